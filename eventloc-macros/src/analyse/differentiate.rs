@@ -1,0 +1,154 @@
+//! Reverse-mode differentiation: the whole gradient costs a few times g, in any dimension.
+
+use std::collections::BTreeMap;
+use std::f64::consts::{LN_2, LN_10};
+
+use crate::graph::{Binary, Graph, Id, Node, Unary};
+
+/// ∂g/∂node for each node that varies. A zero derivative has no entry.
+pub type Adjoints = BTreeMap<Id, Id>;
+
+pub fn adjoints(graph: &mut Graph, g: Id) -> Adjoints {
+    let mut adjoints = Adjoints::from([(g, graph.integer(1))]);
+    for id in graph.cone(&[g], &[]).into_iter().rev() {
+        let Some(&adjoint) = adjoints.get(&id) else { continue };
+        for (position, operand) in graph.node(id).operands().into_iter().enumerate() {
+            if !graph.traits(operand).varies() {
+                continue;
+            }
+            let mut rules = Rules(graph);
+            let term = match *rules.0.node(id) {
+                Node::Unary(operation, a) => rules.unary(operation, a, id, adjoint),
+                Node::Binary(operation, a, b) => rules.binary(operation, [a, b], position, id, adjoint),
+                Node::Leaf(_) | Node::Call(..) => continue,
+            };
+            let sum = adjoints.remove(&operand).map_or(term, |earlier| rules.add(earlier, term));
+            if graph.value(sum) != Some(0.0) {
+                adjoints.insert(operand, sum);
+            }
+        }
+    }
+    adjoints
+}
+
+struct Rules<'a>(&'a mut Graph);
+
+impl Rules<'_> {
+    /// `seed` times the derivative of y = operation(a).
+    fn unary(&mut self, operation: Unary, a: Id, y: Id, seed: Id) -> Id {
+        let (one, minus_seed) = (self.0.integer(1), self.0.unary(Unary::Neg, seed));
+        let square = self.0.unary(Unary::Powi(2), a);
+        let (above, below) = (self.add(one, a), self.0.binary(Binary::Sub, one, a));
+        // 1 − a², in the form that keeps its digits near ±1.
+        let complement = self.mul(above, below);
+        let (seed, factor, divide) = match operation {
+            Unary::Neg => return minus_seed,
+            Unary::Sign => return self.0.integer(0),
+            Unary::Abs => (seed, self.0.unary(Unary::Sign, a), false),
+            // n aⁿ⁻¹
+            Unary::Powi(n) => (self.scaled(seed, f64::from(n)), self.0.unary(Unary::Powi(n - 1), a), false),
+            Unary::PowHalf(n) => (self.scaled(seed, f64::from(n) / 2.0), self.0.unary(Unary::PowHalf(n - 2), a), false),
+            // 1/(2y), 1/(3y²), y
+            Unary::Sqrt => (self.scaled(seed, 0.5), y, true),
+            Unary::Cbrt => (self.scaled(seed, 1.0 / 3.0), self.0.unary(Unary::Powi(2), y), true),
+            Unary::Exp => (seed, y, false),
+            // 1/(a ln base)
+            Unary::Ln => (seed, a, true),
+            Unary::Log2 => (self.scaled(seed, 1.0 / LN_2), a, true),
+            Unary::Log10 => (self.scaled(seed, 1.0 / LN_10), a, true),
+            Unary::Sin => (seed, self.0.unary(Unary::Cos, a), false),
+            Unary::Cos => (minus_seed, self.0.unary(Unary::Sin, a), false),
+            // 1 + y²
+            Unary::Tan => {
+                let y2 = self.0.unary(Unary::Powi(2), y);
+                (seed, self.add(one, y2), false)
+            }
+            // ±1/√(1 − a²), 1/(1 + a²)
+            Unary::Asin => (seed, self.0.unary(Unary::Sqrt, complement), true),
+            Unary::Acos => (minus_seed, self.0.unary(Unary::Sqrt, complement), true),
+            Unary::Atan => (seed, self.add(one, square), true),
+            Unary::Sinh => (seed, self.0.unary(Unary::Cosh, a), false),
+            Unary::Cosh => (seed, self.0.unary(Unary::Sinh, a), false),
+            // 1/cosh² a, since 1 − y² cancels for a large a.
+            Unary::Tanh => {
+                let cosh = self.0.unary(Unary::Cosh, a);
+                (seed, self.0.unary(Unary::Powi(2), cosh), true)
+            }
+            // 1/√(a² + 1), 1/√(a² − 1), 1/(1 − a²)
+            Unary::Asinh => (seed, self.0.binary(Binary::Hypot, a, one), true),
+            Unary::Acosh => {
+                let excess = self.0.unary(Unary::Neg, complement);
+                (seed, self.0.unary(Unary::Sqrt, excess), true)
+            }
+            Unary::Atanh => (seed, complement, true),
+        };
+        if divide { self.div(seed, factor) } else { self.mul(seed, factor) }
+    }
+
+    /// `seed` times the derivative of y = operation(a, b) in the operand at `position`.
+    fn binary(&mut self, operation: Binary, [a, b]: [Id; 2], position: usize, y: Id, seed: Id) -> Id {
+        let (own, other) = if position == 0 { (a, b) } else { (b, a) };
+        let (one, minus_seed) = (self.0.integer(1), self.0.unary(Unary::Neg, seed));
+        let signed_seed = if position == 0 { seed } else { minus_seed };
+        match (operation, position) {
+            (Binary::Add, _) => seed,
+            (Binary::Sub, _) => signed_seed,
+            (Binary::Mul, _) => self.mul(seed, other),
+            // 1/b, −y/b
+            (Binary::Div, 0) => self.div(seed, b),
+            (Binary::Div, _) => {
+                let numerator = self.mul(minus_seed, y);
+                self.div(numerator, b)
+            }
+            // (1 + sign(lead))/2, where the lead is positive if this operand is the one chosen.
+            (Binary::Min | Binary::Max, _) => {
+                let (high, low) = if operation == Binary::Max { (own, other) } else { (other, own) };
+                let lead = self.0.binary(Binary::Sub, high, low);
+                let sign = self.0.unary(Unary::Sign, lead);
+                let (half, twice) = (self.scaled(seed, 0.5), self.add(one, sign));
+                self.mul(half, twice)
+            }
+            // b aᵇ⁻¹, y ln a
+            (Binary::Pow, 0) => {
+                let lowered = self.0.binary(Binary::Sub, b, one);
+                let (factor, power) = (self.mul(seed, b), self.0.power(a, lowered));
+                self.mul(factor, power)
+            }
+            (Binary::Pow, _) => {
+                let (factor, log) = (self.mul(seed, y), self.0.unary(Unary::Ln, a));
+                self.mul(factor, log)
+            }
+            // a/y, b/y
+            (Binary::Hypot, _) => {
+                let cosine = self.div(own, y);
+                self.mul(seed, cosine)
+            }
+            // b/(a² + b²), −a/(a² + b²)
+            (Binary::Atan2, _) => {
+                let squares = [a, b].map(|operand| self.0.unary(Unary::Powi(2), operand));
+                let radius2 = self.add(squares[0], squares[1]);
+                let (smooth, jump) = (self.div(other, radius2), self.0.binary(Binary::BranchCut, a, b));
+                let derivative = self.add(smooth, jump);
+                self.mul(signed_seed, derivative)
+            }
+            (Binary::BranchCut, _) => self.0.integer(0),
+        }
+    }
+
+    fn add(&mut self, a: Id, b: Id) -> Id {
+        if self.0.value(b) == Some(0.0) { a } else { self.0.binary(Binary::Add, a, b) }
+    }
+
+    fn mul(&mut self, a: Id, b: Id) -> Id {
+        if self.0.value(b) == Some(0.0) { b } else { self.0.binary(Binary::Mul, a, b) }
+    }
+
+    fn div(&mut self, a: Id, b: Id) -> Id {
+        self.0.binary(Binary::Div, a, b)
+    }
+
+    fn scaled(&mut self, a: Id, factor: f64) -> Id {
+        let factor = self.0.irrational(factor);
+        self.mul(a, factor)
+    }
+}

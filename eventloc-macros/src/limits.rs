@@ -1,0 +1,47 @@
+//! The limits of a problem. They lie above real use, and keep the compiler's time and stack bounded.
+
+use proc_macro2::TokenTree;
+use syn::{Error, Result};
+
+/// The parser recurses once for each level. Horner's form of a polynomial needs one for each degree.
+pub const NESTING: usize = 256;
+/// Far longer problems take minutes to compile, and are better written as a closure.
+pub const TOKENS: usize = 50_000;
+/// A step keeps about a kilobyte of stack for each component.
+pub const DIMENSION: usize = 512;
+/// A run keeps its simultaneous events in the bits of one word.
+pub const EVENTS: usize = 64;
+pub const DEGREE: u32 = 256;
+/// The runtime holds two vectors of coefficients. Order 32 is beyond any use in `f64`.
+pub const S: usize = 16;
+pub const K: usize = 256;
+
+/// Runs first and does not recurse, so that no later pass meets input beyond these two limits.
+pub fn check_size(tokens: &[TokenTree]) -> Result<()> {
+    let mut pending: Vec<(TokenTree, usize)> =
+        tokens.iter().rev().map(|token| (token.clone(), 0)).collect();
+    let mut count = 0;
+    while let Some((token, depth)) = pending.pop() {
+        count += 1;
+        if count > TOKENS {
+            let message = format!(
+                "the problem has more than {TOKENS} tokens; name repeated parts in `let`, or give \
+                 `f` as a closure that calls a function"
+            );
+            return Err(Error::new(token.span(), message));
+        }
+        if let TokenTree::Group(group) = token {
+            if depth == NESTING {
+                return Err(too_deep(group.span_open()));
+            }
+            let start = pending.len();
+            pending.extend(group.stream().into_iter().map(|inner| (inner, depth + 1)));
+            pending[start..].reverse();
+        }
+    }
+    Ok(())
+}
+
+pub fn too_deep(span: proc_macro2::Span) -> Error {
+    Error::new(span, format!("nested more than {NESTING} levels deep; name inner parts in `let`"))
+}

@@ -1,0 +1,63 @@
+//! The names that an expression can use.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::Ident;
+use syn::{Error, Result};
+
+use super::tokens::name_of;
+use crate::graph::Id;
+
+#[derive(Clone, Copy)]
+pub enum Binding {
+    Value(Id),
+    Component(usize),
+    Array { first: usize, length: usize },
+    /// A `let` that comes later.
+    Pending,
+}
+
+/// Ordered, so that a suggestion is the same in every build.
+#[derive(Default)]
+pub struct Scope(BTreeMap<String, Binding>);
+
+impl Scope {
+    pub fn declare(&mut self, ident: &Ident, binding: Binding) -> Result<()> {
+        match self.0.insert(name_of(ident), binding) {
+            None => Ok(()),
+            Some(_) => Err(Error::new(
+                ident.span(),
+                format!("`{ident}` already names a component, a parameter or a `let`; rename one"),
+            )),
+        }
+    }
+
+    pub fn define(&mut self, ident: &Ident, value: Id) {
+        self.0.insert(name_of(ident), Binding::Value(value));
+    }
+
+    pub fn get(&self, name: &str) -> Option<Binding> {
+        self.0.get(name).copied()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    pub fn components(&self) -> impl Iterator<Item = &str> {
+        let of_state = |binding: &Binding| matches!(binding, Binding::Component(_) | Binding::Array { .. });
+        self.0.iter().filter(move |(_, binding)| of_state(binding)).map(|(name, _)| name.as_str())
+    }
+}
+
+/// The candidate that `name` is most likely a slip for: one edit in three letters, and not all of
+/// its letters, since any two single letters are one edit apart.
+pub fn suggestion<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let length = name.chars().count();
+    let distance = |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
+    candidates
+        .map(|candidate| (distance(candidate), candidate))
+        .filter(|&(distance, _)| distance <= length.div_ceil(3) && distance < length)
+        .min_by_key(|&(distance, _)| distance)
+        .map(|(_, candidate)| candidate)
+}

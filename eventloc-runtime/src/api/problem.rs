@@ -1,0 +1,84 @@
+//! The trait that `event_problem!` implements.
+
+use nalgebra::SVector;
+
+use super::{IntoState, Run, Solver};
+use crate::control::Settings;
+use crate::model::Model;
+use crate::report::{Error, Event};
+
+/// What the macro found out about a problem, and the method that it chose.
+///
+/// With several events, `degree` and `k` are those of the top-level `g`, or else of the first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The number of components of the state.
+    pub dimension: usize,
+    /// The degree ν of g in the state and time, or `None` if g is not a polynomial.
+    pub degree: Option<u32>,
+    /// EPHBVM(k, s) has order 2s.
+    pub s: usize,
+    /// The number of quadrature nodes of EPHBVM(k, s).
+    pub k: usize,
+}
+
+/// Lets generated code build an [`Info`].
+pub const fn info(dimension: usize, degree: Option<u32>, s: usize, k: usize) -> Info {
+    Info { dimension, degree, s, k }
+}
+
+/// A system x' = f(t, x) with `N` components and its events. Only `event_problem!` implements it.
+///
+/// With several events, [`direct`](Self::direct), [`g`](Self::g) and [`gradient`](Self::gradient)
+/// use the top-level `g`, or else the first event.
+pub trait Problem<const N: usize>: Model<N> {
+    /// The dimension, the degree of g and the method, as a constant.
+    const INFO: Info;
+
+    /// The same as [`INFO`](Self::INFO).
+    fn info(&self) -> Info {
+        Self::INFO
+    }
+
+    /// The field where g ≤ 0.
+    fn f(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
+        SVector::from(self.eval_field(&self.eval_forcing(t), t, &x.into_state()))
+    }
+
+    /// The event function, evaluated in the order in which it was written.
+    fn g(&self, t: f64, x: impl IntoState<N>) -> f64 {
+        self.eval_level(Self::MAIN, t, &x.into_state())
+    }
+
+    /// The gradient of the event function in the state.
+    fn gradient(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
+        SVector::from(self.eval_slope(Self::MAIN, t, &x.into_state()).dx)
+    }
+
+    /// A solver for a copy of this problem, whose settings can be changed.
+    fn solver(&self) -> Solver<Self, N> {
+        Solver::new(self.clone())
+    }
+
+    /// The first event after t = 0, at the default tolerance of 1e-10.
+    ///
+    /// # Errors
+    /// As for [`Solver::locate`].
+    fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
+        super::solver::locate(self, &Settings::new(), x0.into_state())
+    }
+
+    /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps in g.
+    ///
+    /// # Errors
+    /// As for [`Solver::direct`].
+    fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
+        super::solver::direct(self, &Settings::new(), x0.into_state(), steps)
+    }
+
+    /// A simulation from `x0` at time `t0`, with the default settings.
+    fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<Self, N> {
+        Run::new(self.clone(), Settings::new(), t0, x0.into_state())
+    }
+}

@@ -1,0 +1,123 @@
+//! A problem with settings.
+
+use super::{IntoState, Problem, Run};
+use crate::control::{History, Settings};
+use crate::number::InstructionSet;
+use crate::report::{Cause, Error, Event};
+use crate::run::{self, Driver, Engine};
+use crate::step::{Compiled, Wall};
+
+/// A problem with settings, from [`Problem::solver`].
+///
+/// A step may be off in component i by `atol[i] + rtol * |x[i]|`. A setting that makes no sense is
+/// reported by the first call that solves.
+#[derive(Clone, Debug)]
+#[must_use = "a solver does nothing until it is asked to locate or start"]
+pub struct Solver<P, const N: usize> {
+    pub(super) problem: P,
+    pub(super) settings: Settings<N>,
+}
+
+impl<P: Problem<N>, const N: usize> Solver<P, N> {
+    pub(super) fn new(problem: P) -> Self {
+        Self { problem, settings: Settings::new() }
+    }
+
+    /// Sets both the relative and the absolute tolerance. The default is 1e-10.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        self.rtol(tolerance).atol(tolerance)
+    }
+
+    /// Sets the relative tolerance, from 1e-16 up to but not including 1.
+    pub fn rtol(mut self, rtol: f64) -> Self {
+        self.settings.tolerance.relative = rtol;
+        self
+    }
+
+    /// Sets the absolute tolerance of every component. It may be zero.
+    pub fn atol(self, atol: f64) -> Self {
+        self.atol_each([atol; N])
+    }
+
+    /// Sets the absolute tolerance of each component.
+    pub fn atol_each(mut self, atol: impl IntoState<N>) -> Self {
+        self.settings.tolerance.absolute = atol.into_state();
+        self
+    }
+
+    /// Bounds the length of a step in time. Use it if f has pulses that a step could miss; no
+    /// crossing of a surface needs it.
+    pub fn max_step(mut self, max_step: f64) -> Self {
+        self.settings.max_step = max_step;
+        self
+    }
+
+    /// Bounds the steps of one call. The default is 1,000,000 toward a finite end time, and 100,000
+    /// otherwise.
+    pub fn max_steps(mut self, max_steps: u64) -> Self {
+        self.settings.max_steps = Some(max_steps);
+        self
+    }
+
+    /// Lets the tests reach every set of kernels.
+    #[doc(hidden)]
+    pub fn __instruction_set(mut self, instructions: InstructionSet) -> Self {
+        self.settings.instructions = instructions;
+        self
+    }
+
+    /// The first event after t = 0, of any kind. No reset is applied.
+    ///
+    /// # Errors
+    /// If a setting makes no sense, `x0` lies beyond a barrier, the solution cannot be followed, or
+    /// no event comes within the step limit. See [`ErrorKind`](crate::ErrorKind).
+    pub fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
+        locate(&self.problem, &self.settings, x0.into_state())
+    }
+
+    /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps of
+    /// EPHBVM(k, s) in g, from t = 0. If the surface lies in the past, the event's `t` is negative.
+    ///
+    /// It has no error control, uses none of the settings, and may evaluate f on either side.
+    ///
+    /// # Errors
+    /// If `steps` is zero or too few for the iteration to converge, ∇g·f is zero or changes sign,
+    /// or a value is not finite.
+    pub fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
+        direct(&self.problem, &self.settings, x0.into_state(), steps)
+    }
+
+    /// A simulation from `x0` at time `t0`. A bad start is reported by the first `advance`.
+    pub fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<P, N> {
+        Run::new(self.problem.clone(), self.settings, t0, x0.into_state())
+    }
+}
+
+pub(super) fn locate<P: Problem<N>, const N: usize>(
+    problem: &P,
+    settings: &Settings<N>,
+    x0: [f64; N],
+) -> Result<Event<N>, Error> {
+    let outcome = Driver {
+        kernels: &Compiled { problem, instructions: settings.instructions },
+        settings,
+        tolerance: settings.working_tolerance(),
+        run: &mut Engine::new(0.0, x0),
+        walls: P::per_surface(Wall::default()).as_mut(),
+        histories: P::per_surface(History::default()).as_mut(),
+        observer: None,
+        resets: false,
+    }
+    .advance(f64::INFINITY);
+    outcome?.ok_or_else(|| Error::new(Cause::NoEvent, f64::INFINITY, &x0))
+}
+
+pub(super) fn direct<P: Problem<N>, const N: usize>(
+    problem: &P,
+    settings: &Settings<N>,
+    x0: [f64; N],
+    steps: usize,
+) -> Result<Event<N>, Error> {
+    settings.check().map_err(|cause| Error::new(cause, 0.0, &x0))?;
+    run::direct(&Compiled { problem, instructions: settings.instructions }, P::MAIN, x0, steps)
+}

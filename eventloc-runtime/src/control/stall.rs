@@ -1,0 +1,62 @@
+//! Noticing that a run has stopped making progress, and why.
+
+/// Passing a kink or creeping up to a tangent surface takes some dozens of tiny attempts.
+const MOST_TINY_ATTEMPTS: u32 = 300;
+
+/// Why an attempt was given up.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Setback {
+    Inaccurate,
+    Diverged,
+    FieldUndefined,
+    LevelUndefined(usize),
+    Surface(usize),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Stall {
+    /// Attempts in a row that were too short to move a plain clock, or that failed.
+    tiny_attempts: u32,
+    /// Failures since the last accepted step.
+    pub failures: u32,
+    /// The latest one, while it is recent.
+    pub setback: Option<Setback>,
+    /// The size of the state when the attempts became tiny.
+    size_at_onset: f64,
+}
+
+impl Stall {
+    #[inline]
+    pub fn fail(&mut self, setback: Setback) {
+        self.failures += 1;
+        self.tiny_attempts += 1;
+        self.setback = Some(setback);
+    }
+
+    /// `size` is the largest component after the step.
+    #[inline]
+    pub fn succeed(&mut self, tiny: bool, size: impl FnOnce() -> f64) {
+        if self.failures == 0 && !tiny {
+            self.setback = None;
+        }
+        self.failures = 0;
+        if !tiny {
+            (self.tiny_attempts, self.size_at_onset) = (0, 0.0);
+        } else {
+            self.tiny_attempts += 1;
+            if self.size_at_onset == 0.0 {
+                self.size_at_onset = size();
+            }
+        }
+    }
+
+    #[inline]
+    pub fn is_stuck(&self) -> bool {
+        self.tiny_attempts > MOST_TINY_ATTEMPTS
+    }
+
+    /// Whether the state has doubled while time stood still, or is close to overflow.
+    pub fn is_blow_up(&self, size: f64) -> bool {
+        size > 1e150 || (self.size_at_onset > 0.0 && size > 2.0 * self.size_at_onset)
+    }
+}

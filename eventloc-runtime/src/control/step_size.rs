@@ -1,0 +1,94 @@
+//! The length of the next time step. All lengths here are positive.
+
+use crate::step::larger;
+
+/// The error that steps aim at. At order 16 a tenth of the tolerance costs 15% in length, which is
+/// less than the rejections that it saves.
+const AIM: f64 = 0.1;
+
+/// Errors below this may be what the iteration left, and say nothing of the step's length.
+const ITERATION_FLOOR: f64 = 0.15;
+
+/// Beyond hL = 4.5 the iterations grow faster than the step.
+const MOST_STRAIN: f64 = 4.5;
+
+/// A first guess can be far too short, and a polynomial solution allows any step.
+const MOST_GROWTH: f64 = 10.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StepSize {
+    /// What accuracy allows. Zero until the first guess.
+    pub natural: f64,
+    /// A bound on the next attempt alone, from a surface in its way.
+    pub cut: f64,
+    /// Rejections for accuracy since the last accepted step.
+    rejections: u32,
+}
+
+impl StepSize {
+    pub const UNKNOWN: Self = Self { natural: 0.0, cut: f64::INFINITY, rejections: 0 };
+
+    /// The first guess, from the sizes of the state and of its first two derivatives.
+    #[inline]
+    pub fn guess(size: f64, speed: f64, acceleration: f64, span: f64) -> f64 {
+        // Near a turning point the speed is no measure of the time scale.
+        let turning = 0.1 * crate::number::Real::sqrt(size / acceleration);
+        let scale = larger(turning, speed / acceleration);
+        (0.7 * scale).min(MOST_GROWTH * span)
+    }
+
+    /// `truncation` is the smooth part of `error`, and `interior` is zero unless it is bounded too.
+    #[inline]
+    pub fn accept(&mut self, h: f64, error: f64, truncation: f64, interior: f64, strain: f64) {
+        let error = if error > ITERATION_FLOOR { error } else { truncation };
+        let mut factor = root(AIM / error, 16).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
+        if self.rejections > 0 {
+            factor = factor.min(1.0);
+        }
+        // A step that was cut far short says little of how long one could be.
+        let uninformative = factor > 2.0 && h * factor < self.natural;
+        if !uninformative {
+            self.natural = h * factor.clamp(0.5, MOST_GROWTH);
+        }
+        (self.cut, self.rejections) = (f64::INFINITY, 0);
+    }
+
+    /// Returns the factor by which the step shrinks.
+    #[inline]
+    pub fn reject(&mut self, h: f64, error: f64) -> f64 {
+        // A step too long is short of its full order. A second rejection suggests a kink.
+        let order = if self.rejections == 0 { 12 } else { 4 };
+        self.shrink(h, root(AIM / error, order).clamp(0.1, 0.8))
+    }
+
+    #[inline]
+    pub fn shrink(&mut self, h: f64, factor: f64) -> f64 {
+        self.natural = h * factor;
+        self.rejections += 1;
+        factor
+    }
+}
+
+/// x^(1/n) to within 6%, by dividing the exponent and mantissa bits together. `powf` would cost as
+/// much as an iteration.
+#[inline]
+fn root(x: f64, n: i64) -> f64 {
+    const ONE: i64 = 1.0f64.to_bits() as i64;
+    f64::from_bits(((x.abs().to_bits() as i64 - ONE) / n + ONE) as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::root;
+
+    #[test]
+    fn the_quick_root_is_within_its_stated_error() {
+        for n in [4, 9, 12, 16] {
+            for step in -300..300 {
+                let x = libm::pow(1.37, f64::from(step));
+                assert!((root(x, n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);
+            }
+        }
+        assert!(root(f64::INFINITY, 16) > 1e10);
+    }
+}

@@ -1,0 +1,138 @@
+//! Why a run could not go on.
+
+use core::fmt;
+
+/// Enough of the state to recognise it, while a `Result` stays cheap to return.
+const KEPT_COMPONENTS: usize = 8;
+
+/// What went wrong, when and where. Its message also says what to try.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Error {
+    pub(super) cause: Cause,
+    t: f64,
+    x: [f64; KEPT_COMPONENTS],
+    pub(super) dimension: usize,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A tolerance, a limit, a step count or an end time makes no sense.
+    InvalidSetting,
+    /// The start, or a state or parameter that was set, puts the run beyond a barrier.
+    StartBeyond,
+    /// A reset puts the state beyond a barrier.
+    ResetBeyond,
+    /// An input, or a value of f, g or a reset, is NaN or infinite.
+    NonFinite,
+    /// The solution grows without bound.
+    BlowUp,
+    /// The steps shrank to nothing, at a singularity of f or a jump of g.
+    StepTooSmall,
+    /// The step limit was reached.
+    StepLimit,
+    /// The step limit was reached because the problem is stiff.
+    Stiff,
+    /// Time ran off to infinity without an event.
+    NoEvent,
+    /// The run has stopped at an event, and nothing was changed since.
+    Stopped,
+    /// An event fires again at once, because the state was not moved off its surface.
+    Stuck,
+    /// Events pile up at a finite time.
+    Zeno,
+    /// In `direct`, ∇g·f is zero or changes sign.
+    NotTransversal,
+    /// In `direct`, the fixed-point iteration does not converge.
+    NoConvergence,
+}
+
+/// An event's name, behind a thin pointer to keep the error small.
+pub(crate) type Name = &'static &'static str;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Cause {
+    Invalid(Setting, f64),
+    StartBeyond { barrier: Name, g: f64 },
+    ResetBeyond { event: Name, barrier: Name, g: f64 },
+    NonFinite(Quantity),
+    BlowUp,
+    Singular,
+    Jump(Name),
+    StepLimit(u64),
+    Stiff(u64),
+    NoEvent,
+    Stopped(Name),
+    Stuck(Name),
+    Zeno(Name),
+    NotTransversal,
+    NoConvergence(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Setting {
+    Rtol,
+    Atol,
+    MaxStep,
+    MaxSteps,
+    Steps,
+    EndTime,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Quantity {
+    Input,
+    Field,
+    Level(Name),
+    Reset(Name),
+}
+
+impl Error {
+    #[cold]
+    pub(crate) fn new(cause: Cause, t: f64, state: &[f64]) -> Self {
+        let mut x = [0.0; KEPT_COMPONENTS];
+        x.iter_mut().zip(state).for_each(|(kept, value)| *kept = *value);
+        Self { cause, t, x, dimension: state.len() }
+    }
+
+    /// The kind, to match on.
+    pub fn kind(&self) -> ErrorKind {
+        match self.cause {
+            Cause::Invalid(..) => ErrorKind::InvalidSetting,
+            Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
+            Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
+            Cause::NonFinite(_) => ErrorKind::NonFinite,
+            Cause::BlowUp => ErrorKind::BlowUp,
+            Cause::Singular | Cause::Jump(_) => ErrorKind::StepTooSmall,
+            Cause::StepLimit(_) => ErrorKind::StepLimit,
+            Cause::Stiff(_) => ErrorKind::Stiff,
+            Cause::NoEvent => ErrorKind::NoEvent,
+            Cause::Stopped(_) => ErrorKind::Stopped,
+            Cause::Stuck(_) => ErrorKind::Stuck,
+            Cause::Zeno(_) => ErrorKind::Zeno,
+            Cause::NotTransversal => ErrorKind::NotTransversal,
+            Cause::NoConvergence(_) => ErrorKind::NoConvergence,
+        }
+    }
+
+    /// The time at which it happened.
+    pub fn t(&self) -> f64 {
+        self.t
+    }
+
+    /// The state there, up to its first eight components. [`Run::x`](crate::Run::x) has the whole
+    /// of the last good state.
+    pub fn x(&self) -> &[f64] {
+        &self.x[..self.dimension.min(KEPT_COMPONENTS)]
+    }
+}
+
+/// Shows the message, since this is what `unwrap` and a failed `main` print.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self}", self.kind())
+    }
+}
+
+impl core::error::Error for Error {}

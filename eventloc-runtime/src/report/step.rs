@@ -1,0 +1,43 @@
+//! Dense output.
+
+use core::fmt;
+
+use nalgebra::SVector;
+
+use crate::step::Path;
+
+/// An accepted step, as [`Run::advance_with`](crate::Run::advance_with) shows it.
+#[derive(Clone, Copy)]
+pub struct Step<'a, const N: usize> {
+    pub(crate) path: &'a Path<N>,
+    pub(crate) t1: f64,
+    pub(crate) x1: &'a [f64; N],
+}
+
+impl<const N: usize> Step<'_, N> {
+    /// The time at which the step starts.
+    pub fn t0(&self) -> f64 {
+        self.path.start.t
+    }
+
+    /// The time at which it ends. In a backward run this is less than [`t0`](Self::t0).
+    pub fn t1(&self) -> f64 {
+        self.t1
+    }
+
+    /// The state at time `t`. Its error within the step is at most about the tolerance, on top of
+    /// the error that the run already had. A time outside the step gives the nearer end.
+    pub fn at(&self, t: f64) -> SVector<f64, N> {
+        if (t - self.t1) * self.path.duration().signum() >= 0.0 {
+            return SVector::from(*self.x1);
+        }
+        let elapsed = (t - self.path.start.t) - self.path.start.rest;
+        SVector::from(self.path.at(self.path.theta_after(elapsed)).1)
+    }
+}
+
+impl<const N: usize> fmt::Debug for Step<'_, N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step").field("t0", &self.t0()).field("t1", &self.t1).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,77 @@
+//! Which surfaces the run is on, and whether it presses against them.
+
+use super::Driver;
+use crate::report::Error;
+use crate::step::Reading;
+
+/// A rate settles the question alone if it gets g out of its round-off in this share of a step.
+const DECISIVE: f64 = 1e-4;
+
+impl<const N: usize> Driver<'_, N> {
+    /// Brings the walls up to date with the state, but for one that is already.
+    #[inline]
+    pub(super) fn sense(&mut self, known: Option<usize>) {
+        for surface in 0..self.walls.len() {
+            if self.walls[surface].side != 0.0 && known != Some(surface) {
+                let state = &self.run.state;
+                let reading = self.kernels.reading(surface, state.clock.t, &state.x);
+                self.update_wall(surface, &reading);
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn update_wall(&mut self, surface: usize, reading: &Reading<N>) {
+        let wall = &mut self.walls[surface];
+        let rate = wall.side * self.run.direction * reading.rate(&self.run.state.f);
+        wall.rate = if rate.is_finite() { rate } else { 0.0 };
+        wall.gap = -wall.side * reading.slope.g;
+        wall.noise = reading.noise;
+        wall.steepness = reading.slope.dt.abs() + reading.spread(|_| 1.0);
+        wall.touching = wall.is_within(self.run.instant());
+    }
+
+    /// A booked step has lengthened the flight, and with it the instant.
+    #[inline]
+    pub(super) fn update_touching(&mut self) {
+        let instant = self.run.instant();
+        self.walls.iter_mut().for_each(|wall| wall.touching = wall.is_within(instant));
+    }
+
+    /// Queues the events that are due. `due` has the bits of those that are known to be.
+    #[inline]
+    pub(super) fn examine(&mut self, mut due: u64) -> Result<(), Error> {
+        for surface in 0..self.walls.len() {
+            let wall = self.walls[surface];
+            if !wall.touching {
+                self.histories[surface].quiet = false;
+            } else if wall.side != 0.0 && due >> surface & 1 == 0 && self.presses(surface) {
+                due |= 1 << surface;
+            }
+        }
+        if due == 0 { Ok(()) } else { self.arrive(due) }
+    }
+
+    /// Whether the trajectory, which touches this surface, is about to go beyond it.
+    pub(super) fn presses(&mut self, surface: usize) -> bool {
+        let (wall, span) = (self.walls[surface], self.run.size.natural);
+        if wall.rate.abs() * span * DECISIVE > wall.noise {
+            return wall.rate > 0.0;
+        }
+        // The contact is tangent. Take g as a parabola in time, and compare its vertex with noise.
+        let Some(probe) = self.probe(span) else {
+            return wall.rate > 0.0;
+        };
+        let reading = self.kernels.reading(surface, probe.t, &probe.x);
+        let change = wall.side * self.run.direction * reading.rate(&probe.f) - wall.rate;
+        let rate_noise =
+            8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]));
+        let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
+        if wall.rate > rate_noise {
+            // An approach that dies away, as to an equilibrium on the surface, is no crossing.
+            change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise
+        } else {
+            change > rate_noise && (wall.rate >= -rate_noise || vertex <= wall.noise)
+        }
+    }
+}

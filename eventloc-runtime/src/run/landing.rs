@@ -1,0 +1,126 @@
+//! The last step to a surface: when to try it, and whether to believe it.
+
+use super::advance::Budget;
+use super::sliding::Slide;
+use super::{Driver, scene};
+use crate::model::Role;
+use crate::report::Error;
+use crate::step::{Clock, Landing, Mode, Path, Reading, State, Work, larger, snap};
+
+/// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
+/// length of a time step, or than where the flight began. A landing spans at most this share of it.
+const REACH: f64 = 0.15;
+
+/// After a failure the next landing waits until it is this much shorter.
+const RETRY: f64 = 0.3;
+
+/// The time to a surface is only a linear estimate, so one that seems just past the end time is
+/// tried too.
+const END_MARGIN: f64 = 1.1;
+
+impl<const N: usize> Driver<'_, N> {
+    /// The surface that will be met first, if it is within reach.
+    #[inline]
+    pub(super) fn landing_target(&mut self, remaining: f64) -> Option<usize> {
+        let run = &mut *self.run;
+        let span = run.size.natural.min(self.settings.max_step).min(run.flight);
+        let (mut target, mut soonest) = (None, (REACH * span).min(END_MARGIN * remaining));
+        for (surface, wall) in self.walls.iter().enumerate() {
+            if wall.side != 0.0 && !wall.touching && wall.gap < wall.rate * soonest {
+                (target, soonest) = (Some(surface), wall.gap / wall.rate);
+            }
+        }
+        if target.is_none() {
+            run.landing_reach = f64::INFINITY;
+        }
+        target.filter(|_| soonest < run.landing_reach)
+    }
+
+    pub(super) fn land(
+        &mut self,
+        surface: usize,
+        t1: f64,
+        remaining: f64,
+        budget: &mut Budget<N>,
+    ) -> Result<(), Error> {
+        let mut path = Path::EMPTY;
+        let Some((end, reading)) = self.try_landing(surface, t1, remaining, &mut path) else {
+            self.run.stats.rejected += 1;
+            self.run.landing_reach = RETRY * self.walls[surface].gap / self.walls[surface].rate;
+            return Ok(());
+        };
+        budget.spent += 1;
+        self.run.state = end;
+        self.book(Some(&path));
+        self.update_wall(surface, &reading);
+        if self.walls.len() == 1 && self.kernels.surfaces()[surface].role != Role::Switch {
+            // Nothing else can be due, and the state is on the surface already.
+            self.queue(1 << surface);
+            return Ok(());
+        }
+        self.sense(Some(surface));
+        self.examine(1 << surface)
+    }
+
+    /// The end of an EPHBVM step onto the surface, if it is accurate and nothing comes before it.
+    fn try_landing(
+        &mut self,
+        surface: usize,
+        t1: f64,
+        remaining: f64,
+        path: &mut Path<N>,
+    ) -> Option<(State<N>, Reading<N>)> {
+        let (wall, from) = (self.walls[surface], self.run.state);
+        let landing = Landing {
+            surface,
+            scale: wall.side / wall.steepness,
+            h: wall.gap / wall.steepness,
+            rate: self.run.direction * wall.rate / wall.steepness,
+            time_unit: self.tolerance.relative * self.run.flight,
+            guarded: true,
+        };
+        let mut work = Work::default();
+        let outcome = self.kernels.landing_step(scene!(self), &from, &landing, path, &mut work);
+        self.run.stats.add(work);
+        let landed = outcome.ok()?;
+        let overrun = landed.step.t.abs() - remaining;
+        if overrun > self.run.instant() {
+            return None;
+        }
+        self.kernels.survey(scene!(self), path, Some(surface), &mut 0).ok()?;
+        if self.run.mode == Mode::Sliding && self.review_slide(Some(path)) != Slide::GoesOn {
+            return None;
+        }
+
+        let mut clock = if overrun >= 0.0 { Clock::at(t1) } else { from.clock.plus(landed.step.t) };
+        let reached: [f64; N] = core::array::from_fn(|i| from.x[i] + landed.step.x[i]);
+        let (mut t, mut x) = (clock.t, reached);
+        let reading = snap(scene!(self), surface, &mut t, &mut x).ok()?;
+        if self.walls.len() > 1 || self.run.mode != Mode::Below {
+            self.project(&mut t, &mut x).ok()?;
+        }
+        let f = self.field(t, &x);
+
+        // The defects at the two ends bound the error even where f has a kink or a root, which a
+        // decay of coefficients would not. The error of a smooth step is 1/(4s) of them at most.
+        let share = landing.h / (2 * self.kernels.surfaces()[surface].rule.s) as f64;
+        let (first, last) = (1.0 / landing.rate, 1.0 / (landing.scale * reading.rate(&f)));
+        let defect = |f0: f64, f1: f64, at_first: f64, at_last: f64| {
+            share * ((f0 * first - at_first).abs() + (f1 * last - at_last).abs())
+        };
+        let shift = larger(0.0, (t - clock.t).abs() - 4.0 * clock.resolution());
+        let in_time = defect(1.0, 1.0, landed.first_slope.t, landed.last_slope.t) + shift;
+        // The gap is uncertain by its round-off, and the time by that over the rate.
+        let blur = wall.noise / wall.rate;
+        let mut accurate = in_time <= landing.time_unit + blur;
+        for i in 0..N {
+            let error = defect(from.f[i], f[i], landed.first_slope.x[i], landed.last_slope.x[i]);
+            let unit = self.tolerance.unit(i, larger(x[i].abs(), from.x[i].abs()));
+            accurate &= error + (x[i] - reached[i]).abs() <= unit * (1.0 + self.run.jitter * landed.step.t.abs());
+        }
+        if t != clock.t {
+            clock = Clock::at(t);
+        }
+        accurate.then_some((State { clock, x, f }, reading))
+    }
+}

@@ -1,0 +1,197 @@
+//! The switching surface: crossing it, starting to slide on it, and finding where the slide ends.
+
+use super::{Change, Driver, scene};
+use crate::model::switch_of;
+use crate::number::{LANES, Row};
+use crate::report::{Error, EventKind};
+use crate::step::{GAUSS_NODES, Mode, PROJECTION, Path, Pulls, all_finite, series, settle};
+use crate::step::{larger, sliding_field};
+
+/// The polynomial through the pulls is searched on this many cells.
+const CELLS: usize = 32;
+
+/// A state that sticks has no error to limit its steps, so the pulls must: a step that is at most
+/// this much longer than one that resolved them cannot alias them.
+const MOST_GROWTH: f64 = 3.0;
+
+/// The end of a slide is approached from inside, to this share of the estimate each time.
+const APPROACH: f64 = 0.999;
+
+/// What the pulls along a sliding step say.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Slide {
+    GoesOn,
+    /// At the end of this step, into this mode.
+    Ends(Mode),
+    /// Inside this step. The next attempt should be this long.
+    EndsWithin(f64),
+    Unresolved,
+}
+
+/// One field's pull along a step.
+struct Pull {
+    first: f64,
+    stages: Row,
+    last: f64,
+}
+
+impl<const N: usize> Driver<'_, N> {
+    /// Decides between crossing and sliding, by trying the field of the other side.
+    pub(super) fn meet_switch(&mut self, switch: usize) {
+        let (arrived, mode) = (self.run.state, self.run.mode);
+        let wall = self.walls[switch];
+        let quiet = core::mem::take(&mut self.histories[switch].quiet);
+        self.run.note(Change::Continued);
+        self.enter(switch, if mode == Mode::Above { Mode::Below } else { Mode::Above });
+        let (mut t, mut x) = (arrived.clock.t, arrived.x);
+        if settle(scene!(self), None, &mut t, &mut x).is_err() {
+            // A barrier lies on the same surface, so there is no other side.
+            self.enter(switch, mode);
+            self.run.arrival.pending &= !(1 << switch);
+            return;
+        }
+        self.move_to(t, x);
+        self.run.state.f = self.field(t, &x);
+        self.update_wall(switch, &self.kernels.reading(switch, t, &x));
+        self.walls[switch].touching = true;
+        if all_finite(&self.run.state.f) && self.presses(switch) {
+            self.run.state = arrived;
+            self.enter(switch, Mode::Sliding);
+            self.run.arrival.switch_kind = EventKind::SlideStart;
+        } else if quiet {
+            self.run.arrival.pending &= !(1 << switch);
+        } else {
+            self.run.arrival.switch_kind = EventKind::Crossing;
+        }
+        // The pile-up check wants the rate of arrival.
+        (self.walls[switch].rate, self.walls[switch].noise) = (wall.rate, wall.noise);
+    }
+
+    fn enter(&mut self, switch: usize, mode: Mode) {
+        self.run.mode = mode;
+        self.walls[switch].side = mode.side();
+    }
+
+    /// After a change: a slide goes on only if both fields still point at the surface. A record on
+    /// the same surface is zero all along, so it is put out of play.
+    pub(super) fn resume_sliding(&mut self) -> Result<(), Error> {
+        let Some(switch) = switch_of(self.kernels.surfaces()) else {
+            return Ok(());
+        };
+        let (t, x) = (self.run.state.clock.t, self.run.state.x);
+        let normal = self.kernels.reading(switch, t, &x);
+        let normal_size = normal.slope.dt.abs() + normal.spread(|_| 1.0);
+        for (index, surface) in self.kernels.surfaces().iter().enumerate() {
+            let wall = &mut self.walls[index];
+            if surface.role.is_record() && wall.touching {
+                let other = self.kernels.reading(index, t, &x).slope;
+                let differ = |a: f64, b: f64| (a / normal_size).abs() - (b / wall.steepness).abs();
+                let angle = (0..N).fold(differ(normal.slope.dt, other.dt).abs(), |sum, i| {
+                    sum + differ(normal.slope.dx[i], other.dx[i]).abs()
+                });
+                // Gradients of the same surface agree to round-off, with digits to spare.
+                if angle < 1e-12 {
+                    wall.side = 0.0;
+                }
+            }
+        }
+        match self.pulls(t, &x) {
+            Some(Pulls { below, .. }) if below < 0.0 => self.end_slide(Mode::Below),
+            Some(Pulls { above, .. }) if above < 0.0 => self.end_slide(Mode::Above),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn end_slide(&mut self, mode: Mode) {
+        if let Some(switch) = switch_of(self.kernels.surfaces()) {
+            self.queue(1 << switch);
+            self.run.arrival.switch_kind = EventKind::SlideEnd;
+            // The wall stays out of play until the next refresh has settled the state beside it.
+            self.run.mode = mode;
+            self.run.note(Change::Continued);
+        }
+    }
+
+    pub(super) fn limit_sliding_growth(&mut self) {
+        let size = &mut self.run.size;
+        size.cut = larger(MOST_GROWTH * self.run.longest, 0.0).min(size.cut);
+    }
+
+    /// The pulls in the direction of the run.
+    fn pulls(&mut self, t: f64, x: &[f64; N]) -> Option<Pulls> {
+        self.run.stats.evaluations += 1;
+        let (_, pulls) = sliding_field(scene!(self), t, x)?;
+        let direction = self.run.direction;
+        Some(Pulls { below: direction * pulls.below, above: direction * pulls.above })
+    }
+
+    /// Looks for the end of the slide along `path`, or along the run's own.
+    pub(super) fn review_slide(&mut self, path: Option<&Path<N>>) -> Slide {
+        let path = *path.unwrap_or(&self.run.path);
+        let mut samples = [Pulls { below: 0.0, above: 0.0 }; LANES + 2];
+        for (sample, theta) in samples.iter_mut().zip([0.0, 1.0].into_iter().chain(GAUSS_NODES)) {
+            let (t, x) = path.at(theta);
+            match self.pulls(t, &x) {
+                Some(pulls) if (pulls.below + pulls.above).is_finite() => *sample = pulls,
+                _ => return Slide::Unresolved,
+            }
+        }
+        let h = path.duration().abs();
+        let instant = 16.0 * f64::EPSILON * larger(self.run.flight, self.run.size.natural);
+        let review = |mode: Mode, pick: fn(&Pulls) -> f64| {
+            let stages = core::array::from_fn(|lane| pick(&samples[lane + 2]));
+            let pull = Pull { first: pick(&samples[0]), stages, last: pick(&samples[1]) };
+            pull.review(mode, h, instant, self.tolerance.relative)
+        };
+        match (review(Mode::Below, |pulls| pulls.below), review(Mode::Above, |pulls| pulls.above)) {
+            (Slide::EndsWithin(a), Slide::EndsWithin(b)) => Slide::EndsWithin(a.min(b)),
+            (Slide::Unresolved, _) | (_, Slide::Unresolved) => Slide::Unresolved,
+            (cut @ Slide::EndsWithin(_), _) | (_, cut @ Slide::EndsWithin(_)) => cut,
+            (Slide::GoesOn, other) | (other, _) => other,
+        }
+    }
+}
+
+impl Pull {
+    /// Whether this pull stays positive over a step of length `h`. If it ends, `mode` takes over.
+    fn review(&self, mode: Mode, h: f64, instant: f64, rtol: f64) -> Slide {
+        if h <= 2.0 * instant {
+            return if self.last <= 0.0 { Slide::Ends(mode) } else { Slide::GoesOn };
+        }
+        let coefficients: Row = core::array::from_fn(|j| {
+            (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
+        });
+        let at = |theta: f64| series(&coefficients, theta);
+        let doubt = (at(0.0) - self.first).abs() + (at(1.0) - self.last).abs();
+        let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
+        let mut values: [f64; CELLS + 1] = core::array::from_fn(|i| at(i as f64 / CELLS as f64));
+        values[CELLS] = self.last;
+
+        if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
+            let overshoot = -self.last * h / (values[CELLS - 1] - self.last) / CELLS as f64;
+            if cell == CELLS && overshoot <= instant {
+                return Slide::Ends(mode);
+            }
+            let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
+            return Slide::EndsWithin((APPROACH * theta * h + 0.5 * instant).min(h - 0.5 * instant));
+        }
+        // A dip between two grid points is at most an eighth of the second difference there.
+        let safe = (1..CELLS).all(|i| {
+            let dip = (values[i - 1] - 2.0 * values[i] + values[i + 1]).abs() / 4.0;
+            let lowest = values[i] <= values[i - 1].min(values[i + 1]) || i == 1 || i == CELLS - 1;
+            let margin = 4.0 * doubt + if lowest { dip } else { 0.0 };
+            values[i] > margin || margin <= rtol * scale
+        });
+        if safe { Slide::GoesOn } else { Slide::Unresolved }
+    }
+}
+
+/// The point where `function` stops being positive.
+fn bisect(function: impl Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> f64 {
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = 0.5 * (inside + outside);
+        *(if function(middle) > 0.0 { &mut inside } else { &mut outside }) = middle;
+    }
+    inside
+}

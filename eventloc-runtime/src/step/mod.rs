@@ -1,0 +1,65 @@
+//! One step: the fixed-point loops in time and in g, and the check of the path that they give.
+
+mod clock;
+mod field;
+mod guard;
+mod kernels;
+mod landing;
+mod legendre;
+mod path;
+mod predictor;
+mod settle;
+mod survey;
+mod tables;
+mod time;
+mod tolerance;
+mod wall;
+
+pub(crate) use clock::Clock;
+pub(crate) use field::{Mode, Pulls, sliding_field};
+pub(crate) use guard::Obstacle;
+pub(crate) use kernels::{Compiled, Kernels, Reading};
+pub(crate) use landing::{Landing, LandingFailure};
+pub(crate) use legendre::series;
+pub(crate) use path::Path;
+pub(crate) use predictor::Guess;
+pub(crate) use settle::{settle, snap};
+pub(crate) use survey::Finding;
+pub(crate) use tables::{GAUSS_NODES, PROJECTION};
+pub(crate) use time::{Converged, TimeFailure};
+pub(crate) use tolerance::Tolerance;
+pub(crate) use wall::Wall;
+
+/// A point of the trajectory, with the field there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct State<const N: usize> {
+    pub clock: Clock,
+    pub x: [f64; N],
+    pub f: [f64; N],
+}
+
+/// What a step needs to know of the run.
+pub(crate) struct Scene<'a, const N: usize> {
+    pub kernels: &'a dyn Kernels<N>,
+    /// One for each surface.
+    pub walls: &'a [Wall],
+    pub tolerance: &'a Tolerance<N>,
+    pub mode: Mode,
+}
+
+/// The work of a step, whether it succeeded or not.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Work {
+    pub iterations: u64,
+    pub evaluations: u64,
+}
+
+pub(crate) fn all_finite<const N: usize>(x: &[f64; N]) -> bool {
+    x.iter().fold(true, |finite, value| finite & value.is_finite())
+}
+
+/// The larger of two numbers in one instruction. A NaN in `candidate` is ignored.
+#[inline(always)]
+pub(crate) fn larger(known: f64, candidate: f64) -> f64 {
+    if candidate > known { candidate } else { known }
+}

@@ -1,0 +1,83 @@
+//! The first iterate of a time step, from the path of the attempt before it.
+
+use fearless_simd::Simd;
+
+use super::Path;
+use super::tables::{POWERS, TAYLOR_AT_END, TAYLOR_AT_START};
+use crate::model::Model;
+use crate::number::{LANES, Lanes, Real, Row};
+
+/// How the stored path relates to the step that comes next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Guess {
+    /// It does not: the stored slopes are x'' in lane zero, and nothing else is known.
+    Acceleration,
+    /// It starts where the step does.
+    Retry,
+    /// It ends where the step starts.
+    Continue,
+}
+
+/// The field at the stages of a step of length `h`, for the components that are iterated.
+#[inline(always)]
+pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
+    simd: S,
+    guess: Guess,
+    path: &Path<N>,
+    f0: &[f64; N],
+    weights: &[f64; N],
+    h: f64,
+) -> [Lanes<S>; N] {
+    let zero = Lanes::splat(simd, 0.0);
+    let mut stages = [zero; N];
+    if guess == Guess::Acceleration {
+        for i in 0..N {
+            stages[i] = Lanes::load(simd, &POWERS.0[1]).affine(h * path.slope[i][0], f0[i]);
+        }
+        return stages;
+    }
+    let taylor = if guess == Guess::Retry { &TAYLOR_AT_START } else { &TAYLOR_AT_END };
+    let scale = Lanes::load(simd, &powers(h / path.h));
+    let mut sizes = zero;
+    for i in 0..N {
+        if P::SOURCES[i].is_none() {
+            stages[i] = Lanes::product(simd, taylor, &path.slope[i]) * scale;
+            sizes = sizes.larger(stages[i].abs().times(weights[i]));
+        }
+    }
+    let interpolating = guess == Guess::Retry && h.abs() <= path.h.abs();
+    let terms = if interpolating { LANES } else { useful_terms(&sizes.row()) };
+    let kept = Lanes::load(simd, &DEGREES).below(zero.lift(terms as f64));
+    for i in 0..N {
+        if P::SOURCES[i].is_none() {
+            let mut coefficients = Lanes::select(kept, stages[i], zero).row();
+            if !interpolating {
+                coefficients[0] = f0[i];
+            }
+            stages[i] = Lanes::product(simd, &POWERS, &coefficients);
+        }
+    }
+    stages
+}
+
+const DEGREES: Row = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+
+#[inline(always)]
+fn powers(r: f64) -> Row {
+    let (r2, r3) = (r * r, r * r * r);
+    [1.0, r, r2, r3, r2 * r2, r2 * r3, r3 * r3, r2 * r2 * r3]
+}
+
+/// An extrapolation is cut where the next two terms are least, as an asymptotic series is. One
+/// term alone may be small by symmetry.
+#[inline(always)]
+fn useful_terms(sizes: &Row) -> usize {
+    let (mut terms, mut least) = (1, sizes[1] + sizes[2]);
+    for m in 2..LANES {
+        let omitted = sizes[m] + sizes[(m + 1).min(LANES - 1)];
+        if omitted < least {
+            (terms, least) = (m, omitted);
+        }
+    }
+    terms
+}

@@ -1,0 +1,145 @@
+//! Moving a point by round-off, onto a surface or back to the side where its field exists.
+
+use super::{Reading, Scene, Wall};
+
+/// Each try doubles the move, so this spans the 53 bits of a number with room to spare.
+const RETREATS: usize = 64;
+
+/// Enough for the walls of a corner to stop undoing each other's moves.
+const PASSES: usize = 8;
+
+/// Newton's method starts within the tolerance of the surface. The third round is for a loose one.
+const PROJECTIONS: usize = 4;
+
+/// Moves the point until every field boundary admits it, or returns a surface that does not.
+/// `switch_side` replaces the side of the switching surface while sliding.
+pub(crate) fn settle<const N: usize>(
+    scene: &Scene<N>,
+    switch_side: Option<f64>,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> Result<(), usize> {
+    let surfaces = scene.kernels.surfaces();
+    let mut offender = 0;
+    for pass in 0..PASSES {
+        let mut moved = 0;
+        for (index, (surface, wall)) in surfaces.iter().zip(scene.walls).enumerate() {
+            let side = match switch_side {
+                Some(side) if !surface.role.is_barrier() => side,
+                _ => wall.side,
+            };
+            if surface.role.is_record() || side == 0.0 {
+                continue;
+            }
+            if !Wall::admits(side, scene.kernels.level(index, *t, x)) {
+                // Later passes overshoot, to get out of a narrow wedge.
+                let reading = scene.kernels.reading(index, *t, x);
+                retreat(scene, index, &reading, side, f64::from(1 << (2 * pass)), t, x)?;
+                (offender, moved) = (index, moved + 1);
+            }
+        }
+        if moved == 0 || surfaces.len() == 1 {
+            return Ok(());
+        }
+    }
+    Err(offender)
+}
+
+/// Projects the point onto a surface, and leaves it where g ≤ 0. Returns g and its slope there.
+pub(crate) fn snap<const N: usize>(
+    scene: &Scene<N>,
+    surface: usize,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> Result<Reading<N>, usize> {
+    let mut reading = scene.kernels.reading(surface, *t, x);
+    for _ in 0..PROJECTIONS {
+        if reading.slope.g == 0.0 {
+            break;
+        }
+        let last = reading.slope.g.abs() <= reading.noise;
+        Direction::new(scene, &reading, *t, x).lower(reading.slope.g, t, x);
+        reading = scene.kernels.reading(surface, *t, x);
+        if last {
+            break;
+        }
+    }
+    if !(reading.slope.g <= 0.0) {
+        reading.slope.g = retreat(scene, surface, &reading, 1.0, 1.0, t, x)?;
+    }
+    Ok(reading)
+}
+
+/// Takes the point to the given side of a surface that it is barely beyond, and returns g there.
+fn retreat<const N: usize>(
+    scene: &Scene<N>,
+    surface: usize,
+    reading: &Reading<N>,
+    side: f64,
+    overshoot: f64,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> Result<f64, usize> {
+    let direction = Direction::new(scene, reading, *t, x);
+    let mut amount = (overshoot * reading.slope.g.abs()).max(direction.least);
+    for _ in 0..RETREATS {
+        let (mut moved_t, mut moved_x) = (*t, *x);
+        direction.lower(side * amount, &mut moved_t, &mut moved_x);
+        let g = scene.kernels.level(surface, moved_t, &moved_x);
+        if Wall::admits(side, g) {
+            (*t, *x) = (moved_t, moved_x);
+            return Ok(g);
+        }
+        amount *= 2.0;
+        // A move of more than the tolerance is no longer round-off: g jumps here.
+        if !(amount <= direction.most.max(4.0 * overshoot * reading.slope.g.abs())) {
+            break;
+        }
+    }
+    Err(surface)
+}
+
+/// The move that raises g by one and is least in units of the tolerance.
+struct Direction<const N: usize> {
+    dt: f64,
+    dx: [f64; N],
+    /// The range of changes in g that are worth trying.
+    least: f64,
+    most: f64,
+}
+
+impl<const N: usize> Direction<N> {
+    fn new(scene: &Scene<N>, reading: &Reading<N>, t: f64, x: &[f64; N]) -> Self {
+        let slope = &reading.slope;
+        let units: [f64; N] = core::array::from_fn(|i| scene.tolerance.unit(i, x[i]));
+        let leeway: f64 = (0..N).map(|i| slope.dx[i].abs() * units[i]).sum();
+        // Where the state cannot absorb the residual, as on a large clock, time does.
+        if slope.dt != 0.0 && slope.g.abs() >= leeway {
+            let least = (f64::EPSILON * t.abs()).max(f64::MIN_POSITIVE) * slope.dt.abs() / 2.0;
+            return Self { dt: 1.0 / slope.dt, dx: [0.0; N], least, most: 64.0 * least };
+        }
+        // Dividing by `leeway` first keeps the squares in range for a g of any scale.
+        let shares: [f64; N] = core::array::from_fn(|i| slope.dx[i] * units[i] / leeway);
+        let gain: f64 = (0..N).map(|i| slope.dx[i] * shares[i] * units[i]).sum();
+        let spacing: f64 = (0..N).map(|i| (slope.dx[i] * x[i]).abs()).sum();
+        Self {
+            dt: 0.0,
+            dx: core::array::from_fn(|i| shares[i] * units[i] / gain),
+            // A quarter of the state's last place is the least that can move it.
+            least: 0.25 * f64::EPSILON * (spacing + leeway),
+            most: leeway + 64.0 * reading.noise,
+        }
+    }
+
+    /// Does nothing where the gradient vanishes or is infinite.
+    fn lower(&self, amount: f64, t: &mut f64, x: &mut [f64; N]) {
+        if (self.dx.iter().sum::<f64>() + self.dt + amount).is_finite() {
+            *t -= amount * self.dt;
+            for (value, step) in x.iter_mut().zip(self.dx) {
+                let moved = *value - amount * step;
+                // What cancellation leaves is zero, or a plane through the origin is never met.
+                *value = if moved.abs() <= 4.0 * f64::EPSILON * value.abs() { 0.0 } else { moved };
+            }
+        }
+    }
+}
