@@ -7,7 +7,7 @@
 use eventloc::prelude::*;
 
 /// A start, and the first event from it.
-pub trait Case<const N: usize>: Problem<N> + Copy {
+pub trait Case<const N: usize>: Problem<N> + Copy + Sync + 'static {
     const NAME: &'static str;
     const START: [f64; N];
     const TIME: f64;

@@ -1,0 +1,64 @@
+//! Measures eventloc beside its peers, and prints the tables of `docs/performance.md`.
+//!
+//! With no arguments it runs every section. Otherwise it runs those named.
+
+mod sections;
+mod solvers;
+#[path = "../../tests/solver/suite.rs"]
+#[allow(dead_code, reason = "the event times are for the tests")]
+mod suite;
+mod timing;
+
+use std::path::PathBuf;
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+type Section = fn() -> Outcome;
+
+const SECTIONS: [(&str, Section); 6] = [
+    ("solve", sections::solve::run),
+    ("batch", sections::batch::run),
+    ("scaling", sections::scaling::run),
+    ("runs", sections::runs::run),
+    ("stack", sections::stack::run),
+    ("build", sections::build::run),
+];
+
+fn main() -> Outcome {
+    let wanted: Vec<String> = std::env::args().skip(1).collect();
+    let names = SECTIONS.map(|(name, _)| name);
+    if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
+        return Err(format!("no section `{unknown}`; there are {}", names.join(", ")).into());
+    }
+    if cfg!(debug_assertions) {
+        return Err("times from a debug build mean nothing; add --release".into());
+    }
+    for (name, section) in SECTIONS {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            println!("\n## {name}\n");
+            section()?;
+        }
+    }
+    Ok(())
+}
+
+/// A path inside this package.
+fn in_package(path: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Calls a generic function on each problem of the suite, and collects the results.
+macro_rules! each_case {
+    ($function:ident $(, $argument:expr)*) => {{
+        use $crate::suite::*;
+        [
+            $function(Example1 $(, $argument)*),
+            $function(Example2 $(, $argument)*),
+            $function(Septic $(, $argument)*),
+            $function(Kepler $(, $argument)*),
+            $function(Shell $(, $argument)*),
+            $function(Forced $(, $argument)*),
+            $function(Chain $(, $argument)*),
+        ]
+    }};
+}
+use each_case;

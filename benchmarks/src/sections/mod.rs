@@ -1,0 +1,14 @@
+//! One measurement each.
+
+pub mod batch;
+pub mod build;
+mod plot;
+pub mod runs;
+pub mod scaling;
+pub mod solve;
+pub mod stack;
+
+/// Prints the head of a Markdown table.
+fn table(columns: &[&str]) {
+    println!("| {} |\n|{}", columns.join(" | "), " --- |".repeat(columns.len()));
+}

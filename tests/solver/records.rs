@@ -1,0 +1,97 @@
+//! Events that only report a change of sign.
+
+use std::f64::consts::{FRAC_PI_6, PI, TAU};
+
+use eventloc::prelude::*;
+use eventloc::{Event, EventKind};
+
+use crate::common::*;
+
+fn times<const N: usize>(events: &[Event<N>], name: &str) -> Vec<f64> {
+    events.iter().filter(|event| event.name == name).map(|event| event.t).collect()
+}
+
+#[track_caller]
+fn assert_times(found: &[f64], expected: impl IntoIterator<Item = f64>, within: f64) {
+    let expected: Vec<f64> = expected.into_iter().collect();
+    assert_eq!(found.len(), expected.len(), "{found:?}");
+    found.iter().zip(expected).for_each(|(found, expected)| assert_close(*found, expected, within));
+}
+
+#[test]
+fn three_roots_of_a_cubic_in_either_direction_of_time() {
+    let problem = event_problem! {
+        f: [1, 3 * x1^2 - 12 * x1 + 11],
+        events: {
+            both: { g: x2, record: both },
+            up: { g: 0.3 * x2, record: rising },
+            down: { g: x2, record: falling },
+        },
+    };
+    let mut run = problem.start(0.0, [0.0, -6.0]);
+    let events = events_until(&mut run, 10.0);
+    assert!(events.iter().all(|event| event.kind == EventKind::Record && event.g.abs() < 1e-15));
+    assert_eq!(events.iter().map(|event| event.name).collect::<Vec<_>>(), ["both", "up", "both", "down", "both", "up"]);
+    assert_times(&times(&events, "both"), [1.0, 2.0, 3.0], 1e-9);
+    let events = events_until(&mut run, 0.0);
+    assert_times(&times(&events, "up"), [3.0, 1.0], 1e-8);
+    assert_times(&times(&events, "down"), [2.0], 1e-8);
+}
+
+event_problem! {
+    pub struct Section;
+    params: { level },
+    f: [x2, -x1],
+    events: { section: { g: x1 - level, record: rising } },
+}
+
+#[test]
+fn a_section_is_met_once_in_each_of_a_thousand_turns() {
+    let events = events_until(&mut Section { level: 0.5 }.start(0.0, [0.0, 1.0]), 1000.0 * TAU);
+    assert_times(&times(&events, "section"), (0..1000).map(|turn| FRAC_PI_6 + TAU * f64::from(turn)), 1e-6);
+    assert!(events.iter().all(|event| event.x[0] == 0.5));
+}
+
+#[test]
+fn a_brief_excursion_is_recorded() {
+    let events = events_until(&mut Section { level: 1.0 - 1e-7 }.start(0.0, [0.0, 1.0]), 10.0 * TAU);
+    assert_eq!(events.len(), 10);
+}
+
+#[test]
+fn starting_on_the_surface_is_no_event() {
+    for speed in [1.0, -1.0] {
+        let events = events_until(&mut Section { level: 0.0 }.start(0.0, [0.0, speed]), 7.0);
+        assert_times(&times(&events, "section"), [if speed > 0.0 { TAU } else { PI }], 1e-9);
+    }
+    assert!(events_until(&mut Section { level: 0.0 }.start(0.0, [0.0, 0.0]), 7.0).is_empty());
+}
+
+#[test]
+fn a_reset_that_jumps_over_the_surface_is_no_event() {
+    let problem = event_problem! {
+        state: [y, v],
+        f: [v, -2],
+        events: { floor: { g: -y, reset: { v: -v / 2 } }, apex: { g: v, record: both } },
+    };
+    let (events, _) = events_and_error(&mut problem.start(0.0, [1.0, 0.0]), 4.0);
+    assert_times(&times(&events, "apex")[..20], (0..20).map(|n| 3.0 - 1.5 / 2f64.powi(n)), 1e-9);
+}
+
+#[test]
+fn the_jump_of_an_angle_is_no_event() {
+    let problem = event_problem! { f: [-x2, x1], events: { ray: { g: atan2(x2, x1) - 1, record: both } } };
+    let events = events_until(&mut problem.start(0.0, [1.0, 0.0]), 20.0);
+    assert_times(&times(&events, "ray"), (0..4).map(|turn| 1.0 + TAU * f64::from(turn)), 1e-8);
+}
+
+#[test]
+fn a_clock_and_a_flat_crossing_each_fire_once() {
+    let problem = event_problem! {
+        f: [1],
+        events: { tick: { g: sin(pi * t), record: both }, flat: { g: (x1 - 2.5)^3, record: both } },
+    };
+    let events = events_until(&mut problem.start(0.0, [0.0]), 5.5);
+    assert_times(&times(&events, "tick"), [1.0, 2.0, 3.0, 4.0, 5.0], 1e-12);
+    assert_times(&times(&events, "flat"), [2.5], 1e-9);
+}
