@@ -1,7 +1,8 @@
 //! Event location.
 #![no_std]
 pub use eventloc_runtime::{
-    Error, ErrorKind, Event, EventKind, Info, IntoState, Problem, Run, Solver, Stats, Step, nalgebra,
+    Error, ErrorKind, Event, EventKind, Info, IntoState, Problem, Run, Solver, Stats, Step,
+    nalgebra,
 };
 /// Prelude.
 pub mod prelude {

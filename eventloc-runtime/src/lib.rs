@@ -31,6 +31,6 @@ pub use report::{Error, ErrorKind, Event, EventKind, Stats, Step};
 #[doc(hidden)]
 pub mod __private {
     pub use crate::api::{Info, Problem, info};
-    pub use crate::model::{closure, Block, Model, Page, Role, Rule, Slope, Surface};
+    pub use crate::model::{Block, Model, Page, Role, Rule, Slope, Surface, closure};
     pub use crate::number::{Function, InstructionSet, Point, Real, Tile};
 }

@@ -31,6 +31,8 @@ pub struct Surface {
     /// Whether g has degree one.
     pub flat: bool,
     pub rule: &'static Rule,
+    /// A rule of the same s with fewer blocks, whose iterates predict those of `rule`.
+    pub draft: Option<&'static Rule>,
 }
 
 /// The tables of EPHBVM(k, s), in Legendre polynomials P_j on [0, 1] with P_j(1) = 1.
@@ -75,6 +77,13 @@ pub trait Model<const N: usize>: Clone {
     const SURFACES: &'static [Surface];
     /// The surface of `direct`, `g` and `gradient`.
     const MAIN: usize;
+    const SWITCH: Option<usize> = {
+        let mut index = 0;
+        while index < Self::SURFACES.len() && !matches!(Self::SURFACES[index].role, Role::Switch) {
+            index += 1;
+        }
+        if index < Self::SURFACES.len() { Some(index) } else { None }
+    };
     /// The components that some event function reads.
     const WATCHED: [bool; N];
     /// Whether some event function reads t.
@@ -83,6 +92,8 @@ pub trait Model<const N: usize>: Clone {
     const FORCED: bool;
     /// `Some(j)` at i if x_i' is a constant gain times x_j in every field. Then j has `None`.
     const SOURCES: [Option<usize>; N];
+    /// The components that an event function reads, or a field's component without a source.
+    const READ: [bool; N];
     /// Whether the fields are too long to copy into each kernel.
     const LARGE: bool;
 
@@ -111,18 +122,6 @@ pub trait Model<const N: usize>: Clone {
     fn eval_reset(&self, _surface: usize, _t: f64, x: &[f64; N]) -> [f64; N] {
         *x
     }
-}
-
-/// The index of the switching surface.
-pub(crate) const fn switch_of(surfaces: &[Surface]) -> Option<usize> {
-    let mut index = 0;
-    while index < surfaces.len() {
-        if matches!(surfaces[index].role, Role::Switch) {
-            return Some(index);
-        }
-        index += 1;
-    }
-    None
 }
 
 /// Gives the user's closure its signature. Its last argument holds the parameters.

@@ -52,12 +52,19 @@ pub fn assert_never_beyond() {
 
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, within: f64) {
-    assert!((found - expected).abs() <= within, "{found:e} is not within {within:e} of {expected:e}");
+    assert!(
+        (found - expected).abs() <= within,
+        "{found:e} is not within {within:e} of {expected:e}"
+    );
 }
 
 /// Checks the kind of an error, and the words in its message.
 #[track_caller]
-pub fn assert_error<T: std::fmt::Debug>(result: Result<T, Error>, kind: ErrorKind, words: &[&str]) -> Error {
+pub fn assert_error<T: std::fmt::Debug>(
+    result: Result<T, Error>,
+    kind: ErrorKind,
+    words: &[&str],
+) -> Error {
     let error = result.expect_err("an error");
     assert_eq!(error.kind(), kind, "{error}");
     for word in words {
@@ -67,13 +74,16 @@ pub fn assert_error<T: std::fmt::Debug>(result: Result<T, Error>, kind: ErrorKin
 }
 
 /// A solver for each instruction set that this machine has.
-pub fn on_each_level<P: Problem<N>, const N: usize>(problem: P) -> impl Iterator<Item = Solver<P, N>> {
+pub fn on_each_level<P: Problem<N>, const N: usize>(
+    problem: P,
+) -> impl Iterator<Item = Solver<P, N>> {
     InstructionSet::available().map(move |level| problem.solver().__instruction_set(level))
 }
 
 #[track_caller]
 pub fn events_until<P: Problem<N>, const N: usize>(run: &mut Run<P, N>, t1: f64) -> Vec<Event<N>> {
-    let events: Result<Vec<_>, _> = std::iter::from_fn(|| run.advance(t1).transpose()).take(1_000_000).collect();
+    let events: Result<Vec<_>, _> =
+        std::iter::from_fn(|| run.advance(t1).transpose()).take(1_000_000).collect();
     let events = events.unwrap();
     assert_eq!(run.t(), t1);
     events
@@ -81,7 +91,10 @@ pub fn events_until<P: Problem<N>, const N: usize>(run: &mut Run<P, N>, t1: f64)
 
 /// The events before the error that must end the run.
 #[track_caller]
-pub fn events_and_error<P: Problem<N>, const N: usize>(run: &mut Run<P, N>, t1: f64) -> (Vec<Event<N>>, Error) {
+pub fn events_and_error<P: Problem<N>, const N: usize>(
+    run: &mut Run<P, N>,
+    t1: f64,
+) -> (Vec<Event<N>>, Error) {
     let mut events = Vec::new();
     while events.len() < 100_000 {
         match run.advance(t1) {

@@ -7,7 +7,8 @@ use crate::common::*;
 #[test]
 fn the_steps_tile_the_run_and_follow_the_solution() {
     for (tolerance, t1) in [(1e-5, 9.0), (1e-9, -9.0), (1e-12, 9.0)] {
-        let mut run = Oscillator { level: 0.9 }.solver().tolerance(tolerance).start(0.0, [0.0, 1.0]);
+        let mut run =
+            Oscillator { level: 0.9 }.solver().tolerance(tolerance).start(0.0, [0.0, 1.0]);
         let mut reached = 0.0;
         let hit = run.advance_with(t1, |step| {
             assert_eq!(step.t0(), reached);

@@ -29,7 +29,8 @@ example!(Four3, g: 20 * x1 + x2 - 20 * sin(x1) - 0.4, s: 3, k: 4);
 fn table_1() {
     fn column(problem: impl Problem<2>, expected: &[f64]) {
         for solver in on_each_level(problem) {
-            let hits: Vec<_> = (0..6).map(|n| solver.direct(Example1::START, 10 << n).unwrap()).collect();
+            let hits: Vec<_> =
+                (0..6).map(|n| solver.direct(Example1::START, 10 << n).unwrap()).collect();
             assert!(hits.iter().all(|hit| hit.g.abs() <= 2e-15));
             for (pair, expected) in hits.windows(2).zip(expected) {
                 assert_close((pair[1].x - pair[0].x).norm(), *expected, 0.01 * expected);
@@ -72,7 +73,10 @@ fn example_3() {
     let expected = Vector3::new(0.360469714960115321, -1.13748163270786419, 1.57877541268315668);
     for solver in on_each_level(problem) {
         let hit = solver.direct(start, 1000).unwrap();
-        assert!((hit.x - expected).norm() < 1e-10 && hit.g.abs() <= 1e-14 && hit.t < 0.0, "{hit:?}");
+        assert!(
+            (hit.x - expected).norm() < 1e-10 && hit.g.abs() <= 1e-14 && hit.t < 0.0,
+            "{hit:?}"
+        );
     }
     let gauss = example_3!(s: 3, k: 3).direct(start, 1000).unwrap();
     assert_close(gauss.g.abs(), 4.7e-8, 0.05e-8);
@@ -96,10 +100,14 @@ const END: f64 = 4.0;
 fn the_order_is_2s_in_state_and_time() {
     fn check(problem: impl Problem<2>, steps: usize) {
         let errors = |hit: Event<2>| [(hit.t - END).abs(), (hit.x[1] - END.sin().exp()).abs()];
-        let [coarse, fine] = [steps, 2 * steps].map(|steps| errors(problem.direct([1.0, 1.0], steps).unwrap()));
+        let [coarse, fine] =
+            [steps, 2 * steps].map(|steps| errors(problem.direct([1.0, 1.0], steps).unwrap()));
         for (coarse, fine) in coarse.into_iter().zip(fine) {
             let (order, info) = ((coarse / fine).log2(), problem.info());
-            assert!((order - 2.0 * info.s as f64).abs() < 0.7, "{info:?}: {order} from {coarse:e}, {fine:e}");
+            assert!(
+                (order - 2.0 * info.s as f64).abs() < 0.7,
+                "{info:?}: {order} from {coarse:e}, {fine:e}"
+            );
         }
     }
     check(known!(s: 1), 200);
@@ -117,7 +125,9 @@ fn the_order_is_2s_in_state_and_time() {
 #[test]
 fn the_highest_orders_work_in_both_calls() {
     let problem = known!(s: 12, k: 128);
-    for hit in [problem.direct([1.0, 1.0], 12), problem.solver().tolerance(1e-14).locate([1.0, 1.0])] {
+    for hit in
+        [problem.direct([1.0, 1.0], 12), problem.solver().tolerance(1e-14).locate([1.0, 1.0])]
+    {
         assert_close(hit.unwrap().t, END, 1e-13);
     }
 }

@@ -10,7 +10,11 @@ use crate::suite::{Case, Chain};
 fn settings_that_make_no_sense() {
     let start = [1.0, 0.0];
     for tolerance in [0.0, -1e-6, 1e-20, 1.0, f64::NAN, f64::INFINITY] {
-        assert_error(BALL.solver().tolerance(tolerance).locate(start), InvalidSetting, &["tolerance", "1e-16"]);
+        assert_error(
+            BALL.solver().tolerance(tolerance).locate(start),
+            InvalidSetting,
+            &["tolerance", "1e-16"],
+        );
     }
     assert_error(BALL.solver().atol_each([1e-9, -1.0]).locate(start), InvalidSetting, &["-1.0"]);
     assert_error(BALL.solver().max_step(-0.1).locate(start), InvalidSetting, &["largest step"]);
@@ -34,15 +38,24 @@ fn leaving_the_domain_of_f_or_g() {
     assert_error(run.advance(3.0), NonFinite, &["field"]);
     assert_close(run.t(), 1.0, 1e-9);
     assert_close(run.x()[1], 2.0 / 3.0, 1e-9);
-    let error = assert_error(event_problem! { f: [1], g: -1 - sqrt(1 - x1) }.locate([0.0]), NonFinite, &["`g`"]);
+    let error = assert_error(
+        event_problem! { f: [1], g: -1 - sqrt(1 - x1) }.locate([0.0]),
+        NonFinite,
+        &["`g`"],
+    );
     assert_close(error.t(), 1.0, 1e-9);
 }
 
 #[test]
 fn a_singular_field_and_a_g_that_jumps() {
-    let error = assert_error(event_problem! { f: [-1 / x1], g: x1 - 2 }.locate([1.0]), StepTooSmall, &[]);
+    let error =
+        assert_error(event_problem! { f: [-1 / x1], g: x1 - 2 }.locate([1.0]), StepTooSmall, &[]);
     assert_close(error.t(), 0.5, 1e-8);
-    let error = assert_error(event_problem! { f: [1], g: 1 / (x1 - 1) }.locate([0.0]), StepTooSmall, &["jumps"]);
+    let error = assert_error(
+        event_problem! { f: [1], g: 1 / (x1 - 1) }.locate([0.0]),
+        StepTooSmall,
+        &["jumps"],
+    );
     assert_close(error.t(), 1.0, 1e-9);
 }
 

@@ -9,7 +9,11 @@ use crate::resets::Corner;
 use crate::switching::{Friction, Slide};
 
 /// Runs in frames of 1/60, with `between` called after each.
-fn in_frames<P: Problem<N>, const N: usize>(run: &mut Run<P, N>, end: u32, between: fn(&mut Run<P, N>)) -> Vec<Event<N>> {
+fn in_frames<P: Problem<N>, const N: usize>(
+    run: &mut Run<P, N>,
+    end: u32,
+    between: fn(&mut Run<P, N>),
+) -> Vec<Event<N>> {
     let frame = |frame: u32| {
         let t1 = f64::from(frame) / 60.0;
         let events = events_until(run, t1);
@@ -24,7 +28,8 @@ fn compare<P: Problem<N>, const N: usize>(problem: P, x0: [f64; N], end: u32, co
     let mut whole = problem.start(0.0, x0);
     let expected = events_until(&mut whole, f64::from(end));
     assert_eq!(expected.len(), count);
-    let habits: [fn(&mut Run<P, N>); 3] = [|_| {}, |run| _ = run.problem_mut(), |run| run.set_x(run.x())];
+    let habits: [fn(&mut Run<P, N>); 3] =
+        [|_| {}, |run| _ = run.problem_mut(), |run| run.set_x(run.x())];
     for between in habits {
         let mut run = problem.start(0.0, x0);
         let found = in_frames(&mut run, end, between);
@@ -52,7 +57,8 @@ fn an_event_at_the_end_time_is_reported_once() {
     for index in 1..500 {
         let t = f64::from(index) / 37.0;
         let mut run = Bouncer { restitution: 1.0, floor: 0.0 }.start(0.0, [t * t, 0.0]);
-        let events = [events_until(&mut run, t), events_until(&mut run, t), events_until(&mut run, 1.5 * t)];
+        let events =
+            [events_until(&mut run, t), events_until(&mut run, t), events_until(&mut run, 1.5 * t)];
         assert_eq!(events.concat().len(), 1, "at t = {t}");
     }
 }

@@ -25,7 +25,11 @@ fn a_line_that_clips_a_disc() {
     assert_error(problem.locate([-10.0, 1.001]), ErrorKind::NoEvent, &["no event"]);
     for digits in 4..14 {
         let b = 1.0 - 10f64.powi(-digits);
-        assert_close(problem.locate([-10.0, b]).unwrap().t, 10.0 - ((1.0 - b) * (1.0 + b)).sqrt(), 1e-8);
+        assert_close(
+            problem.locate([-10.0, b]).unwrap().t,
+            10.0 - ((1.0 - b) * (1.0 + b)).sqrt(),
+            1e-8,
+        );
     }
     let mut touch = problem.start(0.0, [-10.0, 1.0]);
     assert!(touch.advance(100.0).unwrap().is_none_or(|hit| (hit.t - 10.0).abs() < 1e-6));
@@ -35,7 +39,8 @@ fn a_line_that_clips_a_disc() {
 #[test]
 fn a_bump_is_found_however_narrow() {
     for sharpness in [1e2, 1e6, 1e12, 1e18, 1e24] {
-        let problem = event_problem! { params: { sharpness }, f: [1], g: exp(-sharpness * (x1 - 5)^2) - 1/2 };
+        let problem =
+            event_problem! { params: { sharpness }, f: [1], g: exp(-sharpness * (x1 - 5)^2) - 1/2 };
         let expected = 5.0 - (2f64.ln() / sharpness).sqrt();
         for solver in on_each_level(problem) {
             assert_close(solver.locate([0.0]).unwrap().t, expected, 1e-9);
@@ -46,7 +51,8 @@ fn a_bump_is_found_however_narrow() {
 #[test]
 fn a_bump_on_the_way_down_to_a_surface_comes_first() {
     for at in [0.5, 0.97, 0.99, 0.9999] {
-        let problem = event_problem! { params: { at }, f: [1], g: x1 - 1 + 2 * exp(-1e14 * (x1 - at)^2) };
+        let problem =
+            event_problem! { params: { at }, f: [1], g: x1 - 1 + 2 * exp(-1e14 * (x1 - at)^2) };
         assert_close(problem.locate([0.0]).unwrap().t, at, 1e-6);
     }
 }
@@ -55,7 +61,8 @@ fn a_bump_on_the_way_down_to_a_surface_comes_first() {
 fn a_g_that_oscillates_faster_than_the_state() {
     let problem = event_problem! { f: [1], g: x1 * sin(1000 * x1) - 3 };
     let hit = problem.locate([0.0]).unwrap();
-    let first_high_peak = (FRAC_PI_2 + 2.0 * PI * ((3000.0 - FRAC_PI_2) / (2.0 * PI)).ceil()) / 1000.0;
+    let first_high_peak =
+        (FRAC_PI_2 + 2.0 * PI * ((3000.0 - FRAC_PI_2) / (2.0 * PI)).ceil()) / 1000.0;
     assert!(hit.t < first_high_peak && hit.t > first_high_peak - 1e-4, "{hit:?}");
 }
 
@@ -173,7 +180,9 @@ fn a_run_goes_backward() {
     };
     let hit = problem.start(0.0, [3.0, 2.0, 4.0]).advance(-10.0).unwrap().unwrap();
     assert_close(hit.t, -3.92651677902516182, 1e-8);
-    for (found, expected) in hit.x.iter().zip([0.360475706087239112, -1.13747451287372006, 1.57876143661556543]) {
+    for (found, expected) in
+        hit.x.iter().zip([0.360475706087239112, -1.13747451287372006, 1.57876143661556543])
+    {
         assert_close(*found, expected, 1e-8);
     }
 }
@@ -205,7 +214,8 @@ fn surfaces_that_move() {
 #[test]
 fn stiffness_is_slow_and_then_named() {
     let stiff = |rate: f64| {
-        let problem = event_problem! { params: { rate }, f: [-rate * (x1 - sin(t)) + cos(t)], g: x1 - 1/2 };
+        let problem =
+            event_problem! { params: { rate }, f: [-rate * (x1 - sin(t)) + cos(t)], g: x1 - 1/2 };
         problem.locate([0.0])
     };
     assert_close(stiff(1e4).unwrap().t, FRAC_PI_6, 1e-9);
@@ -227,6 +237,10 @@ fn a_surface_that_is_never_reached() {
 
 #[test]
 fn a_solution_that_blows_up() {
-    let error = assert_error(event_problem! { f: [x1^2], g: -x1 - 1 }.locate([1.0]), ErrorKind::BlowUp, &[]);
+    let error = assert_error(
+        event_problem! { f: [x1^2], g: -x1 - 1 }.locate([1.0]),
+        ErrorKind::BlowUp,
+        &[],
+    );
     assert_close(error.t(), 1.0, 1e-8);
 }

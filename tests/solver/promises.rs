@@ -46,11 +46,16 @@ fn first_events<P: Problem<N>, const N: usize>(
 ) -> Vec<Option<Event<N>>> {
     let solve = |solver: Solver<P, N>| {
         let mut outcome: Result<Option<Event<N>>, Error> = Ok(None);
-        let heap = allocation_counter::measure(|| outcome = solver.tolerance(tolerance).start(0.0, x0).advance(t1));
+        let heap = allocation_counter::measure(|| {
+            outcome = solver.tolerance(tolerance).start(0.0, x0).advance(t1)
+        });
         assert_eq!(heap.count_total, 0);
         assert_never_beyond();
         outcome.unwrap().inspect(|hit| {
-            assert!(hit.g == problem.g(hit.t, hit.x) && hit.g <= 0.0 && hit.g >= -round_off, "{hit:?}");
+            assert!(
+                hit.g == problem.g(hit.t, hit.x) && hit.g <= 0.0 && hit.g >= -round_off,
+                "{hit:?}"
+            );
         })
     };
     on_each_level(problem.clone()).map(solve).collect()
@@ -141,7 +146,11 @@ fn no_call_allocates() {
         BALL.locate([-1.0, 0.0]).unwrap_err();
         BALL.solver().locate_batch(&mut results, |index, _| [index as f64, 0.0]);
         let mut run = crate::switching::Friction { limit: 0.1, belt: 0.0 }.start(0.0, [1.05, 0.0]);
-        while run.advance_with(20.0, |step| assert!(step.at(step.t0()).norm() < 2.0)).unwrap().is_some() {}
+        while run
+            .advance_with(20.0, |step| assert!(step.at(step.t0()).norm() < 2.0))
+            .unwrap()
+            .is_some()
+        {}
     });
     assert_eq!(heap.count_total, 0);
 }

@@ -31,7 +31,10 @@ fn three_roots_of_a_cubic_in_either_direction_of_time() {
     let mut run = problem.start(0.0, [0.0, -6.0]);
     let events = events_until(&mut run, 10.0);
     assert!(events.iter().all(|event| event.kind == EventKind::Record && event.g.abs() < 1e-15));
-    assert_eq!(events.iter().map(|event| event.name).collect::<Vec<_>>(), ["both", "up", "both", "down", "both", "up"]);
+    assert_eq!(
+        events.iter().map(|event| event.name).collect::<Vec<_>>(),
+        ["both", "up", "both", "down", "both", "up"]
+    );
     assert_times(&times(&events, "both"), [1.0, 2.0, 3.0], 1e-9);
     let events = events_until(&mut run, 0.0);
     assert_times(&times(&events, "up"), [3.0, 1.0], 1e-8);
@@ -48,13 +51,18 @@ event_problem! {
 #[test]
 fn a_section_is_met_once_in_each_of_a_thousand_turns() {
     let events = events_until(&mut Section { level: 0.5 }.start(0.0, [0.0, 1.0]), 1000.0 * TAU);
-    assert_times(&times(&events, "section"), (0..1000).map(|turn| FRAC_PI_6 + TAU * f64::from(turn)), 1e-6);
+    assert_times(
+        &times(&events, "section"),
+        (0..1000).map(|turn| FRAC_PI_6 + TAU * f64::from(turn)),
+        1e-6,
+    );
     assert!(events.iter().all(|event| event.x[0] == 0.5));
 }
 
 #[test]
 fn a_brief_excursion_is_recorded() {
-    let events = events_until(&mut Section { level: 1.0 - 1e-7 }.start(0.0, [0.0, 1.0]), 10.0 * TAU);
+    let events =
+        events_until(&mut Section { level: 1.0 - 1e-7 }.start(0.0, [0.0, 1.0]), 10.0 * TAU);
     assert_eq!(events.len(), 10);
 }
 
@@ -80,7 +88,8 @@ fn a_reset_that_jumps_over_the_surface_is_no_event() {
 
 #[test]
 fn the_jump_of_an_angle_is_no_event() {
-    let problem = event_problem! { f: [-x2, x1], events: { ray: { g: atan2(x2, x1) - 1, record: both } } };
+    let problem =
+        event_problem! { f: [-x2, x1], events: { ray: { g: atan2(x2, x1) - 1, record: both } } };
     let events = events_until(&mut problem.start(0.0, [1.0, 0.0]), 20.0);
     assert_times(&times(&events, "ray"), (0..4).map(|turn| 1.0 + TAU * f64::from(turn)), 1e-8);
 }

@@ -16,7 +16,11 @@ fn bounces_pile_up_at_the_zeno_time() {
             assert_close(bounce.x[1] * 2f64.powi(n - 2), -1.0, 1e-3);
             assert_eq!((bounce.kind, bounce.x[0]), (EventKind::Reset, 0.0));
         }
-        assert_close(assert_error(Err::<(), _>(error), ErrorKind::Zeno, &["Zeno", "`g`"]).t(), 3.0, 1e-9);
+        assert_close(
+            assert_error(Err::<(), _>(error), ErrorKind::Zeno, &["Zeno", "`g`"]).t(),
+            3.0,
+            1e-9,
+        );
         assert_eq!(run.advance(10.0), Err(error));
         assert_never_beyond();
         run.set_x([1.0, 0.0]);
@@ -29,10 +33,17 @@ fn zeno_is_found_for_any_floor_and_restitution() {
     for floor in [0.0, 1.0, -300.0] {
         for restitution in [0.01, 0.3, 0.8, 0.99] {
             for tolerance in [1e-4, 1e-12] {
-                let mut run = Bouncer { restitution, floor }.solver().tolerance(tolerance).start(0.0, [floor + 1.0, 0.0]);
+                let mut run = Bouncer { restitution, floor }
+                    .solver()
+                    .tolerance(tolerance)
+                    .start(0.0, [floor + 1.0, 0.0]);
                 let (_, error) = events_and_error(&mut run, 1e3);
                 assert_eq!(error.kind(), ErrorKind::Zeno, "{error}");
-                assert_close(error.t() * (1.0 - restitution) / (1.0 + restitution), 1.0, 1e-4 + 100.0 * tolerance);
+                assert_close(
+                    error.t() * (1.0 - restitution) / (1.0 + restitution),
+                    1.0,
+                    1e-4 + 100.0 * tolerance,
+                );
             }
         }
     }
@@ -49,7 +60,8 @@ fn a_short_hop_after_a_long_flight_is_not_lost() {
 #[test]
 fn a_state_that_stays_on_the_surface_is_an_error() {
     for restitution in [0.0, -1.0] {
-        let (events, error) = events_and_error(&mut Bouncer { restitution, floor: 0.0 }.start(0.0, [1.0, 0.0]), 5.0);
+        let (events, error) =
+            events_and_error(&mut Bouncer { restitution, floor: 0.0 }.start(0.0, [1.0, 0.0]), 5.0);
         assert_eq!((events.len(), error.kind()), (1, ErrorKind::Stuck));
     }
 }
@@ -88,7 +100,8 @@ fn a_wrap_lands_on_the_opposite_barrier() {
 
 #[test]
 fn events_come_in_time_order() {
-    let problem = event_problem! { f: [1], events: { far: { g: x1 - 0.7 }, near: { g: x1^3 - 0.3^3 } } };
+    let problem =
+        event_problem! { f: [1], events: { far: { g: x1 - 0.7 }, near: { g: x1^3 - 0.3^3 } } };
     let hit = problem.locate([0.0]).unwrap();
     assert_eq!((hit.name, hit.kind), ("near", EventKind::Stop));
     assert_close(hit.t, 0.3, 1e-10);

@@ -15,7 +15,8 @@ pub trait Case<const N: usize>: Problem<N> + Copy + Sync + 'static {
 
     /// The largest error in the state, relative to 1 + |value|.
     fn state_error(x: &[f64]) -> f64 {
-        let errors = x.iter().zip(Self::STATE).map(|(x, exact)| (x - exact).abs() / (1.0 + exact.abs()));
+        let errors =
+            x.iter().zip(Self::STATE).map(|(x, exact)| (x - exact).abs() / (1.0 + exact.abs()));
         errors.max_by(f64::total_cmp).unwrap_or(f64::NAN)
     }
 }

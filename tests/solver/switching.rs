@@ -44,7 +44,8 @@ fn coulomb_friction_crosses_and_then_sticks() {
     for solver in on_each_level(Friction { limit: 0.1, belt: 0.0 }) {
         let mut run = solver.start(0.0, [1.05, 0.0]);
         let events = events_until(&mut run, 1e6);
-        let turns = [1.0, 2.0, 3.0, 4.0, 5.0].map(|n| (if n < 5.0 { Crossing } else { SlideStart }, n * PI));
+        let turns = [1.0, 2.0, 3.0, 4.0, 5.0]
+            .map(|n| (if n < 5.0 { Crossing } else { SlideStart }, n * PI));
         assert_events(&events, &turns);
         for (event, x) in events.iter().zip([-0.85, 0.65, -0.45, 0.25, -0.05]) {
             assert_close(event.x[0], x, 1e-9);
@@ -101,7 +102,8 @@ fn stick_and_slip_on_a_belt() {
 #[test]
 fn a_brief_push_frees_a_stuck_mass_each_time() {
     for push in [2.0, 1.01, 1.00001] {
-        let problem = event_problem! { params: { push }, g: x1, f: [1 + push * sin(t)], otherwise: [-3] };
+        let problem =
+            event_problem! { params: { push }, g: x1, f: [1 + push * sin(t)], otherwise: [-3] };
         let events = events_until(&mut problem.start(0.0, [0.0]), 20.0 * TAU + 3.0);
         let ends: Vec<_> = events.iter().filter(|event| event.kind == SlideEnd).collect();
         assert_eq!((ends.len(), events.len()), (20, 41));
@@ -132,7 +134,8 @@ fn other_events_fire_during_a_slide() {
 
 #[test]
 fn a_switch_in_time() {
-    let problem = event_problem! { g: t - 1, f: [1 + note(t - 1)], otherwise: [-2 + note_above(t - 1)] };
+    let problem =
+        event_problem! { g: t - 1, f: [1 + note(t - 1)], otherwise: [-2 + note_above(t - 1)] };
     let mut run = problem.start(0.0, [0.0]);
     assert_events(&events_until(&mut run, 1.0), &[(Crossing, 1.0)]);
     assert_events(&events_until(&mut run, 2.0), &[]);
@@ -156,7 +159,8 @@ fn crossings_can_pile_up_too() {
         side * 2.0 - v.signum()
     }
     let problem = event_problem! { g: x1, f: [x2, pull(x2, 1)], otherwise: [x2, pull(x2, -1)] };
-    let (events, error) = events_and_error(&mut problem.solver().atol(1e-60).start(0.0, [0.0, 1.0]), 10.0);
+    let (events, error) =
+        events_and_error(&mut problem.solver().atol(1e-60).start(0.0, [0.0, 1.0]), 10.0);
     assert_eq!(error.kind(), ErrorKind::Zeno, "{error} after {} events", events.len());
     let ratio = (1f64 / 3.0).sqrt();
     assert_close(error.t(), (1.0 / 3.0 + ratio) / (1.0 - ratio), 1e-7);

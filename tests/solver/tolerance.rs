@@ -26,7 +26,8 @@ fn check<C: Case<N>, const N: usize>(case: C, factor: f64) {
         for tenths in 40..=120 {
             let tolerance = 10f64.powf(-0.1 * f64::from(tenths));
             let hit = solver.clone().tolerance(tolerance).locate(C::START).unwrap();
-            let error = C::state_error(hit.x.as_slice()).max((hit.t - C::TIME).abs() / (1.0 + C::TIME));
+            let error =
+                C::state_error(hit.x.as_slice()).max((hit.t - C::TIME).abs() / (1.0 + C::TIME));
             assert!(error <= factor * tolerance, "{}: {error:e} at {tolerance:e}", C::NAME);
             assert!(hit.g <= 0.0 && hit.g > -2e-15 && hit.g == case.g(hit.t, hit.x), "{hit:?}");
         }

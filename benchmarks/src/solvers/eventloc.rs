@@ -48,6 +48,7 @@ impl<C: Case<N>, const N: usize> Model<N> for Spy<'_, C> {
     const MOVING: bool = C::MOVING;
     const FORCED: bool = C::FORCED;
     const SOURCES: [Option<usize>; N] = C::SOURCES;
+    const READ: [bool; N] = C::READ;
     const LARGE: bool = true;
     type PerSurface<T: Copy> = C::PerSurface<T>;
     type Forcing<R: Point> = C::Forcing<R>;

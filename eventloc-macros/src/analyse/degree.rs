@@ -33,21 +33,27 @@ pub fn find(graph: &Graph, g: Id) -> Result<Option<u32>, String> {
         }
     }
     if is_polynomial(graph, &cone) {
-        return Err(format!("the degree of g is above the limit of {}; take a root or a logarithm of it", limits::DEGREE));
+        return Err(format!(
+            "the degree of g is above the limit of {}; take a root or a logarithm of it",
+            limits::DEGREE
+        ));
     }
     Ok(None)
 }
 
 fn on_line(node: &Node, values: &[Residue], position: u32) -> Residue {
     let coordinate = |axis: u64| {
-        Residue::scrambled(&[1, axis]) + Residue::scrambled(&[2, axis]) * Residue::from(i64::from(position))
+        Residue::scrambled(&[1, axis])
+            + Residue::scrambled(&[2, axis]) * Residue::from(i64::from(position))
     };
     match *node {
         Node::Leaf(Leaf::Number(number)) => number.exact,
         Node::Leaf(Leaf::Time) => coordinate(0),
         Node::Leaf(Leaf::State(index)) => coordinate(index as u64 + 1),
         Node::Leaf(Leaf::Parameter(index)) => Residue::scrambled(&[3, index as u64]),
-        Node::Leaf(Leaf::Constant(path)) | Node::Call(path, _) => Residue::scrambled(&[4, path as u64]),
+        Node::Leaf(Leaf::Constant(path)) | Node::Call(path, _) => {
+            Residue::scrambled(&[4, path as u64])
+        }
         Node::Unary(operation, a) => operation.exact(values[a.index()]),
         Node::Binary(operation, a, b) => operation.exact(values[a.index()], values[b.index()]),
     }
@@ -59,7 +65,9 @@ fn is_polynomial(graph: &Graph, cone: &[Id]) -> bool {
         Node::Leaf(_) | Node::Unary(Unary::Neg | Unary::Powi(0..), _) => true,
         Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,
         Node::Binary(Binary::Div, _, divisor) => !graph.traits(divisor).varies(),
-        Node::Binary(Binary::Pow, _, exponent) => graph.value(exponent).is_some_and(|n| n > 0.0 && n.fract() == 0.0),
+        Node::Binary(Binary::Pow, _, exponent) => {
+            graph.value(exponent).is_some_and(|n| n > 0.0 && n.fract() == 0.0)
+        }
         _ => false,
     })
 }

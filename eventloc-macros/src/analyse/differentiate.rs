@@ -19,7 +19,9 @@ pub fn adjoints(graph: &mut Graph, g: Id) -> Adjoints {
             let mut rules = Rules(graph);
             let term = match *rules.0.node(id) {
                 Node::Unary(operation, a) => rules.unary(operation, a, id, adjoint),
-                Node::Binary(operation, a, b) => rules.binary(operation, [a, b], position, id, adjoint),
+                Node::Binary(operation, a, b) => {
+                    rules.binary(operation, [a, b], position, id, adjoint)
+                }
                 Node::Leaf(_) | Node::Call(..) => continue,
             };
             let sum = adjoints.remove(&operand).map_or(term, |earlier| rules.add(earlier, term));
@@ -46,8 +48,14 @@ impl Rules<'_> {
             Unary::Sign => return self.0.integer(0),
             Unary::Abs => (seed, self.0.unary(Unary::Sign, a), false),
             // n aⁿ⁻¹
-            Unary::Powi(n) => (self.scaled(seed, f64::from(n)), self.0.unary(Unary::Powi(n - 1), a), false),
-            Unary::PowHalf(n) => (self.scaled(seed, f64::from(n) / 2.0), self.0.unary(Unary::PowHalf(n - 2), a), false),
+            Unary::Powi(n) => {
+                (self.scaled(seed, f64::from(n)), self.0.unary(Unary::Powi(n - 1), a), false)
+            }
+            Unary::PowHalf(n) => (
+                self.scaled(seed, f64::from(n) / 2.0),
+                self.0.unary(Unary::PowHalf(n - 2), a),
+                false,
+            ),
             // 1/(2y), 1/(3y²), y
             Unary::Sqrt => (self.scaled(seed, 0.5), y, true),
             Unary::Cbrt => (self.scaled(seed, 1.0 / 3.0), self.0.unary(Unary::Powi(2), y), true),
@@ -86,7 +94,14 @@ impl Rules<'_> {
     }
 
     /// `seed` times the derivative of y = operation(a, b) in the operand at `position`.
-    fn binary(&mut self, operation: Binary, [a, b]: [Id; 2], position: usize, y: Id, seed: Id) -> Id {
+    fn binary(
+        &mut self,
+        operation: Binary,
+        [a, b]: [Id; 2],
+        position: usize,
+        y: Id,
+        seed: Id,
+    ) -> Id {
         let (own, other) = if position == 0 { (a, b) } else { (b, a) };
         let (one, minus_seed) = (self.0.integer(1), self.0.unary(Unary::Neg, seed));
         let signed_seed = if position == 0 { seed } else { minus_seed };
@@ -102,7 +117,8 @@ impl Rules<'_> {
             }
             // (1 + sign(lead))/2, where the lead is positive if this operand is the one chosen.
             (Binary::Min | Binary::Max, _) => {
-                let (high, low) = if operation == Binary::Max { (own, other) } else { (other, own) };
+                let (high, low) =
+                    if operation == Binary::Max { (own, other) } else { (other, own) };
                 let lead = self.0.binary(Binary::Sub, high, low);
                 let sign = self.0.unary(Unary::Sign, lead);
                 let (half, twice) = (self.scaled(seed, 0.5), self.add(one, sign));
@@ -127,7 +143,8 @@ impl Rules<'_> {
             (Binary::Atan2, _) => {
                 let squares = [a, b].map(|operand| self.0.unary(Unary::Powi(2), operand));
                 let radius2 = self.add(squares[0], squares[1]);
-                let (smooth, jump) = (self.div(other, radius2), self.0.binary(Binary::BranchCut, a, b));
+                let (smooth, jump) =
+                    (self.div(other, radius2), self.0.binary(Binary::BranchCut, a, b));
                 let derivative = self.add(smooth, jump);
                 self.mul(signed_seed, derivative)
             }

@@ -23,6 +23,8 @@ pub struct Problem {
 pub struct Surface {
     pub degree: Option<u32>,
     pub k: usize,
+    /// A cheaper k, for the early iterations of a landing.
+    pub draft_k: Option<usize>,
     pub dt: Id,
     pub dx: Vec<Id>,
     /// A bound on the round-off in g.
@@ -36,7 +38,8 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let mut surfaces = Vec::new();
     for event in &model.events {
         let graph = &mut model.graph;
-        let degree = degree::find(graph, event.g).map_err(|message| Error::new(event.span, message))?;
+        let degree =
+            degree::find(graph, event.g).map_err(|message| Error::new(event.span, message))?;
         let k = model.k.map_or_else(|| method::choose_k(s, degree), Ok);
         let k = k.map_err(|message| Error::new(event.span, message))?;
 
@@ -51,7 +54,7 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
             }
         }
         let (noise, doubt) = (rounding::noise(graph, &adjoints), rounding::doubt(graph, &adjoints));
-        surfaces.push(Surface { degree, k, dt, dx, noise, doubt });
+        surfaces.push(Surface { degree, k, draft_k: method::draft_k(s, k), dt, dx, noise, doubt });
     }
     let structure = Structure::of(&mut model);
     Ok(Problem { model, s, surfaces, structure })

@@ -15,7 +15,10 @@ const DOUBT: f64 = 8.0 * f64::EPSILON;
 /// The round-off in g, that of the state and the time included.
 pub fn noise(graph: &mut Graph, adjoints: &Adjoints) -> Id {
     let rounds = |node: &Node| {
-        !matches!(node, Node::Unary(Unary::Neg | Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..))
+        !matches!(
+            node,
+            Node::Unary(Unary::Neg | Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..)
+        )
     };
     let nodes: Vec<Id> = adjoints.keys().copied().filter(|&id| rounds(graph.node(id))).collect();
     bound(graph, adjoints, &nodes, NOISE).unwrap_or_else(|| graph.integer(0))
@@ -27,7 +30,12 @@ pub fn doubt(graph: &mut Graph, adjoints: &Adjoints) -> Option<Id> {
     let identical = |node: &Node| {
         use Binary::{Add, Div, Max, Min, Mul, Sub};
         use Unary::{Abs, Neg, Powi, Sqrt};
-        matches!(node, Node::Leaf(_) | Node::Unary(Neg | Abs | Powi(_) | Sqrt, _) | Node::Binary(Add | Sub | Mul | Div | Min | Max, ..))
+        matches!(
+            node,
+            Node::Leaf(_)
+                | Node::Unary(Neg | Abs | Powi(_) | Sqrt, _)
+                | Node::Binary(Add | Sub | Mul | Div | Min | Max, ..)
+        )
     };
     let (mut tainted, mut nodes) = (HashSet::new(), Vec::new());
     for &id in adjoints.keys() {

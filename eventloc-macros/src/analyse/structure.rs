@@ -19,6 +19,8 @@ pub struct Structure {
     /// `Some(j)` at i if x_i' = gain · x_j, and x_j is not itself such a component.
     pub sources: Vec<Option<usize>>,
     pub gains: Vec<Id>,
+    /// The components that an event function reads, or a field's component without a source.
+    pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
     pub forcing: Vec<Id>,
 }
@@ -27,13 +29,6 @@ impl Structure {
     pub fn of(model: &mut Model) -> Self {
         let graph = &mut model.graph;
         let levels: Vec<Id> = model.events.iter().map(|event| event.g).collect();
-        let mut watched = vec![false; model.dimension];
-        for id in graph.cone(&levels, &[]) {
-            if let Node::Leaf(Leaf::State(index)) = graph.node(id) {
-                watched[*index] = true;
-            }
-        }
-
         let fields = || [Some(&model.field), model.otherwise.as_ref()].into_iter().flatten();
         let lists: Vec<&[Id]> = fields()
             .filter_map(|field| match field {
@@ -59,8 +54,16 @@ impl Structure {
             }
         }
 
+        let iterated = lists.iter().flat_map(|list| list.iter().zip(&sources));
+        let iterated = iterated.filter(|(_, source)| source.is_none()).map(|(&root, _)| root);
+        let read = components(
+            graph,
+            &iterated.chain(levels.iter().copied()).collect::<Vec<_>>(),
+            model.dimension,
+        );
         Self {
-            watched,
+            watched: components(graph, &levels, model.dimension),
+            read: read.into_iter().map(|read| read || opaque).collect(),
             moving: levels.iter().any(|&g| graph.traits(g).time),
             forced: opaque || roots.iter().any(|&root| graph.traits(root).time),
             large: opaque || cone.len() > LARGE_FIELD,
@@ -69,6 +72,17 @@ impl Structure {
             forcing: forcing(graph, &roots, &cone),
         }
     }
+}
+
+/// Which components `roots` read.
+fn components(graph: &Graph, roots: &[Id], dimension: usize) -> Vec<bool> {
+    let mut read = vec![false; dimension];
+    for id in graph.cone(roots, &[]) {
+        if let Node::Leaf(Leaf::State(index)) = graph.node(id) {
+            read[*index] = true;
+        }
+    }
+    read
 }
 
 /// The component and the constant factor, if `id` is their product.
@@ -82,7 +96,9 @@ fn proportional(graph: &mut Graph, mut id: Id) -> Option<(usize, Id)> {
             Node::Binary(operation @ (Binary::Mul | Binary::Div), a, b) if constant(b) => {
                 (a, graph.binary(operation, gain, b))
             }
-            Node::Binary(Binary::Mul, a, b) if constant(a) => (b, graph.binary(Binary::Mul, gain, a)),
+            Node::Binary(Binary::Mul, a, b) if constant(a) => {
+                (b, graph.binary(Binary::Mul, gain, a))
+            }
             _ => return None,
         };
     }
@@ -91,7 +107,9 @@ fn proportional(graph: &mut Graph, mut id: Id) -> Option<(usize, Id)> {
 fn forcing(graph: &Graph, roots: &[Id], cone: &[Id]) -> Vec<Id> {
     let of_state = |id: &Id| graph.traits(*id).state || graph.traits(*id).calls;
     let operands = cone.iter().filter(|id| of_state(id)).flat_map(|&id| graph.node(id).operands());
-    let hoisted = |id: &Id| graph.traits(*id).time && !of_state(id) && !matches!(graph.node(*id), Node::Leaf(_));
+    let hoisted = |id: &Id| {
+        graph.traits(*id).time && !of_state(id) && !matches!(graph.node(*id), Node::Leaf(_))
+    };
     let nodes: BTreeSet<Id> = operands.chain(roots.iter().copied()).filter(hoisted).collect();
     nodes.into_iter().collect()
 }

@@ -8,7 +8,9 @@ use super::field::Written;
 use super::{Context, Parameter};
 use crate::graph::Leaf;
 use crate::limits;
-use crate::parse::tokens::{attributes, contents, group, is_punct, is_word, split, starts_with_colon, unwrapped};
+use crate::parse::tokens::{
+    attributes, contents, group, is_punct, is_word, split, starts_with_colon, unwrapped,
+};
 use crate::parse::{self, Binding, Entry, Purpose};
 
 impl Context {
@@ -37,11 +39,21 @@ impl Context {
         for item in split(&contents(&list))? {
             let (name, binding, length) = match (&unwrapped(&item[..1])[..], &item[1..]) {
                 ([TokenTree::Ident(name)], []) => (name.clone(), Binding::Component(first), 1),
-                ([TokenTree::Ident(name)], [semicolon, length @ ..]) if is_punct(semicolon, ';') => {
-                    let length = checked_dimension(parse::count(length, semicolon.span())?, item[item.len() - 1].span())?;
+                ([TokenTree::Ident(name)], [semicolon, length @ ..])
+                    if is_punct(semicolon, ';') =>
+                {
+                    let length = checked_dimension(
+                        parse::count(length, semicolon.span())?,
+                        item[item.len() - 1].span(),
+                    )?;
                     (name.clone(), Binding::Array { first, length }, length)
                 }
-                _ => return Err(Error::new(item[item.len().min(2) - 1].span(), format!("expected {expected}"))),
+                _ => {
+                    return Err(Error::new(
+                        item[item.len().min(2) - 1].span(),
+                        format!("expected {expected}"),
+                    ));
+                }
             };
             self.scope.declare(&name, binding)?;
             first = checked_dimension(first + length, name.span())?;
@@ -78,7 +90,10 @@ fn checked_dimension(dimension: usize, at: Span) -> Result<usize> {
         1..=limits::DIMENSION => Ok(dimension),
         _ => Err(Error::new(
             at,
-            format!("the state has more than {} components; use a solver for large systems", limits::DIMENSION),
+            format!(
+                "the state has more than {} components; use a solver for large systems",
+                limits::DIMENSION
+            ),
         )),
     }
 }
@@ -90,7 +105,10 @@ pub(super) fn parameters(entry: &Entry, named: bool) -> Result<Vec<Parameter>> {
     let parameter = |item: &[TokenTree]| {
         let (attributes, item) = attributes(item);
         let Some((first, rest)) = item.split_first() else {
-            return Err(Error::new(attributes[0].span(), "this comment documents nothing; use `//`"));
+            return Err(Error::new(
+                attributes[0].span(),
+                "this comment documents nothing; use `//`",
+            ));
         };
         let name: Ident = syn::parse2(first.clone().into())
             .map_err(|_| Error::new(first.span(), "expected a name that is not a Rust keyword"))?;
@@ -98,11 +116,18 @@ pub(super) fn parameters(entry: &Entry, named: bool) -> Result<Vec<Parameter>> {
             [] => quote!(#name),
             [_, kind] if starts_with_colon(rest) && is_word(kind, "f64") => quote!(#name),
             [_, value, ..] if starts_with_colon(rest) && named => {
-                let message = format!("a `struct` gets its values where it is built; write only `{name}` here");
+                let message = format!(
+                    "a `struct` gets its values where it is built; write only `{name}` here"
+                );
                 return Err(Error::new(value.span(), message));
             }
             [_, _, ..] if starts_with_colon(rest) => real(&rest[1..]),
-            [other, ..] => return Err(Error::new(other.span(), format!("expected `{name},` or `{name}: value,`"))),
+            [other, ..] => {
+                return Err(Error::new(
+                    other.span(),
+                    format!("expected `{name},` or `{name}: value,`"),
+                ));
+            }
         };
         Ok(Parameter { attributes: attributes.iter().cloned().collect(), name, value })
     };
@@ -112,7 +137,8 @@ pub(super) fn parameters(entry: &Entry, named: bool) -> Result<Vec<Parameter>> {
 /// The user's Rust expression. A lone integer means the real number, as it does in the maths.
 fn real(tokens: &[TokenTree]) -> TokenStream {
     let inner = unwrapped(tokens);
-    let (sign, magnitude) = inner.split_at(usize::from(inner.first().is_some_and(|token| is_punct(token, '-'))));
+    let (sign, magnitude) =
+        inner.split_at(usize::from(inner.first().is_some_and(|token| is_punct(token, '-'))));
     match parse::count(magnitude, Span::call_site()) {
         Ok(whole) if whole < usize::MAX => {
             let value = whole as f64;

@@ -6,23 +6,33 @@ use syn::{Error, Result};
 use super::{Action, Context, Event, anchor};
 use crate::graph::{Id, Leaf, Node};
 use crate::limits;
-use crate::parse::tokens::{attributes, contents, first_span, group, name_of, split, starts_with_colon, unwrapped};
+use crate::parse::tokens::{
+    attributes, contents, first_span, group, name_of, split, starts_with_colon, unwrapped,
+};
 use crate::parse::{self, Binding, Entry, Keys, Purpose, suggestion};
 
 impl Context {
     /// The events in the order written, and the index of the top-level one.
     pub(super) fn events(&mut self, entries: &[Entry], keys: &Keys) -> Result<(Vec<Event>, usize)> {
-        if let (None, Some(Entry { key, .. })) = (keys.get("g"), keys.get("otherwise").or(keys.get("reset"))) {
+        if let (None, Some(Entry { key, .. })) =
+            (keys.get("g"), keys.get("otherwise").or(keys.get("reset")))
+        {
             let message = format!("`{key}` acts at the surface of a top-level `g`; add `g: ...`");
             return Err(Error::new(key.span(), message));
         }
         let (mut events, mut main) = (Vec::<Event>::new(), 0);
         let mut add = |event: Event, key: &syn::Ident| {
             if events.iter().any(|earlier| earlier.name == event.name) {
-                return Err(Error::new(key.span(), format!("two events are named `{}`; rename one", event.name)));
+                return Err(Error::new(
+                    key.span(),
+                    format!("two events are named `{}`; rename one", event.name),
+                ));
             }
             if events.len() == limits::EVENTS {
-                let message = format!("there are more than {} events; merge barriers with `max`", limits::EVENTS);
+                let message = format!(
+                    "there are more than {} events; merge barriers with `max`",
+                    limits::EVENTS
+                );
                 return Err(Error::new(key.span(), message));
             }
             events.push(event);
@@ -48,13 +58,19 @@ impl Context {
 
     fn named_event(&mut self, Entry { key, value }: &Entry) -> Result<Event> {
         let expected = format!("the event's keys in braces, as in `{key}: {{ g: -y }}`");
-        let entries = parse::entries(&contents(&group(value, Delimiter::Brace, key.span(), &expected)?))?;
+        let entries =
+            parse::entries(&contents(&group(value, Delimiter::Brace, key.span(), &expected)?))?;
         let keys = Keys::new(&entries, &["g", "reset", "record"], |key| {
-            ["otherwise", "s", "k"].contains(&key).then_some("it belongs at the top level, beside `f`")
+            ["otherwise", "s", "k"]
+                .contains(&key)
+                .then_some("it belongs at the top level, beside `f`")
         })?;
         match keys.get("g") {
             Some(g) => self.event(name_of(key), g, &keys),
-            None => Err(Error::new(key.span(), format!("the event `{key}` has no `g`; add its event function"))),
+            None => Err(Error::new(
+                key.span(),
+                format!("the event `{key}` has no `g`; add its event function"),
+            )),
         }
     }
 
@@ -82,16 +98,22 @@ impl Context {
         let mut assigned: Vec<Option<Id>> = vec![None; self.dimension];
         for item in split(&list)? {
             let (at, item) = (item[0].span(), attributes(item).1);
-            let Some(colon) = (1..item.len()).find(|&index| starts_with_colon(&item[index..])) else {
+            let Some(colon) = (1..item.len()).find(|&index| starts_with_colon(&item[index..]))
+            else {
                 return Err(Error::new(first_span(item, at), format!("expected {expected}")));
             };
             let component = self.component(&unwrapped(&item[..colon]), at)?;
             let value = self.expression(&item[colon + 1..], item[colon].span(), Purpose::Other)?;
             if assigned[component].replace(value).is_some() {
-                return Err(Error::new(item[0].span(), "this component is reset twice; remove one"));
+                return Err(Error::new(
+                    item[0].span(),
+                    "this component is reset twice; remove one",
+                ));
             }
         }
-        let kept = |(index, value): (usize, Option<Id>)| value.unwrap_or_else(|| self.graph.leaf(Leaf::State(index)));
+        let kept = |(index, value): (usize, Option<Id>)| {
+            value.unwrap_or_else(|| self.graph.leaf(Leaf::State(index)))
+        };
         Ok(assigned.into_iter().enumerate().map(kept).collect())
     }
 
@@ -111,7 +133,10 @@ impl Context {
             Some(near) => format!("did you mean `{near}`?"),
             None => "a reset can assign only to the names in `state`".to_owned(),
         };
-        Err(Error::new(first_span(target, at), format!("`{name}` is not a component of the state; {remedy}")))
+        Err(Error::new(
+            first_span(target, at),
+            format!("`{name}` is not a component of the state; {remedy}"),
+        ))
     }
 }
 
@@ -120,6 +145,9 @@ fn direction(record: &Entry) -> Result<Action> {
         [TokenTree::Ident(word)] if word == "rising" || word == "falling" || word == "both" => {
             Ok(Action::Record { rising: word != "falling", falling: word != "rising" })
         }
-        other => Err(Error::new(first_span(other, record.key.span()), "expected `rising`, `falling` or `both`")),
+        other => Err(Error::new(
+            first_span(other, record.key.span()),
+            "expected `rising`, `falling` or `both`",
+        )),
     }
 }

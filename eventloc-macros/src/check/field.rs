@@ -26,7 +26,9 @@ impl Written {
         if let Some(closure) = Closure::parse(&unwrapped(value))? {
             return Ok(Self { key, span, length: closure.dimension, form: Form::Closure(closure) });
         }
-        let expected = format!("a list, as in `{key}: [x2, -x1]`, or a closure, as in `{key}: |t, x| model(t, x)`");
+        let expected = format!(
+            "a list, as in `{key}: [x2, -x1]`, or a closure, as in `{key}: |t, x| model(t, x)`"
+        );
         let list = contents(&group(value, Delimiter::Bracket, span, &expected)?);
         let items: Vec<_> = split(&list)?.into_iter().map(<[TokenTree]>::to_vec).collect();
         Ok(Self { key, span, length: Some(items.len()), form: Form::List(items) })
@@ -46,7 +48,10 @@ impl Context {
                 items.len(),
                 self.dimension
             );
-            return Err(Error::new(items.get(self.dimension).map_or(span, |extra| extra[0].span()), message));
+            return Err(Error::new(
+                items.get(self.dimension).map_or(span, |extra| extra[0].span()),
+                message,
+            ));
         }
         let components = items.iter().map(|item| self.expression(item, span, Purpose::Other));
         Ok(Field::Symbolic(components.collect::<Result<_>>()?))

@@ -12,7 +12,8 @@ use crate::limits;
 use crate::parse::{self, Closure, Entry, Keys, Purpose, Scope};
 use field::Written;
 
-const KEYS: [&str; 10] = ["state", "params", "let", "f", "g", "reset", "otherwise", "events", "s", "k"];
+const KEYS: [&str; 10] =
+    ["state", "params", "let", "f", "g", "reset", "otherwise", "events", "s", "k"];
 
 pub struct Model {
     pub graph: Graph,
@@ -53,7 +54,10 @@ pub enum Action {
     /// The whole new state.
     Reset(Vec<Id>),
     Switch,
-    Record { rising: bool, falling: bool },
+    Record {
+        rising: bool,
+        falling: bool,
+    },
 }
 
 /// What expressions are read into.
@@ -73,20 +77,27 @@ impl Context {
 /// `named` is whether there is a `struct` line.
 pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
     let keys = Keys::new(entries, &KEYS, |key| {
-        (key == "record").then_some("it belongs to a named event: `events: { name: { g: ..., record: both } }`")
+        (key == "record")
+            .then_some("it belongs to a named event: `events: { name: { g: ..., record: both } }`")
     })?;
     let Some(f) = keys.get("f") else {
-        return Err(Error::new(anchor(entries), "the key `f` is missing; add the field, as in `f: [x2, -x1]`"));
+        return Err(Error::new(
+            anchor(entries),
+            "the key `f` is missing; add the field, as in `f: [x2, -x1]`",
+        ));
     };
     let written = Written::parse(f)?;
     let mut context = Context::default();
     context.declare_state(keys.get("state"), &written)?;
-    let parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| declarations::parameters(entry, named))?;
+    let parameters = keys
+        .get("params")
+        .map_or(Ok(Vec::new()), |entry| declarations::parameters(entry, named))?;
     context.declare_parameters(&parameters)?;
     keys.get("let").map_or(Ok(()), |entry| context.declare_lets(entry))?;
 
     let field = context.field(written)?;
-    let otherwise = keys.get("otherwise").map(|entry| context.field(Written::parse(entry)?)).transpose()?;
+    let otherwise =
+        keys.get("otherwise").map(|entry| context.field(Written::parse(entry)?)).transpose()?;
     let (events, main) = context.events(entries, &keys)?;
     let (s, k) = (setting(keys.get("s"), limits::S)?, setting(keys.get("k"), limits::K)?);
     if let (Some(s), Some(k), Some(entry)) = (s, k, keys.get("k"))
@@ -116,18 +127,34 @@ fn setting(entry: Option<&Entry>, most: usize) -> Result<Option<usize>> {
 pub fn stub(body: &[TokenTree]) -> Model {
     // Entry by entry, so that a fault in one does not hide the others.
     let parts = parse::tokens::split(body).unwrap_or_default();
-    let entries: Vec<Entry> = parts.iter().filter_map(|part| parse::entries(part).ok()).flatten().collect();
+    let entries: Vec<Entry> =
+        parts.iter().filter_map(|part| parse::entries(part).ok()).flatten().collect();
     let find = |key: &str| entries.iter().find(|entry| entry.key == key);
-    let declared = find("state").and_then(|entry| Context::default().declare_components(entry).ok());
+    let declared =
+        find("state").and_then(|entry| Context::default().declare_components(entry).ok());
     let counted = || Written::parse(find("f")?).ok()?.length;
-    let dimension = declared.or_else(counted).filter(|n| (1..=limits::DIMENSION).contains(n)).unwrap_or(1);
+    let dimension =
+        declared.or_else(counted).filter(|n| (1..=limits::DIMENSION).contains(n)).unwrap_or(1);
 
-    let mut parameters = find("params").and_then(|entry| declarations::parameters(entry, false).ok()).unwrap_or_default();
+    let mut parameters = find("params")
+        .and_then(|entry| declarations::parameters(entry, false).ok())
+        .unwrap_or_default();
     let mut seen = std::collections::HashSet::new();
     parameters.retain(|parameter| seen.insert(parameter.name.clone()));
     let mut graph = Graph::default();
     let g = graph.leaf(Leaf::State(0));
-    let events = vec![Event { name: "g".to_owned(), g, span: Span::call_site(), action: Action::Stop }];
+    let events =
+        vec![Event { name: "g".to_owned(), g, span: Span::call_site(), action: Action::Stop }];
     let field = Field::Symbolic(vec![g; dimension]);
-    Model { graph, dimension, parameters, field, otherwise: None, events, main: 0, s: None, k: None }
+    Model {
+        graph,
+        dimension,
+        parameters,
+        field,
+        otherwise: None,
+        events,
+        main: 0,
+        s: None,
+        k: None,
+    }
 }

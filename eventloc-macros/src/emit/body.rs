@@ -44,7 +44,8 @@ impl<'a> Body<'a> {
         let operands = cone.iter().flat_map(|&id| model.graph.node(id).operands());
         operands.chain(roots.iter().copied()).for_each(|id| *uses.entry(id).or_default() += 1);
 
-        let mut body = Self { model, numbers, terms: HashMap::new(), statements: TokenStream::new() };
+        let mut body =
+            Self { model, numbers, terms: HashMap::new(), statements: TokenStream::new() };
         for id in cone {
             let generic = numbers == Numbers::Generic && model.graph.traits(id).varies();
             let simple = |code| Term { code, generic, loose: false, depth: 0 };
@@ -54,7 +55,8 @@ impl<'a> Body<'a> {
                 (None, Node::Leaf(leaf)) => simple(body.leaf(*leaf)),
                 (None, _) => {
                     let (code, loose) = body.operation(node, generic);
-                    let deepest = node.operands().iter().map(|operand| body.terms[operand].depth).max();
+                    let deepest =
+                        node.operands().iter().map(|operand| body.terms[operand].depth).max();
                     Term { code, generic, loose, depth: deepest.unwrap_or(0) + 1 }
                 }
             };
@@ -117,7 +119,8 @@ impl<'a> Body<'a> {
             };
             (code, false)
         };
-        let integer = |value: i32| Some(Literal::i32_unsuffixed(value)).map(|literal| quote!(#literal));
+        let integer =
+            |value: i32| Some(Literal::i32_unsuffixed(value)).map(|literal| quote!(#literal));
         let constant = |id: Id| generic && !self.terms[&id].generic;
         match *node {
             Node::Leaf(leaf) => (self.leaf(leaf), false),
@@ -136,9 +139,15 @@ impl<'a> Body<'a> {
                     method("apply", a, Some(quote!(__rt::Function::#function)))
                 }
             },
-            Node::Binary(Binary::Mul, a, b) if constant(a) => method("times", b, Some(self.argument(a, false))),
-            Node::Binary(Binary::Mul, a, b) if constant(b) => method("times", a, Some(self.argument(b, false))),
-            Node::Binary(Binary::Div, a, b) if constant(b) => method("over", a, Some(self.argument(b, false))),
+            Node::Binary(Binary::Mul, a, b) if constant(a) => {
+                method("times", b, Some(self.argument(a, false)))
+            }
+            Node::Binary(Binary::Mul, a, b) if constant(b) => {
+                method("times", a, Some(self.argument(b, false)))
+            }
+            Node::Binary(Binary::Div, a, b) if constant(b) => {
+                method("over", a, Some(self.argument(b, false)))
+            }
             Node::Binary(operation, a, b) => {
                 let second = || Some(self.argument(b, generic));
                 let symbol = match operation {
@@ -156,7 +165,10 @@ impl<'a> Body<'a> {
                 let path = self.model.graph.path(function);
                 let values = arguments.iter().map(|&id| self.argument(id, generic));
                 let each = (0..arguments.len()).map(|index| element("__a", index));
-                (quote!(__rt::Point::each(__t, &[#(#values),*], |_, __a| [#path(#(#each),*)])[0]), false)
+                (
+                    quote!(__rt::Point::each(__t, &[#(#values),*], |_, __a| [#path(#(#each),*)])[0]),
+                    false,
+                )
             }
         }
     }

@@ -34,10 +34,12 @@ fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenStrea
     let parameters = &problem.model.parameters;
     let fields = parameters.iter().map(field);
     let fields = if parameters.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
-    let derives = [quote!(clone::Clone), quote!(marker::Copy), quote!(fmt::Debug), quote!(cmp::PartialEq)];
+    let derives =
+        [quote!(clone::Clone), quote!(marker::Copy), quote!(fmt::Debug), quote!(cmp::PartialEq)];
     let derives = derives.iter().filter(|path| !is_derived(attributes, path));
     let closures = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
-    let implementations = model::implementations(problem, &quote!(), &quote!(#name), closures.collect());
+    let implementations =
+        model::implementations(problem, &quote!(), &quote!(#name), closures.collect());
     let (allowances, dimension) = (allowances(), problem.model.dimension);
     quote! {
         #[derive(#(::core::#derives),*)]
@@ -68,7 +70,8 @@ fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
     let types: Vec<Ident> = (0..slots.len()).map(|index| format_ident!("__F{index}")).collect();
     let definitions = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
 
-    let bound = quote!(::core::ops::Fn(f64, &[f64; #dimension], [f64; #count]) -> [f64; #dimension]);
+    let bound =
+        quote!(::core::ops::Fn(f64, &[f64; #dimension], [f64; #count]) -> [f64; #dimension]);
     let generics = quote!(<#(#types: ::core::clone::Clone + #bound),*>);
     let this = quote!(__Problem<#(#types),*>);
     let stored = slots.iter().map(|slot| quote!(&self.#slot)).collect();
@@ -111,8 +114,12 @@ fn is_derived(attributes: &TokenStream, path: &TokenStream) -> bool {
         let mut after_derive = false;
         for token in stream {
             match &token {
-                TokenTree::Group(group) => pending.push((group.stream(), in_derive || after_derive)),
-                TokenTree::Ident(word) if in_derive && Some(word.to_string()) == name => return true,
+                TokenTree::Group(group) => {
+                    pending.push((group.stream(), in_derive || after_derive))
+                }
+                TokenTree::Ident(word) if in_derive && Some(word.to_string()) == name => {
+                    return true;
+                }
                 _ => {}
             }
             after_derive = crate::parse::tokens::is_word(&token, "derive");
@@ -123,7 +130,8 @@ fn is_derived(attributes: &TokenStream, path: &TokenStream) -> bool {
 
 /// The fields that are closures, each with the name under which a value stores it.
 fn closures(problem: &Problem) -> impl Iterator<Item = (Ident, &Closure)> {
-    let fields = [("__f", Some(&problem.model.field)), ("__otherwise", problem.model.otherwise.as_ref())];
+    let fields =
+        [("__f", Some(&problem.model.field)), ("__otherwise", problem.model.otherwise.as_ref())];
     fields.into_iter().filter_map(|(slot, field)| match field {
         Some(Field::Closure(closure)) => Some((Ident::new(slot, Span::mixed_site()), closure)),
         _ => None,

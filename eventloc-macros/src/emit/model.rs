@@ -20,14 +20,20 @@ pub fn implementations(
 ) -> TokenStream {
     let (model, s) = (&problem.model, problem.s);
     let n = Literal::usize_unsuffixed(model.dimension);
-    let orders: BTreeSet<usize> = problem.surfaces.iter().map(|surface| surface.k).collect();
+    let orders: BTreeSet<usize> = problem
+        .surfaces
+        .iter()
+        .flat_map(|surface| [Some(surface.k), surface.draft_k])
+        .flatten()
+        .collect();
     let rules = orders.into_iter().map(|k| {
         let (name, rule) = (format_ident!("__RULE_{k}"), tables::rule(s, k));
         quote!(const #name: &__rt::Rule = &#rule;)
     });
     let Surface { degree, k, .. } = &problem.surfaces[model.main];
     let degree = option(degree.as_ref());
-    let (constants, fields, events) = (constants(problem, &n), fields(problem, &n, closures), events(problem, &n));
+    let (constants, fields, events) =
+        (constants(problem, &n), fields(problem, &n, closures), events(problem, &n));
     quote! {
         #(#rules)*
         impl #generics __rt::Model<#n> for #this {
@@ -57,9 +63,10 @@ fn constants(problem: &Problem, n: &Literal) -> TokenStream {
             Action::Record { rising, falling } => quote!(Record { rising: #rising, falling: #falling }),
         };
         let (name, flat, rule) = (&event.name, surface.degree == Some(1), format_ident!("__RULE_{}", surface.k));
-        quote!(__rt::Surface { name: #name, role: __rt::Role::#role, flat: #flat, rule: #rule })
+        let draft = option(surface.draft_k.map(|k| format_ident!("__RULE_{k}")));
+        quote!(__rt::Surface { name: #name, role: __rt::Role::#role, flat: #flat, rule: #rule, draft: #draft })
     });
-    let Structure { watched, moving, forced, large, sources, .. } = &problem.structure;
+    let Structure { watched, moving, forced, large, sources, read, .. } = &problem.structure;
     let sources = sources.iter().map(|source| option(source.as_ref()));
     let (main, count) = (problem.model.main, problem.surfaces.len());
     quote! {
@@ -69,6 +76,7 @@ fn constants(problem: &Problem, n: &Literal) -> TokenStream {
         const MOVING: bool = #moving;
         const FORCED: bool = #forced;
         const SOURCES: [::core::option::Option<usize>; #n] = [#(#sources),*];
+        const READ: [bool; #n] = [#(#read),*];
         const LARGE: bool = #large;
         type PerSurface<__T: ::core::marker::Copy> = [__T; #count];
         #[inline]
@@ -88,7 +96,10 @@ fn array(problem: &Problem, numbers: Numbers, roots: &[Id], forcing: &[Id]) -> T
 fn fields(problem: &Problem, n: &Literal, closures: Vec<TokenStream>) -> TokenStream {
     let (model, Structure { gains, forcing, .. }) = (&problem.model, &problem.structure);
     let mut closures = closures.into_iter();
-    let fields = [(quote!(eval_field), Some(&model.field)), (quote!(eval_otherwise), model.otherwise.as_ref())];
+    let fields = [
+        (quote!(eval_field), Some(&model.field)),
+        (quote!(eval_otherwise), model.otherwise.as_ref()),
+    ];
     let fields = fields.into_iter().filter_map(|(name, field)| {
         let block = match field? {
             Field::Symbolic(components) => array(problem, Numbers::Generic, components, forcing),
@@ -120,22 +131,36 @@ fn fields(problem: &Problem, n: &Literal, closures: Vec<TokenStream>) -> TokenSt
 fn events(problem: &Problem, n: &Literal) -> TokenStream {
     let model = &problem.model;
     let each = |arm: &dyn Fn(&Event, &Surface) -> TokenStream| {
-        let mut arms: Vec<TokenStream> = model.events.iter().zip(&problem.surfaces).map(|(e, s)| arm(e, s)).collect();
+        let mut arms: Vec<TokenStream> =
+            model.events.iter().zip(&problem.surfaces).map(|(e, s)| arm(e, s)).collect();
         let (last, indices) = (arms.pop(), 0..arms.len());
-        if arms.is_empty() { quote!(#last) } else { quote!({ match __surface { #(#indices => #arms)* _ => #last } }) }
+        if arms.is_empty() {
+            quote!(#last)
+        } else {
+            quote!({ match __surface { #(#indices => #arms)* _ => #last } })
+        }
     };
     let values = |roots: &[Id]| {
         let body = Body::new(model, Numbers::Generic, roots, &[]);
         let (statements, results) = (&body.statements, roots.iter().map(|&id| body.result(id)));
         let results = quote!(#(#results),*);
-        if roots.len() == 1 { quote!({ #statements #results }) } else { quote!({ #statements (#results) }) }
+        if roots.len() == 1 {
+            quote!({ #statements #results })
+        } else {
+            quote!({ #statements (#results) })
+        }
     };
     let slope = |numbers: Numbers, event: &Event, surface: &Surface| {
         let noise = (numbers == Numbers::Scalar).then_some(surface.noise);
-        let roots: Vec<Id> = [event.g, surface.dt].into_iter().chain(surface.dx.iter().copied()).chain(noise).collect();
+        let roots: Vec<Id> = [event.g, surface.dt]
+            .into_iter()
+            .chain(surface.dx.iter().copied())
+            .chain(noise)
+            .collect();
         let body = Body::new(model, numbers, &roots, &[]);
         let (g, dt, dx) = (body.result(event.g), body.result(surface.dt), body.array(&surface.dx));
-        let (statements, slope) = (&body.statements, quote!(__rt::Slope { g: #g, dt: #dt, dx: #dx }));
+        let (statements, slope) =
+            (&body.statements, quote!(__rt::Slope { g: #g, dt: #dt, dx: #dx }));
         match noise.map(|noise| body.result(noise)) {
             Some(noise) => quote!({ #statements (#slope, #noise) }),
             None => quote!({ #statements #slope }),
@@ -157,13 +182,14 @@ fn events(problem: &Problem, n: &Literal) -> TokenStream {
         });
         quote!(#[inline(always)] fn eval_guard #generic -> (__R, __R) #block)
     });
-    let reset = model.events.iter().any(|event| matches!(event.action, Action::Reset(_))).then(|| {
-        let block = each(&|event, _| match &event.action {
-            Action::Reset(state) => array(problem, Numbers::Scalar, state, &[]),
-            _ => quote!({ *__x }),
+    let reset =
+        model.events.iter().any(|event| matches!(event.action, Action::Reset(_))).then(|| {
+            let block = each(&|event, _| match &event.action {
+                Action::Reset(state) => array(problem, Numbers::Scalar, state, &[]),
+                _ => quote!({ *__x }),
+            });
+            quote!(#[inline] fn eval_reset #scalar -> [f64; #n] #block)
         });
-        quote!(#[inline] fn eval_reset #scalar -> [f64; #n] #block)
-    });
     quote! {
         #[inline(always)]
         fn eval_level #generic -> __R #level

@@ -30,7 +30,10 @@ impl Closure {
         }
         let end = rest.iter().position(|token| is_punct(token, '|')).unwrap_or(0);
         let ([time, state], [_, body @ ..]) = (&split(&rest[..end])?[..], &rest[end..]) else {
-            return Err(Error::new(bar.span(), "the closure takes time and state: write `|t, x| ...`"));
+            return Err(Error::new(
+                bar.span(),
+                "the closure takes time and state: write `|t, x| ...`",
+            ));
         };
         if body.is_empty() {
             return Err(Error::new(bar.span(), "the closure needs a body that returns `[f64; N]`"));
@@ -39,7 +42,13 @@ impl Closure {
         let annotated = state.len() > 1 || matches!(state[0], TokenTree::Group(_));
         let declared = state.last().filter(|_| annotated).and_then(array_length);
         let dimension = declared.or_else(|| returned_length(body));
-        Ok(Some(Self { capture, time: stream(time), state: stream(state), body: stream(body), dimension }))
+        Ok(Some(Self {
+            capture,
+            time: stream(time),
+            state: stream(state),
+            body: stream(body),
+            dimension,
+        }))
     }
 }
 

@@ -37,7 +37,10 @@ fn entry(tokens: &[TokenTree]) -> Result<Entry> {
     // Only a closure's parameters have colons of their own.
     let annotated = is_punct(start, '|') || is_word(start, "move");
     for index in 1..value.len() {
-        if !annotated && matches!(value[index], TokenTree::Ident(_)) && starts_with_colon(&value[index + 1..]) {
+        if !annotated
+            && matches!(value[index], TokenTree::Ident(_))
+            && starts_with_colon(&value[index + 1..])
+        {
             return Err(Error::new(value[index].span(), "expected a comma before this entry"));
         }
     }
@@ -49,7 +52,11 @@ pub struct Keys<'a>(&'a [Entry]);
 
 impl<'a> Keys<'a> {
     /// `hint` may explain a key that belongs elsewhere.
-    pub fn new(entries: &'a [Entry], known: &[&str], hint: fn(&str) -> Option<&str>) -> Result<Self> {
+    pub fn new(
+        entries: &'a [Entry],
+        known: &[&str],
+        hint: fn(&str) -> Option<&str>,
+    ) -> Result<Self> {
         for (index, Entry { key, .. }) in entries.iter().enumerate() {
             let name = name_of(key);
             if !known.contains(&name.as_str()) {

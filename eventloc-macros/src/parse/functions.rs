@@ -71,7 +71,10 @@ impl Builtin {
             _ => {
                 let unary = matches!(self, Self::Unary(_) | Self::Reciprocal);
                 let expected = if unary { "1 argument" } else { "2 arguments" };
-                Err(Error::new(at, format!("`{name}` takes {expected}, but has {}", arguments.len())))
+                Err(Error::new(
+                    at,
+                    format!("`{name}` takes {expected}, but has {}", arguments.len()),
+                ))
             }
         }
     }

@@ -30,7 +30,9 @@ pub fn header(tokens: &[TokenTree]) -> Result<(Option<Header>, &[TokenTree])> {
         }
         _ => Err(Error::new(
             name.span(),
-            format!("expected `;` after the name: write `struct {name};`, and its fields in `params`"),
+            format!(
+                "expected `;` after the name: write `struct {name};`, and its fields in `params`"
+            ),
         )),
     }
 }

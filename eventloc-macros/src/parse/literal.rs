@@ -11,7 +11,9 @@ pub fn digits(literal: &Literal) -> Result<String> {
     let (digits, suffix) = match Lit::new(literal.clone()) {
         Lit::Int(int) => (int.base10_digits().to_owned(), int.suffix().to_owned()),
         Lit::Float(float) => (float.base10_digits().to_owned(), float.suffix().to_owned()),
-        _ => return Err(Error::new(literal.span(), "expected a number; write maths without quotes")),
+        _ => {
+            return Err(Error::new(literal.span(), "expected a number; write maths without quotes"));
+        }
     };
     let widths = ["8", "16", "32", "64", "128", "size"];
     let is_type = suffix.strip_prefix(['f', 'i', 'u']).is_some_and(|width| widths.contains(&width));
@@ -26,7 +28,10 @@ pub fn number(text: &str, span: Span) -> Result<Number> {
     let value: f64 = text.parse().map_err(|_| Error::new(span, "this is not a number"))?;
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (Ok(exponent), true) = (exponent.parse::<i32>(), value.is_finite()) else {
-        return Err(Error::new(span, "this number is out of the range of `f64`; rescale the problem"));
+        return Err(Error::new(
+            span,
+            "this number is out of the range of `f64`; rescale the problem",
+        ));
     };
     let decimals = mantissa.split_once('.').map_or(0, |(_, fraction)| fraction.len());
     let ten = Residue::from(10);

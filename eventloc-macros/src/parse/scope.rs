@@ -12,7 +12,10 @@ use crate::graph::Id;
 pub enum Binding {
     Value(Id),
     Component(usize),
-    Array { first: usize, length: usize },
+    Array {
+        first: usize,
+        length: usize,
+    },
     /// A `let` that comes later.
     Pending,
 }
@@ -45,7 +48,8 @@ impl Scope {
     }
 
     pub fn components(&self) -> impl Iterator<Item = &str> {
-        let of_state = |binding: &Binding| matches!(binding, Binding::Component(_) | Binding::Array { .. });
+        let of_state =
+            |binding: &Binding| matches!(binding, Binding::Component(_) | Binding::Array { .. });
         self.0.iter().filter(move |(_, binding)| of_state(binding)).map(|(name, _)| name.as_str())
     }
 }

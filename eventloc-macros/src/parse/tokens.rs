@@ -52,7 +52,12 @@ pub fn first_span(tokens: &[TokenTree], fallback: Span) -> Span {
 }
 
 /// The one group that `tokens` must be. `expected` says so, with an example.
-pub fn group(tokens: &[TokenTree], delimiter: Delimiter, at: Span, expected: &str) -> Result<Group> {
+pub fn group(
+    tokens: &[TokenTree],
+    delimiter: Delimiter,
+    at: Span,
+    expected: &str,
+) -> Result<Group> {
     match unwrapped(tokens).as_slice() {
         [TokenTree::Group(group)] if group.delimiter() == delimiter => Ok(group.clone()),
         [TokenTree::Group(group), extra, ..] if group.delimiter() == delimiter => {

@@ -8,7 +8,7 @@ use super::{IntoState, Problem};
 use crate::control::{History, Settings};
 use crate::report::{Error, Event, Stats, Step};
 use crate::run::{Driver, Engine, Observer};
-use crate::step::{Compiled, Mode, Wall};
+use crate::step::{Kernels, Mode, Wall};
 
 /// A simulation that goes from event to event, or from frame to frame.
 ///
@@ -61,7 +61,7 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
 
     fn drive(&mut self, t1: f64, observer: Option<Observer<N>>) -> Result<Option<Event<N>>, Error> {
         Driver {
-            kernels: &Compiled { problem: &self.problem, instructions: self.settings.instructions },
+            kernels: Kernels { problem: &self.problem, instructions: self.settings.instructions },
             settings: &self.settings,
             tolerance: self.settings.working_tolerance(),
             run: &mut self.engine,
@@ -88,7 +88,8 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
     /// `advance` says so and puts the old one back.
     pub fn set_x(&mut self, x: impl IntoState<N>) {
         let surfaces = P::SURFACES.iter().enumerate();
-        let barriers = surfaces.map(|(index, surface)| u64::from(surface.role.is_barrier()) << index);
+        let barriers =
+            surfaces.map(|(index, surface)| u64::from(surface.role.is_barrier()) << index);
         self.engine.set_x(x.into_state(), barriers.sum());
     }
 

@@ -5,7 +5,7 @@ use crate::control::{History, Settings};
 use crate::number::InstructionSet;
 use crate::report::{Cause, Error, Event};
 use crate::run::{self, Driver, Engine};
-use crate::step::{Compiled, Wall};
+use crate::step::{Kernels, Wall};
 
 /// A problem with settings, from [`Problem::solver`].
 ///
@@ -99,7 +99,7 @@ pub(super) fn locate<P: Problem<N>, const N: usize>(
     x0: [f64; N],
 ) -> Result<Event<N>, Error> {
     let outcome = Driver {
-        kernels: &Compiled { problem, instructions: settings.instructions },
+        kernels: Kernels { problem, instructions: settings.instructions },
         settings,
         tolerance: settings.working_tolerance(),
         run: &mut Engine::new(0.0, x0),
@@ -119,5 +119,5 @@ pub(super) fn direct<P: Problem<N>, const N: usize>(
     steps: usize,
 ) -> Result<Event<N>, Error> {
     settings.check().map_err(|cause| Error::new(cause, 0.0, &x0))?;
-    run::direct(&Compiled { problem, instructions: settings.instructions }, P::MAIN, x0, steps)
+    run::direct(Kernels { problem, instructions: settings.instructions }, P::MAIN, x0, steps)
 }

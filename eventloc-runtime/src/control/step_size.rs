@@ -41,7 +41,8 @@ impl StepSize {
     #[inline]
     pub fn accept(&mut self, h: f64, error: f64, truncation: f64, interior: f64, strain: f64) {
         let error = if error > ITERATION_FLOOR { error } else { truncation };
-        let mut factor = root(AIM / error, 16).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
+        let mut factor =
+            root(AIM / error, 16).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
         if self.rejections > 0 {
             factor = factor.min(1.0);
         }

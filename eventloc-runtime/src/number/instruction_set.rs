@@ -39,9 +39,9 @@ impl InstructionSet {
     #[inline]
     pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
         if let Some(simd) = self.0.as_avx512() {
-            Self::outlined(simd, task)
+            Self::enter(simd, task)
         } else if let Some(simd) = self.0.as_avx2() {
-            Self::outlined(simd, task)
+            Self::enter(simd, task)
         } else if let Some(simd) = self.0.as_sse2() {
             Self::outlined(simd, task)
         } else {
@@ -52,13 +52,18 @@ impl InstructionSet {
     #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
     #[inline]
     pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
-        fearless_simd::dispatch!(self.0, simd => Self::outlined(simd, task))
+        fearless_simd::dispatch!(self.0, simd => Self::enter(simd, task))
     }
 
     /// Runs `task` as a function of its own, which keeps its code and its stack frame out of the
     /// caller's.
     #[inline(never)]
     pub(crate) fn outlined<S: Simd, T: Task>(simd: S, task: T) -> T::Output {
+        Self::enter(simd, task)
+    }
+
+    #[inline(always)]
+    fn enter<S: Simd, T: Task>(simd: S, task: T) -> T::Output {
         simd.vectorize(
             #[inline(always)]
             || task.run(simd),

@@ -32,7 +32,23 @@ macro_rules! leaves {
 }
 pub(super) use leaves;
 
+/// Compiled once, for the targets of `Lanes::NARROW`.
+#[inline(never)]
+fn narrow_product(tile: &Tile, vector: &Row) -> Row {
+    let mut sum = [0.0; LANES];
+    for (column, factor) in tile.0.iter().zip(vector) {
+        for lane in 0..LANES {
+            sum[lane] += column[lane] * factor;
+        }
+    }
+    sum
+}
+
 impl<S: Simd> Lanes<S> {
+    /// SSE2 needs four instructions for each operation. Inlined in full, its kernels would take
+    /// most of the user's build time, for processors that few have. So it calls the long operations.
+    pub(super) const NARROW: bool = cfg!(target_arch = "x86_64") && S::f64s::LEN <= 2;
+
     leaves! {
         pub fn splat(simd: S, value: f64) -> Self {
             Self(f64x8::splat(simd, value))
@@ -91,6 +107,9 @@ impl<S: Simd> Lanes<S> {
         }
         /// The product of `tile` and `vector`, in two chains to shorten its latency.
         pub fn product(simd: S, tile: &Tile, vector: &Row) -> Self {
+            if const { Self::NARROW } {
+                return Self::load(simd, &narrow_product(tile, vector));
+            }
             let mut even = Self::load(simd, &tile.0[0]).times(vector[0]);
             let mut odd = Self::load(simd, &tile.0[1]).times(vector[1]);
             even = Self::load(simd, &tile.0[2]).mul_add(even.lift(vector[2]), even);

@@ -116,3 +116,23 @@ fn half_power<R: Real>(base: R, halves: i32) -> R {
     };
     if halves > 0 { positive } else { base.lift(1.0) / positive }
 }
+
+/// `for i in 0..N`, written out for a small N. The compiler declines to unroll a long body, and
+/// then neither folds the model's constant masks nor keeps the stages in registers.
+macro_rules! unrolled {
+    ($i:ident < $n:ident => $body:block) => {
+        if const { $n > 4 && $n <= 16 } {
+            crate::number::unrolled!($i, $n, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+        } else {
+            for $i in 0..$n $body
+        }
+    };
+    ($i:ident, $n:ident, $body:block, $($index:literal)*) => {$(
+        if const { $n > $index } {
+            // A plain literal would be refused as out of bounds, in the copies that do not run.
+            let $i = core::convert::identity::<usize>($index);
+            $body
+        }
+    )*};
+}
+pub(crate) use unrolled;

@@ -32,7 +32,7 @@ const SERIES: [f64; 8] = [
 
 leaves! {
     pub(super) fn sin<S: Simd>(x: Lanes<S>) -> Lanes<S> {
-        if !x.abs().all_below(REDUCIBLE) {
+        if const { Lanes::<S>::NARROW } || !x.abs().all_below(REDUCIBLE) {
             return Lanes::load(x.simd(), &lane_by_lane(x.row(), Real::sin));
         }
         let rounded = x.affine(FRAC_1_PI, ROUNDER);
@@ -40,7 +40,7 @@ leaves! {
     }
 
     pub(super) fn cos<S: Simd>(x: Lanes<S>) -> Lanes<S> {
-        if !x.abs().all_below(REDUCIBLE) {
+        if const { Lanes::<S>::NARROW } || !x.abs().all_below(REDUCIBLE) {
             return Lanes::load(x.simd(), &lane_by_lane(x.row(), Real::cos));
         }
         // cos x = sin(x + π/2).

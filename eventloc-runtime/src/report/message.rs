@@ -50,10 +50,9 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         }
         Cause::BlowUp => write!(f, "the solution blows up"),
         Cause::Singular => write!(f, "the step size has shrunk to nothing"),
-        Cause::Jump(name) => write!(
-            f,
-            "the step size has shrunk to nothing short of the surface of event `{name}`"
-        ),
+        Cause::Jump(name) => {
+            write!(f, "the step size has shrunk to nothing short of the surface of event `{name}`")
+        }
         Cause::StepLimit(limit) => write!(f, "no event within the step limit of {limit}"),
         Cause::Stiff(limit) => {
             write!(f, "the problem is stiff, and has used up the step limit of {limit}")
@@ -66,7 +65,9 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Zeno(name) => {
             write!(f, "events `{name}` pile up at a finite time (Zeno behaviour)")
         }
-        Cause::NotTransversal => write!(f, "∇g·f is zero or changes sign on the way to the surface"),
+        Cause::NotTransversal => {
+            write!(f, "∇g·f is zero or changes sign on the way to the surface")
+        }
         Cause::NoConvergence(steps) => {
             write!(f, "the fixed-point iteration does not converge with {steps} steps")
         }

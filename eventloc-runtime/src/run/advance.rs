@@ -2,6 +2,7 @@
 
 use super::{Change, Driver};
 use crate::control::{History, Setback};
+use crate::model::Model;
 use crate::report::{Cause, Error, Event, Quantity, Setting};
 use crate::step::{Clock, larger};
 
@@ -17,7 +18,7 @@ pub(super) struct Budget<const N: usize> {
     halfway: Option<[f64; N]>,
 }
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     pub fn advance(&mut self, t1: f64) -> Result<Option<Event<N>>, Error> {
         self.settings.check().map_err(|cause| self.error(cause))?;
         if t1.is_nan() {
@@ -84,12 +85,16 @@ impl<const N: usize> Driver<'_, N> {
             Cause::NoEvent
         } else if !stall.is_stuck() && budget.spent < limit {
             return Ok(());
-        } else if stall.is_stuck() && stall.is_blow_up(x.iter().fold(0.0, |m, x| larger(m, x.abs()))) {
+        } else if stall.is_stuck()
+            && stall.is_blow_up(x.iter().fold(0.0, |m, x| larger(m, x.abs())))
+        {
             Cause::BlowUp
         } else {
             match stall.setback {
                 Some(Setback::FieldUndefined) => Cause::NonFinite(Quantity::Field),
-                Some(Setback::LevelUndefined(at)) => Cause::NonFinite(Quantity::Level(self.name(at))),
+                Some(Setback::LevelUndefined(at)) => {
+                    Cause::NonFinite(Quantity::Level(self.name(at)))
+                }
                 Some(Setback::Surface(at)) if stall.is_stuck() => Cause::Jump(self.name(at)),
                 _ if stall.is_stuck() => Cause::Singular,
                 _ if self.is_stiff(budget, &halfway) => Cause::Stiff(limit),

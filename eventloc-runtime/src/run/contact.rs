@@ -1,17 +1,18 @@
 //! Which surfaces the run is on, and whether it presses against them.
 
 use super::Driver;
+use crate::model::Model;
 use crate::report::Error;
 use crate::step::Reading;
 
 /// A rate settles the question alone if it gets g out of its round-off in this share of a step.
 const DECISIVE: f64 = 1e-4;
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Brings the walls up to date with the state, but for one that is already.
     #[inline]
     pub(super) fn sense(&mut self, known: Option<usize>) {
-        for surface in 0..self.walls.len() {
+        for surface in 0..P::SURFACES.len() {
             if self.walls[surface].side != 0.0 && known != Some(surface) {
                 let state = &self.run.state;
                 let reading = self.kernels.reading(surface, state.clock.t, &state.x);
@@ -35,13 +36,15 @@ impl<const N: usize> Driver<'_, N> {
     #[inline]
     pub(super) fn update_touching(&mut self) {
         let instant = self.run.instant();
-        self.walls.iter_mut().for_each(|wall| wall.touching = wall.is_within(instant));
+        self.walls[..P::SURFACES.len()]
+            .iter_mut()
+            .for_each(|wall| wall.touching = wall.is_within(instant));
     }
 
     /// Queues the events that are due. `due` has the bits of those that are known to be.
     #[inline]
     pub(super) fn examine(&mut self, mut due: u64) -> Result<(), Error> {
-        for surface in 0..self.walls.len() {
+        for surface in 0..P::SURFACES.len() {
             let wall = self.walls[surface];
             if !wall.touching {
                 self.histories[surface].quiet = false;

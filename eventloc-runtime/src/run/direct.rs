@@ -2,6 +2,7 @@
 
 use nalgebra::SVector;
 
+use crate::model::Model;
 use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting, Stats};
 use crate::step::{Clock, Kernels, Landing, LandingFailure, Mode, Path, Scene, State, Tolerance};
 use crate::step::{Work, all_finite, larger};
@@ -10,13 +11,13 @@ use crate::step::{Work, all_finite, larger};
 /// iteration accepts a stall at that level.
 const SMALL_COMPONENT: f64 = 1e-3;
 
-pub(crate) fn direct<const N: usize>(
-    kernels: &dyn Kernels<N>,
+pub(crate) fn direct<P: Model<N>, const N: usize>(
+    kernels: Kernels<P, N>,
     surface: usize,
     x0: [f64; N],
     steps: usize,
 ) -> Result<Event<N>, Error> {
-    let name = &kernels.surfaces()[surface].name;
+    let name = &P::SURFACES[surface].name;
     let mut state = State { clock: Clock::at(0.0), x: x0, f: [0.0; N] };
     let fail = |cause: Cause, state: &State<N>| Err(Error::new(cause, state.clock.t, &state.x));
     if steps == 0 {
@@ -45,17 +46,20 @@ pub(crate) fn direct<const N: usize>(
         }
         sign = rate.signum();
 
-        let size = (0..N).fold(0.0, |size, i| larger(size, state.x[i].abs() + (h / rate * state.f[i]).abs()));
+        let size = (0..N)
+            .fold(0.0, |size, i| larger(size, state.x[i].abs() + (h / rate * state.f[i]).abs()));
         let absolute = [SMALL_COMPONENT * f64::EPSILON * size; N];
         let tolerance = &Tolerance { relative: f64::EPSILON, absolute };
         let scene = Scene { kernels, walls: &[], tolerance, mode: Mode::Below };
         let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
         let landing = Landing { surface, scale: 1.0, h, rate, time_unit, guarded: false };
         let mut work = Work { iterations: 0, evaluations: 1 };
-        let step = match kernels.landing_step(&scene, &state, &landing, &mut path, &mut work) {
+        let step = match scene.landing_step(&state, &landing, &mut path, &mut work) {
             Ok(landed) => landed.step,
             Err(LandingFailure::Turning) => return fail(Cause::NotTransversal, &state),
-            Err(LandingFailure::NonFinite) => return fail(Cause::NonFinite(Quantity::Field), &state),
+            Err(LandingFailure::NonFinite) => {
+                return fail(Cause::NonFinite(Quantity::Field), &state);
+            }
             Err(LandingFailure::Diverged | LandingFailure::Blocked) => {
                 return fail(Cause::NoConvergence(steps), &state);
             }

@@ -4,9 +4,9 @@ use nalgebra::SVector;
 
 use super::{Change, Driver, scene};
 use crate::control::Repeat;
-use crate::model::{Role, switch_of};
+use crate::model::{Model, Role};
 use crate::report::{Cause, Error, Event, EventKind, Quantity};
-use crate::step::{Mode, all_finite, settle, snap};
+use crate::step::{all_finite, settle, snap};
 
 fn bits(mask: u64) -> impl Iterator<Item = usize> {
     let rest = |mask: &u64| Some(mask & mask.wrapping_sub(1));
@@ -15,10 +15,10 @@ fn bits(mask: u64) -> impl Iterator<Item = usize> {
         .map(|mask| mask.trailing_zeros() as usize)
 }
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Puts the state on the surfaces of `due`, and queues their events.
     pub(super) fn arrive(&mut self, mut due: u64) -> Result<(), Error> {
-        let surfaces = self.kernels.surfaces();
+        let surfaces = P::SURFACES;
         for surface in bits(due) {
             if surfaces[surface].role.is_record() && self.histories[surface].quiet {
                 self.pass(surface);
@@ -28,9 +28,9 @@ impl<const N: usize> Driver<'_, N> {
         if due == 0 {
             return Ok(());
         }
-        let switch = switch_of(surfaces).filter(|switch| due >> switch & 1 == 1);
+        let switch = P::SWITCH.filter(|switch| due >> switch & 1 == 1);
         let (mut t, mut x) = (self.run.state.clock.t, self.run.state.x);
-        let switch_side = (switch.is_some() || self.run.mode == Mode::Sliding).then_some(1.0);
+        let switch_side = (switch.is_some() || self.is_sliding()).then_some(1.0);
         bits(due)
             .try_for_each(|surface| snap(scene!(self), surface, &mut t, &mut x).map(drop))
             .and_then(|()| settle(scene!(self), switch_side, &mut t, &mut x))
@@ -61,7 +61,7 @@ impl<const N: usize> Driver<'_, N> {
     /// Fires the first queued event. One that is filtered out gives `None`.
     pub(super) fn fire_next(&mut self) -> Result<Option<Event<N>>, Error> {
         let index = self.run.arrival.pending.trailing_zeros() as usize;
-        let surface = &self.kernels.surfaces()[index];
+        let surface = &P::SURFACES[index];
         let kind = match surface.role {
             Role::Stop => EventKind::Stop,
             Role::Reset => EventKind::Reset,
@@ -118,16 +118,20 @@ impl<const N: usize> Driver<'_, N> {
 
     fn checked_reset(&self, index: usize) -> Result<[f64; N], Error> {
         let (t, event) = (self.run.state.clock.t, self.name(index));
-        let mut x = self.kernels.reset(index, t, &self.run.state.x);
+        let mut x = self.kernels.problem.eval_reset(index, t, &self.run.state.x);
         if !all_finite(&x) {
             return Err(self.error(Cause::NonFinite(Quantity::Reset(event))));
         }
         let mut unsettled = false;
-        for (other, surface) in self.kernels.surfaces().iter().enumerate() {
+        for (other, surface) in P::SURFACES.iter().enumerate() {
             let g = if surface.role.is_barrier() { self.kernels.level(other, t, &x) } else { 0.0 };
             if !(g <= 0.0) {
                 if !self.is_on(other, t, &x) {
-                    return Err(self.error(Cause::ResetBeyond { event, barrier: &surface.name, g }));
+                    return Err(self.error(Cause::ResetBeyond {
+                        event,
+                        barrier: &surface.name,
+                        g,
+                    }));
                 }
                 unsettled = true;
             }

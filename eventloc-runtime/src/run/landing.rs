@@ -3,9 +3,9 @@
 use super::advance::Budget;
 use super::sliding::Slide;
 use super::{Driver, scene};
-use crate::model::Role;
+use crate::model::{Model, Role};
 use crate::report::Error;
-use crate::step::{Clock, Landing, Mode, Path, Reading, State, Work, larger, snap};
+use crate::step::{Clock, Landing, Path, Reading, State, Work, larger, snap, survey};
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
@@ -18,14 +18,14 @@ const RETRY: f64 = 0.3;
 /// tried too.
 const END_MARGIN: f64 = 1.1;
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// The surface that will be met first, if it is within reach.
     #[inline]
     pub(super) fn landing_target(&mut self, remaining: f64) -> Option<usize> {
         let run = &mut *self.run;
         let span = run.size.natural.min(self.settings.max_step).min(run.flight);
         let (mut target, mut soonest) = (None, (REACH * span).min(END_MARGIN * remaining));
-        for (surface, wall) in self.walls.iter().enumerate() {
+        for (surface, wall) in self.walls[..P::SURFACES.len()].iter().enumerate() {
             if wall.side != 0.0 && !wall.touching && wall.gap < wall.rate * soonest {
                 (target, soonest) = (Some(surface), wall.gap / wall.rate);
             }
@@ -53,7 +53,7 @@ impl<const N: usize> Driver<'_, N> {
         self.run.state = end;
         self.book(Some(&path));
         self.update_wall(surface, &reading);
-        if self.walls.len() == 1 && self.kernels.surfaces()[surface].role != Role::Switch {
+        if P::SURFACES.len() == 1 && P::SURFACES[surface].role != Role::Switch {
             // Nothing else can be due, and the state is on the surface already.
             self.queue(1 << surface);
             return Ok(());
@@ -80,15 +80,17 @@ impl<const N: usize> Driver<'_, N> {
             guarded: true,
         };
         let mut work = Work::default();
-        let outcome = self.kernels.landing_step(scene!(self), &from, &landing, path, &mut work);
+        let outcome = scene!(self).landing_step(&from, &landing, path, &mut work);
         self.run.stats.add(work);
         let landed = outcome.ok()?;
         let overrun = landed.step.t.abs() - remaining;
         if overrun > self.run.instant() {
             return None;
         }
-        self.kernels.survey(scene!(self), path, Some(surface), &mut 0).ok()?;
-        if self.run.mode == Mode::Sliding && self.review_slide(Some(path)) != Slide::GoesOn {
+        // A landing makes a flat g rise at an even pace.
+        let doubtful = !(u64::from(P::SURFACES[surface].flat) << surface);
+        survey(scene!(self), path, doubtful, Some(surface), &mut 0).ok()?;
+        if self.is_sliding() && self.review_slide(Some(path)) != Slide::GoesOn {
             return None;
         }
 
@@ -96,14 +98,14 @@ impl<const N: usize> Driver<'_, N> {
         let reached: [f64; N] = core::array::from_fn(|i| from.x[i] + landed.step.x[i]);
         let (mut t, mut x) = (clock.t, reached);
         let reading = snap(scene!(self), surface, &mut t, &mut x).ok()?;
-        if self.walls.len() > 1 || self.run.mode != Mode::Below {
+        if P::SURFACES.len() > 1 || P::SWITCH.is_some() {
             self.project(&mut t, &mut x).ok()?;
         }
         let f = self.field(t, &x);
 
         // The defects at the two ends bound the error even where f has a kink or a root, which a
         // decay of coefficients would not. The error of a smooth step is 1/(4s) of them at most.
-        let share = landing.h / (2 * self.kernels.surfaces()[surface].rule.s) as f64;
+        let share = landing.h / (2 * P::SURFACES[surface].rule.s) as f64;
         let (first, last) = (1.0 / landing.rate, 1.0 / (landing.scale * reading.rate(&f)));
         let defect = |f0: f64, f1: f64, at_first: f64, at_last: f64| {
             share * ((f0 * first - at_first).abs() + (f1 * last - at_last).abs())
@@ -116,7 +118,8 @@ impl<const N: usize> Driver<'_, N> {
         for i in 0..N {
             let error = defect(from.f[i], f[i], landed.first_slope.x[i], landed.last_slope.x[i]);
             let unit = self.tolerance.unit(i, larger(x[i].abs(), from.x[i].abs()));
-            accurate &= error + (x[i] - reached[i]).abs() <= unit * (1.0 + self.run.jitter * landed.step.t.abs());
+            accurate &= error + (x[i] - reached[i]).abs()
+                <= unit * (1.0 + self.run.jitter * landed.step.t.abs());
         }
         if t != clock.t {
             clock = Clock::at(t);

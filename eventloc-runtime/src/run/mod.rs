@@ -12,8 +12,9 @@ mod stepping;
 pub(crate) use direct::direct;
 
 use crate::control::{History, Settings, Stall, StepSize};
+use crate::model::Model;
 use crate::report::{Cause, Error, EventKind, Stats, Step};
-use crate::step::{Clock, Guess, Kernels, Mode, Path, Scene, State, Tolerance, Wall, sliding_field};
+use crate::step::{Clock, Guess, Kernels, Mode, Path, State, Tolerance, Wall, sliding_field};
 
 /// All that a run remembers, but for what it keeps for each surface.
 #[derive(Clone, Debug)]
@@ -71,8 +72,8 @@ struct Arrival<const N: usize> {
 pub(crate) type Observer<'a, const N: usize> = &'a mut dyn FnMut(&Step<N>);
 
 /// An engine joined to its problem for the length of one call.
-pub(crate) struct Driver<'a, const N: usize> {
-    pub kernels: &'a dyn Kernels<N>,
+pub(crate) struct Driver<'a, P, const N: usize> {
+    pub kernels: Kernels<'a, P, N>,
     pub settings: &'a Settings<N>,
     pub tolerance: Tolerance<N>,
     pub run: &'a mut Engine<N>,
@@ -94,7 +95,13 @@ impl<const N: usize> Engine<N> {
             change: Change::Placed,
             replaced: None,
             stopped_at: None,
-            arrival: Arrival { pending: 0, t: t0, x, switch_kind: EventKind::Crossing, refused: false },
+            arrival: Arrival {
+                pending: 0,
+                t: t0,
+                x,
+                switch_kind: EventKind::Crossing,
+                refused: false,
+            },
             last_fired: None,
             size: StepSize::UNKNOWN,
             stall: Stall::default(),
@@ -160,25 +167,30 @@ macro_rules! scene {
 }
 use scene;
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     #[cold]
     fn error(&self, cause: Cause) -> Error {
         Error::new(cause, self.run.state.clock.t, &self.run.state.x)
     }
 
+    /// Known to be false at build time if there is no switch, which drops the code for sliding.
+    #[inline(always)]
+    fn is_sliding(&self) -> bool {
+        P::SWITCH.is_some() && self.run.mode == Mode::Sliding
+    }
+
     fn name(&self, surface: usize) -> &'static &'static str {
-        &self.kernels.surfaces()[surface].name
+        &P::SURFACES[surface].name
     }
 
     /// The field in force, at a point that every wall admits.
     #[inline]
     fn field(&mut self, t: f64, x: &[f64; N]) -> [f64; N] {
         self.run.stats.evaluations += 1;
-        let scene: &Scene<N> = scene!(self);
-        match scene.mode {
-            Mode::Sliding => sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f),
-            mode => self.kernels.field(mode, t, x),
+        if const { P::SWITCH.is_some() } && self.is_sliding() {
+            return sliding_field(scene!(self), t, x).map_or([f64::NAN; N], |(f, _)| f);
         }
+        self.kernels.field(self.run.mode, t, x)
     }
 
     /// Takes up a point that was moved by round-off.

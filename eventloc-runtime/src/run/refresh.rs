@@ -2,7 +2,7 @@
 
 use super::{Change, Driver, scene};
 use crate::control::{Stall, StepSize};
-use crate::model::Role;
+use crate::model::{Model, Role};
 use crate::report::{Cause, Error, Quantity};
 use crate::step::{Guess, Mode, Reading, all_finite, settle, snap};
 
@@ -21,7 +21,7 @@ pub(super) struct Probe<const N: usize> {
     pub f: [f64; N],
 }
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Works out the walls, the field and a predictor, and looks for events that are due at once.
     pub(super) fn refresh(&mut self) -> Result<(), Error> {
         self.admit()?;
@@ -36,12 +36,12 @@ impl<const N: usize> Driver<'_, N> {
         (run.flight, run.longest, run.jitter) = (0.0, 0.0, 0.0);
         (run.size.cut, run.landing_reach) = (f64::INFINITY, f64::INFINITY);
         self.sense(None);
-        for (index, surface) in self.kernels.surfaces().iter().enumerate() {
+        for (index, surface) in P::SURFACES.iter().enumerate() {
             let passable = surface.role.is_record() || (surface.role == Role::Switch && placed);
             self.histories[index].quiet = passable && self.walls[index].touching;
         }
         self.predict_afresh();
-        if self.run.mode == Mode::Sliding {
+        if self.is_sliding() {
             self.resume_sliding()?;
         }
         self.examine(0)
@@ -54,7 +54,7 @@ impl<const N: usize> Driver<'_, N> {
             return Err(self.refuse(Cause::NonFinite(Quantity::Input)));
         }
         let (mut mode, mut unsettled) = (self.run.mode, false);
-        for (index, surface) in self.kernels.surfaces().iter().enumerate() {
+        for (index, surface) in P::SURFACES.iter().enumerate() {
             let g = self.kernels.level(index, t, &x);
             if !g.is_finite() {
                 return Err(self.refuse(Cause::NonFinite(Quantity::Level(&surface.name))));
@@ -105,8 +105,8 @@ impl<const N: usize> Driver<'_, N> {
     /// surface while sliding.
     pub(super) fn project(&self, t: &mut f64, x: &mut [f64; N]) -> Result<(), usize> {
         let scene = scene!(self);
-        match crate::model::switch_of(self.kernels.surfaces()) {
-            Some(switch) if scene.mode == Mode::Sliding => {
+        match P::SWITCH {
+            Some(switch) if self.is_sliding() => {
                 snap(scene, switch, t, x)?;
                 settle(scene, Some(1.0), t, x)
             }
@@ -157,7 +157,9 @@ impl<const N: usize> Driver<'_, N> {
     /// An Euler step over a small part of `span`, kept on the near side of every wall.
     pub(super) fn probe(&mut self, span: f64) -> Option<Probe<N>> {
         let mut lead = PROBE * span;
-        for wall in self.walls.iter().filter(|wall| wall.side != 0.0 && !wall.touching) {
+        for wall in
+            self.walls[..P::SURFACES.len()].iter().filter(|wall| wall.side != 0.0 && !wall.touching)
+        {
             if 2.0 * lead * wall.rate > wall.gap {
                 lead = 0.5 * wall.gap / wall.rate;
             }

@@ -1,7 +1,7 @@
 //! The switching surface: crossing it, starting to slide on it, and finding where the slide ends.
 
 use super::{Change, Driver, scene};
-use crate::model::switch_of;
+use crate::model::Model;
 use crate::number::{LANES, Row};
 use crate::report::{Error, EventKind};
 use crate::step::{GAUSS_NODES, Mode, PROJECTION, Path, Pulls, all_finite, series, settle};
@@ -35,7 +35,7 @@ struct Pull {
     last: f64,
 }
 
-impl<const N: usize> Driver<'_, N> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Decides between crossing and sliding, by trying the field of the other side.
     pub(super) fn meet_switch(&mut self, switch: usize) {
         let (arrived, mode) = (self.run.state, self.run.mode);
@@ -75,13 +75,13 @@ impl<const N: usize> Driver<'_, N> {
     /// After a change: a slide goes on only if both fields still point at the surface. A record on
     /// the same surface is zero all along, so it is put out of play.
     pub(super) fn resume_sliding(&mut self) -> Result<(), Error> {
-        let Some(switch) = switch_of(self.kernels.surfaces()) else {
+        let Some(switch) = P::SWITCH else {
             return Ok(());
         };
         let (t, x) = (self.run.state.clock.t, self.run.state.x);
         let normal = self.kernels.reading(switch, t, &x);
         let normal_size = normal.slope.dt.abs() + normal.spread(|_| 1.0);
-        for (index, surface) in self.kernels.surfaces().iter().enumerate() {
+        for (index, surface) in P::SURFACES.iter().enumerate() {
             let wall = &mut self.walls[index];
             if surface.role.is_record() && wall.touching {
                 let other = self.kernels.reading(index, t, &x).slope;
@@ -104,7 +104,7 @@ impl<const N: usize> Driver<'_, N> {
     }
 
     pub(super) fn end_slide(&mut self, mode: Mode) {
-        if let Some(switch) = switch_of(self.kernels.surfaces()) {
+        if let Some(switch) = P::SWITCH {
             self.queue(1 << switch);
             self.run.arrival.switch_kind = EventKind::SlideEnd;
             // The wall stays out of play until the next refresh has settled the state beside it.
@@ -174,7 +174,9 @@ impl Pull {
                 return Slide::Ends(mode);
             }
             let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
-            return Slide::EndsWithin((APPROACH * theta * h + 0.5 * instant).min(h - 0.5 * instant));
+            return Slide::EndsWithin(
+                (APPROACH * theta * h + 0.5 * instant).min(h - 0.5 * instant),
+            );
         }
         // A dip between two grid points is at most an eighth of the second difference there.
         let safe = (1..CELLS).all(|i| {

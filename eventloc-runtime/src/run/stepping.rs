@@ -4,8 +4,9 @@ use super::advance::Budget;
 use super::sliding::Slide;
 use super::{Change, Driver, scene};
 use crate::control::{Setback, first_crossing};
+use crate::model::Model;
 use crate::report::{Cause, Error};
-use crate::step::{Clock, Converged, Finding, Guess, Mode, TimeFailure, Work, larger, settle};
+use crate::step::{Checked, Clock, Finding, Guess, TimeFailure, Work, larger, settle, survey};
 
 /// A step that meets a surface is cut to this share of the way there. The rest covers the error of
 /// the estimate, and is short enough for one landing.
@@ -23,8 +24,13 @@ const PRESSING_FAILURES: u32 = 6;
 /// The iteration holds a step back from about this hL on.
 const STRAINED: f64 = 2.0;
 
-impl<const N: usize> Driver<'_, N> {
-    pub(super) fn step(&mut self, t1: f64, remaining: f64, budget: &mut Budget<N>) -> Result<(), Error> {
+impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
+    pub(super) fn step(
+        &mut self,
+        t1: f64,
+        remaining: f64,
+        budget: &mut Budget<N>,
+    ) -> Result<(), Error> {
         let size = self.run.size;
         let bound = size.cut.min(self.settings.max_step);
         let last = remaining <= (STRETCH * size.natural).min(bound);
@@ -32,22 +38,24 @@ impl<const N: usize> Driver<'_, N> {
 
         let (scene, run, mut work) = (scene!(self), &mut *self.run, Work::default());
         let signed = h * run.direction;
-        let outcome =
-            self.kernels.time_step(scene, &run.state, signed, &mut run.guess, &mut run.path, &mut work);
+        let outcome = scene.time_step(&run.state, signed, &mut run.guess, &mut run.path, &mut work);
         run.stats.add(work);
         let step = match outcome {
             Ok(step) => step,
-            Err(failure) => return self.fail(h, failure, budget),
+            Err(failure) => return self.fail(h, failure),
         };
         let allowed = 1.0 + h * run.jitter;
         let interior = if self.observer.is_some() { step.interior } else { 0.0 };
+        if !step.converged && !(step.error <= allowed) {
+            return self.diverge(h, budget);
+        }
         if !(step.error <= allowed && interior <= allowed) {
             let factor = run.size.reject(h, larger(step.error, interior) / allowed);
             self.measure_jitter(h);
             return self.retry(Setback::Inaccurate, factor);
         }
         let mut splits = 0;
-        let finding = self.kernels.survey(scene, &run.path, None, &mut splits);
+        let finding = survey(scene, &run.path, step.doubtful, None, &mut splits);
         // Eight splits cost about as much as a step.
         budget.spent += u64::from(splits / 8);
         match finding {
@@ -57,7 +65,7 @@ impl<const N: usize> Driver<'_, N> {
                 return self.approach(Setback::Surface(surface), surface, h, theta);
             }
         }
-        let slide = if run.mode == Mode::Sliding { self.review_slide(None) } else { Slide::GoesOn };
+        let slide = if self.is_sliding() { self.review_slide(None) } else { Slide::GoesOn };
         match slide {
             Slide::Unresolved => return self.halve(h),
             Slide::EndsWithin(cut) => {
@@ -70,22 +78,29 @@ impl<const N: usize> Driver<'_, N> {
         budget.spent += 1;
         budget.strained += u64::from(step.strain > STRAINED);
         let run = &mut *self.run;
-        run.size.accept(h, step.error / allowed, step.truncation / allowed, interior / allowed, step.strain);
+        run.size.accept(
+            h,
+            step.error / allowed,
+            step.truncation / allowed,
+            interior / allowed,
+            step.strain,
+        );
         let tiny = !last && h <= 4.0 * f64::EPSILON * run.flight;
         run.stall.succeed(tiny, || step.x.iter().fold(0.0, |size, x| larger(size, x.abs())));
         let clock = if last { Clock::at(t1) } else { run.state.clock.plus(signed) };
         self.accept(clock, &step, slide)
     }
 
-    fn accept(&mut self, clock: Clock, step: &Converged<N>, slide: Slide) -> Result<(), Error> {
+    fn accept(&mut self, clock: Clock, step: &Checked<N>, slide: Slide) -> Result<(), Error> {
         let before = self.run.state;
         let state = &mut self.run.state;
         (state.clock, state.x, state.f) = (clock, step.x, step.f);
         self.run.guess = Guess::Continue;
         self.sense(None);
         // The stages were checked at a time that may differ from the clock in its last place.
-        let beyond = self.walls.iter().any(|wall| wall.side != 0.0 && wall.gap <= 0.0);
-        if beyond || self.run.mode == Mode::Sliding {
+        let beyond =
+            self.walls[..P::SURFACES.len()].iter().any(|wall| wall.side != 0.0 && wall.gap <= 0.0);
+        if beyond || self.is_sliding() {
             let (mut t, mut x) = (clock.t, step.x);
             if let Err(surface) = self.project(&mut t, &mut x) {
                 self.run.state = before;
@@ -98,7 +113,7 @@ impl<const N: usize> Driver<'_, N> {
         }
         self.book(None);
         self.update_touching();
-        if self.run.mode == Mode::Sliding {
+        if self.is_sliding() {
             self.limit_sliding_growth();
         }
         if let Slide::Ends(mode) = slide {
@@ -109,28 +124,32 @@ impl<const N: usize> Driver<'_, N> {
         Ok(())
     }
 
-    fn fail(&mut self, h: f64, failure: TimeFailure, budget: &mut Budget<N>) -> Result<(), Error> {
+    fn fail(&mut self, h: f64, failure: TimeFailure) -> Result<(), Error> {
         match failure {
             TimeFailure::Blocked { obstacle, nodes } => {
                 let surface = obstacle.surface;
                 let theta = first_crossing(&self.walls[surface], h, nodes, &obstacle.excess);
                 let undefined = obstacle.excess.iter().any(|excess| excess.is_nan());
-                let setback =
-                    if undefined { Setback::LevelUndefined(surface) } else { Setback::Surface(surface) };
+                let setback = if undefined {
+                    Setback::LevelUndefined(surface)
+                } else {
+                    Setback::Surface(surface)
+                };
                 self.approach(setback, surface, h, theta)
             }
             TimeFailure::NonFinite => {
                 let factor = self.run.size.shrink(h, 0.25);
                 self.retry(Setback::FieldUndefined, factor)
             }
-            TimeFailure::Diverged => {
-                budget.strained += 2;
-                // A first guess may be off by any amount. A later step is only a little too long.
-                let factor = if self.run.stall.failures == 0 { 0.5 } else { 0.2 };
-                self.run.size.shrink(h, factor);
-                self.retry(Setback::Diverged, factor)
-            }
         }
+    }
+
+    #[cold]
+    fn diverge(&mut self, h: f64, budget: &mut Budget<N>) -> Result<(), Error> {
+        budget.strained += 2;
+        // A step is as a rule only a little too long, but a first guess may be off by any amount.
+        self.run.size.shrink(h, if self.run.stall.failures == 0 { 0.5 } else { 0.2 });
+        self.retry(Setback::Diverged, 0.0)
     }
 
     fn halve(&mut self, h: f64) -> Result<(), Error> {
@@ -139,7 +158,13 @@ impl<const N: usize> Driver<'_, N> {
     }
 
     /// Cuts the step short of a surface that it meets at `theta`.
-    fn approach(&mut self, setback: Setback, surface: usize, h: f64, theta: f64) -> Result<(), Error> {
+    fn approach(
+        &mut self,
+        setback: Setback,
+        surface: usize,
+        h: f64,
+        theta: f64,
+    ) -> Result<(), Error> {
         // The survey reports zero for a crossing in its very first cell.
         let factor = larger(1e-3, APPROACH * theta);
         self.run.size.cut = factor * h;
@@ -150,7 +175,7 @@ impl<const N: usize> Driver<'_, N> {
             return self.examine(1 << surface);
         }
         let instant = self.run.instant();
-        if self.kernels.surfaces()[surface].role.is_record() && !wall.touching && h <= instant {
+        if P::SURFACES[surface].role.is_record() && !wall.touching && h <= instant {
             // This g changes sign by a jump, as an angle does. That is no event: hop over it.
             self.walls[surface].side = 0.0;
             self.run.size.cut = 4.0 * instant;
@@ -167,7 +192,7 @@ impl<const N: usize> Driver<'_, N> {
         }
     }
 
-    /// Prepares another attempt, `factor` times as long.
+    /// Prepares another attempt. `factor` is the share of the last path that it can use.
     #[inline]
     fn retry(&mut self, setback: Setback, factor: f64) -> Result<(), Error> {
         self.run.stats.rejected += 1;
@@ -184,7 +209,7 @@ impl<const N: usize> Driver<'_, N> {
     fn measure_jitter(&mut self, h: f64) {
         let state = self.run.state;
         let tick = state.clock.resolution();
-        if !self.kernels.forced() || tick <= self.tolerance.relative * h {
+        if !P::FORCED || tick <= self.tolerance.relative * h {
             return;
         }
         // The lesser of two sides, so that a true jump in time does not count.

@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use super::{Scene, settle, snap};
-use crate::model::{Model, switch_of};
+use crate::model::Model;
 use crate::number::{InstructionSet, LANES, Lanes, Row, Task};
 
 /// Where the run is with respect to the switching surface. Without one it is always `Below`.
@@ -36,18 +36,18 @@ pub(crate) struct Pulls {
 #[inline(always)]
 pub(super) fn field<S: Simd, P: Model<N>, const N: usize>(
     problem: &P,
-    scene: &Scene<N>,
+    scene: &Scene<P, N>,
     forcing: &P::Forcing<Lanes<S>>,
     t: Lanes<S>,
     x: &[Lanes<S>; N],
 ) -> [Lanes<S>; N] {
     let task = Evaluation { problem, scene, forcing, t, x };
-    if P::LARGE { InstructionSet::outlined(t.simd(), task) } else { task.run(t.simd()) }
+    if const { P::LARGE } { InstructionSet::outlined(t.simd(), task) } else { task.run(t.simd()) }
 }
 
 struct Evaluation<'a, S: Simd, P: Model<N>, const N: usize> {
     problem: &'a P,
-    scene: &'a Scene<'a, N>,
+    scene: &'a Scene<'a, P, N>,
     forcing: &'a P::Forcing<Lanes<S>>,
     t: Lanes<S>,
     x: &'a [Lanes<S>; N],
@@ -59,7 +59,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
     #[inline(always)]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let Self { problem, scene, forcing, t, x } = self;
-        if const { switch_of(P::SURFACES).is_some() } {
+        if const { P::SWITCH.is_some() } {
             if scene.mode == Mode::Above {
                 return problem.eval_otherwise(forcing, t, x);
             }
@@ -82,7 +82,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
 
 /// Replaces each stage by the sliding field there.
 #[inline(never)]
-fn slide_stages<const N: usize>(scene: &Scene<N>, t: &Row, x: &mut [Row; N]) {
+fn slide_stages<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
     for lane in 0..LANES {
         let point = core::array::from_fn(|i| x[i][lane]);
         let f = sliding_field(scene, t[lane], &point).map_or([f64::NAN; N], |(f, _)| f);
@@ -94,13 +94,13 @@ fn slide_stages<const N: usize>(scene: &Scene<N>, t: &Row, x: &mut [Row; N]) {
 
 /// Filippov's field at the point of the switching surface nearest to `x`. Each of the two fields is
 /// evaluated within round-off of that point, on its own side.
-pub(crate) fn sliding_field<const N: usize>(
-    scene: &Scene<N>,
+pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
     mut t: f64,
     x: &[f64; N],
 ) -> Option<([f64; N], Pulls)> {
     let kernels = scene.kernels;
-    let switch = switch_of(kernels.surfaces())?;
+    let switch = P::SWITCH?;
     let mut x = *x;
     snap(scene, switch, &mut t, &mut x).ok()?;
     settle(scene, Some(1.0), &mut t, &mut x).ok()?;

@@ -19,7 +19,7 @@ pub(crate) struct Obstacle {
 #[inline(always)]
 pub(super) fn guard<S: Simd, P: Model<N>, const N: usize>(
     problem: &P,
-    scene: &Scene<N>,
+    scene: &Scene<P, N>,
     t: &mut Lanes<S>,
     x: &mut [Lanes<S>; N],
 ) -> Result<(), Obstacle> {
@@ -61,7 +61,11 @@ pub(super) fn guard<S: Simd, P: Model<N>, const N: usize>(
 
 #[cold]
 #[inline(never)]
-fn settle_stages<const N: usize>(scene: &Scene<N>, t: &mut Row, x: &mut [Row; N]) -> bool {
+fn settle_stages<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut Row,
+    x: &mut [Row; N],
+) -> bool {
     (0..LANES).all(|lane| {
         let mut point = core::array::from_fn(|i| x[i][lane]);
         let settled = settle(scene, None, &mut t[lane], &mut point).is_ok();

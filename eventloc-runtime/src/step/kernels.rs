@@ -1,12 +1,10 @@
-//! A problem's code behind one interface, so that all the logic above it is compiled once for each
-//! dimension and not once for each problem and instruction set.
+//! The way from the run's scalar logic into a problem's code.
 
 use super::landing::{Landed, LandingStep};
-use super::survey::Survey;
 use super::time::TimeStep;
-use super::{Converged, Finding, Guess, Landing, LandingFailure, Mode, Path, Scene, State};
+use super::{Checked, Guess, Landing, LandingFailure, Mode, Path, Scene, State};
 use super::{TimeFailure, Work};
-use crate::model::{Model, Slope, Surface};
+use crate::model::{Model, Slope};
 use crate::number::InstructionSet;
 
 /// An event function at one point.
@@ -28,110 +26,66 @@ impl<const N: usize> Reading<N> {
     }
 }
 
-pub(crate) trait Kernels<const N: usize> {
-    fn surfaces(&self) -> &'static [Surface];
-    /// Whether a field may depend on t.
-    fn forced(&self) -> bool;
-    /// f, or above the switching surface the other field.
-    fn field(&self, mode: Mode, t: f64, x: &[f64; N]) -> [f64; N];
-    fn level(&self, surface: usize, t: f64, x: &[f64; N]) -> f64;
-    fn reading(&self, surface: usize, t: f64, x: &[f64; N]) -> Reading<N>;
-    fn reset(&self, surface: usize, t: f64, x: &[f64; N]) -> [f64; N];
-
-    fn time_step(
-        &self,
-        scene: &Scene<N>,
-        from: &State<N>,
-        h: f64,
-        guess: &mut Guess,
-        path: &mut Path<N>,
-        work: &mut Work,
-    ) -> Result<Converged<N>, TimeFailure>;
-
-    fn landing_step(
-        &self,
-        scene: &Scene<N>,
-        from: &State<N>,
-        landing: &Landing,
-        path: &mut Path<N>,
-        work: &mut Work,
-    ) -> Result<Landed<N>, LandingFailure>;
-
-    fn survey(
-        &self,
-        scene: &Scene<N>,
-        path: &Path<N>,
-        target: Option<usize>,
-        splits: &mut u32,
-    ) -> Result<(), Finding>;
-}
-
-pub(crate) struct Compiled<'a, P> {
+/// A problem's code, and the instructions to run it with.
+pub(crate) struct Kernels<'a, P, const N: usize> {
     pub problem: &'a P,
     pub instructions: InstructionSet,
 }
 
-impl<P: Model<N>, const N: usize> Kernels<N> for Compiled<'_, P> {
-    fn surfaces(&self) -> &'static [Surface] {
-        P::SURFACES
+impl<P, const N: usize> Clone for Kernels<'_, P, N> {
+    fn clone(&self) -> Self {
+        *self
     }
+}
 
-    fn forced(&self) -> bool {
-        P::FORCED
-    }
+impl<P, const N: usize> Copy for Kernels<'_, P, N> {}
 
-    fn field(&self, mode: Mode, t: f64, x: &[f64; N]) -> [f64; N] {
+impl<P: Model<N>, const N: usize> Kernels<'_, P, N> {
+    /// f, or above the switching surface the other field.
+    pub fn field(&self, mode: Mode, t: f64, x: &[f64; N]) -> [f64; N] {
         let forcing = self.problem.eval_forcing(t);
-        if const { crate::model::switch_of(P::SURFACES).is_some() } && mode == Mode::Above {
+        if const { P::SWITCH.is_some() } && mode == Mode::Above {
             return self.problem.eval_otherwise(&forcing, t, x);
         }
         self.problem.eval_field(&forcing, t, x)
     }
 
-    fn level(&self, surface: usize, t: f64, x: &[f64; N]) -> f64 {
+    #[inline]
+    pub fn level(&self, surface: usize, t: f64, x: &[f64; N]) -> f64 {
         self.problem.eval_level(surface, t, x)
     }
 
-    fn reading(&self, surface: usize, t: f64, x: &[f64; N]) -> Reading<N> {
+    #[inline]
+    pub fn reading(&self, surface: usize, t: f64, x: &[f64; N]) -> Reading<N> {
         let (slope, noise) = self.problem.eval_reading(surface, t, x);
         // A singular gradient gives no bound, and must not excuse any value of g.
         Reading { slope, noise: if noise < f64::INFINITY { noise } else { 0.0 } }
     }
+}
 
-    fn reset(&self, surface: usize, t: f64, x: &[f64; N]) -> [f64; N] {
-        self.problem.eval_reset(surface, t, x)
-    }
-
-    fn time_step(
+impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
+    #[inline]
+    pub fn time_step(
         &self,
-        scene: &Scene<N>,
         from: &State<N>,
         h: f64,
         guess: &mut Guess,
         path: &mut Path<N>,
         work: &mut Work,
-    ) -> Result<Converged<N>, TimeFailure> {
-        self.instructions.run(TimeStep { problem: self.problem, scene, from, h, guess, path, work })
+    ) -> Result<Checked<N>, TimeFailure> {
+        let Kernels { problem, instructions } = self.kernels;
+        instructions.run(TimeStep { problem, scene: self, from, h, guess, path, work })
     }
 
-    fn landing_step(
+    #[inline]
+    pub fn landing_step(
         &self,
-        scene: &Scene<N>,
         from: &State<N>,
         landing: &Landing,
         path: &mut Path<N>,
         work: &mut Work,
     ) -> Result<Landed<N>, LandingFailure> {
-        self.instructions.run(LandingStep { problem: self.problem, scene, from, landing, path, work })
-    }
-
-    fn survey(
-        &self,
-        scene: &Scene<N>,
-        path: &Path<N>,
-        target: Option<usize>,
-        splits: &mut u32,
-    ) -> Result<(), Finding> {
-        self.instructions.run(Survey { problem: self.problem, scene, path, target, splits })
+        let Kernels { problem, instructions } = self.kernels;
+        instructions.run(LandingStep { problem, scene: self, from, landing, path, work })
     }
 }

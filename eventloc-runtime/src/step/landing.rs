@@ -8,7 +8,8 @@ use fearless_simd::Simd;
 
 use super::field::field;
 use super::guard::guard;
-use super::{Path, Scene, State, Work, larger};
+use super::progress::Progress;
+use super::{Path, Scene, State, Work};
 use crate::model::{Block, Model, Rule};
 use crate::number::{LANES, Lanes, Real, Row, Task};
 
@@ -63,9 +64,12 @@ const MOST_GUARDED_ITERATIONS: u32 = 12;
 /// Reaches round-off at a contraction of 0.8.
 const MOST_ITERATIONS: u32 = 200;
 
+/// The share of the tolerance that is left to the iteration. A run has one landing for each event.
+const GUARDED_SHARE: f64 = 0.1;
+
 pub(super) struct LandingStep<'a, P, const N: usize> {
     pub problem: &'a P,
-    pub scene: &'a Scene<'a, N>,
+    pub scene: &'a Scene<'a, P, N>,
     pub from: &'a State<N>,
     pub landing: &'a Landing,
     pub path: &'a mut Path<N>,
@@ -88,9 +92,11 @@ impl<P: Model<N>, const N: usize> Task for LandingStep<'_, P, N> {
             let size = self.from.x[i].abs() + (h * self.from.f[i] / rate).abs();
             weights.x[i] = h.abs() / self.scene.tolerance.unit(i, size);
         }
-        let (mut last, mut least, mut idle) = (0.0, f64::INFINITY, 0);
+        let surface = &P::SURFACES[self.surface()];
+        let mut draft = surface.draft.filter(|_| guarded);
+        let mut progress = Progress::START;
         for _ in 0..if guarded { MOST_GUARDED_ITERATIONS } else { MOST_ITERATIONS } {
-            let (next, pulled_back) = self.sweep(simd, &phi)?;
+            let (next, pulled_back) = self.sweep(simd, draft.unwrap_or(surface.rule), &phi)?;
             let mut change = zero;
             for page in 0..Self::PAGES {
                 change = (next[page].t - phi[page].t).abs().mul_add(zero.lift(weights.t), change);
@@ -104,17 +110,17 @@ impl<P: Model<N>, const N: usize> Task for LandingStep<'_, P, N> {
             if !change.is_finite() {
                 return Err(LandingFailure::NonFinite);
             }
-            // As in a time step, what is left is about the next change.
-            let left = if change < last { change * larger(change / last, 0.02) } else { change };
-            (last, idle) = (change, if change < least { 0 } else { idle + 1 });
-            least = least.min(change);
-            // The paper's step has units of round-off, and goes on until it gains no more. A field
-            // that loses digits to cancellation stalls some way above one unit.
-            let converged = match guarded {
-                true => left <= 0.1 || (idle > 0 && change <= 1.0),
-                false => change <= 0.01 || (idle >= 3 && change <= 1e4),
+            let (share, stall) = match (guarded, draft) {
+                // The first sweep of the full rule gains a digit or two itself.
+                (true, Some(_)) => (10.0 * GUARDED_SHARE, 1.0),
+                (true, None) => (GUARDED_SHARE, 1.0),
+                // The paper's step has units of round-off, and goes on until it gains no more. A
+                // field that loses digits to cancellation stalls some way above one unit.
+                (false, _) => (1e-3, 1e3),
             };
-            if converged && !pulled_back {
+            let converged =
+                progress.converges(change, share) || (progress.is_stuck(2) && change <= stall);
+            if converged && !pulled_back && draft.take().is_none() {
                 return Ok(self.finish(&phi));
             }
         }
@@ -146,14 +152,18 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
     fn sweep<S: Simd>(
         &mut self,
         simd: S,
+        rule: &Rule,
         phi: &Pages<S, N>,
     ) -> Result<(Pages<S, N>, bool), LandingFailure> {
-        let rule = P::SURFACES[self.surface()].rule;
         let zero = Lanes::splat(simd, 0.0);
         let mut next = [Extended { x: [zero; N], t: zero }; MOST_PAGES];
         // With k = s the projection of ∇g is exact at the nodes: this is Gauss collocation.
-        let corrected = Self::CORRECTS && rule.k > rule.s;
-        let gamma = if corrected { self.project_gradient(rule, phi, next) } else { next };
+        let corrected = rule.k > rule.s;
+        let gamma = if const { Self::CORRECTS } && corrected {
+            self.project_gradient(rule, phi, next)
+        } else {
+            next
+        };
         let (mut alpha, mut pulled_back) = (zero, false);
         self.work.iterations += 1;
 
@@ -168,20 +178,24 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
             let rate = Self::dot(&gradient, &w);
             if !rate.times(-self.landing.rate.signum()).all_below(0.0) {
                 let finite = rate.abs().all_below(f64::INFINITY);
-                return Err(if finite { LandingFailure::Turning } else { LandingFailure::NonFinite });
+                return Err(if finite {
+                    LandingFailure::Turning
+                } else {
+                    LandingFailure::NonFinite
+                });
             }
             w.t = w.t / rate;
             for i in 0..N {
                 w.x[i] = f[i] * w.t;
             }
-            if corrected {
+            if const { Self::CORRECTS } && corrected {
                 let defect = Self::correct(block, &gamma, &gradient, &mut w);
                 alpha = defect.mul_add(Lanes::load(simd, &block.weights), alpha);
             }
             Self::accumulate(block, &w, &mut next, false);
         }
 
-        if corrected {
+        if const { Self::CORRECTS } && corrected {
             // The α term moves the mean slope along the mean gradient, so that ω rises by just h.
             let mean = &gamma[0];
             let first = zero.shifted(alpha.sum() / Self::dot(mean, mean).row()[0]);
@@ -274,14 +288,14 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
         let mut y = phi[0];
         let (first, last) = (&block.pages[0].integral, &block.pages[Self::PAGES - 1].integral);
         y.t = phi[0].t.through(first);
-        if Self::PAGES > 1 {
+        if const { Self::PAGES > 1 } {
             y.t = y.t + phi[1].t.through(last);
         }
         y.t = y.t.affine(h, clock.rest) + y.t.lift(clock.t);
         for i in 0..N {
             if P::WATCHED[i] || !watched_only {
                 let mut rise = phi[0].x[i].through(first);
-                if Self::PAGES > 1 {
+                if const { Self::PAGES > 1 } {
                     rise = rise + phi[1].x[i].through(last);
                 }
                 y.x[i] = rise.affine(h, self.from.x[i]);
@@ -351,7 +365,7 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
         (path.start, path.x0, path.h) = (self.from.clock, self.from.x, h);
         (path.pace, path.stray) = (phi[0].t.row(), [0.0; N]);
         let signs = Lanes::load(phi[0].t.simd(), &ALTERNATING);
-        let folded = if Self::PAGES > 1 { phi[0].t + phi[1].t } else { phi[0].t };
+        let folded = if const { Self::PAGES > 1 } { phi[0].t + phi[1].t } else { phi[0].t };
         let mut landed = Landed {
             step: Extended { x: [0.0; N], t: path.duration() },
             first_slope: Extended { x: [0.0; N], t: (folded * signs).sum() },
@@ -359,7 +373,8 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
         };
         for i in 0..N {
             path.slope[i] = phi[0].x[i].row();
-            let folded = if Self::PAGES > 1 { phi[0].x[i] + phi[1].x[i] } else { phi[0].x[i] };
+            let folded =
+                if const { Self::PAGES > 1 } { phi[0].x[i] + phi[1].x[i] } else { phi[0].x[i] };
             landed.step.x[i] = h * path.slope[i][0];
             landed.first_slope.x[i] = (folded * signs).sum();
             landed.last_slope.x[i] = folded.sum();

@@ -1,6 +1,7 @@
 //! One step: the fixed-point loops in time and in g, and the check of the path that they give.
 
 mod clock;
+mod enclosure;
 mod field;
 mod guard;
 mod kernels;
@@ -8,6 +9,7 @@ mod landing;
 mod legendre;
 mod path;
 mod predictor;
+mod progress;
 mod settle;
 mod survey;
 mod tables;
@@ -18,15 +20,15 @@ mod wall;
 pub(crate) use clock::Clock;
 pub(crate) use field::{Mode, Pulls, sliding_field};
 pub(crate) use guard::Obstacle;
-pub(crate) use kernels::{Compiled, Kernels, Reading};
+pub(crate) use kernels::{Kernels, Reading};
 pub(crate) use landing::{Landing, LandingFailure};
 pub(crate) use legendre::series;
 pub(crate) use path::Path;
 pub(crate) use predictor::Guess;
 pub(crate) use settle::{settle, snap};
-pub(crate) use survey::Finding;
+pub(crate) use survey::{Finding, survey};
 pub(crate) use tables::{GAUSS_NODES, PROJECTION};
-pub(crate) use time::{Converged, TimeFailure};
+pub(crate) use time::{Checked, TimeFailure};
 pub(crate) use tolerance::Tolerance;
 pub(crate) use wall::Wall;
 
@@ -39,8 +41,8 @@ pub(crate) struct State<const N: usize> {
 }
 
 /// What a step needs to know of the run.
-pub(crate) struct Scene<'a, const N: usize> {
-    pub kernels: &'a dyn Kernels<N>,
+pub(crate) struct Scene<'a, P, const N: usize> {
+    pub kernels: Kernels<'a, P, N>,
     /// One for each surface.
     pub walls: &'a [Wall],
     pub tolerance: &'a Tolerance<N>,

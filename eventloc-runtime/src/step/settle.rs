@@ -1,6 +1,7 @@
 //! Moving a point by round-off, onto a surface or back to the side where its field exists.
 
 use super::{Reading, Scene, Wall};
+use crate::model::Model;
 
 /// Each try doubles the move, so this spans the 53 bits of a number with room to spare.
 const RETREATS: usize = 64;
@@ -13,13 +14,13 @@ const PROJECTIONS: usize = 4;
 
 /// Moves the point until every field boundary admits it, or returns a surface that does not.
 /// `switch_side` replaces the side of the switching surface while sliding.
-pub(crate) fn settle<const N: usize>(
-    scene: &Scene<N>,
+pub(crate) fn settle<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
     switch_side: Option<f64>,
     t: &mut f64,
     x: &mut [f64; N],
 ) -> Result<(), usize> {
-    let surfaces = scene.kernels.surfaces();
+    let surfaces = P::SURFACES;
     let mut offender = 0;
     for pass in 0..PASSES {
         let mut moved = 0;
@@ -46,8 +47,8 @@ pub(crate) fn settle<const N: usize>(
 }
 
 /// Projects the point onto a surface, and leaves it where g ≤ 0. Returns g and its slope there.
-pub(crate) fn snap<const N: usize>(
-    scene: &Scene<N>,
+pub(crate) fn snap<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
     surface: usize,
     t: &mut f64,
     x: &mut [f64; N],
@@ -71,8 +72,8 @@ pub(crate) fn snap<const N: usize>(
 }
 
 /// Takes the point to the given side of a surface that it is barely beyond, and returns g there.
-fn retreat<const N: usize>(
-    scene: &Scene<N>,
+fn retreat<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
     surface: usize,
     reading: &Reading<N>,
     side: f64,
@@ -109,7 +110,7 @@ struct Direction<const N: usize> {
 }
 
 impl<const N: usize> Direction<N> {
-    fn new(scene: &Scene<N>, reading: &Reading<N>, t: f64, x: &[f64; N]) -> Self {
+    fn new<P>(scene: &Scene<P, N>, reading: &Reading<N>, t: f64, x: &[f64; N]) -> Self {
         let slope = &reading.slope;
         let units: [f64; N] = core::array::from_fn(|i| scene.tolerance.unit(i, x[i]));
         let leeway: f64 = (0..N).map(|i| slope.dx[i].abs() * units[i]).sum();

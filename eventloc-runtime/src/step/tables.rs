@@ -14,7 +14,7 @@ pub(crate) const GAUSS_NODES: Row = [
     0.9801449282487681,
 ];
 
-const GAUSS_WEIGHTS: Row = [
+pub(super) const GAUSS_WEIGHTS: Row = [
     0.05061426814518813,
     0.11119051722668724,
     0.15685332293894363,
@@ -99,6 +99,17 @@ pub(super) const DOUBLE_INTEGRAL: Tile = compose(&INTEGRAL, &INTEGRAL);
 /// Values at the Gauss nodes → their integral up to each check node.
 pub(super) const CHECK_INTEGRAL: Tile =
     compose(&tile!(|i, j| integrals(CHECK_NODES[i])[j]), &PROJECTION);
+pub(super) const CHECK_DOUBLE_INTEGRAL: Tile = compose(&CHECK_INTEGRAL, &INTEGRAL);
+
+/// Values at the Gauss nodes → the Legendre coefficients of their integral, up to degree 7.
+pub(super) const INTEGRAL_PROJECTION: Tile = compose(&PROJECTION, &INTEGRAL);
+
+/// The coefficient of P_8 in the integral of P_7.
+pub(super) const INTEGRAL_TAIL: f64 = 1.0 / 30.0;
+
+/// The widths of the cells that end at the check nodes.
+pub(super) const CHECK_WIDTHS: Row =
+    row!(|i| if i == 0 { CHECK_NODES[0] } else { CHECK_NODES[i] - CHECK_NODES[i - 1] });
 
 /// Values at the check nodes, and at zero → the coefficients of `MOMENT_DEGREES`.
 pub(super) const CHECK_MOMENTS: Tile =

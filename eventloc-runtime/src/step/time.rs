@@ -5,26 +5,28 @@
 
 use fearless_simd::Simd;
 
+use super::enclosure::doubtful;
 use super::field::field;
 use super::guard::guard;
 use super::path::STEADY;
 use super::predictor::predict;
+use super::progress::Progress;
 use super::tables::*;
 use super::{Guess, Obstacle, Path, Scene, State, Work, larger};
 use crate::model::Model;
-use crate::number::{LANES, Lanes, Real, Row, Task};
+use crate::number::{LANES, Lanes, Real, Row, Task, unrolled};
 
 /// A step that needs more than this costs more than two of half the length.
 const MOST_ITERATIONS: u32 = 28;
 
-/// The share of the tolerance that the last iterate may be off by at a stage. The end of the step
-/// averages the stages, so it is off by several times less.
-const ITERATION_SHARE: f64 = 0.25;
+/// The share of the tolerance that is left to the iteration. Its error has the same sign in every
+/// step, so it adds up over a run.
+const ITERATION_SHARE: f64 = 0.05;
 
 /// The largest |∫P_8| on the step is 0.032. Half as much again covers the terms after it.
 const STRAY_PER_MOMENT: f64 = 0.05;
 
-pub(crate) struct Converged<const N: usize> {
+pub(crate) struct Checked<const N: usize> {
     pub x: [f64; N],
     pub f: [f64; N],
     /// The error at the end of the step, in units of the tolerance.
@@ -35,18 +37,24 @@ pub(crate) struct Converged<const N: usize> {
     pub interior: f64,
     /// The step times the field's Lipschitz constant, as the iteration felt it.
     pub strain: f64,
+    /// If not, the iteration was stuck, which is harmless only if that was at round-off.
+    pub converged: bool,
+    /// A bit for each surface that the path may cross.
+    pub doubtful: u64,
 }
 
 pub(crate) enum TimeFailure {
     /// `nodes` are the θ of the obstacle's lanes.
-    Blocked { obstacle: Obstacle, nodes: &'static Row },
+    Blocked {
+        obstacle: Obstacle,
+        nodes: &'static Row,
+    },
     NonFinite,
-    Diverged,
 }
 
 pub(super) struct TimeStep<'a, P, const N: usize> {
     pub problem: &'a P,
-    pub scene: &'a Scene<'a, N>,
+    pub scene: &'a Scene<'a, P, N>,
     pub from: &'a State<N>,
     pub h: f64,
     pub guess: &'a mut Guess,
@@ -56,62 +64,50 @@ pub(super) struct TimeStep<'a, P, const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Task for TimeStep<'_, P, N> {
-    type Output = Result<Converged<N>, TimeFailure>;
+    type Output = Result<Checked<N>, TimeFailure>;
 
     #[inline(always)]
     fn run<S: Simd>(mut self, simd: S) -> Self::Output {
         let (problem, scene, from, h) = (self.problem, self.scene, self.from, self.h);
         let gains = problem.eval_gains();
-        let mut reached = [0.0; N];
-        for i in 0..N {
-            reached[i] = h * from.f[i];
-        }
-        let mut weights = self.iteration_weights(&gains, &reached);
+        let weights = self.iteration_weights(&gains);
         let mut k = predict::<S, P, N>(simd, *self.guess, self.path, &from.f, &weights, h);
         let times = self.times(simd, &GAUSS_NODES);
         let forcing = problem.eval_forcing(times);
         let mut progress = Progress::START;
 
-        let stopped = loop {
-            let (mut t, mut x) = (times, self.stages(simd, &gains, &k));
+        let outcome = loop {
+            let (mut t, mut x) = (times, self.stages(simd, &gains, &k, false));
             if let Err(obstacle) = guard(problem, scene, &mut t, &mut x) {
-                break Some(TimeFailure::Blocked { obstacle, nodes: &GAUSS_NODES });
+                break Err(TimeFailure::Blocked { obstacle, nodes: &GAUSS_NODES });
             }
             let f = field(problem, scene, &forcing, t, &x);
             let mut change = t.lift(0.0);
-            for i in 0..N {
+            unrolled!(i < N => {
                 if P::SOURCES[i].is_none() {
-                    // A sum, unlike a maximum, keeps a NaN.
                     change = (f[i] - k[i]).abs().mul_add(t.lift(weights[i]), change);
                     k[i] = f[i];
                 }
+            });
+            // The quadrature of the change bounds its effect on the end, and keeps a NaN.
+            let change = (change * Lanes::load(simd, &GAUSS_WEIGHTS)).sum();
+            if progress.converges(change, ITERATION_SHARE) {
+                break Ok(true);
             }
-            self.work.iterations += 1;
-            self.work.evaluations += LANES as u64;
-            if !change.all_below(f64::INFINITY) {
-                return Err(TimeFailure::NonFinite);
+            if change.is_nan() {
+                break Err(TimeFailure::NonFinite);
             }
-            match progress.judge(change.largest()) {
-                Some(true) => break None,
-                Some(false) => return Err(TimeFailure::Diverged),
-                // A component that starts at zero has no relative tolerance until it has moved.
-                None if progress.iterations % 8 == 4 => {
-                    for i in 0..N {
-                        reached[i] = x[i].row()[LANES - 1] - from.x[i];
-                    }
-                    weights = self.iteration_weights(&gains, &reached);
-                }
-                None => {}
+            if progress.is_stuck(6) || progress.iterations == MOST_ITERATIONS {
+                break Ok(false);
             }
         };
 
+        self.work.iterations += u64::from(progress.iterations);
+        self.work.evaluations += u64::from(progress.iterations) * LANES as u64;
         if progress.iterations > 0 {
-            self.store_path(simd, &gains, &mut k, stopped.is_none());
+            self.store_path(simd, &gains, &k, outcome.is_ok());
         }
-        match stopped {
-            Some(failure) => Err(failure),
-            None => self.check(simd, &k, progress.strain(const { has_sources(&P::SOURCES) })),
-        }
+        self.check(simd, &gains, &k, outcome?, progress.strain(const { has_sources(&P::SOURCES) }))
     }
 }
 
@@ -122,54 +118,70 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         offsets + offsets.lift(self.from.clock.rest) + offsets.lift(self.from.clock.t)
     }
 
+    /// The path at the Gauss nodes, as far as the iteration reads it, or whole at the check nodes.
     /// A position follows from its velocity's new stages in the same sweep, which halves the
     /// iterations of a mechanical system.
     #[inline(always)]
-    fn stages<S: Simd>(&self, simd: S, gains: &[f64; N], k: &[Lanes<S>; N]) -> [Lanes<S>; N] {
+    fn stages<S: Simd>(
+        &self,
+        simd: S,
+        gains: &[f64; N],
+        k: &[Lanes<S>; N],
+        checking: bool,
+    ) -> [Lanes<S>; N] {
         let (x0, h) = (&self.from.x, self.h);
-        let mut x = *k;
-        for i in 0..N {
+        let (nodes, once, twice) = match checking {
+            false => (&GAUSS_NODES, &INTEGRAL, &DOUBLE_INTEGRAL),
+            true => (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL),
+        };
+        let mut x = [Lanes::splat(simd, 0.0); N];
+        unrolled!(i < N => {
             x[i] = match P::SOURCES[i] {
-                None => k[i].through(&INTEGRAL).affine(h, x0[i]),
+                _ if !(checking || P::READ[i]) => Lanes::splat(simd, x0[i]),
+                None => k[i].through(once).affine(h, x0[i]),
                 Some(j) => {
-                    let coasting = Lanes::load(simd, &GAUSS_NODES).affine(h * gains[i] * x0[j], x0[i]);
-                    k[j].through(&DOUBLE_INTEGRAL).mul_add(coasting.lift(h * gains[i] * h), coasting)
+                    let coasting = Lanes::load(simd, nodes).affine(h * gains[i] * x0[j], x0[i]);
+                    k[j].through(twice).mul_add(coasting.lift(h * gains[i] * h), coasting)
                 }
             };
-        }
+        });
         x
     }
 
     /// What a change in each iterated component of the field does to the state, in tolerance units.
     #[inline(always)]
-    fn iteration_weights(&self, gains: &[f64; N], moved: &[f64; N]) -> [f64; N] {
-        let mut weights = [0.0; N];
+    fn iteration_weights(&self, gains: &[f64; N]) -> [f64; N] {
+        let (from, h, mut own) = (self.from, self.h.abs(), [0.0; N]);
         for i in 0..N {
-            let x0 = self.from.x[i];
-            let size = larger(x0.abs(), (x0 + moved[i]).abs());
-            let weight = self.h.abs() / self.scene.tolerance.unit(i, size);
-            match P::SOURCES[i] {
-                None => weights[i] = larger(weights[i], weight),
-                // The second integral of a change that grows along the step is a small part of it.
-                Some(j) => weights[j] = larger(weights[j], 0.125 * (self.h * gains[i]).abs() * weight),
-            }
+            // An Euler step can overshoot an oscillation severalfold, so only a part of it counts.
+            let size = larger(from.x[i].abs(), 0.25 * h * from.f[i].abs());
+            own[i] = h / self.scene.tolerance.unit(i, size);
         }
+        let mut weights = own;
+        unrolled!(i < N => {
+            if let Some(j) = P::SOURCES[i] {
+                // The change grows along the step, so its second integral is a small part of it.
+                weights[j] = larger(weights[j], 0.25 * h * gains[i].abs() * own[i]);
+            }
+        });
         weights
     }
 
     /// A path that only serves to predict needs no positions.
     #[inline(always)]
-    fn store_path<S: Simd>(&mut self, simd: S, gains: &[f64; N], k: &mut [Lanes<S>; N], whole: bool) {
+    fn store_path<S: Simd>(&mut self, simd: S, gains: &[f64; N], k: &[Lanes<S>; N], whole: bool) {
         let path = &mut *self.path;
         (path.start, path.x0, path.h, path.pace) = (self.from.clock, self.from.x, self.h, STEADY);
         for i in 0..N {
-            if let Some(j) = P::SOURCES[i] {
-                if !whole {
-                    continue;
+            match P::SOURCES[i] {
+                None => path.slope[i] = k[i].through(&PROJECTION).row(),
+                Some(j) if whole => {
+                    let start = Lanes::load(simd, &STEADY).times(gains[i] * path.x0[j]);
+                    let gain = start.lift(self.h * gains[i]);
+                    path.slope[i] = k[j].through(&INTEGRAL_PROJECTION).mul_add(gain, start).row();
                 }
-                k[i] = k[j].through(&INTEGRAL).affine(self.h * gains[i], gains[i] * path.x0[j]);
+                Some(_) => {}
             }
-            path.slope[i] = Lanes::product(simd, &PROJECTION, &k[i].row()).row();
         }
         *self.guess = Guess::Retry;
     }
@@ -179,14 +191,13 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
     fn check<S: Simd>(
         self,
         simd: S,
+        gains: &[f64; N],
         k: &[Lanes<S>; N],
+        converged: bool,
         strain: f64,
-    ) -> Result<Converged<N>, TimeFailure> {
+    ) -> Result<Checked<N>, TimeFailure> {
         let (problem, scene, from, h) = (self.problem, self.scene, self.from, self.h);
-        let (mut t, mut x) = (self.times(simd, &CHECK_NODES), *k);
-        for i in 0..N {
-            x[i] = k[i].through(&CHECK_INTEGRAL).affine(h, from.x[i]);
-        }
+        let (mut t, mut x) = (self.times(simd, &CHECK_NODES), self.stages(simd, gains, k, true));
         if let Err(obstacle) = guard(problem, scene, &mut t, &mut x) {
             return Err(TimeFailure::Blocked { obstacle, nodes: &CHECK_NODES });
         }
@@ -198,12 +209,23 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         for i in 0..N {
             (x1[i], f1[i]) = (x[i].row()[LANES - 1], f[i].row()[LANES - 1]);
             let slope = Lanes::load(simd, &self.path.slope[i]);
-            let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i])
-                - slope * Lanes::load(simd, &SHARED_MOMENTS);
-            let defect = (f[i].through(&CHECK_MOMENTS) + known).abs();
+            let shared = Lanes::load(simd, &SHARED_MOMENTS);
+            let defect = match P::SOURCES[i] {
+                None => {
+                    let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - slope * shared;
+                    (f[i].through(&CHECK_MOMENTS) + known).abs()
+                }
+                // All that a position leaves out is the last term of its velocity.
+                Some(j) => {
+                    let tail = INTEGRAL_TAIL * h * gains[i] * self.path.slope[j][LANES - 1];
+                    (t.lift(1.0) - shared).times(tail.abs())
+                }
+            };
             let unit = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
-            let stray = STRAY_PER_MOMENT * h.abs() * defect.row()[LEADING_MOMENT];
-            self.path.stray[i] = larger(0.0, stray - unit);
+            if P::WATCHED[i] {
+                let stray = STRAY_PER_MOMENT * h.abs() * defect.row()[LEADING_MOMENT];
+                self.path.stray[i] = larger(0.0, stray - unit);
+            }
             let weight = h.abs() / unit;
             moments = moments.larger(defect.times(weight));
             slopes = slopes.larger(slope.abs().times(weight));
@@ -216,15 +238,18 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         let carried = moments * Lanes::load(simd, &propagator(strain));
         // The defect's own size relative to the field is a second measure of the propagator's
         // last coefficient, for when the iteration has converged too soon to tell.
-        let squared = SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
+        let squared =
+            SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
         let truncation = larger(carried.row()[LEADING_MOMENT], squared);
-        Ok(Converged {
+        Ok(Checked {
             x: x1,
             f: f1,
             error: larger(carried.largest(), truncation),
             truncation,
             interior: STRAY_PER_MOMENT * leading,
             strain,
+            converged,
+            doubtful: doubtful(simd, scene, self.path, &x),
         })
     }
 }
@@ -255,47 +280,4 @@ fn propagator(z: f64) -> Row {
         z4 * z4 / 8821612800.0,
         z * z2 * z4 / 259459200.0,
     ]
-}
-
-/// The history of a fixed-point loop.
-struct Progress {
-    iterations: u32,
-    /// The last two changes, in tolerance units, the latest first.
-    changes: [f64; 2],
-    contraction: f64,
-}
-
-impl Progress {
-    const START: Self = Self { iterations: 0, changes: [f64::INFINITY; 2], contraction: 0.0 };
-
-    /// The n-th integration shrinks a change by hL/n, until that meets the spectral radius of the
-    /// Butcher matrix, 1/11. A second-order sweep integrates twice.
-    #[inline(always)]
-    fn strain(&self, second_order: bool) -> f64 {
-        match second_order {
-            true => Real::sqrt(self.contraction) * f64::from((2 * self.iterations).min(11)),
-            false => self.contraction * f64::from(self.iterations.min(11)),
-        }
-    }
-
-    /// Whether the loop has converged, or `None` to go on.
-    #[inline(always)]
-    fn judge(&mut self, change: f64) -> Option<bool> {
-        let [last, before] = self.changes;
-        self.iterations += 1;
-        self.changes = [change, last];
-        if self.iterations == 1 {
-            return (change <= ITERATION_SHARE).then_some(true);
-        }
-        // What is left after this iterate is about the next change. Convergence is seldom steady,
-        // so a lucky ratio is not believed below a fiftieth.
-        if change * larger(change, 0.02 * last) <= ITERATION_SHARE * last {
-            self.contraction = (change / last).min(0.5);
-            return Some(true);
-        }
-        // Changes may grow at first, as the terms of an exponential series do.
-        let stuck = self.iterations > 6 && change > 0.7 * before;
-        // Being stuck within a few units is round-off. The error estimate has the last word.
-        (stuck || self.iterations == MOST_ITERATIONS).then_some(change < 4.0)
-    }
 }

@@ -26,7 +26,8 @@ pub fn points(s: usize, k: usize) -> Vec<Point> {
         let p = legendre(k, z);
         let slope = derivative(&p, z);
         let (node, weight) = ((one + z) * half, one / ((one - z) * (one + z) * slope * slope));
-        let integral = |j: usize| if j == 0 { node } else { (p[j + 1] - p[j - 1]) / wide(4 * j + 2) };
+        let integral =
+            |j: usize| if j == 0 { node } else { (p[j + 1] - p[j - 1]) / wide(4 * j + 2) };
         Point {
             node: node.rounded,
             weight: weight.rounded,

@@ -50,7 +50,9 @@ impl<'a> Parser<'a> {
         };
         let word = word.to_string();
         let (taken, exponent) = match (word.strip_prefix(['e', 'E']), after) {
-            (Some(""), [TokenTree::Punct(sign), TokenTree::Literal(size), ..]) => (4, format!("{sign}{size}")),
+            (Some(""), [TokenTree::Punct(sign), TokenTree::Literal(size), ..]) => {
+                (4, format!("{sign}{size}"))
+            }
             (Some(size), _) => (2, size.to_owned()),
             (None, _) => return String::new(),
         };
@@ -121,25 +123,44 @@ impl<'a> Parser<'a> {
             (Some(Binding::Array { first, length }), Some(group)) => {
                 self.skip(1);
                 let index = self.inner(&contents(group), group.span())?;
-                match self.graph.value(index).filter(|i| i.fract() == 0.0 && (0.0..length as f64).contains(i)) {
+                match self
+                    .graph
+                    .value(index)
+                    .filter(|i| i.fract() == 0.0 && (0.0..length as f64).contains(i))
+                {
                     Some(index) => Ok(self.graph.leaf(Leaf::State(first + index as usize))),
                     None => Err(Error::new(
                         group.span(),
-                        format!("the index of `{name}` must be a whole number from 0 to {}", length - 1),
+                        format!(
+                            "the index of `{name}` must be a whole number from 0 to {}",
+                            length - 1
+                        ),
                     )),
                 }
             }
-            (Some(Binding::Array { .. }), None) => fail(format!("`{name}` is an array; index it, as in `{name}[0]`")),
-            (_, Some(_)) => fail(format!("`{name}` is not an array; to index the state, declare `state: [{name}; n]`")),
-            (Some(Binding::Value(value)), None) if self.purpose == super::Purpose::Event && self.graph.traits(value).calls => {
-                fail(format!("`{name}` calls a function of yours, so g cannot be differentiated; write it out with the built-in functions"))
+            (Some(Binding::Array { .. }), None) => {
+                fail(format!("`{name}` is an array; index it, as in `{name}[0]`"))
+            }
+            (_, Some(_)) => fail(format!(
+                "`{name}` is not an array; to index the state, declare `state: [{name}; n]`"
+            )),
+            (Some(Binding::Value(value)), None)
+                if self.purpose == super::Purpose::Event && self.graph.traits(value).calls =>
+            {
+                fail(format!(
+                    "`{name}` calls a function of yours, so g cannot be differentiated; write it out with the built-in functions"
+                ))
             }
             (Some(Binding::Value(value)), None) => Ok(value),
             (Some(Binding::Component(index)), None) => Ok(self.graph.leaf(Leaf::State(index))),
-            (Some(Binding::Pending), None) => fail(format!("`{name}` is not defined yet; a `let` can use only those before it")),
+            (Some(Binding::Pending), None) => {
+                fail(format!("`{name}` is not defined yet; a `let` can use only those before it"))
+            }
             (None, None) if name == "t" => Ok(self.graph.leaf(Leaf::Time)),
             (None, None) if name == "pi" || name == "π" => Ok(self.graph.pi()),
-            (None, None) if is_upper_case(&name) => Ok(self.graph.constant(TokenTree::from(ident.clone()).into())),
+            (None, None) if is_upper_case(&name) => {
+                Ok(self.graph.constant(TokenTree::from(ident.clone()).into()))
+            }
             (None, None) => fail(format!("unknown name `{name}`; {}", self.remedy(&name))),
         }
     }
@@ -150,7 +171,9 @@ impl<'a> Parser<'a> {
         }
         match suggestion(name, self.scope.names().chain(["pi"])) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => format!("declare it in `state` or `let`, or bring in a variable with `params: {{ {name} }}`"),
+            None => format!(
+                "declare it in `state` or `let`, or bring in a variable with `params: {{ {name} }}`"
+            ),
         }
     }
 }

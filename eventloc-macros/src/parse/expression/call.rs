@@ -23,7 +23,9 @@ impl Parser<'_> {
         let builtin = Builtin::named(&name).filter(|_| may_be_builtin);
         let mistake = match self.scope.get(&name).filter(|_| path.len() == 1) {
             _ if builtin.is_some() => None,
-            Some(Binding::Array { .. }) => Some(format!("index with square brackets from 0, as in `{name}[0]`")),
+            Some(Binding::Array { .. }) => {
+                Some(format!("index with square brackets from 0, as in `{name}[0]`"))
+            }
             Some(_) => Some(format!("`{name}` is a value; for a product write `{name}*(...)`")),
             None if path.iter().any(|token| is_punct(token, '.')) => {
                 Some(format!("`{name}` is not built in; write it as a Rust function"))
@@ -41,7 +43,9 @@ impl Parser<'_> {
         let brackets = match self.rest.first() {
             Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Parenthesis => group,
             _ => {
-                let message = format!("a value has no fields; call a method, as in `.{method}()`, or use `params`");
+                let message = format!(
+                    "a value has no fields; call a method, as in `.{method}()`, or use `params`"
+                );
                 return Err(Error::new(method.span(), message));
             }
         };
@@ -58,7 +62,13 @@ impl Parser<'_> {
         Ok(arguments)
     }
 
-    fn apply(&mut self, builtin: Option<Builtin>, path: TokenStream, function: &Ident, arguments: Vec<Id>) -> Result<Id> {
+    fn apply(
+        &mut self,
+        builtin: Option<Builtin>,
+        path: TokenStream,
+        function: &Ident,
+        arguments: Vec<Id>,
+    ) -> Result<Id> {
         let (name, at) = (name_of(function), function.span());
         if let Some(builtin) = builtin {
             let value = builtin.call(self.graph, &name, &arguments, at)?;
@@ -71,6 +81,9 @@ impl Parser<'_> {
             Some(near) => format!("did you mean `{near}`?"),
             None => "write it out with the built-in functions".to_owned(),
         };
-        Err(Error::new(at, format!("g cannot call `{name}`, because that cannot be differentiated; {remedy}")))
+        Err(Error::new(
+            at,
+            format!("g cannot call `{name}`, because that cannot be differentiated; {remedy}"),
+        ))
     }
 }

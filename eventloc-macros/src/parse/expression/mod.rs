@@ -72,7 +72,9 @@ impl<'a> Parser<'a> {
     fn operator(&mut self, symbol: char) -> Option<Span> {
         match self.rest {
             [first, ..] if is_punct(first, symbol) => Some(self.skip(1)),
-            [dot, second, ..] if is_punct(dot, '.') && is_punct(second, symbol) => Some(self.skip(2)),
+            [dot, second, ..] if is_punct(dot, '.') && is_punct(second, symbol) => {
+                Some(self.skip(2))
+            }
             _ => None,
         }
     }
@@ -85,10 +87,15 @@ impl<'a> Parser<'a> {
         self.chain([('*', Binary::Mul), ('/', Binary::Div)], Self::signed)
     }
 
-    fn chain(&mut self, operators: [(char, Binary); 2], operand: fn(&mut Self) -> Result<Id>) -> Result<Id> {
+    fn chain(
+        &mut self,
+        operators: [(char, Binary); 2],
+        operand: fn(&mut Self) -> Result<Id>,
+    ) -> Result<Id> {
         let mut left = operand(self)?;
-        while let Some((at, operation)) =
-            operators.iter().find_map(|&(symbol, operation)| Some((self.operator(symbol)?, operation)))
+        while let Some((at, operation)) = operators
+            .iter()
+            .find_map(|&(symbol, operation)| Some((self.operator(symbol)?, operation)))
         {
             let right = operand(self)?;
             if operation == Binary::Div && self.graph.value(right) == Some(0.0) {
@@ -146,9 +153,10 @@ impl<'a> Parser<'a> {
 
     fn finite(&self, node: Id, at: Span) -> Result<Id> {
         match self.graph.value(node) {
-            Some(value) if !value.is_finite() => {
-                Err(Error::new(at, format!("this constant comes out as {value}; check its operands")))
-            }
+            Some(value) if !value.is_finite() => Err(Error::new(
+                at,
+                format!("this constant comes out as {value}; check its operands"),
+            )),
             _ => Ok(node),
         }
     }

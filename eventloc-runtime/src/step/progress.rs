@@ -1,0 +1,47 @@
+//! When to stop a fixed-point loop.
+
+use super::larger;
+use crate::number::Real;
+
+/// The history of a loop. Changes are in units of the tolerance.
+pub(super) struct Progress {
+    pub iterations: u32,
+    /// The last three changes, the latest first.
+    changes: [f64; 3],
+}
+
+impl Progress {
+    pub const START: Self = Self { iterations: 0, changes: [f64::INFINITY; 3] };
+
+    /// Notes a change, and tells whether what is left after it is within `share` of the tolerance.
+    #[inline(always)]
+    pub fn converges(&mut self, change: f64, share: f64) -> bool {
+        let [last, before, _] = self.changes;
+        self.iterations += 1;
+        self.changes = [change, last, before];
+        // What is left is about the next change. Convergence is seldom steady, so a lucky ratio is
+        // not believed below a fiftieth.
+        let left = change * larger(change, 0.02 * last);
+        change <= share || (left <= share * last && last < f64::INFINITY)
+    }
+
+    /// Whether two iterations have gained next to nothing. Changes may grow during the first
+    /// `patience` of them, as the terms of an exponential series do.
+    #[inline(always)]
+    pub fn is_stuck(&self, patience: u32) -> bool {
+        self.iterations > patience && !(self.changes[0] < 0.7 * self.changes[2])
+    }
+
+    /// The step times the field's Lipschitz constant. The n-th integration shrinks a change by
+    /// hL/n, until that meets the spectral radius of the Butcher matrix, 1/11. A second-order sweep
+    /// integrates twice.
+    #[inline(always)]
+    pub fn strain(&self, second_order: bool) -> f64 {
+        // A change that is far below the tolerance may be round-off, and measures nothing.
+        let contraction = larger(0.0, self.changes[0] / (self.changes[1] + 0.1)).min(0.5);
+        match second_order {
+            true => Real::sqrt(contraction) * f64::from((2 * self.iterations).min(11)),
+            false => contraction * f64::from(self.iterations.min(11)),
+        }
+    }
+}
