@@ -83,51 +83,50 @@ fn example_3() {
     assert_close((gauss.x - expected).norm(), 4.8e-6, 0.05e-6);
 }
 
-/// x = (1 + t, e^(sin t)) meets x1² + x2/100 + t/10 = level at a chosen time, so the error is known.
+/// x = (10 + t, e^t) meets the surface at a chosen time, so the error is known.
 macro_rules! known {
     ($($keys:tt)*) => {
         event_problem! {
-            params: { level: (1.0 + END).powi(2) + END.sin().exp() / 100.0 + END / 10.0 },
-            f: [1, x2 * cos(t)],
-            g: x1^2 + x2 / 100 + t / 10 - level,
+            params: { level: (10.0 + END).powi(2) + END.exp() / 1000.0 + END / 10.0 },
+            f: [1, x2],
+            g: x1^2 + x2 / 1000 + t / 10 - level,
             $($keys)*
         }
     };
 }
-const END: f64 = 4.0;
+const START: [f64; 2] = [10.0, 1.0];
+const END: f64 = 8.0;
 
 #[test]
 fn the_order_is_2s_in_state_and_time() {
     fn check(problem: impl Problem<2>, steps: usize) {
-        let errors = |hit: Event<2>| [(hit.t - END).abs(), (hit.x[1] - END.sin().exp()).abs()];
+        let errors = |hit: Event<2>| [(hit.t - END).abs(), (hit.x[1] - END.exp()).abs()];
         let [coarse, fine] =
-            [steps, 2 * steps].map(|steps| errors(problem.direct([1.0, 1.0], steps).unwrap()));
+            [steps, 2 * steps].map(|steps| errors(problem.direct(START, steps).unwrap()));
         for (coarse, fine) in coarse.into_iter().zip(fine) {
             let (order, info) = ((coarse / fine).log2(), problem.info());
             assert!(
-                (order - 2.0 * info.s as f64).abs() < 0.7,
+                (order - 2.0 * info.s as f64).abs() < 0.1,
                 "{info:?}: {order} from {coarse:e}, {fine:e}"
             );
         }
     }
-    check(known!(s: 1), 200);
-    check(known!(s: 2), 100);
-    check(known!(s: 3), 60);
-    check(known!(s: 4), 40);
-    check(known!(s: 5), 20);
-    check(known!(s: 1, k: 2), 200);
-    check(known!(s: 2, k: 5), 100);
-    check(known!(s: 3, k: 9), 60);
-    check(known!(s: 4, k: 6), 40);
-    check(known!(s: 5, k: 17), 20);
+    check(known!(s: 1), 64);
+    check(known!(s: 2), 32);
+    check(known!(s: 3), 16);
+    check(known!(s: 4), 8);
+    check(known!(s: 5), 4);
+    check(known!(s: 1, k: 2), 64);
+    check(known!(s: 2, k: 5), 32);
+    check(known!(s: 3, k: 9), 16);
+    check(known!(s: 4, k: 6), 8);
+    check(known!(s: 5, k: 17), 4);
 }
 
 #[test]
 fn the_highest_orders_work_in_both_calls() {
     let problem = known!(s: 12, k: 128);
-    for hit in
-        [problem.direct([1.0, 1.0], 12), problem.solver().tolerance(1e-14).locate([1.0, 1.0])]
-    {
+    for hit in [problem.direct(START, 12), problem.solver().tolerance(1e-14).locate(START)] {
         assert_close(hit.unwrap().t, END, 1e-13);
     }
 }

@@ -98,8 +98,13 @@ fn a_tank_that_runs_dry_tangentially() {
 
 #[test]
 fn an_equilibrium_on_the_surface_is_never_reached() {
-    let problem = event_problem! { params: { level: 1 }, f: [level - x1], g: x1 - level };
-    assert_eq!(problem.start(0.0, [0.0]).advance(200.0), Ok(None));
+    for level in [1.0, 0.0, -0.3, 1e5] {
+        let problem = event_problem! { params: { level }, f: [level - x1], g: x1 - level };
+        for tolerance in [1e-4, 1e-10, 1e-14] {
+            let mut run = problem.solver().tolerance(tolerance).start(0.0, [level - 1.0]);
+            assert_eq!(run.advance(2000.0), Ok(None), "{level}, {tolerance}");
+        }
+    }
 }
 
 #[test]

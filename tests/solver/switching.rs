@@ -154,14 +154,11 @@ fn a_surface_that_repels_is_left_on_the_side_of_f() {
 
 #[test]
 fn crossings_can_pile_up_too() {
-    // Each half turn of this damped relay is shorter than the last by a fixed ratio.
-    fn pull(v: f64, side: f64) -> f64 {
-        side * 2.0 - v.signum()
-    }
-    let problem = event_problem! { g: x1, f: [x2, pull(x2, 1)], otherwise: [x2, pull(x2, -1)] };
-    let (events, error) =
-        events_and_error(&mut problem.solver().atol(1e-60).start(0.0, [0.0, 1.0]), 10.0);
+    // Fuller's problem. From the switching curve, each arc is shorter than the last by one ratio.
+    let problem = event_problem! { g: x1 + 0.4 * x2 * abs(x2), f: [x2, 1], otherwise: [x2, -1] };
+    let (events, error) = events_and_error(&mut problem.start(0.0, [-0.4, 1.0]), 10.0);
     assert_eq!(error.kind(), ErrorKind::Zeno, "{error} after {} events", events.len());
-    let ratio = (1f64 / 3.0).sqrt();
-    assert_close(error.t(), (1.0 / 3.0 + ratio) / (1.0 - ratio), 1e-7);
+    assert!(events.iter().all(|event| event.kind == Crossing));
+    let ratio = (0.1f64 / 0.9).sqrt();
+    assert_close(error.t(), (1.0 + ratio) / (1.0 - ratio), 1e-8);
 }

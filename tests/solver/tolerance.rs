@@ -65,6 +65,18 @@ fn a_kink_is_caught_wherever_it_falls_in_a_step() {
     }
 }
 
+/// At a loose tolerance, the iterates of too long a step run wild and meet a distant surface.
+#[test]
+fn a_wild_iterate_does_not_end_the_run() {
+    let problem = event_problem! { f: [1.5 * x1 - x1 * x2, x1 * x2 - 3 * x2, x1], g: x3 - 20 };
+    let exact = problem.solver().tolerance(1e-13).locate([10.0, 5.0, 0.0]).unwrap();
+    for hundredths in 200..800 {
+        let tolerance = 10f64.powf(-0.01 * f64::from(hundredths));
+        let hit = problem.solver().tolerance(tolerance).locate([10.0, 5.0, 0.0]).unwrap();
+        assert_close(hit.t, exact.t, 100.0 * tolerance);
+    }
+}
+
 #[test]
 fn a_small_component_gets_its_own_absolute_tolerance() {
     let problem = event_problem! { f: [1, -20 * x2], g: x1 - 2 };

@@ -12,7 +12,10 @@ pub fn digits(literal: &Literal) -> Result<String> {
         Lit::Int(int) => (int.base10_digits().to_owned(), int.suffix().to_owned()),
         Lit::Float(float) => (float.base10_digits().to_owned(), float.suffix().to_owned()),
         _ => {
-            return Err(Error::new(literal.span(), "expected a number; write maths without quotes"));
+            return Err(Error::new(
+                literal.span(),
+                "expected a number; write maths without quotes",
+            ));
         }
     };
     let widths = ["8", "16", "32", "64", "128", "size"];

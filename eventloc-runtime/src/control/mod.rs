@@ -2,12 +2,14 @@
 
 mod crossing;
 mod pile_up;
+mod pull;
 mod settings;
 mod stall;
 mod step_size;
 
 pub(crate) use crossing::first_crossing;
 pub(crate) use pile_up::{History, Repeat};
+pub(crate) use pull::{Pull, Slide};
 pub(crate) use settings::Settings;
 pub(crate) use stall::{Setback, Stall};
 pub(crate) use step_size::StepSize;

@@ -46,10 +46,11 @@ impl StepSize {
         if self.rejections > 0 {
             factor = factor.min(1.0);
         }
+        let factor = factor.clamp(0.5, MOST_GROWTH);
         // A step that was cut far short says little of how long one could be.
         let uninformative = factor > 2.0 && h * factor < self.natural;
         if !uninformative {
-            self.natural = h * factor.clamp(0.5, MOST_GROWTH);
+            self.natural = h * factor;
         }
         (self.cut, self.rejections) = (f64::INFINITY, 0);
     }

@@ -1,9 +1,10 @@
 //! Which surfaces the run is on, and whether it presses against them.
 
 use super::Driver;
+use super::refresh::PROBE;
 use crate::model::Model;
 use crate::report::Error;
-use crate::step::Reading;
+use crate::step::{Reading, State, larger};
 
 /// A rate settles the question alone if it gets g out of its round-off in this share of a step.
 const DECISIVE: f64 = 1e-4;
@@ -27,7 +28,10 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let rate = wall.side * self.run.direction * reading.rate(&self.run.state.f);
         wall.rate = if rate.is_finite() { rate } else { 0.0 };
         wall.gap = -wall.side * reading.slope.g;
-        wall.noise = reading.noise;
+        if wall.gap > wall.leeway {
+            wall.leeway = 0.0;
+        }
+        wall.noise = larger(reading.noise, wall.leeway);
         wall.steepness = reading.slope.dt.abs() + reading.spread(|_| 1.0);
         wall.touching = wall.is_within(self.run.instant());
     }
@@ -55,14 +59,38 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         if due == 0 { Ok(()) } else { self.arrive(due) }
     }
 
+    /// Whether a point that came from outside is on a surface.
+    pub(super) fn is_on(&self, surface: usize, t: f64, x: &[f64; N]) -> bool {
+        let reading = self.kernels.reading(surface, t, x);
+        reading.slope.g.abs() <= reading.noise + self.carried(&reading, x)
+    }
+
+    pub(super) fn grant_leeway(&mut self, surface: usize) {
+        let State { clock, x, .. } = &self.run.state;
+        let leeway = self.carried(&self.kernels.reading(surface, clock.t, x), x);
+        let wall = &mut self.walls[surface];
+        (wall.leeway, wall.noise) = (leeway, larger(wall.noise, leeway));
+    }
+
+    /// The round-off that g inherits from a computation with numbers of the state's usual size,
+    /// even where the state itself is small.
+    fn carried(&self, reading: &Reading<N>, x: &[f64; N]) -> f64 {
+        let carried = 8.0 * f64::EPSILON * reading.spread(|i| self.tolerance.size(i, x[i]));
+        if carried.is_finite() { carried } else { 0.0 }
+    }
+
     /// Whether the trajectory, which touches this surface, is about to go beyond it.
     pub(super) fn presses(&mut self, surface: usize) -> bool {
         let (wall, span) = (self.walls[surface], self.run.size.natural);
         if wall.rate.abs() * span * DECISIVE > wall.noise {
             return wall.rate > 0.0;
         }
+        let span = span.min(self.turnover().unwrap_or(span));
         // The contact is tangent. Take g as a parabola in time, and compare its vertex with noise.
-        let Some(probe) = self.probe(span) else {
+        // A slow approach needs a longer probe, to get anywhere in floating point.
+        let creeping = wall.rate * span > 2.0 * wall.noise;
+        let lead = larger(PROBE * span, if creeping { wall.noise / wall.rate } else { 0.0 });
+        let Some(probe) = self.probe(lead) else {
             return wall.rate > 0.0;
         };
         let reading = self.kernels.reading(surface, probe.t, &probe.x);
@@ -70,6 +98,9 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let rate_noise =
             8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]));
         let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
+        if wall.rate.abs() <= rate_noise {
+            self.grant_leeway(surface);
+        }
         if wall.rate > rate_noise {
             // An approach that dies away, as to an equilibrium on the surface, is no crossing.
             change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise

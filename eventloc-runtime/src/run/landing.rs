@@ -1,8 +1,8 @@
 //! The last step to a surface: when to try it, and whether to believe it.
 
 use super::advance::Budget;
-use super::sliding::Slide;
 use super::{Driver, scene};
+use crate::control::Slide;
 use crate::model::{Model, Role};
 use crate::report::Error;
 use crate::step::{Clock, Landing, Path, Reading, State, Work, larger, snap, survey};
@@ -17,6 +17,10 @@ const RETRY: f64 = 0.3;
 /// The time to a surface is only a linear estimate, so one that seems just past the end time is
 /// tried too.
 const END_MARGIN: f64 = 1.1;
+
+/// A loose tolerance may exceed a small obstacle. A landing that misses by more than this share of
+/// the gap has not shown that the trajectory meets it.
+const MOST_RESIDUAL: f64 = 0.01;
 
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// The surface that will be met first, if it is within reach.
@@ -97,7 +101,11 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let mut clock = if overrun >= 0.0 { Clock::at(t1) } else { from.clock.plus(landed.step.t) };
         let reached: [f64; N] = core::array::from_fn(|i| from.x[i] + landed.step.x[i]);
         let (mut t, mut x) = (clock.t, reached);
-        let reading = snap(scene!(self), surface, &mut t, &mut x).ok()?;
+        let (residual, reading) = snap(scene!(self), surface, &mut t, &mut x).ok()?;
+        let round_off = reading.noise + wall.rate * clock.resolution();
+        if residual.abs() > MOST_RESIDUAL * wall.gap + round_off || reading.slope.g < -round_off {
+            return None;
+        }
         if P::SURFACES.len() > 1 || P::SWITCH.is_some() {
             self.project(&mut t, &mut x).ok()?;
         }

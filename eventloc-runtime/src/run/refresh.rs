@@ -4,10 +4,10 @@ use super::{Change, Driver, scene};
 use crate::control::{Stall, StepSize};
 use crate::model::{Model, Role};
 use crate::report::{Cause, Error, Quantity};
-use crate::step::{Guess, Mode, Reading, all_finite, settle, snap};
+use crate::step::{Guess, Mode, State, all_finite, settle, snap};
 
 /// The probe's share of the time scale. It leaves five digits in x'' either way.
-const PROBE: f64 = 1e-5;
+pub(super) const PROBE: f64 = 1e-5;
 
 /// A state at rest has no time scale. A wrong one costs a step for each factor of ten.
 const FALLBACK_SPAN: f64 = 1e-3;
@@ -114,14 +114,6 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         }
     }
 
-    /// Whether a point that came from outside is on a surface. It may carry the round-off of a
-    /// computation with numbers of the state's usual size, even where the state itself is small.
-    pub(super) fn is_on(&self, surface: usize, t: f64, x: &[f64; N]) -> bool {
-        let reading: Reading<N> = self.kernels.reading(surface, t, x);
-        let carried = 8.0 * f64::EPSILON * reading.spread(|i| self.tolerance.size(i, x[i]));
-        reading.slope.g.abs() <= reading.noise + if carried.is_finite() { carried } else { 0.0 }
-    }
-
     /// An error about the present state, which gives way to the one before `set_x`.
     #[cold]
     fn refuse(&mut self, cause: Cause) -> Error {
@@ -135,12 +127,11 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Measures x'' for the predictor, and from it guesses the first step if there is none yet.
     pub(super) fn predict_afresh(&mut self) {
         let (x, f) = (self.run.state.x, self.run.state.f);
-        let size = self.tolerance.norm(&x, |i| self.tolerance.size(i, x[i]));
-        let speed = self.tolerance.norm(&x, |i| f[i]);
+        let (size, speed) = self.size_and_speed();
         let span = if (size / speed).is_normal() { size / speed } else { FALLBACK_SPAN };
         let known = self.run.size.natural.min(self.run.size.cut);
         let mut acceleration = [0.0; N];
-        if let Some(probe) = self.probe(if known > 0.0 { known.min(span) } else { span }) {
+        if let Some(probe) = self.probe(PROBE * if known > 0.0 { known.min(span) } else { span }) {
             acceleration = core::array::from_fn(|i| (probe.f[i] - f[i]) / probe.lead);
         }
         for i in 0..N {
@@ -154,9 +145,21 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         }
     }
 
-    /// An Euler step over a small part of `span`, kept on the near side of every wall.
-    pub(super) fn probe(&mut self, span: f64) -> Option<Probe<N>> {
-        let mut lead = PROBE * span;
+    /// The time in which the state changes by its own size, unless it is at rest.
+    pub(super) fn turnover(&self) -> Option<f64> {
+        let (size, speed) = self.size_and_speed();
+        Some(size / speed).filter(|time| time.is_normal())
+    }
+
+    /// In units of the tolerance.
+    #[inline]
+    fn size_and_speed(&self) -> (f64, f64) {
+        let (State { x, f, .. }, tolerance) = (&self.run.state, &self.tolerance);
+        (tolerance.norm(x, |i| tolerance.size(i, x[i])), tolerance.norm(x, |i| f[i]))
+    }
+
+    /// An Euler step of at most `lead`, kept on the near side of every wall.
+    pub(super) fn probe(&mut self, mut lead: f64) -> Option<Probe<N>> {
         for wall in
             self.walls[..P::SURFACES.len()].iter().filter(|wall| wall.side != 0.0 && !wall.touching)
         {

@@ -1,39 +1,16 @@
 //! The switching surface: crossing it, starting to slide on it, and finding where the slide ends.
 
 use super::{Change, Driver, scene};
+use crate::control::{Pull, Slide};
 use crate::model::Model;
-use crate::number::{LANES, Row};
+use crate::number::LANES;
 use crate::report::{Error, EventKind};
-use crate::step::{GAUSS_NODES, Mode, PROJECTION, Path, Pulls, all_finite, series, settle};
+use crate::step::{GAUSS_NODES, Mode, Path, Pulls, all_finite, settle};
 use crate::step::{larger, sliding_field};
-
-/// The polynomial through the pulls is searched on this many cells.
-const CELLS: usize = 32;
 
 /// A state that sticks has no error to limit its steps, so the pulls must: a step that is at most
 /// this much longer than one that resolved them cannot alias them.
 const MOST_GROWTH: f64 = 3.0;
-
-/// The end of a slide is approached from inside, to this share of the estimate each time.
-const APPROACH: f64 = 0.999;
-
-/// What the pulls along a sliding step say.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Slide {
-    GoesOn,
-    /// At the end of this step, into this mode.
-    Ends(Mode),
-    /// Inside this step. The next attempt should be this long.
-    EndsWithin(f64),
-    Unresolved,
-}
-
-/// One field's pull along a step.
-struct Pull {
-    first: f64,
-    stages: Row,
-    last: f64,
-}
 
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Decides between crossing and sliding, by trying the field of the other side.
@@ -106,6 +83,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     pub(super) fn end_slide(&mut self, mode: Mode) {
         if let Some(switch) = P::SWITCH {
             self.queue(1 << switch);
+            self.grant_leeway(switch);
             self.run.arrival.switch_kind = EventKind::SlideEnd;
             // The wall stays out of play until the next refresh has settled the state beside it.
             self.run.mode = mode;
@@ -115,7 +93,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
 
     pub(super) fn limit_sliding_growth(&mut self) {
         let size = &mut self.run.size;
-        size.cut = larger(MOST_GROWTH * self.run.longest, 0.0).min(size.cut);
+        size.cut = size.cut.min(MOST_GROWTH * self.run.longest);
     }
 
     /// The pulls in the direction of the run.
@@ -144,56 +122,6 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
             let pull = Pull { first: pick(&samples[0]), stages, last: pick(&samples[1]) };
             pull.review(mode, h, instant, self.tolerance.relative)
         };
-        match (review(Mode::Below, |pulls| pulls.below), review(Mode::Above, |pulls| pulls.above)) {
-            (Slide::EndsWithin(a), Slide::EndsWithin(b)) => Slide::EndsWithin(a.min(b)),
-            (Slide::Unresolved, _) | (_, Slide::Unresolved) => Slide::Unresolved,
-            (cut @ Slide::EndsWithin(_), _) | (_, cut @ Slide::EndsWithin(_)) => cut,
-            (Slide::GoesOn, other) | (other, _) => other,
-        }
+        review(Mode::Below, |pulls| pulls.below).and(review(Mode::Above, |pulls| pulls.above))
     }
-}
-
-impl Pull {
-    /// Whether this pull stays positive over a step of length `h`. If it ends, `mode` takes over.
-    fn review(&self, mode: Mode, h: f64, instant: f64, rtol: f64) -> Slide {
-        if h <= 2.0 * instant {
-            return if self.last <= 0.0 { Slide::Ends(mode) } else { Slide::GoesOn };
-        }
-        let coefficients: Row = core::array::from_fn(|j| {
-            (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
-        });
-        let at = |theta: f64| series(&coefficients, theta);
-        let doubt = (at(0.0) - self.first).abs() + (at(1.0) - self.last).abs();
-        let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
-        let mut values: [f64; CELLS + 1] = core::array::from_fn(|i| at(i as f64 / CELLS as f64));
-        values[CELLS] = self.last;
-
-        if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
-            let overshoot = -self.last * h / (values[CELLS - 1] - self.last) / CELLS as f64;
-            if cell == CELLS && overshoot <= instant {
-                return Slide::Ends(mode);
-            }
-            let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
-            return Slide::EndsWithin(
-                (APPROACH * theta * h + 0.5 * instant).min(h - 0.5 * instant),
-            );
-        }
-        // A dip between two grid points is at most an eighth of the second difference there.
-        let safe = (1..CELLS).all(|i| {
-            let dip = (values[i - 1] - 2.0 * values[i] + values[i + 1]).abs() / 4.0;
-            let lowest = values[i] <= values[i - 1].min(values[i + 1]) || i == 1 || i == CELLS - 1;
-            let margin = 4.0 * doubt + if lowest { dip } else { 0.0 };
-            values[i] > margin || margin <= rtol * scale
-        });
-        if safe { Slide::GoesOn } else { Slide::Unresolved }
-    }
-}
-
-/// The point where `function` stops being positive.
-fn bisect(function: impl Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> f64 {
-    for _ in 0..f64::MANTISSA_DIGITS {
-        let middle = 0.5 * (inside + outside);
-        *(if function(middle) > 0.0 { &mut inside } else { &mut outside }) = middle;
-    }
-    inside
 }

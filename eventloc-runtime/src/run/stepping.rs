@@ -1,9 +1,8 @@
 //! One attempt at a step in time, and what follows from its outcome.
 
 use super::advance::Budget;
-use super::sliding::Slide;
 use super::{Change, Driver, scene};
-use crate::control::{Setback, first_crossing};
+use crate::control::{Setback, Slide, first_crossing};
 use crate::model::Model;
 use crate::report::{Cause, Error};
 use crate::step::{Checked, Clock, Finding, Guess, TimeFailure, Work, larger, settle, survey};
@@ -17,6 +16,10 @@ const STRETCH: f64 = 1.05;
 
 /// From a path this much too long, the predictor is worse than a fresh one.
 const USELESS_PATH: f64 = 0.26;
+
+/// After this many failures in a row the path may be an iterate that has run wild, which would
+/// spoil every attempt that starts from it.
+const SUSPECT_FAILURES: u32 = 3;
 
 /// By then the step has shrunk by 1e-17, so the trajectory goes beyond the surface at once.
 const PRESSING_FAILURES: u32 = 6;
@@ -197,7 +200,8 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     fn retry(&mut self, setback: Setback, factor: f64) -> Result<(), Error> {
         self.run.stats.rejected += 1;
         self.run.stall.fail(setback);
-        if factor < USELESS_PATH && self.run.guess == Guess::Retry {
+        let useless = factor < USELESS_PATH || self.run.stall.failures >= SUSPECT_FAILURES;
+        if useless && self.run.guess == Guess::Retry {
             self.predict_afresh();
         }
         Ok(())

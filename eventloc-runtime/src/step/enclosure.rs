@@ -14,6 +14,9 @@ use crate::number::{Interval, LANES, Lanes, Real, Row, Task, Tile};
 /// The ratio of the path's error in slope to its error in value, which is that of P_8 to ∫P_8.
 const STRAY_SLOPE: f64 = 32.0;
 
+/// A cell whose end is within this many round-offs of the surface runs along it.
+const NEAR_SLACKS: f64 = 16.0;
+
 /// Eight cells of equal width.
 #[derive(Clone, Copy)]
 pub(super) struct Cells {
@@ -118,7 +121,8 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         }
         // Evaluating the path loses a few digits of its extent. A singular gradient excuses nothing.
         let usable = round_off.below(zero.lift(f64::INFINITY));
-        let slack = Lanes::select(usable, round_off, zero).affine(4.0 * f64::EPSILON, wall.noise);
+        let resting = if wall.touching { wall.noise } else { 0.0 };
+        let slack = Lanes::select(usable, round_off, zero).affine(4.0 * f64::EPSILON, resting);
         let (range, rate) = (over.g.times(wall.side), rate.times(wall.side));
         let mut end = at_end.g.times(wall.side);
         if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {
@@ -130,9 +134,11 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         let continuous = range.magnitude().below(zero.lift(f64::INFINITY));
         let falling = rate.hi.at_most(zero);
         let rising = zero.at_most(rate.lo) & end.at_most(slack);
-        let peak = (end + margin - rate.lo.smaller(zero).times(cells.width)).at_most(slack);
+        // The slack is that of the cell's end, and says nothing of a peak far above that end.
+        let ceiling = Lanes::select(slack.times(-NEAR_SLACKS).at_most(end), slack, zero);
+        let peak = (end + margin - rate.lo.smaller(zero).times(cells.width)).at_most(ceiling);
         let bounded = rate.lo.at_most(rate.hi);
-        let clear = range.hi.at_most(slack) | (continuous & bounded & (falling | rising | peak));
+        let clear = range.hi.at_most(ceiling) | (continuous & bounded & (falling | rising | peak));
         let crossed = slack.below(end);
         let near = slack.below(end + margin) & !crossed;
         Verdict {

@@ -3,14 +3,14 @@
 use super::{Reading, Scene, Wall};
 use crate::model::Model;
 
-/// Each try doubles the move, so this spans the 53 bits of a number with room to spare.
-const RETREATS: usize = 64;
+/// Each try doubles the move, so this spans twice the 53 bits of a number, with room to spare.
+const RETREATS: usize = 128;
 
 /// Enough for the walls of a corner to stop undoing each other's moves.
 const PASSES: usize = 8;
 
-/// Newton's method starts within the tolerance of the surface. The third round is for a loose one.
-const PROJECTIONS: usize = 4;
+/// Newton's method starts with two digits at the least, and doubles them. The rest is for halving.
+const PROJECTIONS: usize = 8;
 
 /// Moves the point until every field boundary admits it, or returns a surface that does not.
 /// `switch_side` replaces the side of the switching surface while sliding.
@@ -46,21 +46,31 @@ pub(crate) fn settle<P: Model<N>, const N: usize>(
     Err(offender)
 }
 
-/// Projects the point onto a surface, and leaves it where g ≤ 0. Returns g and its slope there.
+/// Projects the point onto a surface, and leaves it where g ≤ 0. Returns g before, and g and its
+/// slope after.
 pub(crate) fn snap<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     surface: usize,
     t: &mut f64,
     x: &mut [f64; N],
-) -> Result<Reading<N>, usize> {
+) -> Result<(f64, Reading<N>), usize> {
     let mut reading = scene.kernels.reading(surface, *t, x);
+    let (residual, mut damping) = (reading.slope.g, 1.0);
     for _ in 0..PROJECTIONS {
         if reading.slope.g == 0.0 {
             break;
         }
         let last = reading.slope.g.abs() <= reading.noise;
-        Direction::new(scene, &reading, *t, x).lower(reading.slope.g, t, x);
-        reading = scene.kernels.reading(surface, *t, x);
+        let (mut moved_t, mut moved_x) = (*t, *x);
+        let amount = damping * reading.slope.g;
+        Direction::new(scene, &reading, *t, x).lower(amount, &mut moved_t, &mut moved_x);
+        let moved = scene.kernels.reading(surface, moved_t, &moved_x);
+        // A g that ends at the surface, as a square root does, is overshot.
+        if moved.slope.g.is_nan() {
+            damping *= 0.5;
+            continue;
+        }
+        (*t, *x, reading) = (moved_t, moved_x, moved);
         if last {
             break;
         }
@@ -68,7 +78,7 @@ pub(crate) fn snap<P: Model<N>, const N: usize>(
     if !(reading.slope.g <= 0.0) {
         reading.slope.g = retreat(scene, surface, &reading, 1.0, 1.0, t, x)?;
     }
-    Ok(reading)
+    Ok((residual, reading))
 }
 
 /// Takes the point to the given side of a surface that it is barely beyond, and returns g there.
@@ -126,8 +136,9 @@ impl<const N: usize> Direction<N> {
         Self {
             dt: 0.0,
             dx: core::array::from_fn(|i| shares[i] * units[i] / gain),
-            // A quarter of the state's last place is the least that can move it.
-            least: 0.25 * f64::EPSILON * (spacing + leeway),
+            // A quarter of the state's last place is the least that can move it. From zero, the move
+            // must be too small to keep a pile-up of crossings going.
+            least: 0.25 * f64::EPSILON * (spacing + f64::EPSILON * leeway),
             most: leeway + 64.0 * reading.noise,
         }
     }

@@ -204,43 +204,50 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         let f = field(problem, scene, &problem.eval_forcing(t), t, &x);
         self.work.evaluations += LANES as u64;
 
-        let (mut x1, mut f1) = ([0.0; N], [0.0; N]);
+        let (mut x1, mut f1, mut omitted) = ([0.0; N], [0.0; N], [0.0; N]);
         let (mut moments, mut slopes, mut total) = (t.lift(0.0), t.lift(0.0), t.lift(0.0));
+        let (mut units, mut weights) = ([0.0; N], [0.0; N]);
         for i in 0..N {
             (x1[i], f1[i]) = (x[i].row()[LANES - 1], f[i].row()[LANES - 1]);
-            let slope = Lanes::load(simd, &self.path.slope[i]);
-            let shared = Lanes::load(simd, &SHARED_MOMENTS);
-            let defect = match P::SOURCES[i] {
-                None => {
-                    let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - slope * shared;
-                    (f[i].through(&CHECK_MOMENTS) + known).abs()
-                }
-                // All that a position leaves out is the last term of its velocity.
-                Some(j) => {
-                    let tail = INTEGRAL_TAIL * h * gains[i] * self.path.slope[j][LANES - 1];
-                    (t.lift(1.0) - shared).times(tail.abs())
-                }
-            };
-            let unit = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
-            if P::WATCHED[i] {
-                let stray = STRAY_PER_MOMENT * h.abs() * defect.row()[LEADING_MOMENT];
-                self.path.stray[i] = larger(0.0, stray - unit);
-            }
-            let weight = h.abs() / unit;
-            moments = moments.larger(defect.times(weight));
-            slopes = slopes.larger(slope.abs().times(weight));
-            total = total + defect + x[i].abs();
+            units[i] = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
+            weights[i] = h.abs() / units[i];
         }
+        unrolled!(i < N => {
+            let slope = Lanes::load(simd, &self.path.slope[i]);
+            slopes = slopes.larger(slope.abs().times(weights[i]));
+            total = total + x[i].abs();
+            if P::SOURCES[i].is_none() {
+                let shared = slope * Lanes::load(simd, &SHARED_MOMENTS);
+                let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - shared;
+                let defect = (f[i].through(&CHECK_MOMENTS) + known).abs();
+                omitted[i] = defect.row()[LEADING_MOMENT];
+                moments = moments.larger(defect.times(weights[i]));
+                total = total + defect;
+            }
+        });
+        let mut leading = moments.row()[LEADING_MOMENT];
+        unrolled!(i < N => {
+            // A position leaves out the integrals of the last term of its acceleration and the next.
+            if let Some(j) = P::SOURCES[i] {
+                let terms = self.path.slope[j][LANES - 1].abs() + omitted[j];
+                omitted[i] = INTEGRAL_TAIL * (h * gains[i]).abs() * terms;
+                leading = larger(leading, omitted[i] * weights[i]);
+            }
+            if P::WATCHED[i] {
+                let stray = STRAY_PER_MOMENT * h.abs() * omitted[i];
+                self.path.stray[i] = larger(0.0, stray - units[i]);
+            }
+        });
         if !total.all_below(f64::INFINITY) {
             return Err(TimeFailure::NonFinite);
         }
-        let leading = moments.row()[LEADING_MOMENT];
-        let carried = moments * Lanes::load(simd, &propagator(strain));
+        let propagator = propagator(strain);
+        let carried = moments * Lanes::load(simd, &propagator);
         // The defect's own size relative to the field is a second measure of the propagator's
         // last coefficient, for when the iteration has converged too soon to tell.
         let squared =
             SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
-        let truncation = larger(carried.row()[LEADING_MOMENT], squared);
+        let truncation = larger(leading * propagator[LEADING_MOMENT], squared);
         Ok(Checked {
             x: x1,
             f: f1,

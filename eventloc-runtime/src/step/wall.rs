@@ -10,6 +10,9 @@ pub(crate) struct Wall {
     pub rate: f64,
     /// The round-off in g there.
     pub noise: f64,
+    /// A floor for `noise`, while the run leaves the surface tangentially. The round-off in f can
+    /// then carry it beyond, even where g itself has none.
+    pub leeway: f64,
     /// The 1-norm of the gradient, in t and x.
     pub steepness: f64,
     /// Whether the gap is round-off.

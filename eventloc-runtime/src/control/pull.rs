@@ -1,0 +1,99 @@
+//! Where a slide ends, from how hard each field pulls toward the surface along a step.
+
+use crate::number::{LANES, Row};
+use crate::step::{Mode, PROJECTION, larger, series};
+
+/// The polynomial through the pulls is searched on this many cells.
+const CELLS: usize = 32;
+
+/// The end of a slide is approached from inside, to this share of the estimate each time.
+const APPROACH: f64 = 0.999;
+
+/// The polynomial's error is measured at its two ends, where it is largest for a smooth pull. This
+/// covers a rougher one, and the error in its slope over a cell.
+const DOUBT_FACTOR: f64 = 4.0;
+
+/// What the pulls along a sliding step say.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Slide {
+    GoesOn,
+    /// At the end of this step, into this mode.
+    Ends(Mode),
+    /// Inside this step. The next attempt should be this long.
+    EndsWithin(f64),
+    Unresolved,
+}
+
+impl Slide {
+    /// The verdict on a step, from those of its two pulls.
+    pub fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::EndsWithin(a), Self::EndsWithin(b)) => Self::EndsWithin(a.min(b)),
+            (Self::Unresolved, _) | (_, Self::Unresolved) => Self::Unresolved,
+            (cut @ Self::EndsWithin(_), _) | (_, cut @ Self::EndsWithin(_)) => cut,
+            (Self::GoesOn, other) | (other, _) => other,
+        }
+    }
+}
+
+/// One field's pull along a step.
+pub(crate) struct Pull {
+    pub first: f64,
+    /// At the Gauss nodes.
+    pub stages: Row,
+    pub last: f64,
+}
+
+impl Pull {
+    /// Whether this pull stays positive over a step of length `h`. If it ends, `mode` takes over.
+    pub fn review(&self, mode: Mode, h: f64, instant: f64, rtol: f64) -> Slide {
+        if h <= 2.0 * instant {
+            return if self.last <= 0.0 { Slide::Ends(mode) } else { Slide::GoesOn };
+        }
+        let coefficients: Row = core::array::from_fn(|j| {
+            (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
+        });
+        let at = |theta: f64| series(&coefficients, theta);
+        let mut values: [f64; CELLS + 1] = core::array::from_fn(|i| at(i as f64 / CELLS as f64));
+        let misfit = (values[0] - self.first).abs() + (values[CELLS] - self.last).abs();
+        (values[0], values[CELLS]) = (self.first, self.last);
+
+        if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
+            let overshoot = -self.last * h / (values[CELLS - 1] - self.last) / CELLS as f64;
+            if cell == CELLS && overshoot <= instant {
+                return Slide::Ends(mode);
+            }
+            let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
+            let inside = APPROACH * theta * h + 0.5 * instant;
+            return Slide::EndsWithin(inside.min(h - 0.5 * instant));
+        }
+        let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
+        let positive = stays_positive(&values, DOUBT_FACTOR * misfit, rtol * scale);
+        if positive { Slide::GoesOn } else { Slide::Unresolved }
+    }
+}
+
+/// Whether a function is positive between `values`, of which the inner ones may be off by `doubt`.
+/// A dip below zero that is `negligible` does not count.
+fn stays_positive(values: &[f64; CELLS + 1], doubt: f64, negligible: f64) -> bool {
+    let exceeds = |value: f64, margin: f64| value > margin || margin <= negligible;
+    let bend_at = |i: usize| {
+        let i = i.clamp(1, CELLS - 1);
+        (values[i - 1] - 2.0 * values[i] + values[i + 1]).abs()
+    };
+    (1..=CELLS).all(|i| {
+        let (a, b, bend) = (values[i - 1], values[i], larger(bend_at(i - 1), bend_at(i)));
+        let monotone = (b - a).abs() > bend + doubt;
+        // A parabola dips by an eighth of its second difference. Twice that covers the rest.
+        (i == CELLS || exceeds(b, doubt)) && (monotone || exceeds(a.min(b), doubt + bend / 4.0))
+    })
+}
+
+/// The point where `function` stops being positive.
+fn bisect(function: impl Fn(f64) -> f64, mut inside: f64, mut outside: f64) -> f64 {
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = 0.5 * (inside + outside);
+        *(if function(middle) > 0.0 { &mut inside } else { &mut outside }) = middle;
+    }
+    inside
+}
