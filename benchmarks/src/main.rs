@@ -4,7 +4,7 @@
 
 mod sections;
 mod solvers;
-#[path = "../../tests/solver/suite.rs"]
+#[path = "../../tests/common/suite.rs"]
 #[allow(dead_code, reason = "the event times are for the tests")]
 mod suite;
 mod timing;

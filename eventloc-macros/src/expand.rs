@@ -30,3 +30,41 @@ pub fn expand(input: TokenStream) -> TokenStream {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const PROBLEM: &str = "pub struct P ; state : [ x ; 2 , y ] , params : { a } , let : { r : x [ 0 ] \
+        ^ 2 } , f : [ - r , np . sin ( y ) , 1. / a ] , otherwise : | t , x | [ t ; 3 ] , g : r . \
+        powi ( 2 ) - y , events : { e : { g : y , reset : { x [ 1 ] : t } } } , s : 2 , k : 3";
+    const SLIPS: &str = ", : :: ; . | ^ ** - < # 0 1e999 2x 'c' () [] {} x f struct move as r#type";
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::with_cases(1000)
+        })]
+
+        #[test]
+        fn slips_give_no_panic_and_at_most_one_error(
+            edits in prop::collection::vec(any::<(prop::sample::Index, prop::sample::Index)>(), 1..3),
+        ) {
+            let mut words: Vec<&str> = PROBLEM.split_whitespace().collect();
+            let slips: Vec<&str> = SLIPS.split(' ').chain([""; 8]).collect();
+            for (place, slip) in edits {
+                let word = place.get_mut(&mut words);
+                if !"()[]{}".contains(*word) {
+                    *word = slips[slip.index(slips.len())];
+                }
+            }
+            let input = format!("::eventloc, {}", words.join(" "));
+            let output = expand(input.parse().unwrap()).to_string();
+            prop_assert!(!output.is_empty() && output.matches("compile_error").count() <= 1);
+        }
+    }
+}

@@ -7,8 +7,8 @@ use eventloc::prelude::*;
 use eventloc::{ErrorKind, Event};
 use proptest::prelude::*;
 
+use crate::common::suite::{Case, Example1, Example2};
 use crate::common::*;
-use crate::suite::{Case, Example1, Example2};
 
 macro_rules! example {
     ($name:ident, $($keys:tt)*) => {

@@ -3,8 +3,8 @@
 use eventloc::ErrorKind::*;
 use eventloc::prelude::*;
 
+use crate::common::suite::{Case, Chain};
 use crate::common::*;
-use crate::suite::{Case, Chain};
 
 #[test]
 fn settings_that_make_no_sense() {

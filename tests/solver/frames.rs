@@ -6,7 +6,7 @@ use eventloc::{Event, Run};
 use crate::common::*;
 use crate::records::Section;
 use crate::resets::Corner;
-use crate::switching::{Friction, Slide};
+use crate::switching::Slide;
 
 /// Runs in frames of 1/60, with `between` called after each.
 fn in_frames<P: Problem<N>, const N: usize>(

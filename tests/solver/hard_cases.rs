@@ -7,8 +7,8 @@ use std::f64::consts::{FRAC_PI_2, FRAC_PI_6, PI};
 use eventloc::ErrorKind;
 use eventloc::prelude::*;
 
+use crate::common::suite::{Case, Kepler};
 use crate::common::*;
-use crate::suite::{Case, Kepler};
 
 #[test]
 fn a_ball_falls_from_rest() {
@@ -93,17 +93,6 @@ fn a_tank_that_runs_dry_tangentially() {
         let hit = problem.solver().tolerance(tolerance).locate([1.0]).unwrap();
         assert_close(hit.t, 2.0, 3.0 * tolerance.sqrt());
         assert_eq!(hit.g, 0.0);
-    }
-}
-
-#[test]
-fn an_equilibrium_on_the_surface_is_never_reached() {
-    for level in [1.0, 0.0, -0.3, 1e5] {
-        let problem = event_problem! { params: { level }, f: [level - x1], g: x1 - level };
-        for tolerance in [1e-4, 1e-10, 1e-14] {
-            let mut run = problem.solver().tolerance(tolerance).start(0.0, [level - 1.0]);
-            assert_eq!(run.advance(2000.0), Ok(None), "{level}, {tolerance}");
-        }
     }
 }
 
@@ -214,30 +203,6 @@ fn surfaces_that_move() {
     let lift = event_problem! { f: [0], g: sin(t) - x1 }.locate([0.5]).unwrap();
     assert_close(lift.t, FRAC_PI_6, 1e-10);
     assert!(lift.g <= 0.0 && lift.g > -1e-15);
-}
-
-#[test]
-fn stiffness_is_slow_and_then_named() {
-    let stiff = |rate: f64| {
-        let problem =
-            event_problem! { params: { rate }, f: [-rate * (x1 - sin(t)) + cos(t)], g: x1 - 1/2 };
-        problem.locate([0.0])
-    };
-    assert_close(stiff(1e4).unwrap().t, FRAC_PI_6, 1e-9);
-    for rate in [1e7, 1e10] {
-        assert_error(stiff(rate), ErrorKind::Stiff, &["stiff", "max_steps"]);
-    }
-}
-
-#[test]
-fn a_surface_that_is_never_reached() {
-    let problem = Oscillator { level: 2.0 };
-    let mut run = problem.start(0.0, [0.0, 1.0]);
-    assert_eq!(run.advance(100.0), Ok(None));
-    assert_close(run.x()[0], 100f64.sin(), 1e-8);
-    assert_error(problem.locate([0.0, 1.0]), ErrorKind::StepLimit, &["no event", "100000"]);
-    let settles = event_problem! { f: [1 - x1], g: x1 - 2 }.locate([0.0]).unwrap_err();
-    assert!(matches!(settles.kind(), ErrorKind::StepLimit | ErrorKind::NoEvent), "{settles}");
 }
 
 #[test]

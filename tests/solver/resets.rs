@@ -141,24 +141,3 @@ fn nearly_simultaneous_events_come_in_time_order() {
     }
     assert_never_beyond();
 }
-
-#[test]
-fn a_billiard_stays_on_its_quartic_table() {
-    let problem = event_problem! {
-        state: [x, y, u, v],
-        let: { nx: x^3, ny: y^3, kick: 2 * (u * nx + v * ny) / (nx^2 + ny^2) },
-        f: [u, v, note(x^4 + y^4 - 1), 0],
-        g: x^4 + y^4 - 1,
-        reset: { u: u - kick * nx, v: v - kick * ny },
-    };
-    // Across the table, and grazing along its edge.
-    for start in [[0.1, 0.2, 0.6, 0.8], [0.0, 0.99999, 1.0, 0.0]] {
-        let mut run = problem.start(0.0, start);
-        for _ in 0..10_000 {
-            let bounce = run.advance(f64::INFINITY).unwrap().unwrap();
-            assert!(bounce.g <= 0.0 && bounce.g > -4e-15, "{bounce:?}");
-        }
-        assert_close(run.x()[2].hypot(run.x()[3]), 1.0, 1e-12);
-    }
-    assert_never_beyond();
-}

@@ -8,20 +8,6 @@ use eventloc::{ErrorKind, Event};
 
 use crate::common::*;
 
-/// Like `note`, for the field that may be evaluated only where g > 0.
-fn note_above(g: f64) -> f64 {
-    note(if g > 0.0 { -g } else { 1.0 })
-}
-
-event_problem! {
-    /// A mass on a spring, on a belt with dry friction.
-    pub struct Friction;
-    params: { limit, belt },
-    g: x2 - belt,
-    f: [x2, -x1 + limit + note(x2 - belt)],
-    otherwise: [x2, -x1 - limit + note_above(x2 - belt)],
-}
-
 event_problem! {
     pub struct Slide;
     g: x1,

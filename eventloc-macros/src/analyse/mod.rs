@@ -5,6 +5,8 @@ mod differentiate;
 mod method;
 mod rounding;
 mod structure;
+#[cfg(test)]
+mod tests;
 
 use syn::{Error, Result};
 

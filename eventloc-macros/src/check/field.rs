@@ -44,7 +44,7 @@ impl Context {
         };
         if items.len() != self.dimension {
             let message = format!(
-                "`{key}` has {} components, but the state has {}; give one derivative for each",
+                "`{key}` has length {}, but the state has length {}; give one derivative for each",
                 items.len(),
                 self.dimension
             );

@@ -1,7 +1,7 @@
 //! Where a slide ends, from how hard each field pulls toward the surface along a step.
 
 use crate::number::{LANES, Row};
-use crate::step::{Mode, PROJECTION, larger, series};
+use crate::step::{Mode, PROJECTION, larger, legendre, series};
 
 /// The polynomial through the pulls is searched on this many cells.
 const CELLS: usize = 32;
@@ -53,9 +53,14 @@ impl Pull {
         let coefficients: Row = core::array::from_fn(|j| {
             (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
         });
-        let at = |theta: f64| series(&coefficients, theta);
+        let misfits =
+            [self.first - series(&coefficients, 0.0), self.last - series(&coefficients, 1.0)];
+        // P_8 vanishes at the stages, so this passes through the two ends as well.
+        let at = |theta: f64| {
+            let misfit = (1.0 - theta) * misfits[0] + theta * misfits[1];
+            series(&coefficients, theta) + misfit * legendre(theta)[LANES]
+        };
         let mut values: [f64; CELLS + 1] = core::array::from_fn(|i| at(i as f64 / CELLS as f64));
-        let misfit = (values[0] - self.first).abs() + (values[CELLS] - self.last).abs();
         (values[0], values[CELLS]) = (self.first, self.last);
 
         if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
@@ -68,6 +73,7 @@ impl Pull {
             return Slide::EndsWithin(inside.min(h - 0.5 * instant));
         }
         let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
+        let misfit = misfits[0].abs() + misfits[1].abs();
         let positive = stays_positive(&values, DOUBT_FACTOR * misfit, rtol * scale);
         if positive { Slide::GoesOn } else { Slide::Unresolved }
     }

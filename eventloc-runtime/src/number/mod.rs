@@ -5,6 +5,8 @@ mod instruction_set;
 mod interval;
 mod lanes;
 mod scalar;
+#[cfg(test)]
+mod tests;
 mod trigonometry;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};

@@ -98,7 +98,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let rate_noise =
             8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]));
         let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
-        if wall.rate.abs() <= rate_noise {
+        if wall.rate.abs() <= rate_noise && change < -rate_noise {
             self.grant_leeway(surface);
         }
         if wall.rate > rate_noise {

@@ -22,7 +22,7 @@ pub(crate) use field::{Mode, Pulls, sliding_field};
 pub(crate) use guard::Obstacle;
 pub(crate) use kernels::{Kernels, Reading};
 pub(crate) use landing::{Landing, LandingFailure};
-pub(crate) use legendre::series;
+pub(crate) use legendre::{series, values as legendre};
 pub(crate) use path::Path;
 pub(crate) use predictor::Guess;
 pub(crate) use settle::{settle, snap};

@@ -70,3 +70,83 @@ fn derivative(p: &[Wide], z: Wide) -> Wide {
     let k = p.len() - 1;
     wide(k) * (p[k - 1] - z * p[k]) / (wide(1) - z * z)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::points;
+
+    /// The node, its weight, and the last polynomial and its integral, from mpmath at 60 digits.
+    #[test]
+    fn entries_are_correctly_rounded() {
+        let references = [
+            (3, 0, [0.11270166537925831, 0.2777777777777778, 0.4, 0.07745966692414834]),
+            (
+                8,
+                2,
+                [
+                    0.2372337950418355,
+                    0.15685332293894363,
+                    -0.2685203140877153,
+                    -0.010079723412429043,
+                ],
+            ),
+            (
+                11,
+                9,
+                [
+                    0.9435312998840476,
+                    0.0627901847324523,
+                    -0.16748406042596278,
+                    0.007428442303058566,
+                ],
+            ),
+            (
+                128,
+                0,
+                [
+                    8.755602643404277e-05,
+                    0.00022469048014604518,
+                    -0.9884754516121338,
+                    -8.70510255692789e-05,
+                ],
+            ),
+            (
+                128,
+                63,
+                [
+                    0.4938881505196921,
+                    0.012223090098131259,
+                    0.03298290547147631,
+                    0.010152949484846154,
+                ],
+            ),
+            (
+                256,
+                255,
+                [
+                    0.9999780250094961,
+                    5.639450891113609e-05,
+                    0.9971013722581427,
+                    -2.1943134261449377e-05,
+                ],
+            ),
+        ];
+        for (k, index, expected) in references {
+            let s = usize::min(k, 12);
+            let point = &points(s, k)[index];
+            let found = [point.node, point.weight, point.values[s - 1], point.integrals[s - 1]];
+            assert_eq!(found, expected, "k = {k}");
+        }
+    }
+
+    #[test]
+    fn projecting_a_polynomial_gives_it_back() {
+        for (s, k) in [(1, 1), (3, 3), (5, 17), (12, 12), (16, 256)] {
+            let points = points(s, k);
+            for (i, j) in (0..s).flat_map(|i| (0..s).map(move |j| (i, j))) {
+                let sum: f64 = points.iter().map(|at| at.projections[i] * at.values[j]).sum();
+                assert!((sum - f64::from(i == j)).abs() < 2e-15, "s = {s}, k = {k}: {sum}");
+            }
+        }
+    }
+}

@@ -1,4 +1,8 @@
-//! Problems and checks that several modules share.
+//! Problems and checks that the test programs share.
+
+#![allow(dead_code, reason = "each test program uses its own part")]
+
+pub mod suite;
 
 use std::cell::Cell;
 
@@ -35,12 +39,26 @@ event_problem! {
     g: x1 - level,
 }
 
+event_problem! {
+    /// A mass on a spring, on a belt with dry friction.
+    pub struct Friction;
+    params: { limit, belt },
+    g: x2 - belt,
+    f: [x2, -x1 + limit + note(x2 - belt)],
+    otherwise: [x2, -x1 - limit + note_above(x2 - belt)],
+}
+
 thread_local!(static HIGHEST: Cell<f64> = const { Cell::new(f64::NEG_INFINITY) });
 
 /// Zero. A field adds this, with g as the argument, to record where it is evaluated.
 pub fn note(g: f64) -> f64 {
     HIGHEST.set(if g.is_nan() { f64::INFINITY } else { HIGHEST.get().max(g) });
     0.0
+}
+
+/// Like `note`, for the field that may be evaluated only where g > 0.
+pub fn note_above(g: f64) -> f64 {
+    note(if g > 0.0 { -g } else { 1.0 })
 }
 
 /// Checks that a field has called `note` since the last check, and never with g > 0.

@@ -4,8 +4,8 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 
 use eventloc::prelude::*;
 
+use crate::common::suite::*;
 use crate::common::*;
-use crate::suite::*;
 
 case!(Tank, "tank", 1, { f: [-1 - sqrt(x1)], g: -x1 }, [1.0], 2.0 * (1.0 - LN_2), [0.0]);
 

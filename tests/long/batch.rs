@@ -25,7 +25,6 @@ fn each_result_is_that_of_a_single_solve() {
     }
 }
 
-#[cfg(feature = "rayon")]
 #[test]
 fn the_number_of_threads_changes_nothing() {
     let mut expected = vec![None; 1001];

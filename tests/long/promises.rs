@@ -134,7 +134,7 @@ proptest! {
         survives(Bouncer { restitution: a, floor: b }, t0, [x, y], t1);
         survives(Peak { centre: a, width: b }, t0, [x, y], t1);
         survives(Spiral { growth: a }, t0, [x, y], t1);
-        survives(crate::switching::Friction { limit: a, belt: b }, t0, [x, y], t1);
+        survives(Friction { limit: a, belt: b }, t0, [x, y], t1);
     }
 }
 
@@ -145,7 +145,7 @@ fn no_call_allocates() {
         BALL.direct([1.0, -1.0], 10).unwrap();
         BALL.locate([-1.0, 0.0]).unwrap_err();
         BALL.solver().locate_batch(&mut results, |index, _| [index as f64, 0.0]);
-        let mut run = crate::switching::Friction { limit: 0.1, belt: 0.0 }.start(0.0, [1.05, 0.0]);
+        let mut run = Friction { limit: 0.1, belt: 0.0 }.start(0.0, [1.05, 0.0]);
         while run
             .advance_with(20.0, |step| assert!(step.at(step.t0()).norm() < 2.0))
             .unwrap()

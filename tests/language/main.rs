@@ -1,0 +1,5 @@
+//! The language of `event_problem!`: what it accepts, and what that means.
+
+mod degrees;
+mod expressions;
+mod forms;

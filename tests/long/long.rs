@@ -1,0 +1,8 @@
+//! The tests that make millions of steps.
+
+mod batch;
+#[path = "../common/mod.rs"]
+mod common;
+mod promises;
+mod runs;
+mod tolerance;

@@ -1,0 +1,7 @@
+use eventloc::prelude::*;
+
+fn main() {
+    event_problem! { g: x1 - 1 };
+    event_problem! { f: [1] };
+    event_problem! { f: [1], events: { wall: { record: both } } };
+}

@@ -1,0 +1,5 @@
+use eventloc::prelude::*;
+
+fn main() {
+    event_problem! { f: [1], events: { wall: { g: x1 }, wall: { g: x1 - 1 } } };
+}

@@ -1,0 +1,5 @@
+use eventloc::prelude::*;
+
+fn main() {
+    event_problem! { f: [1], g: x1 - 1, g: x1 - 2 };
+}

@@ -1,0 +1,8 @@
+use eventloc::prelude::*;
+
+fn main() {
+    event_problem! { state: [height, speed], f: [sped, -1], g: -height };
+    event_problem! { f: [gravity], g: x1 };
+    event_problem! { f: [1], g: sinn(x1) };
+    event_problem! { let: { a: b, b: 1 }, f: [a], g: x1 };
+}
