@@ -25,7 +25,8 @@ mod step;
 
 pub use api::{Info, IntoState, Problem, Run, Solver};
 pub use nalgebra;
-pub use report::{Error, ErrorKind, Event, EventKind, Stats, Step};
+pub use report::{Error, ErrorKind, Event, EventKind, Step};
+pub use step::Stats;
 
 /// What generated code names. It may change in any release.
 #[doc(hidden)]

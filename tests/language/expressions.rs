@@ -78,7 +78,8 @@ fn names_come_from_the_problem_and_then_from_rust() {
         [std::f64::consts::E + f64::consts::TAU] => std::f64::consts::E + 2.0 * PI;
         [earth::density(x, 8)] => (-X / 8.0).exp();
     }
-    let shadowed = event_problem! { state: [t, θ], params: { pi: 3, ω: 1 }, f: [pi * θ, ω * t], g: t };
+    let shadowed =
+        event_problem! { state: [t, θ], params: { pi: 3, ω: 1 }, f: [pi * θ, ω * t], g: t };
     assert_eq!(shadowed.f(T, [X, Y]).as_slice(), [3.0 * Y, X]);
 }
 

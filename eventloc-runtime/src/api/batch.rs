@@ -1,8 +1,15 @@
 //! Many starts at once.
 
-use super::solver::locate;
+use super::solver::{first_event, locate};
 use super::{IntoState, Problem, Solver};
 use crate::report::{Error, Event};
+use crate::run::{Goal, Memory, together};
+
+/// The trajectories that take turns.
+const GROUP: usize = 4;
+
+/// A larger state keeps the processor busy alone, and a group of them would need much stack.
+const MOST_INTERLEAVED: usize = 16;
 
 impl<P: Problem<N>, const N: usize> Solver<P, N> {
     /// Locates the first event for each slot of `results`, and fills every one.
@@ -15,10 +22,35 @@ impl<P: Problem<N>, const N: usize> Solver<P, N> {
         results: &mut [Option<Result<Event<N>, Error>>],
         mut start: impl FnMut(usize, &mut P) -> X,
     ) {
-        for (index, result) in results.iter_mut().enumerate() {
-            let mut problem = self.problem.clone();
-            let x0 = start(index, &mut problem).into_state();
-            *result = Some(locate(&problem, &self.settings, x0));
+        if const { N > MOST_INTERLEAVED } {
+            for (index, result) in results.iter_mut().enumerate() {
+                let mut problem = self.problem.clone();
+                let x0 = start(index, &mut problem).into_state();
+                *result = Some(locate(&problem, &self.settings, x0));
+            }
+        } else {
+            self.interleave(results, |index, problem| start(index, problem).into_state());
+        }
+    }
+
+    fn interleave(
+        &self,
+        results: &mut [Option<Result<Event<N>, Error>>],
+        mut start: impl FnMut(usize, &mut P) -> [f64; N],
+    ) {
+        let mut group: [(P, Memory<P, N>); GROUP] =
+            core::array::from_fn(|_| (self.problem.clone(), Memory::new(0.0, [0.0; N])));
+        for (chunk, results) in results.chunks_mut(GROUP).enumerate() {
+            for (index, (problem, memory)) in (chunk * GROUP..).zip(&mut group[..results.len()]) {
+                problem.clone_from(&self.problem);
+                *memory = Memory::new(0.0, start(index, problem));
+            }
+            let mut drivers = group
+                .each_mut()
+                .map(|(problem, memory)| memory.driver(problem, &self.settings, Goal::FIRST_EVENT));
+            together::<P, N, GROUP>(&mut drivers[..results.len()], |index, outcome| {
+                results[index] = Some(first_event(outcome));
+            });
         }
     }
 

@@ -5,10 +5,10 @@ use core::fmt;
 use nalgebra::SVector;
 
 use super::{IntoState, Problem};
-use crate::control::{History, Settings};
-use crate::report::{Error, Event, Stats, Step};
-use crate::run::{Driver, Engine, Observer};
-use crate::step::{Kernels, Mode, Wall};
+use crate::control::Settings;
+use crate::report::{Error, Event, Step};
+use crate::run::{Goal, Memory, Observer};
+use crate::step::{Mode, Stats};
 
 /// A simulation that goes from event to event, or from frame to frame.
 ///
@@ -18,20 +18,12 @@ use crate::step::{Kernels, Mode, Wall};
 pub struct Run<P: Problem<N>, const N: usize> {
     problem: P,
     settings: Settings<N>,
-    engine: Engine<N>,
-    walls: P::PerSurface<Wall>,
-    histories: P::PerSurface<History>,
+    memory: Memory<P, N>,
 }
 
 impl<P: Problem<N>, const N: usize> Run<P, N> {
     pub(super) fn new(problem: P, settings: Settings<N>, t0: f64, x0: [f64; N]) -> Self {
-        Self {
-            problem,
-            settings,
-            engine: Engine::new(t0, x0),
-            walls: P::per_surface(Wall::default()),
-            histories: P::per_surface(History::default()),
-        }
+        Self { problem, settings, memory: Memory::new(t0, x0) }
     }
 
     /// Goes on to the next event, or exactly to `t1`, which gives `None`.
@@ -60,28 +52,20 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
     }
 
     fn drive(&mut self, t1: f64, observer: Option<Observer<N>>) -> Result<Option<Event<N>>, Error> {
-        Driver {
-            kernels: Kernels { problem: &self.problem, instructions: self.settings.instructions },
-            settings: &self.settings,
-            tolerance: self.settings.working_tolerance(),
-            run: &mut self.engine,
-            walls: self.walls.as_mut(),
-            histories: self.histories.as_mut(),
-            observer: observer.map(|observer| observer as Observer<N>),
-            resets: true,
-        }
-        .advance(t1)
+        let goal =
+            Goal { t1, observer: observer.map(|observer| observer as Observer<N>), resets: true };
+        self.memory.driver(&self.problem, &self.settings, goal).advance()
     }
 
     /// The present time.
     pub fn t(&self) -> f64 {
-        self.engine.state.clock.t
+        self.memory.engine.state.clock.t
     }
 
     /// The present state. After an event it is the one that the run goes on from, and after an
     /// error the last good one.
     pub fn x(&self) -> SVector<f64, N> {
-        SVector::from(self.engine.state.x)
+        SVector::from(self.memory.engine.state.x)
     }
 
     /// Replaces the state. If the new one is not finite or lies beyond a barrier, the next
@@ -90,7 +74,7 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
         let surfaces = P::SURFACES.iter().enumerate();
         let barriers =
             surfaces.map(|(index, surface)| u64::from(surface.role.is_barrier()) << index);
-        self.engine.set_x(x.into_state(), barriers.sum());
+        self.memory.engine.set_x(x.into_state(), barriers.sum());
     }
 
     /// The run's copy of the problem.
@@ -100,24 +84,24 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
 
     /// The run's copy of the problem, to change its parameters between calls.
     pub fn problem_mut(&mut self) -> &mut P {
-        self.engine.parameters_changed();
+        self.memory.engine.parameters_changed();
         &mut self.problem
     }
 
     /// Whether the run is sliding along the switching surface.
     pub fn is_sliding(&self) -> bool {
-        self.engine.mode == Mode::Sliding
+        self.memory.engine.mode == Mode::Sliding
     }
 
     /// The work done since the start.
     pub fn stats(&self) -> Stats {
-        self.engine.stats
+        self.memory.engine.stats
     }
 }
 
 impl<P: Problem<N>, const N: usize> fmt::Debug for Run<P, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("Run");
-        shown.field("t", &self.t()).field("x", &self.engine.state.x).finish_non_exhaustive()
+        shown.field("t", &self.t()).field("x", &self.memory.engine.state.x).finish_non_exhaustive()
     }
 }

@@ -1,11 +1,11 @@
 //! A problem with settings.
 
 use super::{IntoState, Problem, Run};
-use crate::control::{History, Settings};
+use crate::control::Settings;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Error, Event};
-use crate::run::{self, Driver, Engine};
-use crate::step::{Kernels, Wall};
+use crate::run::{self, Goal, Memory};
+use crate::step::Kernels;
 
 /// A problem with settings, from [`Problem::solver`].
 ///
@@ -98,18 +98,15 @@ pub(super) fn locate<P: Problem<N>, const N: usize>(
     settings: &Settings<N>,
     x0: [f64; N],
 ) -> Result<Event<N>, Error> {
-    let outcome = Driver {
-        kernels: Kernels { problem, instructions: settings.instructions },
-        settings,
-        tolerance: settings.working_tolerance(),
-        run: &mut Engine::new(0.0, x0),
-        walls: P::per_surface(Wall::default()).as_mut(),
-        histories: P::per_surface(History::default()).as_mut(),
-        observer: None,
-        resets: false,
-    }
-    .advance(f64::INFINITY);
-    outcome?.ok_or_else(|| Error::new(Cause::NoEvent, f64::INFINITY, &x0))
+    first_event(Memory::new(0.0, x0).driver(problem, settings, Goal::FIRST_EVENT).advance())
+}
+
+/// Without an end time, only a clock that has overflowed ends a run with no event.
+#[inline]
+pub(super) fn first_event<const N: usize>(
+    outcome: Result<Option<Event<N>>, Error>,
+) -> Result<Event<N>, Error> {
+    outcome?.ok_or_else(|| Error::new(Cause::NoEvent, f64::INFINITY, &[]))
 }
 
 pub(super) fn direct<P: Problem<N>, const N: usize>(

@@ -15,6 +15,12 @@ const MOST_STRAIN: f64 = 4.5;
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
 
+/// The first step's share of the time scale. One too long costs more than one too short.
+const FIRST_SHARE: f64 = 0.7;
+
+/// The size of the state may be an offset that says nothing of the motion, so it counts little.
+const TURNING_SHARE: f64 = 0.1;
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StepSize {
     /// What accuracy allows. Zero until the first guess.
@@ -32,9 +38,9 @@ impl StepSize {
     #[inline]
     pub fn guess(size: f64, speed: f64, acceleration: f64, span: f64) -> f64 {
         // Near a turning point the speed is no measure of the time scale.
-        let turning = 0.1 * crate::number::Real::sqrt(size / acceleration);
+        let turning = TURNING_SHARE * crate::number::Real::sqrt(size / acceleration);
         let scale = larger(turning, speed / acceleration);
-        (0.7 * scale).min(MOST_GROWTH * span)
+        (FIRST_SHARE * scale).min(MOST_GROWTH * span)
     }
 
     /// `truncation` is the smooth part of `error`, and `interior` is zero unless it is bounded too.

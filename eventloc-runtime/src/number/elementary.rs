@@ -66,19 +66,19 @@ mod vector {
 
     /// The library needs fused multiply-add, so levels without it get `None`.
     pub(super) fn evaluate(level: Level, operation: Operation, a: &Row, b: &Row) -> Option<Row> {
-        use Function::{Acosh, Asinh, Cosh, Sinh, Tan};
-        let bounded = matches!(operation, Operation::Unary(Tan | Sinh | Cosh | Asinh | Acosh));
+        use Function::{Cosh, Sinh, Tan};
+        let bounded = matches!(operation, Operation::Unary(Tan | Sinh | Cosh));
         if bounded && !a.iter().all(|value| value.abs() < MODERATE) {
             return None;
         }
         let task = Evaluation { operation, a, b };
         #[cfg(target_arch = "x86_64")]
         return match level.as_avx512() {
-            Some(simd) => Some(InstructionSet::outlined(simd, task)),
-            None => level.as_avx2().map(|simd| InstructionSet::outlined(simd, task)),
+            Some(simd) => InstructionSet::outlined(simd, task),
+            None => level.as_avx2().and_then(|simd| InstructionSet::outlined(simd, task)),
         };
         #[cfg(target_arch = "aarch64")]
-        return level.as_neon().map(|simd| InstructionSet::outlined(simd, task));
+        return level.as_neon().and_then(|simd| InstructionSet::outlined(simd, task));
     }
 
     struct Evaluation<'a> {
@@ -88,27 +88,27 @@ mod vector {
     }
 
     impl Task for Evaluation<'_> {
-        type Output = Row;
+        type Output = Option<Row>;
 
         #[inline(always)]
-        fn run<S: Simd>(self, simd: S) -> Row {
+        fn run<S: Simd>(self, simd: S) -> Option<Row> {
             let mut result = [0.0; LANES];
             let width = S::f64s::LEN;
             for start in (0..LANES).step_by(width) {
                 let a = S::f64s::from_slice(simd, &self.a[start..start + width]);
                 let b = S::f64s::from_slice(simd, &self.b[start..start + width]);
-                native(simd, self.operation, a, b).store_slice(&mut result[start..start + width]);
+                native(simd, self.operation, a, b)?.store_slice(&mut result[start..start + width]);
             }
-            result
+            Some(result)
         }
     }
 
     #[inline(always)]
-    fn native<S: Simd>(simd: S, operation: Operation, a: S::f64s, b: S::f64s) -> S::f64s {
+    fn native<S: Simd>(simd: S, operation: Operation, a: S::f64s, b: S::f64s) -> Option<S::f64s> {
         // A function for each, so that a debug build's stack holds one of them at a time.
         macro_rules! call {
             ($function:path, $($argument:ident),+) => {
-                simd.vectorize(#[inline(always)] || $function(simd, $($argument),+))
+                Some(simd.vectorize(#[inline(always)] || $function(simd, $($argument),+)))
             };
         }
         match operation {
@@ -124,9 +124,8 @@ mod vector {
             Operation::Unary(Function::Sinh) => call!(u35::sinh, a),
             Operation::Unary(Function::Cosh) => call!(u35::cosh, a),
             Operation::Unary(Function::Tanh) => call!(u35::tanh, a),
-            Operation::Unary(Function::Asinh) => call!(u10::asinh, a),
-            Operation::Unary(Function::Acosh) => call!(u10::acosh, a),
-            Operation::Unary(Function::Atanh) => call!(u10::atanh, a),
+            // The scalar ones lose digits near ±1, and lanes must agree with them.
+            Operation::Unary(Function::Asinh | Function::Acosh | Function::Atanh) => None,
             Operation::Pow => call!(u10::pow, a, b),
             Operation::Hypot => call!(u35::hypot, a, b),
             Operation::Atan2 => call!(u35::atan2, a, b),

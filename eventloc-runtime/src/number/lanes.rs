@@ -105,6 +105,26 @@ impl<S: Simd> Lanes<S> {
         pub fn all_at_most(self, bound: f64) -> bool {
             self.at_most(self.lift(bound)).all_true()
         }
+        /// The lanes whose bits are set.
+        pub fn mask(simd: S, bits: u64) -> mask64x8<S> {
+            SimdMask::from_bitmask(simd, bits)
+        }
+        /// Each lane to the power of its own constant exponent, which is at most 15.
+        pub fn powers(self, exponents: &[usize; LANES]) -> Self {
+            let one = self.lift(1.0);
+            let (mut product, mut square) = (one, self);
+            for bit in 0..4 {
+                let mut lanes = 0;
+                for lane in 0..LANES {
+                    lanes |= (exponents[lane] as u64 >> bit & 1) << lane;
+                }
+                if lanes != 0 {
+                    product = product * Self::select(Self::mask(self.simd(), lanes), square, one);
+                    square = square * square;
+                }
+            }
+            product
+        }
         /// The product of `tile` and `vector`, in two chains to shorten its latency.
         pub fn product(simd: S, tile: &Tile, vector: &Row) -> Self {
             if const { Self::NARROW } {

@@ -2,7 +2,7 @@
 
 use nalgebra::SVector;
 
-use crate::step::Work;
+use crate::step::Stats;
 
 /// The arrival of a trajectory at a surface g = 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,26 +38,4 @@ pub enum EventKind {
     SlideStart,
     /// It leaves the switching surface after sliding.
     SlideEnd,
-}
-
-/// Counts of work.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Stats {
-    /// Accepted steps.
-    pub steps: u64,
-    /// Attempts that were given up, most of them at once because they met a surface.
-    pub rejected: u64,
-    /// Fixed-point iterations, over all attempts.
-    pub iterations: u64,
-    /// Points at which the field was evaluated. A vector of stages counts as eight.
-    pub evaluations: u64,
-}
-
-impl Stats {
-    #[inline]
-    pub(crate) fn add(&mut self, work: Work) {
-        self.iterations += work.iterations;
-        self.evaluations += work.evaluations;
-    }
 }

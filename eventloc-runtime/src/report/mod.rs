@@ -7,5 +7,5 @@ mod step;
 
 pub(crate) use error::{Cause, Quantity, Setting};
 pub use error::{Error, ErrorKind};
-pub use event::{Event, EventKind, Stats};
+pub use event::{Event, EventKind};
 pub use step::Step;

@@ -1,41 +1,61 @@
-//! The main loop, and its limits.
+//! The main loop.
 
+use super::stepping::Stride;
 use super::{Change, Driver};
-use crate::control::{History, Setback};
+use crate::control::History;
 use crate::model::Model;
-use crate::report::{Cause, Error, Event, Quantity, Setting};
-use crate::step::{Clock, larger};
+use crate::report::{Cause, Error, Event, Setting};
+use crate::step::{Alone, Clock, Landing};
 
-/// No simulation means to run this long, and the squares of such times still fit in a number.
-const FOREVER: f64 = 1e100;
-
-/// What the steps of one call have cost, and what shows whether stiffness is why.
-pub(super) struct Budget<const N: usize> {
-    /// Accepted steps, and the equivalent in other work.
-    pub spent: u64,
-    /// Steps whose length the iteration limited.
-    pub strained: u64,
-    halfway: Option<[f64; N]>,
+/// What the run does next.
+pub(super) enum Plan<const N: usize> {
+    Step(Stride),
+    Land(Landing),
+    Return(Option<Event<N>>),
 }
 
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
-    pub fn advance(&mut self, t1: f64) -> Result<Option<Event<N>>, Error> {
-        self.settings.check().map_err(|cause| self.error(cause))?;
-        if t1.is_nan() {
-            return Err(self.error(Cause::Invalid(Setting::EndTime, t1)));
+    pub fn advance(&mut self) -> Result<Option<Event<N>>, Error> {
+        self.check_request()?;
+        let instructions = self.kernels.instructions;
+        loop {
+            match self.plan()? {
+                Plan::Step(stride) => {
+                    let outcome = instructions.run(Alone(self.time_step(stride)));
+                    self.conclude_step(stride, &outcome)?;
+                }
+                Plan::Land(landing) => {
+                    let outcome = instructions.run(Alone(self.landing_step(landing)));
+                    self.conclude_landing(&landing, &outcome)?;
+                }
+                Plan::Return(event) => return Ok(event),
+            }
         }
-        let limit = self.settings.step_limit(t1);
-        let mut budget = Budget { spent: 0, strained: 0, halfway: None };
+    }
+
+    #[inline]
+    pub(super) fn check_request(&self) -> Result<(), Error> {
+        self.settings.check().map_err(|cause| self.error(cause))?;
+        if self.goal.t1.is_nan() {
+            return Err(self.error(Cause::Invalid(Setting::EndTime, self.goal.t1)));
+        }
+        Ok(())
+    }
+
+    /// Does all that needs no step, and chooses the next one.
+    #[inline(always)]
+    pub(super) fn plan(&mut self) -> Result<Plan<N>, Error> {
+        let t1 = self.goal.t1;
         loop {
             while self.run.arrival.pending != 0 {
                 if let Some(event) = self.fire_next()? {
-                    return Ok(Some(event));
+                    return Ok(Plan::Return(Some(event)));
                 }
             }
             if let Some(surface) = self.run.stopped_at {
                 return Err(self.error(Cause::Stopped(self.name(surface))));
             }
-            let remaining = self.remaining(t1);
+            let remaining = self.remaining();
             if remaining == 0.0 {
                 if self.run.change == Change::Placed {
                     self.admit()?;
@@ -43,7 +63,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
                 if self.run.state.clock.t != t1 {
                     self.run.state.clock = Clock::at(t1);
                 }
-                return Ok(None);
+                return Ok(Plan::Return(None));
             }
             if remaining * self.run.direction < 0.0 {
                 self.run.direction = -self.run.direction;
@@ -54,64 +74,23 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
                 self.refresh()?;
                 continue;
             }
-            if self.run.stall.is_stuck() || 2 * budget.spent >= limit || self.run.flight > FOREVER {
-                self.check_limits(&mut budget, limit, t1)?;
-            }
-            match self.landing_target(remaining.abs()) {
-                Some(surface) => self.land(surface, t1, remaining.abs(), &mut budget)?,
-                None => self.step(t1, remaining.abs(), &mut budget)?,
-            }
+            self.check_limits()?;
+            return Ok(match self.landing_target(remaining.abs()) {
+                Some(surface) => Plan::Land(self.landing(surface)),
+                None => Plan::Step(self.stride(remaining.abs())),
+            });
         }
     }
 
-    /// The time to `t1`. Crossing a surface in time can put the clock a last place past it, which
+    /// The time to the end. Crossing a surface in time can put the clock a last place past it, which
     /// is no reason to turn back.
     #[inline]
-    fn remaining(&self, t1: f64) -> f64 {
-        let clock = self.run.state.clock;
+    pub(super) fn remaining(&self) -> f64 {
+        let (clock, t1) = (self.run.state.clock, self.goal.t1);
         let remaining = (t1 - clock.t) - clock.rest;
         let nudged = self.run.change == Change::Continued
             && remaining * self.run.direction < 0.0
             && remaining.abs() <= 4.0 * clock.resolution();
         if t1 == clock.t || nudged { 0.0 } else { remaining }
-    }
-
-    #[cold]
-    fn check_limits(&mut self, budget: &mut Budget<N>, limit: u64, t1: f64) -> Result<(), Error> {
-        let (run, x) = (&*self.run, self.run.state.x);
-        let halfway = *budget.halfway.get_or_insert(x);
-        let stall = run.stall;
-        let cause = if run.flight > FOREVER && t1.is_infinite() {
-            Cause::NoEvent
-        } else if !stall.is_stuck() && budget.spent < limit {
-            return Ok(());
-        } else if stall.is_stuck()
-            && stall.is_blow_up(x.iter().fold(0.0, |m, x| larger(m, x.abs())))
-        {
-            Cause::BlowUp
-        } else {
-            match stall.setback {
-                Some(Setback::FieldUndefined) => Cause::NonFinite(Quantity::Field),
-                Some(Setback::LevelUndefined(at)) => {
-                    Cause::NonFinite(Quantity::Level(self.name(at)))
-                }
-                Some(Setback::Surface(at)) if stall.is_stuck() => Cause::Jump(self.name(at)),
-                _ if stall.is_stuck() => Cause::Singular,
-                _ if self.is_stiff(budget, &halfway) => Cause::Stiff(limit),
-                _ => Cause::StepLimit(limit),
-            }
-        };
-        Err(self.error(cause))
-    }
-
-    /// Stiff means that the iteration keeps the steps short although the state hardly moves in one.
-    /// A state that has come to rest is told apart by not moving at all.
-    fn is_stiff(&self, budget: &Budget<N>, halfway: &[f64; N]) -> bool {
-        let (x, tolerance) = (&self.run.state.x, &self.tolerance);
-        let size = tolerance.norm(x, |i| x[i]);
-        let stride = tolerance.norm(x, |i| self.run.size.natural * self.run.state.f[i]);
-        let drift = tolerance.norm(x, |i| x[i] - halfway[i]);
-        // A hundred units is well above the noise of a state at rest.
-        4 * budget.strained > budget.spent && stride < 0.01 * size + 100.0 && drift > 100.0
     }
 }

@@ -3,9 +3,9 @@
 use nalgebra::SVector;
 
 use crate::model::Model;
-use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting, Stats};
+use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting};
+use crate::step::{Alone, LandingStep, Stats, all_finite, larger};
 use crate::step::{Clock, Kernels, Landing, LandingFailure, Mode, Path, Scene, State, Tolerance};
-use crate::step::{Work, all_finite, larger};
 
 /// A component far below the others still gets their round-off through f. With this floor the
 /// iteration accepts a stall at that level.
@@ -53,8 +53,8 @@ pub(crate) fn direct<P: Model<N>, const N: usize>(
         let scene = Scene { kernels, walls: &[], tolerance, mode: Mode::Below };
         let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
         let landing = Landing { surface, scale: 1.0, h, rate, time_unit, guarded: false };
-        let mut work = Work { iterations: 0, evaluations: 1 };
-        let step = match scene.landing_step(&state, &landing, &mut path, &mut work) {
+        let step = LandingStep { scene, from: &state, landing, path: &mut path, stats: &mut stats };
+        let step = match kernels.instructions.run(Alone(step)) {
             Ok(landed) => landed.step,
             Err(LandingFailure::Turning) => return fail(Cause::NotTransversal, &state),
             Err(LandingFailure::NonFinite) => {
@@ -64,7 +64,7 @@ pub(crate) fn direct<P: Model<N>, const N: usize>(
                 return fail(Cause::NoConvergence(steps), &state);
             }
         };
-        stats.add(work);
+        stats.evaluations += 1;
         stats.steps += 1;
         state.clock = state.clock.plus(step.t);
         for i in 0..N {

@@ -6,14 +6,7 @@ use super::{Change, Driver, scene};
 use crate::control::Repeat;
 use crate::model::{Model, Role};
 use crate::report::{Cause, Error, Event, EventKind, Quantity};
-use crate::step::{all_finite, settle, snap};
-
-fn bits(mask: u64) -> impl Iterator<Item = usize> {
-    let rest = |mask: &u64| Some(mask & mask.wrapping_sub(1));
-    core::iter::successors(Some(mask), rest)
-        .take_while(|&mask| mask != 0)
-        .map(|mask| mask.trailing_zeros() as usize)
-}
+use crate::step::{all_finite, bits, settle, snap};
 
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Puts the state on the surfaces of `due`, and queues their events.
@@ -32,8 +25,8 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let (mut t, mut x) = (self.run.state.clock.t, self.run.state.x);
         let switch_side = (switch.is_some() || self.is_sliding()).then_some(1.0);
         bits(due)
-            .try_for_each(|surface| snap(scene!(self), surface, &mut t, &mut x).map(drop))
-            .and_then(|()| settle(scene!(self), switch_side, &mut t, &mut x))
+            .try_for_each(|surface| snap(&scene!(self), surface, &mut t, &mut x).map(drop))
+            .and_then(|()| settle(&scene!(self), switch_side, &mut t, &mut x))
             .map_err(|surface| self.error(Cause::Jump(self.name(surface))))?;
         self.move_to(t, x);
         self.queue(due);
@@ -70,7 +63,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         };
         self.run.arrival.refused = true;
         let reset = match kind {
-            EventKind::Reset if self.resets => Some(self.checked_reset(index)?),
+            EventKind::Reset if self.goal.resets => Some(self.checked_reset(index)?),
             _ => None,
         };
         if kind != EventKind::Record {
@@ -138,7 +131,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         }
         if unsettled {
             // The side of the switch is chosen afterward. What fails here is reported then, too.
-            let _ = settle(scene!(self), Some(0.0), &mut { t }, &mut x);
+            let _ = settle(&scene!(self), Some(0.0), &mut { t }, &mut x);
         }
         Ok(x)
     }

@@ -1,11 +1,11 @@
 //! The last step to a surface: when to try it, and whether to believe it.
 
-use super::advance::Budget;
-use super::{Driver, scene};
+use super::{Driver, Engine, scene};
 use crate::control::Slide;
 use crate::model::{Model, Role};
 use crate::report::Error;
-use crate::step::{Clock, Landing, Path, Reading, State, Work, larger, snap, survey};
+use crate::step::{Clock, Landed, Landing, LandingFailure, LandingStep, Reading, State};
+use crate::step::{larger, snap, survey};
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
@@ -40,22 +40,42 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         target.filter(|_| soonest < run.landing_reach)
     }
 
-    pub(super) fn land(
+    #[inline]
+    pub(super) fn landing(&self, surface: usize) -> Landing {
+        let wall = &self.walls[surface];
+        Landing {
+            surface,
+            scale: wall.side / wall.steepness,
+            h: wall.gap / wall.steepness,
+            rate: self.run.direction * wall.rate / wall.steepness,
+            time_unit: self.tolerance.relative * self.run.flight,
+            guarded: true,
+        }
+    }
+
+    #[inline]
+    pub(super) fn landing_step(&mut self, landing: Landing) -> LandingStep<'_, P, N> {
+        let scene = scene!(self);
+        let Engine { state, landing_path, stats, .. } = &mut *self.run;
+        LandingStep { scene, from: state, landing, path: landing_path, stats }
+    }
+
+    #[inline(always)]
+    pub(super) fn conclude_landing(
         &mut self,
-        surface: usize,
-        t1: f64,
-        remaining: f64,
-        budget: &mut Budget<N>,
+        landing: &Landing,
+        outcome: &Result<Landed<N>, LandingFailure>,
     ) -> Result<(), Error> {
-        let mut path = Path::EMPTY;
-        let Some((end, reading)) = self.try_landing(surface, t1, remaining, &mut path) else {
+        // A constant for one surface, which lets the compiler see its role.
+        let surface = if P::SURFACES.len() == 1 { 0 } else { landing.surface };
+        let end = outcome.as_ref().ok().and_then(|landed| self.verify(surface, landing, landed));
+        let Some((end, reading)) = end else {
             self.run.stats.rejected += 1;
             self.run.landing_reach = RETRY * self.walls[surface].gap / self.walls[surface].rate;
             return Ok(());
         };
-        budget.spent += 1;
         self.run.state = end;
-        self.book(Some(&path));
+        self.book(true);
         self.update_wall(surface, &reading);
         if P::SURFACES.len() == 1 && P::SURFACES[surface].role != Role::Switch {
             // Nothing else can be due, and the state is on the surface already.
@@ -67,41 +87,29 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     }
 
     /// The end of an EPHBVM step onto the surface, if it is accurate and nothing comes before it.
-    fn try_landing(
+    #[inline(always)]
+    fn verify(
         &mut self,
         surface: usize,
-        t1: f64,
-        remaining: f64,
-        path: &mut Path<N>,
+        landing: &Landing,
+        landed: &Landed<N>,
     ) -> Option<(State<N>, Reading<N>)> {
-        let (wall, from) = (self.walls[surface], self.run.state);
-        let landing = Landing {
-            surface,
-            scale: wall.side / wall.steepness,
-            h: wall.gap / wall.steepness,
-            rate: self.run.direction * wall.rate / wall.steepness,
-            time_unit: self.tolerance.relative * self.run.flight,
-            guarded: true,
-        };
-        let mut work = Work::default();
-        let outcome = scene!(self).landing_step(&from, &landing, path, &mut work);
-        self.run.stats.add(work);
-        let landed = outcome.ok()?;
-        let overrun = landed.step.t.abs() - remaining;
+        let (wall, from, t1) = (self.walls[surface], self.run.state, self.goal.t1);
+        let overrun = landed.step.t.abs() - self.remaining().abs();
         if overrun > self.run.instant() {
             return None;
         }
         // A landing makes a flat g rise at an even pace.
         let doubtful = !(u64::from(P::SURFACES[surface].flat) << surface);
-        survey(scene!(self), path, doubtful, Some(surface), &mut 0).ok()?;
-        if self.is_sliding() && self.review_slide(Some(path)) != Slide::GoesOn {
+        survey(&scene!(self), &self.run.landing_path, doubtful, Some(surface), &mut 0).ok()?;
+        if self.is_sliding() && self.review_slide(self.run.landing_path) != Slide::GoesOn {
             return None;
         }
 
         let mut clock = if overrun >= 0.0 { Clock::at(t1) } else { from.clock.plus(landed.step.t) };
         let reached: [f64; N] = core::array::from_fn(|i| from.x[i] + landed.step.x[i]);
         let (mut t, mut x) = (clock.t, reached);
-        let (residual, reading) = snap(scene!(self), surface, &mut t, &mut x).ok()?;
+        let (residual, reading) = snap(&scene!(self), surface, &mut t, &mut x).ok()?;
         let round_off = reading.noise + wall.rate * clock.resolution();
         if residual.abs() > MOST_RESIDUAL * wall.gap + round_off || reading.slope.g < -round_off {
             return None;

@@ -104,7 +104,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Puts a point that is beyond walls by round-off on their near side, and on the switching
     /// surface while sliding.
     pub(super) fn project(&self, t: &mut f64, x: &mut [f64; N]) -> Result<(), usize> {
-        let scene = scene!(self);
+        let scene = &scene!(self);
         match P::SWITCH {
             Some(switch) if self.is_sliding() => {
                 snap(scene, switch, t, x)?;
@@ -170,7 +170,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let (lead, from) = (lead * self.run.direction, &self.run.state);
         let mut t = from.clock.plus(lead).t;
         let mut x = core::array::from_fn(|i| from.x[i] + lead * from.f[i]);
-        settle(scene!(self), None, &mut t, &mut x).ok()?;
+        settle(&scene!(self), None, &mut t, &mut x).ok()?;
         let f = self.field(t, &x);
         (all_finite(&f) && lead.is_normal()).then_some(Probe { lead, t, x, f })
     }

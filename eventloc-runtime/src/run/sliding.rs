@@ -21,7 +21,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         self.run.note(Change::Continued);
         self.enter(switch, if mode == Mode::Above { Mode::Below } else { Mode::Above });
         let (mut t, mut x) = (arrived.clock.t, arrived.x);
-        if settle(scene!(self), None, &mut t, &mut x).is_err() {
+        if settle(&scene!(self), None, &mut t, &mut x).is_err() {
             // A barrier lies on the same surface, so there is no other side.
             self.enter(switch, mode);
             self.run.arrival.pending &= !(1 << switch);
@@ -99,14 +99,13 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// The pulls in the direction of the run.
     fn pulls(&mut self, t: f64, x: &[f64; N]) -> Option<Pulls> {
         self.run.stats.evaluations += 1;
-        let (_, pulls) = sliding_field(scene!(self), t, x)?;
+        let (_, pulls) = sliding_field(&scene!(self), t, x)?;
         let direction = self.run.direction;
         Some(Pulls { below: direction * pulls.below, above: direction * pulls.above })
     }
 
-    /// Looks for the end of the slide along `path`, or along the run's own.
-    pub(super) fn review_slide(&mut self, path: Option<&Path<N>>) -> Slide {
-        let path = *path.unwrap_or(&self.run.path);
+    /// Looks for the end of the slide along `path`.
+    pub(super) fn review_slide(&mut self, path: Path<N>) -> Slide {
         let mut samples = [Pulls { below: 0.0, above: 0.0 }; LANES + 2];
         for (sample, theta) in samples.iter_mut().zip([0.0, 1.0].into_iter().chain(GAUSS_NODES)) {
             let (t, x) = path.at(theta);

@@ -1,11 +1,10 @@
 //! One attempt at a step in time, and what follows from its outcome.
 
-use super::advance::Budget;
-use super::{Change, Driver, scene};
+use super::{Change, Driver, Engine, scene};
 use crate::control::{Setback, Slide, first_crossing};
 use crate::model::Model;
 use crate::report::{Cause, Error};
-use crate::step::{Checked, Clock, Finding, Guess, TimeFailure, Work, larger, settle, survey};
+use crate::step::{Checked, Clock, Finding, Guess, TimeFailure, TimeStep, larger, settle, survey};
 
 /// A step that meets a surface is cut to this share of the way there. The rest covers the error of
 /// the estimate, and is short enough for one landing.
@@ -27,30 +26,45 @@ const PRESSING_FAILURES: u32 = 6;
 /// The iteration holds a step back from about this hL on.
 const STRAINED: f64 = 2.0;
 
+/// The length of an attempt in time.
+#[derive(Clone, Copy)]
+pub(super) struct Stride {
+    h: f64,
+    /// Whether it reaches the end time.
+    last: bool,
+}
+
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
-    pub(super) fn step(
-        &mut self,
-        t1: f64,
-        remaining: f64,
-        budget: &mut Budget<N>,
-    ) -> Result<(), Error> {
+    #[inline]
+    pub(super) fn stride(&self, remaining: f64) -> Stride {
         let size = self.run.size;
         let bound = size.cut.min(self.settings.max_step);
         let last = remaining <= (STRETCH * size.natural).min(bound);
-        let h = if last { remaining } else { size.natural.min(bound) };
+        Stride { h: if last { remaining } else { size.natural.min(bound) }, last }
+    }
 
-        let (scene, run, mut work) = (scene!(self), &mut *self.run, Work::default());
-        let signed = h * run.direction;
-        let outcome = scene.time_step(&run.state, signed, &mut run.guess, &mut run.path, &mut work);
-        run.stats.add(work);
+    #[inline]
+    pub(super) fn time_step(&mut self, stride: Stride) -> TimeStep<'_, P, N> {
+        let scene = scene!(self);
+        let Engine { state, guess, path, stats, direction, .. } = &mut *self.run;
+        TimeStep { scene, from: state, h: stride.h * *direction, guess, path, stats }
+    }
+
+    #[inline(always)]
+    pub(super) fn conclude_step(
+        &mut self,
+        Stride { h, last }: Stride,
+        outcome: &Result<Checked<N>, TimeFailure>,
+    ) -> Result<(), Error> {
         let step = match outcome {
             Ok(step) => step,
             Err(failure) => return self.fail(h, failure),
         };
+        let (scene, run) = (&scene!(self), &mut *self.run);
         let allowed = 1.0 + h * run.jitter;
-        let interior = if self.observer.is_some() { step.interior } else { 0.0 };
+        let interior = if self.goal.observer.is_some() { step.interior } else { 0.0 };
         if !step.converged && !(step.error <= allowed) {
-            return self.diverge(h, budget);
+            return self.diverge(h);
         }
         if !(step.error <= allowed && interior <= allowed) {
             let factor = run.size.reject(h, larger(step.error, interior) / allowed);
@@ -60,7 +74,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let mut splits = 0;
         let finding = survey(scene, &run.path, step.doubtful, None, &mut splits);
         // Eight splits cost about as much as a step.
-        budget.spent += u64::from(splits / 8);
+        self.budget.spent += u64::from(splits / 8);
         match finding {
             Ok(()) => {}
             Err(Finding::NearMiss) => return self.halve(h),
@@ -68,7 +82,8 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
                 return self.approach(Setback::Surface(surface), surface, h, theta);
             }
         }
-        let slide = if self.is_sliding() { self.review_slide(None) } else { Slide::GoesOn };
+        let slide =
+            if self.is_sliding() { self.review_slide(self.run.path) } else { Slide::GoesOn };
         match slide {
             Slide::Unresolved => return self.halve(h),
             Slide::EndsWithin(cut) => {
@@ -78,8 +93,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
             Slide::GoesOn | Slide::Ends(_) => {}
         }
 
-        budget.spent += 1;
-        budget.strained += u64::from(step.strain > STRAINED);
+        self.budget.strained += u64::from(step.strain > STRAINED);
         let run = &mut *self.run;
         run.size.accept(
             h,
@@ -90,8 +104,9 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         );
         let tiny = !last && h <= 4.0 * f64::EPSILON * run.flight;
         run.stall.succeed(tiny, || step.x.iter().fold(0.0, |size, x| larger(size, x.abs())));
-        let clock = if last { Clock::at(t1) } else { run.state.clock.plus(signed) };
-        self.accept(clock, &step, slide)
+        let clock =
+            if last { Clock::at(self.goal.t1) } else { run.state.clock.plus(h * run.direction) };
+        self.accept(clock, step, slide)
     }
 
     fn accept(&mut self, clock: Clock, step: &Checked<N>, slide: Slide) -> Result<(), Error> {
@@ -114,7 +129,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
             self.run.state.x = x;
             self.sense(None);
         }
-        self.book(None);
+        self.book(false);
         self.update_touching();
         if self.is_sliding() {
             self.limit_sliding_growth();
@@ -127,7 +142,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         Ok(())
     }
 
-    fn fail(&mut self, h: f64, failure: TimeFailure) -> Result<(), Error> {
+    fn fail(&mut self, h: f64, failure: &TimeFailure) -> Result<(), Error> {
         match failure {
             TimeFailure::Blocked { obstacle, nodes } => {
                 let surface = obstacle.surface;
@@ -148,8 +163,8 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     }
 
     #[cold]
-    fn diverge(&mut self, h: f64, budget: &mut Budget<N>) -> Result<(), Error> {
-        budget.strained += 2;
+    fn diverge(&mut self, h: f64) -> Result<(), Error> {
+        self.budget.strained += 2;
         // A step is as a rule only a little too long, but a first guess may be off by any amount.
         self.run.size.shrink(h, if self.run.stall.failures == 0 { 0.5 } else { 0.2 });
         self.retry(Setback::Diverged, 0.0)
@@ -220,7 +235,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let mut jitter = f64::INFINITY;
         for mut t in [state.clock.t - tick, state.clock.t + tick] {
             let mut x = state.x;
-            if settle(scene!(self), None, &mut t, &mut x).is_err() {
+            if settle(&scene!(self), None, &mut t, &mut x).is_err() {
                 return;
             }
             let f = self.field(t, &x);

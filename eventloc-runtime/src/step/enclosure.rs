@@ -127,7 +127,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         let mut end = at_end.g.times(wall.side);
         if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {
             // The landing's quadrature error is no crossing: the end is projected afterward.
-            end = Lanes::select(last_lane(simd), zero, end);
+            end = Lanes::select(Lanes::mask(simd, 1 << (LANES - 1)), zero, end);
         }
 
         // A pole is a jump that the rate does not show.
@@ -148,11 +148,6 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             ends: end.row(),
         }
     }
-}
-
-#[inline(always)]
-fn last_lane<S: Simd>(simd: S) -> fearless_simd::mask64x8<S> {
-    SimdMask::from_bitmask(simd, 1 << (LANES - 1))
 }
 
 impl Cells {

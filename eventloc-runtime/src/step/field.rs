@@ -35,18 +35,16 @@ pub(crate) struct Pulls {
 /// The field at stages that have passed the guard.
 #[inline(always)]
 pub(super) fn field<S: Simd, P: Model<N>, const N: usize>(
-    problem: &P,
     scene: &Scene<P, N>,
     forcing: &P::Forcing<Lanes<S>>,
     t: Lanes<S>,
     x: &[Lanes<S>; N],
 ) -> [Lanes<S>; N] {
-    let task = Evaluation { problem, scene, forcing, t, x };
+    let task = Evaluation { scene, forcing, t, x };
     if const { P::LARGE } { InstructionSet::outlined(t.simd(), task) } else { task.run(t.simd()) }
 }
 
 struct Evaluation<'a, S: Simd, P: Model<N>, const N: usize> {
-    problem: &'a P,
     scene: &'a Scene<'a, P, N>,
     forcing: &'a P::Forcing<Lanes<S>>,
     t: Lanes<S>,
@@ -58,7 +56,8 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
 
     #[inline(always)]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
-        let Self { problem, scene, forcing, t, x } = self;
+        let Self { scene, forcing, t, x } = self;
+        let problem = scene.kernels.problem;
         if const { P::SWITCH.is_some() } {
             if scene.mode == Mode::Above {
                 return problem.eval_otherwise(forcing, t, x);

@@ -18,7 +18,6 @@ pub(crate) struct Obstacle {
 /// run is touching, by no more than round-off, are moved back.
 #[inline(always)]
 pub(super) fn guard<S: Simd, P: Model<N>, const N: usize>(
-    problem: &P,
     scene: &Scene<P, N>,
     t: &mut Lanes<S>,
     x: &mut [Lanes<S>; N],
@@ -31,7 +30,7 @@ pub(super) fn guard<S: Simd, P: Model<N>, const N: usize>(
         if wall.side == 0.0 || (record && wall.touching) {
             continue;
         }
-        let (g, doubt) = problem.eval_guard(surface, *t, x);
+        let (g, doubt) = scene.kernels.problem.eval_guard(surface, *t, x);
         let excess = g.times(wall.side);
         if (excess + doubt).all_below(0.0) {
             continue;

@@ -1,9 +1,6 @@
 //! The way from the run's scalar logic into a problem's code.
 
-use super::landing::{Landed, LandingStep};
-use super::time::TimeStep;
-use super::{Checked, Guess, Landing, LandingFailure, Mode, Path, Scene, State};
-use super::{TimeFailure, Work};
+use super::Mode;
 use crate::model::{Model, Slope};
 use crate::number::InstructionSet;
 
@@ -60,32 +57,5 @@ impl<P: Model<N>, const N: usize> Kernels<'_, P, N> {
         let (slope, noise) = self.problem.eval_reading(surface, t, x);
         // A singular gradient gives no bound, and must not excuse any value of g.
         Reading { slope, noise: if noise < f64::INFINITY { noise } else { 0.0 } }
-    }
-}
-
-impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
-    #[inline]
-    pub fn time_step(
-        &self,
-        from: &State<N>,
-        h: f64,
-        guess: &mut Guess,
-        path: &mut Path<N>,
-        work: &mut Work,
-    ) -> Result<Checked<N>, TimeFailure> {
-        let Kernels { problem, instructions } = self.kernels;
-        instructions.run(TimeStep { problem, scene: self, from, h, guess, path, work })
-    }
-
-    #[inline]
-    pub fn landing_step(
-        &self,
-        from: &State<N>,
-        landing: &Landing,
-        path: &mut Path<N>,
-        work: &mut Work,
-    ) -> Result<Landed<N>, LandingFailure> {
-        let Kernels { problem, instructions } = self.kernels;
-        instructions.run(LandingStep { problem, scene: self, from, landing, path, work })
     }
 }

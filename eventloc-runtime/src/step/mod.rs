@@ -1,5 +1,6 @@
 //! One step: the fixed-point loops in time and in g, and the check of the path that they give.
 
+mod check;
 mod clock;
 mod enclosure;
 mod field;
@@ -11,25 +12,31 @@ mod path;
 mod predictor;
 mod progress;
 mod settle;
+mod stats;
 mod survey;
+mod sweep;
 mod tables;
 mod time;
 mod tolerance;
+mod turns;
 mod wall;
 
+pub(crate) use check::Checked;
 pub(crate) use clock::Clock;
 pub(crate) use field::{Mode, Pulls, sliding_field};
 pub(crate) use guard::Obstacle;
 pub(crate) use kernels::{Kernels, Reading};
-pub(crate) use landing::{Landing, LandingFailure};
+pub(crate) use landing::{Landed, Landing, LandingFailure, LandingStep};
 pub(crate) use legendre::{series, values as legendre};
 pub(crate) use path::Path;
 pub(crate) use predictor::Guess;
 pub(crate) use settle::{settle, snap};
+pub use stats::Stats;
 pub(crate) use survey::{Finding, survey};
 pub(crate) use tables::{GAUSS_NODES, PROJECTION};
-pub(crate) use time::{Checked, TimeFailure};
+pub(crate) use time::{TimeFailure, TimeStep};
 pub(crate) use tolerance::Tolerance;
+pub(crate) use turns::{Alone, FixedPoint, InTurn, bits};
 pub(crate) use wall::Wall;
 
 /// A point of the trajectory, with the field there.
@@ -47,13 +54,6 @@ pub(crate) struct Scene<'a, P, const N: usize> {
     pub walls: &'a [Wall],
     pub tolerance: &'a Tolerance<N>,
     pub mode: Mode,
-}
-
-/// The work of a step, whether it succeeded or not.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Work {
-    pub iterations: u64,
-    pub evaluations: u64,
 }
 
 pub(crate) fn all_finite<const N: usize>(x: &[f64; N]) -> bool {

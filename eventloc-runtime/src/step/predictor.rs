@@ -37,7 +37,7 @@ pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
         return stages;
     }
     let taylor = if guess == Guess::Retry { &TAYLOR_AT_START } else { &TAYLOR_AT_END };
-    let scale = Lanes::load(simd, &powers(h / path.h));
+    let scale = zero.lift(h / path.h).powers(&[0, 1, 2, 3, 4, 5, 6, 7]);
     let mut sizes = zero;
     for i in 0..N {
         if P::SOURCES[i].is_none() {
@@ -47,25 +47,16 @@ pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
     }
     let interpolating = guess == Guess::Retry && h.abs() <= path.h.abs();
     let terms = if interpolating { LANES } else { useful_terms(&sizes.row()) };
-    let kept = Lanes::load(simd, &DEGREES).below(zero.lift(terms as f64));
+    let kept = Lanes::mask(simd, (1 << terms) - 1);
+    // The field at the start is known, and better than an extrapolation's first term.
+    let known = Lanes::mask(simd, u64::from(!interpolating));
     for i in 0..N {
         if P::SOURCES[i].is_none() {
-            let mut coefficients = Lanes::select(kept, stages[i], zero).row();
-            if !interpolating {
-                coefficients[0] = f0[i];
-            }
-            stages[i] = Lanes::product(simd, &POWERS, &coefficients);
+            let coefficients = Lanes::select(kept, stages[i], zero);
+            stages[i] = Lanes::select(known, zero.lift(f0[i]), coefficients).through(&POWERS);
         }
     }
     stages
-}
-
-const DEGREES: Row = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
-
-#[inline(always)]
-fn powers(r: f64) -> Row {
-    let (r2, r3) = (r * r, r * r * r);
-    [1.0, r, r2, r3, r2 * r2, r2 * r3, r3 * r3, r2 * r2 * r3]
 }
 
 /// An extrapolation is cut where the next two terms are least, as an asymptotic series is. One

@@ -3,6 +3,9 @@
 use super::larger;
 use crate::number::Real;
 
+/// Convergence is seldom steady, so a lucky ratio of two changes is not believed below this.
+const LEAST_RATIO: f64 = 0.02;
+
 /// The history of a loop. Changes are in units of the tolerance.
 pub(super) struct Progress {
     pub iterations: u32,
@@ -19,9 +22,8 @@ impl Progress {
         let [last, before, _] = self.changes;
         self.iterations += 1;
         self.changes = [change, last, before];
-        // What is left is about the next change. Convergence is seldom steady, so a lucky ratio is
-        // not believed below a fiftieth.
-        let left = change * larger(change, 0.02 * last);
+        // What is left is about the next change.
+        let left = change * larger(change, LEAST_RATIO * last);
         change <= share || (left <= share * last && last < f64::INFINITY)
     }
 

@@ -88,6 +88,10 @@ const fn power(base: f64, exponent: usize) -> f64 {
     if exponent == 0 { 1.0 } else { base * power(base, exponent - 1) }
 }
 
+const fn factorial(n: usize) -> f64 {
+    if n == 0 { 1.0 } else { n as f64 * factorial(n - 1) }
+}
+
 /// Values at the Gauss nodes → Legendre coefficients.
 pub(crate) const PROJECTION: Tile =
     tile!(|j, i| (2 * j + 1) as f64 * GAUSS_WEIGHTS[i] * values(GAUSS_NODES[i])[j]);
@@ -115,6 +119,10 @@ pub(super) const CHECK_WIDTHS: Row =
 pub(super) const CHECK_MOMENTS: Tile =
     tile!(|lane, i| lobatto_share(MOMENT_DEGREES[lane], CHECK_NODES[i]));
 pub(super) const START_MOMENTS: Row = row!(|lane| lobatto_share(MOMENT_DEGREES[lane], 0.0));
+
+/// The moment of degree j of e^(zθ) is about z^j j!/(2j + 1)!.
+pub(super) const EXPONENTIAL_MOMENTS: Row =
+    row!(|lane| factorial(MOMENT_DEGREES[lane]) / factorial(2 * MOMENT_DEGREES[lane] + 1));
 
 /// One in the lanes whose moment the path has too.
 pub(super) const SHARED_MOMENTS: Row = row!(|lane| (MOMENT_DEGREES[lane] == lane) as u8 as f64);

@@ -1,0 +1,15 @@
+//! The work that a run has done.
+
+/// Counts of work.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Accepted steps.
+    pub steps: u64,
+    /// Attempts that were given up, most of them at once because they met a surface.
+    pub rejected: u64,
+    /// Fixed-point iterations, over all attempts.
+    pub iterations: u64,
+    /// Points at which the field was evaluated. A vector of stages counts as eight.
+    pub evaluations: u64,
+}

@@ -1,0 +1,76 @@
+//! Running the fixed-point loop of one step, or those of several in turn.
+//!
+//! Each iteration waits for the one before it, which leaves most of the processor idle. The
+//! iterations of other trajectories fill that time.
+
+use fearless_simd::Simd;
+
+use crate::number::Task;
+
+/// A step, in its three phases. Each must be `#[inline(always)]`, as for a [`Task`].
+pub(crate) trait FixedPoint {
+    type Iterate<S: Simd>;
+    type Output;
+    fn begin<S: Simd>(&self, simd: S) -> Self::Iterate<S>;
+    /// One iteration. Tells whether it was the last.
+    fn improve<S: Simd>(&mut self, simd: S, iterate: &mut Self::Iterate<S>) -> bool;
+    fn finish<S: Simd>(&mut self, simd: S, iterate: &Self::Iterate<S>) -> Self::Output;
+}
+
+pub(crate) struct Alone<F>(pub F);
+
+impl<F: FixedPoint> Task for Alone<F> {
+    type Output = F::Output;
+
+    #[inline(always)]
+    fn run<S: Simd>(mut self, simd: S) -> F::Output {
+        let mut iterate = self.0.begin(simd);
+        while !self.0.improve(simd, &mut iterate) {}
+        self.0.finish(simd, &iterate)
+    }
+}
+
+/// Each step gets the result that it would get alone.
+pub(crate) struct InTurn<'a, F: FixedPoint, const W: usize> {
+    pub steps: &'a mut [Option<F>; W],
+    pub outputs: &'a mut [Option<F::Output>; W],
+}
+
+impl<F: FixedPoint, const W: usize> Task for InTurn<'_, F, W> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd>(self, simd: S) {
+        let mut iterates = [const { None }; W];
+        let mut busy = 0_u64;
+        for turn in 0..W {
+            if let Some(step) = &self.steps[turn] {
+                iterates[turn] = Some(step.begin(simd));
+                busy |= 1 << turn;
+            }
+        }
+        let begun = busy;
+        while busy != 0 {
+            for turn in bits(busy) {
+                if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &mut iterates[turn]) {
+                    busy ^= u64::from(step.improve(simd, iterate)) << turn;
+                }
+            }
+        }
+        for turn in bits(begun) {
+            if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &iterates[turn]) {
+                self.outputs[turn] = Some(step.finish(simd, iterate));
+            }
+        }
+    }
+}
+
+/// The positions of the bits that are set, lowest first.
+#[inline]
+pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        let lowest = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}
