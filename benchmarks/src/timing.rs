@@ -35,7 +35,10 @@ pub fn race(timers: &mut [Timer]) -> Vec<f64> {
     for _ in 0..ROUNDS {
         for ((timer, best), &repeats) in timers.iter_mut().zip(&mut best).zip(&repeats) {
             let turn = timer(repeats);
-            *best = Turn { gross: best.gross.min(turn.gross), overhead: best.overhead.min(turn.overhead) };
+            *best = Turn {
+                gross: best.gross.min(turn.gross),
+                overhead: best.overhead.min(turn.overhead),
+            };
         }
     }
     best.iter().map(|turn| turn.gross - turn.overhead).collect()

@@ -15,19 +15,37 @@ const SPREAD: f64 = 1e-3;
 
 pub fn run() -> Outcome {
     let python = Python::start()?;
-    println!("{STARTS} starts. heyoka gets the better of {} and {} lanes.\n", python.width, 2 * python.width);
-    table(&["problem", "error", "eventloc, µs a start", "heyoka's batch over eventloc", "one thread over two"]);
+    println!(
+        "{STARTS} starts. heyoka gets the better of {} and {} lanes.\n",
+        python.width,
+        2 * python.width
+    );
+    table(&[
+        "problem",
+        "error",
+        "eventloc, µs a start",
+        "heyoka's batch over eventloc",
+        "one thread over two",
+    ]);
     let mut ratios = [Vec::new(), Vec::new()];
     each_case!(measure, &python, &mut ratios).into_iter().collect::<Outcome>()?;
     let [heyoka, threads] = ratios.map(|ratios| geometric_mean(&ratios));
-    println!("\nAgainst heyoka's batch mode: {heyoka:.2}×. Two threads against one: {threads:.2}×.");
+    println!(
+        "\nAgainst heyoka's batch mode: {heyoka:.2}×. Two threads against one: {threads:.2}×."
+    );
     Ok(())
 }
 
-fn measure<C: Case<N>, const N: usize>(case: C, python: &Python, ratios: &mut [Vec<f64>; 2]) -> Outcome {
+fn measure<C: Case<N>, const N: usize>(
+    case: C,
+    python: &Python,
+    ratios: &mut [Vec<f64>; 2],
+) -> Outcome {
     let start = |index: usize, _: &mut C| -> [f64; N] {
         // The golden ratio spreads its multiples evenly.
-        std::array::from_fn(|i| C::START[i] + SPREAD * (((index * N + i) as f64 * 0.618033988749895).fract() - 0.5))
+        std::array::from_fn(|i| {
+            C::START[i] + SPREAD * (((index * N + i) as f64 * 0.618033988749895).fract() - 0.5)
+        })
     };
     let starts: Vec<[f64; N]> = (0..STARTS).map(|index| start(index, &mut { case })).collect();
     let start = |index: usize, _: &mut C| starts[index];
@@ -35,7 +53,9 @@ fn measure<C: Case<N>, const N: usize>(case: C, python: &Python, ratios: &mut [V
     let (ours, theirs) = (ladder(&Eventloc, case), ladder(&Heyoka { python, batch: 0 }, case));
     let peers = [python.width, 2 * python.width].map(|batch| Heyoka { python, batch });
     for error in ERRORS {
-        let (Some(tolerance), Some(peer_tolerance)) = (loosest(&ours, error), loosest(&theirs, error)) else {
+        let (Some(tolerance), Some(peer_tolerance)) =
+            (loosest(&ours, error), loosest(&theirs, error))
+        else {
             println!("| {} | {error:e} | – | – | – |", C::NAME);
             continue;
         };

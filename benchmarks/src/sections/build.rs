@@ -37,7 +37,11 @@ pub fn run() -> Outcome {
             // Writing the file makes Cargo compile it again.
             fs::write(package.join("src/main.rs"), source)?;
             let mut cargo = Command::new(env!("CARGO"));
-            cargo.args(arguments).arg("--quiet").env("CARGO_INCREMENTAL", "0").current_dir(&package);
+            cargo
+                .args(arguments)
+                .arg("--quiet")
+                .env("CARGO_INCREMENTAL", "0")
+                .current_dir(&package);
             let began = Instant::now();
             if !cargo.status()?.success() {
                 return Err("the user's program does not build".into());
@@ -49,7 +53,10 @@ pub fn run() -> Outcome {
     table(&["program", "`cargo build --release`, s", "`cargo check`, s"]);
     let programs = PROGRAMS.map(|(name, problem, start)| {
         let call = format!("event_problem! {{ {problem} }}.locate([{start}])");
-        (name, format!("use eventloc::prelude::*;\nfn main() {{ println!(\"{{:?}}\", {call}); }}\n"))
+        (
+            name,
+            format!("use eventloc::prelude::*;\nfn main() {{ println!(\"{{:?}}\", {call}); }}\n"),
+        )
     });
     for (name, source) in [("empty", "fn main() {}\n".to_owned())].into_iter().chain(programs) {
         let (build, check) = (time(&source, &["build", "--release"])?, time(&source, &["check"])?);

@@ -7,8 +7,13 @@ use plotters::prelude::*;
 use crate::Outcome;
 
 /// From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-const COLOURS: [RGBColor; 5] =
-    [RGBColor(213, 94, 0), RGBColor(0, 114, 178), RGBColor(86, 180, 233), RGBColor(0, 158, 115), BLACK];
+const COLOURS: [RGBColor; 5] = [
+    RGBColor(213, 94, 0),
+    RGBColor(0, 114, 178),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 158, 115),
+    BLACK,
+];
 
 /// An exact result has to go somewhere on a logarithmic axis.
 const LEAST_ERROR: f64 = 1e-16;
@@ -29,19 +34,29 @@ pub fn work_precision(path: &Path, panels: &[Panel]) -> Outcome {
     root.fill(&WHITE)?;
     let areas = root.split_evenly((2, 4));
     for (panel, area) in panels.iter().zip(&areas) {
-        let times = || panel.curves.iter().flat_map(|curve| &curve.points).map(|point| point.1 * 1e6);
-        let (fastest, slowest) = (times().fold(f64::INFINITY, f64::min), times().fold(0.0, f64::max));
+        let times =
+            || panel.curves.iter().flat_map(|curve| &curve.points).map(|point| point.1 * 1e6);
+        let (fastest, slowest) =
+            (times().fold(f64::INFINITY, f64::min), times().fold(0.0, f64::max));
         let mut chart = ChartBuilder::on(area)
             .caption(panel.problem, ("sans-serif", 18))
             .margin(10)
             .x_label_area_size(36)
             .y_label_area_size(48)
-            .build_cartesian_2d((LEAST_ERROR..1e-2).log_scale(), (0.7 * fastest..1.3 * slowest).log_scale())?;
+            .build_cartesian_2d(
+                (LEAST_ERROR..1e-2).log_scale(),
+                (0.7 * fastest..1.3 * slowest).log_scale(),
+            )?;
         let mut mesh = chart.configure_mesh();
         mesh.x_desc("error in x*").y_desc("µs for a solve").x_labels(5).max_light_lines(0);
-        mesh.x_label_formatter(&|error| format!("{error:.0e}")).y_label_formatter(&|time| format!("{time}")).draw()?;
+        mesh.x_label_formatter(&|error| format!("{error:.0e}"))
+            .y_label_formatter(&|time| format!("{time}"))
+            .draw()?;
         for (curve, colour) in panel.curves.iter().zip(COLOURS) {
-            let points = curve.points.iter().map(|&(error, seconds)| (error.max(LEAST_ERROR), seconds * 1e6));
+            let points = curve
+                .points
+                .iter()
+                .map(|&(error, seconds)| (error.max(LEAST_ERROR), seconds * 1e6));
             chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
         }
     }

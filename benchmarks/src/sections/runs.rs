@@ -62,7 +62,10 @@ fn billiard() -> Outcome {
         });
     });
     outcome?;
-    println!("| a bounce of the billiard | {:.2} |", began.elapsed().as_secs_f64() * 1e6 / f64::from(BOUNCES));
+    println!(
+        "| a bounce of the billiard | {:.2} |",
+        began.elapsed().as_secs_f64() * 1e6 / f64::from(BOUNCES)
+    );
     println!(
         "\nOver {BOUNCES} bounces of the billiard: largest g {highest:e}, largest change of speed {drift:.1e}, \
          {} allocations.",

@@ -38,7 +38,11 @@ pub fn run() -> Outcome {
     let times = race(&mut [short, long]);
     let (short, long) = (times[0] / short_steps, times[1] / long_steps);
     table(&["components", "steps", "µs a step"]);
-    println!("| 12 | {short_steps} | {:.2} |\n| 120 | {long_steps} | {:.2} |", short * 1e6, long * 1e6);
+    println!(
+        "| 12 | {short_steps} | {:.2} |\n| 120 | {long_steps} | {:.2} |",
+        short * 1e6,
+        long * 1e6
+    );
     println!("\nA step of 120 components over one of 12: {:.1}×.", long / short);
     Ok(())
 }

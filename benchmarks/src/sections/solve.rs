@@ -28,7 +28,10 @@ pub fn run() -> Outcome {
     let python = Python::start()?;
     let problems = each_case!(measure, &python);
     let names: Vec<&str> = problems[0].panel.curves.iter().map(|curve| curve.solver).collect();
-    println!("Each peer's time over eventloc's; a dash where it misses the error. heyoka {}.\n", python.version);
+    println!(
+        "Each peer's time over eventloc's; a dash where it misses the error. heyoka {}.\n",
+        python.version
+    );
     print_times(&problems, &names);
     print_conduct(&problems, &names);
     let path = in_package("target/work-precision.svg");
@@ -39,23 +42,31 @@ pub fn run() -> Outcome {
 
 fn measure<C: Case<N>, const N: usize>(case: C, python: &Python) -> Measured {
     let heyoka = Heyoka { python, batch: 0 };
-    let solvers: [&dyn Contender<C, N>; SOLVERS] = [&Eventloc, &Ivp::Dop853, &Ivp::Dopri5, &Diffsol, &heyoka];
+    let solvers: [&dyn Contender<C, N>; SOLVERS] =
+        [&Eventloc, &Ivp::Dop853, &Ivp::Dopri5, &Diffsol, &heyoka];
     let ladders = solvers.map(|solver| ladder(solver, case));
     let row = |error: f64| {
-        let tolerances: [Option<f64>; SOLVERS] = std::array::from_fn(|i| loosest(&ladders[i], error));
-        let reached = solvers.iter().zip(tolerances).filter_map(|(solver, at)| Some(solver.timer(case, at?)));
+        let tolerances: [Option<f64>; SOLVERS] =
+            std::array::from_fn(|i| loosest(&ladders[i], error));
+        let reached =
+            solvers.iter().zip(tolerances).filter_map(|(solver, at)| Some(solver.timer(case, at?)));
         let mut times = race(&mut reached.collect::<Vec<Timer>>()).into_iter();
         std::array::from_fn(|i| {
             let found = solvers[i].inspect(case, tolerances[i]?)?;
-            let (evaluations, beyond, allocations) = (found.evaluations, found.beyond, found.allocations);
+            let (evaluations, beyond, allocations) =
+                (found.evaluations, found.beyond, found.allocations);
             let far_side = case.g(found.t, found.x) > 0.0;
             Some(Cell { seconds: times.next()?, evaluations, beyond, allocations, far_side })
         })
     };
     let curve = |(solver, ladder): (&&dyn Contender<C, N>, &Vec<(f64, f64)>)| {
         let rungs: Vec<_> = ladder.iter().step_by(3).filter(|rung| rung.1 < 1e-2).collect();
-        let times = race(&mut rungs.iter().map(|rung| solver.timer(case, rung.0)).collect::<Vec<_>>());
-        Curve { solver: solver.name(), points: rungs.iter().map(|rung| rung.1).zip(times).collect() }
+        let times =
+            race(&mut rungs.iter().map(|rung| solver.timer(case, rung.0)).collect::<Vec<_>>());
+        Curve {
+            solver: solver.name(),
+            points: rungs.iter().map(|rung| rung.1).zip(times).collect(),
+        }
     };
     let curves = solvers.iter().zip(&ladders).map(curve).collect();
     Measured { rows: ERRORS.map(row).into(), panel: Panel { problem: C::NAME, curves } }
@@ -68,7 +79,8 @@ fn print_times(problems: &[Measured], names: &[&str]) {
         let before = heyoka.len();
         for (row, error) in problem.rows.iter().zip(ERRORS) {
             let ours = row[0].as_ref().map_or(f64::INFINITY, |cell| cell.seconds);
-            let ratios: Vec<Option<f64>> = row[1..].iter().map(|cell| Some(cell.as_ref()?.seconds / ours)).collect();
+            let ratios: Vec<Option<f64>> =
+                row[1..].iter().map(|cell| Some(cell.as_ref()?.seconds / ours)).collect();
             let shown = ratios.iter().map(|ratio| match ratio {
                 Some(ratio) if *ratio < 1.0 => format!("**{ratio:.2}** (wins)"),
                 Some(ratio) => format!("{ratio:.1}"),
@@ -81,20 +93,43 @@ fn print_times(problems: &[Measured], names: &[&str]) {
         }
         heyoka_by_problem.push(geometric_mean(&heyoka[before..]));
     }
-    println!("\nAgainst the fastest Rust peer of each cell: {:.2}×, and {:.2}× in the worst cell.", geometric_mean(&rust), least(&rust));
-    println!("Against heyoka: {:.2}×, and {:.2}× on the worst problem.\n", geometric_mean(&heyoka), least(&heyoka_by_problem));
+    println!(
+        "\nAgainst the fastest Rust peer of each cell: {:.2}×, and {:.2}× in the worst cell.",
+        geometric_mean(&rust),
+        least(&rust)
+    );
+    println!(
+        "Against heyoka: {:.2}×, and {:.2}× on the worst problem.\n",
+        geometric_mean(&heyoka),
+        least(&heyoka_by_problem)
+    );
 }
 
 fn print_conduct(problems: &[Measured], names: &[&str]) {
     println!("Means for one solve, over the cells that a solver reaches.\n");
-    table(&["solver", "evaluations of f", "of them beyond the surface", "allocations", "cells that end at g > 0"]);
+    table(&[
+        "solver",
+        "evaluations of f",
+        "of them beyond the surface",
+        "allocations",
+        "cells that end at g > 0",
+    ]);
     for (index, name) in names.iter().enumerate() {
-        let cells: Vec<&Cell> = problems.iter().flat_map(|p| &p.rows).filter_map(|row| row[index].as_ref()).collect();
-        let mean = |count: fn(&Cell) -> Option<u64>| match cells.iter().map(|cell| count(cell)).sum::<Option<u64>>() {
+        let cells: Vec<&Cell> =
+            problems.iter().flat_map(|p| &p.rows).filter_map(|row| row[index].as_ref()).collect();
+        let mean = |count: fn(&Cell) -> Option<u64>| match cells
+            .iter()
+            .map(|cell| count(cell))
+            .sum::<Option<u64>>()
+        {
             Some(total) => format!("{:.1}", total as f64 / cells.len() as f64),
             None => "not visible".to_owned(),
         };
-        let counts = [mean(|cell| cell.evaluations), mean(|cell| cell.beyond), mean(|cell| cell.allocations)];
+        let counts = [
+            mean(|cell| cell.evaluations),
+            mean(|cell| cell.beyond),
+            mean(|cell| cell.allocations),
+        ];
         let far = cells.iter().filter(|cell| cell.far_side).count();
         println!("| {name} | {} | {far} of {} |", counts.join(" | "), cells.len());
     }

@@ -36,15 +36,25 @@ impl Python {
         let mut greeting = String::new();
         answers.read_line(&mut greeting)?;
         let (version, width) = greeting.trim().split_once(' ').ok_or("heyoka did not start")?;
-        Ok(Self { pipes: RefCell::new((child, answers)), version: version.to_owned(), width: width.parse()? })
+        Ok(Self {
+            pipes: RefCell::new((child, answers)),
+            version: version.to_owned(),
+            width: width.parse()?,
+        })
     }
 
     fn ask(&self, request: &str) -> Vec<f64> {
         let (child, answers) = &mut *self.pipes.borrow_mut();
         let mut answer = String::new();
         let sent = child.stdin.as_mut().is_some_and(|pipe| writeln!(pipe, "{request}").is_ok());
-        assert!(sent && answers.read_line(&mut answer).is_ok_and(|length| length > 0), "heyoka ended");
-        answer.split_whitespace().map(|word| word.parse().expect("the script prints numbers")).collect()
+        assert!(
+            sent && answers.read_line(&mut answer).is_ok_and(|length| length > 0),
+            "heyoka ended"
+        );
+        answer
+            .split_whitespace()
+            .map(|word| word.parse().expect("the script prints numbers"))
+            .collect()
     }
 }
 

@@ -54,7 +54,13 @@ impl Ivp {
         };
         let (system, x0) = (System { case, watch }, black_box(C::START));
         let problem = ivp::prelude::Ivp::first_order(&system, 0.0, HORIZON, &x0);
-        let solution = problem.method(method).rtol(tolerance).atol(tolerance).t_eval(Vec::new()).solve().ok()?;
+        let solution = problem
+            .method(method)
+            .rtol(tolerance)
+            .atol(tolerance)
+            .t_eval(Vec::new())
+            .solve()
+            .ok()?;
         Some((*solution.t_events[0].first()?, array(solution.y_events[0].first()?)))
     }
 }

@@ -41,7 +41,10 @@ pub trait Contender<C: Case<N>, const N: usize> {
 }
 
 /// Tolerances from 1e-2 down to 1e-16 in half decades, each with the error that it gives.
-pub fn ladder<C: Case<N>, const N: usize>(solver: &dyn Contender<C, N>, case: C) -> Vec<(f64, f64)> {
+pub fn ladder<C: Case<N>, const N: usize>(
+    solver: &dyn Contender<C, N>,
+    case: C,
+) -> Vec<(f64, f64)> {
     let rung = |halves: i32| {
         let tolerance = 10f64.powf(-0.5 * f64::from(halves));
         let found = solver.inspect(case, tolerance);
@@ -69,7 +72,12 @@ impl Tally {
     }
 
     /// `solve` is the call that gets timed, whose allocations are counted.
-    fn inspection<const N: usize>(&self, t: f64, x: [f64; N], solve: impl FnOnce()) -> Inspection<N> {
+    fn inspection<const N: usize>(
+        &self,
+        t: f64,
+        x: [f64; N],
+        solve: impl FnOnce(),
+    ) -> Inspection<N> {
         Inspection {
             t,
             x,
