@@ -2,6 +2,7 @@
 
 mod advance;
 mod contact;
+mod corner;
 mod direct;
 mod engine;
 mod firing;
