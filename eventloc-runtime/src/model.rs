@@ -92,6 +92,8 @@ pub trait Model<const N: usize>: Clone {
     const FORCED: bool;
     /// `Some(j)` at i if x_i' is a constant gain times x_j in every field. Then j has `None`.
     const SOURCES: [Option<usize>; N];
+    /// Whether a component without a source reads one that has a source, as a force reads a position.
+    const SECOND_ORDER: bool;
     /// The components that an event function reads, or a field's component without a source.
     const READ: [bool; N];
     /// Whether the fields are too long to copy into each kernel.

@@ -3,6 +3,7 @@
 use eventloc::prelude::*;
 use eventloc::{Error, Event, Run, Solver};
 
+use crate::common::suite::*;
 use crate::common::*;
 
 /// Every seventh start lies beyond the floor, and only every other one changes the gravity.
@@ -23,6 +24,29 @@ fn each_result_is_that_of_a_single_solve() {
         assert_eq!(result, Some(ball.locate(x0)));
         assert_eq!(result.unwrap().is_err(), index % 7 == 3);
     }
+}
+
+/// Neighbours in the batch differ in their number of steps, and in whether and how they fail.
+#[test]
+fn uneven_solves_do_not_disturb_each_other() {
+    fn check<C: Case<N>, const N: usize>(case: C) {
+        let start = |index: usize| match index % 11 {
+            5 => [f64::NAN; N],
+            _ => std::array::from_fn(|i| C::START[i] + 0.6 * ((index * N + i) as f64).sin()),
+        };
+        for solver in on_each_level(case) {
+            let (solver, mut results) = (solver.max_steps(15), vec![None; 203]);
+            solver.locate_batch(&mut results, |index, _| start(index));
+            for (index, result) in results.iter().enumerate() {
+                // As text, since an error that holds a NaN is not equal to itself.
+                let alone = Some(solver.locate(start(index)));
+                assert_eq!(format!("{result:?}"), format!("{alone:?}"));
+            }
+            assert!(results.iter().flatten().any(Result::is_ok));
+        }
+    }
+    check(Kepler);
+    check(Chain);
 }
 
 #[test]

@@ -77,6 +77,19 @@ fn a_wild_iterate_does_not_end_the_run() {
     }
 }
 
+/// Taken for a crossing, such an iterate would cut each step short and leave the next as long.
+#[test]
+fn a_wild_iterate_does_not_slow_the_run() {
+    for hundredths in 80..160 {
+        let mut start = Chain::START;
+        start[0] = 0.01 * f64::from(hundredths);
+        for tolerance in [1e-3, 1e-8] {
+            let stats = Chain.solver().tolerance(tolerance).locate(start).unwrap().stats;
+            assert!(stats.steps + stats.rejected < 80, "{stats:?} from {}", start[0]);
+        }
+    }
+}
+
 #[test]
 fn a_small_component_gets_its_own_absolute_tolerance() {
     let problem = event_problem! { f: [1, -20 * x2], g: x1 - 2 };
@@ -101,11 +114,11 @@ fn the_work_has_not_grown() {
             assert!(within, "{}: {stats:?}", C::NAME);
         }
     }
-    pin(Example1, 100, 1000);
-    pin(Example2, 100, 1000);
-    pin(Septic, 100, 1000);
-    pin(Kepler, 100, 1000);
-    pin(Shell, 100, 1000);
-    pin(Forced, 100, 1000);
-    pin(Chain, 100, 1000);
+    pin(Example1, 8, 28);
+    pin(Example2, 3, 17);
+    pin(Septic, 22, 155);
+    pin(Kepler, 12, 42);
+    pin(Shell, 7, 47);
+    pin(Forced, 23, 160);
+    pin(Chain, 25, 158);
 }

@@ -18,7 +18,8 @@ impl<C: Case<N>, const N: usize> Contender<C, N> for Eventloc {
 
     fn inspect(&self, case: C, tolerance: f64) -> Option<Inspection<N>> {
         let tally = Tally::default();
-        let hit = Spy { case, tally: &tally }.solver().tolerance(tolerance).locate(C::START).ok()?;
+        let hit =
+            Spy { case, tally: &tally }.solver().tolerance(tolerance).locate(C::START).ok()?;
         let solver = case.solver().tolerance(tolerance);
         Some(tally.inspection(hit.t, hit.x.into(), || assert_eq!(solver.locate(C::START), Ok(hit))))
     }
@@ -48,6 +49,7 @@ impl<C: Case<N>, const N: usize> Model<N> for Spy<'_, C> {
     const MOVING: bool = C::MOVING;
     const FORCED: bool = C::FORCED;
     const SOURCES: [Option<usize>; N] = C::SOURCES;
+    const SECOND_ORDER: bool = C::SECOND_ORDER;
     const READ: [bool; N] = C::READ;
     const LARGE: bool = true;
     type PerSurface<T: Copy> = C::PerSurface<T>;

@@ -19,6 +19,8 @@ pub struct Structure {
     /// `Some(j)` at i if x_i' = gain · x_j, and x_j is not itself such a component.
     pub sources: Vec<Option<usize>>,
     pub gains: Vec<Id>,
+    /// Whether a component without a source reads one that has a source.
+    pub second_order: bool,
     /// The components that an event function reads, or a field's component without a source.
     pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
@@ -56,14 +58,16 @@ impl Structure {
 
         let iterated = lists.iter().flat_map(|list| list.iter().zip(&sources));
         let iterated = iterated.filter(|(_, source)| source.is_none()).map(|(&root, _)| root);
-        let read = components(
-            graph,
-            &iterated.chain(levels.iter().copied()).collect::<Vec<_>>(),
-            model.dimension,
-        );
+        let read = components(graph, &iterated.collect::<Vec<_>>(), model.dimension);
+        let watched = components(graph, &levels, model.dimension);
         Self {
-            watched: components(graph, &levels, model.dimension),
-            read: read.into_iter().map(|read| read || opaque).collect(),
+            second_order: read.iter().zip(&sources).any(|(&read, source)| read && source.is_some()),
+            read: read
+                .iter()
+                .zip(&watched)
+                .map(|(&read, &watched)| read || watched || opaque)
+                .collect(),
+            watched,
             moving: levels.iter().any(|&g| graph.traits(g).time),
             forced: opaque || roots.iter().any(|&root| graph.traits(root).time),
             large: opaque || cone.len() > LARGE_FIELD,

@@ -66,7 +66,8 @@ fn constants(problem: &Problem, n: &Literal) -> TokenStream {
         let draft = option(surface.draft_k.map(|k| format_ident!("__RULE_{k}")));
         quote!(__rt::Surface { name: #name, role: __rt::Role::#role, flat: #flat, rule: #rule, draft: #draft })
     });
-    let Structure { watched, moving, forced, large, sources, read, .. } = &problem.structure;
+    let Structure { watched, moving, forced, large, sources, second_order, read, .. } =
+        &problem.structure;
     let sources = sources.iter().map(|source| option(source.as_ref()));
     let (main, count) = (problem.model.main, problem.surfaces.len());
     quote! {
@@ -76,6 +77,7 @@ fn constants(problem: &Problem, n: &Literal) -> TokenStream {
         const MOVING: bool = #moving;
         const FORCED: bool = #forced;
         const SOURCES: [::core::option::Option<usize>; #n] = [#(#sources),*];
+        const SECOND_ORDER: bool = #second_order;
         const READ: [bool; #n] = [#(#read),*];
         const LARGE: bool = #large;
         type PerSurface<__T: ::core::marker::Copy> = [__T; #count];

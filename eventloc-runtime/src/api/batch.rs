@@ -5,11 +5,11 @@ use super::{IntoState, Problem, Solver};
 use crate::report::{Error, Event};
 use crate::run::{Goal, Memory, together};
 
-/// The trajectories that take turns.
+/// The trajectories that take turns. Eight are no faster than four.
 const GROUP: usize = 4;
 
 /// A larger state keeps the processor busy alone, and a group of them would need much stack.
-const MOST_INTERLEAVED: usize = 16;
+const MOST_INTERLEAVED: usize = 8;
 
 impl<P: Problem<N>, const N: usize> Solver<P, N> {
     /// Locates the first event for each slot of `results`, and fills every one.
@@ -66,7 +66,7 @@ impl<P: Problem<N>, const N: usize> Solver<P, N> {
     {
         use rayon::prelude::*;
         // Long enough to hide the cost of a task, and short enough to balance uneven solves.
-        const CHUNK: usize = 16;
+        const CHUNK: usize = 8 * GROUP;
         results.par_chunks_mut(CHUNK).enumerate().for_each(|(chunk, results)| {
             self.locate_batch(results, |index, problem| start(chunk * CHUNK + index, problem));
         });

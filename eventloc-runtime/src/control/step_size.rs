@@ -2,15 +2,18 @@
 
 use crate::step::larger;
 
-/// The error that steps aim at. At order 16 a tenth of the tolerance costs 15% in length, which is
-/// less than the rejections that it saves.
-const AIM: f64 = 0.1;
+/// The error that steps aim at. A twentieth of the tolerance costs 15% in length, which is less than
+/// the rejections that it saves.
+const AIM: f64 = 0.05;
+
+/// The error grows as h^17 in the limit, and faster on the way to a singularity.
+const GROWTH_ORDER: i64 = 20;
 
 /// Errors below this may be what the iteration left, and say nothing of the step's length.
 const ITERATION_FLOOR: f64 = 0.15;
 
-/// Beyond hL = 4.5 the iterations grow faster than the step.
-const MOST_STRAIN: f64 = 4.5;
+/// Beyond hL = 3 the predictor is poor, and the iterations grow as fast as the step.
+const MOST_STRAIN: f64 = 3.0;
 
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
@@ -19,7 +22,7 @@ const MOST_GROWTH: f64 = 10.0;
 const FIRST_SHARE: f64 = 0.7;
 
 /// The size of the state may be an offset that says nothing of the motion, so it counts little.
-const TURNING_SHARE: f64 = 0.1;
+const TURNING_SHARE: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct StepSize {
@@ -48,7 +51,7 @@ impl StepSize {
     pub fn accept(&mut self, h: f64, error: f64, truncation: f64, interior: f64, strain: f64) {
         let error = if error > ITERATION_FLOOR { error } else { truncation };
         let mut factor =
-            root(AIM / error, 16).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
+            root(AIM / error, GROWTH_ORDER).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
         if self.rejections > 0 {
             factor = factor.min(1.0);
         }
@@ -57,6 +60,9 @@ impl StepSize {
         let uninformative = factor > 2.0 && h * factor < self.natural;
         if !uninformative {
             self.natural = h * factor;
+        } else if self.cut < f64::INFINITY {
+            // Its iterates may have met a surface that the trajectory does not.
+            self.natural = larger(h * factor, 0.5 * self.natural);
         }
         (self.cut, self.rejections) = (f64::INFINITY, 0);
     }
@@ -65,7 +71,7 @@ impl StepSize {
     #[inline]
     pub fn reject(&mut self, h: f64, error: f64) -> f64 {
         // A step too long is short of its full order. A second rejection suggests a kink.
-        let order = if self.rejections == 0 { 12 } else { 4 };
+        let order = if self.rejections == 0 { 14 } else { 4 };
         self.shrink(h, root(AIM / error, order).clamp(0.1, 0.8))
     }
 
@@ -91,7 +97,7 @@ mod tests {
 
     #[test]
     fn the_quick_root_is_within_its_stated_error() {
-        for n in [4, 9, 12, 16] {
+        for n in [4, 9, 14, 20] {
             for step in -300..300 {
                 let x = libm::pow(1.37, f64::from(step));
                 assert!((root(x, n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);

@@ -8,7 +8,7 @@ use crate::step::{Checked, Clock, Finding, Guess, TimeFailure, TimeStep, larger,
 
 /// A step that meets a surface is cut to this share of the way there. The rest covers the error of
 /// the estimate, and is short enough for one landing.
-const APPROACH: f64 = 0.96;
+const APPROACH: f64 = 0.95;
 
 /// Stretching a step this much to reach the end time stays within the controller's margin.
 const STRETCH: f64 = 1.05;
@@ -155,6 +155,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
                 };
                 self.approach(setback, surface, h, theta)
             }
+            TimeFailure::Diverged => self.diverge(h),
             TimeFailure::NonFinite => {
                 let factor = self.run.size.shrink(h, 0.25);
                 self.retry(Setback::FieldUndefined, factor)

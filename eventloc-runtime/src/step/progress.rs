@@ -6,6 +6,9 @@ use crate::number::Real;
 /// Convergence is seldom steady, so a lucky ratio of two changes is not believed below this.
 const LEAST_RATIO: f64 = 0.02;
 
+/// The n-th change is hL/n times the last, so on a useful step it does not double.
+const WILD_GROWTH: f64 = 2.0;
+
 /// The history of a loop. Changes are in units of the tolerance.
 pub(super) struct Progress {
     pub iterations: u32,
@@ -32,6 +35,12 @@ impl Progress {
     #[inline(always)]
     pub fn is_stuck(&self, patience: u32) -> bool {
         self.iterations > patience && !(self.changes[0] < 0.7 * self.changes[2])
+    }
+
+    /// Whether the last change was far larger than the one before it.
+    #[inline(always)]
+    pub fn is_growing(&self) -> bool {
+        self.changes[0] > WILD_GROWTH * larger(1.0, self.changes[1])
     }
 
     /// The step times the field's Lipschitz constant. The n-th integration shrinks a change by

@@ -29,6 +29,7 @@ pub(crate) enum TimeFailure {
         obstacle: Obstacle,
         nodes: &'static Row,
     },
+    Diverged,
     NonFinite,
 }
 
@@ -79,7 +80,11 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
         let Iterate { k, times, forcing, gains, weights, progress, outcome } = iterate;
         let (mut t, mut x) = (*times, self.stages(simd, gains, k, false));
         if let Err(obstacle) = guard(&self.scene, &mut t, &mut x) {
-            *outcome = Err(TimeFailure::Blocked { obstacle, nodes: &GAUSS_NODES });
+            // An iterate that is running wild says nothing of where the surface is.
+            *outcome = Err(match progress.is_growing() {
+                true => TimeFailure::Diverged,
+                false => TimeFailure::Blocked { obstacle, nodes: &GAUSS_NODES },
+            });
             return true;
         }
         let f = field(&self.scene, forcing, t, &x);
@@ -111,7 +116,7 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
         if progress.iterations > 0 {
             self.store_path(simd, gains, k, outcome.is_ok());
         }
-        self.check(simd, gains, k, (*outcome)?, progress.strain(const { has_sources(&P::SOURCES) }))
+        self.check(simd, gains, k, (*outcome)?, progress.strain(P::SECOND_ORDER))
     }
 }
 
@@ -189,11 +194,4 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         }
         *self.guess = Guess::Retry;
     }
-}
-
-const fn has_sources(mut sources: &[Option<usize>]) -> bool {
-    while let [None, rest @ ..] = sources {
-        sources = rest;
-    }
-    !sources.is_empty()
 }
