@@ -23,12 +23,12 @@ pub fn draw(trajectory: &[[f64; 3]]) -> Outcome {
     let font = ("sans-serif", 17);
     let mut chart = ChartBuilder::on(&root)
         .caption("Example 3: EPHBVM(11, 3) reaches the surface g = 0", ("sans-serif", 22))
-        .build_cartesian_3d(-1.0..3.0, -4.0..4.0, -1.5..2.0)?;
+        .build_cartesian_3d(-1.0..3.2, -4.0..4.4, -1.5..2.2)?;
     chart.with_projection(|mut view| {
-        (view.yaw, view.pitch, view.scale) = (1.1, 0.3, 0.85);
+        (view.yaw, view.pitch, view.scale) = (1.35, 0.25, 0.9);
         view.into_matrix()
     });
-    chart.configure_axes().max_light_lines(0).label_style(("sans-serif", 14)).draw()?;
+    chart.configure_axes().x_labels(5).max_light_lines(0).label_style(("sans-serif", 14)).draw()?;
 
     let shares = |count: u32| (0..=count).map(move |index| f64::from(index) / f64::from(count));
     let mesh = COLOURS[0].mix(0.6);
@@ -36,14 +36,16 @@ pub fn draw(trajectory: &[[f64; 3]]) -> Outcome {
         chart.draw_series(LineSeries::new(shares(120).map(|v| on_surface(fixed, v)), mesh))?;
         chart.draw_series(LineSeries::new(shares(120).map(|u| on_surface(u, fixed)), mesh))?;
     }
-    let points = trajectory.iter().copied().map(upright);
+    // Points less than a few pixels apart would make the line ragged.
+    let mut points: Vec<_> = trajectory.iter().copied().map(upright).collect();
+    points.dedup_by(|a, b| (a.0 - b.0).hypot(a.1 - b.1).hypot(a.2 - b.2) < 0.06);
     chart.draw_series(LineSeries::new(points, COLOURS[1].stroke_width(3)))?;
     let ends = [("x0", trajectory[0]), ("x*", trajectory[trajectory.len() - 1])];
     chart.draw_series(ends.map(|(name, at)| {
         let dot = Circle::new((0, 0), 5, BLACK.filled());
         EmptyElement::at(upright(at)) + dot + Text::new(name, (-24, -18), font)
     }))?;
-    let axes = [("x1", [1.0, 2.7, -4.0]), ("x2", [-1.9, 0.25, -4.0]), ("x3", [-1.0, -2.2, 0.5])];
+    let axes = [("x1", [1.0, 2.7, -4.0]), ("x2", [4.6, 0.25, -4.0]), ("x3", [3.2, -1.95, 0.5])];
     chart.draw_series(axes.map(|(name, at)| Text::new(name, upright(at), font)))?;
     Ok(root.present()?)
 }

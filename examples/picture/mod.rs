@@ -52,9 +52,11 @@ pub fn draw(name: &str, title: &str, [x_label, y_label]: [&str; 2], series: &[Se
         .y_label_area_size(60)
         .build_cartesian_2d(xs, ys)?;
     let mut mesh = chart.configure_mesh();
+    // Adding zero turns a tick at −0 into 0.
     mesh.x_desc(x_label)
         .y_desc(y_label)
         .label_style(("sans-serif", 16))
+        .y_label_formatter(&|y| format!("{}", (y * 1e6).round() / 1e6 + 0.0))
         .max_light_lines(0)
         .draw()?;
     for (series, colour) in series.iter().zip(COLOURS) {
