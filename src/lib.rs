@@ -1,22 +1,88 @@
-//! Event location.
+//! Fast one-sided event location for x' = f(t, x): impacts, switches, sliding and thresholds.
+//!
+//! Write the field and an event function g in [`event_problem!`]. A run lives where g ≤ 0, and
+//! lands on g = 0 from that side, without evaluating f beyond it.
+//!
+//! ```
+//! use eventloc::prelude::*;
+//!
+//! event_problem! {
+//!     /// A ball that loses speed at each bounce.
+//!     pub struct Ball;
+//!     state: [y, v],
+//!     params: { gravity, restitution },
+//!     f: [v, -gravity],
+//!     g: -y,
+//!     reset: { v: -restitution * v },
+//! }
+//!
+//! let ball = Ball { gravity: 9.81, restitution: 0.8 };
+//! let mut run = ball.solver().tolerance(1e-12).start(0.0, [5.0, 0.0]);
+//! while let Some(bounce) = run.advance(4.0)? {
+//!     println!("{} at t = {}", bounce.name, bounce.t);
+//! }
+//! assert!(run.t() == 4.0 && run.x()[0] > 0.0);
+//! # Ok::<(), eventloc::Error>(())
+//! ```
+//!
+//! | to | use |
+//! | --- | --- |
+//! | find the first event | [`Problem::locate`] |
+//! | go from event to event, or from frame to frame | [`Problem::start`], [`Run::advance`] |
+//! | see the path between events | [`Run::advance_with`] |
+//! | set tolerances and limits | [`Problem::solver`] |
+//! | solve from many starts | [`Solver::locate_batch`] |
+//!
+//! The kernels are compiled as part of your crate, so build with `--release`. The manual is in the
+//! `docs` folder of the source.
+//!
+//! # Features
+//!
+//! - `std`, on by default, chooses the instruction set at run time. Without it the crate is
+//!   `no_std`. It never uses the heap.
+//! - `rayon` adds `Solver::par_locate_batch`.
+
 #![no_std]
+
 pub use eventloc_runtime::{
     Error, ErrorKind, Event, EventKind, Info, IntoState, Problem, Run, Solver, Stats, Step,
     nalgebra,
 };
-/// Prelude.
+
+/// The macro, and the trait whose methods solve what it defines.
 pub mod prelude {
     pub use crate::{Problem, event_problem};
 }
-/// Macro.
+
+/// Defines a system x' = f(t, x) and its events, as a [`Problem`].
+///
+#[doc = include_str!("../docs/language.md")]
 #[macro_export]
 macro_rules! event_problem {
+    // `$crate` lets the generated code find this crate under any name.
     ($($input:tt)*) => {
         $crate::__private::expand! { $crate, $($input)* }
     };
 }
+
+/// What generated code names. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use eventloc_macros::expand;
     pub use eventloc_runtime::__private::*;
+}
+
+/// Runs the code in the rest of the manual as tests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    mod readme {}
+    #[doc = include_str!("../docs/running.md")]
+    mod running {}
+    #[doc = include_str!("../docs/errors.md")]
+    mod errors {}
+    #[doc = include_str!("../docs/method.md")]
+    mod method {}
+    #[doc = include_str!("../docs/migrating.md")]
+    mod migrating {}
 }

@@ -43,6 +43,21 @@ mod tests {
         powi ( 2 ) - y , events : { e : { g : y , reset : { x [ 1 ] : t } } } , s : 2 , k : 3";
     const SLIPS: &str = ", : :: ; . | ^ ** - < # 0 1e999 2x 'c' () [] {} x f struct move as r#type";
 
+    #[test]
+    fn the_manual_shows_a_real_expansion() {
+        let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/language.md");
+        let page = std::fs::read_to_string(page).unwrap();
+        let section = page.split("## What it generates").nth(1).unwrap();
+        let blocks: Vec<&str> = section.split("```").collect();
+        let body = &blocks[1][blocks[1].find('{').unwrap() + 1..blocks[1].rfind('}').unwrap()];
+        let output = expand(format!("::eventloc, {body}").parse().unwrap()).to_string();
+        // The page is formatted, which moves spaces and trailing commas.
+        let bare = |code: &str| code.replace([' ', '\n', ','], "");
+        for item in blocks[3].trim_start_matches("text").split("\n\n") {
+            assert!(bare(&output).contains(&bare(item)), "{item}\nis not in\n{output}");
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig {
             rng_seed: RngSeed::Fixed(1),
