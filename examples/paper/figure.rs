@@ -25,7 +25,7 @@ pub fn draw(trajectory: &[[f64; 3]]) -> Outcome {
         .caption("Example 3: EPHBVM(11, 3) reaches the surface g = 0", ("sans-serif", 22))
         .build_cartesian_3d(-1.0..3.2, -4.0..4.4, -1.5..2.2)?;
     chart.with_projection(|mut view| {
-        (view.yaw, view.pitch, view.scale) = (1.35, 0.25, 0.9);
+        (view.yaw, view.pitch, view.scale) = (1.35, 0.25, 0.8);
         view.into_matrix()
     });
     chart.configure_axes().x_labels(5).max_light_lines(0).label_style(("sans-serif", 14)).draw()?;
@@ -45,7 +45,7 @@ pub fn draw(trajectory: &[[f64; 3]]) -> Outcome {
         let dot = Circle::new((0, 0), 5, BLACK.filled());
         EmptyElement::at(upright(at)) + dot + Text::new(name, (-24, -18), font)
     }))?;
-    let axes = [("x1", [1.0, 2.7, -4.0]), ("x2", [4.6, 0.25, -4.0]), ("x3", [3.2, -1.95, 0.5])];
+    let axes = [("x1", [1.0, -1.95, 4.9]), ("x2", [4.6, 0.25, -4.0]), ("x3", [3.2, -1.95, 0.5])];
     chart.draw_series(axes.map(|(name, at)| Text::new(name, upright(at), font)))?;
     Ok(root.present()?)
 }
