@@ -35,23 +35,23 @@ pub(crate) struct Checked<const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
-    /// Evaluates the field along the path, and weighs the moments of its defect.
+    /// Evaluates the field at `x`, the path at the check nodes, and weighs the moments of its defect.
     #[inline(always)]
     pub(super) fn check<S: Simd>(
         &mut self,
         simd: S,
         gains: &[f64; N],
-        k: &[Lanes<S>; N],
+        x: &mut [Lanes<S>; N],
         converged: bool,
         strain: f64,
     ) -> Result<Checked<N>, TimeFailure> {
         let (problem, scene, from, h) =
             (self.scene.kernels.problem, &self.scene, self.from, self.h);
-        let (mut t, mut x) = (self.times(simd, &CHECK_NODES), self.stages(simd, gains, k, true));
-        if let Err(obstacle) = guard(scene, &mut t, &mut x) {
+        let mut t = self.times(simd, &CHECK_NODES);
+        if let Err(obstacle) = guard(scene, &mut t, x) {
             return Err(TimeFailure::Blocked { obstacle, nodes: &CHECK_NODES });
         }
-        let f = field(scene, &problem.eval_forcing(t), t, &x);
+        let f = field(scene, &problem.eval_forcing(t), t, x);
         self.stats.evaluations += LANES as u64;
 
         let (mut x1, mut f1, mut omitted) = ([0.0; N], [0.0; N], [0.0; N]);
@@ -106,7 +106,7 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
             interior: STRAY_PER_MOMENT * leading,
             strain,
             converged,
-            doubtful: doubtful(simd, scene, self.path, &x),
+            doubtful: doubtful(simd, scene, self.path, x),
         })
     }
 }

@@ -146,7 +146,7 @@ impl<P: Model<N>, const N: usize> FixedPoint for LandingStep<'_, P, N> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&mut self, _: S, iterate: &Iterate<S, N>) -> Self::Output {
+    fn finish<S: Simd>(&mut self, _: S, iterate: &mut Iterate<S, N>) -> Self::Output {
         iterate.outcome?;
         Ok(self.store_path(&iterate.phi))
     }

@@ -44,6 +44,8 @@ pub(crate) struct TimeStep<'a, P, const N: usize> {
 }
 
 pub(crate) struct Iterate<S: Simd, P: Model<N>, const N: usize> {
+    /// The state at the stages. It is kept, since clearing a large one costs as much as filling it.
+    x: [Lanes<S>; N],
     /// The field at the stages.
     k: [Lanes<S>; N],
     times: Lanes<S>,
@@ -65,6 +67,7 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
         let (gains, times) = (problem.eval_gains(), self.times(simd, &GAUSS_NODES));
         let weights = self.iteration_weights(&gains);
         Iterate {
+            x: [times; N],
             k: predict::<S, P, N>(simd, *self.guess, self.path, &self.from.f, &weights, self.h),
             times,
             forcing: problem.eval_forcing(times),
@@ -77,9 +80,10 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
 
     #[inline(always)]
     fn improve<S: Simd>(&mut self, simd: S, iterate: &mut Iterate<S, P, N>) -> bool {
-        let Iterate { k, times, forcing, gains, weights, progress, outcome } = iterate;
-        let (mut t, mut x) = (*times, self.stages(simd, gains, k, false));
-        if let Err(obstacle) = guard(&self.scene, &mut t, &mut x) {
+        let Iterate { x, k, times, forcing, gains, weights, progress, outcome } = iterate;
+        let mut t = *times;
+        self.place_stages(simd, gains, k, false, x);
+        if let Err(obstacle) = guard(&self.scene, &mut t, x) {
             // An iterate that is running wild says nothing of where the surface is.
             *outcome = Err(match progress.is_growing() {
                 true => TimeFailure::Diverged,
@@ -87,7 +91,7 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
             });
             return true;
         }
-        let f = field(&self.scene, forcing, t, &x);
+        let f = field(&self.scene, forcing, t, x);
         let mut change = t.lift(0.0);
         unrolled!(i < N => {
             if P::SOURCES[i].is_none() {
@@ -109,14 +113,16 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&mut self, simd: S, iterate: &Iterate<S, P, N>) -> Self::Output {
-        let Iterate { k, gains, progress, outcome, .. } = iterate;
+    fn finish<S: Simd>(&mut self, simd: S, iterate: &mut Iterate<S, P, N>) -> Self::Output {
+        let Iterate { x, k, gains, progress, outcome, .. } = iterate;
         self.stats.iterations += u64::from(progress.iterations);
         self.stats.evaluations += u64::from(progress.iterations) * LANES as u64;
         if progress.iterations > 0 {
             self.store_path(simd, gains, k, outcome.is_ok());
         }
-        self.check(simd, gains, k, (*outcome)?, progress.strain(P::SECOND_ORDER))
+        let converged = (*outcome)?;
+        self.place_stages(simd, gains, k, true, x);
+        self.check(simd, gains, x, converged, progress.strain(P::SECOND_ORDER))
     }
 }
 
@@ -131,30 +137,29 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
     /// A position follows from its velocity's new stages in the same sweep, which halves the
     /// iterations of a mechanical system.
     #[inline(always)]
-    pub(super) fn stages<S: Simd>(
+    fn place_stages<S: Simd>(
         &self,
         simd: S,
         gains: &[f64; N],
         k: &[Lanes<S>; N],
         checking: bool,
-    ) -> [Lanes<S>; N] {
+        x: &mut [Lanes<S>; N],
+    ) {
         let (x0, h) = (&self.from.x, self.h);
         let (nodes, once, twice) = match checking {
             false => (&GAUSS_NODES, &INTEGRAL, &DOUBLE_INTEGRAL),
             true => (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL),
         };
-        let mut x = [Lanes::splat(simd, 0.0); N];
         unrolled!(i < N => {
-            x[i] = match P::SOURCES[i] {
-                _ if !(checking || P::READ[i]) => Lanes::splat(simd, x0[i]),
-                None => k[i].through(once).affine(h, x0[i]),
+            match P::SOURCES[i] {
+                _ if !(checking || P::READ[i]) => {}
+                None => x[i] = k[i].through(once).affine(h, x0[i]),
                 Some(j) => {
                     let coasting = Lanes::load(simd, nodes).affine(h * gains[i] * x0[j], x0[i]);
-                    k[j].through(twice).mul_add(coasting.lift(h * gains[i] * h), coasting)
+                    x[i] = k[j].through(twice).mul_add(coasting.lift(h * gains[i] * h), coasting);
                 }
-            };
+            }
         });
-        x
     }
 
     /// What a change in each iterated component of the field does to the state, in tolerance units.

@@ -14,7 +14,7 @@ pub(crate) trait FixedPoint {
     fn begin<S: Simd>(&self, simd: S) -> Self::Iterate<S>;
     /// One iteration. Tells whether it was the last.
     fn improve<S: Simd>(&mut self, simd: S, iterate: &mut Self::Iterate<S>) -> bool;
-    fn finish<S: Simd>(&mut self, simd: S, iterate: &Self::Iterate<S>) -> Self::Output;
+    fn finish<S: Simd>(&mut self, simd: S, iterate: &mut Self::Iterate<S>) -> Self::Output;
 }
 
 pub(crate) struct Alone<F>(pub F);
@@ -26,7 +26,7 @@ impl<F: FixedPoint> Task for Alone<F> {
     fn run<S: Simd>(mut self, simd: S) -> F::Output {
         let mut iterate = self.0.begin(simd);
         while !self.0.improve(simd, &mut iterate) {}
-        self.0.finish(simd, &iterate)
+        self.0.finish(simd, &mut iterate)
     }
 }
 
@@ -58,7 +58,7 @@ impl<F: FixedPoint, const W: usize> Task for InTurn<'_, F, W> {
             }
         }
         for turn in bits(begun) {
-            if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &iterates[turn]) {
+            if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &mut iterates[turn]) {
                 self.outputs[turn] = Some(step.finish(simd, iterate));
             }
         }
