@@ -5,4 +5,5 @@ mod batch;
 mod common;
 mod promises;
 mod runs;
+mod slides;
 mod tolerance;

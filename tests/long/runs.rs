@@ -63,27 +63,6 @@ fn a_billiard_stays_on_its_quartic_table() {
     assert_never_beyond();
 }
 
-#[test]
-fn an_event_during_a_slide_is_on_both_surfaces_at_any_tolerance() {
-    for index in 1..200 {
-        let problem = event_problem! {
-            params: { mark: 1.0 + 0.02 * f64::from(index) },
-            g: x1 - 3 * sin(x2),
-            f: [5, 1],
-            otherwise: [-5, 1],
-            events: { mark: { g: x2 - mark, record: rising } },
-        };
-        for tolerance in [1e-3, 1e-6, 1e-9] {
-            let mut run = problem.solver().tolerance(tolerance).start(0.0, [3.0 * 1f64.sin(), 1.0]);
-            let events = events_until(&mut run, 5.0);
-            assert!(events.len() == 2 && run.is_sliding(), "{events:#?}");
-            assert_close(events[1].g, 0.0, 1e-14);
-            assert_close(problem.g(0.0, events[1].x), 0.0, 2e-14);
-            assert_close(events[1].t, problem.mark - 1.0, 10.0 * tolerance);
-        }
-    }
-}
-
 /// The two walls cross on the trajectory, so that the order of their events is down to its error.
 #[test]
 fn a_landing_in_a_corner_is_on_its_wall_at_any_tolerance() {

@@ -95,6 +95,21 @@ fn the_jump_of_an_angle_is_no_event() {
 }
 
 #[test]
+fn a_g_of_infinite_slope_is_no_jump() {
+    for tenths in 1..10 {
+        let level = 0.1 * f64::from(tenths);
+        let problem = event_problem! {
+            params: { level },
+            f: [x2, -x1],
+            events: { root: { g: cbrt(x1 - level), record: both } },
+        };
+        let events = events_until(&mut problem.start(0.0, [0.0, 1.0]), 10.0);
+        let (up, down) = (level.asin(), PI - level.asin());
+        assert_times(&times(&events, "root"), [up, down, up + TAU, down + TAU], 1e-8);
+    }
+}
+
+#[test]
 fn a_clock_and_a_flat_crossing_each_fire_once() {
     let problem = event_problem! {
         f: [1],

@@ -30,12 +30,15 @@ pub(crate) struct StepSize {
     pub natural: f64,
     /// A bound on the next attempt alone, from a surface in its way.
     pub cut: f64,
+    /// The last cut that a surface caused.
+    last_block: f64,
     /// Rejections for accuracy since the last accepted step.
     rejections: u32,
 }
 
 impl StepSize {
-    pub const UNKNOWN: Self = Self { natural: 0.0, cut: f64::INFINITY, rejections: 0 };
+    pub const UNKNOWN: Self =
+        Self { natural: 0.0, cut: f64::INFINITY, last_block: f64::INFINITY, rejections: 0 };
 
     /// The first guess, from the sizes of the state and of its first two derivatives.
     #[inline]
@@ -50,21 +53,27 @@ impl StepSize {
     #[inline]
     pub fn accept(&mut self, h: f64, error: f64, truncation: f64, interior: f64, strain: f64) {
         let error = if error > ITERATION_FLOOR { error } else { truncation };
-        let mut factor =
-            root(AIM / error, GROWTH_ORDER).min(root(0.3 / interior, 9)).min(MOST_STRAIN / strain);
-        if self.rejections > 0 {
-            factor = factor.min(1.0);
-        }
-        let factor = factor.clamp(0.5, MOST_GROWTH);
+        let factor = root(AIM / error, GROWTH_ORDER).min(root(0.3 / interior, 9));
+        let factor = factor.min(MOST_STRAIN / strain).clamp(0.5, MOST_GROWTH);
         // A step that was cut far short says little of how long one could be.
         let uninformative = factor > 2.0 && h * factor < self.natural;
         if !uninformative {
-            self.natural = h * factor;
-        } else if self.cut < f64::INFINITY {
-            // Its iterates may have met a surface that the trajectory does not.
-            self.natural = larger(h * factor, 0.5 * self.natural);
+            let most = if self.rejections > 0 { self.natural } else { f64::INFINITY };
+            self.natural = (h * factor).min(most);
         }
         (self.cut, self.rejections) = (f64::INFINITY, 0);
+    }
+
+    /// Cuts a step that met a surface down to `share` of its length.
+    #[inline]
+    pub fn block(&mut self, h: f64, share: f64) {
+        self.cut = share * h;
+        // On the way to a surface the cuts shrink. If deep ones do not, the step is so long that its
+        // iterates meet a surface that the trajectory does not.
+        if share * MOST_GROWTH < 1.0 && self.cut > 0.5 * self.last_block {
+            self.natural = self.natural.min(0.5 * h);
+        }
+        self.last_block = self.cut;
     }
 
     /// Returns the factor by which the step shrinks.

@@ -9,6 +9,9 @@ use crate::step::{Reading, State, larger};
 /// A rate settles the question alone if it gets g out of its round-off in this share of a step.
 const DECISIVE: f64 = 1e-4;
 
+/// A probe over this many ticks of the clock gets the change in a rate to a digit or two.
+const LEAST_TICKS: f64 = 32.0;
+
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Brings the walls up to date with the state, but for one that is already.
     #[inline]
@@ -90,7 +93,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         // A slow approach needs a longer probe, to get anywhere in floating point.
         let creeping = wall.rate * span > 2.0 * wall.noise;
         let lead = larger(PROBE * span, if creeping { wall.noise / wall.rate } else { 0.0 });
-        let Some(probe) = self.probe(lead) else {
+        let Some(probe) = self.probe(larger(lead, LEAST_TICKS * self.tick())) else {
             return wall.rate > 0.0;
         };
         let reading = self.kernels.reading(surface, probe.t, &probe.x);

@@ -29,6 +29,10 @@ pub(crate) struct Engine<const N: usize> {
     pub(super) landing_reach: f64,
     /// The error, per unit of time, that comes from rounding t in f. In units of the tolerance.
     pub(super) jitter: f64,
+    /// The time to which round-off in the state has proved to blur the end of this slide.
+    pub(super) slide_blur: f64,
+    /// A bound on what is left of this slide after the next step, if its end has been seen.
+    pub(super) slide_left: f64,
     /// Whether a record is out of play for one step, to get over a jump in its g.
     pub(super) hopping: bool,
     pub(super) guess: Guess,
@@ -84,6 +88,8 @@ impl<const N: usize> Engine<N> {
             longest: 0.0,
             landing_reach: f64::INFINITY,
             jitter: 0.0,
+            slide_blur: 0.0,
+            slide_left: f64::INFINITY,
             hopping: false,
             guess: Guess::Acceleration,
             path: Path::EMPTY,

@@ -24,7 +24,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let switch = P::SWITCH.filter(|switch| due >> switch & 1 == 1);
         let (mut t, mut x) = (self.run.state.clock.t, self.run.state.x);
         if P::SURFACES.len() > 1 {
-            self.close_corners(due, t, &mut x);
+            self.close_corners(due, &mut t, &mut x);
         }
         let switch_side = (switch.is_some() || self.is_sliding()).then_some(1.0);
         bits(due)

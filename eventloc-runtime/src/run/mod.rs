@@ -112,6 +112,12 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         P::SWITCH.is_some() && self.run.mode == Mode::Sliding
     }
 
+    /// The least change in time that the problem can see, or zero if it does not read t.
+    #[inline]
+    fn tick(&self) -> f64 {
+        if P::FORCED || P::MOVING { self.run.state.clock.resolution() } else { 0.0 }
+    }
+
     fn name(&self, surface: usize) -> &'static &'static str {
         &P::SURFACES[surface].name
     }

@@ -33,8 +33,8 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         let run = &mut *self.run;
         let placed = run.change == Change::Placed;
         (run.change, run.replaced, run.stall) = (Change::None, None, Stall::default());
-        (run.flight, run.longest, run.jitter) = (0.0, 0.0, 0.0);
-        (run.size.cut, run.landing_reach) = (f64::INFINITY, f64::INFINITY);
+        (run.flight, run.longest, run.jitter, run.slide_blur) = (0.0, 0.0, 0.0, 0.0);
+        [run.size.cut, run.landing_reach, run.slide_left] = [f64::INFINITY; 3];
         self.sense(None);
         for (index, surface) in P::SURFACES.iter().enumerate() {
             let passable = surface.role.is_record() || (surface.role == Role::Switch && placed);

@@ -12,6 +12,12 @@ use crate::step::{larger, sliding_field};
 /// this much longer than one that resolved them cannot alias them.
 const MOST_GROWTH: f64 = 3.0;
 
+/// A smooth pull is a straight line over this share of the time scale, but for its round-off.
+const TINY_STEP: f64 = 1e-6;
+
+/// A step toward the end of a slide stops a thousandth short. The next covers ten times that.
+const LEFT_OVER: f64 = 0.01;
+
 impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     /// Decides between crossing and sliding, by trying the field of the other side.
     pub(super) fn meet_switch(&mut self, switch: usize) {
@@ -92,8 +98,9 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     }
 
     pub(super) fn limit_sliding_growth(&mut self) {
-        let size = &mut self.run.size;
-        size.cut = size.cut.min(MOST_GROWTH * self.run.longest);
+        let run = &mut *self.run;
+        let ending = core::mem::replace(&mut run.slide_left, f64::INFINITY);
+        run.size.cut = run.size.cut.min(MOST_GROWTH * run.longest).min(ending);
     }
 
     /// The pulls in the direction of the run.
@@ -115,12 +122,29 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
             }
         }
         let h = path.duration().abs();
-        let instant = 16.0 * f64::EPSILON * larger(self.run.flight, self.run.size.natural);
+        let span = larger(self.run.flight, self.run.size.natural);
+        let instant =
+            larger(16.0 * f64::EPSILON * span, larger(2.0 * self.tick(), self.run.slide_blur));
         let review = |mode: Mode, pick: fn(&Pulls) -> f64| {
             let stages = core::array::from_fn(|lane| pick(&samples[lane + 2]));
             let pull = Pull { first: pick(&samples[0]), stages, last: pick(&samples[1]) };
             pull.review(mode, h, instant, self.tolerance.relative)
         };
-        review(Mode::Below, |pulls| pulls.below).and(review(Mode::Above, |pulls| pulls.above))
+        let slide =
+            review(Mode::Below, |pulls| pulls.below).and(review(Mode::Above, |pulls| pulls.above));
+        // Round-off in the pulls can hide the end from any step. Then the instant grows until it
+        // covers that. A clean end takes three or four such attempts.
+        let next = match slide {
+            Slide::EndsWithin(cut) => {
+                self.run.slide_left = LEFT_OVER * cut + 2.0 * instant;
+                cut
+            }
+            Slide::Unresolved => h,
+            Slide::GoesOn | Slide::Ends(_) => f64::INFINITY,
+        };
+        if next <= TINY_STEP * span {
+            self.run.slide_blur = 2.0 * instant;
+        }
+        slide
     }
 }

@@ -23,6 +23,9 @@ const SUSPECT_FAILURES: u32 = 3;
 /// By then the step has shrunk by 1e-17, so the trajectory goes beyond the surface at once.
 const PRESSING_FAILURES: u32 = 6;
 
+/// The rate of an n-th root puts its zero n times too far off. That of a jump puts it nowhere near.
+const STEEP_INSTANTS: f64 = 32.0;
+
 /// The iteration holds a step back from about this hL on.
 const STRAINED: f64 = 2.0;
 
@@ -186,7 +189,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     ) -> Result<(), Error> {
         // The survey reports zero for a crossing in its very first cell.
         let factor = larger(1e-3, APPROACH * theta);
-        self.run.size.cut = factor * h;
+        self.run.size.block(h, factor);
         let wall = self.walls[surface];
         if wall.touching && wall.rate >= 0.0 && self.run.stall.failures >= PRESSING_FAILURES {
             (self.run.size.cut, self.run.stall.failures) = (f64::INFINITY, 0);
@@ -195,6 +198,10 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         }
         let instant = self.run.instant();
         if P::SURFACES[surface].role.is_record() && !wall.touching && h <= instant {
+            if wall.is_within(STEEP_INSTANTS * instant) {
+                self.run.size.cut = f64::INFINITY;
+                return self.examine(1 << surface);
+            }
             // This g changes sign by a jump, as an angle does. That is no event: hop over it.
             self.walls[surface].side = 0.0;
             self.run.size.cut = 4.0 * instant;
@@ -229,7 +236,9 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
     fn measure_jitter(&mut self, h: f64) {
         let state = self.run.state;
         let tick = state.clock.resolution();
-        if !P::FORCED || tick <= self.tolerance.relative * h {
+        // A slide on a moving surface reads t through g.
+        let reads_time = P::FORCED || (P::MOVING && self.is_sliding());
+        if !reads_time || tick <= self.tolerance.relative * h {
             return;
         }
         // The lesser of two sides, so that a true jump in time does not count.

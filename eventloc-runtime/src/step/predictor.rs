@@ -7,6 +7,10 @@ use super::tables::{POWERS, TAYLOR_AT_END, TAYLOR_AT_START};
 use crate::model::Model;
 use crate::number::{LANES, Lanes, Real, Row};
 
+/// From a far shorter path, the terms are its round-off blown up, and the last ones can be zero by
+/// chance. So a share of those that are kept counts as error too, too small to matter otherwise.
+const KEPT_SHARE: f64 = 1e-3;
+
 /// How the stored path relates to the step that comes next.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Guess {
@@ -63,9 +67,10 @@ pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
 /// term alone may be small by symmetry.
 #[inline(always)]
 fn useful_terms(sizes: &Row) -> usize {
-    let (mut terms, mut least) = (1, sizes[1] + sizes[2]);
+    let (mut terms, mut least, mut kept) = (1, sizes[1] + sizes[2], 0.0);
     for m in 2..LANES {
-        let omitted = sizes[m] + sizes[(m + 1).min(LANES - 1)];
+        kept += sizes[m - 1];
+        let omitted = sizes[m] + sizes[(m + 1).min(LANES - 1)] + KEPT_SHARE * kept;
         if omitted < least {
             (terms, least) = (m, omitted);
         }

@@ -1,6 +1,6 @@
 //! Moving a point by round-off, onto a surface or back to the side where its field exists.
 
-use super::{Reading, Scene, Wall};
+use super::{Mode, Reading, Scene, Wall};
 use crate::model::Model;
 
 /// Each try doubles the move, so this spans twice the 53 bits of a number, with room to spare.
@@ -9,8 +9,9 @@ const RETREATS: usize = 128;
 /// Enough for the walls of a corner to stop undoing each other's moves.
 const PASSES: usize = 8;
 
-/// Newton's method starts with two digits at the least, and doubles them. The rest is for halving.
-const PROJECTIONS: usize = 8;
+/// Newton's method starts with two digits at the least, and doubles them. The rest is for a g
+/// like a root, on which it gains a bit each time.
+const PROJECTIONS: usize = 20;
 
 /// Moves the point until every field boundary admits it, or returns a surface that does not.
 /// `switch_side` replaces the side of the switching surface while sliding.
@@ -63,14 +64,15 @@ pub(crate) fn snap<P: Model<N>, const N: usize>(
         let last = reading.slope.g.abs() <= reading.noise;
         let (mut moved_t, mut moved_x) = (*t, *x);
         let amount = damping * reading.slope.g;
-        Direction::new(scene, &reading, *t, x).lower(amount, &mut moved_t, &mut moved_x);
+        Direction::new(scene, surface, &reading, *t, x).lower(amount, &mut moved_t, &mut moved_x);
         let moved = scene.kernels.reading(surface, moved_t, &moved_x);
-        // A g that ends at the surface, as a square root does, is overshot.
-        if moved.slope.g.is_nan() {
+        if moved.slope.g.abs() <= reading.slope.g.abs() {
+            (*t, *x, reading) = (moved_t, moved_x, moved);
+        } else if !last || moved.slope.g.is_nan() {
+            // A g that is steepest at the surface, as a root is, is overshot.
             damping *= 0.5;
             continue;
         }
-        (*t, *x, reading) = (moved_t, moved_x, moved);
         if last {
             break;
         }
@@ -91,7 +93,7 @@ fn retreat<P: Model<N>, const N: usize>(
     t: &mut f64,
     x: &mut [f64; N],
 ) -> Result<f64, usize> {
-    let direction = Direction::new(scene, reading, *t, x);
+    let direction = Direction::new(scene, surface, reading, *t, x);
     let mut amount = (overshoot * reading.slope.g.abs()).max(direction.least);
     for _ in 0..RETREATS {
         let (mut moved_t, mut moved_x) = (*t, *x);
@@ -120,12 +122,20 @@ struct Direction<const N: usize> {
 }
 
 impl<const N: usize> Direction<N> {
-    fn new<P>(scene: &Scene<P, N>, reading: &Reading<N>, t: f64, x: &[f64; N]) -> Self {
+    fn new<P: Model<N>>(
+        scene: &Scene<P, N>,
+        surface: usize,
+        reading: &Reading<N>,
+        t: f64,
+        x: &[f64; N],
+    ) -> Self {
         let slope = &reading.slope;
         let units: [f64; N] = core::array::from_fn(|i| scene.tolerance.unit(i, x[i]));
         let leeway: f64 = (0..N).map(|i| slope.dx[i].abs() * units[i]).sum();
-        // Where the state cannot absorb the residual, as on a large clock, time does.
-        if slope.dt != 0.0 && slope.g.abs() >= leeway {
+        // Where the state cannot absorb the residual, as on a large clock, time does. But on a slide
+        // the surface is what decides the state, at each time.
+        let slide = scene.mode == Mode::Sliding && P::SWITCH == Some(surface);
+        if slope.dt != 0.0 && slope.g.abs() >= leeway && !slide {
             let least = (f64::EPSILON * t.abs()).max(f64::MIN_POSITIVE) * slope.dt.abs() / 2.0;
             return Self { dt: 1.0 / slope.dt, dx: [0.0; N], least, most: 64.0 * least };
         }

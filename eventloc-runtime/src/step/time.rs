@@ -91,6 +91,10 @@ impl<P: Model<N>, const N: usize> FixedPoint for TimeStep<'_, P, N> {
             });
             return true;
         }
+        // The guard may have moved a time by round-off, to keep a stage behind a moving surface.
+        if P::MOVING && !(t - *times).abs().all_at_most(0.0) {
+            (*times, *forcing) = (t, self.scene.kernels.problem.eval_forcing(t));
+        }
         let f = field(&self.scene, forcing, t, x);
         let mut change = t.lift(0.0);
         unrolled!(i < N => {
