@@ -116,6 +116,13 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         }
         if P::SURFACES.len() > 1 || P::SWITCH.is_some() {
             self.project(&mut t, &mut x).ok()?;
+            let is_off = |t, x: &[f64; N]| self.kernels.level(surface, t, x).abs() > round_off;
+            if is_off(t, &x) {
+                self.close_corners(1 << surface, &mut t, &mut x);
+                if is_off(t, &x) {
+                    return None;
+                }
+            }
         }
         let f = self.field(t, &x);
 
