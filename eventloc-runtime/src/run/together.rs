@@ -1,6 +1,8 @@
 //! The main loop for several runs at once. They take turns in each phase of a step, so that the
 //! processor can work on one while another waits.
 
+use arrayvec::ArrayVec;
+
 use super::Driver;
 use super::advance::Plan;
 use crate::model::Model;
@@ -26,48 +28,48 @@ pub(crate) fn together<P: Model<N>, const N: usize, const W: usize>(
         }
     }
     while busy != 0 {
-        let (mut strides, mut landings) = ([None; W], [None; W]);
+        let (mut strides, mut landings) = (ArrayVec::<_, W>::new(), ArrayVec::<_, W>::new());
         for index in bits(busy) {
             match drivers[index].plan() {
-                Ok(Plan::Step(stride)) => strides[index] = Some(stride),
-                Ok(Plan::Land(landing)) => landings[index] = Some(landing),
+                Ok(Plan::Step(stride)) => strides.push((index, stride)),
+                Ok(Plan::Land(landing)) => landings.push((index, landing)),
                 Ok(Plan::Return(event)) => retire(&mut busy, index, Ok(event)),
                 Err(error) => retire(&mut busy, index, Err(error)),
             }
         }
-        let (mut stepped, mut landed) = ([const { None }; W], [const { None }; W]);
+        let (mut stepped, mut landed) = (ArrayVec::<_, W>::new(), ArrayVec::<_, W>::new());
         in_turn(instructions, drivers, &strides, Driver::time_step, &mut stepped);
-        in_turn(instructions, drivers, &landings, Driver::landing_step, &mut landed);
-        for index in bits(busy) {
-            let driver = &mut drivers[index];
-            let concluded =
-                match (strides[index], &stepped[index], &landings[index], &landed[index]) {
-                    (Some(stride), Some(outcome), ..) => driver.conclude_step(stride, outcome),
-                    (.., Some(landing), Some(outcome)) => driver.conclude_landing(landing, outcome),
-                    _ => Ok(()),
-                };
-            if let Err(error) = concluded {
+        for (&(index, stride), outcome) in strides.iter().zip(&stepped) {
+            if let Err(error) = drivers[index].conclude_step(stride, outcome) {
                 retire(&mut busy, index, Err(error));
+            }
+        }
+        in_turn(instructions, drivers, &landings, Driver::landing_step, &mut landed);
+        for ((index, landing), outcome) in landings.iter().zip(&landed) {
+            if let Err(error) = drivers[*index].conclude_landing(landing, outcome) {
+                retire(&mut busy, *index, Err(error));
             }
         }
     }
 }
 
-/// Makes a step for each driver that has a request.
+/// Makes a step for each request, which has the index of its driver. The indices rise.
 #[inline(always)]
 fn in_turn<'a, D, R: Copy, F: FixedPoint, const W: usize>(
     instructions: InstructionSet,
     drivers: &'a mut [D],
-    requests: &[Option<R>; W],
+    requests: &[(usize, R)],
     prepare: impl Fn(&'a mut D, R) -> F,
-    outputs: &mut [Option<F::Output>; W],
+    outputs: &mut ArrayVec<F::Output, W>,
 ) {
-    if requests.iter().all(Option::is_none) {
+    if requests.is_empty() {
         return;
     }
-    let mut steps = [const { None }; W];
-    for ((step, driver), request) in steps.iter_mut().zip(drivers).zip(requests) {
-        *step = request.map(|request| prepare(driver, request));
+    let (mut steps, mut drivers) = (ArrayVec::new(), drivers.iter_mut().enumerate());
+    for &(index, request) in requests {
+        if let Some((_, driver)) = drivers.find(|(at, _)| *at == index) {
+            steps.push(prepare(driver, request));
+        }
     }
     instructions.run(InTurn { steps: &mut steps, outputs });
 }

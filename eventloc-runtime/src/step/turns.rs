@@ -3,6 +3,7 @@
 //! Each iteration waits for the one before it, which leaves most of the processor idle. The
 //! iterations of other trajectories fill that time.
 
+use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use crate::number::Task;
@@ -32,8 +33,8 @@ impl<F: FixedPoint> Task for Alone<F> {
 
 /// Each step gets the result that it would get alone.
 pub(crate) struct InTurn<'a, F: FixedPoint, const W: usize> {
-    pub steps: &'a mut [Option<F>; W],
-    pub outputs: &'a mut [Option<F::Output>; W],
+    pub steps: &'a mut ArrayVec<F, W>,
+    pub outputs: &'a mut ArrayVec<F::Output, W>,
 }
 
 impl<F: FixedPoint, const W: usize> Task for InTurn<'_, F, W> {
@@ -41,26 +42,18 @@ impl<F: FixedPoint, const W: usize> Task for InTurn<'_, F, W> {
 
     #[inline(always)]
     fn run<S: Simd>(self, simd: S) {
-        let mut iterates = [const { None }; W];
-        let mut busy = 0_u64;
-        for turn in 0..W {
-            if let Some(step) = &self.steps[turn] {
-                iterates[turn] = Some(step.begin(simd));
-                busy |= 1 << turn;
-            }
+        let (steps, mut iterates) = (self.steps.as_mut_slice(), ArrayVec::<_, W>::new());
+        for step in &*steps {
+            iterates.push(step.begin(simd));
         }
-        let begun = busy;
+        let mut busy = (1_u64 << steps.len()) - 1;
         while busy != 0 {
             for turn in bits(busy) {
-                if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &mut iterates[turn]) {
-                    busy ^= u64::from(step.improve(simd, iterate)) << turn;
-                }
+                busy ^= u64::from(steps[turn].improve(simd, &mut iterates[turn])) << turn;
             }
         }
-        for turn in bits(begun) {
-            if let (Some(step), Some(iterate)) = (&mut self.steps[turn], &mut iterates[turn]) {
-                self.outputs[turn] = Some(step.finish(simd, iterate));
-            }
+        for turn in 0..steps.len() {
+            self.outputs.push(steps[turn].finish(simd, &mut iterates[turn]));
         }
     }
 }
