@@ -44,6 +44,15 @@ pub fn race(timers: &mut [Timer]) -> Vec<f64> {
     best.iter().map(|turn| turn.gross - turn.overhead).collect()
 }
 
+/// For work on different numbers of cores. The fastest turn would favour the one on fewer, which is
+/// more often left in peace.
+pub fn median_ratio(mut numerator: Timer, mut denominator: Timer) -> f64 {
+    let mut ratios: Vec<f64> =
+        (0..ROUNDS).map(|_| numerator(1).gross / denominator(1).gross).collect();
+    ratios.sort_by(f64::total_cmp);
+    ratios[ROUNDS / 2]
+}
+
 pub fn geometric_mean(values: &[f64]) -> f64 {
     (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
 }

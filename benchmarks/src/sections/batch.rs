@@ -5,10 +5,15 @@ use rayon::ThreadPoolBuilder;
 use super::table;
 use crate::solvers::{Contender, ERRORS, Eventloc, Heyoka, Python, ladder, loosest};
 use crate::suite::Case;
-use crate::timing::{geometric_mean, race, timer};
+use crate::timing::{geometric_mean, median_ratio, race, timer};
 use crate::{Outcome, each_case};
 
-const STARTS: usize = 2048;
+/// Enough that waking a thread costs nothing beside them.
+const STARTS: usize = 16_384;
+
+/// Beside heyoka, a call takes the next so many starts. Then both have turns of the same length, and
+/// the same chance of a quiet moment.
+const WINDOW: usize = 128;
 
 /// Starts differ by up to this much, so that the processor cannot learn one solve's branches.
 const SPREAD: f64 = 1e-3;
@@ -61,15 +66,22 @@ fn measure<C: Case<N>, const N: usize>(
         };
         let solver = case.solver().tolerance(tolerance);
         let (mut serial, mut parallel) = (vec![None; STARTS], vec![None; STARTS]);
+        let mut windows = starts.chunks(WINDOW).cycle();
         let times = race(&mut [
-            timer(|| solver.locate_batch(&mut serial, start)),
-            timer(|| pool.install(|| solver.par_locate_batch(&mut parallel, start))),
+            timer(|| {
+                let window = windows.next().expect("the cycle has no end");
+                solver.locate_batch(&mut serial[..WINDOW], |index, _| window[index]);
+            }),
             peers[0].timer(case, peer_tolerance),
             peers[1].timer(case, peer_tolerance),
         ]);
+        let threads = median_ratio(
+            timer(|| solver.locate_batch(&mut serial, start)),
+            timer(|| pool.install(|| solver.par_locate_batch(&mut parallel, start))),
+        );
         assert!(serial == parallel && serial.iter().all(|result| matches!(result, Some(Ok(_)))));
-        let each = times[0] / STARTS as f64;
-        let (heyoka, threads) = (times[2].min(times[3]) / each, times[0] / times[1]);
+        let each = times[0] / WINDOW as f64;
+        let heyoka = times[1].min(times[2]) / each;
         println!("| {} | {error:e} | {:.2} | {heyoka:.2} | {threads:.2} |", C::NAME, each * 1e6);
         ratios[0].push(heyoka);
         ratios[1].push(threads);

@@ -34,9 +34,9 @@ pub fn run() -> Outcome {
     );
     print_times(&problems, &names);
     print_conduct(&problems, &names);
-    let path = in_package("target/work-precision.svg");
-    work_precision(&path, &problems.map(|problem| problem.panel))?;
-    println!("\nThe plot is in {}", path.display());
+    let path = "target/work-precision.svg";
+    work_precision(&in_package(path), &problems.map(|problem| problem.panel))?;
+    println!("\nThe plot is in benchmarks/{path}");
     Ok(())
 }
 
