@@ -31,12 +31,13 @@ pub fn run() -> Outcome {
         "eventloc, µs a start",
         "heyoka's batch over eventloc",
         "one thread over two",
+        "over two that share nothing",
     ]);
-    let mut ratios = [Vec::new(), Vec::new()];
+    let mut ratios = [const { Vec::new() }; 3];
     each_case!(measure, &python, &mut ratios).into_iter().collect::<Outcome>()?;
-    let [heyoka, threads] = ratios.map(|ratios| geometric_mean(&ratios));
+    let [heyoka, threads, ceiling] = ratios.map(|ratios| geometric_mean(&ratios));
     println!(
-        "\nAgainst heyoka's batch mode: {heyoka:.2}×. Two threads against one: {threads:.2}×."
+        "\nAgainst heyoka's batch mode: {heyoka:.2}×. Two threads against one: {threads:.2}×, and {ceiling:.2}× if they share nothing."
     );
     Ok(())
 }
@@ -44,7 +45,7 @@ pub fn run() -> Outcome {
 fn measure<C: Case<N>, const N: usize>(
     case: C,
     python: &Python,
-    ratios: &mut [Vec<f64>; 2],
+    ratios: &mut [Vec<f64>; 3],
 ) -> Outcome {
     let start = |index: usize, _: &mut C| -> [f64; N] {
         // The golden ratio spreads its multiples evenly.
@@ -61,7 +62,7 @@ fn measure<C: Case<N>, const N: usize>(
         let (Some(tolerance), Some(peer_tolerance)) =
             (loosest(&ours, error), loosest(&theirs, error))
         else {
-            println!("| {} | {error:e} | – | – | – |", C::NAME);
+            println!("| {} | {error:e} | – | – | – | – |", C::NAME);
             continue;
         };
         let solver = case.solver().tolerance(tolerance);
@@ -80,11 +81,27 @@ fn measure<C: Case<N>, const N: usize>(
             timer(|| pool.install(|| solver.par_locate_batch(&mut parallel, start))),
         );
         assert!(serial == parallel && serial.iter().all(|result| matches!(result, Some(Ok(_)))));
+        // What the machine gives two threads that share nothing.
+        let ceiling = median_ratio(
+            timer(|| solver.locate_batch(&mut serial, start)),
+            timer(|| {
+                let (first, second) = parallel.split_at_mut(STARTS / 2);
+                std::thread::scope(|scope| {
+                    scope.spawn(|| solver.locate_batch(first, start));
+                    solver.locate_batch(second, |index, _| starts[STARTS / 2 + index]);
+                });
+            }),
+        );
         let each = times[0] / WINDOW as f64;
         let heyoka = times[1].min(times[2]) / each;
-        println!("| {} | {error:e} | {:.2} | {heyoka:.2} | {threads:.2} |", C::NAME, each * 1e6);
+        println!(
+            "| {} | {error:e} | {:.2} | {heyoka:.2} | {threads:.2} | {ceiling:.2} |",
+            C::NAME,
+            each * 1e6
+        );
         ratios[0].push(heyoka);
         ratios[1].push(threads);
+        ratios[2].push(ceiling);
     }
     Ok(())
 }
