@@ -9,6 +9,7 @@ mod firing;
 mod landing;
 mod limits;
 mod refresh;
+mod setbacks;
 mod sliding;
 mod stepping;
 mod together;
