@@ -63,6 +63,12 @@ fn arrays_and_names_mix_in_the_state() {
 }
 
 #[test]
+fn a_field_may_be_a_column() {
+    let problem = event_problem! { f: [x2; -x1; 1], g: x1 };
+    assert_eq!(problem.f(0.0, [1.0, 2.0, 3.0]).as_slice(), [2.0, -1.0, 1.0]);
+}
+
+#[test]
 fn a_fragment_of_macro_rules_stays_one_operand() {
     macro_rules! scaled {
         ($x:ident, $rate:expr, $level:literal, $s:expr) => {

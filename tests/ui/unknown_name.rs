@@ -5,4 +5,6 @@ fn main() {
     event_problem! { f: [gravity], g: x1 };
     event_problem! { f: [1], g: sinn(x1) };
     event_problem! { let: { a: b, b: 1 }, f: [a], g: x1 };
+    event_problem! { f: [e^x1], g: x1 };
+    event_problem! { f: [x2 -x1], g: x1 };
 }

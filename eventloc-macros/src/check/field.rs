@@ -1,11 +1,11 @@
 //! The keys `f` and `otherwise`.
 
-use proc_macro2::{Delimiter, Span, TokenTree};
+use proc_macro2::{Delimiter, Punct, Spacing, Span, TokenTree};
 use syn::{Error, Result};
 
 use super::{Context, Field};
-use crate::parse::tokens::{contents, group, split, unwrapped};
-use crate::parse::{Closure, Entry, Purpose};
+use crate::parse::tokens::{contents, group, is_punct, split, unwrapped};
+use crate::parse::{self, Closure, Entry, Purpose};
 
 /// A field before its names are resolved, which needs its length first.
 pub(super) struct Written {
@@ -30,9 +30,30 @@ impl Written {
             "a list, as in `{key}: [x2, -x1]`, or a closure, as in `{key}: |t, x| model(t, x)`"
         );
         let list = contents(&group(value, Delimiter::Bracket, span, &expected)?);
+        let list = without_semicolons(list)?;
         let items: Vec<_> = split(&list)?.into_iter().map(<[TokenTree]>::to_vec).collect();
         Ok(Self { key, span, length: Some(items.len()), form: Form::List(items) })
     }
+}
+
+/// MATLAB and Julia write a column as `[a; b]`.
+fn without_semicolons(list: Vec<TokenTree>) -> Result<Vec<TokenTree>> {
+    let is_separator = |token: &TokenTree| is_punct(token, ';') || is_punct(token, ',');
+    if let [first @ .., semicolon, count] = &list[..]
+        && is_punct(semicolon, ';')
+        && !first.iter().any(is_separator)
+        && parse::count(std::slice::from_ref(count), count.span()).is_ok()
+    {
+        let message = "this is a repetition in Rust and two components in MATLAB; list the \
+                       components with commas";
+        return Err(Error::new(semicolon.span(), message));
+    }
+    let replace = |token: TokenTree| {
+        let mut comma = Punct::new(',', Spacing::Alone);
+        comma.set_span(token.span());
+        if is_punct(&token, ';') { comma.into() } else { token }
+    };
+    Ok(list.into_iter().map(replace).collect())
 }
 
 impl Context {

@@ -169,6 +169,14 @@ impl<'a> Parser<'a> {
         if Builtin::named(name).is_some() {
             return format!("the function needs brackets, as in `{name}(x)`");
         }
+        if name == "e" {
+            return "write `exp(x)` for e^x, or declare it in `params`".to_owned();
+        }
+        let numbered = name.strip_prefix('x').is_some_and(|number| number.parse::<usize>().is_ok());
+        if numbered && self.scope.get("x1").is_some() {
+            let count = self.scope.components().count();
+            return format!("the state has length {count}, as `f` has, and starts at `x1`");
+        }
         match suggestion(name, self.scope.names().chain(["pi"])) {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!(
