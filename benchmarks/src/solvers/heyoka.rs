@@ -23,10 +23,11 @@ impl Python {
         let python = environment.join(if cfg!(windows) { "Scripts/python" } else { "bin/python" });
         let works = |command: &mut Command| command.status().is_ok_and(|status| status.success());
         let install = ["-m", "pip", "install", "--quiet", "--only-binary=:all:", "heyoka"];
-        if !works(Command::new(&python).args(["-c", "import heyoka"]).stderr(Stdio::null()))
-            && !(works(Command::new("python3").args(["-m", "venv"]).arg(&environment))
-                && works(Command::new(&python).args(install)))
-        {
+        let ready =
+            works(Command::new(&python).args(["-c", "import heyoka"]).stderr(Stdio::null()))
+                || (works(Command::new("python3").args(["-m", "venv"]).arg(&environment))
+                    && works(Command::new(&python).args(install)));
+        if !ready {
             return Err("heyoka could not be installed; it needs python3 with venv and pip".into());
         }
         let mut command = Command::new(python);
