@@ -90,6 +90,23 @@ fn a_wild_iterate_does_not_slow_the_run() {
     }
 }
 
+/// A spiking neuron: the first iterates of any long step shoot past the threshold.
+#[test]
+fn iterates_that_blow_up_do_not_slow_the_run() {
+    for hundredths in 120..300 {
+        let neuron = event_problem! {
+            params: { current: 0.01 * f64::from(hundredths) },
+            f: [exp(x1) - x1 - x2 + current, 0.1 * (x1 - x2)],
+            g: x1 - 16,
+            reset: { x1: -1, x2: x2 + 0.2 },
+        };
+        let mut run = neuron.solver().tolerance(1e-3).start(0.0, [-0.4, 0.3]);
+        let spikes = events_until(&mut run, 10.0).len() as u64;
+        let stats = run.stats();
+        assert!(stats.steps + stats.rejected < 100 * (spikes + 1), "{spikes} spikes: {stats:?}");
+    }
+}
+
 #[test]
 fn a_small_component_gets_its_own_absolute_tolerance() {
     let problem = event_problem! { f: [1, -20 * x2], g: x1 - 2 };
@@ -114,11 +131,11 @@ fn the_work_has_not_grown() {
             assert!(within, "{}: {stats:?}", C::NAME);
         }
     }
-    pin(Example1, 8, 28);
-    pin(Example2, 3, 17);
-    pin(Septic, 22, 155);
-    pin(Kepler, 12, 42);
-    pin(Shell, 7, 47);
-    pin(Forced, 23, 160);
-    pin(Chain, 25, 158);
+    pin(Example1, 5, 19);
+    pin(Example2, 5, 19);
+    pin(Septic, 23, 154);
+    pin(Kepler, 9, 39);
+    pin(Shell, 9, 59);
+    pin(Forced, 25, 160);
+    pin(Chain, 25, 147);
 }

@@ -12,14 +12,17 @@ const GROWTH_ORDER: i64 = 20;
 /// Errors below this may be what the iteration left, and say nothing of the step's length.
 const ITERATION_FLOOR: f64 = 0.15;
 
-/// Beyond hL = 3 the predictor is poor, and the iterations grow as fast as the step.
-const MOST_STRAIN: f64 = 3.0;
+/// Beyond hL = 2.5 the predictor is poor, and the iterations grow as fast as the step.
+const MOST_STRAIN: f64 = 2.5;
 
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
 
 /// The first step's share of the time scale. One too long costs more than one too short.
 const FIRST_SHARE: f64 = 0.7;
+
+/// That share suits a state of up to so many tolerances. Beyond, it shrinks as the order says.
+const FIRST_SIZE: f64 = 1e7;
 
 /// The size of the state may be an offset that says nothing of the motion, so it counts little.
 const TURNING_SHARE: f64 = 0.2;
@@ -30,7 +33,7 @@ pub(crate) struct StepSize {
     pub natural: f64,
     /// A bound on the next attempt alone, from a surface in its way.
     pub cut: f64,
-    /// The last cut that a surface caused.
+    /// The last deep cut that a surface caused.
     last_block: f64,
     /// Rejections for accuracy since the last accepted step.
     rejections: u32,
@@ -46,7 +49,7 @@ impl StepSize {
         // Near a turning point the speed is no measure of the time scale.
         let turning = TURNING_SHARE * crate::number::Real::sqrt(size / acceleration);
         let scale = larger(turning, speed / acceleration);
-        (FIRST_SHARE * scale).min(MOST_GROWTH * span)
+        (FIRST_SHARE * root(FIRST_SIZE / size, 16).min(1.0) * scale).min(MOST_GROWTH * span)
     }
 
     /// `truncation` is the smooth part of `error`, and `interior` is zero unless it is bounded too.
@@ -70,10 +73,12 @@ impl StepSize {
         self.cut = share * h;
         // On the way to a surface the cuts shrink. If deep ones do not, the step is so long that its
         // iterates meet a surface that the trajectory does not.
-        if share * MOST_GROWTH < 1.0 && self.cut > 0.5 * self.last_block {
-            self.natural = self.natural.min(0.5 * h);
+        if share * MOST_GROWTH < 1.0 {
+            if self.cut > 0.5 * self.last_block {
+                self.natural = self.natural.min(0.5 * h);
+            }
+            self.last_block = self.cut;
         }
-        self.last_block = self.cut;
     }
 
     /// Returns the factor by which the step shrinks.
@@ -106,7 +111,7 @@ mod tests {
 
     #[test]
     fn the_quick_root_is_within_its_stated_error() {
-        for n in [4, 9, 14, 20] {
+        for n in [4, 9, 14, 16, 20] {
             for step in -300..300 {
                 let x = libm::pow(1.37, f64::from(step));
                 assert!((root(x, n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);

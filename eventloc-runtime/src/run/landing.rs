@@ -9,7 +9,7 @@ use crate::step::{larger, snap, survey};
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
-const REACH: f64 = 0.25;
+const REACH: f64 = 0.3;
 
 /// After a failure the next landing waits until it is this much shorter.
 const RETRY: f64 = 0.3;

@@ -8,7 +8,7 @@ use crate::step::{Guess, TimeFailure, larger, settle};
 
 /// A step that meets a surface is cut to this share of the way there. The rest covers the error of
 /// the estimate, and is short enough for one landing.
-const APPROACH: f64 = 0.95;
+const APPROACH: f64 = 0.9;
 
 /// From a path this much too long, the predictor is worse than a fresh one.
 const USELESS_PATH: f64 = 0.26;

@@ -1,5 +1,5 @@
 //! The error of a time step. One more evaluation, at the Lobatto nodes, measures the defect of the
-//! path, and gives the field at the end of the step.
+//! path, polishes the end of the step, and gives the field there.
 
 use fearless_simd::Simd;
 
@@ -56,7 +56,7 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
 
         let (mut x1, mut f1, mut omitted) = ([0.0; N], [0.0; N], [0.0; N]);
         let (mut moments, mut slopes, mut total) = (t.lift(0.0), t.lift(0.0), t.lift(0.0));
-        let (mut units, mut weights) = ([0.0; N], [0.0; N]);
+        let [mut units, mut weights, mut polish, mut twice_integrated] = [[0.0; N]; 4];
         for i in 0..N {
             (x1[i], f1[i]) = (x[i].row()[LANES - 1], f[i].row()[LANES - 1]);
             units[i] = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
@@ -69,7 +69,12 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
             if P::SOURCES[i].is_none() {
                 let shared = slope * Lanes::load(simd, &SHARED_MOMENTS);
                 let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - shared;
-                let defect = (f[i].through(&CHECK_MOMENTS) + known).abs();
+                let defect = f[i].through(&CHECK_MOMENTS) + known;
+                // The integral of the defect is what one more iteration would add to the end.
+                let [mean, tilt, ..] = defect.row();
+                polish[i] = h * mean;
+                twice_integrated[i] = 0.5 * mean - tilt * (1.0 / 6.0);
+                let defect = defect.abs();
                 omitted[i] = defect.row()[LEADING_MOMENT];
                 moments = moments.larger(defect.times(weights[i]));
                 total = total + defect;
@@ -77,8 +82,9 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         });
         let mut leading = moments.row()[LEADING_MOMENT];
         unrolled!(i < N => {
-            // A position leaves out the integrals of the last term of its acceleration and the next.
             if let Some(j) = P::SOURCES[i] {
+                polish[i] = h * gains[i] * h * twice_integrated[j];
+                // A position leaves out the integrals of its acceleration's last term and the next.
                 let terms = self.path.slope[j][LANES - 1].abs() + omitted[j];
                 omitted[i] = INTEGRAL_TAIL * (h * gains[i]).abs() * terms;
                 leading = larger(leading, omitted[i] * weights[i]);
@@ -98,6 +104,13 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
         let squared =
             SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
         let truncation = larger(leading * propagator.row()[LEADING_MOMENT], squared);
+        let doubtful = doubtful(simd, scene, self.path, x, &polish);
+        // Only the cheap test covers the way from the path to the polished end.
+        if doubtful == 0 {
+            for i in 0..N {
+                x1[i] += polish[i];
+            }
+        }
         Ok(Checked {
             x: x1,
             f: f1,
@@ -106,7 +119,7 @@ impl<P: Model<N>, const N: usize> TimeStep<'_, P, N> {
             interior: STRAY_PER_MOMENT * leading,
             strain,
             converged,
-            doubtful: doubtful(simd, scene, self.path, x),
+            doubtful,
         })
     }
 }

@@ -46,14 +46,15 @@ pub(super) struct Verdict {
 }
 
 /// The one cheap test that the usual time step passes: the enclosure of g alone, over the cells
-/// between the check nodes, where the path is `x`. Returns a bit for each surface that it does not
-/// clear.
+/// between the check nodes, where the path is `x`, and as far off it as `shift`. Returns a bit for
+/// each surface in play that it does not clear.
 #[inline(always)]
 pub(super) fn doubtful<S: Simd, P: Model<N>, const N: usize>(
     simd: S,
     scene: &Scene<P, N>,
     path: &Path<N>,
     x: &[Lanes<S>; N],
+    shift: &[f64; N],
 ) -> u64 {
     let t = Lanes::load(simd, &CHECK_NODES).affine(path.h, path.start.t);
     let time = Interval::between(t.shifted(path.start.t), t);
@@ -62,15 +63,18 @@ pub(super) fn doubtful<S: Simd, P: Model<N>, const N: usize>(
     for i in 0..N {
         if P::WATCHED[i] {
             let left = x[i].shifted(path.x0[i]);
-            let bulge = (widths * widths)
-                .affine(curvature(simd, path.h, &path.slope[i]) / 8.0, path.stray[i]);
+            let bulge = (widths * widths).affine(
+                curvature(simd, path.h, &path.slope[i]) / 8.0,
+                path.stray[i] + shift[i].abs(),
+            );
             ranges[i] = Interval { lo: left.smaller(x[i]) - bulge, hi: left.larger(x[i]) + bulge };
         }
     }
     let mut doubtful = 0;
     for surface in 0..P::SURFACES.len() {
         let g = scene.kernels.problem.eval_level(surface, time, &ranges);
-        doubtful |= u64::from(!g.times(scene.walls[surface].side).hi.all_below(0.0)) << surface;
+        let side = scene.walls[surface].side;
+        doubtful |= u64::from(side != 0.0 && !g.times(side).hi.all_below(0.0)) << surface;
     }
     doubtful
 }

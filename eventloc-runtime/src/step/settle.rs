@@ -13,6 +13,9 @@ const PASSES: usize = 8;
 /// like a root, on which it gains a bit each time.
 const PROJECTIONS: usize = 20;
 
+/// The bound on the round-off in g allows four ε for each operation. This is the usual half.
+const CLOSE_SHARE: f64 = 0.125;
+
 /// Moves the point until every field boundary admits it, or returns a surface that does not.
 /// `switch_side` replaces the side of the switching surface while sliding.
 pub(crate) fn settle<P: Model<N>, const N: usize>(
@@ -58,7 +61,9 @@ pub(crate) fn snap<P: Model<N>, const N: usize>(
     let mut reading = scene.kernels.reading(surface, *t, x);
     let (residual, mut damping) = (reading.slope.g, 1.0);
     for _ in 0..PROJECTIONS {
-        if reading.slope.g == 0.0 {
+        // One more projection puts a point on a plane exactly. On a curved surface it gains nothing.
+        let enough = if P::SURFACES[surface].flat { 0.0 } else { -CLOSE_SHARE * reading.noise };
+        if (enough..=0.0).contains(&reading.slope.g) {
             break;
         }
         let last = reading.slope.g.abs() <= reading.noise;

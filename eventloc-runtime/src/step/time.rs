@@ -16,8 +16,8 @@ use crate::number::{LANES, Lanes, Real, Row, unrolled};
 const MOST_ITERATIONS: u32 = 28;
 
 /// The share of the tolerance that is left to the iteration. Its error has the same sign in every
-/// step, so it adds up over a run.
-const ITERATION_SHARE: f64 = 0.05;
+/// step, so it adds up over a run. As a rule the check then takes off most of it.
+const ITERATION_SHARE: f64 = 0.1;
 
 /// The changes peak after about hL iterations, and no useful step has a larger hL than this.
 const PATIENCE: u32 = 6;
