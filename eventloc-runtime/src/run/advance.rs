@@ -21,11 +21,11 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         loop {
             match self.plan()? {
                 Plan::Step(stride) => {
-                    let outcome = instructions.run(Alone(self.time_step(stride)));
+                    let outcome = instructions.run(Alone(&mut self.time_step(stride)));
                     self.conclude_step(stride, &outcome)?;
                 }
                 Plan::Land(landing) => {
-                    let outcome = instructions.run(Alone(self.landing_step(landing)));
+                    let outcome = instructions.run(Alone(&mut self.landing_step(landing)));
                     self.conclude_landing(&landing, &outcome)?;
                 }
                 Plan::Return(event) => return Ok(event),

@@ -18,13 +18,15 @@ pub(crate) trait FixedPoint {
     fn finish<S: Simd>(&mut self, simd: S, iterate: &mut Self::Iterate<S>) -> Self::Output;
 }
 
-pub(crate) struct Alone<F>(pub F);
+/// Borrowed, since a kernel would copy the step in wider pieces than it was just written in, which
+/// stalls the processor.
+pub(crate) struct Alone<'a, F>(pub &'a mut F);
 
-impl<F: FixedPoint> Task for Alone<F> {
+impl<F: FixedPoint> Task for Alone<'_, F> {
     type Output = F::Output;
 
     #[inline(always)]
-    fn run<S: Simd>(mut self, simd: S) -> F::Output {
+    fn run<S: Simd>(self, simd: S) -> F::Output {
         let mut iterate = self.0.begin(simd);
         while !self.0.improve(simd, &mut iterate) {}
         self.0.finish(simd, &mut iterate)
