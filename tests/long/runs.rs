@@ -42,6 +42,20 @@ fn an_equilibrium_on_the_surface_is_never_reached() {
     }
 }
 
+/// The least that a bounce can take is one attempt that meets the floor, one step and one landing.
+#[test]
+fn repeated_bounces_waste_no_landings() {
+    let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    for tolerance in [1e-6, 1e-10, 1e-13] {
+        let mut run = ball.solver().tolerance(tolerance).start(0.0, [1.0, 0.0]);
+        let bounces = events_until(&mut run, 200.0);
+        assert_eq!(bounces.len(), 100);
+        assert_close(bounces[99].t, 199.0, 10.0 * tolerance * (1.0 + 199.0));
+        let stats = run.stats();
+        assert!(stats.steps + stats.rejected < 330, "{stats:?} at {tolerance:e}");
+    }
+}
+
 #[test]
 fn a_billiard_stays_on_its_quartic_table() {
     let problem = event_problem! {

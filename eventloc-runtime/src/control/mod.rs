@@ -1,5 +1,6 @@
 //! Decisions about steps: how long the next one is, and when to give up.
 
+mod approach;
 mod crossing;
 mod pile_up;
 mod pull;
@@ -7,6 +8,7 @@ mod settings;
 mod stall;
 mod step_size;
 
+pub(crate) use approach::Approach;
 pub(crate) use crossing::first_crossing;
 pub(crate) use pile_up::{History, Repeat};
 pub(crate) use pull::{Pull, Slide};

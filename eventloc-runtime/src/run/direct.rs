@@ -53,7 +53,8 @@ pub(crate) fn direct<P: Model<N>, const N: usize>(
         let scene = Scene { kernels, walls: &[], tolerance, mode: Mode::Below };
         let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
         let landing = Landing { surface, scale: 1.0, h, rate, time_unit, guarded: false };
-        let mut step = LandingStep { scene, from: &state, landing, path: &mut path, stats: &mut stats };
+        let mut step =
+            LandingStep { scene, from: &state, landing, path: &mut path, stats: &mut stats };
         let step = match kernels.instructions.run(Alone(&mut step)) {
             Ok(landed) => landed.step,
             Err(LandingFailure::Turning) => return fail(Cause::NotTransversal, &state),

@@ -1,6 +1,6 @@
 //! The state of a run between calls.
 
-use crate::control::{Stall, StepSize};
+use crate::control::{Approach, Stall, StepSize};
 use crate::report::EventKind;
 use crate::step::{Clock, Guess, Mode, Path, State, Stats};
 
@@ -20,6 +20,7 @@ pub(crate) struct Engine<const N: usize> {
     pub(super) last_fired: Option<usize>,
 
     pub(super) size: StepSize,
+    pub(super) approach: Approach,
     pub(super) stall: Stall,
     /// The time since the last event or change.
     pub(super) flight: f64,
@@ -83,6 +84,7 @@ impl<const N: usize> Engine<N> {
             },
             last_fired: None,
             size: StepSize::UNKNOWN,
+            approach: Approach::CAUTIOUS,
             stall: Stall::default(),
             flight: 0.0,
             longest: 0.0,

@@ -6,10 +6,6 @@ use crate::model::Model;
 use crate::report::Error;
 use crate::step::{Guess, TimeFailure, larger, settle};
 
-/// A step that meets a surface is cut to this share of the way there. The rest covers the error of
-/// the estimate, and is short enough for one landing.
-const APPROACH: f64 = 0.9;
-
 /// From a path this much too long, the predictor is worse than a fresh one.
 const USELESS_PATH: f64 = 0.26;
 
@@ -67,7 +63,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
         theta: f64,
     ) -> Result<(), Error> {
         // The survey reports zero for a crossing in its very first cell.
-        let factor = larger(1e-3, APPROACH * theta);
+        let factor = larger(1e-3, self.run.approach.cut(theta));
         self.run.size.block(h, factor);
         let wall = self.walls[surface];
         if wall.touching && wall.rate >= 0.0 && self.run.stall.failures >= PRESSING_FAILURES {

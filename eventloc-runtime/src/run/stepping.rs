@@ -88,6 +88,7 @@ impl<P: Model<N>, const N: usize> Driver<'_, P, N> {
             interior / allowed,
             step.strain,
         );
+        run.approach.succeed();
         let tiny = !last && h <= 4.0 * f64::EPSILON * run.flight;
         run.stall.succeed(tiny, || step.x.iter().fold(0.0, |size, x| larger(size, x.abs())));
         let clock =
