@@ -1,10 +1,13 @@
 //! Timing on a noisy machine: short turns, taken in rotation, of which the fastest counts.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Long beside the clock's resolution, and short beside the machine's changes of speed.
 const TURN_SECONDS: f64 = 2e-3;
 const ROUNDS: usize = 25;
+
+/// A shared core is slow for a second or so at a time, and not by the same factor for every solver.
+const RACE: Duration = Duration::from_secs(4);
 
 /// The seconds for one call.
 #[derive(Clone, Copy)]
@@ -29,10 +32,20 @@ pub fn timer<'a, T>(mut call: impl FnMut() -> T + 'a) -> Timer<'a> {
 
 /// The seconds for one call of each.
 pub fn race(timers: &mut [Timer]) -> Vec<f64> {
+    fastest_turns(timers, RACE)
+}
+
+/// A short race, which is close enough for a logarithmic plot.
+pub fn sprint(timers: &mut [Timer]) -> Vec<f64> {
+    fastest_turns(timers, Duration::ZERO)
+}
+
+fn fastest_turns(timers: &mut [Timer], at_least: Duration) -> Vec<f64> {
     let mut calibrate = |timer: &mut Timer| (TURN_SECONDS / timer(3).gross).ceil() as usize;
     let repeats: Vec<usize> = timers.iter_mut().map(&mut calibrate).collect();
     let mut best = vec![Turn { gross: f64::INFINITY, overhead: f64::INFINITY }; timers.len()];
-    for _ in 0..ROUNDS {
+    let began = Instant::now();
+    for _ in (0..).take_while(|&round| round < ROUNDS || began.elapsed() < at_least) {
         for ((timer, best), &repeats) in timers.iter_mut().zip(&mut best).zip(&repeats) {
             let turn = timer(repeats);
             *best = Turn {

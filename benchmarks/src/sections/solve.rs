@@ -4,7 +4,7 @@ use super::plot::{Curve, Panel, work_precision};
 use super::table;
 use crate::solvers::{Contender, Diffsol, ERRORS, Eventloc, Heyoka, Ivp, Python, ladder, loosest};
 use crate::suite::Case;
-use crate::timing::{Timer, geometric_mean, least, race};
+use crate::timing::{Timer, geometric_mean, least, race, sprint};
 use crate::{Outcome, each_case, in_package};
 
 const SOLVERS: usize = 5;
@@ -62,7 +62,7 @@ fn measure<C: Case<N>, const N: usize>(case: C, python: &Python) -> Measured {
     let curve = |(solver, ladder): (&&dyn Contender<C, N>, &Vec<(f64, f64)>)| {
         let rungs: Vec<_> = ladder.iter().step_by(3).filter(|rung| rung.1 < 1e-2).collect();
         let times =
-            race(&mut rungs.iter().map(|rung| solver.timer(case, rung.0)).collect::<Vec<_>>());
+            sprint(&mut rungs.iter().map(|rung| solver.timer(case, rung.0)).collect::<Vec<_>>());
         Curve {
             solver: solver.name(),
             points: rungs.iter().map(|rung| rung.1).zip(times).collect(),
