@@ -32,20 +32,11 @@ pub fn timer<'a, T>(mut call: impl FnMut() -> T + 'a) -> Timer<'a> {
 
 /// The seconds for one call of each.
 pub fn race(timers: &mut [Timer]) -> Vec<f64> {
-    fastest_turns(timers, RACE)
-}
-
-/// A short race, which is close enough for a logarithmic plot.
-pub fn sprint(timers: &mut [Timer]) -> Vec<f64> {
-    fastest_turns(timers, Duration::ZERO)
-}
-
-fn fastest_turns(timers: &mut [Timer], at_least: Duration) -> Vec<f64> {
     let mut calibrate = |timer: &mut Timer| (TURN_SECONDS / timer(3).gross).ceil() as usize;
     let repeats: Vec<usize> = timers.iter_mut().map(&mut calibrate).collect();
     let mut best = vec![Turn { gross: f64::INFINITY, overhead: f64::INFINITY }; timers.len()];
     let began = Instant::now();
-    for _ in (0..).take_while(|&round| round < ROUNDS || began.elapsed() < at_least) {
+    for _ in (0..).take_while(|&round| round < ROUNDS || began.elapsed() < RACE) {
         for ((timer, best), &repeats) in timers.iter_mut().zip(&mut best).zip(&repeats) {
             let turn = timer(repeats);
             *best = Turn {

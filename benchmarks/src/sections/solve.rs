@@ -4,7 +4,7 @@ use super::plot::{Curve, Panel, work_precision};
 use super::table;
 use crate::solvers::{Contender, Diffsol, ERRORS, Eventloc, Heyoka, Ivp, Python, ladder, loosest};
 use crate::suite::Case;
-use crate::timing::{Timer, geometric_mean, least, race, sprint};
+use crate::timing::{Timer, geometric_mean, least, race};
 use crate::{Outcome, each_case, in_package};
 
 const SOLVERS: usize = 5;
@@ -59,17 +59,24 @@ fn measure<C: Case<N>, const N: usize>(case: C, python: &Python) -> Measured {
             Some(Cell { seconds: times.next()?, evaluations, beyond, allocations, far_side })
         })
     };
-    let curve = |(solver, ladder): (&&dyn Contender<C, N>, &Vec<(f64, f64)>)| {
-        let rungs: Vec<_> = ladder.iter().step_by(3).filter(|rung| rung.1 < 1e-2).collect();
-        let times =
-            sprint(&mut rungs.iter().map(|rung| solver.timer(case, rung.0)).collect::<Vec<_>>());
-        Curve {
-            solver: solver.name(),
-            points: rungs.iter().map(|rung| rung.1).zip(times).collect(),
-        }
-    };
-    let curves = solvers.iter().zip(&ladders).map(curve).collect();
+    let curves = curves(case, &solvers, &ladders);
     Measured { rows: ERRORS.map(row).into(), panel: Panel { problem: C::NAME, curves } }
+}
+
+/// One race for all the points, so that a slow spell does not shift one curve against another.
+fn curves<C: Case<N>, const N: usize>(
+    case: C,
+    solvers: &[&dyn Contender<C, N>; SOLVERS],
+    ladders: &[Vec<(f64, f64)>; SOLVERS],
+) -> Vec<Curve> {
+    let rungs = |i: usize| ladders[i].iter().step_by(3).filter(|rung| rung.1 < 1e-2);
+    let timers = |i: usize| rungs(i).map(move |rung| solvers[i].timer(case, rung.0));
+    let mut times = race(&mut (0..SOLVERS).flat_map(timers).collect::<Vec<_>>()).into_iter();
+    let curve = |i: usize| Curve {
+        solver: solvers[i].name(),
+        points: rungs(i).map(|rung| rung.1).zip(&mut times).collect(),
+    };
+    (0..SOLVERS).map(curve).collect()
 }
 
 fn print_times(problems: &[Measured], names: &[&str]) {
