@@ -52,6 +52,16 @@ impl Scope {
             |binding: &Binding| matches!(binding, Binding::Component(_) | Binding::Array { .. });
         self.0.iter().filter(move |(_, binding)| of_state(binding)).map(|(name, _)| name.as_str())
     }
+
+    /// The length n of the state, if its components are `x1` … `xn`.
+    pub fn numbered_length(&self) -> Option<usize> {
+        let length = self.components().count();
+        let in_place = |index: usize| {
+            let binding = self.get(&format!("x{}", index + 1));
+            matches!(binding, Some(Binding::Component(at)) if at == index)
+        };
+        (length > 0 && (0..length).all(in_place)).then_some(length)
+    }
 }
 
 /// The candidate that `name` is most likely a slip for: one edit in three letters, and not all of

@@ -173,8 +173,7 @@ impl<'a> Parser<'a> {
             return "write `exp(x)` for e^x, or declare it in `params`".to_owned();
         }
         let numbered = name.strip_prefix('x').is_some_and(|number| number.parse::<usize>().is_ok());
-        if numbered && self.scope.get("x1").is_some() {
-            let count = self.scope.components().count();
+        if numbered && let Some(count) = self.scope.numbered_length() {
             return format!("the state has length {count}, as `f` has, and starts at `x1`");
         }
         match suggestion(name, self.scope.names().chain(["pi"])) {
