@@ -45,9 +45,11 @@
 #![no_std]
 
 pub use eventloc_runtime::{
-    Error, ErrorKind, Event, EventKind, Info, IntoState, Problem, Run, Solver, Stats, Step,
-    nalgebra,
+    End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, NonStiff, Problem, Run,
+    Sensitivities, Solver, Stats, Step, Stiff, math, nalgebra,
 };
+#[cfg(feature = "alloc")]
+pub use eventloc_runtime::{Samples, Solution, SolveError};
 
 /// The macro, and the trait whose methods solve what it defines.
 pub mod prelude {

@@ -9,8 +9,22 @@ pub const NESTING: usize = 256;
 pub const TOKENS: usize = 50_000;
 /// A step keeps about a kilobyte of stack for each component.
 pub const DIMENSION: usize = 512;
-/// A run keeps its simultaneous events in the bits of one word.
-pub const EVENTS: usize = 64;
+/// A run keeps about 150 bytes for each event, on the stack.
+pub const EVENTS: usize = 2048;
+/// The events, two for each jump, and one for each kink.
+pub const SURFACES: usize = 4096;
+/// The slides that a run can hold at once. The runtime has the same number.
+pub const SLIDES: usize = 32;
+/// The turns of a loop, or of nested loops together, and the length of an array.
+pub const LOOP: usize = 100_000;
+/// What loops and local functions may expand to: operands read, and distinct operations. Beyond, the
+/// compiler takes many minutes.
+pub const OPERANDS: usize = 1_000_000;
+pub const OPERATIONS: usize = 200_000;
+/// The length of an array parameter. A longer table is better kept in a Rust constant.
+pub const PARAMETER: usize = 4096;
+/// The operations of one tape, as in the runtime.
+pub const TAPE: usize = 2048;
 pub const DEGREE: u32 = 256;
 /// The runtime holds two vectors of coefficients. Order 32 is beyond any use in `f64`.
 pub const S: usize = 16;

@@ -1,7 +1,7 @@
 //! The solver behind `eventloc`. Depend on that crate, not on this one.
 //!
-//! Data flows one way: `number` → `model` → `step` → `control` → `run` → `api`, with `report`
-//! holding what comes out.
+//! Data flows one way: `number` → `model` → `path` → `surface` → `step` → `control` →
+//! `sensitivity` → `run` → `ensemble` → `api`, with `report` holding what comes out.
 
 #![no_std]
 // Index loops over several arrays unroll where iterator chains and their closures are not inlined
@@ -10,28 +10,44 @@
 // `!(a < b)` is how a NaN is made to fail a test.
 #![allow(clippy::neg_cmp_op_on_partial_ord)]
 
+#[cfg(feature = "alloc")]
+extern crate alloc;
 #[cfg(feature = "std")]
 extern crate std;
 
 mod api;
 mod control;
+mod ensemble;
 #[allow(missing_docs, reason = "an interface for generated code only")]
 mod model;
 #[allow(missing_docs, reason = "an interface for generated code only")]
 mod number;
+mod path;
 mod report;
 mod run;
+mod sensitivity;
 mod step;
+mod surface;
 
-pub use api::{Info, IntoState, Problem, Run, Solver};
+pub use api::{Info, IntoState, Method, NonStiff, Problem, Run, Sensitivities, Solver, Stiff};
+#[cfg(feature = "alloc")]
+pub use api::{Samples, Solution, SolveError};
 pub use nalgebra;
-pub use report::{Error, ErrorKind, Event, EventKind, Step};
+pub mod math;
+pub use report::{End, Error, ErrorKind, Event, EventKind, Step};
 pub use step::Stats;
 
 /// What generated code names. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::api::{Info, Problem, info};
-    pub use crate::model::{Block, Model, Page, Role, Rule, Slope, Surface, closure};
-    pub use crate::number::{Function, InstructionSet, Point, Real, Tile};
+    pub use crate::model::support::*;
+    pub use crate::model::{
+        Action, Array, Block, Cells, Component, Edge, Effect, Layout, Model, Op, Page, Role, Rule,
+        Shape, Slope, Surface, Switch, Table, Tape, Target,
+    };
+    pub use crate::number::{
+        Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Tile, Unary,
+        first_disorder, knot, segment,
+    };
 }

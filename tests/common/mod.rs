@@ -1,14 +1,15 @@
 //! Problems and checks that the test programs share.
 
-#![allow(dead_code, reason = "each test program uses its own part")]
+#![allow(dead_code, unused_macros, reason = "each test program uses its own part")]
 
+pub mod models;
 pub mod suite;
 
 use std::cell::Cell;
 
 use eventloc::__private::InstructionSet;
 use eventloc::prelude::*;
-use eventloc::{Error, ErrorKind, Event, Run, Solver};
+use eventloc::{Error, ErrorKind, Event, Method, Run, Solver};
 use proptest::test_runner::{Config, RngSeed};
 
 event_problem! {
@@ -99,7 +100,10 @@ pub fn on_each_level<P: Problem<N>, const N: usize>(
 }
 
 #[track_caller]
-pub fn events_until<P: Problem<N>, const N: usize>(run: &mut Run<P, N>, t1: f64) -> Vec<Event<N>> {
+pub fn events_until<P: Problem<N>, const N: usize, M: Method>(
+    run: &mut Run<P, N, M>,
+    t1: f64,
+) -> Vec<Event<N>> {
     let events: Result<Vec<_>, _> =
         std::iter::from_fn(|| run.advance(t1).transpose()).take(1_000_000).collect();
     let events = events.unwrap();
@@ -121,6 +125,24 @@ pub fn events_and_error<P: Problem<N>, const N: usize>(
         }
     }
     panic!("the events do not end");
+}
+
+/// The times of the events of this name.
+pub fn times<const N: usize>(events: &[Event<N>], name: &str) -> Vec<f64> {
+    events.iter().filter(|event| event.name == name).map(|event| event.t).collect()
+}
+
+pub fn names<const N: usize>(events: &[Event<N>]) -> Vec<&'static str> {
+    events.iter().map(|event| event.name).collect()
+}
+
+#[track_caller]
+pub fn assert_all_close(found: &[f64], expected: impl IntoIterator<Item = f64>, within: f64) {
+    let expected: Vec<f64> = expected.into_iter().collect();
+    assert_eq!(found.len(), expected.len(), "{found:?}");
+    for (found, expected) in found.iter().zip(expected) {
+        assert_close(*found, expected, within);
+    }
 }
 
 pub fn seeded(cases: u32) -> Config {

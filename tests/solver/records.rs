@@ -2,21 +2,10 @@
 
 use std::f64::consts::{FRAC_PI_6, PI, TAU};
 
+use eventloc::EventKind;
 use eventloc::prelude::*;
-use eventloc::{Event, EventKind};
 
 use crate::common::*;
-
-fn times<const N: usize>(events: &[Event<N>], name: &str) -> Vec<f64> {
-    events.iter().filter(|event| event.name == name).map(|event| event.t).collect()
-}
-
-#[track_caller]
-fn assert_times(found: &[f64], expected: impl IntoIterator<Item = f64>, within: f64) {
-    let expected: Vec<f64> = expected.into_iter().collect();
-    assert_eq!(found.len(), expected.len(), "{found:?}");
-    found.iter().zip(expected).for_each(|(found, expected)| assert_close(*found, expected, within));
-}
 
 #[test]
 fn three_roots_of_a_cubic_in_either_direction_of_time() {
@@ -35,10 +24,10 @@ fn three_roots_of_a_cubic_in_either_direction_of_time() {
         events.iter().map(|event| event.name).collect::<Vec<_>>(),
         ["both", "up", "both", "down", "both", "up"]
     );
-    assert_times(&times(&events, "both"), [1.0, 2.0, 3.0], 1e-9);
+    assert_all_close(&times(&events, "both"), [1.0, 2.0, 3.0], 1e-9);
     let events = events_until(&mut run, 0.0);
-    assert_times(&times(&events, "up"), [3.0, 1.0], 1e-8);
-    assert_times(&times(&events, "down"), [2.0], 1e-8);
+    assert_all_close(&times(&events, "up"), [3.0, 1.0], 1e-8);
+    assert_all_close(&times(&events, "down"), [2.0], 1e-8);
 }
 
 event_problem! {
@@ -51,7 +40,7 @@ event_problem! {
 #[test]
 fn a_section_is_met_once_in_each_of_a_thousand_turns() {
     let events = events_until(&mut Section { level: 0.5 }.start(0.0, [0.0, 1.0]), 1000.0 * TAU);
-    assert_times(
+    assert_all_close(
         &times(&events, "section"),
         (0..1000).map(|turn| FRAC_PI_6 + TAU * f64::from(turn)),
         1e-6,
@@ -70,7 +59,7 @@ fn a_brief_excursion_is_recorded() {
 fn starting_on_the_surface_is_no_event() {
     for speed in [1.0, -1.0] {
         let events = events_until(&mut Section { level: 0.0 }.start(0.0, [0.0, speed]), 7.0);
-        assert_times(&times(&events, "section"), [if speed > 0.0 { TAU } else { PI }], 1e-9);
+        assert_all_close(&times(&events, "section"), [if speed > 0.0 { TAU } else { PI }], 1e-9);
     }
     assert!(events_until(&mut Section { level: 0.0 }.start(0.0, [0.0, 0.0]), 7.0).is_empty());
 }
@@ -83,7 +72,11 @@ fn a_reset_that_jumps_over_the_surface_is_no_event() {
         events: { floor: { g: -y, reset: { v: -v / 2 } }, apex: { g: v, record: both } },
     };
     let (events, _) = events_and_error(&mut problem.start(0.0, [1.0, 0.0]), 4.0);
-    assert_times(&times(&events, "apex")[..20], (0..20).map(|n| 3.0 - 1.5 / 2f64.powi(n)), 1e-9);
+    assert_all_close(
+        &times(&events, "apex")[..20],
+        (0..20).map(|n| 3.0 - 1.5 / 2f64.powi(n)),
+        1e-9,
+    );
 }
 
 #[test]
@@ -91,7 +84,7 @@ fn the_jump_of_an_angle_is_no_event() {
     let problem =
         event_problem! { f: [-x2, x1], events: { ray: { g: atan2(x2, x1) - 1, record: both } } };
     let events = events_until(&mut problem.start(0.0, [1.0, 0.0]), 20.0);
-    assert_times(&times(&events, "ray"), (0..4).map(|turn| 1.0 + TAU * f64::from(turn)), 1e-8);
+    assert_all_close(&times(&events, "ray"), (0..4).map(|turn| 1.0 + TAU * f64::from(turn)), 1e-8);
 }
 
 #[test]
@@ -105,7 +98,7 @@ fn a_g_of_infinite_slope_is_no_jump() {
         };
         let events = events_until(&mut problem.start(0.0, [0.0, 1.0]), 10.0);
         let (up, down) = (level.asin(), PI - level.asin());
-        assert_times(&times(&events, "root"), [up, down, up + TAU, down + TAU], 1e-8);
+        assert_all_close(&times(&events, "root"), [up, down, up + TAU, down + TAU], 1e-8);
     }
 }
 
@@ -116,6 +109,6 @@ fn a_clock_and_a_flat_crossing_each_fire_once() {
         events: { tick: { g: sin(pi * t), record: both }, flat: { g: (x1 - 2.5)^3, record: both } },
     };
     let events = events_until(&mut problem.start(0.0, [0.0]), 5.5);
-    assert_times(&times(&events, "tick"), [1.0, 2.0, 3.0, 4.0, 5.0], 1e-12);
-    assert_times(&times(&events, "flat"), [2.5], 1e-9);
+    assert_all_close(&times(&events, "tick"), [1.0, 2.0, 3.0, 4.0, 5.0], 1e-12);
+    assert_all_close(&times(&events, "flat"), [2.5], 1e-9);
 }

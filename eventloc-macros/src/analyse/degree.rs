@@ -4,70 +4,87 @@
 //! difference of order ν + 1 is the first to vanish. The arithmetic is exact, so cancellation
 //! shows. Parameters get random values, and other functions are arbitrary ones.
 
-use crate::graph::{Binary, Graph, Id, Leaf, Node, Residue, Unary};
+use std::collections::HashMap;
+
+use crate::graph::{Binary, Graph, Id, Leaf, Node, Residue, Unary, opaque};
 use crate::limits;
 
 /// `None` if g is not a polynomial in the state and time.
-pub fn find(graph: &Graph, g: Id) -> Result<Option<u32>, String> {
-    let cone = graph.cone(&[g], &[]);
-    let mut values = vec![Residue::from(0); g.index() + 1];
+pub fn of_event(graph: &Graph, g: Id) -> Result<Option<u32>, String> {
+    match up_to(graph, g, limits::DEGREE) {
+        Some(0) => Err("g depends on neither the state nor the time, so it never changes sign; write it in terms of them".to_owned()),
+        None if is_polynomial(graph, g) => {
+            Err(format!("the degree of g is above the limit of {}; take a root or a logarithm of it", limits::DEGREE))
+        }
+        degree => Ok(degree),
+    }
+}
+
+/// The degree, if g is a polynomial of at most this one.
+pub fn up_to(graph: &Graph, g: Id, most: u32) -> Option<u32> {
+    let cone = graph.cone(&[g]);
+    let slots: HashMap<Id, usize> = cone.iter().enumerate().map(|(slot, &id)| (id, slot)).collect();
+    let operands: Vec<Vec<usize>> = cone
+        .iter()
+        .map(|&id| graph.node(id).operands().iter().map(|id| slots[id]).collect())
+        .collect();
+    let mut values = vec![Residue::from(0); cone.len()];
     // The differences of every order that end at the latest point.
     let mut differences: Vec<Residue> = Vec::new();
-    for order in 0..=limits::DEGREE + 1 {
-        for &id in cone.iter().filter(|&&id| order == 0 || graph.traits(id).varies()) {
-            values[id.index()] = on_line(graph.node(id), &values, order);
+    for order in 0..=most + 1 {
+        for (slot, &id) in
+            cone.iter().enumerate().filter(|(_, id)| order == 0 || graph.traits(**id).varies())
+        {
+            let operands: Vec<Residue> =
+                operands[slot].iter().map(|&operand| values[operand]).collect();
+            values[slot] = on_line(graph, id, &operands, order);
         }
-        let mut difference = values[g.index()];
+        let mut difference = values[cone.len() - 1];
         for earlier in &mut differences {
             difference = difference - std::mem::replace(earlier, difference);
         }
         differences.push(difference);
-        match order {
-            0 | 1 if difference == Residue::from(0) => {
-                return Err("g depends on neither the state nor the time, so it never changes sign; write it in \
-                            terms of them"
-                    .to_owned());
-            }
-            _ if difference == Residue::from(0) => return Ok(Some(order - 1)),
-            _ => {}
+        if difference == Residue::from(0) {
+            return Some(order.saturating_sub(1));
         }
     }
-    if is_polynomial(graph, &cone) {
-        return Err(format!(
-            "the degree of g is above the limit of {}; take a root or a logarithm of it",
-            limits::DEGREE
-        ));
-    }
-    Ok(None)
+    None
 }
 
-fn on_line(node: &Node, values: &[Residue], position: u32) -> Residue {
+fn on_line(graph: &Graph, id: Id, operands: &[Residue], position: u32) -> Residue {
     let coordinate = |axis: u64| {
         Residue::scrambled(&[1, axis])
             + Residue::scrambled(&[2, axis]) * Residue::from(i64::from(position))
     };
-    match *node {
+    match *graph.node(id) {
         Node::Leaf(Leaf::Number(number)) => number.exact,
         Node::Leaf(Leaf::Time) => coordinate(0),
         Node::Leaf(Leaf::State(index)) => coordinate(index as u64 + 1),
-        Node::Leaf(Leaf::Parameter(index)) => Residue::scrambled(&[3, index as u64]),
-        Node::Leaf(Leaf::Constant(path)) | Node::Call(path, _) => {
-            Residue::scrambled(&[4, path as u64])
+        Node::Leaf(Leaf::Imported(_)) => Residue::from(1),
+        Node::Unary(operation, _) => operation.exact(operands[0]),
+        Node::Binary(Binary::Pow, _, exponent) if whole(graph, exponent).is_some() => {
+            operands[0].pow(whole(graph, exponent).unwrap_or(1))
         }
-        Node::Unary(operation, a) => operation.exact(values[a.index()]),
-        Node::Binary(operation, a, b) => operation.exact(values[a.index()], values[b.index()]),
+        Node::Binary(operation, ..) => operation.exact(operands[0], operands[1]),
+        Node::Select(..) => operands[2] + operands[0] * (operands[1] - operands[2]),
+        _ => opaque(id, operands),
     }
 }
 
+fn whole(graph: &Graph, id: Id) -> Option<i64> {
+    graph.value(id).filter(|n| n.fract() == 0.0).map(|n| n as i64)
+}
+
 /// Whether every varying node is a polynomial as written.
-fn is_polynomial(graph: &Graph, cone: &[Id]) -> bool {
-    cone.iter().filter(|&&id| graph.traits(id).varies()).all(|&id| match *graph.node(id) {
+pub fn is_polynomial(graph: &Graph, g: Id) -> bool {
+    graph.varying(&[g]).into_iter().all(|id| match *graph.node(id) {
         Node::Leaf(_) | Node::Unary(Unary::Neg | Unary::Powi(0..), _) => true,
+        Node::Unary(Unary::PowHalf(halves), _) => halves > 0 && halves % 2 == 0,
         Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,
-        Node::Binary(Binary::Div, _, divisor) => !graph.traits(divisor).varies(),
-        Node::Binary(Binary::Pow, _, exponent) => {
-            graph.value(exponent).is_some_and(|n| n > 0.0 && n.fract() == 0.0)
+        Node::Binary(Binary::Div, _, constant) | Node::Select(constant, ..) => {
+            !graph.traits(constant).varies()
         }
+        Node::Binary(Binary::Pow, _, exponent) => whole(graph, exponent).is_some_and(|n| n > 0),
         _ => false,
     })
 }

@@ -6,26 +6,59 @@ use std::f64::consts::{LN_2, LN_10};
 use crate::graph::{Binary, Graph, Id, Node, Unary};
 
 /// ∂g/∂node for each node that varies. A zero derivative has no entry.
-pub type Adjoints = BTreeMap<Id, Id>;
+pub type Adjoints = BTreeMap<Id, Adjoint>;
+
+#[derive(Clone, Copy)]
+pub struct Adjoint {
+    pub value: Id,
+    /// Whether the node is in a branch of a `min`, `max` or `if`. Where that is not taken, the adjoint
+    /// is zero, and the node may be NaN.
+    pub optional: bool,
+}
+
+impl Adjoint {
+    /// `term`, which has this as a factor, but zero where this is.
+    pub fn gate(self, graph: &mut Graph, term: Id) -> Id {
+        let is_plain =
+            term == self.value || *graph.node(term) == Node::Unary(Unary::Neg, self.value);
+        if self.optional && !is_plain { graph.binary(Binary::Gate, self.value, term) } else { term }
+    }
+}
 
 pub fn adjoints(graph: &mut Graph, g: Id) -> Adjoints {
-    let mut adjoints = Adjoints::from([(g, graph.integer(1))]);
-    for id in graph.cone(&[g], &[]).into_iter().rev() {
+    let mut adjoints = Adjoints::new();
+    adjoints.extend(
+        graph.traits(g).varies().then(|| (g, Adjoint { value: graph.integer(1), optional: false })),
+    );
+    for id in graph.varying(&[g]).into_iter().rev() {
         let Some(&adjoint) = adjoints.get(&id) else { continue };
-        for (position, operand) in graph.node(id).operands().into_iter().enumerate() {
+        let node = graph.node(id).clone();
+        for (position, operand) in node.operands().into_iter().enumerate() {
             if !graph.traits(operand).varies() {
                 continue;
             }
-            let mut rules = Rules(graph);
-            let term = match *rules.0.node(id) {
-                Node::Unary(operation, a) => rules.unary(operation, a, id, adjoint),
+            let (mut rules, seed) = (Rules(graph), adjoint.value);
+            let zero = rules.0.integer(0);
+            let term = match node {
+                Node::Unary(operation, a) => rules.unary(operation, a, id, seed),
                 Node::Binary(operation, a, b) => {
-                    rules.binary(operation, [a, b], position, id, adjoint)
+                    rules.binary(operation, [a, b], position, id, seed)
                 }
-                Node::Leaf(_) | Node::Call(..) => continue,
+                Node::Select(test, ..) if position == 1 => rules.0.select(test, seed, zero),
+                Node::Select(test, ..) => rules.0.select(test, zero, seed),
+                _ => continue,
             };
-            let sum = adjoints.remove(&operand).map_or(term, |earlier| rules.add(earlier, term));
-            if graph.value(sum) != Some(0.0) {
+            let term = adjoint.gate(rules.0, term);
+            let optional = adjoint.optional
+                || matches!(node, Node::Select(..) | Node::Binary(Binary::Min | Binary::Max, ..));
+            let sum = match adjoints.remove(&operand) {
+                Some(earlier) => Adjoint {
+                    value: rules.add(earlier.value, term),
+                    optional: optional && earlier.optional,
+                },
+                None => Adjoint { value: term, optional },
+            };
+            if graph.value(sum.value) != Some(0.0) {
                 adjoints.insert(operand, sum);
             }
         }
@@ -60,6 +93,8 @@ impl Rules<'_> {
             Unary::Sqrt => (self.scaled(seed, 0.5), y, true),
             Unary::Cbrt => (self.scaled(seed, 1.0 / 3.0), self.0.unary(Unary::Powi(2), y), true),
             Unary::Exp => (seed, y, false),
+            Unary::ExpM1 => (seed, self.0.unary(Unary::Exp, a), false),
+            Unary::Ln1p => (seed, above, true),
             // 1/(a ln base)
             Unary::Ln => (seed, a, true),
             Unary::Log2 => (self.scaled(seed, 1.0 / LN_2), a, true),
@@ -115,24 +150,27 @@ impl Rules<'_> {
                 let numerator = self.mul(minus_seed, y);
                 self.div(numerator, b)
             }
-            // (1 + sign(lead))/2, where the lead is positive if this operand is the one chosen.
+            // 1 for the operand that is chosen, and ½ at a tie.
             (Binary::Min | Binary::Max, _) => {
-                let (high, low) =
-                    if operation == Binary::Max { (own, other) } else { (other, own) };
-                let lead = self.0.binary(Binary::Sub, high, low);
-                let sign = self.0.unary(Unary::Sign, lead);
-                let (half, twice) = (self.scaled(seed, 0.5), self.add(one, sign));
-                self.mul(half, twice)
+                let [own, other] = [own, other].map(|id| {
+                    if operation == Binary::Min { self.0.unary(Unary::Neg, id) } else { id }
+                });
+                let share = self.0.binary(Binary::Share, own, other);
+                self.mul(seed, share)
             }
-            // b aᵇ⁻¹, y ln a
+            // b aᵇ⁻¹, y ln |a|. A negative base has a power only at a whole exponent, which cannot
+            // vary then.
             (Binary::Pow, 0) => {
                 let lowered = self.0.binary(Binary::Sub, b, one);
                 let (factor, power) = (self.mul(seed, b), self.0.power(a, lowered));
                 self.mul(factor, power)
             }
             (Binary::Pow, _) => {
-                let (factor, log) = (self.mul(seed, y), self.0.unary(Unary::Ln, a));
-                self.mul(factor, log)
+                let size = self.0.unary(Unary::Abs, a);
+                let log = self.0.unary(Unary::Ln, size);
+                let product = self.mul(y, log);
+                let slope = self.0.binary(Binary::Gate, y, product);
+                self.mul(seed, slope)
             }
             // a/y, b/y
             (Binary::Hypot, _) => {
@@ -143,12 +181,10 @@ impl Rules<'_> {
             (Binary::Atan2, _) => {
                 let squares = [a, b].map(|operand| self.0.unary(Unary::Powi(2), operand));
                 let radius2 = self.add(squares[0], squares[1]);
-                let (smooth, jump) =
-                    (self.div(other, radius2), self.0.binary(Binary::BranchCut, a, b));
-                let derivative = self.add(smooth, jump);
+                let derivative = self.div(other, radius2);
                 self.mul(signed_seed, derivative)
             }
-            (Binary::BranchCut, _) => self.0.integer(0),
+            (Binary::Share | Binary::Gate, _) => self.0.integer(0),
         }
     }
 

@@ -24,8 +24,3 @@ pub fn choose_k(s: usize, degree: Option<u32>) -> Result<usize, String> {
         )),
     }
 }
-
-/// Gauss collocation has the same order as any larger k. It is worth its tables if it saves vectors.
-pub fn draft_k(s: usize, k: usize) -> Option<usize> {
-    (k.div_ceil(LANES) > s.div_ceil(LANES)).then_some(s)
-}

@@ -1,63 +1,91 @@
-//! A checked model → its derivatives, degrees, methods and structure.
+//! A checked model → its surfaces, with their derivatives, degrees and methods, and its structure.
 
 mod degree;
+mod demand;
 mod differentiate;
+mod hold;
+mod level;
 mod method;
 mod rounding;
+mod signs;
 mod structure;
+mod surfaces;
 #[cfg(test)]
 mod tests;
 
 use syn::{Error, Result};
 
-use crate::check::Model;
-use crate::graph::{Id, Leaf, Node};
+use crate::check::{Field, Model, Trigger};
+use crate::graph::{Discrete, Id, Leaf};
+pub use hold::{Cells, Switch};
+pub use level::{Code, Derivatives, Level, Shape};
 pub use structure::Structure;
+pub use surfaces::{Edge, Kind, Surface};
 
 pub struct Problem {
+    /// Its fields read the branches of switches in place of their jumps.
     pub model: Model,
-    pub s: usize,
-    /// One for each event.
+    /// For each field, the condition under which it is the one in force.
+    pub conditions: Vec<Id>,
+    pub switches: Vec<Switch>,
     pub surfaces: Vec<Surface>,
+    /// The distinct event functions of the surfaces.
+    pub levels: Vec<Level>,
+    /// The surface of `direct`, and the degree of its g as it was written.
+    pub main: Option<(usize, Option<u32>)>,
+    /// The imports that must be ours, with where they are needed.
+    pub required: Vec<(usize, proc_macro2::Span)>,
+    pub s: usize,
     pub structure: Structure,
-}
-
-pub struct Surface {
-    pub degree: Option<u32>,
-    pub k: usize,
-    /// A cheaper k, for the early iterations of a landing.
-    pub draft_k: Option<usize>,
-    pub dt: Id,
-    pub dx: Vec<Id>,
-    /// A bound on the round-off in g.
-    pub noise: Id,
-    /// A bound on the difference between g in lanes and for one state, if there can be any.
-    pub doubt: Option<Id>,
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
     let s = method::choose_s(model.s, model.k);
-    let mut surfaces = Vec::new();
+    let mut degrees = Vec::new();
     for event in &model.events {
-        let graph = &mut model.graph;
-        let degree =
-            degree::find(graph, event.g).map_err(|message| Error::new(event.span, message))?;
-        let k = model.k.map_or_else(|| method::choose_k(s, degree), Ok);
-        let k = k.map_err(|message| Error::new(event.span, message))?;
-
-        let adjoints = differentiate::adjoints(graph, event.g);
-        let zero = graph.integer(0);
-        let (mut dt, mut dx) = (zero, vec![zero; model.dimension]);
-        for (&node, &adjoint) in &adjoints {
-            match graph.node(node) {
-                Node::Leaf(Leaf::Time) => dt = adjoint,
-                Node::Leaf(Leaf::State(index)) => dx[*index] = adjoint,
-                _ => {}
-            }
-        }
-        let (noise, doubt) = (rounding::noise(graph, &adjoints), rounding::doubt(graph, &adjoints));
-        surfaces.push(Surface { degree, k, draft_k: method::draft_k(s, k), dt, dx, noise, doubt });
+        let degree = event.trigger.g().map(|g| degree::of_event(&model.graph, g)).transpose();
+        degrees.push(degree.map_err(|message| Error::new(event.span, message))?.flatten());
     }
-    let structure = Structure::of(&mut model);
-    Ok(Problem { model, s, surfaces, structure })
+    let held = hold::hold(&mut model)?;
+    let conditions = conditions(&mut model, held.sides);
+    let (mut switches, required) = (held.switches, held.required);
+    let (mut surfaces, main) =
+        surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
+    let levels = level::describe(&mut model, &mut surfaces, s)?;
+    let structure = Structure::of(&mut model, &levels);
+    let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
+    Ok(Problem { model, conditions, switches, surfaces, levels, main, required, s, structure })
+}
+
+/// `sides` is the switch of `otherwise`.
+fn conditions(Model { graph, fields, .. }: &mut Model, sides: Option<usize>) -> Vec<Id> {
+    let (chooser, values): (Leaf, Vec<i32>) = match sides {
+        _ if fields.len() == 1 => return vec![graph.integer(1)],
+        Some(switch) => (Leaf::Branch(switch), vec![-1, 1]),
+        None => (Leaf::Mode, (0..fields.len() as i32).collect()),
+    };
+    let chooser = graph.leaf(chooser);
+    let condition = |value: i32| {
+        let value = graph.integer(value);
+        graph.discrete(Discrete::Equal, chooser, value)
+    };
+    values.into_iter().map(condition).collect()
+}
+
+impl Model {
+    /// The components of all the fields that are expressions.
+    fn field_roots(&self) -> Vec<Id> {
+        self.fields.iter().flat_map(Field::components).copied().collect()
+    }
+}
+
+impl Trigger {
+    fn with_g(self, g: Id) -> Self {
+        match self {
+            Self::Barrier(_) => Self::Barrier(g),
+            Self::Section { rising, falling, .. } => Self::Section { g, rising, falling },
+            Self::Switch(_) => Self::Switch(g),
+            clock => clock,
+        }
+    }
 }

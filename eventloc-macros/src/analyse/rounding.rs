@@ -17,7 +17,9 @@ pub fn noise(graph: &mut Graph, adjoints: &Adjoints) -> Id {
     let rounds = |node: &Node| {
         !matches!(
             node,
-            Node::Unary(Unary::Neg | Unary::Abs, _) | Node::Binary(Binary::Min | Binary::Max, ..)
+            Node::Unary(Unary::Neg | Unary::Abs, _)
+                | Node::Binary(Binary::Min | Binary::Max, ..)
+                | Node::Select(..)
         )
     };
     let nodes: Vec<Id> = adjoints.keys().copied().filter(|&id| rounds(graph.node(id))).collect();
@@ -33,6 +35,7 @@ pub fn doubt(graph: &mut Graph, adjoints: &Adjoints) -> Option<Id> {
         matches!(
             node,
             Node::Leaf(_)
+                | Node::Select(..)
                 | Node::Unary(Neg | Abs | Powi(_) | Sqrt, _)
                 | Node::Binary(Add | Sub | Mul | Div | Min | Max, ..)
         )
@@ -52,7 +55,8 @@ pub fn doubt(graph: &mut Graph, adjoints: &Adjoints) -> Option<Id> {
 fn bound(graph: &mut Graph, adjoints: &Adjoints, nodes: &[Id], unit: f64) -> Option<Id> {
     let mut sum = None;
     for node in nodes {
-        let effect = graph.binary(Binary::Mul, adjoints[node], *node);
+        let effect = graph.binary(Binary::Mul, adjoints[node].value, *node);
+        let effect = adjoints[node].gate(graph, effect);
         let size = graph.unary(Unary::Abs, effect);
         sum = Some(sum.map_or(size, |sum| graph.binary(Binary::Add, sum, size)));
     }

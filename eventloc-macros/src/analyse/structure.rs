@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::Level;
 use crate::check::{Field, Model};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 
@@ -15,6 +16,8 @@ pub struct Structure {
     pub moving: bool,
     /// Whether a field may read t.
     pub forced: bool,
+    /// Whether a field runs the user's own code, imports apart.
+    pub opaque: bool,
     pub large: bool,
     /// `Some(j)` at i if x_i' = gain · x_j, and x_j is not itself such a component.
     pub sources: Vec<Option<usize>>,
@@ -28,23 +31,16 @@ pub struct Structure {
 }
 
 impl Structure {
-    pub fn of(model: &mut Model) -> Self {
-        let graph = &mut model.graph;
-        let levels: Vec<Id> = model.events.iter().map(|event| event.g).collect();
-        let fields = || [Some(&model.field), model.otherwise.as_ref()].into_iter().flatten();
-        let lists: Vec<&[Id]> = fields()
-            .filter_map(|field| match field {
-                Field::Symbolic(components) => Some(components.as_slice()),
-                Field::Closure(_) => None,
-            })
-            .collect();
-        let opaque = lists.len() < fields().count();
-        let roots = lists.concat();
-        let cone = graph.cone(&roots, &[]);
+    pub fn of(model: &mut Model, levels: &[Level]) -> Self {
+        let (roots, dimension, graph) =
+            (model.field_roots(), model.components.len(), &mut model.graph);
+        let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
+        let (lists, varying): (Vec<&[Id]>, _) =
+            (model.fields.iter().map(Field::components).collect(), graph.varying(&roots));
 
-        let mut sources = vec![None; model.dimension];
-        let mut gains = vec![graph.integer(0); model.dimension];
-        for i in (0..model.dimension).filter(|_| !opaque) {
+        let mut sources = vec![None; dimension];
+        let mut gains = vec![graph.integer(0); dimension];
+        for i in (0..dimension).filter(|_| !closure) {
             let shared = lists.iter().all(|list| list[i] == lists[0][i]);
             if let Some((j, gain)) = proportional(graph, lists[0][i])
                 && shared
@@ -57,43 +53,38 @@ impl Structure {
         }
 
         let iterated = lists.iter().flat_map(|list| list.iter().zip(&sources));
-        let iterated = iterated.filter(|(_, source)| source.is_none()).map(|(&root, _)| root);
-        let read = components(graph, &iterated.collect::<Vec<_>>(), model.dimension);
-        let watched = components(graph, &levels, model.dimension);
+        let iterated: Vec<Id> =
+            iterated.filter(|(_, source)| source.is_none()).map(|(&root, _)| root).collect();
+        let (mut read, mut watched) = (vec![false; dimension], vec![false; dimension]);
+        graph.components(&iterated).into_iter().for_each(|i| read[i] = true);
+        levels.iter().flat_map(|level| &level.reads).for_each(|&i| watched[i] = true);
         Self {
             second_order: read.iter().zip(&sources).any(|(&read, source)| read && source.is_some()),
             read: read
                 .iter()
                 .zip(&watched)
-                .map(|(&read, &watched)| read || watched || opaque)
+                .map(|(&read, &watched)| read || watched || closure)
                 .collect(),
             watched,
-            moving: levels.iter().any(|&g| graph.traits(g).time),
-            forced: opaque || roots.iter().any(|&root| graph.traits(root).time),
-            large: opaque || cone.len() > LARGE_FIELD,
+            moving: levels.iter().any(|level| graph.traits(level.g).time),
+            forced: closure || roots.iter().any(|&root| graph.traits(root).time),
+            opaque: closure || roots.iter().any(|&root| graph.traits(root).opaque),
+            large: closure || varying.len() > LARGE_FIELD,
             sources,
             gains,
-            forcing: forcing(graph, &roots, &cone),
+            forcing: forcing(graph, &roots, &varying),
         }
     }
-}
-
-/// Which components `roots` read.
-fn components(graph: &Graph, roots: &[Id], dimension: usize) -> Vec<bool> {
-    let mut read = vec![false; dimension];
-    for id in graph.cone(roots, &[]) {
-        if let Node::Leaf(Leaf::State(index)) = graph.node(id) {
-            read[*index] = true;
-        }
-    }
-    read
 }
 
 /// The component and the constant factor, if `id` is their product.
 fn proportional(graph: &mut Graph, mut id: Id) -> Option<(usize, Id)> {
     let mut gain = graph.integer(1);
     loop {
-        let constant = |operand: Id| !graph.traits(operand).varies();
+        // A slide mixes branches, and the user's function is called at each stage.
+        let constant = |id: Id| {
+            !(graph.traits(id).varies() || graph.traits(id).branch || graph.traits(id).calls)
+        };
         (id, gain) = match *graph.node(id) {
             Node::Leaf(Leaf::State(index)) => return Some((index, gain)),
             Node::Unary(Unary::Neg, a) => (a, graph.unary(Unary::Neg, gain)),
@@ -108,12 +99,11 @@ fn proportional(graph: &mut Graph, mut id: Id) -> Option<(usize, Id)> {
     }
 }
 
-fn forcing(graph: &Graph, roots: &[Id], cone: &[Id]) -> Vec<Id> {
-    let of_state = |id: &Id| graph.traits(*id).state || graph.traits(*id).calls;
-    let operands = cone.iter().filter(|id| of_state(id)).flat_map(|&id| graph.node(id).operands());
-    let hoisted = |id: &Id| {
-        graph.traits(*id).time && !of_state(id) && !matches!(graph.node(*id), Node::Leaf(_))
-    };
+fn forcing(graph: &Graph, roots: &[Id], varying: &[Id]) -> Vec<Id> {
+    let stays = |id: &Id| graph.traits(*id).state || graph.traits(*id).calls;
+    let operands = varying.iter().filter(|id| stays(id)).flat_map(|&id| graph.node(id).operands());
+    let hoisted =
+        |id: &Id| graph.traits(*id).time && !stays(id) && !matches!(graph.node(*id), Node::Leaf(_));
     let nodes: BTreeSet<Id> = operands.chain(roots.iter().copied()).filter(hoisted).collect();
     nodes.into_iter().collect()
 }

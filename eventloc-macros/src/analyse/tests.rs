@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
-use super::{Problem, analyse};
+use super::{Code, Problem, analyse};
 use crate::graph::{Id, Leaf, Node};
 use crate::{check, parse};
 
@@ -151,7 +151,7 @@ fn binary(name: &str, a: f64, b: f64) -> (f64, [f64; 2]) {
 
 fn evaluate(problem: &Problem, root: Id, at: [f64; 3]) -> f64 {
     let (graph, mut values) = (&problem.model.graph, BTreeMap::<Id, f64>::new());
-    for id in graph.cone(&[root], &[]) {
+    for id in graph.cone(&[root]) {
         let value = match *graph.node(id) {
             Node::Leaf(Leaf::State(index)) => at[index],
             Node::Leaf(Leaf::Time) => at[2],
@@ -207,7 +207,7 @@ proptest! {
         prop_assume!(duals.iter().flatten().all(|value| value.abs() < 1e6));
         prop_assume!(duals.iter().any(|dual| dual[1].abs() > 1e-9));
         let problem = g.analysed().unwrap();
-        let surface = &problem.surfaces[0];
+        let Code::Compiled(surface) = &problem.levels[0].code else { panic!("a short g is compiled") };
         for (root, [_, expected, size]) in [surface.dx[0], surface.dx[1], surface.dt].into_iter().zip(duals) {
             let found = evaluate(&problem, root, at);
             prop_assert!((found - expected).abs() <= 1e-10 * size, "{}: {found} for {expected}", g.text());
@@ -221,7 +221,7 @@ proptest! {
         let sum = Tree::Operator('+', a.clone().into(), b.into());
         for g in [Tree::Operator('-', square(sum.clone()), square(a)), sum] {
             let expected = g.expanded().0.keys().map(|powers| powers.iter().sum()).max();
-            let found = g.analysed().ok().and_then(|problem| problem.surfaces[0].degree);
+            let found = g.analysed().ok().and_then(|problem| problem.main?.1);
             prop_assert_eq!(found, expected.filter(|&degree: &u32| degree > 0), "{}", g.text());
         }
     }

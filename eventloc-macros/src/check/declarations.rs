@@ -1,52 +1,123 @@
-//! The keys that introduce names: `state`, `params` and `let`.
+//! The keys `state` and `let`.
 
-use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
-use quote::quote;
+use std::rc::Rc;
+
+use proc_macro2::{Delimiter, Ident, Span, TokenTree};
 use syn::{Error, Result};
 
+use super::Context;
 use super::field::Written;
-use super::{Context, Parameter};
 use crate::graph::Leaf;
 use crate::limits;
 use crate::parse::tokens::{
-    attributes, contents, group, is_punct, is_word, split, starts_with_colon, unwrapped,
+    attributes, contents, group, is_group, is_punct, name_of, split, unwrapped,
 };
-use crate::parse::{self, Binding, Entry, Purpose};
+use crate::parse::{self, Binding, Entry, LocalFunction, Purpose, Reader, Value};
+
+/// One entry of `let`.
+pub(super) struct Let {
+    entry: Entry,
+    /// If it is a function.
+    arguments: Option<Vec<String>>,
+}
+
+pub(super) fn lets(entry: &Entry) -> Result<Vec<Let>> {
+    let expected = "named expressions, as in `let: { r2: x^2 + y^2 }`";
+    let list = contents(&group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?);
+    let read = |item: &[TokenTree]| match attributes(item).1 {
+        [name, TokenTree::Group(brackets), rest @ ..]
+            if brackets.delimiter() == Delimiter::Parenthesis =>
+        {
+            let mut arguments = Vec::new();
+            for item in split(&contents(brackets))? {
+                match &unwrapped(item)[..] {
+                    [TokenTree::Ident(name)] if !arguments.contains(&name_of(name)) => {
+                        arguments.push(name_of(name))
+                    }
+                    _ => {
+                        return Err(Error::new(
+                            item[0].span(),
+                            "expected a different name for each argument, as in `gap(i, j): ...`",
+                        ));
+                    }
+                }
+            }
+            Ok(Let {
+                entry: parse::entry(&[std::slice::from_ref(name), rest].concat())?,
+                arguments: Some(arguments),
+            })
+        }
+        [_, brackets, ..] if is_group(brackets, Delimiter::Bracket) => Err(Error::new(
+            brackets.span(),
+            "a `let` takes its length from its value; write `name: [...]`",
+        )),
+        _ => Ok(Let { entry: parse::entry(item)?, arguments: None }),
+    };
+    split(&list)?.into_iter().map(read).collect()
+}
+
+/// A reader that knows the `let`s which need neither the state nor a parameter, and so can be sizes.
+pub(super) fn sizes(lets: &[Let]) -> Reader {
+    let mut sizes = Reader::default();
+    for Let { entry: Entry { key, value }, arguments } in lets {
+        // A failure leaves a reader in the middle of something, so each gets a new one.
+        let mut trial = Reader::default();
+        (trial.scope, trial.graph) = (sizes.scope, sizes.graph);
+        let is_short = value.iter().all(|token| !is_group(token, Delimiter::Bracket));
+        if let Some(Ok(value)) = (arguments.is_none() && is_short)
+            .then(|| trial.value(value, key.span(), Purpose::Count))
+        {
+            trial.scope.define(key, Binding::Let(value));
+        }
+        (sizes.scope, sizes.graph) = (trial.scope, trial.graph);
+    }
+    sizes
+}
 
 impl Context {
-    pub(super) fn declare_state(&mut self, entry: Option<&Entry>, field: &Written) -> Result<()> {
+    pub(super) fn declare_state(
+        &mut self,
+        entry: Option<&Entry>,
+        field: &Written,
+        sizes: &mut Reader,
+    ) -> Result<()> {
         if let Some(entry) = entry {
-            self.dimension = self.declare_components(entry)?;
-            return Ok(());
+            return self.declare_components(entry, sizes);
         }
-        let Some(length) = field.length else {
-            let message = "the closure does not show how many components there are; add `state`, as in `state: [x; 3]`";
-            return Err(Error::new(field.span, message));
+        let numbered = |length: usize| {
+            (1..=length).map(|number| Ident::new(&format!("x{number}"), field.span)).collect()
         };
-        self.dimension = checked_dimension(length, field.span)?;
-        for index in 0..length {
-            let name = Ident::new(&format!("x{}", index + 1), field.span);
-            self.scope.declare(&name, Binding::Component(index))?;
-        }
-        Ok(())
+        let names: Vec<Ident> = match (field.names(), field.length()) {
+            (Some(names), _) => names,
+            (None, Some(length)) => numbered(checked_dimension(length, field.span)?),
+            (None, None) => {
+                let message = format!(
+                    "{} does not show how many components there are; add `state`, as in `state: [x; 3]`",
+                    field.kind()
+                );
+                return Err(Error::new(field.span, message));
+            }
+        };
+        names.iter().try_for_each(|name| self.declare_component(name, None))?;
+        checked_dimension(self.components.len(), field.span).map(drop)
     }
 
-    /// Returns the dimension.
-    pub(super) fn declare_components(&mut self, entry: &Entry) -> Result<usize> {
+    pub(super) fn declare_components(&mut self, entry: &Entry, sizes: &mut Reader) -> Result<()> {
         let expected = "a list of names, as in `state: [y, v]` or `state: [x; 3]`";
         let list = group(&entry.value, Delimiter::Bracket, entry.key.span(), expected)?;
-        let mut first = 0_usize;
         for item in split(&contents(&list))? {
-            let (name, binding, length) = match (&unwrapped(&item[..1])[..], &item[1..]) {
-                ([TokenTree::Ident(name)], []) => (name.clone(), Binding::Component(first), 1),
+            match (&unwrapped(&item[..1])[..], &item[1..]) {
+                ([TokenTree::Ident(name)], []) => self.declare_component(name, None)?,
                 ([TokenTree::Ident(name)], [semicolon, length @ ..])
                     if is_punct(semicolon, ';') =>
                 {
-                    let length = checked_dimension(
-                        parse::count(length, semicolon.span())?,
-                        item[item.len() - 1].span(),
+                    let length =
+                        usize::try_from(sizes.whole(length, semicolon.span(), "a length")?)
+                            .unwrap_or(0);
+                    self.declare_component(
+                        name,
+                        Some(checked_dimension(length, item[item.len() - 1].span())?),
                     )?;
-                    (name.clone(), Binding::Array { first, length }, length)
                 }
                 _ => {
                     return Err(Error::new(
@@ -54,34 +125,60 @@ impl Context {
                         format!("expected {expected}"),
                     ));
                 }
+            }
+        }
+        checked_dimension(self.components.len(), list.span()).map(drop)
+    }
+
+    /// An array if it has a length.
+    fn declare_component(&mut self, name: &Ident, length: Option<usize>) -> Result<()> {
+        let first = self.components.len();
+        let value = variable(&mut self.reader, first, length, Leaf::State);
+        self.components.extend(element_names(name, length));
+        checked_dimension(self.components.len(), name.span())?;
+        self.reader.scope.declare(name, Binding::State(value, first))
+    }
+
+    pub(super) fn declare_lets(&mut self, lets: &[Let]) -> Result<()> {
+        for Let { entry, .. } in lets {
+            self.reader.scope.declare(&entry.key, Binding::Pending)?;
+        }
+        for (position, Let { entry: Entry { key, value }, arguments }) in lets.iter().enumerate() {
+            let binding = match arguments.clone() {
+                Some(arguments) => Binding::Function(Rc::new(LocalFunction {
+                    arguments,
+                    body: value.clone(),
+                    position,
+                })),
+                None => Binding::Let(self.reader.value(value, key.span(), Purpose::Other)?),
             };
-            self.scope.declare(&name, binding)?;
-            first = checked_dimension(first + length, name.span())?;
-        }
-        checked_dimension(first, list.span())
-    }
-
-    pub(super) fn declare_parameters(&mut self, parameters: &[Parameter]) -> Result<()> {
-        for (index, parameter) in parameters.iter().enumerate() {
-            let value = self.graph.leaf(Leaf::Parameter(index));
-            self.scope.declare(&parameter.name, Binding::Value(value))?;
+            self.reader.scope.define(key, binding);
         }
         Ok(())
     }
+}
 
-    pub(super) fn declare_lets(&mut self, entry: &Entry) -> Result<()> {
-        let expected = "named expressions, as in `let: { r2: x^2 + y^2 }`";
-        let list = group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?;
-        let lets = parse::entries(&contents(&list))?;
-        for Entry { key, .. } in &lets {
-            self.scope.declare(key, Binding::Pending)?;
-        }
-        for Entry { key, value } in &lets {
-            let value = self.expression(value, key.span(), Purpose::Other)?;
-            self.scope.define(key, value);
-        }
-        Ok(())
+/// The value of a component or a parameter, which is an array if it has a length.
+pub(super) fn variable(
+    reader: &mut Reader,
+    first: usize,
+    length: Option<usize>,
+    leaf: fn(usize) -> Leaf,
+) -> Value {
+    match length {
+        Some(length) => Value::array(
+            (first..first + length).map(|index| reader.graph.leaf(leaf(index))).collect(),
+        ),
+        None => reader.graph.leaf(leaf(first)).into(),
     }
+}
+
+pub(super) fn element_names(name: &Ident, length: Option<usize>) -> Vec<String> {
+    let name = name_of(name);
+    length.map_or_else(
+        || vec![name.clone()],
+        |length| (0..length).map(|index| format!("{name}[{index}]")).collect(),
+    )
 }
 
 fn checked_dimension(dimension: usize, at: Span) -> Result<usize> {
@@ -95,55 +192,5 @@ fn checked_dimension(dimension: usize, at: Span) -> Result<usize> {
                 limits::DIMENSION
             ),
         )),
-    }
-}
-
-/// `named` is whether they are the fields of a `struct`, and so have no values yet.
-pub(super) fn parameters(entry: &Entry, named: bool) -> Result<Vec<Parameter>> {
-    let expected = "names in braces, as in `params: { a, b }`";
-    let list = contents(&group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?);
-    let parameter = |item: &[TokenTree]| {
-        let (attributes, item) = attributes(item);
-        let Some((first, rest)) = item.split_first() else {
-            return Err(Error::new(
-                attributes[0].span(),
-                "this comment documents nothing; use `//`",
-            ));
-        };
-        let name: Ident = syn::parse2(first.clone().into())
-            .map_err(|_| Error::new(first.span(), "expected a name that is not a Rust keyword"))?;
-        let value = match rest {
-            [] => quote!(#name),
-            [_, kind] if starts_with_colon(rest) && is_word(kind, "f64") => quote!(#name),
-            [_, value, ..] if starts_with_colon(rest) && named => {
-                let message = format!(
-                    "a `struct` gets its values where it is built; write only `{name}` here"
-                );
-                return Err(Error::new(value.span(), message));
-            }
-            [_, _, ..] if starts_with_colon(rest) => real(&rest[1..]),
-            [other, ..] => {
-                return Err(Error::new(
-                    other.span(),
-                    format!("expected `{name},` or `{name}: value,`"),
-                ));
-            }
-        };
-        Ok(Parameter { attributes: attributes.iter().cloned().collect(), name, value })
-    };
-    split(&list)?.into_iter().map(parameter).collect()
-}
-
-/// The user's Rust expression. A lone integer means the real number, as it does in the maths.
-fn real(tokens: &[TokenTree]) -> TokenStream {
-    let inner = unwrapped(tokens);
-    let (sign, magnitude) =
-        inner.split_at(usize::from(inner.first().is_some_and(|token| is_punct(token, '-'))));
-    match parse::count(magnitude, Span::call_site()) {
-        Ok(whole) if whole < usize::MAX => {
-            let value = whole as f64;
-            quote!(#(#sign)* #value)
-        }
-        _ => quote!(#(#tokens)*),
     }
 }

@@ -1,152 +1,275 @@
-//! The keys `g`, `reset` and `events`, and which of them go together.
+//! Events and their families, and which of an event's keys go together.
 
-use proc_macro2::{Delimiter, TokenTree};
+use proc_macro2::{Delimiter, Ident, TokenTree};
 use syn::{Error, Result};
 
-use super::{Action, Context, Event, anchor};
-use crate::graph::{Id, Leaf, Node};
+use super::modes::Mode;
+use super::{Context, Event, Response, Trigger};
+use crate::graph::Id;
 use crate::limits;
 use crate::parse::tokens::{
-    attributes, contents, first_span, group, name_of, split, starts_with_colon, unwrapped,
+    attributes, contents, first_span, group, is_group, is_punct, is_word, name_of, unwrapped,
 };
-use crate::parse::{self, Binding, Entry, Keys, Purpose, suggestion};
+use crate::parse::{self, Entry, Keys, Loops, Purpose};
+
+const KEYS: [&str; 9] =
+    ["g", "at", "every", "direction", "record", "when", "reset", "goto", "zeno"];
+
+/// Pairs of keys that exclude each other, and why.
+const CONFLICTS: [(&[&str], &[&str], &str); 7] = [
+    (
+        &["reset"],
+        &["record", "otherwise"],
+        "one stays on its side of the surface and the other passes through",
+    ),
+    (&["goto", "zeno"], &["record"], "a record changes nothing, so use `direction`"),
+    (&["direction"], &["record"], "`record` gives the direction itself"),
+    (&["g"], &["at", "every"], "an event is at a surface or at a time"),
+    (&["at", "every"], &["direction", "record"], "a time has no sides"),
+    (&["at", "every"], &["zeno"], "set times do not pile up"),
+    (&["otherwise"], &["direction", "when", "zeno"], "the field changes at every crossing"),
+];
+
+/// Where an event is declared.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    mode: Option<usize>,
+    indices: &'a [usize],
+}
 
 impl Context {
-    /// The events in the order written, and the index of the top-level one.
-    pub(super) fn events(&mut self, entries: &[Entry], keys: &Keys) -> Result<(Vec<Event>, usize)> {
-        if let (None, Some(Entry { key, .. })) =
-            (keys.get("g"), keys.get("otherwise").or(keys.get("reset")))
-        {
-            let message = format!("`{key}` acts at the surface of a top-level `g`; add `g: ...`");
-            return Err(Error::new(key.span(), message));
+    /// Reads the events in the order written. Returns the index of the main one.
+    pub(super) fn read_events(
+        &mut self,
+        entries: &[Entry],
+        keys: &Keys,
+        modes: &[Mode],
+    ) -> Result<Option<usize>> {
+        let trigger = ["g", "at", "every"].into_iter().find_map(|key| keys.get(key));
+        let dependent = ["otherwise", "reset", "goto", "direction", "when", "zeno"]
+            .into_iter()
+            .find_map(|key| keys.get(key));
+        if let Some(Entry { key, .. }) = dependent.filter(|entry| {
+            trigger.is_none() || (entry.key == "otherwise" && keys.get("g").is_none())
+        }) {
+            return Err(Error::new(
+                key.span(),
+                format!("`{key}` acts at the surface of a top-level `g`; add `g: ...`"),
+            ));
         }
-        let (mut events, mut main) = (Vec::<Event>::new(), 0);
-        let mut add = |event: Event, key: &syn::Ident| {
-            if events.iter().any(|earlier| earlier.name == event.name) {
-                return Err(Error::new(
-                    key.span(),
-                    format!("two events are named `{}`; rename one", event.name),
-                ));
-            }
-            if events.len() == limits::EVENTS {
-                let message = format!(
-                    "there are more than {} events; merge barriers with `max`",
-                    limits::EVENTS
-                );
-                return Err(Error::new(key.span(), message));
-            }
-            events.push(event);
-            Ok(events.len() - 1)
-        };
+        let (mut main, everywhere) = (None, Place { mode: None, indices: &[] });
         for entry in entries {
-            if entry.key == "g" {
-                main = add(self.event("g".to_owned(), entry, keys)?, &entry.key)?;
+            if trigger.is_some_and(|trigger| trigger.key == entry.key) {
+                main = Some(self.events.len()).filter(|_| entry.key == "g");
+                self.event(&Ident::new("g", entry.key.span()), keys, everywhere)?;
             } else if entry.key == "events" {
-                let expected = "named events, as in `events: { floor: { g: -y } }`";
-                let list = group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?;
-                for named in parse::entries(&contents(&list))? {
-                    add(self.named_event(&named)?, &named.key)?;
+                self.event_list(entry, None)?;
+            } else if entry.key == "modes" {
+                for (index, mode) in modes.iter().enumerate() {
+                    mode.events.iter().try_for_each(|entry| self.event_list(entry, Some(index)))?;
                 }
             }
         }
-        if events.is_empty() {
-            let message = "the key `g` is missing; add the event function, as in `g: x1 - 1`, or named `events`";
-            return Err(Error::new(anchor(entries), message));
-        }
-        Ok((events, main))
+        Ok(main.or_else(|| self.events.iter().position(|event| event.trigger.g().is_some())))
     }
 
-    fn named_event(&mut self, Entry { key, value }: &Entry) -> Result<Event> {
+    fn event_list(&mut self, Entry { key, value }: &Entry, mode: Option<usize>) -> Result<()> {
+        let expected = "named events, as in `events: { floor: { g: -y } }`";
+        self.items(
+            &contents(&group(value, Delimiter::Brace, key.span(), expected)?),
+            Place { mode, indices: &[] },
+        )
+    }
+
+    /// Named events, and loops around them.
+    fn items(&mut self, mut tokens: &[TokenTree], place: Place) -> Result<()> {
+        while !tokens.is_empty() {
+            let item = attributes(tokens).1;
+            let end = if item.first().is_some_and(|first| is_word(first, "for"))
+                && !item.get(1).is_some_and(|next| is_punct(next, ':'))
+            {
+                let brace = item.iter().position(|token| is_group(token, Delimiter::Brace));
+                let Some((brace, TokenTree::Group(body))) =
+                    brace.map(|brace| (brace, &item[brace]))
+                else {
+                    return Err(Error::new(
+                        item[0].span(),
+                        "expected events in braces after the loop",
+                    ));
+                };
+                let body = contents(body);
+                Loops::parse(&item[..brace])?.run(self, &mut |context, indices| {
+                    let negative = |_| {
+                        Error::new(
+                            item[0].span(),
+                            "the indices of a family of events must not be negative",
+                        )
+                    };
+                    let own = indices.iter().map(|&index| usize::try_from(index).map_err(negative));
+                    let indices = place
+                        .indices
+                        .iter()
+                        .copied()
+                        .map(Ok)
+                        .chain(own)
+                        .collect::<Result<Vec<_>>>()?;
+                    context.items(&body, Place { indices: &indices, ..place })
+                })?;
+                tokens.len() - item.len() + brace + 1
+            } else {
+                let end =
+                    tokens.iter().position(|token| is_punct(token, ',')).unwrap_or(tokens.len());
+                for entry in parse::entries(&tokens[..end.max(1)])? {
+                    self.named_event(&entry, place)?;
+                }
+                end
+            };
+            tokens = &tokens
+                [end + usize::from(tokens.get(end).is_some_and(|token| is_punct(token, ',')))..];
+        }
+        Ok(())
+    }
+
+    fn named_event(&mut self, Entry { key, value }: &Entry, place: Place) -> Result<()> {
         let expected = format!("the event's keys in braces, as in `{key}: {{ g: -y }}`");
         let entries =
             parse::entries(&contents(&group(value, Delimiter::Brace, key.span(), &expected)?))?;
-        let keys = Keys::new(&entries, &["g", "reset", "record"], |key| {
+        let keys = Keys::new(&entries, &KEYS, |key| {
             ["otherwise", "s", "k"]
                 .contains(&key)
                 .then_some("it belongs at the top level, beside `f`")
         })?;
-        match keys.get("g") {
-            Some(g) => self.event(name_of(key), g, &keys),
-            None => Err(Error::new(
-                key.span(),
-                format!("the event `{key}` has no `g`; add its event function"),
-            )),
-        }
+        self.event(key, &keys, place)
     }
 
-    fn event(&mut self, name: String, g: &Entry, keys: &Keys) -> Result<Event> {
-        let action = match (keys.get("reset"), keys.get("record"), keys.get("otherwise")) {
-            (Some(_), Some(Entry { key, .. }), _) | (Some(_), _, Some(Entry { key, .. })) => {
-                let message = format!(
-                    "`reset` and `{key}` exclude each other: one stays on its side of the surface and the \
-                     other passes through; remove one"
-                );
-                return Err(Error::new(key.span(), message));
-            }
-            (Some(reset), ..) => Action::Reset(self.reset(reset)?),
-            (None, Some(record), _) => direction(record)?,
-            (None, None, Some(_)) => Action::Switch,
-            (None, None, None) => Action::Stop,
+    fn event(&mut self, key: &Ident, keys: &Keys, Place { mode, indices }: Place) -> Result<()> {
+        let name = name_of(key);
+        // Two modes may each have an event of one name.
+        let clashes = |other: &Event| {
+            other.indices == indices
+                && other.name == name
+                && (other.mode == mode || other.mode.is_none() || mode.is_none())
         };
-        let span = first_span(&g.value, g.key.span());
-        Ok(Event { name, g: self.expression(&g.value, span, Purpose::Event)?, span, action })
-    }
-
-    fn reset(&mut self, entry: &Entry) -> Result<Vec<Id>> {
-        let expected = "new values in braces, as in `reset: { v: -v }`";
-        let list = contents(&group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?);
-        let mut assigned: Vec<Option<Id>> = vec![None; self.dimension];
-        for item in split(&list)? {
-            let (at, item) = (item[0].span(), attributes(item).1);
-            let Some(colon) = (1..item.len()).find(|&index| starts_with_colon(&item[index..]))
-            else {
-                return Err(Error::new(first_span(item, at), format!("expected {expected}")));
-            };
-            let component = self.component(&unwrapped(&item[..colon]), at)?;
-            let value = self.expression(&item[colon + 1..], item[colon].span(), Purpose::Other)?;
-            if assigned[component].replace(value).is_some() {
+        if self.events.iter().any(clashes) {
+            return Err(Error::new(
+                key.span(),
+                format!("two events are named `{name}`; rename one"),
+            ));
+        }
+        if self.events.len() == limits::EVENTS {
+            return Err(Error::new(
+                key.span(),
+                format!(
+                    "there are more than {} events; leave out those that cannot happen, with `if` in the loop",
+                    limits::EVENTS
+                ),
+            ));
+        }
+        for (ones, others, reason) in CONFLICTS {
+            let find = |names: &[&str]| names.iter().find_map(|name| keys.get(name));
+            if let (Some(one), Some(other)) = (find(ones), find(others)) {
                 return Err(Error::new(
-                    item[0].span(),
-                    "this component is reset twice; remove one",
+                    other.key.span(),
+                    format!(
+                        "`{}` and `{}` exclude each other: {reason}; remove one",
+                        one.key, other.key
+                    ),
                 ));
             }
         }
-        let kept = |(index, value): (usize, Option<Id>)| {
-            value.unwrap_or_else(|| self.graph.leaf(Leaf::State(index)))
+        let (trigger, span) = (
+            self.trigger(key, keys)?,
+            keys.get("g").map_or(key.span(), |g| first_span(&g.value, key.span())),
+        );
+        let when = keys
+            .get("when")
+            .map(|Entry { key, value }| self.reader.condition(value, key.span(), Purpose::Other))
+            .transpose()?;
+        let response = match self.action(keys)? {
+            Some(action) => Response::Act(action),
+            None if ["record", "every", "otherwise"].iter().any(|key| keys.get(key).is_some()) => {
+                Response::Report
+            }
+            None => Response::Stop,
         };
-        Ok(assigned.into_iter().enumerate().map(kept).collect())
+        let zeno = match (keys.get("zeno"), &response) {
+            (Some(zeno), Response::Stop) => {
+                return Err(Error::new(
+                    zeno.key.span(),
+                    "an event that stops the run cannot pile up; give it a `reset` or a `goto`",
+                ));
+            }
+            (zeno, _) => zeno.map(|zeno| self.zeno(zeno)).transpose()?,
+        };
+        self.events.push(Event {
+            name,
+            indices: indices.to_vec(),
+            span,
+            mode,
+            trigger,
+            when,
+            response,
+            zeno,
+        });
+        Ok(())
     }
 
-    /// The index of the component that `target` names.
-    fn component(&mut self, target: &[TokenTree], at: proc_macro2::Span) -> Result<usize> {
-        let name = match target.first() {
-            Some(TokenTree::Ident(ident)) => name_of(ident),
-            other => other.map(TokenTree::to_string).unwrap_or_default(),
+    fn trigger(&mut self, name: &Ident, keys: &Keys) -> Result<Trigger> {
+        let Some(Entry { key, value }) = keys.get("g") else {
+            let [at, every] =
+                ["at", "every"].map(|key| keys.get(key).map(|entry| self.time(entry)).transpose());
+            let (at, every) = (at?, every?);
+            let missing = || {
+                Error::new(
+                    name.span(),
+                    format!(
+                        "the event `{name}` has no `g`; add its event function, or `at` or `every`"
+                    ),
+                )
+            };
+            return Ok(Trigger::Clock { at: at.or(every).ok_or_else(missing)?, every });
         };
-        if let Some(Binding::Component(_) | Binding::Array { .. }) = self.scope.get(&name) {
-            let node = self.expression(target, at, Purpose::Other)?;
-            if let Node::Leaf(Leaf::State(index)) = self.graph.node(node) {
-                return Ok(*index);
-            }
+        let written = self.reader.value(value, key.span(), Purpose::Event)?;
+        if written.is_condition() {
+            let comparator =
+                value.iter().find(|token| "<>=!".chars().any(|symbol| is_punct(token, symbol)));
+            let message = "g is a signed value, negative before the event, and not a comparison; for \"when a reaches b from below\" write `a - b`";
+            return Err(Error::new(comparator.unwrap_or(&value[0]).span(), message));
         }
-        let remedy = match suggestion(&name, self.scope.components()).filter(|near| *near != name) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "a reset can assign only to the names in `state`".to_owned(),
-        };
-        Err(Error::new(
-            first_span(target, at),
-            format!("`{name}` is not a component of the state; {remedy}"),
-        ))
+        let g = written.single("g", first_span(value, key.span()))?;
+        Ok(
+            match (
+                keys.get("direction").or(keys.get("record")),
+                keys.get("when"),
+                keys.get("otherwise"),
+            ) {
+                (Some(entry), ..) => direction(g, entry)?,
+                (None, Some(_), _) => Trigger::Section { g, rising: true, falling: false },
+                (None, None, Some(_)) => Trigger::Switch(g),
+                (None, None, None) => Trigger::Barrier(g),
+            },
+        )
+    }
+
+    fn time(&mut self, Entry { key, value }: &Entry) -> Result<Id> {
+        let time = self.reader.number(value, key.span(), Purpose::Other, &format!("`{key}`"))?;
+        if self.reader.graph.traits(time).varies() {
+            let message = format!(
+                "`{key}` cannot read the state or t; use a parameter, which a reset may assign, or write `g: t - ...`"
+            );
+            return Err(Error::new(first_span(value, key.span()), message));
+        }
+        Ok(time)
     }
 }
 
-fn direction(record: &Entry) -> Result<Action> {
-    match &unwrapped(&record.value)[..] {
+fn direction(g: Id, entry: &Entry) -> Result<Trigger> {
+    match &unwrapped(&entry.value)[..] {
         [TokenTree::Ident(word)] if word == "rising" || word == "falling" || word == "both" => {
-            Ok(Action::Record { rising: word != "falling", falling: word != "rising" })
+            Ok(Trigger::Section { g, rising: word != "falling", falling: word != "rising" })
         }
         other => Err(Error::new(
-            first_span(other, record.key.span()),
+            first_span(other, entry.key.span()),
             "expected `rising`, `falling` or `both`",
         )),
     }

@@ -1,38 +1,74 @@
 //! The keys `f` and `otherwise`.
 
-use proc_macro2::{Delimiter, Punct, Spacing, Span, TokenTree};
+use proc_macro2::{Delimiter, Ident, Punct, Spacing, Span, TokenTree};
 use syn::{Error, Result};
 
-use super::{Context, Field};
-use crate::parse::tokens::{contents, group, is_punct, split, unwrapped};
-use crate::parse::{self, Closure, Entry, Purpose};
+use super::actions::Assigns;
+use super::{Context, Field, Target};
+use crate::parse::tokens::{contents, find_word, is_punct, is_word, split, unwrapped};
+use crate::parse::{self, Closure, Entry, Purpose, Value};
 
-/// A field before its names are resolved, which needs its length first.
+/// A field before its names are resolved, which may need its length first.
 pub(super) struct Written {
     key: String,
     pub span: Span,
-    pub length: Option<usize>,
     form: Form,
 }
 
 enum Form {
     List(Vec<Vec<TokenTree>>),
+    /// What is between the braces.
+    Named(Vec<TokenTree>),
+    /// Any other array.
+    Expression(Vec<TokenTree>),
     Closure(Closure),
 }
 
 impl Written {
     pub fn parse(Entry { key, value }: &Entry) -> Result<Self> {
-        let (span, key) = (key.span(), key.to_string());
-        if let Some(closure) = Closure::parse(&unwrapped(value))? {
-            return Ok(Self { key, span, length: closure.dimension, form: Form::Closure(closure) });
+        let value = unwrapped(value);
+        let form = match (&value[..], Closure::parse(&value)?) {
+            (_, Some(closure)) => Form::Closure(closure),
+            ([TokenTree::Group(list)], _)
+                if list.delimiter() == Delimiter::Bracket
+                    && find_word(&contents(list), "for").is_none() =>
+            {
+                Form::List(
+                    split(&without_semicolons(contents(list))?)?
+                        .into_iter()
+                        .map(<[TokenTree]>::to_vec)
+                        .collect(),
+                )
+            }
+            ([TokenTree::Group(list)], _)
+                if list.delimiter() == Delimiter::Brace
+                    && !contents(list).first().is_some_and(|first| is_word(first, "let")) =>
+            {
+                Form::Named(contents(list))
+            }
+            _ => Form::Expression(value),
+        };
+        Ok(Self { key: key.to_string(), span: key.span(), form })
+    }
+
+    /// The number of components, if the form alone shows it.
+    pub fn length(&self) -> Option<usize> {
+        match &self.form {
+            Form::List(items) => Some(items.len()),
+            Form::Closure(closure) => closure.dimension,
+            Form::Named(_) => Some(self.names()?.len()),
+            Form::Expression(_) => None,
         }
-        let expected = format!(
-            "a list, as in `{key}: [x2, -x1]`, or a closure, as in `{key}: |t, x| model(t, x)`"
-        );
-        let list = contents(&group(value, Delimiter::Bracket, span, &expected)?);
-        let list = without_semicolons(list)?;
-        let items: Vec<_> = split(&list)?.into_iter().map(<[TokenTree]>::to_vec).collect();
-        Ok(Self { key, span, length: Some(items.len()), form: Form::List(items) })
+    }
+
+    /// The components that it names, if each is a plain name.
+    pub fn names(&self) -> Option<Vec<Ident>> {
+        let Form::Named(tokens) = &self.form else { return None };
+        Some(parse::entries(tokens).ok()?.into_iter().map(|entry| entry.key).collect())
+    }
+
+    pub fn kind(&self) -> &'static str {
+        if matches!(self.form, Form::Closure(_)) { "the closure" } else { "the field" }
     }
 }
 
@@ -57,24 +93,52 @@ fn without_semicolons(list: Vec<TokenTree>) -> Result<Vec<TokenTree>> {
 }
 
 impl Context {
-    pub(super) fn field(&mut self, Written { key, span, form, .. }: Written) -> Result<Field> {
-        let items = match form {
+    pub(super) fn field(&mut self, Written { key, span, form }: &Written) -> Result<Field> {
+        let (dimension, mut blame) = (self.components.len(), *span);
+        let value = match form {
             // The compiler checks the length of what a closure returns.
-            Form::Closure(closure) => return Ok(Field::Closure(closure)),
-            Form::List(items) => items,
+            Form::Closure(closure) => return Ok(Field::Closure(closure.clone())),
+            Form::Named(tokens) => return self.named_field(key, *span, tokens),
+            Form::Expression(tokens) => self.reader.value(tokens, *span, Purpose::Other)?,
+            Form::List(items) => {
+                let mut components = Vec::new();
+                for item in items {
+                    blame = if components.len() == dimension { item[0].span() } else { blame };
+                    components.extend(self.reader.value(item, *span, Purpose::Other)?.items());
+                }
+                Value::array(components)
+            }
         };
-        if items.len() != self.dimension {
-            let message = format!(
-                "`{key}` has length {}, but the state has length {}; give one derivative for each",
-                items.len(),
-                self.dimension
-            );
-            return Err(Error::new(
-                items.get(self.dimension).map_or(span, |extra| extra[0].span()),
-                message,
-            ));
+        // One number stands for a whole state only if that has one name.
+        let components = value
+            .spread(dimension)
+            .filter(|_| value.is_array() || self.reader.scope.components().count() == 1);
+        let length = value.items().len();
+        let message = format!(
+            "`{key}` has length {length}, but the state has length {dimension}; give one derivative for each"
+        );
+        components.map(Field::Symbolic).ok_or_else(|| Error::new(blame, message))
+    }
+
+    fn named_field(&mut self, key: &str, span: Span, tokens: &[TokenTree]) -> Result<Field> {
+        let mut components = vec![None; self.components.len()];
+        let expected = format!("derivatives by name, as in `{key}: {{ x: v, v: -x }}`");
+        for (target, value) in self.assignments(tokens, &expected, Assigns::Derivatives)? {
+            if let Target::Component(index) = target {
+                components[index] = Some(value);
+            }
         }
-        let components = items.iter().map(|item| self.expression(item, span, Purpose::Other));
-        Ok(Field::Symbolic(components.collect::<Result<_>>()?))
+        match components.iter().position(Option::is_none) {
+            None => Ok(Field::Symbolic(components.into_iter().flatten().collect())),
+            Some(missing) => {
+                let name = &self.components[missing];
+                Err(Error::new(
+                    span,
+                    format!(
+                        "`{key}` has no derivative for `{name}`; add one, or `{name}: 0` if it is constant"
+                    ),
+                ))
+            }
+        }
     }
 }

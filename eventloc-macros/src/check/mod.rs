@@ -1,39 +1,57 @@
 //! Entries → a model in which every name is resolved and every count agrees.
 
+mod actions;
 mod declarations;
 mod events;
 mod field;
+mod modes;
+mod parameters;
+mod surroundings;
 
-use proc_macro2::{Ident, Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenTree};
 use syn::{Error, Result};
 
 use crate::graph::{Graph, Id, Leaf};
 use crate::limits;
-use crate::parse::{self, Closure, Entry, Keys, Purpose, Scope};
+use crate::parse::{self, Closure, Entry, Keys, Reader};
+pub use actions::{Action, Target};
 use field::Written;
+pub use parameters::{Initial, Parameter};
 
-const KEYS: [&str; 10] =
-    ["state", "params", "let", "f", "g", "reset", "otherwise", "events", "s", "k"];
+const KEYS: [&str; 17] = [
+    "state",
+    "params",
+    "let",
+    "f",
+    "g",
+    "reset",
+    "otherwise",
+    "events",
+    "modes",
+    "direction",
+    "when",
+    "goto",
+    "zeno",
+    "at",
+    "every",
+    "s",
+    "k",
+];
 
 pub struct Model {
     pub graph: Graph,
-    pub dimension: usize,
+    /// The name of each component.
+    pub components: Vec<String>,
     pub parameters: Vec<Parameter>,
-    pub field: Field,
-    pub otherwise: Option<Field>,
+    pub modes: Vec<String>,
+    /// One for each mode, or else `f` and perhaps `otherwise`.
+    pub fields: Vec<Field>,
     /// In the order declared.
     pub events: Vec<Event>,
-    /// The index of the top-level `g`, or zero.
-    pub main: usize,
+    /// The top-level `g`, or else the first event that has one.
+    pub main: Option<usize>,
     pub s: Option<usize>,
     pub k: Option<usize>,
-}
-
-pub struct Parameter {
-    pub attributes: TokenStream,
-    pub name: Ident,
-    /// A Rust expression, in the value form.
-    pub value: TokenStream,
 }
 
 pub enum Field {
@@ -43,34 +61,68 @@ pub enum Field {
 
 pub struct Event {
     pub name: String,
-    pub g: Id,
-    /// Where errors about g point.
+    /// Its place in a family.
+    pub indices: Vec<usize>,
+    /// Where errors about its g point.
     pub span: Span,
-    pub action: Action,
+    /// The only mode in which it holds.
+    pub mode: Option<usize>,
+    pub trigger: Trigger,
+    pub when: Option<Id>,
+    pub response: Response,
+    pub zeno: Option<Action>,
 }
 
-pub enum Action {
-    Stop,
-    /// The whole new state.
-    Reset(Vec<Id>),
-    Switch,
-    Record {
+#[derive(Clone, Copy)]
+pub enum Trigger {
+    Barrier(Id),
+    Section {
+        g: Id,
         rising: bool,
         falling: bool,
     },
+    /// The surface of `otherwise`.
+    Switch(Id),
+    Clock {
+        at: Id,
+        every: Option<Id>,
+    },
 }
 
-/// What expressions are read into.
+pub enum Response {
+    Stop,
+    Report,
+    Act(Action),
+}
+
+impl Field {
+    /// None for a closure.
+    pub fn components(&self) -> &[Id] {
+        if let Self::Symbolic(components) = self { components } else { &[] }
+    }
+}
+
+impl Trigger {
+    pub fn g(self) -> Option<Id> {
+        match self {
+            Self::Barrier(g) | Self::Section { g, .. } | Self::Switch(g) => Some(g),
+            Self::Clock { .. } => None,
+        }
+    }
+}
+
+/// The model so far.
 #[derive(Default)]
 struct Context {
-    scope: Scope,
-    graph: Graph,
-    dimension: usize,
+    reader: Reader,
+    components: Vec<String>,
+    modes: Vec<String>,
+    events: Vec<Event>,
 }
 
-impl Context {
-    fn expression(&mut self, tokens: &[TokenTree], at: Span, purpose: Purpose) -> Result<Id> {
-        parse::expression(tokens, at, &self.scope, &mut self.graph, purpose)
+impl AsMut<Reader> for Context {
+    fn as_mut(&mut self) -> &mut Reader {
+        &mut self.reader
     }
 }
 
@@ -80,25 +132,25 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
         (key == "record")
             .then_some("it belongs to a named event: `events: { name: { g: ..., record: both } }`")
     })?;
-    let Some(f) = keys.get("f") else {
-        return Err(Error::new(
-            anchor(entries),
-            "the key `f` is missing; add the field, as in `f: [x2, -x1]`",
-        ));
+    let modes = modes::read(&keys, anchor(entries))?;
+    let mut context = Context {
+        modes: modes.iter().filter_map(|mode| mode.name.clone()).collect(),
+        ..Context::default()
     };
-    let written = Written::parse(f)?;
-    let mut context = Context::default();
-    context.declare_state(keys.get("state"), &written)?;
-    let parameters = keys
-        .get("params")
-        .map_or(Ok(Vec::new()), |entry| declarations::parameters(entry, named))?;
-    context.declare_parameters(&parameters)?;
-    keys.get("let").map_or(Ok(()), |entry| context.declare_lets(entry))?;
+    let lets = keys.get("let").map_or(Ok(Vec::new()), declarations::lets)?;
+    let mut sizes = declarations::sizes(&lets);
+    context.declare_state(keys.get("state"), &modes[0].field, &mut sizes)?;
+    let parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| {
+        parameters::declare(&mut context.reader, entry, named, &mut sizes)
+    })?;
+    context.declare_lets(&lets)?;
 
-    let field = context.field(written)?;
-    let otherwise =
-        keys.get("otherwise").map(|entry| context.field(Written::parse(entry)?)).transpose()?;
-    let (events, main) = context.events(entries, &keys)?;
+    let mut fields =
+        modes.iter().map(|mode| context.field(&mode.field)).collect::<Result<Vec<_>>>()?;
+    if let Some(entry) = keys.get("otherwise") {
+        fields.push(context.field(&Written::parse(entry)?)?);
+    }
+    let main = context.read_events(entries, &keys, &modes)?;
     let (s, k) = (setting(keys.get("s"), limits::S)?, setting(keys.get("k"), limits::K)?);
     if let (Some(s), Some(k), Some(entry)) = (s, k, keys.get("k"))
         && k < s
@@ -106,8 +158,8 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
         let message = format!("k = {k} is less than s = {s}; give k ≥ {s}, or leave it out");
         return Err(Error::new(entry.value[0].span(), message));
     }
-    let Context { graph, dimension, .. } = context;
-    Ok(Model { graph, dimension, parameters, field, otherwise, events, main, s, k })
+    let Context { reader, components, modes, events } = context;
+    Ok(Model { graph: reader.graph, components, parameters, modes, fields, events, main, s, k })
 }
 
 /// Where an error about something missing points.
@@ -127,33 +179,35 @@ fn setting(entry: Option<&Entry>, most: usize) -> Result<Option<usize>> {
 pub fn stub(body: &[TokenTree]) -> Model {
     // Entry by entry, so that a fault in one does not hide the others.
     let parts = parse::tokens::split(body).unwrap_or_default();
-    let entries: Vec<Entry> =
-        parts.iter().filter_map(|part| parse::entries(part).ok()).flatten().collect();
+    let entries: Vec<Entry> = parts.iter().filter_map(|part| parse::entry(part).ok()).collect();
     let find = |key: &str| entries.iter().find(|entry| entry.key == key);
-    let declared =
-        find("state").and_then(|entry| Context::default().declare_components(entry).ok());
-    let counted = || Written::parse(find("f")?).ok()?.length;
+    let mut sizes = declarations::sizes(
+        &find("let").and_then(|entry| declarations::lets(entry).ok()).unwrap_or_default(),
+    );
+    let mut context = Context::default();
+    let declared = find("state")
+        .and_then(|entry| context.declare_components(entry, &mut sizes).ok())
+        .map(|()| context.components.len());
+    let counted = || Written::parse(find("f")?).ok()?.length();
     let dimension =
         declared.or_else(counted).filter(|n| (1..=limits::DIMENSION).contains(n)).unwrap_or(1);
 
     let mut parameters = find("params")
-        .and_then(|entry| declarations::parameters(entry, false).ok())
+        .and_then(|entry| parameters::list(entry, &mut sizes).ok())
         .unwrap_or_default();
     let mut seen = std::collections::HashSet::new();
     parameters.retain(|parameter| seen.insert(parameter.name.clone()));
     let mut graph = Graph::default();
-    let g = graph.leaf(Leaf::State(0));
-    let events =
-        vec![Event { name: "g".to_owned(), g, span: Span::call_site(), action: Action::Stop }];
-    let field = Field::Symbolic(vec![g; dimension]);
+    let fields = vec![Field::Symbolic(vec![graph.leaf(Leaf::Time); dimension])];
+    let components = vec![String::new(); dimension];
     Model {
         graph,
-        dimension,
+        components,
         parameters,
-        field,
-        otherwise: None,
-        events,
-        main: 0,
+        modes: Vec::new(),
+        fields,
+        events: Vec::new(),
+        main: None,
         s: None,
         k: None,
     }

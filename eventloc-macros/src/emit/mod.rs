@@ -4,144 +4,160 @@
 //! underscores. It imports no trait, since that could change what the user's method calls mean.
 
 mod body;
-mod model;
+mod fields;
+mod imports;
+mod item;
+mod layout;
+mod levels;
+mod scalars;
 mod tables;
+mod tape;
 
-use proc_macro2::{Ident, Span, TokenStream, TokenTree};
-use quote::{format_ident, quote};
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use proc_macro2::{Ident, Literal, Span, TokenStream};
+use quote::quote;
 
 use crate::analyse::Problem;
-use crate::check::{Field, Parameter};
-use crate::parse::{Closure, Header};
+use crate::graph::{Graph, Id, Leaf, Node};
+use crate::parse::Header;
+use crate::parse::tokens::{is_word, name_of};
+use layout::{Layout, option};
+use tape::Tapes;
 
 pub fn problem(facade: &TokenStream, header: Option<&Header>, problem: &Problem) -> TokenStream {
     match header {
-        Some(header) => named(facade, header, problem),
-        None => value(facade, problem),
+        Some(header) => item::named(facade, header, problem),
+        None => item::value(facade, problem),
     }
 }
 
-/// Maths names its parameters in any case, and the user's order of operations must stay.
-fn allowances() -> TokenStream {
-    quote! {
-        #[allow(non_snake_case, dead_code, unused_variables, unused_parens, trivial_numeric_casts)]
-        #[allow(clippy::all, clippy::pedantic, clippy::nursery)]
+/// What the functions of one problem share.
+struct Emitter<'a> {
+    problem: &'a Problem,
+    /// The index of each coefficient that has been asked for.
+    coefficients: RefCell<HashMap<Id, usize>>,
+    /// The paths that stand for a field of the type.
+    captured: Vec<(usize, TokenStream)>,
+}
+
+impl<'a> Emitter<'a> {
+    fn new(problem: &'a Problem, captured: Vec<(usize, TokenStream)>) -> Self {
+        Self { problem, coefficients: RefCell::default(), captured }
     }
-}
 
-fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenStream {
-    let Header { attributes, visibility, name } = header;
-    let parameters = &problem.model.parameters;
-    let fields = parameters.iter().map(field);
-    let fields = if parameters.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
-    let derives =
-        [quote!(clone::Clone), quote!(marker::Copy), quote!(fmt::Debug), quote!(cmp::PartialEq)];
-    let derives = derives.iter().filter(|path| !is_derived(attributes, path));
-    let closures = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
-    let implementations =
-        model::implementations(problem, &quote!(), &quote!(#name), closures.collect());
-    let (allowances, dimension) = (allowances(), problem.model.dimension);
-    quote! {
-        #[derive(#(::core::#derives),*)]
-        #attributes
-        #[allow(non_snake_case, dead_code)]
-        #visibility struct #name #fields
-
-        #allowances
-        const _: () = {
-            use #facade::__private as __rt;
-            impl #name {
-                /// The dimension, the degree of g and the method.
-                #visibility const INFO: __rt::Info = <Self as __rt::Problem<#dimension>>::INFO;
+    /// Those of the runtime's `Model` and `Problem`. `closures` has an expression for each field that
+    /// is one, in order.
+    fn implementations(
+        &self,
+        facade: &TokenStream,
+        generics: &TokenStream,
+        this: &TokenStream,
+        closures: Vec<TokenStream>,
+    ) -> TokenStream {
+        let (problem, n, mut layout, mut tapes) =
+            (self.problem, self.dimension(), Layout::new(self), Tapes::default());
+        let (fields, (levels, level_tapes), lists) = (
+            fields::functions(self, closures),
+            levels::functions(self, &mut tapes),
+            layout.lists(),
+        );
+        let (formulas, formula_tapes) = scalars::formulas(self, &layout.formulas, &mut tapes);
+        let (parameters, coefficients, items) =
+            (scalars::parameters(self), scalars::coefficients(self), layout.items());
+        let (imports, lengths, operations) =
+            (imports::constants(self, facade), scalars::table_lengths(self), tapes.constants);
+        let (degree, s) = (option(problem.main.and_then(|(_, degree)| degree)), problem.s);
+        let k = problem.main.map_or(s, |(surface, _)| problem.surfaces[surface].k);
+        quote! {
+            #imports #lengths #lists #operations #level_tapes #formula_tapes
+            impl #generics __rt::Model<#n> for #this {
+                #items #parameters #coefficients #formulas #fields #levels
             }
-            #implementations
-        };
-    }
-}
-
-/// The user's expressions are evaluated outside the block that defines the type.
-fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
-    let (parameters, dimension) = (&problem.model.parameters, problem.model.dimension);
-    let count = parameters.len();
-    let names: Vec<&Ident> = parameters.iter().map(|parameter| &parameter.name).collect();
-    let values = parameters.iter().map(|parameter| &parameter.value);
-    let (fields, indices) = (parameters.iter().map(field), 0..count);
-    let slots: Vec<Ident> = closures(problem).map(|(slot, _)| slot).collect();
-    let types: Vec<Ident> = (0..slots.len()).map(|index| format_ident!("__F{index}")).collect();
-    let definitions = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
-
-    let bound =
-        quote!(::core::ops::Fn(f64, &[f64; #dimension], [f64; #count]) -> [f64; #dimension]);
-    let generics = quote!(<#(#types: ::core::clone::Clone + #bound),*>);
-    let this = quote!(__Problem<#(#types),*>);
-    let stored = slots.iter().map(|slot| quote!(&self.#slot)).collect();
-    let implementations = model::implementations(problem, &generics, &this, stored);
-    let labels = names.iter().map(|name| name.to_string());
-    let (allowances, evaluated) = (allowances(), Ident::new("__parameters", Span::mixed_site()));
-    quote! {{
-        let #evaluated: [f64; #count] = [#(#values),*];
-        #(
-            #[allow(unused_variables, non_snake_case)]
-            let #slots = #definitions;
-        )*
-        #allowances
-        let __problem = {
-            use #facade::__private as __rt;
-            #[derive(::core::clone::Clone, ::core::marker::Copy)]
-            struct #this { #(#fields,)* #(#slots: #types,)* }
-            impl<#(#types),*> ::core::fmt::Debug for #this {
-                fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                    __out.debug_struct("Problem")#(.field(#labels, &self.#names))*.finish()
-                }
+            impl #generics __rt::Problem<#n> for #this {
+                const INFO: __rt::Info = __rt::info(#n, #degree, #s, #k);
             }
-            #implementations
-            __Problem { #(#names: #evaluated[#indices],)* #(#slots,)* }
-        };
-        ::core::convert::identity(__problem)
-    }}
-}
-
-fn field(Parameter { attributes, name, .. }: &Parameter) -> TokenStream {
-    let default = attributes.is_empty().then(|| quote!(#[doc = "A parameter of the problem."]));
-    quote!(#default #attributes pub #name: f64)
-}
-
-/// Whether the user's attributes already derive the trait that `path` ends in.
-fn is_derived(attributes: &TokenStream, path: &TokenStream) -> bool {
-    let name = path.clone().into_iter().last().map(|name| name.to_string());
-    let mut pending = vec![(attributes.clone(), false)];
-    while let Some((stream, in_derive)) = pending.pop() {
-        let mut after_derive = false;
-        for token in stream {
-            match &token {
-                TokenTree::Group(group) => {
-                    pending.push((group.stream(), in_derive || after_derive))
-                }
-                TokenTree::Ident(word) if in_derive && Some(word.to_string()) == name => {
-                    return true;
-                }
-                _ => {}
-            }
-            after_derive = crate::parse::tokens::is_word(&token, "derive");
         }
     }
-    false
+
+    fn graph(&self) -> &'a Graph {
+        &self.problem.model.graph
+    }
+
+    fn dimension(&self) -> Literal {
+        Literal::usize_unsuffixed(self.problem.model.components.len())
+    }
+
+    fn coefficient(&self, id: Id) -> usize {
+        let mut coefficients = self.coefficients.borrow_mut();
+        let next = coefficients.len();
+        *coefficients.entry(id).or_insert(next)
+    }
+
+    /// In the order of their indices.
+    fn coefficients(&self) -> Vec<Id> {
+        let mut list: Vec<(usize, Id)> =
+            self.coefficients.borrow().iter().map(|(&id, &index)| (index, id)).collect();
+        list.sort_unstable();
+        list.into_iter().map(|(_, id)| id).collect()
+    }
+
+    fn path(&self, index: usize) -> TokenStream {
+        let captured = self.captured.iter().find(|(path, _)| *path == index);
+        captured
+            .map_or_else(|| self.graph().paths()[index].clone(), |(_, slot)| quote!((self.#slot)))
+    }
+
+    /// The parameter that holds the element of this index, and the element's place in it if it is an array.
+    fn locate(&self, mut index: usize) -> (&'a Ident, Option<usize>) {
+        for parameter in &self.problem.model.parameters {
+            match index.checked_sub(parameter.length.unwrap_or(1)) {
+                Some(rest) => index = rest,
+                None => return (&parameter.name, parameter.length.map(|_| index)),
+            }
+        }
+        unreachable!("each element belongs to a parameter")
+    }
+
+    /// An element of the parameters. `holder` gives the place of a whole one.
+    fn parameter(&self, index: usize, holder: impl Fn(&Ident) -> TokenStream) -> TokenStream {
+        let (name, element) = self.locate(index);
+        let (holder, element) = (holder(name), element.into_iter());
+        quote!(#holder #([#element])*)
+    }
+
+    /// If `elements` are a run of one array parameter: the index of the first, and the slice.
+    fn parameter_slice(&self, elements: &[Id]) -> Option<(usize, TokenStream)> {
+        let Node::Leaf(Leaf::Parameter(first)) = *self.graph().node(elements[0]) else {
+            return None;
+        };
+        let in_order = elements
+            .iter()
+            .zip(first..)
+            .all(|(&id, index)| *self.graph().node(id) == Node::Leaf(Leaf::Parameter(index)));
+        let ((name, start), (last_name, end)) = (
+            self.locate(first),
+            self.locate(first + if in_order { elements.len() - 1 } else { 0 }),
+        );
+        let (start, end) = start.zip(end).filter(|_| in_order && name == last_name)?;
+        Some((first, quote!(&self.#name[#start..=#end])))
+    }
 }
 
-/// The fields that are closures, each with the name under which a value stores it.
-fn closures(problem: &Problem) -> impl Iterator<Item = (Ident, &Closure)> {
-    let fields =
-        [("__f", Some(&problem.model.field)), ("__otherwise", problem.model.otherwise.as_ref())];
-    fields.into_iter().filter_map(|(slot, field)| match field {
-        Some(Field::Closure(closure)) => Some((Ident::new(slot, Span::mixed_site()), closure)),
-        _ => None,
-    })
+/// Kernels need their functions inlined to get an instruction set. In a debug build that only piles
+/// up their frames on the stack.
+fn inline() -> TokenStream {
+    quote!(#[cfg_attr(not(debug_assertions), inline(always))])
 }
 
-/// The parameters are an argument and not a capture, so that the closure sees them change.
-fn typed_closure(facade: &TokenStream, closure: &Closure, problem: &Problem) -> TokenStream {
-    let Closure { capture, time, state, body, .. } = closure;
-    let (dimension, count) = (problem.model.dimension, problem.model.parameters.len());
-    let names = problem.model.parameters.iter().map(|parameter| &parameter.name);
-    quote!(#facade::__private::closure::<#dimension, #count, _>(#capture |#time, #state, [#(#names),*]| #body))
+/// The variable that holds a parameter's value before the problem is built.
+fn initial_value(name: &Ident) -> TokenStream {
+    let digits: String = name_of(name).bytes().map(|byte| format!("{byte:02x}")).collect();
+    let local = Ident::new(&format!("__initial{digits}"), Span::mixed_site());
+    quote!(#local)
+}
+
+fn reads_self(path: &TokenStream) -> bool {
+    path.clone().into_iter().next().is_some_and(|first| is_word(&first, "Self"))
 }

@@ -1,14 +1,15 @@
 //! Adding nodes. Constants are folded, and the only rewrites are those that change no bit of a
 //! result, so g stays the expression that the user wrote.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, TokenStream};
 
-use super::{Binary, Graph, Id, Leaf, Node, Number, Unary};
+use super::{Binary, Discrete, Graph, Id, Import, Leaf, Node, Number, Table, Unary};
 
 /// Up to here repeated squaring is faster than `powf`, and loses at most a few digits.
 const LARGEST_INTEGER_EXPONENT: f64 = 4096.0;
 /// A half-integer power in lanes must stay within a few roundings of `powf`.
 const LARGEST_HALF_EXPONENT: f64 = 4.5;
+const LARGEST_WHOLE_POWF: f64 = 12.0;
 
 impl Graph {
     pub fn leaf(&mut self, leaf: Leaf) -> Id {
@@ -82,6 +83,135 @@ impl Graph {
                 self.unary(Unary::PowHalf((2.0 * n) as i32), base)
             }
             _ => self.binary(Binary::Pow, base, exponent),
+        }
+    }
+
+    /// As `f64::powf` rounds it, which for a whole exponent is not as repeated squaring does.
+    pub fn powf(&mut self, base: Id, exponent: Id) -> Id {
+        match self.value(exponent).filter(|n| n.fract() == 0.0 && !(0.0..=2.0).contains(n)) {
+            Some(n) if n.abs() <= LARGEST_WHOLE_POWF => {
+                self.unary(Unary::PowHalf(2 * n as i32), base)
+            }
+            Some(_) => self.binary(Binary::Pow, base, exponent),
+            None => self.power(base, exponent),
+        }
+    }
+
+    /// `ours` if the function at `path` is that of `math`, and otherwise a call of it.
+    pub fn imported(
+        &mut self,
+        path: TokenStream,
+        name: &Ident,
+        ours: Id,
+        arguments: Vec<Id>,
+    ) -> Id {
+        let (path, arity) = (self.intern_path(path), arguments.len());
+        let known = self.imports.iter().position(|import| import.path == path);
+        let index = known.unwrap_or(self.imports.len());
+        if index == u64::BITS as usize {
+            return self.intern(Node::Call(path, arguments));
+        }
+        self.imports.extend(known.is_none().then(|| Import { path, name: name.clone(), arity }));
+        let (flag, theirs) =
+            (self.leaf(Leaf::Imported(index)), self.intern(Node::Call(path, arguments)));
+        self.select(flag, ours, theirs)
+    }
+
+    pub fn select(&mut self, condition: Id, if_true: Id, if_false: Id) -> Id {
+        match self.value(condition) {
+            Some(0.0) => if_false,
+            Some(_) => if_true,
+            None if if_true == if_false => if_true,
+            None => self.intern(Node::Select(condition, if_true, if_false)),
+        }
+    }
+
+    pub fn and(&mut self, a: Id, b: Id) -> Id {
+        let no = self.integer(0);
+        if self.value(b) == Some(1.0) { a } else { self.select(a, b, no) }
+    }
+
+    pub fn or(&mut self, a: Id, b: Id) -> Id {
+        let yes = self.integer(1);
+        if a == b || self.value(b) == Some(0.0) { a } else { self.select(a, yes, b) }
+    }
+
+    pub fn not(&mut self, a: Id) -> Id {
+        let (no, yes) = (self.integer(0), self.integer(1));
+        self.select(a, no, yes)
+    }
+
+    pub fn discrete(&mut self, operation: Discrete, a: Id, b: Id) -> Id {
+        match (self.value(a), self.value(b)) {
+            (Some(a), Some(b)) => self.number(Number::computed(operation.rounded(a, b))),
+            _ => self.intern(Node::Discrete(operation, a, b)),
+        }
+    }
+
+    /// One that has a single operand.
+    pub fn step(&mut self, operation: Discrete, a: Id) -> Id {
+        let zero = self.integer(0);
+        self.discrete(operation, a, zero)
+    }
+
+    /// a − n·b. For a constant b it has no rounding where n is the quotient, so it is `%` to the bit.
+    pub fn remainder(&mut self, a: Id, b: Id, n: Id) -> Id {
+        let product = self.binary(Binary::Mul, n, b);
+        let rough = self.binary(Binary::Sub, a, product);
+        if self.traits(b).varies() || self.value(b) == Some(1.0) {
+            return rough;
+        }
+        let error = self.discrete(Discrete::ProductError, n, b);
+        self.binary(Binary::Sub, rough, error)
+    }
+
+    pub fn table(&mut self, table: Table, name: String) -> usize {
+        self.tables.iter().position(|(known, _)| *known == table).unwrap_or_else(|| {
+            self.tables.push((table, name));
+            self.tables.len() - 1
+        })
+    }
+
+    /// Every knot is below infinity.
+    pub fn length(&mut self, table: usize) -> Id {
+        let infinity = self.irrational(f64::INFINITY);
+        self.intern(Node::Segment(table, infinity))
+    }
+
+    /// The elements at the two ends of a piece of a table. Outside it they are the same.
+    pub fn ends(&mut self, table: usize, piece: Id) -> [Id; 2] {
+        let one = self.integer(1);
+        [self.binary(Binary::Sub, piece, one), piece]
+            .map(|index| self.intern(Node::Element(table, index)))
+    }
+
+    /// Linear in the table of these knots and values, and constant outside it.
+    pub fn interpolate(&mut self, x: Id, knots: usize, values: usize) -> Id {
+        if !self.table_pairs.contains(&(knots, values)) {
+            self.table_pairs.push((knots, values));
+        }
+        let piece = self.intern(Node::Segment(knots, x));
+        let ([left, right], [low, high]) = (self.ends(knots, piece), self.ends(values, piece));
+        let (run, rise) =
+            (self.binary(Binary::Sub, right, left), self.binary(Binary::Sub, high, low));
+        let ratio = self.binary(Binary::Div, rise, run);
+        let (slope, offset) =
+            (self.binary(Binary::Gate, run, ratio), self.binary(Binary::Sub, x, left));
+        let change = self.binary(Binary::Mul, offset, slope);
+        self.binary(Binary::Add, low, change)
+    }
+
+    /// The same node on other operands.
+    pub fn rebuild(&mut self, id: Id, operands: &[Id]) -> Id {
+        match self.node(id).clone() {
+            Node::Leaf(_) => id,
+            Node::Unary(operation, _) => self.unary(operation, operands[0]),
+            Node::Binary(operation, ..) => self.binary(operation, operands[0], operands[1]),
+            Node::Call(path, _) => self.intern(Node::Call(path, operands.to_vec())),
+            Node::Select(..) => self.select(operands[0], operands[1], operands[2]),
+            Node::Discrete(operation, ..) => self.discrete(operation, operands[0], operands[1]),
+            Node::Segment(table, _) => self.intern(Node::Segment(table, operands[0])),
+            Node::Element(table, _) => self.intern(Node::Element(table, operands[0])),
         }
     }
 

@@ -1,17 +1,17 @@
 //! One graph for all of a problem's expressions, in which equal subexpressions are one node.
 //!
 //! A node comes after its operands, so the order of ids is an order of evaluation, and no pass
-//! needs recursion.
+//! needs recursion. A truth value is the number 0 or 1.
 
 mod build;
 mod operation;
 mod residue;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Ident, Span, TokenStream};
 
-pub use operation::{Binary, Leaf, Node, Number, Unary};
+pub use operation::{Binary, Discrete, Leaf, Node, Number, Unary, opaque};
 pub use residue::Residue;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -23,20 +23,68 @@ impl Id {
     }
 }
 
-/// What a node depends on.
+/// What a node or any of its operands reads or does.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traits {
     pub state: bool,
     pub time: bool,
-    /// The user's functions.
+    /// The branch of a switch, or the mode.
+    pub branch: bool,
+    /// A function of the user's.
     pub calls: bool,
+    /// One whose arguments vary, so that nothing is known of the result.
+    pub opaque: bool,
+    /// An `abs`, `min` or `max` whose arguments vary.
+    pub kinked: bool,
+    /// A function of varying arguments that is not defined everywhere.
+    pub partial: bool,
+    /// A bit for each [`Import`].
+    pub imports: u64,
 }
 
 impl Traits {
     /// Whether the node can differ from stage to stage.
     pub fn varies(self) -> bool {
-        self.state || self.time || self.calls
+        self.state || self.time
     }
+
+    fn with(self, other: Self) -> Self {
+        Self {
+            state: self.state || other.state,
+            time: self.time || other.time,
+            branch: self.branch || other.branch,
+            calls: self.calls || other.calls,
+            opaque: self.opaque || other.opaque,
+            kinked: self.kinked || other.kinked,
+            partial: self.partial || other.partial,
+            imports: self.imports | other.imports,
+        }
+    }
+}
+
+/// A function that is ours if the user has imported it from `math`, which only rustc can tell.
+pub struct Import {
+    pub path: usize,
+    pub name: Ident,
+    pub arity: usize,
+}
+
+/// The knots or the values of `interp`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Table {
+    /// The Rust constant with this path.
+    Constant(usize),
+    Elements(Vec<Id>),
+}
+
+/// Where a jump was written.
+#[derive(Clone)]
+pub struct Origin {
+    /// It names the hidden surface in errors.
+    pub text: String,
+    pub span: Span,
+    /// Whether it is a method of `f64`, which may be called on anything, located or not.
+    pub is_rust: bool,
 }
 
 #[derive(Default)]
@@ -46,6 +94,12 @@ pub struct Graph {
     /// The user's constants and functions.
     paths: Vec<TokenStream>,
     path_indices: HashMap<String, usize>,
+    pub imports: Vec<Import>,
+    /// Each with its name.
+    pub tables: Vec<(Table, String)>,
+    /// The knots and the values of each `interp`.
+    pub table_pairs: Vec<(usize, usize)>,
+    pub origins: HashMap<Id, Origin>,
 }
 
 impl Graph {
@@ -57,8 +111,17 @@ impl Graph {
         self.nodes[id.0].1
     }
 
-    pub fn path(&self, index: usize) -> &TokenStream {
-        &self.paths[index]
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The nodes that were added since there were `len`.
+    pub fn since(&self, len: usize) -> impl Iterator<Item = Id> + use<> {
+        (len..self.len()).map(Id)
+    }
+
+    pub fn paths(&self) -> &[TokenStream] {
+        &self.paths
     }
 
     /// The value of a node that is a plain number.
@@ -66,16 +129,41 @@ impl Graph {
         self.as_number(id).map(Number::value)
     }
 
-    /// The nodes that `roots` need, in order of evaluation. Operands of `given` nodes are left out.
-    pub fn cone(&self, roots: &[Id], given: &[Id]) -> Vec<Id> {
-        let mut needed = vec![false; self.nodes.len()];
-        let mut pending = roots.to_vec();
+    /// The nodes that `roots` need, in order of evaluation.
+    pub fn cone(&self, roots: &[Id]) -> Vec<Id> {
+        self.reach(roots, |id| self.node(id).operands())
+    }
+
+    /// The nodes that `operands` leads to from `roots`, in order of evaluation.
+    pub fn reach(&self, roots: &[Id], operands: impl Fn(Id) -> Vec<Id>) -> Vec<Id> {
+        let (mut needed, mut pending) = (HashSet::new(), roots.to_vec());
         while let Some(id) = pending.pop() {
-            if !std::mem::replace(&mut needed[id.0], true) && !given.contains(&id) {
-                pending.extend(self.node(id).operands());
+            if needed.insert(id) {
+                pending.extend(operands(id));
             }
         }
-        (0..needed.len()).filter(|&index| needed[index]).map(Id).collect()
+        let mut ids: Vec<Id> = needed.into_iter().collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// The nodes that vary among those that `roots` need.
+    pub fn varying(&self, roots: &[Id]) -> Vec<Id> {
+        let varying = |ids: Vec<Id>| -> Vec<Id> {
+            ids.into_iter().filter(|&id| self.traits(id).varies()).collect()
+        };
+        self.reach(&varying(roots.to_vec()), |id| varying(self.node(id).operands()))
+    }
+
+    /// The components that `roots` read, in order.
+    pub fn components(&self, roots: &[Id]) -> Vec<usize> {
+        let component = |id: Id| {
+            if let Node::Leaf(Leaf::State(index)) = self.node(id) { Some(*index) } else { None }
+        };
+        let mut components: Vec<usize> =
+            self.varying(roots).into_iter().filter_map(component).collect();
+        components.sort_unstable();
+        components
     }
 
     fn as_number(&self, id: Id) -> Option<Number> {
@@ -89,16 +177,27 @@ impl Graph {
         if let Some(&id) = self.ids.get(&node) {
             return id;
         }
-        let mut traits = Traits {
-            state: matches!(node, Node::Leaf(Leaf::State(_))),
-            time: matches!(node, Node::Leaf(Leaf::Time)),
-            calls: matches!(node, Node::Call(..)),
-        };
-        for operand in node.operands() {
-            let inner = self.traits(operand);
-            traits.state |= inner.state;
-            traits.time |= inner.time;
-            traits.calls |= inner.calls;
+        let mut traits = node
+            .operands()
+            .into_iter()
+            .fold(Traits::default(), |all, id| all.with(self.traits(id)));
+        let varies = traits.varies();
+        match node {
+            Node::Leaf(Leaf::State(_)) => traits.state = true,
+            Node::Leaf(Leaf::Time) => traits.time = true,
+            Node::Leaf(Leaf::Branch(_) | Leaf::Mode) => traits.branch = true,
+            Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
+            Node::Call(path, _) => {
+                let theirs = varies && !self.imports.iter().any(|import| import.path == path);
+                traits =
+                    traits.with(Traits { calls: true, opaque: theirs, partial: theirs, ..traits });
+            }
+            _ => {
+                (traits.kinked, traits.partial) = (
+                    traits.kinked || (varies && node.is_kink()),
+                    traits.partial || (varies && node.is_partial()),
+                )
+            }
         }
         let id = Id(self.nodes.len());
         self.ids.insert(node.clone(), id);

@@ -1,5 +1,7 @@
 //! The kinds of node, and what each means for rounded and for exact numbers.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
+
 use super::{Id, Residue};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -9,6 +11,13 @@ pub enum Node {
     Binary(Binary, Id, Id),
     /// The user's function with this path.
     Call(usize, Vec<Id>),
+    /// The second or the third, as the first is true or false. Only that one is evaluated.
+    Select(Id, Id, Id),
+    Discrete(Discrete, Id, Id),
+    /// The number of this table's knots that are at or below the operand.
+    Segment(usize, Id),
+    /// This table's element nearest to the operand as an index.
+    Element(usize, Id),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +28,28 @@ pub enum Leaf {
     Parameter(usize),
     /// The Rust constant with this path.
     Constant(usize),
+    /// Whether the import of this index is ours.
+    Imported(usize),
+    /// The cell that this switch is held in.
+    Branch(usize),
+    Mode,
+}
+
+/// A function that is constant between its jumps. The runtime has the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Discrete {
+    /// ⌊a/b⌋, exactly.
+    Quotient,
+    /// What rounding leaves out of the product a·b.
+    ProductError,
+    Less,
+    AtMost,
+    Equal,
+    /// These four ignore b.
+    Floor,
+    Round,
+    RoundEven,
+    Sign,
 }
 
 /// A number both as the program will compute it and as it was meant.
@@ -35,12 +66,14 @@ pub enum Unary {
     /// The derivative of `Abs`.
     Sign,
     Powi(i32),
-    /// To the power of this odd number of halves.
+    /// To the power of this number of halves, as `powf` rounds it.
     PowHalf(i32),
     Sqrt,
     Cbrt,
     Exp,
+    ExpM1,
     Ln,
+    Ln1p,
     Log2,
     Log10,
     Sin,
@@ -68,18 +101,37 @@ pub enum Binary {
     Pow,
     Hypot,
     Atan2,
-    /// What the jump of `Atan2` adds to its derivative: zero, but for an interval across it.
-    BranchCut,
+    /// The derivative of `Max` in its first operand.
+    Share,
+    /// The second operand, but zero where the first is, even if the second is NaN there.
+    Gate,
 }
 
 impl Node {
     pub fn operands(&self) -> Vec<Id> {
         match self {
             Self::Leaf(_) => Vec::new(),
-            Self::Unary(_, a) => vec![*a],
-            Self::Binary(_, a, b) => vec![*a, *b],
+            Self::Unary(_, a) | Self::Segment(_, a) | Self::Element(_, a) => vec![*a],
+            Self::Binary(_, a, b) | Self::Discrete(_, a, b) => vec![*a, *b],
+            Self::Select(condition, a, b) => vec![*condition, *a, *b],
             Self::Call(_, arguments) => arguments.clone(),
         }
+    }
+
+    pub fn is_kink(&self) -> bool {
+        matches!(self, Self::Unary(Unary::Abs, _) | Self::Binary(Binary::Min | Binary::Max, ..))
+    }
+
+    /// Whether it is NaN for a range of arguments.
+    pub fn is_partial(&self) -> bool {
+        use Unary::{Acos, Acosh, Asin, Atanh, Ln, Ln1p, Log2, Log10, PowHalf, Sqrt};
+        matches!(
+            self,
+            Self::Unary(
+                PowHalf(_) | Sqrt | Ln | Ln1p | Log2 | Log10 | Asin | Acos | Acosh | Atanh,
+                _
+            ) | Self::Binary(Binary::Pow, ..)
+        )
     }
 }
 
@@ -90,6 +142,15 @@ impl Number {
 
     pub fn integer(value: i32) -> Self {
         Self::new(f64::from(value), Residue::from(i64::from(value)))
+    }
+
+    /// One that is exact if it is whole.
+    pub fn computed(value: f64) -> Self {
+        if value.fract() == 0.0 && value.abs() < 1e15 {
+            Self::new(value, Residue::from(value as i64))
+        } else {
+            Self::irrational(value)
+        }
     }
 
     /// A number that is unrelated to any other.
@@ -103,9 +164,29 @@ impl Number {
 }
 
 /// An arbitrary function of its operands, which cancels against itself and nothing else.
-fn opaque(operation: impl std::fmt::Debug, operands: &[Residue]) -> Residue {
-    let name = format!("{operation:?}").into_bytes().into_iter().map(u64::from);
-    Residue::scrambled(&name.chain(operands.iter().map(|a| a.bits())).collect::<Vec<_>>())
+pub fn opaque(operation: impl Hash, operands: &[Residue]) -> Residue {
+    let mut hasher = DefaultHasher::new();
+    (operation, operands).hash(&mut hasher);
+    Residue::scrambled(&[hasher.finish()])
+}
+
+impl Discrete {
+    pub fn rounded(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Quotient => {
+                let rough = (a / b).floor();
+                rough - f64::from((-rough).mul_add(b, a) * b.signum() < 0.0)
+            }
+            Self::ProductError => a.mul_add(b, -(a * b)),
+            Self::Less => f64::from(a < b),
+            Self::AtMost => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+            Self::Floor => a.floor(),
+            Self::Round => a.round(),
+            Self::RoundEven => a.round_ties_even(),
+            Self::Sign => Unary::Sign.rounded(a),
+        }
+    }
 }
 
 impl Unary {
@@ -119,7 +200,9 @@ impl Unary {
             Self::Sqrt => a.sqrt(),
             Self::Cbrt => a.cbrt(),
             Self::Exp => a.exp(),
+            Self::ExpM1 => a.exp_m1(),
             Self::Ln => a.ln(),
+            Self::Ln1p => a.ln_1p(),
             Self::Log2 => a.log2(),
             Self::Log10 => a.log10(),
             Self::Sin => a.sin(),
@@ -141,6 +224,7 @@ impl Unary {
         match self {
             Self::Neg => -a,
             Self::Powi(exponent) => a.pow(i64::from(exponent)),
+            Self::PowHalf(halves) if halves % 2 == 0 => a.pow(i64::from(halves / 2)),
             _ => opaque(self, &[a]),
         }
     }
@@ -158,7 +242,10 @@ impl Binary {
             Self::Pow => a.powf(b),
             Self::Hypot => a.hypot(b),
             Self::Atan2 => a.atan2(b),
-            Self::BranchCut => 0.0,
+            Self::Share if a == b => 0.5,
+            Self::Share => f64::from(a > b || b.is_nan()),
+            Self::Gate if a == 0.0 => 0.0,
+            Self::Gate => b,
         }
     }
 

@@ -23,10 +23,6 @@ impl Residue {
         Self(parts.iter().fold(0, mix) % PRIME)
     }
 
-    pub fn bits(self) -> u64 {
-        self.0
-    }
-
     /// A negative power of zero is zero.
     pub fn pow(self, exponent: i64) -> Self {
         // Fermat: the powers of anything but zero repeat after PRIME − 1.

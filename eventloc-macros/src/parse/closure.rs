@@ -55,6 +55,9 @@ impl Closure {
 /// The length of `[a, b]` or `[a; 2]`.
 fn array_length(token: &TokenTree) -> Option<usize> {
     let TokenTree::Group(group) = token else { return None };
+    if group.delimiter() == Delimiter::None {
+        return contents(group).last().and_then(array_length);
+    }
     let inner = (group.delimiter() == Delimiter::Bracket).then(|| contents(group))?;
     match inner.iter().position(|token| is_punct(token, ';')) {
         Some(semicolon) => count(&inner[semicolon + 1..], group.span()).ok(),

@@ -4,6 +4,7 @@ use proc_macro2::{Ident, TokenTree};
 use syn::{Error, Result};
 
 use super::suggestion;
+use super::tokens::hash_comment;
 use super::tokens::{attributes, is_punct, is_word, name_of, split, starts_with_colon, unwrapped};
 
 #[derive(Clone)]
@@ -17,12 +18,15 @@ pub fn entries(tokens: &[TokenTree]) -> Result<Vec<Entry>> {
     split(tokens)?.into_iter().map(entry).collect()
 }
 
-fn entry(tokens: &[TokenTree]) -> Result<Entry> {
+pub fn entry(tokens: &[TokenTree]) -> Result<Entry> {
     // A doc comment on an entry is only a comment.
     let (comments, rest) = attributes(tokens);
     let Some((first, rest)) = rest.split_first() else {
         return Err(Error::new(comments[0].span(), "this comment documents nothing; use `//`"));
     };
+    if is_punct(first, '#') {
+        return Err(hash_comment(first.span()));
+    }
     let [TokenTree::Ident(key)] = &unwrapped(std::slice::from_ref(first))[..] else {
         return Err(Error::new(first.span(), "expected `name: value`"));
     };
@@ -41,7 +45,9 @@ fn entry(tokens: &[TokenTree]) -> Result<Entry> {
             && matches!(value[index], TokenTree::Ident(_))
             && starts_with_colon(&value[index + 1..])
         {
-            return Err(Error::new(value[index].span(), "expected a comma before this entry"));
+            let comment = value[..index].iter().find(|token| is_punct(token, '#'));
+            let missing = || Error::new(value[index].span(), "expected a comma before this entry");
+            return Err(comment.map_or_else(missing, |hash| hash_comment(hash.span())));
         }
     }
     Ok(Entry { key: key.clone(), value: value.to_vec() })

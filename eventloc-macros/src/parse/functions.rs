@@ -1,81 +1,229 @@
 //! The built-in functions, under the names that Rust, Python, Julia and MATLAB give them.
 
+use std::f64::consts::PI;
+
 use proc_macro2::Span;
 use syn::{Error, Result};
 
-use crate::graph::{Binary, Graph, Id, Unary};
+use crate::graph::{Binary, Discrete, Graph, Id, Unary};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Builtin {
     Unary(Unary),
     Binary(Binary),
+    Step(Discrete),
     Power,
+    Powf,
     Reciprocal,
+    /// Times this constant.
+    Scale(f64),
+    MulAdd,
+    Clamp,
+    Signum,
+    CopySign,
+    Heaviside,
+    Ceil,
+    Trunc,
+    Fract,
+    Mod,
+    RemEuclid,
+    DivEuclid,
+    Where,
+    Interp,
+    Sum,
+    Dot,
+    Norm,
+    Cross,
 }
 
-const FUNCTIONS: [(&[&str], Builtin); 25] = [
-    (&["sqrt"], Builtin::Unary(Unary::Sqrt)),
-    (&["cbrt"], Builtin::Unary(Unary::Cbrt)),
-    (&["exp"], Builtin::Unary(Unary::Exp)),
-    (&["ln", "log"], Builtin::Unary(Unary::Ln)),
-    (&["log2"], Builtin::Unary(Unary::Log2)),
-    (&["log10"], Builtin::Unary(Unary::Log10)),
-    (&["sin"], Builtin::Unary(Unary::Sin)),
-    (&["cos"], Builtin::Unary(Unary::Cos)),
-    (&["tan"], Builtin::Unary(Unary::Tan)),
-    (&["asin", "arcsin"], Builtin::Unary(Unary::Asin)),
-    (&["acos", "arccos"], Builtin::Unary(Unary::Acos)),
-    (&["atan", "arctan"], Builtin::Unary(Unary::Atan)),
-    (&["sinh"], Builtin::Unary(Unary::Sinh)),
-    (&["cosh"], Builtin::Unary(Unary::Cosh)),
-    (&["tanh"], Builtin::Unary(Unary::Tanh)),
-    (&["asinh", "arcsinh"], Builtin::Unary(Unary::Asinh)),
-    (&["acosh", "arccosh"], Builtin::Unary(Unary::Acosh)),
-    (&["atanh", "arctanh"], Builtin::Unary(Unary::Atanh)),
-    (&["abs", "fabs"], Builtin::Unary(Unary::Abs)),
-    (&["atan2", "arctan2"], Builtin::Binary(Binary::Atan2)),
-    (&["hypot"], Builtin::Binary(Binary::Hypot)),
-    (&["min", "minimum", "fmin"], Builtin::Binary(Binary::Min)),
-    (&["max", "maximum", "fmax"], Builtin::Binary(Binary::Max)),
-    (&["pow", "powi", "powf", "power"], Builtin::Power),
-    (&["recip"], Builtin::Reciprocal),
+/// When a bare name in a field is ours, and not a function of the user's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Claim {
+    Always,
+    /// If it is imported from `math`, or an argument is an array or a condition.
+    Imported,
+    /// Only if an argument is an array or a condition.
+    ByArguments,
+}
+
+use Claim::{Always, ByArguments, Imported};
+
+const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
+    (&["sqrt"], Builtin::Unary(Unary::Sqrt), Always),
+    (&["cbrt"], Builtin::Unary(Unary::Cbrt), Always),
+    (&["exp"], Builtin::Unary(Unary::Exp), Always),
+    (&["ln", "log"], Builtin::Unary(Unary::Ln), Always),
+    (&["log2"], Builtin::Unary(Unary::Log2), Always),
+    (&["log10"], Builtin::Unary(Unary::Log10), Always),
+    (&["sin"], Builtin::Unary(Unary::Sin), Always),
+    (&["cos"], Builtin::Unary(Unary::Cos), Always),
+    (&["tan"], Builtin::Unary(Unary::Tan), Always),
+    (&["asin", "arcsin"], Builtin::Unary(Unary::Asin), Always),
+    (&["acos", "arccos"], Builtin::Unary(Unary::Acos), Always),
+    (&["atan", "arctan"], Builtin::Unary(Unary::Atan), Always),
+    (&["sinh"], Builtin::Unary(Unary::Sinh), Always),
+    (&["cosh"], Builtin::Unary(Unary::Cosh), Always),
+    (&["tanh"], Builtin::Unary(Unary::Tanh), Always),
+    (&["asinh", "arcsinh"], Builtin::Unary(Unary::Asinh), Always),
+    (&["acosh", "arccosh"], Builtin::Unary(Unary::Acosh), Always),
+    (&["atanh", "arctanh"], Builtin::Unary(Unary::Atanh), Always),
+    (&["abs", "fabs"], Builtin::Unary(Unary::Abs), Always),
+    (&["atan2", "arctan2"], Builtin::Binary(Binary::Atan2), Always),
+    (&["hypot"], Builtin::Binary(Binary::Hypot), Always),
+    (&["min", "minimum", "fmin"], Builtin::Binary(Binary::Min), Always),
+    (&["max", "maximum", "fmax"], Builtin::Binary(Binary::Max), Always),
+    (&["pow", "powi", "power"], Builtin::Power, Always),
+    (&["powf"], Builtin::Powf, Always),
+    (&["recip"], Builtin::Reciprocal, Always),
+    (&["mod"], Builtin::Mod, Always),
+    (&["where"], Builtin::Where, Always),
+    (&["sign"], Builtin::Step(Discrete::Sign), Imported),
+    (&["signum"], Builtin::Signum, Imported),
+    (&["heaviside"], Builtin::Heaviside, Imported),
+    (&["floor"], Builtin::Step(Discrete::Floor), Imported),
+    (&["ceil"], Builtin::Ceil, Imported),
+    (&["round"], Builtin::Step(Discrete::Round), Imported),
+    (&["clamp"], Builtin::Clamp, Imported),
+    (&["rem_euclid"], Builtin::RemEuclid, Imported),
+    (&["to_radians", "radians", "deg2rad"], Builtin::Scale(PI / 180.0), Imported),
+    (&["to_degrees", "degrees", "rad2deg"], Builtin::Scale(180.0 / PI), Imported),
+    (&["ln_1p", "log1p"], Builtin::Unary(Unary::Ln1p), Imported),
+    (&["exp_m1", "expm1"], Builtin::Unary(Unary::ExpM1), Imported),
+    (&["mul_add"], Builtin::MulAdd, Imported),
+    (&["clip"], Builtin::Clamp, ByArguments),
+    (&["square"], Builtin::Unary(Unary::Powi(2)), ByArguments),
+    (&["rint", "round_ties_even"], Builtin::Step(Discrete::RoundEven), ByArguments),
+    (&["trunc"], Builtin::Trunc, ByArguments),
+    (&["fract"], Builtin::Fract, ByArguments),
+    (&["copysign"], Builtin::CopySign, ByArguments),
+    (&["div_euclid"], Builtin::DivEuclid, ByArguments),
+    (&["ifelse"], Builtin::Where, ByArguments),
+    (&["interp"], Builtin::Interp, ByArguments),
+    (&["sum"], Builtin::Sum, ByArguments),
+    (&["dot"], Builtin::Dot, ByArguments),
+    (&["norm"], Builtin::Norm, ByArguments),
+    (&["cross"], Builtin::Cross, ByArguments),
 ];
 
-/// Prefixes that pasted code puts before a built-in function or `pi`.
+/// Prefixes that pasted code puts before a built-in function or `pi`, with `.` or `::`.
 pub const LIBRARIES: [&str; 6] = ["f64", "libm", "math", "Math", "np", "numpy"];
 
+/// Those that count only before a `.`, since a module of the user's may have the name.
+pub const PYTHON_LIBRARIES: [&str; 4] = ["jnp", "sp", "torch", "linalg"];
+
 pub fn names() -> impl Iterator<Item = &'static str> {
-    FUNCTIONS.iter().flat_map(|(names, _)| names.iter().copied())
+    FUNCTIONS.iter().flat_map(|(names, ..)| names.iter().copied())
 }
 
 impl Builtin {
-    pub fn named(name: &str) -> Option<Self> {
-        FUNCTIONS.iter().find(|(names, _)| names.contains(&name)).map(|&(_, builtin)| builtin)
+    pub fn named(name: &str) -> Option<(Self, Claim)> {
+        FUNCTIONS
+            .iter()
+            .find(|(names, ..)| names.contains(&name))
+            .map(|&(_, builtin, claim)| (builtin, claim))
     }
 
-    pub fn call(self, graph: &mut Graph, name: &str, arguments: &[Id], at: Span) -> Result<Id> {
-        match (self, arguments) {
-            (Self::Unary(function), &[a]) => Ok(graph.unary(function, a)),
-            (Self::Binary(function), &[a, b]) => Ok(graph.binary(function, a, b)),
-            (Self::Binary(function @ (Binary::Min | Binary::Max)), &[first, _, _, ..]) => {
-                Ok(arguments[1..].iter().fold(first, |a, &b| graph.binary(function, a, b)))
-            }
-            // Julia's form of atan2.
-            (Self::Unary(Unary::Atan), &[y, x]) => Ok(graph.binary(Binary::Atan2, y, x)),
-            (Self::Power, &[base, exponent]) => Ok(graph.power(base, exponent)),
-            (Self::Reciprocal, &[a]) => Ok(graph.reciprocal(a)),
-            (Self::Unary(Unary::Ln), &[_, _]) => Err(Error::new(
-                at,
-                "languages differ on which argument is the base; write `ln(x)/ln(base)`",
-            )),
-            _ => {
-                let unary = matches!(self, Self::Unary(_) | Self::Reciprocal);
-                let expected = if unary { "1 argument" } else { "2 arguments" };
-                Err(Error::new(
-                    at,
-                    format!("`{name}` takes {expected}, but has {}", arguments.len()),
-                ))
-            }
+    /// The usual number of arguments.
+    pub fn arity(self) -> usize {
+        use Builtin::*;
+        match self {
+            Binary(_) | Power | Powf | CopySign | Mod | RemEuclid | DivEuclid | Dot | Cross => 2,
+            MulAdd | Clamp | Where | Interp => 3,
+            _ => 1,
         }
     }
+
+    pub fn wrong_arity(self, name: &str, found: usize, at: Span) -> Error {
+        let plural = if self.arity() == 1 { "" } else { "s" };
+        Error::new(at, format!("`{name}` takes {} argument{plural}, but has {found}", self.arity()))
+    }
+
+    /// The function on single values.
+    pub fn call(self, graph: &mut Graph, name: &str, arguments: &[Id], at: Span) -> Result<Id> {
+        let [zero, one] = [0, 1].map(|value| graph.integer(value));
+        Ok(match (self, arguments) {
+            (Self::Unary(function), &[a]) => graph.unary(function, a),
+            (Self::Binary(function), &[a, b]) => graph.binary(function, a, b),
+            (Self::Binary(function @ (Binary::Min | Binary::Max)), &[first, _, _, ..]) => {
+                arguments[1..].iter().fold(first, |a, &b| graph.binary(function, a, b))
+            }
+            // Julia's form of atan2.
+            (Self::Unary(Unary::Atan), &[y, x]) => graph.binary(Binary::Atan2, y, x),
+            (Self::Unary(Unary::Ln), &[_, _]) => {
+                return Err(Error::new(
+                    at,
+                    "languages differ on which argument is the base; write `ln(x)/ln(base)`",
+                ));
+            }
+            (Self::Step(function), &[a]) => graph.step(function, a),
+            (Self::Power, &[base, exponent]) => graph.power(base, exponent),
+            (Self::Powf, &[base, exponent]) => graph.powf(base, exponent),
+            (Self::Reciprocal, &[a]) => graph.reciprocal(a),
+            (Self::Scale(factor), &[a]) => {
+                let factor = graph.irrational(factor);
+                graph.binary(Binary::Mul, a, factor)
+            }
+            (Self::MulAdd, &[a, factor, term]) => {
+                let product = graph.binary(Binary::Mul, a, factor);
+                graph.binary(Binary::Add, product, term)
+            }
+            (Self::Clamp, &[a, low, high]) => {
+                let raised = graph.binary(Binary::Max, a, low);
+                graph.binary(Binary::Min, raised, high)
+            }
+            (Self::Signum, &[a]) => with_sign_of(graph, one, a),
+            (Self::CopySign, &[a, b]) => {
+                let size = graph.unary(Unary::Abs, a);
+                with_sign_of(graph, size, b)
+            }
+            // NumPy's second argument is the value at zero.
+            (Self::Heaviside, &[a] | &[a, _]) => {
+                let middle = arguments.get(1).copied().unwrap_or_else(|| graph.irrational(0.5));
+                let (below, above) = (
+                    graph.discrete(Discrete::Less, a, zero),
+                    graph.discrete(Discrete::Less, zero, a),
+                );
+                let rest = graph.select(above, one, middle);
+                graph.select(below, zero, rest)
+            }
+            (Self::Ceil, &[a]) => ceil(graph, a),
+            (Self::Trunc | Self::Fract, &[a]) => {
+                let (negative, up, down) = (
+                    graph.discrete(Discrete::Less, a, zero),
+                    ceil(graph, a),
+                    graph.step(Discrete::Floor, a),
+                );
+                let whole = graph.select(negative, up, down);
+                if self == Self::Trunc { whole } else { graph.binary(Binary::Sub, a, whole) }
+            }
+            (Self::Mod | Self::RemEuclid | Self::DivEuclid, &[a, b]) => {
+                if graph.value(b) == Some(0.0) {
+                    return Err(Error::new(at, "this divides by zero; check the divisor"));
+                }
+                let divisor = if self == Self::Mod { b } else { graph.unary(Unary::Abs, b) };
+                let quotient = graph.discrete(Discrete::Quotient, a, divisor);
+                if self == Self::DivEuclid {
+                    with_sign_of(graph, quotient, b)
+                } else {
+                    graph.remainder(a, divisor, quotient)
+                }
+            }
+            (Self::Where, &[condition, a, b]) => graph.select(condition, a, b),
+            _ => return Err(self.wrong_arity(name, arguments.len(), at)),
+        })
+    }
+}
+
+fn ceil(graph: &mut Graph, a: Id) -> Id {
+    let negated = graph.unary(Unary::Neg, a);
+    let floor = graph.step(Discrete::Floor, negated);
+    graph.unary(Unary::Neg, floor)
+}
+
+/// `value`, negated where `other` is negative.
+fn with_sign_of(graph: &mut Graph, value: Id, other: Id) -> Id {
+    let zero = graph.integer(0);
+    let (negative, negated) =
+        (graph.discrete(Discrete::Less, other, zero), graph.unary(Unary::Neg, value));
+    graph.select(negative, negated, value)
 }

@@ -26,6 +26,13 @@ pub fn digits(literal: &Literal) -> Result<String> {
     Err(Error::new(literal.span(), format!("a product needs its sign: write `{digits}*{suffix}`")))
 }
 
+/// The digits after a leading point, with the zeros that [`digits`] would drop.
+pub fn fraction(literal: &Literal) -> Result<String> {
+    digits(literal)?;
+    let text = literal.to_string().replace('_', "");
+    Ok(format!("0.{}", text.split(['f', 'i', 'u']).next().unwrap_or_default()))
+}
+
 /// The value of decimal text such as `-1.5e3`, both rounded and exact.
 pub fn number(text: &str, span: Span) -> Result<Number> {
     let value: f64 = text.parse().map_err(|_| Error::new(span, "this is not a number"))?;

@@ -3,15 +3,20 @@
 mod closure;
 mod entries;
 mod expression;
-mod functions;
+pub mod functions;
 mod header;
-mod literal;
+pub mod literal;
+mod loops;
+mod reader;
 mod scope;
 pub mod tokens;
+mod value;
 
 pub use closure::Closure;
-pub use entries::{Entry, Keys, entries};
-pub use expression::{Purpose, expression};
+pub use entries::{Entry, Keys, entries, entry};
 pub use header::{Header, header};
 pub use literal::count;
-pub use scope::{Binding, Scope, suggestion};
+pub use loops::Loops;
+pub use reader::{Purpose, Reader};
+pub use scope::{Binding, LocalFunction, Scope, suggestion};
+pub use value::Value;

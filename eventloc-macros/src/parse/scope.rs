@@ -1,23 +1,40 @@
 //! The names that an expression can use.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
-use proc_macro2::Ident;
+use proc_macro2::{Ident, TokenTree};
 use syn::{Error, Result};
 
+use super::Value;
 use super::tokens::name_of;
-use crate::graph::Id;
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Binding {
-    Value(Id),
-    Component(usize),
-    Array {
-        first: usize,
-        length: usize,
-    },
+    /// With the index of its first component.
+    State(Value, usize),
+    Parameter(Value),
+    Let(Value),
+    Function(Rc<LocalFunction>),
     /// A `let` that comes later.
     Pending,
+}
+
+/// A `let` with arguments. It is read anew for each call.
+pub struct LocalFunction {
+    pub arguments: Vec<String>,
+    pub body: Vec<TokenTree>,
+    /// Its place among the `let`s. It can call only those before it.
+    pub position: usize,
+}
+
+impl Binding {
+    pub fn value(&self) -> Option<&Value> {
+        match self {
+            Self::State(value, _) | Self::Parameter(value) | Self::Let(value) => Some(value),
+            Self::Function(_) | Self::Pending => None,
+        }
+    }
 }
 
 /// Ordered, so that a suggestion is the same in every build.
@@ -35,12 +52,12 @@ impl Scope {
         }
     }
 
-    pub fn define(&mut self, ident: &Ident, value: Id) {
-        self.0.insert(name_of(ident), Binding::Value(value));
+    pub fn define(&mut self, ident: &Ident, binding: Binding) {
+        self.0.insert(name_of(ident), binding);
     }
 
-    pub fn get(&self, name: &str) -> Option<Binding> {
-        self.0.get(name).copied()
+    pub fn get(&self, name: &str) -> Option<&Binding> {
+        self.0.get(name)
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
@@ -48,9 +65,15 @@ impl Scope {
     }
 
     pub fn components(&self) -> impl Iterator<Item = &str> {
-        let of_state =
-            |binding: &Binding| matches!(binding, Binding::Component(_) | Binding::Array { .. });
+        let of_state = |binding: &Binding| matches!(binding, Binding::State(..));
         self.0.iter().filter(move |(_, binding)| of_state(binding)).map(|(name, _)| name.as_str())
+    }
+
+    /// The names that a reset can assign.
+    pub fn variables(&self) -> impl Iterator<Item = &str> {
+        let assignable =
+            |binding: &Binding| matches!(binding, Binding::State(..) | Binding::Parameter(_));
+        self.0.iter().filter(move |(_, binding)| assignable(binding)).map(|(name, _)| name.as_str())
     }
 
     /// The length n of the state, if its components are `x1` … `xn`.
@@ -58,7 +81,7 @@ impl Scope {
         let length = self.components().count();
         let in_place = |index: usize| {
             let binding = self.get(&format!("x{}", index + 1));
-            matches!(binding, Some(Binding::Component(at)) if at == index)
+            matches!(binding, Some(Binding::State(value, at)) if *at == index && !value.is_array())
         };
         (length > 0 && (0..length).all(in_place)).then_some(length)
     }

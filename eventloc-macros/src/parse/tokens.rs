@@ -60,6 +60,7 @@ pub fn group(
 ) -> Result<Group> {
     match unwrapped(tokens).as_slice() {
         [TokenTree::Group(group)] if group.delimiter() == delimiter => Ok(group.clone()),
+        [TokenTree::Group(_), hash, ..] if is_punct(hash, '#') => Err(hash_comment(hash.span())),
         [TokenTree::Group(group), extra, ..] if group.delimiter() == delimiter => {
             Err(Error::new(extra.span(), "expected a comma after the closing bracket"))
         }
@@ -93,6 +94,43 @@ pub fn split(tokens: &[TokenTree]) -> Result<Vec<&[TokenTree]>> {
         parts.push(&tokens[start..]);
     }
     Ok(parts)
+}
+
+pub fn hash_comment(at: Span) -> Error {
+    Error::new(at, "a comment starts with `//` here, not with `#`")
+}
+
+/// The position of the first top-level token that is this word.
+pub fn find_word(tokens: &[TokenTree], word: &str) -> Option<usize> {
+    tokens.iter().position(|token| is_word(token, word))
+}
+
+pub fn is_group(token: &TokenTree, delimiter: Delimiter) -> bool {
+    matches!(token, TokenTree::Group(group) if group.delimiter() == delimiter)
+}
+
+/// The tokens as they would be typed, shortened to name something in a message.
+pub fn text(tokens: &[TokenTree]) -> String {
+    const LONGEST: usize = 48;
+    let spaced = tokens.iter().cloned().collect::<proc_macro2::TokenStream>().to_string();
+    let text = spaced.split_whitespace().collect::<Vec<_>>().join(" ");
+    let cut = text.char_indices().nth(LONGEST).map(|(end, _)| format!("{}…", &text[..end]));
+    cut.unwrap_or(text)
+}
+
+/// Splits `name: value`, where the name may have an index or arguments.
+pub fn assignment<'a>(
+    item: &'a [TokenTree],
+    expected: &str,
+) -> Result<(&'a [TokenTree], &'a TokenTree, &'a [TokenTree])> {
+    let (at, item) = (item[0].span(), attributes(item).1);
+    if let Some(hash) = item.iter().find(|token| is_punct(token, '#')) {
+        return Err(hash_comment(hash.span()));
+    }
+    match (1..item.len()).find(|&index| starts_with_colon(&item[index..])) {
+        Some(colon) => Ok((&item[..colon], &item[colon], &item[colon + 1..])),
+        None => Err(Error::new(first_span(item, at), format!("expected {expected}"))),
+    }
 }
 
 /// Splits off the attributes, doc comments among them, that `tokens` starts with.

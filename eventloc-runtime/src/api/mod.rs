@@ -1,12 +1,21 @@
 //! The calls that users make.
 
 mod batch;
+#[cfg(feature = "std")]
+mod csv;
+mod options;
 mod problem;
 mod run;
+mod sensitivities;
+#[cfg(feature = "alloc")]
+mod solution;
 mod solver;
 mod state;
 
+pub use options::{Method, NonStiff, Sensitivities, Stiff};
 pub use problem::{Info, Problem, info};
 pub use run::Run;
+#[cfg(feature = "alloc")]
+pub use solution::{Samples, Solution, SolveError};
 pub use solver::Solver;
 pub use state::IntoState;

@@ -2,9 +2,10 @@
 
 use nalgebra::SVector;
 
-use super::{IntoState, Run, Solver};
+use super::{IntoState, NonStiff, Run, Solver};
 use crate::control::Settings;
-use crate::model::Model;
+use crate::model::{Branches, Model, System};
+use crate::number::InstructionSet;
 use crate::report::{Error, Event};
 
 /// What the macro found out about a problem, and the method that it chose.
@@ -15,7 +16,7 @@ use crate::report::{Error, Event};
 pub struct Info {
     /// The number of components of the state.
     pub dimension: usize,
-    /// The degree ν of g in the state and time, or `None` if g is not a polynomial.
+    /// The degree ν of g in the state and time, or `None` if g is not a polynomial or there is none.
     pub degree: Option<u32>,
     /// EPHBVM(k, s) has order 2s.
     pub s: usize,
@@ -41,19 +42,33 @@ pub trait Problem<const N: usize>: Model<N> {
         Self::INFO
     }
 
-    /// The field where g ≤ 0.
+    /// The field as it was written: that of the first mode, and with `otherwise` the one where g ≤ 0.
     fn f(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
-        SVector::from(self.eval_field(&self.eval_forcing(t), t, &x.into_state()))
+        let x = x.into_state();
+        let branches = Branches::at(self, 0, t, &x).on_the_side_of_f(self);
+        SVector::from(self.eval_field(
+            branches.coefficients(),
+            &Self::eval_forcing(branches.coefficients(), t),
+            t,
+            &x,
+        ))
     }
 
-    /// The event function, evaluated in the order in which it was written.
+    /// The event function, evaluated in the order in which it was written. NaN if there is none.
     fn g(&self, t: f64, x: impl IntoState<N>) -> f64 {
-        self.eval_level(Self::MAIN, t, &x.into_state())
+        let (x, instructions) = (x.into_state(), InstructionSet::baseline());
+        let system =
+            System { problem: self, branches: &Branches::at(self, 0, t, &x), instructions };
+        Self::LAYOUT.main.map_or(f64::NAN, |main| system.level(main, t, &x))
     }
 
     /// The gradient of the event function in the state.
     fn gradient(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
-        SVector::from(self.eval_slope(Self::MAIN, t, &x.into_state()).dx)
+        let x = x.into_state();
+        let branches = Branches::at(self, 0, t, &x);
+        let gradient =
+            |surface: usize| Self::eval_slope(surface, branches.coefficients(), t, &x).dx;
+        SVector::from(Self::LAYOUT.main.map_or([f64::NAN; N], |main| gradient(main)))
     }
 
     /// A solver for a copy of this problem, whose settings can be changed.
@@ -66,7 +81,7 @@ pub trait Problem<const N: usize>: Model<N> {
     /// # Errors
     /// As for [`Solver::locate`].
     fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
-        super::solver::locate(self, &Settings::new(), x0.into_state())
+        super::solver::locate::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state())
     }
 
     /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps in g.
@@ -74,7 +89,7 @@ pub trait Problem<const N: usize>: Model<N> {
     /// # Errors
     /// As for [`Solver::direct`].
     fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
-        super::solver::direct(self, &Settings::new(), x0.into_state(), steps)
+        super::solver::direct::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state(), steps)
     }
 
     /// A simulation from `x0` at time `t0`, with the default settings.

@@ -1,31 +1,45 @@
 //! A resumable simulation.
 
 use core::fmt;
+use core::marker::PhantomData;
 
 use nalgebra::SVector;
 
-use super::{IntoState, Problem};
+use super::options::Tracking;
+use super::{IntoState, Method, NonStiff, Problem};
 use crate::control::Settings;
-use crate::report::{Error, Event, Step};
-use crate::run::{Goal, Memory, Observer};
-use crate::step::{Mode, Stats};
+use crate::report::{Cause, Error, Event, Step};
+use crate::run::{Call, Engine, Observer};
+use crate::sensitivity::Derivatives;
+use crate::step::Stats;
 
 /// A simulation that goes from event to event, or from frame to frame.
 ///
 /// It keeps its step size between calls, owns a copy of the problem, and holds nothing on the heap.
+/// `M` is its [`Method`], and `D` is [`Sensitivities`](crate::Sensitivities) if it carries derivatives.
 #[derive(Clone)]
 #[must_use = "a run does nothing until it is advanced"]
-pub struct Run<P: Problem<N>, const N: usize> {
-    problem: P,
-    settings: Settings<N>,
-    memory: Memory<P, N>,
+pub struct Run<P: Problem<N>, const N: usize, M = NonStiff, D: Tracking = ()> {
+    pub(super) problem: P,
+    pub(super) settings: Settings<N>,
+    pub(super) engine: Engine<P, N>,
+    pub(super) derivatives: D::Storage<P, N>,
+    pub(super) method: PhantomData<M>,
 }
 
-impl<P: Problem<N>, const N: usize> Run<P, N> {
+impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
     pub(super) fn new(problem: P, settings: Settings<N>, t0: f64, x0: [f64; N]) -> Self {
-        Self { problem, settings, memory: Memory::new(t0, x0) }
+        Self {
+            problem,
+            settings,
+            engine: Engine::new(t0, x0),
+            derivatives: (),
+            method: PhantomData,
+        }
     }
+}
 
+impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// Goes on to the next event, or exactly to `t1`, which gives `None`.
     ///
     /// `t1` may lie in the past, or be infinite. An event at `t1` itself is reported once.
@@ -48,60 +62,89 @@ impl<P: Problem<N>, const N: usize> Run<P, N> {
         t1: f64,
         mut observer: impl FnMut(&Step<N>),
     ) -> Result<Option<Event<N>>, Error> {
-        self.drive(t1, Some(&mut observer))
+        self.drive(t1, Some(&mut |step, _| observer(step)))
     }
 
     fn drive(&mut self, t1: f64, observer: Option<Observer<N>>) -> Result<Option<Event<N>>, Error> {
-        let goal =
-            Goal { t1, observer: observer.map(|observer| observer as Observer<N>), resets: true };
-        self.memory.driver(&self.problem, &self.settings, goal).advance()
+        let (mut call, derivatives) = (self.call(t1)?, D::derivatives(&mut self.derivatives));
+        self.engine.advance::<(M, D)>(
+            &mut self.problem,
+            &self.settings,
+            &mut call,
+            observer,
+            derivatives,
+        )
+    }
+
+    #[inline]
+    pub(super) fn call(&self, t1: f64) -> Result<Call<N>, Error> {
+        Call::new(&self.settings, self.t(), t1).map_err(|cause| self.engine.error(cause))
     }
 
     /// The present time.
     pub fn t(&self) -> f64 {
-        self.memory.engine.state.clock.t
+        self.engine.state().clock.t
     }
 
     /// The present state. After an event it is the one that the run goes on from, and after an
     /// error the last good one.
     pub fn x(&self) -> SVector<f64, N> {
-        SVector::from(self.memory.engine.state.x)
+        SVector::from(self.engine.state().x)
     }
 
     /// Replaces the state. If the new one is not finite or lies beyond a barrier, the next
     /// `advance` says so and puts the old one back.
     pub fn set_x(&mut self, x: impl IntoState<N>) {
-        let surfaces = P::SURFACES.iter().enumerate();
-        let barriers =
-            surfaces.map(|(index, surface)| u64::from(surface.role.is_barrier()) << index);
-        self.memory.engine.set_x(x.into_state(), barriers.sum());
+        let x = x.into_state();
+        if let Some(derivatives) = D::derivatives(&mut self.derivatives) {
+            *derivatives = Derivatives::new(&self.problem, &self.settings.working_tolerance(), &x);
+        }
+        self.engine.place(x, self.engine.branches().mode());
     }
 
-    /// The run's copy of the problem.
+    /// The name of the present mode. It is empty for a problem without `modes`.
+    pub fn mode(&self) -> &'static str {
+        P::LAYOUT.modes.get(self.engine.branches().mode()).copied().unwrap_or_default()
+    }
+
+    /// Goes on in the mode of this name. If the state lies beyond one of its barriers that has a
+    /// `goto`, the next `advance` takes that event. Beyond any other, it says so and puts the old mode
+    /// back.
+    ///
+    /// # Errors
+    /// If there is no such mode. The message lists those that there are.
+    pub fn set_mode(&mut self, name: &str) -> Result<(), Error> {
+        let mode = P::LAYOUT.modes.iter().position(|known| *known == name);
+        let mode = mode.ok_or_else(|| self.engine.error(Cause::UnknownMode(P::LAYOUT.modes)))?;
+        self.engine.place(self.engine.state().x, mode);
+        Ok(())
+    }
+
+    /// The run's copy of the problem, with the parameters that resets have assigned.
     pub fn problem(&self) -> &P {
         &self.problem
     }
 
     /// The run's copy of the problem, to change its parameters between calls.
     pub fn problem_mut(&mut self) -> &mut P {
-        self.memory.engine.parameters_changed();
+        self.engine.parameters_changed();
         &mut self.problem
     }
 
-    /// Whether the run is sliding along the switching surface.
+    /// Whether the run is sliding along a switching surface, that of `otherwise` or a hidden one.
     pub fn is_sliding(&self) -> bool {
-        self.memory.engine.mode == Mode::Sliding
+        self.engine.is_sliding()
     }
 
     /// The work done since the start.
     pub fn stats(&self) -> Stats {
-        self.memory.engine.stats
+        self.engine.stats()
     }
 }
 
-impl<P: Problem<N>, const N: usize> fmt::Debug for Run<P, N> {
+impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> fmt::Debug for Run<P, N, M, D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut shown = f.debug_struct("Run");
-        shown.field("t", &self.t()).field("x", &self.memory.engine.state.x).finish_non_exhaustive()
+        shown.field("t", &self.t()).field("x", &self.engine.state().x).finish_non_exhaustive()
     }
 }

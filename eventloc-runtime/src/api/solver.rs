@@ -1,11 +1,13 @@
 //! A problem with settings.
 
-use super::{IntoState, Problem, Run};
+use core::marker::PhantomData;
+
+use super::{IntoState, Method, NonStiff, Problem, Run, Stiff};
 use crate::control::Settings;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Error, Event};
-use crate::run::{self, Goal, Memory};
-use crate::step::Kernels;
+use crate::run::{self, Call, Context, Driver, Engine, Outcome};
+use crate::step::MOST_STIFF_COMPONENTS;
 
 /// A problem with settings, from [`Problem::solver`].
 ///
@@ -13,14 +15,26 @@ use crate::step::Kernels;
 /// reported by the first call that solves.
 #[derive(Clone, Debug)]
 #[must_use = "a solver does nothing until it is asked to locate or start"]
-pub struct Solver<P, const N: usize> {
+pub struct Solver<P, const N: usize, M = NonStiff> {
     pub(super) problem: P,
     pub(super) settings: Settings<N>,
+    method: PhantomData<M>,
 }
 
 impl<P: Problem<N>, const N: usize> Solver<P, N> {
     pub(super) fn new(problem: P) -> Self {
-        Self { problem, settings: Settings::new() }
+        Self { problem, settings: Settings::new(), method: PhantomData }
+    }
+}
+
+impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
+    /// The same solver, for a problem that is stiff in part or all of the time. Wherever it is, steps
+    /// are those of an L-stable method. Elsewhere they cost about what they do without this.
+    ///
+    /// It does not build for more than 128 components.
+    pub fn stiff(self) -> Solver<P, N, Stiff> {
+        const { assert!(N <= MOST_STIFF_COMPONENTS, "`stiff` takes at most 128 components") };
+        Solver { problem: self.problem, settings: self.settings, method: PhantomData }
     }
 
     /// Sets both the relative and the absolute tolerance. The default is 1e-10.
@@ -72,7 +86,7 @@ impl<P: Problem<N>, const N: usize> Solver<P, N> {
     /// If a setting makes no sense, `x0` lies beyond a barrier, the solution cannot be followed, or
     /// no event comes within the step limit. See [`ErrorKind`](crate::ErrorKind).
     pub fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
-        locate(&self.problem, &self.settings, x0.into_state())
+        locate::<P, M, N>(&self.problem, &self.settings, x0.into_state())
     }
 
     /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps of
@@ -84,37 +98,44 @@ impl<P: Problem<N>, const N: usize> Solver<P, N> {
     /// If `steps` is zero or too few for the iteration to converge, ∇g·f is zero or changes sign,
     /// or a value is not finite.
     pub fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
-        direct(&self.problem, &self.settings, x0.into_state(), steps)
+        direct::<P, M, N>(&self.problem, &self.settings, x0.into_state(), steps)
     }
 
     /// A simulation from `x0` at time `t0`. A bad start is reported by the first `advance`.
-    pub fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<P, N> {
+    pub fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<P, N, M> {
         Run::new(self.problem.clone(), self.settings, t0, x0.into_state())
     }
 }
 
-pub(super) fn locate<P: Problem<N>, const N: usize>(
+pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
     problem: &P,
     settings: &Settings<N>,
     x0: [f64; N],
 ) -> Result<Event<N>, Error> {
-    first_event(Memory::new(0.0, x0).driver(problem, settings, Goal::FIRST_EVENT).advance())
+    let mut call =
+        Call::new(settings, 0.0, f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
+    let mut engine = Engine::new(0.0, x0);
+    match Driver::<P, (M, ()), N>::new(
+        Context::new(problem, settings),
+        &mut engine,
+        &mut call,
+        None,
+        None,
+    )
+    .advance()?
+    {
+        Outcome::Event(event, _) => Ok(event),
+        // Without an end time, only a clock that has overflowed ends a run with no event.
+        Outcome::End => Err(Error::new(Cause::NoEvent, f64::INFINITY, &[])),
+    }
 }
 
-/// Without an end time, only a clock that has overflowed ends a run with no event.
-#[inline]
-pub(super) fn first_event<const N: usize>(
-    outcome: Result<Option<Event<N>>, Error>,
-) -> Result<Event<N>, Error> {
-    outcome?.ok_or_else(|| Error::new(Cause::NoEvent, f64::INFINITY, &[]))
-}
-
-pub(super) fn direct<P: Problem<N>, const N: usize>(
+pub(super) fn direct<P: Problem<N>, M: Method, const N: usize>(
     problem: &P,
     settings: &Settings<N>,
     x0: [f64; N],
     steps: usize,
 ) -> Result<Event<N>, Error> {
     settings.check().map_err(|cause| Error::new(cause, 0.0, &x0))?;
-    run::direct(Kernels { problem, instructions: settings.instructions }, P::MAIN, x0, steps)
+    run::direct::<P, (M, ()), N>(problem, settings.instructions, x0, steps)
 }

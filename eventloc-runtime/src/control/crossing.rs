@@ -1,13 +1,13 @@
 //! Where an iterate crossed a surface, from the values of g at its stages.
 
 use crate::number::{LANES, Real, Row};
-use crate::step::Wall;
+use crate::surface::Wall;
 
 /// Before the first stage there is little to go on, and a steep g makes any estimate far too early.
 /// So one attempt moves no closer to the start than this share of that stage.
 const LEAST_SHARE: f64 = 1.0 / 16.0;
 
-/// The θ of the first crossing in a step of length `h`. `excess` is side · g at `nodes`.
+/// The θ of the first crossing in a step of length `h`. `excess` is at `nodes`.
 pub(crate) fn first_crossing(wall: &Wall, h: f64, nodes: &Row, excess: &Row) -> f64 {
     let allowed = if wall.touching { wall.noise } else { 0.0 };
     let first = (0..LANES).find(|&lane| !(excess[lane] <= allowed));
@@ -42,14 +42,19 @@ fn parabola_root(gap: f64, slope: f64, end: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::step::GAUSS_NODES;
+    use crate::path::tables::GAUSS_NODES;
+    use crate::surface::{Boundary, Side};
 
     #[test]
     fn a_parabola_is_located_exactly_wherever_it_crosses() {
         for root in [0.002, 0.015, 0.05, 0.3, 0.97] {
             for earlier in [0.0, -0.01, -3.0] {
                 let g = |theta: f64| (theta - root) * (theta - earlier);
-                let wall = Wall { gap: -g(0.0), rate: -(root + earlier), ..Wall::default() };
+                let wall = Wall {
+                    gap: -g(0.0),
+                    rate: -(root + earlier),
+                    ..Wall::new(Side::Below, Boundary::Closed)
+                };
                 let found = first_crossing(&wall, 1.0, &GAUSS_NODES, &GAUSS_NODES.map(g));
                 assert!((found - root).abs() < 1e-13, "{found} for {root}");
             }
@@ -60,7 +65,7 @@ mod tests {
     fn an_undefined_g_gives_the_last_good_stage() {
         let mut excess = [-1.0; LANES];
         excess[3..].fill(f64::NAN);
-        let wall = Wall { gap: 1.0, ..Wall::default() };
+        let wall = Wall { gap: 1.0, ..Wall::new(Side::Below, Boundary::Closed) };
         assert_eq!(first_crossing(&wall, 1.0, &GAUSS_NODES, &excess), GAUSS_NODES[2]);
     }
 }

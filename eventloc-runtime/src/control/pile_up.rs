@@ -1,6 +1,7 @@
 //! Noticing that the events of one surface pile up.
 
-use crate::step::Clock;
+use crate::number::larger;
+use crate::path::Clock;
 
 /// A gap this far below the longest one is close to what the sum of the gaps can resolve.
 const NEGLIGIBLE_GAP: f64 = 1e-13;
@@ -14,10 +15,27 @@ const STRIKES: u32 = 8;
 /// A narrow wedge gives several events at one instant: π over its angle.
 const MOST_AT_ONE_INSTANT: u32 = 1000;
 
+/// In a pile-up the impacts die away, to below this share of the hardest. In a wedge they do not.
+const FADED: f64 = 1e-3;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Repeat {
+    /// Its own reset left it pressing on the surface.
     Stuck,
+    /// Other events lead back to it at the same instant.
+    Cycle,
     Zeno,
+}
+
+/// An arrival at a surface.
+pub(crate) struct Impact {
+    pub clock: Clock,
+    /// How fast the gap closed.
+    pub rate: f64,
+    /// The round-off in g.
+    pub noise: f64,
+    /// Whether no other event came since this surface's last.
+    pub alone: bool,
 }
 
 /// The past events of one surface.
@@ -26,37 +44,50 @@ pub(crate) struct History {
     last: Option<Clock>,
     longest_gap: f64,
     last_gap: f64,
+    hardest: f64,
     /// The gap at the first of the present strikes.
     first_strike: f64,
     strikes: u32,
     at_this_instant: u32,
-    /// The surface was touched at the start, and leaving it is no event.
-    pub quiet: bool,
+    /// Of the run at an earlier event of this instant.
+    fingerprint: Option<u64>,
+    /// Whether the last event left the run pressing on the surface.
+    pressing: bool,
+    /// Whether the last event was the limit of a pile-up.
+    at_limit: bool,
 }
 
 impl History {
-    /// Notes an event. `blur` is the time in which g changes by its round-off. `alone` is whether
-    /// no other event came since this surface's last.
     #[inline]
-    pub fn note(&mut self, now: Clock, blur: f64, alone: bool) -> Result<(), Repeat> {
-        let Some(last) = self.last.replace(now) else {
+    pub fn set_pressing(&mut self, pressing: bool) {
+        self.pressing = pressing;
+    }
+
+    /// Notes that a pile-up was ended by the user's `zeno`. False if the last event was that too.
+    pub fn reach_limit(&mut self) -> bool {
+        !core::mem::replace(&mut self.at_limit, true)
+    }
+
+    /// Notes an event. `fingerprint` is a hash of all that the run goes on from.
+    #[inline]
+    pub fn note(
+        &mut self,
+        impact: &Impact,
+        fingerprint: impl FnOnce() -> u64,
+    ) -> Result<(), Repeat> {
+        self.hardest = larger(self.hardest, impact.rate);
+        let Some(last) = self.last.replace(impact.clock) else {
             return Ok(());
         };
-        let gap = now.since(last).abs();
+        let gap = impact.clock.since(last).abs();
         if gap == 0.0 {
-            self.at_this_instant += 1;
-            if alone || self.at_this_instant > MOST_AT_ONE_INSTANT {
-                // Shrinking hops end this way when one is lost in round-off.
-                let shrinking = self.last_gap < 1e-3 * self.longest_gap;
-                return Err(if shrinking { Repeat::Zeno } else { Repeat::Stuck });
-            }
-            return Ok(());
+            return self.repeat(impact.alone, fingerprint());
         }
-        (self.at_this_instant, self.last_gap) = (0, gap);
-        self.longest_gap = self.longest_gap.max(gap);
-        let blurred = gap <= NEGLIGIBLE_HOP * blur;
+        (self.at_this_instant, self.fingerprint, self.last_gap) = (0, None, gap);
+        self.longest_gap = larger(self.longest_gap, gap);
+        let blurred = gap * impact.rate <= NEGLIGIBLE_HOP * impact.noise && impact.rate > 0.0;
         if !blurred && gap > NEGLIGIBLE_GAP * self.longest_gap {
-            self.strikes = 0;
+            (self.strikes, self.at_limit) = (0, false);
             return Ok(());
         }
         if self.strikes == 0 {
@@ -65,6 +96,27 @@ impl History {
         self.strikes += 1;
         // Steady fast events after a long wait are no pile-up.
         let piling = blurred || gap < 0.5 * self.first_strike;
-        if self.strikes >= STRIKES && piling { Err(Repeat::Zeno) } else { Ok(()) }
+        let faded = impact.alone || impact.rate <= FADED * self.hardest;
+        let most = if faded { STRIKES } else { MOST_AT_ONE_INSTANT };
+        if self.strikes >= most && piling { Err(Repeat::Zeno) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn repeat(&mut self, alone: bool, fingerprint: u64) -> Result<(), Repeat> {
+        self.at_this_instant += 1;
+        let cycle =
+            self.fingerprint == Some(fingerprint) || self.at_this_instant > MOST_AT_ONE_INSTANT;
+        // Brent's method: a cycle of any length meets a fingerprint that is kept ever longer.
+        if self.at_this_instant.is_power_of_two() {
+            self.fingerprint = Some(fingerprint);
+        }
+        // Shrinking hops end this way when one is lost in round-off.
+        let shrinking = self.last_gap < FADED * self.longest_gap;
+        match (alone || self.pressing, cycle) {
+            (false, false) => Ok(()),
+            _ if shrinking => Err(Repeat::Zeno),
+            (true, _) => Err(Repeat::Stuck),
+            (false, true) => Err(Repeat::Cycle),
+        }
     }
 }

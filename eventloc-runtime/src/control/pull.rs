@@ -1,7 +1,9 @@
 //! Where a slide ends, from how hard each field pulls toward the surface along a step.
 
-use crate::number::{LANES, Row};
-use crate::step::{Mode, PROJECTION, larger, legendre, series};
+use crate::number::{LANES, Row, larger};
+use crate::path::legendre::{series, values as legendre};
+use crate::path::tables::PROJECTION;
+use crate::surface::Side;
 
 /// The polynomial through the pulls is searched on this many cells.
 const CELLS: usize = 32;
@@ -15,17 +17,17 @@ const DOUBT_FACTOR: f64 = 4.0;
 
 /// What the pulls along a sliding step say.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Slide {
+pub(crate) enum SlideVerdict {
     GoesOn,
-    /// At the end of this step, into this mode.
-    Ends(Mode),
+    /// At the end of this step, the run leaves this switch to this side.
+    Ends(usize, Side),
     /// Inside this step. The next attempt should be this long.
     EndsWithin(f64),
     Unresolved,
 }
 
-impl Slide {
-    /// The verdict on a step, from those of its two pulls.
+impl SlideVerdict {
+    /// The verdict on a step, from those of two of its pulls.
     pub fn and(self, other: Self) -> Self {
         match (self, other) {
             (Self::EndsWithin(a), Self::EndsWithin(b)) => Self::EndsWithin(a.min(b)),
@@ -45,10 +47,21 @@ pub(crate) struct Pull {
 }
 
 impl Pull {
-    /// Whether this pull stays positive over a step of length `h`. If it ends, `mode` takes over.
-    pub fn review(&self, mode: Mode, h: f64, instant: f64, rtol: f64) -> Slide {
+    /// Whether this pull stays positive over a step of length `h`. If it ends, the run leaves
+    /// `switch` to `side`.
+    pub fn review(
+        &self,
+        (switch, side): (usize, Side),
+        h: f64,
+        instant: f64,
+        rtol: f64,
+    ) -> SlideVerdict {
         if h <= 2.0 * instant {
-            return if self.last <= 0.0 { Slide::Ends(mode) } else { Slide::GoesOn };
+            return if self.last <= 0.0 {
+                SlideVerdict::Ends(switch, side)
+            } else {
+                SlideVerdict::GoesOn
+            };
         }
         let coefficients: Row = core::array::from_fn(|j| {
             (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
@@ -66,16 +79,16 @@ impl Pull {
         if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
             let overshoot = -self.last * h / (values[CELLS - 1] - self.last) / CELLS as f64;
             if cell == CELLS && overshoot <= instant {
-                return Slide::Ends(mode);
+                return SlideVerdict::Ends(switch, side);
             }
             let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
             let inside = APPROACH * theta * h + 0.5 * instant;
-            return Slide::EndsWithin(inside.min(h - 0.5 * instant));
+            return SlideVerdict::EndsWithin(inside.min(h - 0.5 * instant));
         }
         let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
         let misfit = misfits[0].abs() + misfits[1].abs();
         let positive = stays_positive(&values, DOUBT_FACTOR * misfit, rtol * scale);
-        if positive { Slide::GoesOn } else { Slide::Unresolved }
+        if positive { SlideVerdict::GoesOn } else { SlideVerdict::Unresolved }
     }
 }
 

@@ -1,8 +1,8 @@
 //! The user's settings, and their check.
 
+use crate::model::Tolerance;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Setting};
-use crate::step::Tolerance;
 
 const DEFAULT_TOLERANCE: f64 = 1e-10;
 

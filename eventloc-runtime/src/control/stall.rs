@@ -8,29 +8,61 @@ const MOST_TINY_ATTEMPTS: u32 = 300;
 pub(crate) enum Setback {
     Inaccurate,
     Diverged,
+    Singular,
     FieldUndefined,
-    LevelUndefined(usize),
     Surface(usize),
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Stall {
     /// Attempts in a row that were too short to move a plain clock, or that failed.
     tiny_attempts: u32,
     /// Failures since the last accepted step.
-    pub failures: u32,
+    failures: u32,
+    /// The length of the first of them.
+    first_failure: f64,
     /// The latest one, while it is recent.
-    pub setback: Option<Setback>,
+    setback: Option<Setback>,
     /// The size of the state when the attempts became tiny.
     size_at_onset: f64,
 }
 
 impl Stall {
+    pub const NONE: Self = Self {
+        tiny_attempts: 0,
+        failures: 0,
+        first_failure: 0.0,
+        setback: None,
+        size_at_onset: 0.0,
+    };
+
     #[inline]
-    pub fn fail(&mut self, setback: Setback) {
+    pub fn failures(&self) -> u32 {
+        self.failures
+    }
+
+    pub fn setback(&self) -> Option<Setback> {
+        self.setback
+    }
+
+    /// Whether failures in a row have brought the step down to the round-off of the first of them.
+    pub fn has_vanished(&self, h: f64) -> bool {
+        self.failures > 0 && h <= f64::EPSILON * self.first_failure
+    }
+
+    #[inline]
+    pub fn fail(&mut self, h: f64, setback: Setback) {
+        if self.failures == 0 {
+            self.first_failure = h;
+        }
         self.failures += 1;
         self.tiny_attempts += 1;
         self.setback = Some(setback);
+    }
+
+    /// Starts the count of failures in a row anew, but not that of tiny attempts.
+    pub fn forget_failures(&mut self) {
+        self.failures = 0;
     }
 
     /// `size` is the largest component after the step.

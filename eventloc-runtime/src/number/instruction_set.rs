@@ -2,10 +2,12 @@
 
 use fearless_simd::{Level, Simd};
 
+use super::PORTABLE;
+
 /// A computation that is compiled once for each instruction set.
 pub(crate) trait Task {
     type Output;
-    /// Must be `#[inline(always)]`, or it is compiled without the instructions of `S`.
+    /// An optimised build must inline this, or it is compiled without the instructions of `S`.
     fn run<S: Simd>(self, simd: S) -> Self::Output;
 }
 
@@ -20,6 +22,12 @@ impl InstructionSet {
         Self(Level::try_detect().unwrap_or(Level::baseline()))
     }
 
+    /// The one that the build targets.
+    #[inline]
+    pub(crate) fn baseline() -> Self {
+        Self(Level::baseline())
+    }
+
     /// Every one that has kernels of its own, widest first.
     pub fn available() -> impl Iterator<Item = Self> {
         let best = Self::best().0;
@@ -31,21 +39,23 @@ impl InstructionSet {
         ];
         #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
         let levels = [Some(best)];
-        levels.into_iter().flatten().map(Self)
+        levels.into_iter().flatten().map(Self).take(if PORTABLE { 1 } else { usize::MAX })
     }
 
     /// Each level multiplies the user's build time, so SSE4.2 shares the kernels of SSE2.
     #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
     #[inline]
     pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
-        if let Some(simd) = self.0.as_avx512() {
-            Self::enter(simd, task)
-        } else if let Some(simd) = self.0.as_avx2() {
-            Self::enter(simd, task)
-        } else if let Some(simd) = self.0.as_sse2() {
-            Self::outlined(simd, task)
-        } else {
-            unreachable!("the build targets SSE2")
+        if const { !PORTABLE } {
+            if let Some(simd) = self.0.as_avx512() {
+                return Self::enter(simd, task);
+            } else if let Some(simd) = self.0.as_avx2() {
+                return Self::enter(simd, task);
+            }
+        }
+        match self.0.as_sse2() {
+            Some(simd) => Self::outlined(simd, task),
+            None => unreachable!("the build targets SSE2"),
         }
     }
 
@@ -53,6 +63,24 @@ impl InstructionSet {
     #[inline]
     pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
         fearless_simd::dispatch!(self.0, simd => Self::enter(simd, task))
+    }
+
+    /// Runs `task` only if the machine has vectors of four lanes or more, or is no x86-64. For work
+    /// that has another way, and is not worth a set of SSE2 kernels.
+    #[inline]
+    pub(crate) fn run_wide<T: Task>(self, task: T) -> Result<T::Output, T> {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        if const { !PORTABLE } {
+            return match (self.0.as_avx512(), self.0.as_avx2()) {
+                (Some(simd), _) => Ok(Self::enter(simd, task)),
+                (None, Some(simd)) => Ok(Self::enter(simd, task)),
+                (None, None) => Err(task),
+            };
+        } else {
+            return Ok(self.run(task));
+        }
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+        Ok(self.run(task))
     }
 
     /// Runs `task` as a function of its own, which keeps its code and its stack frame out of the

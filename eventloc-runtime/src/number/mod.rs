@@ -1,28 +1,39 @@
-//! The numbers that generated code runs on: one value, eight lanes, or eight intervals.
+//! The numbers that generated code runs on: one value, eight lanes, eight intervals, a Taylor
+//! model, or a value with its derivatives.
 
-mod elementary;
+mod discrete;
+mod dual;
 mod instruction_set;
 mod interval;
 mod lanes;
+mod linear;
+mod operation;
 mod scalar;
+mod taylor;
 #[cfg(test)]
 mod tests;
-mod trigonometry;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+pub use discrete::{Discrete, first_disorder, knot, segment};
+pub(crate) use dual::Dual;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::Task;
 pub(crate) use interval::Interval;
 pub use lanes::Tile;
-pub(crate) use lanes::{LANES, Lanes, Row};
+pub(crate) use lanes::{LANES, Lanes, Mask, Row};
+pub(crate) use linear::Lu;
+pub use operation::{Binary, Unary};
+pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
     Cbrt,
     Exp,
+    ExpM1,
     Ln,
+    Ln1p,
     Log2,
     Log10,
     Tan,
@@ -59,8 +70,12 @@ pub trait Real:
     fn sign(self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
+    /// The derivative of `max(self, other)` in `self`. Like `max`, it passes over a NaN.
+    fn share(self, other: Self) -> Self;
+    /// `term`, but zero where `self` is zero, even if `term` is NaN there.
+    fn gate(self, term: Self) -> Self;
     fn powi(self, exponent: i32) -> Self;
-    /// The power `halves / 2`, for odd `halves`.
+    /// The power `halves / 2`. For one value it is that of `powf`.
     fn pow_half(self, halves: i32) -> Self;
     fn pow(self, exponent: Self) -> Self;
     fn sin(self) -> Self;
@@ -68,9 +83,11 @@ pub trait Real:
     fn apply(self, function: Function) -> Self;
     fn hypot(self, other: Self) -> Self;
     fn atan2(self, x: Self) -> Self;
-    /// What the jump of `atan2` adds to its derivative: nothing at a point, and anything over an
-    /// interval that spans the branch cut.
-    fn branch_cut(self, x: Self) -> Self;
+    /// Calls `work`, which must be `#[inline(always)]`, with the instruction set of `self`.
+    #[inline(always)]
+    fn vectorized<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
 }
 
 /// Numbers that stand for definite points, so that the user's own Rust code can be called on them.
@@ -81,6 +98,51 @@ pub trait Point: Real {
         arguments: &[Self; IN],
         function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
     ) -> [Self; OUT];
+}
+
+/// A value that is constant over a step, as it meets numbers of type `R`. It is an `f64` for one
+/// run, has a lane for each run of an ensemble, and has derivatives for sensitivities.
+pub trait Coefficient<R>: Copy {
+    fn spread(self, like: R) -> R;
+    fn scale(self, value: R) -> R;
+    fn divide(self, value: R) -> R;
+    /// As a condition: whether it holds for some run.
+    fn may_hold(self) -> bool;
+    fn may_fail(self) -> bool;
+    fn choose(self, if_true: R, if_false: R) -> R;
+}
+
+/// The numbers of one run at one point, for which a condition is a plain choice.
+pub trait Scalar: Point + Coefficient<Self> {
+    fn constant(value: f64) -> Self;
+    fn value(self) -> f64;
+}
+
+/// The larger of two numbers in one instruction. A NaN in `candidate` is ignored.
+#[inline(always)]
+pub(crate) fn larger(known: f64, candidate: f64) -> f64 {
+    if candidate > known { candidate } else { known }
+}
+
+/// The smaller of two numbers in one instruction. A NaN in `candidate` is ignored.
+#[inline(always)]
+pub(crate) fn smaller(known: f64, candidate: f64) -> f64 {
+    if candidate < known { candidate } else { known }
+}
+
+#[inline]
+pub(crate) fn all_finite(x: &[f64]) -> bool {
+    x.iter().fold(true, |finite, value| finite & value.is_finite())
+}
+
+/// The positions of the bits that are set, lowest first.
+#[inline]
+pub(crate) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
+    core::iter::from_fn(move || {
+        let lowest = (mask != 0).then_some(mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
 }
 
 /// Square and multiply, in the order of `f64::powi`, for an exponent of at least one.
@@ -113,6 +175,7 @@ fn integer_power<R: Real>(base: R, exponent: i32) -> R {
 #[inline(always)]
 fn half_power<R: Real>(base: R, halves: i32) -> R {
     let positive = match halves.abs() / 2 {
+        whole if halves % 2 == 0 => base.powi(whole),
         0 => base.sqrt(),
         whole => base.powi(whole) * base.sqrt(),
     };
@@ -123,7 +186,7 @@ fn half_power<R: Real>(base: R, halves: i32) -> R {
 /// then neither folds the model's constant masks nor keeps the stages in registers.
 macro_rules! unrolled {
     ($i:ident < $n:ident => $body:block) => {
-        if const { $n > 4 && $n <= 16 } {
+        if const { $n > 4 && $n <= 16 && !$crate::number::PORTABLE } {
             crate::number::unrolled!($i, $n, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
         } else {
             for $i in 0..$n $body
@@ -138,3 +201,7 @@ macro_rules! unrolled {
     )*};
 }
 pub(crate) use unrolled;
+
+/// Whether lanes are plain arrays, with one set of kernels. Without optimisation that is many times
+/// faster than vector instructions, each of which is then a chain of calls.
+pub(crate) const PORTABLE: bool = cfg!(all(debug_assertions, not(test)));

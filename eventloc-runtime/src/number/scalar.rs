@@ -1,7 +1,7 @@
 //! One value. With `std` these are the functions of `f64` itself, so that `problem.g` agrees to
 //! the bit with the same expression written in Rust.
 
-use super::{Function, Point, Real, integer_power};
+use super::{Coefficient, Function, Point, Real, Scalar, integer_power};
 
 macro_rules! platform {
     ($std:ident | $libm:ident, $($argument:expr),+) => {{
@@ -12,6 +12,7 @@ macro_rules! platform {
         value
     }};
 }
+pub(super) use platform;
 
 impl Real for f64 {
     #[inline]
@@ -46,6 +47,14 @@ impl Real for f64 {
     fn max(self, other: f64) -> f64 {
         f64::max(self, other)
     }
+    #[inline]
+    fn share(self, other: f64) -> f64 {
+        if self == other { 0.5 } else { f64::from(self > other || other.is_nan()) }
+    }
+    #[inline]
+    fn gate(self, term: f64) -> f64 {
+        if self == 0.0 { 0.0 } else { term }
+    }
     #[inline(always)]
     fn powi(self, exponent: i32) -> f64 {
         integer_power(self, exponent)
@@ -71,6 +80,8 @@ impl Real for f64 {
         match function {
             Function::Cbrt => platform!(cbrt | cbrt, self),
             Function::Exp => platform!(exp | exp, self),
+            Function::ExpM1 => platform!(exp_m1 | expm1, self),
+            Function::Ln1p => platform!(ln_1p | log1p, self),
             Function::Ln => platform!(ln | log, self),
             Function::Log2 => platform!(log2 | log2, self),
             Function::Log10 => platform!(log10 | log10, self),
@@ -94,10 +105,6 @@ impl Real for f64 {
     fn atan2(self, x: f64) -> f64 {
         platform!(atan2 | atan2, self, x)
     }
-    #[inline]
-    fn branch_cut(self, _x: f64) -> f64 {
-        0.0
-    }
 }
 
 impl Point for f64 {
@@ -108,5 +115,43 @@ impl Point for f64 {
         function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
     ) -> [f64; OUT] {
         function(t, arguments)
+    }
+}
+
+impl<R: Real> Coefficient<R> for f64 {
+    #[inline(always)]
+    fn spread(self, like: R) -> R {
+        like.lift(self)
+    }
+    #[inline(always)]
+    fn scale(self, value: R) -> R {
+        value.times(self)
+    }
+    #[inline(always)]
+    fn divide(self, value: R) -> R {
+        value.over(self)
+    }
+    #[inline(always)]
+    fn may_hold(self) -> bool {
+        self != 0.0
+    }
+    #[inline(always)]
+    fn may_fail(self) -> bool {
+        self == 0.0
+    }
+    #[inline(always)]
+    fn choose(self, if_true: R, if_false: R) -> R {
+        if self != 0.0 { if_true } else { if_false }
+    }
+}
+
+impl Scalar for f64 {
+    #[inline(always)]
+    fn constant(value: f64) -> f64 {
+        value
+    }
+    #[inline(always)]
+    fn value(self) -> f64 {
+        self
     }
 }

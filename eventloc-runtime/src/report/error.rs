@@ -2,6 +2,8 @@
 
 use core::fmt;
 
+use crate::model::Surface;
+
 /// Enough of the state to recognise it, while a `Result` stays cheap to return.
 const KEPT_COMPONENTS: usize = 8;
 
@@ -18,7 +20,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A tolerance, a limit, a step count or an end time makes no sense.
+    /// A tolerance, a limit, a count, a time, a mode, a period or a table makes no sense.
     InvalidSetting,
     /// The start, or a state or parameter that was set, puts the run beyond a barrier.
     StartBeyond,
@@ -28,7 +30,7 @@ pub enum ErrorKind {
     NonFinite,
     /// The solution grows without bound.
     BlowUp,
-    /// The steps shrank to nothing, at a singularity of f or a jump of g.
+    /// The steps shrank to nothing, at a singularity or jump of f, or a pole of g.
     StepTooSmall,
     /// The step limit was reached.
     StepLimit,
@@ -38,7 +40,7 @@ pub enum ErrorKind {
     NoEvent,
     /// The run has stopped at an event, and nothing was changed since.
     Stopped,
-    /// An event fires again at once, because the state was not moved off its surface.
+    /// An event fires again at once: the state was not moved off its surface, or events form a cycle.
     Stuck,
     /// Events pile up at a finite time.
     Zeno,
@@ -46,10 +48,52 @@ pub enum ErrorKind {
     NotTransversal,
     /// In `direct`, the fixed-point iteration does not converge.
     NoConvergence,
+    /// The run would slide on several surfaces at once, and its motion there is not determined.
+    AmbiguousSlide,
+    /// The run has no derivatives past this event.
+    NoDerivative,
 }
 
 /// An event's name, behind a thin pointer to keep the error small.
 pub(crate) type Name = &'static &'static str;
+
+/// The first few of a set of events.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Names {
+    surfaces: &'static [Surface],
+    first: [u16; 5],
+    count: u16,
+}
+
+impl Names {
+    pub fn new(surfaces: &'static [Surface], members: impl Iterator<Item = usize>) -> Self {
+        let mut names = Self { surfaces, first: [0; 5], count: 0 };
+        for member in members {
+            if let Some(slot) = names.first.get_mut(usize::from(names.count)) {
+                *slot = member as u16;
+            }
+            names.count += 1;
+        }
+        names
+    }
+
+    pub(super) fn shown(&self) -> impl Iterator<Item = &'static str> {
+        self.first
+            .iter()
+            .take(self.count.into())
+            .map(|&index| self.surfaces[usize::from(index)].name)
+    }
+
+    pub(super) fn others(&self) -> usize {
+        usize::from(self.count).saturating_sub(self.first.len())
+    }
+}
+
+impl PartialEq for Names {
+    fn eq(&self, other: &Self) -> bool {
+        self.count == other.count && self.shown().eq(other.shown())
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cause {
@@ -58,9 +102,11 @@ pub(crate) enum Cause {
     ResetBeyond { event: Name, barrier: Name, g: f64 },
     NonFinite(Quantity),
     BlowUp,
-    Singular,
-    Jump(Name),
-    StepLimit(u64),
+    StepVanished,
+    SingularMatrix,
+    Chatter,
+    Pole(Name),
+    StepLimit { limit: u64, has_end: bool },
     Stiff(u64),
     NoEvent,
     Stopped(Name),
@@ -68,6 +114,16 @@ pub(crate) enum Cause {
     Zeno(Name),
     NotTransversal,
     NoConvergence(usize),
+    NoSurface,
+    UnknownMode(&'static [&'static str]),
+    Period { clock: Name, every: f64 },
+    Table { name: Name, index: usize, knot: f64 },
+    Cycle(Names),
+    NotAdditive(Name, Name),
+    TooManySlides(Name),
+    Graze(Name),
+    Simultaneous(Name, Name),
+    ZenoDerivative(Name),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,6 +134,8 @@ pub(crate) enum Setting {
     MaxSteps,
     Steps,
     EndTime,
+    ClockTime,
+    SampleStep,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,20 +157,29 @@ impl Error {
     /// The kind, to match on.
     pub fn kind(&self) -> ErrorKind {
         match self.cause {
-            Cause::Invalid(..) => ErrorKind::InvalidSetting,
+            Cause::Invalid(..)
+            | Cause::UnknownMode(_)
+            | Cause::Period { .. }
+            | Cause::Table { .. } => ErrorKind::InvalidSetting,
             Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
             Cause::NonFinite(_) => ErrorKind::NonFinite,
             Cause::BlowUp => ErrorKind::BlowUp,
-            Cause::Singular | Cause::Jump(_) => ErrorKind::StepTooSmall,
-            Cause::StepLimit(_) => ErrorKind::StepLimit,
+            Cause::StepVanished | Cause::SingularMatrix | Cause::Chatter | Cause::Pole(_) => {
+                ErrorKind::StepTooSmall
+            }
+            Cause::StepLimit { .. } => ErrorKind::StepLimit,
             Cause::Stiff(_) => ErrorKind::Stiff,
-            Cause::NoEvent => ErrorKind::NoEvent,
+            Cause::NoEvent | Cause::NoSurface => ErrorKind::NoEvent,
             Cause::Stopped(_) => ErrorKind::Stopped,
-            Cause::Stuck(_) => ErrorKind::Stuck,
+            Cause::Stuck(_) | Cause::Cycle(_) => ErrorKind::Stuck,
             Cause::Zeno(_) => ErrorKind::Zeno,
             Cause::NotTransversal => ErrorKind::NotTransversal,
             Cause::NoConvergence(_) => ErrorKind::NoConvergence,
+            Cause::NotAdditive(..) | Cause::TooManySlides(_) => ErrorKind::AmbiguousSlide,
+            Cause::Graze(_) | Cause::Simultaneous(..) | Cause::ZenoDerivative(_) => {
+                ErrorKind::NoDerivative
+            }
         }
     }
 

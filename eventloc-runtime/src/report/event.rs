@@ -1,10 +1,15 @@
 //! An event, and the work that it took.
 
+use core::fmt;
+
 use nalgebra::SVector;
 
+use crate::model::Component;
 use crate::step::Stats;
 
-/// The arrival of a trajectory at a surface g = 0.
+/// The arrival of a trajectory at a surface g = 0, or at a set time.
+///
+/// It prints on one line, with the names of the state.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Event<const N: usize> {
@@ -12,14 +17,64 @@ pub struct Event<const N: usize> {
     pub t: f64,
     /// The state on arrival, before any reset.
     pub x: SVector<f64, N>,
-    /// The event function there.
+    /// The event function there, or zero for `at` and `every`.
     pub g: f64,
     /// The event's name in `events`, or `"g"` for the top-level `g`.
     pub name: &'static str,
+    /// In a family of events, the values of its loop variables, in order. Otherwise empty.
+    pub indices: &'static [usize],
     /// What the run does about it.
     pub kind: EventKind,
     /// The work done since the start of the run.
     pub stats: Stats,
+    pub(crate) components: Components,
+}
+
+/// The names of the state, which take no part in comparisons.
+#[derive(Clone, Copy)]
+pub(crate) struct Components(pub &'static [Component]);
+
+impl PartialEq for Components {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl fmt::Debug for Components {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.0.iter().map(|component| component.name)).finish()
+    }
+}
+
+/// A precision, as in `{event:.3}`, applies to each number.
+impl<const N: usize> fmt::Display for Event<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)?;
+        if !self.indices.is_empty() {
+            write!(f, "{:?}", self.indices)?;
+        }
+        f.write_str(" at t = ")?;
+        fmt::Debug::fmt(&self.t, f)?;
+        for (index, (component, value)) in self.components.0.iter().zip(&self.x).enumerate() {
+            write!(f, "{} {} = ", if index == 0 { ":" } else { "," }, component.name)?;
+            fmt::Debug::fmt(value, f)?;
+        }
+        Ok(())
+    }
+}
+
+/// Where a run of [`Solver::run_batch`](crate::Solver::run_batch) has ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct End<const N: usize> {
+    /// The end time, or that of the stop.
+    pub t: f64,
+    /// The state there.
+    pub x: SVector<f64, N>,
+    /// The event that stopped the run, if one did.
+    pub stop: Option<Event<N>>,
+    /// The number of events, the stop included.
+    pub events: usize,
 }
 
 /// What a run does at an event.
@@ -28,7 +83,7 @@ pub struct Event<const N: usize> {
 pub enum EventKind {
     /// It stops, until the state or a parameter is changed.
     Stop,
-    /// It applies the event's `reset` and goes on.
+    /// It applies the event's `reset`, `goto` or `zeno`, and goes on.
     Reset,
     /// It goes on unchanged.
     Record,

@@ -28,6 +28,8 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
                 Setting::MaxSteps => "the step limit",
                 Setting::Steps => "the number of steps",
                 Setting::EndTime => "the end time",
+                Setting::ClockTime => "the time `at` of an event",
+                Setting::SampleStep => "the time between samples",
             };
             write!(f, "{name} is {value:?}")
         }
@@ -49,11 +51,22 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             write!(f, " is not finite")
         }
         Cause::BlowUp => write!(f, "the solution blows up"),
-        Cause::Singular => write!(f, "the step size has shrunk to nothing"),
-        Cause::Jump(name) => {
+        Cause::StepVanished => write!(f, "the step size has shrunk to nothing"),
+        Cause::SingularMatrix => {
+            write!(f, "Newton's method fails, or its matrix is singular, however short the step")
+        }
+        Cause::Chatter => {
+            write!(f, "the field f jumps or is singular here, and the steps chatter about that")
+        }
+        Cause::Pole(name) => {
             write!(f, "the step size has shrunk to nothing short of the surface of event `{name}`")
         }
-        Cause::StepLimit(limit) => write!(f, "no event within the step limit of {limit}"),
+        Cause::StepLimit { limit, has_end: false } => {
+            write!(f, "no event within the step limit of {limit}")
+        }
+        Cause::StepLimit { limit, has_end: true } => {
+            write!(f, "the step limit of {limit} is used up before the end time")
+        }
         Cause::Stiff(limit) => {
             write!(f, "the problem is stiff, and has used up the step limit of {limit}")
         }
@@ -71,7 +84,50 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::NoConvergence(steps) => {
             write!(f, "the fixed-point iteration does not converge with {steps} steps")
         }
+        Cause::NoSurface => write!(f, "the problem has no event function g"),
+        Cause::UnknownMode([]) => write!(f, "the problem has no modes"),
+        Cause::UnknownMode(modes) => {
+            write!(f, "there is no mode of that name; the modes are ")?;
+            list(modes.iter().copied(), 0, f)
+        }
+        Cause::Period { clock, every } => write!(f, "event `{clock}` has `every: {every:?}`"),
+        Cause::Table { name, index, knot } => {
+            write!(f, "the table `{name}` does not rise at index {index}, where it has {knot:?}")
+        }
+        Cause::Cycle(names) => {
+            write!(f, "a cycle of transitions at one instant goes through ")?;
+            list(names.shown(), names.others(), f)
+        }
+        Cause::NotAdditive(one, other) => write!(
+            f,
+            "the run slides on both `{one}` and `{other}`, and the jumps of the field across them do not add up"
+        ),
+        Cause::TooManySlides(name) => {
+            write!(f, "the slide on `{name}` is one more than a run can hold at once")
+        }
+        Cause::Graze(name) => write!(
+            f,
+            "the run grazes the surface of `{name}`, so it has no derivatives from here on"
+        ),
+        Cause::Simultaneous(one, other) => write!(
+            f,
+            "`{one}` and `{other}` come at one instant, in an order that the least change can turn, so the run has no derivatives from here on"
+        ),
+        Cause::ZenoDerivative(name) => {
+            write!(f, "events `{name}` pile up, so the run has no derivatives from here on")
+        }
     }
+}
+
+fn list<'a>(
+    names: impl Iterator<Item = &'a str>,
+    others: usize,
+    f: &mut Formatter<'_>,
+) -> fmt::Result {
+    for (index, name) in names.enumerate() {
+        write!(f, "{}`{name}`", if index == 0 { "" } else { ", " })?;
+    }
+    if others > 0 { write!(f, " and {others} more") } else { Ok(()) }
 }
 
 fn remedy(cause: Cause) -> &'static str {
@@ -91,23 +147,51 @@ fn remedy(cause: Cause) -> &'static str {
              an event before it leaves the function's domain"
         }
         Cause::BlowUp => "check the model, or end the run with an event on the size of the state",
-        Cause::Singular => {
-            "f is singular or discontinuous here: model a jump with `otherwise`, or loosen the \
-             tolerance"
+        Cause::StepVanished | Cause::SingularMatrix => {
+            "f is singular or discontinuous here: write a jump with `if` or `sign` in the macro, or \
+             loosen the tolerance"
         }
-        Cause::Jump(_) => "g jumps or its gradient is singular here: write a smooth g",
-        Cause::StepLimit(_) => {
+        Cause::Chatter => {
+            "write a jump with `if`, `sign` or `otherwise` in the macro, where the run can slide on it, \
+             or end the run with an event short of a singular point"
+        }
+        Cause::Pole(_) => {
+            "g jumps through infinity or its gradient is singular here: write a g without a pole"
+        }
+        Cause::StepLimit { has_end: false, .. } => {
             "check that the trajectory reaches g = 0, give `advance` an end time, or raise \
              `max_steps`"
         }
-        Cause::Stiff(_) => "raise `max_steps`, or use a solver made for stiff problems",
+        Cause::StepLimit { has_end: true, .. } => "raise `max_steps`, or call again to go on",
+        Cause::Stiff(_) => "use `solver().stiff()`, or raise `max_steps`",
         Cause::NoEvent => "check g, or give `advance` an end time",
+        Cause::NoSurface => "add `g: ...`, or run to a time with `start` and `advance`",
         Cause::Stopped(_) => "change the state with `set_x` to go on, or give the event a `reset`",
         Cause::Stuck(_) => {
-            "make the reset turn the motion away from the surface, use `record` to pass through \
-             it, or model resting contact with `otherwise`"
+            "make the reset turn the motion away from the surface, let the run pass through with \
+             `direction` or `record`, or rest in another mode with `goto`; for a set time use `at`"
         }
-        Cause::Zeno(_) => "the model ends at this time: go on with one for resting contact",
+        Cause::Zeno(_) => {
+            "the model ends at this time: give the event a `zeno: { reset, goto }` that says what follows"
+        }
+        Cause::Cycle(_) => {
+            "set the thresholds apart, or write the switch with `if` in the field, where the run can slide"
+        }
+        Cause::UnknownMode(_) => "use a name from `modes`",
+        Cause::Period { .. } => "it must be positive and finite, and long enough to move the clock",
+        Cause::Table { .. } => "each knot of `interp` must be finite, and above the one before it",
+        Cause::NotAdditive(..) => {
+            "Filippov's motion is not unique there: write the field as a sum with a term for each \
+             condition, or give that state a mode of its own"
+        }
+        Cause::TooManySlides(_) => "the limit is 32: smooth some of the jumps, as with `tanh`",
+        Cause::Graze(_) | Cause::Simultaneous(..) | Cause::ZenoDerivative(_) => {
+            "they are NaN now; call again to go on without them, or start them anew with `set_x`"
+        }
+        Cause::Invalid(Setting::ClockTime, _) => "give a number",
+        Cause::Invalid(Setting::SampleStep, _) => {
+            "it must be positive and finite, and give at most 100,000,000 samples"
+        }
         Cause::NotTransversal => {
             "`direct` needs it to keep one sign: use `locate`, or more steps if it only comes \
              close to zero"

@@ -5,7 +5,8 @@ mod event;
 mod message;
 mod step;
 
-pub(crate) use error::{Cause, Quantity, Setting};
+pub(crate) use error::{Cause, Names, Quantity, Setting};
 pub use error::{Error, ErrorKind};
-pub use event::{Event, EventKind};
+pub(crate) use event::Components;
+pub use event::{End, Event, EventKind};
 pub use step::Step;

@@ -4,7 +4,7 @@ use core::fmt;
 
 use nalgebra::SVector;
 
-use crate::step::Path;
+use crate::path::Path;
 
 /// An accepted step, as [`Run::advance_with`](crate::Run::advance_with) shows it.
 #[derive(Clone, Copy)]

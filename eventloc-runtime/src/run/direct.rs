@@ -1,82 +1,173 @@
 //! The paper's method: equal steps in g, from the start to the surface.
 
-use nalgebra::SVector;
-
-use crate::model::Model;
+use super::{Options, event, name};
+use crate::model::{Branches, Model, System, Tolerance};
+use crate::number::{InstructionSet, all_finite, larger};
+use crate::path::{Clock, Path, State};
 use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting};
-use crate::step::{Alone, LandingStep, Stats, all_finite, larger};
-use crate::step::{Clock, Kernels, Landing, LandingFailure, Mode, Path, Scene, State, Tolerance};
+use crate::step::{Extended, Landing, LandingFailure, LandingStep, Purpose, Stats, newton_step};
+use crate::surface::{Scene, SurfaceSet};
 
 /// A component far below the others still gets their round-off through f. With this floor the
 /// iteration accepts a stall at that level.
 const SMALL_COMPONENT: f64 = 1e-3;
 
-pub(crate) fn direct<P: Model<N>, const N: usize>(
-    kernels: Kernels<P, N>,
+/// The progress of a call.
+struct Descent<'a, P, const N: usize> {
+    problem: &'a P,
+    instructions: InstructionSet,
     surface: usize,
+    state: State<N>,
+    /// What the sums of the increments have lost to rounding.
+    lost: [f64; N],
+    /// ∇g·f at the last step.
+    rate: Option<f64>,
+    /// The slope in g at the end of the last step, once Newton's method has been needed.
+    stiff_slope: Option<Extended<f64, N>>,
+    stats: Stats,
+}
+
+pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
+    problem: &P,
+    instructions: InstructionSet,
     x0: [f64; N],
     steps: usize,
 ) -> Result<Event<N>, Error> {
-    let name = &P::SURFACES[surface].name;
-    let mut state = State { clock: Clock::at(0.0), x: x0, f: [0.0; N] };
-    let fail = |cause: Cause, state: &State<N>| Err(Error::new(cause, state.clock.t, &state.x));
-    if steps == 0 {
-        return fail(Cause::Invalid(Setting::Steps, 0.0), &state);
-    }
-    if !all_finite(&x0) {
-        return fail(Cause::NonFinite(Quantity::Input), &state);
-    }
-    let h = -kernels.level(surface, 0.0, &x0) / steps as f64;
-    let (mut stats, mut path, mut sign) = (Stats::default(), Path::EMPTY, 0.0);
-    // What the sums of the increments have lost to rounding.
-    let mut lost = [0.0; N];
-
-    for _ in 0..if h == 0.0 { 0 } else { steps } {
-        let reading = kernels.reading(surface, state.clock.t, &state.x);
-        if !(h.is_finite() && reading.rate(&[0.0; N]).is_finite()) {
-            return fail(Cause::NonFinite(Quantity::Level(name)), &state);
+    let surface = P::LAYOUT.main.ok_or_else(|| Error::new(Cause::NoSurface, 0.0, &x0))?;
+    let state = State { clock: Clock::at(0.0), x: x0, f: [0.0; N] };
+    let mut descent = Descent {
+        problem,
+        instructions,
+        surface,
+        state,
+        lost: [0.0; N],
+        rate: None,
+        stiff_slope: None,
+        stats: Stats::default(),
+    };
+    let outcome = descent.run::<O>(steps);
+    let Descent { state: State { clock: Clock { t, .. }, x, .. }, stats, .. } = descent;
+    let g = System { problem, branches: &Branches::at(problem, 0, t, &x), instructions }
+        .level(surface, t, &x);
+    match outcome {
+        Ok(()) if t.is_finite() && g.is_finite() && all_finite(&x) => {
+            Ok(event::<P, N>(surface, EventKind::Stop, (t, x, g), stats))
         }
-        state.f = kernels.field(Mode::Below, state.clock.t, &state.x);
+        Ok(()) => Err(Error::new(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))), t, &x)),
+        Err(cause) => Err(Error::new(cause, t, &x)),
+    }
+}
+
+impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
+    fn run<O: Options>(&mut self, steps: usize) -> Result<(), Cause> {
+        if steps == 0 {
+            return Err(Cause::Invalid(Setting::Steps, 0.0));
+        }
+        if !all_finite(&self.state.x) {
+            return Err(Cause::NonFinite(Quantity::Input));
+        }
+        let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
+        let h =
+            -P::eval_level(self.surface, first.coefficients(), 0.0, &self.state.x) / steps as f64;
+        for _ in 0..if h == 0.0 { 0 } else { steps } {
+            let branches = self.branches(h).on_the_side_of_f(self.problem);
+            let step = self.step::<O>(&branches, h, steps)?;
+            self.stats.steps += 1;
+            self.state.clock = self.state.clock.plus(step.t);
+            for i in 0..N {
+                let sum = Clock { t: self.state.x[i], rest: self.lost[i] }.plus(step.x[i]);
+                (self.state.x[i], self.lost[i]) = (sum.t, sum.rest);
+            }
+        }
+        Ok(())
+    }
+
+    /// Those at the middle of the next step, which it holds throughout.
+    fn branches(&self, h: f64) -> Branches<P, N> {
+        let (t, x) = (self.state.clock.t, &self.state.x);
+        let branches = Branches::at(self.problem, 0, t, x);
+        if P::LAYOUT.switches.is_empty() {
+            return branches;
+        }
+        let system =
+            System { problem: self.problem, branches: &branches, instructions: self.instructions };
+        let f = system.field(t, x);
+        let half = 0.5 * h / system.reading(self.surface, t, x).rate(&f);
+        if half.is_finite() {
+            Branches::at(self.problem, 0, t + half, &core::array::from_fn(|i| x[i] + half * f[i]))
+        } else {
+            branches
+        }
+    }
+
+    /// The increments of one step.
+    fn step<O: Options>(
+        &mut self,
+        branches: &Branches<P, N>,
+        h: f64,
+        steps: usize,
+    ) -> Result<Extended<f64, N>, Cause> {
+        let (system, surface) = (
+            System { problem: self.problem, branches, instructions: self.instructions },
+            self.surface,
+        );
+        let Self { state, stats, .. } = self;
+        let reading = system.reading(surface, state.clock.t, &state.x);
+        if !(h.is_finite() && reading.rate(&[1.0; N]).is_finite()) {
+            return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))));
+        }
+        state.f = match self.stiff_slope {
+            Some(slope) => slope.x.map(|x| x / slope.t),
+            None => system.field(state.clock.t, &state.x),
+        };
+        stats.evaluations += 1;
         let rate = reading.rate(&state.f);
         if !(all_finite(&state.f) && rate.is_finite()) {
-            return fail(Cause::NonFinite(Quantity::Field), &state);
+            return Err(Cause::NonFinite(Quantity::Field));
         }
-        if rate * sign < 0.0 || !(h / rate).is_finite() {
-            return fail(Cause::NotTransversal, &state);
+        if self.rate.replace(rate).is_some_and(|last| last.signum() * rate < 0.0)
+            || !(h / rate).is_finite()
+        {
+            return Err(Cause::NotTransversal);
         }
-        sign = rate.signum();
 
         let size = (0..N)
             .fold(0.0, |size, i| larger(size, state.x[i].abs() + (h / rate * state.f[i]).abs()));
-        let absolute = [SMALL_COMPONENT * f64::EPSILON * size; N];
-        let tolerance = &Tolerance { relative: f64::EPSILON, absolute };
-        let scene = Scene { kernels, walls: &[], tolerance, mode: Mode::Below };
-        let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
-        let landing = Landing { surface, scale: 1.0, h, rate, time_unit, guarded: false };
-        let mut step =
-            LandingStep { scene, from: &state, landing, path: &mut path, stats: &mut stats };
-        let step = match kernels.instructions.run(Alone(&mut step)) {
-            Ok(landed) => landed.step,
-            Err(LandingFailure::Turning) => return fail(Cause::NotTransversal, &state),
-            Err(LandingFailure::NonFinite) => {
-                return fail(Cause::NonFinite(Quantity::Field), &state);
-            }
-            Err(LandingFailure::Diverged | LandingFailure::Blocked) => {
-                return fail(Cause::NoConvergence(steps), &state);
-            }
+        let tolerance = &Tolerance {
+            relative: f64::EPSILON,
+            absolute: [SMALL_COMPONENT * f64::EPSILON * size; N],
         };
-        stats.evaluations += 1;
-        stats.steps += 1;
-        state.clock = state.clock.plus(step.t);
-        for i in 0..N {
-            let sum = Clock { t: state.x[i], rest: lost[i] }.plus(step.x[i]);
-            (state.x[i], lost[i]) = (sum.t, sum.rest);
+        let scene = Scene {
+            system,
+            tolerance,
+            walls: &[],
+            watched: &SurfaceSet::empty(),
+            region: None,
+            sliders: &[],
+        };
+        let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
+        let landing = Landing { surface, scale: 1.0, h, rate, time_unit, purpose: Purpose::Direct };
+        let outcome = match self.stiff_slope {
+            None => self.instructions.run(&mut LandingStep {
+                scene,
+                from: state,
+                landing,
+                path: &mut { Path::EMPTY },
+                stats,
+            }),
+            Some(_) => Err(LandingFailure::Diverged),
+        };
+        if const { O::STIFF } && outcome.is_err() {
+            let slope = Extended { x: state.f.map(|f| f / rate), t: 1.0 / rate };
+            let [step, end] = newton_step(&scene, surface, state, slope, h, stats)
+                .ok_or(Cause::NoConvergence(steps))?;
+            self.stiff_slope = Some(end);
+            return Ok(step);
         }
+        outcome.map(|landed| landed.step).map_err(|failure| match failure {
+            LandingFailure::Turning => Cause::NotTransversal,
+            LandingFailure::NonFinite => Cause::NonFinite(Quantity::Field),
+            LandingFailure::Diverged | LandingFailure::Blocked => Cause::NoConvergence(steps),
+        })
     }
-
-    let (t, g) = (state.clock.t, kernels.level(surface, state.clock.t, &state.x));
-    if !(t.is_finite() && g.is_finite() && all_finite(&state.x)) {
-        return fail(Cause::NonFinite(Quantity::Level(name)), &state);
-    }
-    Ok(Event { t, x: SVector::from(state.x), g, name, kind: EventKind::Stop, stats })
 }

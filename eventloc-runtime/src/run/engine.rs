@@ -1,139 +1,323 @@
-//! The state of a run between calls.
+//! The state of a run between calls, and the changes that come to it from outside the steps.
 
-use crate::control::{Approach, Stall, StepSize};
-use crate::report::EventKind;
-use crate::step::{Clock, Guess, Mode, Path, State, Stats};
+use super::driver::Firing;
+use super::parts::{Admission, Agenda, Lander, Reason, Regime, SlideEnd, Stepper, Timetable};
+use super::{Context, name};
+use crate::control::{Flight, Settings};
+use crate::model::{Action, Array, Branches, Model, Role, Target, Uses};
+use crate::number::all_finite;
+use crate::path::{Clock, State};
+use crate::report::{Cause, Error, Quantity};
+use crate::step::Stats;
+use crate::surface::{Latitude, Projector, field_at};
 
-/// All that a run remembers, but for what it keeps for each surface.
-#[derive(Clone, Debug)]
-pub(crate) struct Engine<const N: usize> {
-    pub state: State<N>,
-    pub mode: Mode,
-    pub stats: Stats,
-    /// 1 forward in time, −1 backward.
-    pub(super) direction: f64,
-    pub(super) change: Change,
-    /// The state before `set_x`, until the new one has passed its checks.
-    pub(super) replaced: Option<([f64; N], Option<usize>)>,
-    pub(super) stopped_at: Option<usize>,
-    pub(super) arrival: Arrival<N>,
-    pub(super) last_fired: Option<usize>,
-
-    pub(super) size: StepSize,
-    pub(super) approach: Approach,
-    pub(super) stall: Stall,
-    /// The time since the last event or change.
-    pub(super) flight: f64,
-    /// The longest step in that time.
-    pub(super) longest: f64,
-    /// A landing is tried again only from closer than this, in time.
-    pub(super) landing_reach: f64,
-    /// The error, per unit of time, that comes from rounding t in f. In units of the tolerance.
-    pub(super) jitter: f64,
-    /// The time to which round-off in the state has proved to blur the end of this slide.
-    pub(super) slide_blur: f64,
-    /// A bound on what is left of this slide after the next step, if its end has been seen.
-    pub(super) slide_left: f64,
-    /// Whether a record is out of play for one step, to get over a jump in its g.
-    pub(super) hopping: bool,
-    pub(super) guess: Guess,
-    /// Of the last attempt in time, which predicts the next.
-    pub(super) path: Path<N>,
-    pub(super) landing_path: Path<N>,
+/// How much is out of date. Each stage leads to the one before it.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(super) enum Stale {
+    Nothing,
+    /// Which events are due.
+    Events,
+    /// The field, and the walls.
+    Field,
+    /// The branches, and whether the state is inside the barriers.
+    Branches,
 }
 
-/// What has happened to the run since the field and the walls were last worked out.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(super) enum Change {
-    None,
-    /// An event, or new parameters. The trajectory goes on.
+/// How the run came to its present state.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Origin {
+    /// Along its trajectory, perhaps with new parameters.
     Continued,
-    /// A new state or direction. Passing through a surface that it starts on is no event.
+    /// By the action of this event, which was approached at this rate.
+    Acted(usize, f64),
+    /// By a start, a new state or mode, or a turn. Passing through a surface here is no event.
     Placed,
 }
 
-/// Simultaneous events that are yet to be reported.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Arrival<const N: usize> {
-    /// A bit for each surface.
-    pub(super) pending: u64,
-    pub(super) t: f64,
-    pub(super) x: [f64; N],
-    pub(super) switch_kind: EventKind,
-    /// Whether the first of them ended in an error, which stands until the user changes something.
-    pub(super) refused: bool,
+/// What `set_x` and `set_mode` have replaced, until the new state has passed its checks.
+#[derive(Clone, Copy)]
+struct Replaced<const N: usize> {
+    x: [f64; N],
+    mode: usize,
+    stopped_at: Option<usize>,
 }
 
-impl<const N: usize> Engine<N> {
+#[derive(Clone)]
+pub(crate) struct Engine<P: Model<N>, const N: usize> {
+    pub(super) state: State<N>,
+    pub(super) stats: Stats,
+    pub(super) flight: Flight,
+    pub(super) regime: Regime<P, N>,
+    pub(super) stepper: Stepper<N>,
+    pub(super) lander: Lander<N>,
+    pub(super) slide_end: SlideEnd,
+    pub(super) agenda: Agenda<P, N>,
+    pub(super) timetable: Timetable<P, N>,
+    pub(super) stale: Stale,
+    pub(super) origin: Origin,
+    replaced: Option<Replaced<N>>,
+    /// Whether the tables have been checked since a parameter last changed.
+    tables_checked: bool,
+}
+
+impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[inline]
     pub fn new(t0: f64, x: [f64; N]) -> Self {
         Self {
             state: State { clock: Clock::at(t0), x, f: [0.0; N] },
-            mode: Mode::Below,
             stats: Stats::default(),
-            direction: 1.0,
-            change: Change::Placed,
+            flight: Flight::FORWARD,
+            regime: Regime::new(),
+            stepper: Stepper::NEW,
+            lander: Lander::NEW,
+            slide_end: SlideEnd::UNSEEN,
+            agenda: Agenda::new(),
+            timetable: Timetable::new(),
+            stale: Stale::Branches,
+            origin: Origin::Placed,
             replaced: None,
-            stopped_at: None,
-            arrival: Arrival {
-                pending: 0,
-                t: t0,
-                x,
-                switch_kind: EventKind::Crossing,
-                refused: false,
-            },
-            last_fired: None,
-            size: StepSize::UNKNOWN,
-            approach: Approach::CAUTIOUS,
-            stall: Stall::default(),
-            flight: 0.0,
-            longest: 0.0,
-            landing_reach: f64::INFINITY,
-            jitter: 0.0,
-            slide_blur: 0.0,
-            slide_left: f64::INFINITY,
-            hopping: false,
-            guess: Guess::Acceleration,
-            path: Path::EMPTY,
-            landing_path: Path::EMPTY,
+            tables_checked: false,
         }
     }
 
-    /// `barriers` has a bit for each barrier. Those that are still due fire from the new state.
-    pub fn set_x(&mut self, x: [f64; N], barriers: u64) {
-        if x != self.state.x {
-            self.replaced.get_or_insert((self.state.x, self.stopped_at));
-            self.state.x = x;
-            self.arrival.pending &= !barriers;
-            self.note(Change::Placed);
-            self.release();
+    #[inline]
+    pub fn state(&self) -> &State<N> {
+        &self.state
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.stats
+    }
+
+    pub fn branches(&self) -> &Branches<P, N> {
+        self.regime.branches()
+    }
+
+    pub fn is_sliding(&self) -> bool {
+        !self.regime.sliders().is_empty()
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.agenda.stopped_at().is_some()
+    }
+
+    /// Barriers that are still due fire from the new state.
+    pub fn place(&mut self, x: [f64; N], mode: usize) {
+        let before = Replaced {
+            x: self.state.x,
+            mode: self.branches().mode(),
+            stopped_at: self.agenda.stopped_at(),
+        };
+        if (x, mode) != (before.x, before.mode) {
+            self.replaced.get_or_insert(before);
+            (self.state.x, self.origin) = (x, Origin::Placed);
+            self.regime.set_mode(mode);
+            self.agenda.cancel(|surface| P::SURFACES[surface].is_barrier());
+            self.parameters_changed();
         }
     }
 
     pub fn parameters_changed(&mut self) {
-        self.note(Change::Continued);
-        self.release();
-    }
-
-    /// Lifts a stop, or an error at an event.
-    fn release(&mut self) {
-        self.stopped_at = None;
-        if core::mem::take(&mut self.arrival.refused) {
-            self.arrival.pending = 0;
-        }
+        self.tables_checked = false;
+        self.invalidate();
+        self.agenda.release();
     }
 
     #[inline]
-    pub(super) fn note(&mut self, change: Change) {
-        if change > self.change {
-            self.change = change;
-        }
+    pub(super) fn invalidate(&mut self) {
+        self.stale = Stale::Branches;
+        self.agenda.disturb();
     }
 
-    /// Times this close are the same instant: it is the round-off in the sum of the steps. After
-    /// many steps their errors no longer add up, so the flight counts only up to 64 of them.
-    #[inline]
-    pub(super) fn instant(&self) -> f64 {
-        16.0 * f64::EPSILON * self.flight.min(64.0 * self.longest)
+    #[cold]
+    pub fn error(&self, cause: Cause) -> Error {
+        Error::new(cause, self.state.clock.t, &self.state.x)
     }
+
+    /// An error about the present state, which gives way to the one before `set_x` or `set_mode`.
+    #[cold]
+    pub(super) fn refuse(&mut self, cause: Cause) -> Error {
+        let error = self.error(cause);
+        if let Some(Replaced { x, mode, stopped_at }) = self.replaced.take() {
+            (self.state.x, self.stale) = (x, Stale::Branches);
+            self.regime.set_mode(mode);
+            stopped_at.into_iter().for_each(|surface| self.agenda.stop(surface));
+        }
+        error
+    }
+
+    #[inline]
+    pub(super) fn confirm(&mut self) {
+        self.replaced = None;
+    }
+
+    /// Takes up a point that was moved by round-off.
+    #[inline]
+    pub(super) fn move_to(&mut self, t: f64, x: [f64; N]) {
+        if t != self.state.clock.t {
+            self.state.clock = Clock::at(t);
+        }
+        self.state.x = x;
+    }
+
+    /// Checks the state and the tables, works out the branches, and takes off round-off. If the state
+    /// is beyond a barrier with a `goto`, that event is due.
+    #[inline]
+    pub(super) fn admit(&mut self, context: &Context<P, N>) -> Result<(), Cause> {
+        if !(self.state.clock.t.is_finite() && all_finite(&self.state.x)) {
+            return Err(Cause::NonFinite(Quantity::Input));
+        }
+        for (table, layout) in P::LAYOUT.tables.iter().enumerate().filter(|_| !self.tables_checked)
+        {
+            if let Some((index, knot)) = context.problem.eval_disorder(table) {
+                return Err(Cause::Table { name: &layout.name, index, knot });
+            }
+        }
+        self.tables_checked = true;
+        match self.regime.admit(context, &self.state, None)? {
+            Admission::Inside => {}
+            Admission::Barely => self.confine(context)?,
+            Admission::Beyond(surface, _) if P::MODAL && P::SURFACES[surface].changes_mode() => {
+                self.agenda.push(surface, Reason::Jumped, &self.state, self.regime.branches());
+                return Ok(());
+            }
+            Admission::Beyond(surface, g) => {
+                return Err(Cause::StartBeyond { barrier: name::<P, N>(surface), g });
+            }
+        }
+        self.stale = Stale::Field;
+        Ok(())
+    }
+
+    /// Puts a state that is beyond barriers by round-off on their near side. If it can, it moves only
+    /// components whose field is not zero.
+    #[inline(never)]
+    pub(super) fn confine(&mut self, context: &Context<P, N>) -> Result<(), Cause> {
+        let (scene, State { clock, x: origin, .. }) = (self.regime.scene(context), self.state);
+        let (mut t, mut x, free) =
+            (clock.t, origin, Latitude::of_evaluation(&context.tolerance, clock.t, &origin));
+        Projector::new(&scene, &free).confine(&[], &mut t, &mut x).map_err(|surface| {
+            Cause::StartBeyond {
+                barrier: name::<P, N>(surface),
+                g: scene.system.level(surface, t, &x),
+            }
+        })?;
+        let state = State { f: field_at(&scene, t, &x), ..self.state };
+        let moving =
+            Latitude::of_state(&context.tolerance, &state, &origin, 0.0, 0.0, [clock.t; 2]);
+        let mut kept = origin;
+        match Projector::new(&scene, &moving).confine(&[], &mut { clock.t }, &mut kept) {
+            Ok(()) => self.state.x = kept,
+            Err(_) => self.move_to(t, x),
+        }
+        Ok(())
+    }
+
+    /// Applies the `reset` and `goto` of an event. If that fails, the run stays as it was.
+    pub fn act(
+        &mut self,
+        problem: &mut P,
+        settings: &Settings<N>,
+        firing: &Firing,
+    ) -> Result<(), Error> {
+        let &Firing { surface, action, history, .. } = firing;
+        let (state, branches) = (self.state, *self.branches());
+        let (rate, mut parameters) =
+            (self.regime.surfaces.walls()[surface].rate, P::PerParameter::filled(0.0));
+        let finite = self.evaluate(&Context::new(problem, settings), action, parameters.as_mut());
+        exchange(problem, action, parameters.as_mut());
+        self.tables_checked &=
+            !action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
+        self.agenda.remove(surface);
+        self.invalidate();
+        let event = name::<P, N>(surface);
+        let admitted = match finite {
+            true => self.admit(&Context::new(problem, settings)),
+            false => Err(Cause::NonFinite(Quantity::Reset(event))),
+        };
+        if let Err(cause) = admitted {
+            exchange(problem, action, parameters.as_mut());
+            self.state = state;
+            self.regime.restore(branches);
+            let cause = match cause {
+                Cause::StartBeyond { barrier, g } => Cause::ResetBeyond { event, barrier, g },
+                other => other,
+            };
+            self.agenda.refuse(cause);
+            return Err(self.error(cause));
+        }
+        self.agenda.commit(surface, state.clock, history);
+        self.origin = Origin::Acted(surface, rate);
+        Ok(())
+    }
+
+    /// Sets the state and the mode, and puts the new parameters in `parameters`, in the order of the
+    /// targets. Tells whether all are numbers.
+    fn evaluate(
+        &mut self,
+        context: &Context<P, N>,
+        action: Action,
+        parameters: &mut [f64],
+    ) -> bool {
+        let (State { clock, x: before, .. }, mut mode) = (self.state, self.branches().mode());
+        let (mut targets, mut slots, mut sound) =
+            (action.targets.iter(), parameters.iter_mut(), true);
+        let x = &mut self.state.x;
+        context.system(self.regime.branches()).formula(
+            action.formula,
+            clock.t,
+            &before,
+            &mut |value| {
+                sound &= !value.is_nan();
+                match targets.next() {
+                    Some(&Target::Component(i)) => x[i] = value,
+                    Some(Target::Parameter(_)) => {
+                        slots.next().into_iter().for_each(|slot| *slot = value)
+                    }
+                    Some(Target::Mode) | None => mode = value as usize,
+                }
+            },
+        );
+        self.regime.set_mode(mode);
+        sound && all_finite(x)
+    }
+
+    /// A hash of all that the run goes on from.
+    #[cold]
+    pub(super) fn fingerprint(&self, problem: &P) -> u64 {
+        let parameters = (0..P::LAYOUT.parameters.len()).map(|index| problem.eval_parameter(index));
+        let slides = self.regime.sliders().iter().map(|slider| slider.switch as f64);
+        let values = self
+            .state
+            .x
+            .iter()
+            .chain(self.branches().cells())
+            .copied()
+            .chain(parameters)
+            .chain(slides);
+        // An odd multiplier with well-mixed bits, that of Fibonacci hashing.
+        let mix = |hash: u64, value: f64| {
+            (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        };
+        values.fold(self.branches().mode() as u64, mix)
+    }
+
+    /// The surface that the history of this one is kept under: the two ends of a switch share one.
+    pub(super) fn keeper(surface: usize) -> usize {
+        match P::SURFACES[surface].role {
+            Role::Switch { switch, .. } => P::LAYOUT.switches[switch].upper,
+            _ => surface,
+        }
+    }
+}
+
+/// Swaps the parameters that an action assigns with `values`.
+fn exchange<P: Model<N>, const N: usize>(problem: &mut P, action: Action, values: &mut [f64]) {
+    let assigned = action.targets.iter().filter_map(|target| match target {
+        Target::Parameter(index) => Some(*index),
+        _ => None,
+    });
+    assigned
+        .zip(values)
+        .for_each(|(index, value)| core::mem::swap(problem.eval_parameter_mut(index), value));
 }

@@ -1,67 +1,79 @@
-//! One step: the fixed-point loops in time and in g, and the check of the path that they give.
+//! One step: in time by Gauss or Radau collocation, or in g by EPHBVM(k, s).
 
-mod check;
-mod clock;
-mod enclosure;
-mod field;
-mod guard;
-mod kernels;
+mod convergence;
+mod gauss;
+mod jacobian;
 mod landing;
-mod legendre;
-mod path;
-mod predictor;
-mod progress;
-mod settle;
+pub(crate) mod radau;
 mod stats;
-mod survey;
-mod sweep;
-mod tables;
-mod time;
-mod tolerance;
-mod turns;
-mod wall;
 
-pub(crate) use check::Checked;
-pub(crate) use clock::Clock;
-pub(crate) use field::{Mode, Pulls, sliding_field};
-pub(crate) use guard::Obstacle;
-pub(crate) use kernels::{Kernels, Reading};
-pub(crate) use landing::{Landed, Landing, LandingFailure, LandingStep};
-pub(crate) use legendre::{series, values as legendre};
-pub(crate) use path::Path;
-pub(crate) use predictor::Guess;
-pub(crate) use settle::{settle, snap};
+use crate::model::Model;
+use crate::number::Row;
+use crate::path::{Path, State};
+use crate::surface::{Obstacle, Scene, SurfaceSet};
+pub(crate) use convergence::Convergence;
+pub(crate) use gauss::{Gauss, Guess, useful_terms};
+pub(crate) use jacobian::state_jacobian;
+pub(crate) use landing::{
+    Extended, Landed, Landing, LandingFailure, LandingStep, Purpose, newton_step,
+};
+pub(crate) use radau::{MOST_STIFF_COMPONENTS, Radau};
 pub use stats::Stats;
-pub(crate) use survey::{Finding, survey};
-pub(crate) use tables::{GAUSS_NODES, PROJECTION};
-pub(crate) use time::{TimeFailure, TimeStep};
-pub(crate) use tolerance::Tolerance;
-pub(crate) use turns::{Alone, FixedPoint, InTurn, bits};
-pub(crate) use wall::Wall;
 
-/// A point of the trajectory, with the field there.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct State<const N: usize> {
-    pub clock: Clock,
+/// An attempt at a step in time.
+pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
+    pub scene: Scene<'a, P, N>,
+    pub from: &'a State<N>,
+    pub h: f64,
+    pub guess: &'a mut Guess,
+    /// The last attempt's on entry, and this one's on return unless it made no progress.
+    pub path: &'a mut Path<N>,
+    pub stats: &'a mut Stats,
+}
+
+/// A step whose stages were solved for.
+pub(crate) struct Candidate<P: Model<N>, const N: usize> {
     pub x: [f64; N],
     pub f: [f64; N],
+    pub estimate: Estimate,
+    /// The surfaces that the path may cross.
+    pub suspects: SurfaceSet<P, N>,
 }
 
-/// What a step needs to know of the run.
-pub(crate) struct Scene<'a, P, const N: usize> {
-    pub kernels: Kernels<'a, P, N>,
-    /// One for each surface.
-    pub walls: &'a [Wall],
-    pub tolerance: &'a Tolerance<N>,
-    pub mode: Mode,
+/// Errors are in units of the tolerance.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    /// At the end of the step.
+    pub error: f64,
+    /// The part of `error` that is not left over from the iteration.
+    pub truncation: f64,
+    /// Inside the step.
+    pub interior: f64,
+    /// The step times the field's Lipschitz constant.
+    pub hl: f64,
+    pub iterations: u32,
+    /// If not, the iteration was stuck, which is harmless only if that was at round-off.
+    pub converged: bool,
 }
 
-pub(crate) fn all_finite<const N: usize>(x: &[f64; N]) -> bool {
-    x.iter().fold(true, |finite, value| finite & value.is_finite())
+#[derive(Clone, Copy)]
+pub(crate) enum Failure {
+    /// `nodes` are the θ of the obstacle's lanes.
+    Blocked {
+        obstacle: Obstacle,
+        nodes: &'static Row,
+    },
+    Diverged,
+    /// The matrix of Newton's method has no inverse.
+    Singular,
+    NonFinite,
 }
 
-/// The larger of two numbers in one instruction. A NaN in `candidate` is ignored.
-#[inline(always)]
-pub(crate) fn larger(known: f64, candidate: f64) -> f64 {
-    if candidate > known { candidate } else { known }
+impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn times<S: fearless_simd::Simd>(&self, simd: S, nodes: &Row) -> crate::number::Lanes<S> {
+        use crate::number::{Lanes, Real};
+        let offsets = Lanes::load(simd, nodes).times(self.h);
+        offsets + offsets.lift(self.from.clock.rest) + offsets.lift(self.from.clock.t)
+    }
 }

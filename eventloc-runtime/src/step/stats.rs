@@ -8,8 +8,10 @@ pub struct Stats {
     pub steps: u64,
     /// Attempts that were given up, most of them at once because they met a surface.
     pub rejected: u64,
-    /// Fixed-point iterations, over all attempts.
+    /// Fixed-point and Newton iterations, over all attempts.
     pub iterations: u64,
     /// Points at which the field was evaluated. A vector of stages counts as eight.
     pub evaluations: u64,
+    /// Arrivals at hidden surfaces: the jumps and kinks of the expressions, which are no events.
+    pub crossings: u64,
 }

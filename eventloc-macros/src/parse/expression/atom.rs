@@ -4,15 +4,18 @@ use proc_macro2::{Delimiter, Ident, Literal, TokenTree};
 use quote::quote_spanned;
 use syn::{Error, Result};
 
-use super::Parser;
-use crate::graph::{Id, Leaf};
-use crate::parse::functions::{Builtin, LIBRARIES};
-use crate::parse::literal::{digits, number};
-use crate::parse::tokens::{contents, is_punct, name_of, starts_with_pair};
-use crate::parse::{Binding, suggestion};
+use super::call::{Callee, Prefix};
+use super::{Parser, hints};
+use crate::graph::Leaf;
+use crate::parse::functions::{LIBRARIES, PYTHON_LIBRARIES};
+use crate::parse::literal::{digits, fraction, number};
+use crate::parse::tokens::{
+    contents, is_group, is_punct, is_word, name_of, starts_with_pair, unwrapped,
+};
+use crate::parse::{Binding, Purpose, Value};
 
 impl<'a> Parser<'a> {
-    pub(super) fn atom(&mut self) -> Result<Id> {
+    pub(super) fn atom(&mut self) -> Result<Value> {
         match self.rest {
             [] => Err(Error::new(self.last, "expected an expression after this")),
             [TokenTree::Literal(literal), ..] => {
@@ -22,25 +25,40 @@ impl<'a> Parser<'a> {
             }
             [dot, TokenTree::Literal(literal), ..] if is_punct(dot, '.') => {
                 self.skip(2);
-                // Not `digits`, which drops the leading zeros of `.05`.
-                digits(literal)?;
-                self.literal(&format!("0.{literal}").replace('_', ""), literal)
+                self.literal(&fraction(literal)?, literal)
             }
-            [TokenTree::Group(group), ..] if group.delimiter() != Delimiter::Bracket => {
-                self.skip(1);
-                self.inner(&contents(group), group.span())
+            // A fragment of `macro_rules!` that names a function.
+            [fragment, brackets, ..]
+                if is_group(fragment, Delimiter::None)
+                    && is_group(brackets, Delimiter::Parenthesis) =>
+            {
+                let call = [unwrapped(&self.rest[..1]), vec![brackets.clone()]].concat();
+                self.skip(2);
+                self.inner(&call, fragment.span())
             }
             [TokenTree::Group(group), ..] => {
-                Err(Error::new(group.span(), "expected one value; group with round brackets"))
+                self.skip(1);
+                match group.delimiter() {
+                    Delimiter::Bracket => self.list(&contents(group), group.span()),
+                    _ => self.inner(&contents(group), group.span()),
+                }
             }
+            [word, ..] if is_word(word, "if") => {
+                self.skip(1);
+                self.branches()
+            }
+            [word, ..] if is_word(word, "match") => Err(Error::new(
+                word.span(),
+                "there is no `match` here; write `if c { a } else { b }`",
+            )),
             [TokenTree::Ident(_), ..] => self.path(),
             _ if starts_with_pair(self.rest, ':', ':') => self.path(),
-            [other, ..] => Err(self.unexpected(other)),
+            _ => Err(hints::unexpected(self.rest)),
         }
     }
 
-    fn literal(&mut self, text: &str, literal: &Literal) -> Result<Id> {
-        Ok(self.graph.number(number(text, literal.span())?))
+    fn literal(&mut self, text: &str, literal: &Literal) -> Result<Value> {
+        Ok(self.reader.graph.number(number(text, literal.span())?).into())
     }
 
     /// Rust splits `1.e-3` after the 1.
@@ -63,13 +81,10 @@ impl<'a> Parser<'a> {
         format!("e{exponent}")
     }
 
-    /// A name or a path, and the call or index that may follow it.
-    fn path(&mut self) -> Result<Id> {
-        let start = self.rest;
-        if starts_with_pair(self.rest, ':', ':') {
-            self.skip(2);
-        }
-        let mut segments: Vec<&Ident> = Vec::new();
+    /// A name or a path, and the call that may follow it.
+    fn path(&mut self) -> Result<Value> {
+        let (start, mut segments) = (self.rest, Vec::<&Ident>::new());
+        self.pair(':', ':');
         loop {
             let Some(TokenTree::Ident(segment)) = self.rest.first() else {
                 return Err(Error::new(self.last, "expected a name after this"));
@@ -77,110 +92,93 @@ impl<'a> Parser<'a> {
             segments.push(segment);
             self.skip(1);
             let name = name_of(segment);
-            let library = LIBRARIES.contains(&name.as_str()) && self.scope.get(&name).is_none();
-            if starts_with_pair(self.rest, ':', ':') {
-                self.skip(2);
-            } else if library && self.rest.first().is_some_and(|token| is_punct(token, '.')) {
+            let library = LIBRARIES.iter().chain(&PYTHON_LIBRARIES).any(|library| *library == name)
+                && self.lookup(&name).is_none();
+            if library && self.rest.first().is_some_and(|token| is_punct(token, '.')) {
                 self.skip(1);
-            } else {
+            } else if self.pair(':', ':').is_none() {
                 break;
             }
         }
-        let path = &start[..start.len() - self.rest.len()];
-        let ident = segments[segments.len() - 1];
-        if ["if", "match"].iter().any(|keyword| ident == keyword) {
-            let message = "there are no branches here; switch fields with `otherwise`, or use `min`, \
-                           `max` or `abs`";
-            return Err(Error::new(ident.span(), message));
-        }
-        let from_library = matches!(segments[..], [.., library, _] if LIBRARIES.iter().any(|name| library == name));
-        match self.rest.first() {
-            Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Parenthesis => {
+        let (path, ident) = (self.since(start), segments[segments.len() - 1]);
+        let prefix = match segments[..] {
+            _ if path.len() == 1 => Prefix::None,
+            _ if path.iter().any(|token| is_punct(token, '.')) => Prefix::Python,
+            [.., library, _] if library == "f64" || library == "libm" => Prefix::Rust,
+            [.., library, _] if LIBRARIES.iter().any(|name| library == name) => Prefix::Library,
+            _ => Prefix::Module,
+        };
+        let graph = &mut self.reader.graph;
+        match (self.rest.first(), prefix) {
+            (Some(TokenTree::Group(group)), _) if group.delimiter() == Delimiter::Parenthesis => {
                 self.skip(1);
-                self.call(path, ident, path.len() == 1 || from_library, group)
+                self.call(
+                    &Callee {
+                        path: path.iter().cloned().collect(),
+                        name: ident,
+                        prefix,
+                        written: self.since(start),
+                    },
+                    group,
+                )
             }
-            _ if path.len() == 1 => self.name(ident),
-            _ if from_library && (ident == "pi" || ident == "PI") => Ok(self.graph.pi()),
-            _ if path.iter().any(|token| is_punct(token, '.')) => {
+            (_, Prefix::None) => self.name(ident),
+            _ if prefix != Prefix::Module && (ident == "pi" || ident == "PI") => {
+                Ok(graph.pi().into())
+            }
+            (_, Prefix::Python) => {
                 Err(Error::new(ident.span(), "unknown constant; write it out, or use `params`"))
             }
             _ if segments.len() == 3 && segments[0] == "f64" && segments[1] == "consts" => {
-                Ok(self.graph.constant(quote_spanned!(ident.span()=> ::core::#(#path)*)))
+                Ok(graph.constant(quote_spanned!(ident.span()=> ::core::#(#path)*)).into())
             }
-            _ => Ok(self.graph.constant(path.iter().cloned().collect())),
+            _ => Ok(graph.constant(path.iter().cloned().collect()).into()),
         }
     }
 
-    fn name(&mut self, ident: &Ident) -> Result<Id> {
+    fn lookup(&self, name: &str) -> Option<Binding> {
+        let local = self.reader.locals.iter().rev().find(|(known, _)| known == name);
+        local
+            .map(|(_, value)| Binding::Let(value.clone()))
+            .or_else(|| self.reader.scope.get(name).cloned())
+    }
+
+    fn name(&mut self, ident: &Ident) -> Result<Value> {
         let name = name_of(ident);
         let fail = |message: String| Err(Error::new(ident.span(), message));
-        let binding = self.scope.get(&name);
-        let index = match self.rest.first() {
-            Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Bracket => Some(group),
-            _ => None,
-        };
-        match (binding, index) {
-            (Some(Binding::Array { first, length }), Some(group)) => {
-                self.skip(1);
-                let index = self.inner(&contents(group), group.span())?;
-                match self
-                    .graph
-                    .value(index)
-                    .filter(|i| i.fract() == 0.0 && (0.0..length as f64).contains(i))
-                {
-                    Some(index) => Ok(self.graph.leaf(Leaf::State(first + index as usize))),
-                    None => Err(Error::new(
-                        group.span(),
-                        format!(
-                            "the index of `{name}` must be a whole number from 0 to {}",
-                            length - 1
-                        ),
-                    )),
-                }
-            }
-            (Some(Binding::Array { .. }), None) => {
-                fail(format!("`{name}` is an array; index it, as in `{name}[0]`"))
-            }
-            (_, Some(_)) => fail(format!(
-                "`{name}` is not an array; to index the state, declare `state: [{name}; n]`"
-            )),
-            (Some(Binding::Value(value)), None)
-                if self.purpose == super::Purpose::Event && self.graph.traits(value).calls =>
+        let (binding, graph) = (self.lookup(&name), &mut self.reader.graph);
+        match binding {
+            Some(Binding::Let(value))
+                if self.purpose == Purpose::Event
+                    && value.items().iter().any(|&id| graph.traits(id).opaque) =>
             {
                 fail(format!(
                     "`{name}` calls a function of yours, so g cannot be differentiated; write it out with the built-in functions"
                 ))
             }
-            (Some(Binding::Value(value)), None) => Ok(value),
-            (Some(Binding::Component(index)), None) => Ok(self.graph.leaf(Leaf::State(index))),
-            (Some(Binding::Pending), None) => {
+            Some(Binding::State(value, _) | Binding::Parameter(value) | Binding::Let(value)) => {
+                Ok(value)
+            }
+            Some(Binding::Function(_)) => {
+                fail(format!("`{name}` is a function; call it, as in `{name}(x)`"))
+            }
+            Some(Binding::Pending) => {
                 fail(format!("`{name}` is not defined yet; a `let` can use only those before it"))
             }
-            (None, None) if name == "t" => Ok(self.graph.leaf(Leaf::Time)),
-            (None, None) if name == "pi" || name == "π" => Ok(self.graph.pi()),
-            (None, None) if is_upper_case(&name) => {
-                Ok(self.graph.constant(TokenTree::from(ident.clone()).into()))
+            None if name == "t" && self.purpose != Purpose::Parameter => {
+                Ok(graph.leaf(Leaf::Time).into())
             }
-            (None, None) => fail(format!("unknown name `{name}`; {}", self.remedy(&name))),
-        }
-    }
-
-    fn remedy(&self, name: &str) -> String {
-        if Builtin::named(name).is_some() {
-            return format!("the function needs brackets, as in `{name}(x)`");
-        }
-        if name == "e" {
-            return "write `exp(x)` for e^x, or declare it in `params`".to_owned();
-        }
-        let numbered = name.strip_prefix('x').is_some_and(|number| number.parse::<usize>().is_ok());
-        if numbered && let Some(count) = self.scope.numbered_length() {
-            return format!("the state has length {count}, as `f` has, and starts at `x1`");
-        }
-        match suggestion(name, self.scope.names().chain(["pi"])) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => format!(
-                "declare it in `state` or `let`, or bring in a variable with `params: {{ {name} }}`"
-            ),
+            None if name == "pi" || name == "π" => Ok(graph.pi().into()),
+            None if name == "true" || name == "false" => {
+                Ok(Value::from(graph.integer(i32::from(name == "true"))).into_condition())
+            }
+            None if is_upper_case(&name) || self.purpose == Purpose::Parameter => {
+                Ok(graph.constant(TokenTree::from(ident.clone()).into()).into())
+            }
+            None => fail(format!(
+                "unknown name `{name}`; {}",
+                hints::remedy(&name, self.rest, &self.reader.scope)
+            )),
         }
     }
 }

@@ -1,71 +1,70 @@
 //! Maths → graph. Rust's grammar reads `^` as a loose XOR, so the precedence is worked out here:
 //!
 //! ```text
-//! sum     = product {("+" | "-") product}
-//! product = signed {("*" | "/") signed}
-//! signed  = ("-" | "+") signed | postfix [("^" | "**") signed]
-//! postfix = atom {"." method "(" arguments ")" | "as" "f64"}
+//! either     = both {"||" both}
+//! both       = comparison {"&&" comparison}
+//! comparison = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
+//! sum        = product {("+" | "-") product}
+//! product    = signed {("*" | "/" | "%") signed}
+//! signed     = ("-" | "+" | "!") signed | postfix [("^" | "**") signed]
+//! postfix    = atom {"." method "(" arguments ")" | "[" index "]" | "as" "f64"}
 //! ```
 
+mod array;
 mod atom;
 mod call;
+mod condition;
+mod hints;
 
-use proc_macro2::{Span, TokenTree};
+use proc_macro2::{Delimiter, Span, TokenTree};
 use syn::{Error, Result};
 
-use super::Scope;
-use super::tokens::{is_punct, is_word, starts_with_pair};
-use crate::graph::{Binary, Graph, Id, Unary};
+use super::functions::Builtin;
+use super::tokens::{is_punct, is_word, starts_with_pair, text};
+use super::{Purpose, Reader, Value};
+use crate::graph::{Binary, Id, Node, Origin, Unary};
 use crate::limits;
-
-/// Where an expression stands, which decides what it may call.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Purpose {
-    /// An event function, which must be differentiated.
-    Event,
-    Other,
-}
+pub(super) use condition::require_condition;
 
 /// `at` takes the blame if `tokens` is empty.
-pub fn expression(
+pub(super) fn read(
+    reader: &mut Reader,
     tokens: &[TokenTree],
     at: Span,
-    scope: &Scope,
-    graph: &mut Graph,
     purpose: Purpose,
-) -> Result<Id> {
-    Parser { rest: tokens, last: at, scope, graph, purpose, depth: 0 }.whole()
+) -> Result<Value> {
+    hints::check_form(tokens, purpose)?;
+    let mut parser = Parser { rest: tokens, last: at, reader, purpose };
+    let value = parser.either()?;
+    match parser.rest.first() {
+        None => Ok(value),
+        Some(_) => Err(hints::unexpected(parser.rest)),
+    }
 }
 
 struct Parser<'a> {
     rest: &'a [TokenTree],
     /// The span of the token before `rest`.
     last: Span,
-    scope: &'a Scope,
-    graph: &'a mut Graph,
+    reader: &'a mut Reader,
     purpose: Purpose,
-    depth: usize,
 }
 
 impl<'a> Parser<'a> {
-    fn whole(mut self) -> Result<Id> {
-        let value = self.sum()?;
-        match self.rest.first() {
-            None => Ok(value),
-            Some(extra) => Err(self.unexpected(extra)),
-        }
-    }
-
     /// The expression inside brackets.
-    fn inner(&mut self, tokens: &[TokenTree], at: Span) -> Result<Id> {
-        let Self { scope, purpose, depth, .. } = *self;
-        Parser { rest: tokens, last: at, scope, graph: self.graph, purpose, depth }.whole()
+    fn inner(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
+        read(self.reader, tokens, at, self.purpose)
     }
 
     fn skip(&mut self, count: usize) -> Span {
         self.last = self.rest[count - 1].span();
         self.rest = &self.rest[count..];
         self.last
+    }
+
+    /// The tokens that were taken since `start` was the rest.
+    fn since(&self, start: &'a [TokenTree]) -> &'a [TokenTree] {
+        &start[..start.len() - self.rest.len()]
     }
 
     /// Takes an operator, or its element-wise form in MATLAB and Julia.
@@ -79,69 +78,93 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn sum(&mut self) -> Result<Id> {
-        self.chain([('+', Binary::Add), ('-', Binary::Sub)], Self::product)
+    /// Takes an operator of two symbols.
+    fn pair(&mut self, first: char, second: char) -> Option<Span> {
+        starts_with_pair(self.rest, first, second).then(|| self.skip(2))
     }
 
-    fn product(&mut self) -> Result<Id> {
-        self.chain([('*', Binary::Mul), ('/', Binary::Div)], Self::signed)
+    fn sum(&mut self) -> Result<Value> {
+        self.chain(
+            &[('+', Builtin::Binary(Binary::Add)), ('-', Builtin::Binary(Binary::Sub))],
+            Self::product,
+        )
+    }
+
+    fn product(&mut self) -> Result<Value> {
+        self.chain(
+            &[
+                ('*', Builtin::Binary(Binary::Mul)),
+                ('/', Builtin::Binary(Binary::Div)),
+                ('%', Builtin::Mod),
+            ],
+            Self::signed,
+        )
     }
 
     fn chain(
         &mut self,
-        operators: [(char, Binary); 2],
-        operand: fn(&mut Self) -> Result<Id>,
-    ) -> Result<Id> {
-        let mut left = operand(self)?;
+        operators: &[(char, Builtin)],
+        operand: fn(&mut Self) -> Result<Value>,
+    ) -> Result<Value> {
+        let (start, mut left) = (self.rest, operand(self)?);
         while let Some((at, operation)) = operators
             .iter()
             .find_map(|&(symbol, operation)| Some((self.operator(symbol)?, operation)))
         {
             let right = operand(self)?;
-            if operation == Binary::Div && self.graph.value(right) == Some(0.0) {
+            let is_zero = |&id: &Id| self.reader.graph.value(id) == Some(0.0);
+            if operation == Builtin::Binary(Binary::Div) && right.items().iter().any(is_zero) {
                 return Err(Error::new(at, "this divides by zero; check the divisor"));
             }
-            let combined = self.graph.binary(operation, left, right);
-            left = self.finite(combined, at)?;
+            let known = self.reader.graph.len();
+            left = self.apply(operation, "", &[&left, &right], at)?;
+            self.note_jumps(known, self.since(start), at, false);
         }
         Ok(left)
     }
 
-    fn signed(&mut self) -> Result<Id> {
-        if self.depth > limits::NESTING {
+    fn signed(&mut self) -> Result<Value> {
+        if self.reader.depth > limits::NESTING {
             return Err(limits::too_deep(self.last));
         }
-        self.depth += 1;
-        let value = if self.operator('-').is_some() {
+        self.reader.depth += 1;
+        let value = if let Some(at) = self.operator('-') {
             let operand = self.signed()?;
-            self.graph.unary(Unary::Neg, operand)
+            self.apply(Builtin::Unary(Unary::Neg), "", &[&operand], at)?
         } else if self.operator('+').is_some() {
             self.signed()?
+        } else if let Some(at) = self.operator('!') {
+            let operand = self.signed()?;
+            self.negation(&operand, at)?
         } else {
             self.power()?
         };
-        self.depth -= 1;
+        self.reader.depth -= 1;
         Ok(value)
     }
 
-    fn power(&mut self) -> Result<Id> {
+    fn power(&mut self) -> Result<Value> {
         let base = self.postfix()?;
-        let stars = starts_with_pair(self.rest, '*', '*');
-        let Some(at) = (if stars { Some(self.skip(2)) } else { self.operator('^') }) else {
+        let Some(at) = self.pair('*', '*').or_else(|| self.operator('^')) else {
             return Ok(base);
         };
         let exponent = self.signed()?;
-        let power = self.graph.power(base, exponent);
-        self.finite(power, at)
+        self.apply(Builtin::Power, "", &[&base, &exponent], at)
     }
 
-    fn postfix(&mut self) -> Result<Id> {
-        let mut value = self.atom()?;
+    fn postfix(&mut self) -> Result<Value> {
+        let (start, mut value) = (self.rest, self.atom()?);
+        self.reader.spend(value.items().len().min(1), self.last)?;
         loop {
             match self.rest {
                 [dot, TokenTree::Ident(method), ..] if is_punct(dot, '.') => {
                     self.skip(2);
-                    value = self.method(value, method)?;
+                    value = self.method(value, method, start)?;
+                }
+                [TokenTree::Group(group), ..] if group.delimiter() == Delimiter::Bracket => {
+                    let name = self.since(start);
+                    self.skip(1);
+                    value = self.index(&value, name, group)?;
                 }
                 [cast, target, ..] if is_word(cast, "as") && is_word(target, "f64") => {
                     self.skip(2);
@@ -151,36 +174,38 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn finite(&self, node: Id, at: Span) -> Result<Id> {
-        match self.graph.value(node) {
-            Some(value) if !value.is_finite() => Err(Error::new(
-                at,
-                format!("this constant comes out as {value}; check its operands"),
-            )),
-            _ => Ok(node),
-        }
+    /// A built-in function or operator, element by element.
+    fn apply(
+        &mut self,
+        builtin: Builtin,
+        name: &str,
+        arguments: &[&Value],
+        at: Span,
+    ) -> Result<Value> {
+        let graph = &mut self.reader.graph;
+        let result = Value::zip(arguments, at, |operands| {
+            let id = builtin.call(graph, name, operands, at)?;
+            match graph.value(id) {
+                Some(value) if !value.is_finite() => Err(Error::new(
+                    at,
+                    format!("this constant comes out as {value}; check its operands"),
+                )),
+                _ => Ok(id),
+            }
+        })?;
+        self.reader.spend(if result.is_array() { result.items().len() } else { 0 }, at)?;
+        Ok(result)
     }
 
-    fn unexpected(&self, token: &TokenTree) -> Error {
-        let message = match token {
-            TokenTree::Punct(punct) => match punct.as_char() {
-                '<' | '>' | '=' | '!' if self.purpose == Purpose::Event => {
-                    "g is a signed value, negative before the event, and not a comparison; for \
-                     \"when a reaches b from below\" write `a - b`"
-                }
-                '<' | '>' | '=' | '!' => {
-                    "a comparison has no value here; switch fields with `otherwise`, or use `min`, \
-                     `max` or a function of your own"
-                }
-                '&' | '|' => {
-                    "there is no logic here; use `abs(a)` for |a|, and `min`, `max` or several \
-                     `events` to combine conditions"
-                }
-                ';' | ',' => "expected one expression here; separate entries with commas",
-                _ => "expected an operand, or one of the operators `+ - * / ^`",
-            },
-            _ => "expected an operator or a comma before this; a product needs its `*`",
-        };
-        Error::new(token.span(), message)
+    /// Notes where the jumps were written that came after the first `known` nodes.
+    fn note_jumps(&mut self, known: usize, written: &[TokenTree], span: Span, is_rust: bool) {
+        let graph = &mut self.reader.graph;
+        for id in graph.since(known) {
+            if matches!(graph.node(id), Node::Discrete(..) | Node::Segment(..))
+                && graph.traits(id).varies()
+            {
+                graph.origins.insert(id, Origin { text: text(written), span, is_rust });
+            }
+        }
     }
 }

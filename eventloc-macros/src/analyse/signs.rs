@@ -1,0 +1,62 @@
+//! Rewrites that keep the sign of an expression. A switch needs only that, and gets a surface that
+//! more conditions share, and whose gradient does not vanish as that of a cube does.
+
+use crate::graph::{Binary, Graph, Id, Node, Unary};
+
+/// The argument of a function that has its sign.
+pub fn odd_argument(node: &Node) -> Option<Id> {
+    use Unary::{Asinh, Atan, Cbrt, ExpM1, Powi, Sinh, Tanh};
+    match *node {
+        Node::Unary(Cbrt | Atan | Tanh | Sinh | Asinh | ExpM1, a) => Some(a),
+        Node::Unary(Powi(n), a) if n > 0 && n % 2 == 1 => Some(a),
+        Node::Unary(Unary::PowHalf(halves), a) if halves > 0 && halves % 4 == 2 => Some(a),
+        _ => None,
+    }
+}
+
+/// a − b in the one order that stands for both, and whether that is the other order.
+pub fn difference(graph: &mut Graph, a: Id, b: Id) -> (Id, bool) {
+    // What varies comes first, so that `1 < x` gives x − 1.
+    let key = |id: Id| (!graph.traits(id).varies(), id);
+    let (swapped, [a, b]) = if key(b) < key(a) { (true, [b, a]) } else { (false, [a, b]) };
+    (if graph.value(b) == Some(0.0) { a } else { graph.binary(Binary::Sub, a, b) }, swapped)
+}
+
+/// An expression that is positive where `g` is, but perhaps on a set without interior.
+pub fn simplest(graph: &mut Graph, mut g: Id) -> Id {
+    while let Node::Binary(Binary::Max, a, b) = *graph.node(g) {
+        let Some(position) =
+            [a, b].iter().position(|&id| graph.value(id).is_some_and(|value| value <= 0.0))
+        else {
+            break;
+        };
+        g = [b, a][position];
+    }
+    let mut plain = std::collections::HashMap::new();
+    for id in graph.varying(&[g]) {
+        let of = |id: Id| plain.get(&id).copied().unwrap_or(id);
+        let never_negative = |id: Id| {
+            matches!(graph.node(id), Node::Unary(Unary::Abs, _))
+                || matches!(graph.node(id), Node::Unary(Unary::Powi(n), _) if n % 2 == 0 && *n > 0)
+        };
+        let simple = match *graph.node(id) {
+            ref node if odd_argument(node).is_some() => odd_argument(node).map_or(id, of),
+            Node::Unary(Unary::Neg, a) => graph.unary(Unary::Neg, of(a)),
+            Node::Binary(Binary::Mul, a, b)
+                if graph.traits(a).varies() && never_negative(b) && graph.traits(b).varies() =>
+            {
+                of(a)
+            }
+            Node::Binary(Binary::Mul, a, b)
+                if graph.traits(b).varies() && never_negative(a) && graph.traits(a).varies() =>
+            {
+                of(b)
+            }
+            Node::Binary(Binary::Mul, a, b) => graph.binary(Binary::Mul, of(a), of(b)),
+            Node::Binary(Binary::Div, a, b) => graph.binary(Binary::Div, of(a), b),
+            _ => id,
+        };
+        plain.insert(id, simple);
+    }
+    plain.get(&g).copied().unwrap_or(g)
+}

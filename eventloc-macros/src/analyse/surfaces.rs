@@ -1,0 +1,190 @@
+//! The list of surfaces: the events in the order declared, and then the hidden ones.
+
+use std::collections::BTreeMap;
+
+use proc_macro2::Span;
+use syn::{Error, Result};
+
+use super::demand::{demands, mark_strict};
+use super::signs::difference;
+use super::{Cells, Switch};
+use crate::check::{Field, Model, Trigger};
+use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
+use crate::limits;
+
+/// Hidden kinks beyond this many operations in all are left to the error control, as are those that
+/// would not fit on a tape. Locating them would make the build take minutes.
+const KINK_OPERATIONS: usize = 60_000;
+
+pub struct Surface {
+    pub kind: Kind,
+    /// The event that it is, or is reported as.
+    pub event: Option<usize>,
+    /// None for a clock.
+    pub g: Option<Id>,
+    /// The condition under which it is in force.
+    pub active: Id,
+    /// Its place in the problem's list of levels, and its k. These are found afterward.
+    pub level: Option<usize>,
+    pub k: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Event,
+    Switch(usize, Edge),
+    Kink,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Edge {
+    Lower,
+    Upper,
+}
+
+impl Surface {
+    fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
+        Self { kind, event, g, active, level: None, k: 0 }
+    }
+}
+
+/// Also gives the surface of the main event. `written` has each event's g before it was simplified.
+pub fn list(
+    model: &mut Model,
+    conditions: &[Id],
+    switches: &mut [Switch],
+    written: &[Option<Id>],
+) -> Result<(Vec<Surface>, Option<usize>)> {
+    let fields = model.field_roots();
+    let (graph, mut roots, mut barriers) = (&mut model.graph, Vec::new(), Vec::new());
+    let (never, always) = (graph.integer(0), graph.integer(1));
+    for (field, &condition) in model.fields.iter().zip(conditions) {
+        roots.extend(
+            field.components().iter().map(|&id| (id, condition)).chain([(condition, always)]),
+        );
+    }
+    let in_mode = |mode: Option<usize>| mode.map_or(always, |mode| conditions[mode]);
+    for event in &model.events {
+        roots.extend(event.trigger.g().map(|g| (g, in_mode(event.mode))));
+        barriers.extend(event.trigger.g().filter(|_| matches!(event.trigger, Trigger::Barrier(_))));
+    }
+    mark_strict(graph, &fields, &barriers, switches);
+    let mut demands = demands(graph, &roots, switches);
+    let kinks = kinks(graph, &fields, switches, &mut demands);
+
+    let (mut surfaces, mut main, count) = (Vec::new(), None, switches.len());
+    let sides = switches.iter().position(|switch| switch.cells == Cells::Sides).unwrap_or(0);
+    let mut ends =
+        |graph: &mut Graph, surfaces: &mut Vec<Surface>, index: usize, event: Option<usize>| {
+            let (switch, branch) = (&mut switches[index], graph.leaf(Leaf::Branch(index)));
+            if switch.cells == Cells::Sides {
+                let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
+                switch.strict = closure || fields.iter().any(|&id| graph.traits(id).partial);
+            }
+            for edge in [Edge::Lower, Edge::Upper]
+                .into_iter()
+                .filter(|_| (switch.cells == Cells::Sides) == event.is_some())
+            {
+                let active = graph.and(
+                    demands.get(&branch).copied().unwrap_or(never),
+                    switch.has_ends[edge as usize],
+                );
+                surfaces.push(Surface::new(
+                    Kind::Switch(index, edge),
+                    event,
+                    Some(switch.ends[edge as usize]),
+                    active,
+                ));
+            }
+        };
+    for (index, event) in model.events.iter().enumerate() {
+        match event.trigger {
+            Trigger::Switch(g) => {
+                ends(graph, &mut surfaces, sides, Some(index));
+                surfaces.extend(
+                    written[index]
+                        .filter(|&written| written != g)
+                        .map(|g| Surface::new(Kind::Kink, Some(index), Some(g), never)),
+                );
+            }
+            trigger => surfaces.push(Surface::new(
+                Kind::Event,
+                Some(index),
+                trigger.g(),
+                in_mode(event.mode),
+            )),
+        }
+        main = if model.main == Some(index) { Some(surfaces.len() - 1) } else { main };
+    }
+    (0..count).for_each(|index| ends(graph, &mut surfaces, index, None));
+    if surfaces.len() > limits::SURFACES {
+        let (at, limit) =
+            (switches.last().map_or(Span::call_site(), |switch| switch.span), limits::SURFACES);
+        return Err(Error::new(
+            at,
+            format!(
+                "there are {} surfaces, counting two for each jump, and the limit is {limit}",
+                surfaces.len()
+            ),
+        ));
+    }
+    let room = limits::SURFACES - surfaces.len();
+    surfaces.extend(
+        kinks
+            .into_iter()
+            .take(room)
+            .map(|(g, active)| Surface::new(Kind::Kink, None, Some(g), active)),
+    );
+    Ok((surfaces, main))
+}
+
+/// The event function of each `abs`, `min` and `max` in the fields, and when it is in force. One that
+/// lies on a switch adds to the demand for that switch instead.
+fn kinks(
+    graph: &mut Graph,
+    fields: &[Id],
+    switches: &[Switch],
+    demands: &mut BTreeMap<Id, Id>,
+) -> BTreeMap<Id, Id> {
+    let (mut kinks, mut operations) = (BTreeMap::new(), 0);
+    for id in graph.varying(fields) {
+        let traits = graph.traits(id);
+        let (mut g, Some(&demand)) = (id, demands.get(&id)) else { continue };
+        if !graph.node(id).is_kink() || traits.opaque || traits.imports != 0 {
+            continue;
+        }
+        // The simplest expression with the same zeros.
+        loop {
+            let constant = |id: Id| !graph.traits(id).varies();
+            g = match graph.node(g).clone() {
+                Node::Unary(Unary::Neg | Unary::Abs, a) => a,
+                Node::Binary(Binary::Mul | Binary::Div, a, b) if constant(b) => a,
+                Node::Binary(Binary::Mul, a, b) if constant(a) => b,
+                Node::Binary(Binary::Min | Binary::Max, a, b) if g == id => {
+                    difference(graph, a, b).0
+                }
+                Node::Binary(Binary::Sub, a, b) if difference(graph, a, b).0 != g => {
+                    difference(graph, a, b).0
+                }
+                _ => break,
+            };
+        }
+        let shared = switches
+            .iter()
+            .position(|switch| !matches!(switch.cells, Cells::Stairs(_)) && switch.ends[0] == g);
+        let (list, key) = match shared {
+            Some(switch) => (&mut *demands, graph.leaf(Leaf::Branch(switch))),
+            None => {
+                let size = if kinks.contains_key(&g) { 0 } else { graph.varying(&[g]).len() };
+                if 2 * size >= limits::TAPE || operations + size > KINK_OPERATIONS {
+                    continue;
+                }
+                operations += size;
+                (&mut kinks, g)
+            }
+        };
+        let either = list.get(&key).map_or(demand, |&earlier| graph.or(earlier, demand));
+        list.insert(key, either);
+    }
+    kinks
+}

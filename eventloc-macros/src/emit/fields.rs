@@ -1,0 +1,60 @@
+//! The fields, and the parts of them that a step computes once.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::body::{Body, Setting, element};
+use super::levels::sparse_array;
+use super::{Emitter, inline};
+use crate::analyse::Structure;
+use crate::check::Field;
+use crate::graph::Id;
+
+/// `closures` has an expression for each field that is one, in order.
+pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
+    let (problem, n, mut closures) = (emitter.problem, emitter.dimension(), closures.into_iter());
+    let Structure { gains, forcing, .. } = &problem.structure;
+    let array = |roots: &[Id], forcing: &[Id]| {
+        let body = Body::new(emitter, Setting::Field, roots, forcing);
+        let (statements, array) = (&body.statements, sparse_array(emitter, &body, roots));
+        quote!({ #statements #array })
+    };
+    let block = |field: &Field| match field {
+        Field::Symbolic(components) => array(components, forcing),
+        Field::Closure(_) => {
+            let (closure, names) =
+                (closures.next(), problem.model.parameters.iter().map(|parameter| &parameter.name));
+            quote!({
+                let __field = #closure;
+                __rt::Point::each(__t, __x, |__t, __x| __field(__t, __x, (#(self.#names,)*)))
+            })
+        }
+    };
+    let blocks: Vec<TokenStream> = problem.model.fields.iter().map(block).collect();
+    let field = match &blocks[..] {
+        [only] => only.clone(),
+        _ => {
+            let conditions: Vec<_> = problem
+                .conditions
+                .iter()
+                .map(|&id| element("__c", emitter.coefficient(id)))
+                .collect();
+            quote!({
+                let mut __f = *__x;
+                #(if #conditions.may_hold() { __rt::blend(#conditions, #blocks, &mut __f); })*
+                __f
+            })
+        }
+    };
+    let (count, gains, forcing, inline) =
+        (forcing.len(), array(gains, &[]), array(forcing, &[]), inline());
+    quote! {
+        type Forcing<__R: __rt::Point> = [__R; #count];
+        #inline
+        fn eval_gains<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> [__R; #n] #gains
+        #inline
+        fn eval_forcing<__R: __rt::Point, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> Self::Forcing<__R> #forcing
+        #inline
+        fn eval_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n]) -> [__R; #n] #field
+    }
+}

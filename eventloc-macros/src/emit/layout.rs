@@ -1,0 +1,194 @@
+//! The description of the problem, as constants.
+
+use std::collections::BTreeSet;
+
+use proc_macro2::{Literal, TokenStream};
+use quote::{ToTokens, format_ident, quote};
+
+use super::scalars::unchecked_tables;
+use super::{Emitter, imports, tables};
+use crate::analyse::{Cells, Edge, Kind, Shape, Structure, Surface};
+use crate::check::{Action, Response, Target, Trigger};
+use crate::graph::Id;
+use crate::limits;
+
+pub struct Layout<'a, 'e> {
+    emitter: &'a Emitter<'e>,
+    /// The lists of values that the constants refer to by number.
+    pub formulas: Vec<Vec<Id>>,
+}
+
+pub fn option(value: Option<impl ToTokens>) -> TokenStream {
+    match value {
+        Some(value) => quote!(::core::option::Option::Some(#value)),
+        None => quote!(::core::option::Option::None),
+    }
+}
+
+impl<'a, 'e> Layout<'a, 'e> {
+    pub fn new(emitter: &'a Emitter<'e>) -> Self {
+        Self { emitter, formulas: Vec::new() }
+    }
+
+    /// The tables of each rule, and the lists of surfaces and switches.
+    pub fn lists(&mut self) -> TokenStream {
+        let problem = self.emitter.problem;
+        let orders: BTreeSet<usize> =
+            problem.surfaces.iter().flat_map(|surface| [surface.k, problem.s]).collect();
+        let rules = orders.into_iter().map(|k| {
+            let (name, rule) = (format_ident!("__RULE_{k}"), tables::rule(problem.s, k));
+            quote!(const #name: &__rt::Rule = &#rule;)
+        });
+        let surfaces: Vec<TokenStream> =
+            problem.surfaces.iter().map(|surface| self.surface(surface)).collect();
+        let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
+            let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
+            let cells = match switch.cells {
+                Cells::Signs => quote!(Signs),
+                Cells::Sides => quote!(Sides),
+                Cells::Stairs(cell) => {
+                    let formula = self.formula(vec![cell]);
+                    quote!(Stairs(#formula))
+                }
+            };
+            let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
+            quote!(__rt::Switch { cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+        });
+        quote! {
+            #(#rules)*
+            const __SURFACES: &[__rt::Surface] = &[#(#surfaces),*];
+            const __SWITCHES: &[__rt::Switch] = &[#(#switches),*];
+        }
+    }
+
+    fn formula(&mut self, values: Vec<Id>) -> usize {
+        self.formulas.push(values);
+        self.formulas.len() - 1
+    }
+
+    fn action(&mut self, action: &Action) -> TokenStream {
+        let targets = action.iter().map(|(target, _)| match target {
+            Target::Component(index) => quote!(__rt::Target::Component(#index)),
+            Target::Parameter(index) => quote!(__rt::Target::Parameter(#index)),
+            Target::Mode => quote!(__rt::Target::Mode),
+        });
+        let formula = self.formula(action.iter().map(|(_, value)| *value).collect());
+        quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*] })
+    }
+
+    fn surface(&mut self, surface: &Surface) -> TokenStream {
+        let (emitter, problem) = (self.emitter, self.emitter.problem);
+        let event = surface.event.map(|event| &problem.model.events[event]);
+        let (role, hidden_name) = match (surface.kind, event.map(|event| event.trigger)) {
+            (Kind::Switch(switch, edge), _) => {
+                let edge = format_ident!("{}", format!("{edge:?}"));
+                (
+                    quote!(Switch { switch: #switch, edge: __rt::Edge::#edge }),
+                    problem.switches[switch].name.as_str(),
+                )
+            }
+            (Kind::Kink, _) => (quote!(Kink), "abs, min or max"),
+            (_, Some(Trigger::Section { rising, falling, .. })) => {
+                (quote!(Section { rising: #rising, falling: #falling }), "")
+            }
+            (_, Some(Trigger::Clock { at, every })) => {
+                let (at, every) = (
+                    emitter.coefficient(at),
+                    option(every.map(|every| emitter.coefficient(every))),
+                );
+                (quote!(Clock { at: #at, every: #every }), "")
+            }
+            _ => (quote!(Barrier), ""),
+        };
+        let effect = match event.map(|event| &event.response) {
+            None => quote!(Hidden),
+            Some(Response::Stop) => quote!(Stop),
+            Some(Response::Report) => quote!(Report),
+            Some(Response::Act(action)) => {
+                let action = self.action(action);
+                quote!(Act(#action))
+            }
+        };
+        let when = option(event.and_then(|event| event.when).map(|when| self.formula(vec![when])));
+        let zeno =
+            option(event.and_then(|event| event.zeno.as_ref()).map(|zeno| self.action(zeno)));
+        let active = option(
+            (emitter.graph().value(surface.active) != Some(1.0))
+                .then(|| emitter.coefficient(surface.active)),
+        );
+        let level = surface.level.map(|level| &problem.levels[level]);
+        let shape =
+            format_ident!("{}", format!("{:?}", level.map_or(Shape::Smooth, |level| level.shape)));
+        let reads = level
+            .iter()
+            .flat_map(|level| &level.reads)
+            .map(|&index| Literal::usize_unsuffixed(index));
+        let (name, indices) =
+            event.map_or((hidden_name, &[][..]), |event| (&event.name, &event.indices));
+        let [rule, collocation] = [surface.k, problem.s].map(|k| format_ident!("__RULE_{k}"));
+        quote!(__rt::Surface {
+            name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
+            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], rule: #rule, collocation: #collocation,
+        })
+    }
+
+    /// The model's constant and array types. This comes after all that asks for coefficients.
+    pub fn items(&self) -> TokenStream {
+        let (problem, graph) = (self.emitter.problem, self.emitter.graph());
+        let Structure {
+            watched, moving, forced, opaque, large, sources, second_order, read, ..
+        } = &problem.structure;
+        let (names, sources, modes) = (
+            &problem.model.components,
+            sources.iter().map(|source| option(source.as_ref())),
+            &problem.model.modes,
+        );
+        let parameters: Vec<String> = problem
+            .model
+            .parameters
+            .iter()
+            .flat_map(|parameter| parameter.element_names())
+            .collect();
+        let clocks: Vec<usize> = (0..problem.surfaces.len())
+            .filter(|&index| problem.surfaces[index].g.is_none())
+            .collect();
+        let tables = unchecked_tables(self.emitter).into_iter().map(|table| &graph.tables[table].1);
+        let (main, flags) = (
+            option(problem.main.map(|(surface, _)| surface)),
+            (0..graph.imports.len()).map(imports::flag),
+        );
+        let volatile = self.emitter.coefficients().into_iter().any(|id| graph.traits(id).calls);
+        let sliding =
+            problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
+        let lengths = [
+            ("PerSurface", problem.surfaces.len()),
+            ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
+            ("PerSwitch", problem.switches.len()),
+            ("PerSlide", sliding.min(limits::SLIDES)),
+            ("PerClock", clocks.len()),
+            ("PerParameter", parameters.len()),
+            ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
+        ];
+        let (types, lengths): (Vec<_>, Vec<_>) =
+            lengths.into_iter().map(|(name, length)| (format_ident!("{name}"), length)).unzip();
+        quote! {
+            const LAYOUT: &'static __rt::Layout = &__rt::Layout {
+                components: &[#(__rt::Component { name: #names, watched: #watched, read: #read, source: #sources }),*],
+                parameters: &[#(#parameters),*],
+                modes: &[#(#modes),*],
+                surfaces: __SURFACES,
+                switches: __SWITCHES,
+                clocks: &[#(#clocks),*],
+                tables: &[#(__rt::Table { name: #tables }),*],
+                main: #main,
+                moving: #moving,
+                forced: #forced,
+                second_order: #second_order,
+                large: #large,
+                opaque: #opaque #(| !#flags)*,
+                volatile: #volatile,
+            };
+            #(type #types<__T: ::core::marker::Copy> = [__T; #lengths];)*
+        }
+    }
+}

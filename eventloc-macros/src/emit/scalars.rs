@@ -1,0 +1,151 @@
+//! What is computed for one point at a time: formulas, coefficients, and the parameters themselves.
+
+use proc_macro2::{Literal, TokenStream};
+use quote::quote;
+
+use super::body::{Body, Setting};
+use super::tape::{Tapes, fits};
+use super::{Emitter, inline};
+use crate::graph::{Id, Table};
+
+/// With more formulas than this, each gets a function of its own, or a tape.
+const FEW_FORMULAS: usize = 16;
+
+/// The method for the lists of values that the layout has numbered, and the constant that it needs.
+pub fn formulas(
+    emitter: &Emitter,
+    formulas: &[Vec<Id>],
+    tapes: &mut Tapes,
+) -> (TokenStream, TokenStream) {
+    if formulas.is_empty() {
+        return Default::default();
+    }
+    let (many, mut arms, mut recorded) = (formulas.len() > FEW_FORMULAS, Vec::new(), Vec::new());
+    for (index, roots) in formulas.iter().enumerate() {
+        if many && fits(emitter.graph(), roots) {
+            let (tape, positions) = tapes.record(emitter, roots);
+            recorded.push(quote!((#tape, &[#(#positions),*])));
+            continue;
+        }
+        recorded.push(quote!((
+            __rt::Tape { ops: &[__rt::Op::Time], components: &[], coefficients: &[] },
+            &[]
+        )));
+        let (body, index) =
+            (Body::new(emitter, Setting::Formula, roots, &[]), Literal::usize_unsuffixed(index));
+        let (statements, results) = (&body.statements, roots.iter().map(|&id| body.result(id)));
+        let block = quote!({ #statements #(__out(#results);)* });
+        arms.push(if many {
+            quote!(#index => __rt::apart(|| #block),)
+        } else {
+            quote!(#index => #block)
+        });
+    }
+    let rest = many.then(|| quote!(let (__tape, __positions) = __FORMULAS[__formula]; __tape.values(__positions, __c, __t, __x, __out);));
+    let n = emitter.dimension();
+    let method = quote! {
+        #[inline]
+        fn eval_formula<__C: __rt::Scalar>(
+            &self, __formula: usize, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __c: &[__C], __t: __C, __x: &[__C; #n],
+            __out: &mut impl ::core::ops::FnMut(__C),
+        ) {
+            match __formula { #(#arms)* _ => { #rest } }
+        }
+    };
+    (
+        method,
+        if many {
+            quote!(const __FORMULAS: &[(__rt::Tape<'static>, &[u16])] = &[#(#recorded),*];)
+        } else {
+            quote!()
+        },
+    )
+}
+
+/// This comes last, when all the rest has asked for its coefficients.
+pub fn coefficients(emitter: &Emitter) -> TokenStream {
+    let roots = emitter.coefficients();
+    let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots, &[]), roots.len());
+    let (statements, array) = (&body.statements, body.array(&roots));
+    let inline = if count > FEW_FORMULAS { quote!(#[inline]) } else { inline() };
+    quote! {
+        type PerCoefficient<__T: ::core::marker::Copy> = [__T; #count];
+        #inline
+        fn eval_coefficients<__C: __rt::Scalar>(
+            &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __mode: usize, __branches: &[f64],
+        ) -> [__C; #count] {
+            let __t = __C::constant(0.0);
+            #statements #array
+        }
+    }
+}
+
+pub fn parameters(emitter: &Emitter) -> TokenStream {
+    let arms = |borrow: TokenStream| {
+        let mut first = 0_usize;
+        let arms = emitter.problem.model.parameters.iter().map(|parameter| {
+            let (name, start) = (&parameter.name, first);
+            first += parameter.length.unwrap_or(1);
+            let element = parameter.length.map(|_| quote!([__index - #start]));
+            quote!(#start..#first => #borrow self.#name #element,)
+        });
+        quote!(match __index { #(#arms)* _ => ::core::unreachable!("there is no such parameter") })
+    };
+    let (get, set) = (arms(quote!()), arms(quote!(&mut)));
+    let body = Body::new(emitter, Setting::Coefficients, &[], &[]);
+    let checks = unchecked_tables(emitter).into_iter().enumerate().map(|(index, table)| {
+        let knots = body.table(table);
+        quote!(#index => { let __knots: &[f64] = #knots; __rt::first_disorder(__knots).map(|__i| (__i, __knots[__i])) })
+    });
+    let checks: Vec<TokenStream> = checks.collect();
+    let disorder = (!checks.is_empty()).then(|| {
+        quote! {
+            fn eval_disorder(&self, __table: usize) -> ::core::option::Option<(usize, f64)> {
+                let (__t, __parameter) = (0.0f64, |_: usize, __value: f64| __value);
+                match __table { #(#checks)* _ => ::core::option::Option::None }
+            }
+        }
+    });
+    quote! {
+        #[inline]
+        fn eval_parameter(&self, __index: usize) -> f64 { #get }
+        #[inline]
+        fn eval_parameter_mut(&mut self, __index: usize) -> &mut f64 { #set }
+        #disorder
+    }
+}
+
+/// The tables of knots that the macro could not check itself.
+pub fn unchecked_tables(emitter: &Emitter) -> Vec<usize> {
+    let graph = emitter.graph();
+    let is_plain = |table: &Table| matches!(table, Table::Elements(elements) if elements.iter().all(|&id| graph.value(id).is_some()));
+    let mut tables: Vec<usize> = graph
+        .table_pairs
+        .iter()
+        .map(|&(knots, _)| knots)
+        .filter(|&knots| !is_plain(&graph.tables[knots].0))
+        .collect();
+    tables.sort_unstable();
+    tables.dedup();
+    tables
+}
+
+/// Has the compiler check the lengths of the tables that are Rust constants, and give the numbers.
+pub fn table_lengths(emitter: &Emitter) -> TokenStream {
+    let graph = emitter.graph();
+    let length = |table: usize| match &graph.tables[table].0 {
+        Table::Elements(elements) => {
+            Some(Literal::usize_unsuffixed(elements.len())).map(|length| quote!(#length))
+        }
+        Table::Constant(path) => Some(&graph.paths()[*path])
+            .filter(|path| !super::reads_self(path))
+            .map(|path| quote!(#path.len())),
+    };
+    let check = |&(knots, values): &(usize, usize)| {
+        let (knots, values) = (length(knots)?, length(values)?);
+        Some(
+            quote!(const _: [(); #knots] = { ::core::assert!(#values > 0, "a table of `interp` is empty"); [(); #values] };),
+        )
+    };
+    graph.table_pairs.iter().filter_map(check).collect()
+}

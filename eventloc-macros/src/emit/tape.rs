@@ -1,0 +1,132 @@
+//! Nodes of the graph → tapes for the runtime's interpreter. Tapes that differ only in which
+//! components and coefficients they read, as those of a family do, share their operations.
+
+use std::collections::HashMap;
+
+use proc_macro2::{Literal, TokenStream};
+use quote::{format_ident, quote};
+
+use super::Emitter;
+use super::body::{function, number_literal};
+use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
+use crate::limits;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Op {
+    Time,
+    Number(u64),
+    Component(usize),
+    Coefficient(usize),
+    Unary(Unary, usize),
+    Binary(Binary, usize, usize),
+    Choose(usize, usize, usize),
+}
+
+#[derive(Default)]
+pub struct Tapes {
+    indices: HashMap<Vec<Op>, usize>,
+    /// The constant of each distinct list of operations.
+    pub constants: TokenStream,
+}
+
+/// Whether a tape can compute `roots`.
+pub fn fits(graph: &Graph, roots: &[Id]) -> bool {
+    let varying = graph.varying(roots);
+    let is_smooth = |&id: &Id| match *graph.node(id) {
+        Node::Leaf(_) | Node::Unary(..) | Node::Binary(..) => true,
+        Node::Select(test, ..) => !graph.traits(test).varies(),
+        _ => false,
+    };
+    // A coefficient would call the user's function long before the event.
+    let calls = roots.iter().any(|&root| graph.traits(root).calls);
+    !calls
+        && !roots.is_empty()
+        && 2 * varying.len() + roots.len() <= limits::TAPE
+        && varying.iter().all(is_smooth)
+}
+
+impl Tapes {
+    /// The tape for `roots`, and where each is on it. A single root comes last.
+    pub fn record(&mut self, emitter: &Emitter, roots: &[Id]) -> (TokenStream, Vec<Literal>) {
+        let graph = emitter.graph();
+        let (mut ops, mut positions, mut components, mut coefficients) =
+            (Vec::new(), HashMap::<Id, usize>::new(), Vec::new(), Vec::new());
+        let mut local = |id: Id| {
+            coefficients.push(Literal::usize_unsuffixed(emitter.coefficient(id)));
+            coefficients.len() - 1
+        };
+        // Depth first, since the order of ids depends on which member of a family this is.
+        let mut pending: Vec<Id> = roots.iter().rev().copied().collect();
+        while let Some(&id) = pending.last() {
+            let operands = match *graph.node(id) {
+                _ if !graph.traits(id).varies() => Vec::new(),
+                Node::Select(_, a, b) => vec![a, b],
+                ref node => node.operands(),
+            };
+            if let Some(&missing) = operands.iter().find(|operand| !positions.contains_key(operand))
+            {
+                pending.push(missing);
+                continue;
+            }
+            pending.pop();
+            if positions.contains_key(&id) {
+                continue;
+            }
+            let at = |operand: usize| positions[&operands[operand]];
+            ops.push(match *graph.node(id) {
+                Node::Leaf(Leaf::Number(number)) => Op::Number(number.value().to_bits()),
+                Node::Leaf(Leaf::Time) => Op::Time,
+                Node::Leaf(Leaf::State(index)) => {
+                    components.push(Literal::usize_unsuffixed(index));
+                    Op::Component(components.len() - 1)
+                }
+                _ if operands.is_empty() => Op::Coefficient(local(id)),
+                Node::Unary(operation, _) => Op::Unary(operation, at(0)),
+                Node::Binary(operation, ..) => Op::Binary(operation, at(0), at(1)),
+                ref node => Op::Choose(local(node.operands()[0]), at(0), at(1)),
+            });
+            positions.insert(id, ops.len() - 1);
+        }
+        let name = format_ident!(
+            "__OPS_{}",
+            self.indices.get(&ops).copied().unwrap_or(self.indices.len())
+        );
+        if !self.indices.contains_key(&ops) {
+            let written = ops.iter().map(|&op| write(op));
+            self.constants.extend(quote!(const #name: &[__rt::Op] = &[#(#written),*];));
+            self.indices.insert(ops, self.indices.len());
+        }
+        let tape = quote!(__rt::Tape { ops: #name, components: &[#(#components),*], coefficients: &[#(#coefficients),*] });
+        (tape, roots.iter().map(|root| Literal::usize_unsuffixed(positions[root])).collect())
+    }
+}
+
+fn write(op: Op) -> TokenStream {
+    let positions = |positions: &[usize]| {
+        let positions = positions.iter().map(|&position| Literal::usize_unsuffixed(position));
+        quote!(#(#positions),*)
+    };
+    let named = |operation: &dyn std::fmt::Debug| {
+        format!("{operation:?}").parse::<TokenStream>().unwrap_or_default()
+    };
+    let (name, arguments) = match op {
+        Op::Time => return quote!(__rt::Op::Time),
+        Op::Number(bits) => (quote!(Number), number_literal(f64::from_bits(bits))),
+        Op::Component(local) => (quote!(Component), positions(&[local])),
+        Op::Coefficient(local) => (quote!(Coefficient), positions(&[local])),
+        Op::Choose(local, a, b) => (quote!(Choose), positions(&[local, a, b])),
+        Op::Unary(operation, a) => {
+            let (operation, a) = (
+                function(operation)
+                    .map_or_else(|| named(&operation), |function| quote!(Apply(#function))),
+                positions(&[a]),
+            );
+            (quote!(Unary), quote!(__rt::Unary::#operation, #a))
+        }
+        Op::Binary(operation, a, b) => {
+            let (operation, operands) = (named(&operation), positions(&[a, b]));
+            (quote!(Binary), quote!(__rt::Binary::#operation, #operands))
+        }
+    };
+    quote!(__rt::Op::#name(#arguments))
+}

@@ -1,0 +1,69 @@
+//! The types that say what a solver or a run can do, so that the rest is not compiled.
+
+use crate::model::Model;
+use crate::run::Options;
+use crate::sensitivity::Derivatives;
+
+/// How a [`Solver`](crate::Solver) or a [`Run`](crate::Run) takes its steps: [`NonStiff`] or [`Stiff`].
+pub trait Method: Sealed + Copy + core::fmt::Debug + Send + Sync + 'static {}
+
+pub trait Sealed {
+    const STIFF: bool;
+}
+
+/// The default [`Method`].
+#[derive(Clone, Copy, Debug)]
+pub enum NonStiff {}
+
+/// The [`Method`] of [`Solver::stiff`](crate::Solver::stiff).
+#[derive(Clone, Copy, Debug)]
+pub enum Stiff {}
+
+impl Method for NonStiff {}
+impl Method for Stiff {}
+
+impl Sealed for NonStiff {
+    const STIFF: bool = false;
+}
+
+impl Sealed for Stiff {
+    const STIFF: bool = true;
+}
+
+/// Marks a run from [`Run::with_sensitivities`](crate::Run::with_sensitivities).
+#[derive(Clone, Copy, Debug)]
+pub enum Sensitivities {}
+
+/// Whether a run carries derivatives.
+pub trait Tracking: Clone {
+    const DERIVATIVES: bool;
+    type Storage<P: Model<N>, const N: usize>: Clone;
+    fn derivatives<P: Model<N>, const N: usize>(
+        storage: &mut Self::Storage<P, N>,
+    ) -> Option<&mut Derivatives<P, N>>;
+}
+
+impl Tracking for () {
+    const DERIVATIVES: bool = false;
+    type Storage<P: Model<N>, const N: usize> = ();
+    #[inline(always)]
+    fn derivatives<P: Model<N>, const N: usize>((): &mut ()) -> Option<&mut Derivatives<P, N>> {
+        None
+    }
+}
+
+impl Tracking for Sensitivities {
+    const DERIVATIVES: bool = true;
+    type Storage<P: Model<N>, const N: usize> = Derivatives<P, N>;
+    #[inline(always)]
+    fn derivatives<P: Model<N>, const N: usize>(
+        storage: &mut Derivatives<P, N>,
+    ) -> Option<&mut Derivatives<P, N>> {
+        Some(storage)
+    }
+}
+
+impl<M: Method, D: Tracking> Options for (M, D) {
+    const STIFF: bool = M::STIFF;
+    const DERIVATIVES: bool = D::DERIVATIVES;
+}

@@ -1,0 +1,58 @@
+//! Derivatives of a run.
+
+use core::marker::PhantomData;
+
+use nalgebra::{SMatrix, SVector};
+
+use super::{Method, Problem, Run, Sensitivities};
+use crate::sensitivity::{Derivatives, MOST_COMPONENTS, MOST_INPUTS};
+
+impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
+    /// The same run, which from here on also carries its derivatives by the present state and by the
+    /// parameters.
+    ///
+    /// It does not build for more than 64 components, or 128 components and parameters together.
+    pub fn with_sensitivities(self) -> Run<P, N, M, Sensitivities> {
+        const {
+            assert!(
+                N <= MOST_COMPONENTS && N + P::LAYOUT.parameters.len() <= MOST_INPUTS,
+                "`with_sensitivities` takes at most 64 components, and 128 components and parameters together"
+            );
+        }
+        let Self { problem, settings, engine, .. } = self;
+        let derivatives =
+            Derivatives::new(&problem, &settings.working_tolerance(), &engine.state().x);
+        Run { problem, settings, engine, derivatives, method: PhantomData }
+    }
+}
+
+/// After an event these include the shift of its time and its reset, so they are those of a
+/// Poincaré map. They are NaN where there is no derivative; see
+/// [`NoDerivative`](crate::ErrorKind::NoDerivative). [`set_x`](Run::set_x) starts them anew.
+impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M, Sensitivities> {
+    /// The derivative of [`x`](Self::x) by the start: row i and column j hold ∂x_i/∂x0_j.
+    pub fn dx_dx0(&self) -> SMatrix<f64, N, N> {
+        SMatrix::from(core::array::from_fn::<_, N, _>(|input| self.derivatives.column(input).1))
+    }
+
+    /// The derivative of [`x`](Self::x) by a parameter, or `None` if there is none of this name. An
+    /// element of an array is named as in `"pole[2]"`.
+    pub fn dx_dp(&self, name: &str) -> Option<SVector<f64, N>> {
+        Some(self.by_parameter(name)?.1.into())
+    }
+
+    /// The derivative of [`t`](Self::t) by the start. It is zero after reaching an end time.
+    pub fn dt_dx0(&self) -> SVector<f64, N> {
+        SVector::from_fn(|input, _| self.derivatives.column(input).0)
+    }
+
+    /// The derivative of [`t`](Self::t) by a parameter, or `None` if there is none of this name.
+    pub fn dt_dp(&self, name: &str) -> Option<f64> {
+        Some(self.by_parameter(name)?.0)
+    }
+
+    fn by_parameter(&self, name: &str) -> Option<(f64, [f64; N])> {
+        let index = P::LAYOUT.parameters.iter().position(|known| *known == name)?;
+        Some(self.derivatives.column(N + index))
+    }
+}

@@ -1,0 +1,74 @@
+//! Whether a run is stiff just now, and so which method `stiff()` takes its next step with.
+
+/// The fixed-point iteration holds a step back from about this hL on.
+const HELD_BACK: f64 = 2.0;
+
+/// A Radau step costs about two of Gauss, so it pays from twice their longest.
+const WORTH_NEWTON: f64 = 5.0;
+
+/// In a stiff problem a step of that length changes the state by far less than this share. In an
+/// oscillation it changes it wholly.
+const SLOW_CHANGE: f64 = 0.25;
+
+/// The signs that it takes to change the method at first.
+const LEAST_PATIENCE: u32 = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Gauss,
+    Radau,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stiffness {
+    scheme: Scheme,
+    /// Recent signs that the other method would do better.
+    signs: u32,
+    /// It doubles at each return to Gauss, so a problem on the border does not keep changing.
+    patience: u32,
+}
+
+impl Stiffness {
+    pub const NONE: Self = Self { scheme: Scheme::Gauss, signs: 0, patience: LEAST_PATIENCE };
+
+    #[inline]
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Whether a Gauss step was kept short by its iteration, although the state changed by only the
+    /// share that `change` gives.
+    #[inline]
+    pub fn is_sign(hl: f64, change: impl FnOnce() -> f64) -> bool {
+        hl > HELD_BACK && change() < SLOW_CHANGE
+    }
+
+    /// Notes an accepted step, which the next may exceed by the factor `growth`.
+    #[inline]
+    pub fn accept(&mut self, hl: f64, growth: f64, change: impl FnOnce() -> f64) {
+        match self.scheme {
+            Scheme::Gauss => self.note(Self::is_sign(hl, change)),
+            Scheme::Radau => self.note(growth < 2.0 && hl * growth < WORTH_NEWTON),
+        }
+    }
+
+    /// Notes an attempt whose iteration ran wild.
+    #[inline]
+    pub fn diverge(&mut self) {
+        self.note(self.scheme == Scheme::Gauss);
+    }
+
+    #[inline]
+    fn note(&mut self, sign: bool) {
+        self.signs = if sign { self.signs + 2 } else { self.signs.saturating_sub(1) };
+        if self.signs < 2 * self.patience {
+            return;
+        }
+        *self = match self.scheme {
+            Scheme::Gauss => Self { scheme: Scheme::Radau, signs: 0, ..*self },
+            Scheme::Radau => {
+                Self { scheme: Scheme::Gauss, signs: 0, patience: (2 * self.patience).min(64) }
+            }
+        };
+    }
+}

@@ -1,0 +1,123 @@
+//! The discrete part of a run's state, and the coefficients that follow from it.
+
+use super::{Array, Cells, Model, System};
+use crate::number::{InstructionSet, Real};
+
+pub(crate) struct Branches<P: Model<N>, const N: usize> {
+    mode: usize,
+    /// The cell that each switch is held in.
+    cells: P::PerSwitch<f64>,
+    coefficients: P::PerCoefficient<f64>,
+}
+
+impl<P: Model<N>, const N: usize> Clone for Branches<P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Model<N>, const N: usize> Copy for Branches<P, N> {}
+
+impl<P: Model<N>, const N: usize> Branches<P, N> {
+    /// In the first mode. It means nothing until it is [updated](Self::update).
+    #[inline]
+    pub fn new() -> Self {
+        Self { mode: 0, cells: Array::filled(f64::NAN), coefficients: Array::filled(0.0) }
+    }
+
+    /// The branches that the expressions take at a point, as they were written.
+    #[inline]
+    pub fn at(problem: &P, mode: usize, t: f64, x: &[f64; N]) -> Self {
+        let mut branches = Self { mode, ..Self::new() };
+        branches.update(problem, t, x, |_, _, _| false);
+        branches
+    }
+
+    /// Puts each switch in the cell that the point is in, and computes the coefficients. Where that
+    /// is another cell, `holds` gets the switch and that cell, and may keep the old one.
+    #[inline]
+    pub fn update(
+        &mut self,
+        problem: &P,
+        t: f64,
+        x: &[f64; N],
+        holds: impl Fn(System<P, N>, usize, f64) -> bool,
+    ) {
+        self.compute(problem);
+        let mut stale = false;
+        for (index, switch) in P::LAYOUT.switches.iter().enumerate() {
+            if switch.nested && core::mem::take(&mut stale) {
+                self.compute(problem);
+            }
+            let system =
+                System { problem, branches: self, instructions: InstructionSet::baseline() };
+            let cell = match switch.cells {
+                Cells::Signs => system.level(switch.upper, t, x).sign(),
+                Cells::Sides if system.level(switch.upper, t, x) > 0.0 => 1.0,
+                Cells::Sides => -1.0,
+                Cells::Stairs(formula) => system.value(formula, t, x),
+            };
+            if cell != self.cell(index) && !holds(system, index, cell) {
+                (self.cells.as_mut()[index], stale) = (cell, true);
+            }
+        }
+        if stale {
+            self.compute(problem);
+        }
+    }
+
+    #[inline]
+    pub fn compute(&mut self, problem: &P) {
+        self.coefficients =
+            problem.eval_coefficients(&super::system::as_it_is, self.mode, self.cells());
+    }
+
+    /// With the switch of `otherwise`, if there is one, where g ≤ 0.
+    #[inline]
+    pub fn on_the_side_of_f(mut self, problem: &P) -> Self {
+        if let Some(switch) =
+            P::LAYOUT.switches.iter().position(|switch| switch.cells == Cells::Sides)
+        {
+            self = self.with_cell(switch, -1.0);
+            self.compute(problem);
+        }
+        self
+    }
+
+    /// The coefficients are out of date after this.
+    pub fn with_cell(mut self, switch: usize, cell: f64) -> Self {
+        self.cells.as_mut()[switch] = cell;
+        self
+    }
+
+    /// The coefficients are out of date after this.
+    pub fn set_mode(&mut self, mode: usize) {
+        self.mode = mode;
+    }
+
+    #[inline(always)]
+    pub fn mode(&self) -> usize {
+        self.mode
+    }
+
+    #[inline(always)]
+    pub fn cell(&self, switch: usize) -> f64 {
+        self.cells()[switch]
+    }
+
+    #[inline(always)]
+    pub fn cells(&self) -> &[f64] {
+        self.cells.as_ref()
+    }
+
+    #[inline(always)]
+    pub fn coefficients(&self) -> &[f64] {
+        self.coefficients.as_ref()
+    }
+
+    /// Whether the mode and the branches have any use for this surface.
+    #[inline(always)]
+    pub fn has(&self, surface: usize) -> bool {
+        P::LAYOUT.surfaces[surface].active.is_none_or(|flag| self.coefficients()[flag] != 0.0)
+    }
+}

@@ -1,0 +1,245 @@
+//! The description of a problem: its components, surfaces and switches, and what each event does.
+
+use super::{Model, Rule};
+
+#[derive(Debug)]
+pub struct Layout {
+    pub components: &'static [Component],
+    pub parameters: &'static [&'static str],
+    /// Empty if the problem has no `modes`.
+    pub modes: &'static [&'static str],
+    /// The events in the order declared, and then the hidden surfaces.
+    pub surfaces: &'static [Surface],
+    /// Each comes after those that its argument reads.
+    pub switches: &'static [Switch],
+    /// The surfaces whose role is [`Role::Clock`].
+    pub clocks: &'static [usize],
+    /// The tables whose knots are known only at run time.
+    pub tables: &'static [Table],
+    /// The surface of `direct`, `g` and `gradient`. The switch of `otherwise` has a simpler g of the
+    /// same sign, so then this is one that is never in force.
+    pub main: Option<usize>,
+    /// Whether some event function reads t.
+    pub moving: bool,
+    /// Whether a field may read t.
+    pub forced: bool,
+    /// Whether a component without a source reads one that has a source, as a force reads a position.
+    pub second_order: bool,
+    /// Whether the fields are too long to copy into each kernel.
+    pub large: bool,
+    /// Whether a field runs the user's own Rust code.
+    pub opaque: bool,
+    /// Whether a coefficient does, and so may change unannounced.
+    pub volatile: bool,
+}
+
+#[derive(Debug)]
+pub struct Component {
+    pub name: &'static str,
+    /// Whether some event function reads it.
+    pub watched: bool,
+    /// Whether an event function reads it, or a field's component without a source.
+    pub read: bool,
+    /// `Some(j)` if its derivative is a constant gain times x_j in every field. Then j has `None`.
+    pub source: Option<usize>,
+}
+
+/// The zero set of one event function, or a clock.
+#[derive(Debug)]
+pub struct Surface {
+    pub name: &'static str,
+    /// Its place in a family of events.
+    pub indices: &'static [usize],
+    pub role: Role,
+    pub effect: Effect,
+    /// The formula of its `when`.
+    pub when: Option<usize>,
+    pub zeno: Option<Action>,
+    /// The coefficient that says whether it is in force, unless it always is.
+    pub active: Option<usize>,
+    pub shape: Shape,
+    /// The components that its g reads.
+    pub reads: &'static [u16],
+    pub rule: &'static Rule,
+    /// The rule of the same s with k = s.
+    pub collocation: &'static Rule,
+}
+
+/// How a surface bounds the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The run lives where g ≤ 0.
+    Barrier,
+    /// The run lives on either side, and crossings in these directions count.
+    Section { rising: bool, falling: bool },
+    /// It has no g. Its times are `at + n·every`, which are coefficients.
+    Clock { at: usize, every: Option<usize> },
+    /// One end of the cell that a switch is in.
+    Switch { switch: usize, edge: Edge },
+    /// The field is continuous here, but not smooth.
+    Kink,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edge {
+    Lower,
+    Upper,
+}
+
+/// What the user sees of an event.
+#[derive(Clone, Copy, Debug)]
+pub enum Effect {
+    Hidden,
+    Report,
+    Stop,
+    Act(Action),
+}
+
+/// A `reset` and a `goto`.
+#[derive(Clone, Copy, Debug)]
+pub struct Action {
+    pub formula: usize,
+    /// One for each value of the formula.
+    pub targets: &'static [Target],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    Component(usize),
+    Parameter(usize),
+    Mode,
+}
+
+/// What the macro knows of the form of g, while the coefficients are fixed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    /// Of degree one in t, and independent of the state.
+    Scheduled,
+    /// Of degree one.
+    Flat,
+    Smooth,
+    /// It has an `abs`, `min` or `max`, so its gradient says nothing of the other side.
+    Kinked,
+}
+
+/// A function that is constant between its jumps. Its *branch* is the number of the *cell* that
+/// its argument is in, and is held fixed within a step.
+#[derive(Debug)]
+pub struct Switch {
+    pub cells: Cells,
+    pub lower: usize,
+    pub upper: usize,
+    /// Whether evaluating a branch beyond its cell by round-off could be noticed.
+    pub strict: bool,
+    /// Whether its argument reads the branch of another switch.
+    pub nested: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cells {
+    /// −1, 0 and 1, by the sign of g.
+    Signs,
+    /// −1 where g ≤ 0 and 1 elsewhere, as `otherwise` has it.
+    Sides,
+    /// Whole numbers, from this formula. Each cell includes its lower end.
+    Stairs(usize),
+}
+
+#[derive(Debug)]
+pub struct Table {
+    pub name: &'static str,
+}
+
+impl Cells {
+    /// The cell that a run gets to through this end of `branch`.
+    pub(crate) fn beyond(self, branch: f64, edge: Edge) -> f64 {
+        let step = if edge == Edge::Upper { 1.0 } else { -1.0 };
+        if matches!(self, Self::Stairs(_)) { branch + step } else { step }
+    }
+
+    /// Whether this end of `branch` belongs to it.
+    pub(crate) fn includes(self, branch: f64, edge: Edge) -> bool {
+        match self {
+            Self::Signs => branch == 0.0,
+            Self::Sides => edge == Edge::Upper,
+            Self::Stairs(_) => edge == Edge::Lower,
+        }
+    }
+}
+
+impl Switch {
+    pub(crate) fn surface(&self, edge: Edge) -> usize {
+        if edge == Edge::Upper { self.upper } else { self.lower }
+    }
+}
+
+impl Edge {
+    pub(crate) fn opposite(self) -> Self {
+        if self == Self::Upper { Self::Lower } else { Self::Upper }
+    }
+}
+
+impl Surface {
+    pub(crate) fn changes_mode(&self) -> bool {
+        matches!(self.effect, Effect::Act(action) if action.targets.contains(&Target::Mode))
+    }
+
+    #[inline]
+    pub(crate) const fn is_barrier(&self) -> bool {
+        matches!(self.role, Role::Barrier)
+    }
+
+    /// Whether the run may be on either side, with one field for both.
+    #[inline]
+    pub(crate) const fn is_two_sided(&self) -> bool {
+        matches!(self.role, Role::Section { .. } | Role::Kink)
+    }
+}
+
+macro_rules! any {
+    ($list:expr, |$item:ident| $test:expr) => {{
+        let (mut index, mut any) = (0, false);
+        while index < $list.len() {
+            let $item = &$list[index];
+            any |= $test;
+            index += 1;
+        }
+        any
+    }};
+}
+
+/// With more surfaces than this, it pays to find out which are near.
+const FEW_SURFACES: usize = 12;
+
+/// The features that a problem uses. Code for the others is not even compiled.
+pub(crate) trait Uses<const N: usize>: Model<N> {
+    const SURFACES: &'static [Surface] = Self::LAYOUT.surfaces;
+    const COMPONENTS: &'static [Component] = Self::LAYOUT.components;
+    const MOVING: bool = Self::LAYOUT.moving;
+    const SWITCHED: bool = !Self::LAYOUT.switches.is_empty();
+    const STRICT: bool = any!(Self::LAYOUT.switches, |switch| switch.strict);
+    const MODAL: bool = !Self::LAYOUT.modes.is_empty();
+    const CLOCKED: bool = !Self::LAYOUT.clocks.is_empty();
+    const SCHEDULED: bool =
+        any!(Self::SURFACES, |surface| matches!(surface.shape, Shape::Scheduled));
+    /// Whether some surface has to be searched for, and landed on.
+    const SEARCHED: bool = any!(Self::SURFACES, |surface| !matches!(
+        (surface.shape, surface.role),
+        (Shape::Scheduled, _) | (_, Role::Clock { .. })
+    ));
+    const TWO_SIDED: bool = any!(Self::SURFACES, |surface| surface.is_two_sided());
+    const CROWDED: bool = Self::SURFACES.len() > FEW_SURFACES;
+    /// Whether the run watches every surface all the time.
+    const WATCHES_ALL: bool = !(Self::CROWDED
+        || Self::CLOCKED
+        || Self::SWITCHED
+        || any!(Self::SURFACES, |surface| surface.active.is_some()));
+    const SINGLE: bool = Self::WATCHES_ALL && Self::SURFACES.len() == 1;
+    /// Whether some surface has k > s.
+    const CORRECTED: bool = any!(Self::SURFACES, |surface| surface.rule.k > surface.rule.s);
+    /// Whether a switch can slide, which one on t alone cannot.
+    const SLIDES: bool =
+        any!(Self::LAYOUT.switches, |switch| !Self::SURFACES[switch.upper].reads.is_empty());
+}
+
+impl<P: Model<N>, const N: usize> Uses<N> for P {}

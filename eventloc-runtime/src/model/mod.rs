@@ -1,0 +1,120 @@
+//! What `event_problem!` emits for a problem: constant tables and straight-line functions.
+
+mod branches;
+mod layout;
+mod rule;
+pub mod support;
+mod system;
+mod tape;
+mod tolerance;
+
+use crate::number::{Coefficient, Point, Real, Scalar};
+pub(crate) use branches::Branches;
+pub(crate) use layout::Uses;
+pub use layout::{
+    Action, Cells, Component, Edge, Effect, Layout, Role, Shape, Surface, Switch, Table, Target,
+};
+pub use rule::{Block, Page, Rule};
+pub(crate) use system::{Reading, System};
+pub use tape::{Op, Tape};
+pub(crate) use tolerance::Tolerance;
+
+/// An array whose length the problem fixes.
+pub trait Array<T>: Copy + AsRef<[T]> + AsMut<[T]> {
+    const LENGTH: usize;
+    fn filled(value: T) -> Self;
+}
+
+impl<T: Copy, const LENGTH: usize> Array<T> for [T; LENGTH] {
+    const LENGTH: usize = LENGTH;
+    #[inline(always)]
+    fn filled(value: T) -> Self {
+        [value; LENGTH]
+    }
+}
+
+/// An event function and its partial derivatives.
+#[derive(Clone, Copy, Debug)]
+pub struct Slope<R, const N: usize> {
+    pub g: R,
+    pub dt: R,
+    pub dx: [R; N],
+}
+
+/// The generated side of a problem.
+///
+/// Whatever is constant over a step is a *coefficient*: a function of the parameters, the mode and
+/// the branch of each switch. The other functions read these as `c`, and are smooth while `c` is
+/// fixed. `parameter` turns a parameter's index and value into the kind of number in use.
+pub trait Model<const N: usize>: Clone {
+    const LAYOUT: &'static Layout;
+
+    type PerSurface<T: Copy>: Array<T>;
+    /// One for each 64 surfaces.
+    type PerSurfaceWord<T: Copy>: Array<T>;
+    type PerSwitch<T: Copy>: Array<T>;
+    /// One for each switch that can slide at the same time as the others.
+    type PerSlide<T: Copy>: Array<T>;
+    type PerClock<T: Copy>: Array<T>;
+    type PerParameter<T: Copy>: Array<T>;
+    type PerCoefficient<T: Copy>: Array<T>;
+    /// One for each eight of the components and parameters together.
+    type PerEightInputs<T: Copy>: Array<T>;
+    /// The costly parts of the fields that depend on t alone, so not on the iterate.
+    type Forcing<R: Point>: Copy;
+
+    fn eval_parameter(&self, index: usize) -> f64;
+    fn eval_parameter_mut(&mut self, index: usize) -> &mut f64;
+    /// The first knot that is out of order, in the table of this index.
+    fn eval_disorder(&self, _table: usize) -> Option<(usize, f64)> {
+        None
+    }
+    fn eval_coefficients<C: Scalar>(
+        &self,
+        parameter: &impl Fn(usize, f64) -> C,
+        mode: usize,
+        branches: &[f64],
+    ) -> Self::PerCoefficient<C>;
+    /// Gives `out` each value of a reset, a condition or a switch's cell, in order.
+    fn eval_formula<C: Scalar>(
+        &self,
+        _formula: usize,
+        _parameter: &impl Fn(usize, f64) -> C,
+        _c: &[C],
+        _t: C,
+        _x: &[C; N],
+        _out: &mut impl FnMut(C),
+    ) {
+    }
+
+    /// The constant factors that go with [`Component::source`].
+    fn eval_gains<R: Real, C: Coefficient<R>>(c: &[C], like: R) -> [R; N];
+    fn eval_forcing<R: Point, C: Coefficient<R>>(c: &[C], t: R) -> Self::Forcing<R>;
+    fn eval_field<R: Point, C: Coefficient<R>>(
+        &self,
+        c: &[C],
+        forcing: &Self::Forcing<R>,
+        t: R,
+        x: &[R; N],
+    ) -> [R; N];
+
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R;
+    /// g, and a bound on how far its value in lanes may lie from its value for one state.
+    #[inline(always)]
+    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
+        (Self::eval_level(surface, c, t, x), t.lift(0.0))
+    }
+    fn eval_slope<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> Slope<R, N>;
+    /// The slope, and a bound on the round-off in g, that of its arguments included.
+    fn eval_reading<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> (Slope<R, N>, R);
+}

@@ -1,0 +1,71 @@
+//! Small helpers for generated code.
+
+use core::ops::Deref;
+
+use crate::number::Coefficient;
+
+/// Gives the user's closure its signature. Its last argument holds the parameters.
+#[inline(always)]
+pub fn closure<const N: usize, Parameters, F>(field: F) -> F
+where
+    F: Fn(f64, &[f64; N], Parameters) -> [f64; N],
+{
+    field
+}
+
+/// Lets generated code mark a closure `#[inline(always)]`, which only an argument can be.
+#[inline(always)]
+pub fn lazy<T, F: Fn() -> T>(value: F) -> F {
+    value
+}
+
+/// Keeps one of many formulas in a function of its own, which the compiler handles in linear time.
+#[inline(never)]
+pub fn apart(formula: impl FnOnce()) {
+    formula();
+}
+
+/// Takes the field `new` for the runs for which `condition` holds.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn blend<R: Copy, C: Coefficient<R>, const N: usize>(
+    condition: C,
+    new: [R; N],
+    f: &mut [R; N],
+) {
+    for i in 0..N {
+        f[i] = condition.choose(new[i], f[i]);
+    }
+}
+
+/// Tells at build time whether a name in the user's scope is one of `math`. Each function has a type
+/// of its own, so `Pair(a, b).same()` finds the method of [`Pair`] only if they are one function, and
+/// otherwise that of [`Different`].
+pub struct Pair<A, B>(pub A, pub B);
+
+pub struct Different;
+
+pub struct Answer<const SAME: bool>;
+
+impl<A> Pair<A, A> {
+    pub fn same(&self) -> Answer<true> {
+        Answer
+    }
+}
+
+impl Different {
+    pub fn same(&self) -> Answer<false> {
+        Answer
+    }
+}
+
+impl<A, B> Deref for Pair<A, B> {
+    type Target = Different;
+    fn deref(&self) -> &Different {
+        &Different
+    }
+}
+
+/// The answer that a closure would give. It is never called.
+pub const fn answer<const SAME: bool>(_question: &impl Fn() -> Answer<SAME>) -> bool {
+    SAME
+}

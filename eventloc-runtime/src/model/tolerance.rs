@@ -1,0 +1,32 @@
+//! The size of an error that counts as one unit, for each component.
+
+use crate::number::larger;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tolerance<const N: usize> {
+    pub relative: f64,
+    pub absolute: [f64; N],
+}
+
+/// Keeps a unit's reciprocal finite when `atol` and the component are both zero.
+const LEAST_UNIT: f64 = 1e-290;
+
+impl<const N: usize> Tolerance<N> {
+    #[inline(always)]
+    pub fn unit(&self, component: usize, value: f64) -> f64 {
+        self.absolute[component] + LEAST_UNIT + self.relative * value.abs()
+    }
+
+    /// The size of a component: its value, or near zero the scale that `atol` implies. That scale
+    /// is capped at 1 so that a loose `atol` does not pass for a large component.
+    #[inline]
+    pub fn size(&self, component: usize, value: f64) -> f64 {
+        value.abs() + (self.absolute[component] / self.relative).min(1.0)
+    }
+
+    /// The largest component of `change`, in units at `x`.
+    #[inline]
+    pub fn norm(&self, x: &[f64; N], change: impl Fn(usize) -> f64) -> f64 {
+        (0..N).fold(0.0, |norm, i| larger(norm, change(i).abs() / self.unit(i, x[i])))
+    }
+}

@@ -1,0 +1,63 @@
+//! Functions that are constant between their jumps, for one value. A truth value is 0 or 1.
+
+use super::scalar::platform;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Discrete {
+    /// ⌊a/b⌋, exactly as `%` has it, even where a/b rounds up to a whole number.
+    Quotient,
+    /// What rounding leaves out of the product a·b.
+    ProductError,
+    Less,
+    AtMost,
+    Equal,
+    /// These four ignore b.
+    Floor,
+    Round,
+    RoundEven,
+    Sign,
+}
+
+impl Discrete {
+    #[inline]
+    pub fn of(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Quotient => {
+                let rough = platform!(floor | floor, a / b);
+                rough - f64::from(platform!(mul_add | fma, -rough, b, a) * b.signum() < 0.0)
+            }
+            Self::ProductError => platform!(mul_add | fma, a, b, -(a * b)),
+            Self::Less => f64::from(a < b),
+            Self::AtMost => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+            Self::Floor => platform!(floor | floor, a),
+            Self::Round => platform!(round | round, a),
+            Self::RoundEven => platform!(round_ties_even | rint, a),
+            Self::Sign => super::Real::sign(a),
+        }
+    }
+}
+
+/// The number of knots at or below `x`, which numbers the pieces of a table from zero.
+#[inline]
+pub fn segment(knots: &[f64], x: f64) -> f64 {
+    if x.is_nan() { x } else { knots.partition_point(|&knot| knot <= x) as f64 }
+}
+
+/// The position in a table of this length that is nearest to `index`.
+#[inline]
+pub fn knot(length: usize, index: f64) -> usize {
+    (index as usize).min(length - 1)
+}
+
+/// The position of the first knot that is not finite, or not above the one before it.
+pub const fn first_disorder(knots: &[f64]) -> Option<usize> {
+    let mut index = 0;
+    while index < knots.len() {
+        if !(knots[index].is_finite() && (index == 0 || knots[index - 1] < knots[index])) {
+            return Some(index);
+        }
+        index += 1;
+    }
+    None
+}

@@ -1,0 +1,213 @@
+//! A value with its derivatives in eight directions. Generated code that runs on these gives exact
+//! Jacobians, so a problem that never asks for one has nothing more to compile.
+
+use core::ops::{Add, Div, Mul, Neg, Sub};
+
+use super::lanes::leaves;
+use super::{Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary};
+
+/// The cube root of ε, at which a central difference has its least error, of about 1e-11.
+const RELATIVE_INCREMENT: f64 = 6e-6;
+
+/// An argument nearer to zero than this is taken to be small by chance, and not by its unit.
+const LEAST_SCALE: f64 = 1e-3;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dual {
+    pub value: f64,
+    pub slope: Row,
+}
+
+impl Dual {
+    leaves! {
+        /// The variable of this index, among the eight that start at `first`.
+        pub fn variable(value: f64, index: usize, first: usize) -> Self {
+            let mut slope = [0.0; LANES];
+            for lane in 0..LANES {
+                slope[lane] = f64::from(first + lane == index);
+            }
+            Self { value, slope }
+        }
+        /// The slope times `factor`. A direction in which nothing moves stays zero, even where the
+        /// factor is infinite, as that of a root at zero is.
+        fn chained(self, factor: f64) -> Row {
+            let mut slope = self.slope;
+            for lane in 0..LANES {
+                slope[lane] = slope[lane].gate(slope[lane] * factor);
+            }
+            slope
+        }
+        fn unary(self, operation: Unary) -> Self {
+            let value = operation.of(self.value);
+            Self { value, slope: self.chained(operation.slope(self.value, value)) }
+        }
+        fn binary(self, operation: Binary, other: Self) -> Self {
+            let value = operation.of(self.value, other.value);
+            let [p, q] = operation.slopes(self.value, other.value, value);
+            let (first, second) = (self.chained(p), other.chained(q));
+            let mut slope = first;
+            for lane in 0..LANES {
+                slope[lane] = p.gate(first[lane]) + q.gate(second[lane]);
+            }
+            Self { value, slope }
+        }
+        fn combined(self, p: f64, other: Self, q: f64, value: f64) -> Self {
+            let mut slope = self.slope;
+            for lane in 0..LANES {
+                slope[lane] = p * self.slope[lane] + q * other.slope[lane];
+            }
+            Self { value, slope }
+        }
+    }
+}
+
+macro_rules! operators {
+    ($($trait:ident $method:ident |$a:ident, $b:ident, $y:ident| $p:expr, $q:expr;)*) => {$(
+        impl $trait for Dual {
+            type Output = Self;
+            leaves! {
+                fn $method(self, other: Self) -> Self {
+                    let ($a, $b) = (self.value, other.value);
+                    let $y = $trait::$method($a, $b);
+                    self.combined($p, other, $q, $y)
+                }
+            }
+        }
+    )*};
+}
+operators! {
+    Add add |a, b, y| 1.0, 1.0;
+    Sub sub |a, b, y| 1.0, -1.0;
+    Mul mul |a, b, y| b, a;
+    Div div |a, b, y| 1.0 / b, -y * (1.0 / b);
+}
+
+impl Neg for Dual {
+    type Output = Self;
+    leaves! {
+        fn neg(self) -> Self {
+            self.times(-1.0)
+        }
+    }
+}
+
+macro_rules! by_operation {
+    ($($method:ident($($argument:ident: $type:ty)?) => $apply:ident($($operand:expr),*);)*) => {$(
+        leaves! {
+            fn $method(self $(, $argument: $type)?) -> Self {
+                self.$apply($($operand),*)
+            }
+        }
+    )*};
+}
+
+impl Real for Dual {
+    leaves! {
+        fn lift(self, value: f64) -> Self {
+            Self::constant(value)
+        }
+        fn times(self, factor: f64) -> Self {
+            let mut slope = self.slope;
+            for lane in 0..LANES {
+                slope[lane] *= factor;
+            }
+            Self { value: self.value * factor, slope }
+        }
+        fn over(self, divisor: f64) -> Self {
+            Self { value: self.value / divisor, ..self.times(1.0 / divisor) }
+        }
+        fn sign(self) -> Self {
+            Self::constant(self.value.sign())
+        }
+        fn share(self, other: Self) -> Self {
+            Self::constant(self.value.share(other.value))
+        }
+        fn gate(self, term: Self) -> Self {
+            if self.value == 0.0 && !term.value.is_finite() { Self::constant(0.0) } else { term }
+        }
+    }
+    by_operation! {
+        sqrt() => unary(Unary::Sqrt);
+        abs() => unary(Unary::Abs);
+        sin() => unary(Unary::Sin);
+        cos() => unary(Unary::Cos);
+        powi(exponent: i32) => unary(Unary::Powi(exponent));
+        pow_half(halves: i32) => unary(Unary::PowHalf(halves));
+        apply(function: Function) => unary(Unary::Apply(function));
+        min(other: Self) => binary(Binary::Min, other);
+        max(other: Self) => binary(Binary::Max, other);
+        pow(exponent: Self) => binary(Binary::Pow, exponent);
+        hypot(other: Self) => binary(Binary::Hypot, other);
+        atan2(x: Self) => binary(Binary::Atan2, x);
+    }
+}
+
+/// The user's functions in resets and on parameters are differenced in their arguments. Those of a
+/// field never come here: it is differenced as a whole, on its own side of each surface.
+impl Point for Dual {
+    #[inline(never)]
+    fn each<const IN: usize, const OUT: usize>(
+        t: Self,
+        arguments: &[Self; IN],
+        function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
+    ) -> [Self; OUT] {
+        let point = arguments.map(|argument| argument.value);
+        let mut results = function(t.value, &point).map(Self::constant);
+        for (index, argument) in arguments.iter().enumerate() {
+            if argument.slope == [0.0; LANES] {
+                continue;
+            }
+            let increment = RELATIVE_INCREMENT * argument.value.abs().max(LEAST_SCALE);
+            let at = |steps: f64| {
+                let mut moved = point;
+                moved[index] += steps * increment;
+                function(t.value, &moved)
+            };
+            let (before, after) = (at(-1.0), at(1.0));
+            for (out, result) in results.iter_mut().enumerate() {
+                let change = match (before[out].is_nan(), after[out].is_nan()) {
+                    (true, _) => 4.0 * after[out] - 3.0 * result.value - at(2.0)[out],
+                    (_, true) => 3.0 * result.value - 4.0 * before[out] + at(-2.0)[out],
+                    _ => after[out] - before[out],
+                };
+                let term = Self { value: 0.0, slope: argument.chained(0.5 * change / increment) };
+                *result = *result + term;
+            }
+        }
+        results
+    }
+}
+
+impl Coefficient<Self> for Dual {
+    leaves! {
+        fn spread(self, _like: Self) -> Self {
+            self
+        }
+        fn scale(self, value: Self) -> Self {
+            value * self
+        }
+        fn divide(self, value: Self) -> Self {
+            value / self
+        }
+        fn may_hold(self) -> bool {
+            self.value != 0.0
+        }
+        fn may_fail(self) -> bool {
+            self.value == 0.0
+        }
+        fn choose(self, if_true: Self, if_false: Self) -> Self {
+            if self.value != 0.0 { if_true } else { if_false }
+        }
+    }
+}
+
+impl Scalar for Dual {
+    leaves! {
+        fn constant(value: f64) -> Self {
+            Self { value, slope: [0.0; LANES] }
+        }
+        fn value(self) -> f64 {
+            self.value
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The polynomial that a step follows, as a function of θ from 0 to 1.
+
+mod clock;
+pub(crate) mod legendre;
+pub(crate) mod tables;
+
+use crate::number::{LANES, Row};
+pub(crate) use clock::Clock;
+use legendre::{integrals, series};
+
+/// A point of the trajectory, with the field there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct State<const N: usize> {
+    pub clock: Clock,
+    pub x: [f64; N],
+    pub f: [f64; N],
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Path<const N: usize> {
+    pub start: Clock,
+    pub x0: [f64; N],
+    /// The length of the step, in time or in g.
+    pub h: f64,
+    /// The Legendre coefficients of (dx/dθ)/h.
+    pub slope: [Row; N],
+    /// The Legendre coefficients of (dt/dθ)/h.
+    pub pace: Row,
+    /// By how much the path's error inside the step may exceed the tolerance.
+    pub excess_error: [f64; N],
+}
+
+/// The pace of a step in time.
+pub(crate) const STEADY: Row = [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+
+impl<const N: usize> Path<N> {
+    pub const EMPTY: Self = Self {
+        start: Clock { t: 0.0, rest: 0.0 },
+        x0: [0.0; N],
+        h: 1.0,
+        slope: [[0.0; LANES]; N],
+        pace: STEADY,
+        excess_error: [0.0; N],
+    };
+
+    /// The tangent at `state`, over a time `h`.
+    pub fn straight(state: &State<N>, h: f64) -> Self {
+        let slope = state.f.map(|f| STEADY.map(|first| first * f));
+        Self { start: state.clock, x0: state.x, h, slope, ..Self::EMPTY }
+    }
+
+    pub fn duration(&self) -> f64 {
+        self.h * self.pace[0]
+    }
+
+    pub fn at(&self, theta: f64) -> (f64, [f64; N]) {
+        let basis = integrals(theta);
+        let t = self.start.plus(self.rise(&self.pace, &basis)).t;
+        (t, core::array::from_fn(|i| self.x0[i] + self.rise(&self.slope[i], &basis)))
+    }
+
+    /// The same polynomial, from where this path in time ends, at `from`, over `share` of its length.
+    pub fn continued(&self, from: &State<N>, share: f64) -> Self {
+        let basis = tables::GAUSS_NODES.map(|node| legendre::values(1.0 + share * node));
+        let slope = self.slope.map(|coefficients| {
+            let stages = basis.map(|p| (0..LANES).map(|j| coefficients[j] * p[j]).sum::<f64>());
+            core::array::from_fn(|j| {
+                (0..LANES).map(|lane| tables::PROJECTION.0[lane][j] * stages[lane]).sum()
+            })
+        });
+        Self { start: from.clock, x0: from.x, h: share * self.h, slope, ..Self::EMPTY }
+    }
+
+    /// dx/dt at `theta`.
+    pub fn velocity(&self, theta: f64) -> [f64; N] {
+        let pace = series(&self.pace, theta);
+        core::array::from_fn(|i| series(&self.slope[i], theta) / pace)
+    }
+
+    /// The θ at which `elapsed` time has passed, within the step.
+    pub fn theta_after(&self, elapsed: f64) -> f64 {
+        let mut theta = (elapsed / self.duration()).clamp(0.0, 1.0);
+        if self.pace == STEADY {
+            return theta;
+        }
+        // An accepted landing has a nearly even pace, so Newton's method needs only a few rounds.
+        for _ in 0..8 {
+            let excess = self.rise(&self.pace, &integrals(theta)) - elapsed;
+            theta = (theta - excess / (self.h * series(&self.pace, theta))).clamp(0.0, 1.0);
+        }
+        theta
+    }
+
+    fn rise(&self, coefficients: &Row, basis: &Row) -> f64 {
+        self.h * coefficients.iter().zip(basis).map(|(a, b)| a * b).sum::<f64>()
+    }
+}

@@ -1,0 +1,70 @@
+//! The calls on an engine that may change the problem: they drive it, and apply each event's action.
+
+use super::{Call, Context, Driver, Engine, Observer, Options, Outcome};
+use crate::control::Settings;
+use crate::model::Model;
+use crate::report::{Error, ErrorKind, Event};
+use crate::sensitivity::Derivatives;
+
+impl<P: Model<N>, const N: usize> Engine<P, N> {
+    /// Goes on to the next event and applies its action, or to the end time.
+    #[inline]
+    pub fn advance<O: Options>(
+        &mut self,
+        problem: &mut P,
+        settings: &Settings<N>,
+        call: &mut Call<N>,
+        observer: Option<Observer<N>>,
+        mut derivatives: Option<&mut Derivatives<P, N>>,
+    ) -> Result<Option<Event<N>>, Error> {
+        let (context, observer) =
+            (Context::new(problem, settings), observer.map(|observer| observer as Observer<N>));
+        let outcome =
+            Driver::<P, O, N>::new(context, self, call, observer, derivatives.as_deref_mut())
+                .advance()?;
+        let Outcome::Event(event, firing) = outcome else { return Ok(None) };
+        if let Some(firing) = firing {
+            let mut moved = None;
+            if const { O::DERIVATIVES }
+                && let Some(derivatives) = &derivatives
+            {
+                moved.insert((*derivatives).clone()).act(
+                    problem,
+                    self.branches(),
+                    self.state(),
+                    firing.surface,
+                    firing.action,
+                );
+            }
+            self.act(problem, settings, &firing)?;
+            derivatives
+                .into_iter()
+                .zip(moved)
+                .for_each(|(derivatives, moved)| *derivatives = moved);
+        }
+        Ok(Some(event))
+    }
+
+    /// Goes through every event to the end time, or to a stop, and gives each to `note`.
+    pub fn go_through<O: Options>(
+        &mut self,
+        problem: &mut P,
+        settings: &Settings<N>,
+        call: &mut Call<N>,
+        mut observer: Option<Observer<N>>,
+        mut derivatives: Option<&mut Derivatives<P, N>>,
+        mut note: impl FnMut(Event<N>),
+    ) -> Result<(), Error> {
+        let was_stopped = self.is_stopped();
+        loop {
+            let observer = observer.as_mut().map(|observer| *observer as Observer<N>);
+            match self.advance::<O>(problem, settings, call, observer, derivatives.as_deref_mut()) {
+                Ok(Some(event)) => note(event),
+                Ok(None) => return Ok(()),
+                // The other events of the stop's instant have come first.
+                Err(error) if error.kind() == ErrorKind::Stopped && !was_stopped => return Ok(()),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+}

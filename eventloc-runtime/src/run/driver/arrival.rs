@@ -1,0 +1,175 @@
+//! Finding the events that are due, and putting the state on their surfaces.
+
+use arrayvec::ArrayVec;
+
+use super::{Driver, Options};
+use crate::model::{Effect, Model, Role, Shape, Uses};
+use crate::path::Clock;
+use crate::report::Cause;
+use crate::run::Engine;
+use crate::run::engine::Stale;
+use crate::run::parts::Reason;
+use crate::run::parts::contact::{Contact, contact, goes_beyond};
+use crate::surface::{Corner, Demand, Latitude, Projector, SurfaceSet};
+
+/// A hysteresis lets a crossing be found one tolerance beyond its surface.
+const ARRIVAL_LATITUDE: f64 = 2.0;
+
+/// A surface that is known to be reached.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Known {
+    /// A landing has put the state on it.
+    Landed(usize),
+    /// It blocks even the shortest step.
+    Blocked(usize),
+}
+
+impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
+    /// Queues the events that are due.
+    #[inline]
+    pub(super) fn examine(&mut self, known: Option<Known>) -> Result<(), Cause> {
+        let Engine { regime, state, flight, stepper, stale, .. } = &mut *self.run;
+        let (mut due, direction) = (SurfaceSet::<P, N>::empty(), flight.direction());
+        *stale = Stale::Nothing;
+        for surface in regime.surfaces.watched() {
+            let scene = regime.scene(&self.context);
+            let verdict = match known {
+                Some(Known::Blocked(reached)) if reached == surface => Contact::Presses,
+                Some(Known::Landed(reached))
+                    if reached == surface && goes_beyond(&scene, state, surface, direction) =>
+                {
+                    Contact::Presses
+                }
+                _ if scene.walls[surface].touching => {
+                    contact(&scene, state, surface, direction * stepper.natural())
+                }
+                _ => Contact::Leaves,
+            };
+            match verdict {
+                Contact::Presses => due.insert(surface),
+                Contact::Leaves => {}
+                Contact::LeavesTangentially(band) => {
+                    regime.surfaces.wall_mut(surface).widen_band(band)
+                }
+            }
+        }
+        let ticks = if const { P::CLOCKED } { self.strike_clocks() } else { SurfaceSet::empty() };
+        if !(due.is_empty() && ticks.is_empty()) {
+            let placed = due.len() == 1
+                && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
+            if !placed || !ticks.is_empty() {
+                self.place_on(due, !ticks.is_empty());
+            }
+            self.queue(due, ticks);
+        }
+        Ok(())
+    }
+
+    /// The clocks that are due. The run takes the exact time of the first.
+    fn strike_clocks(&mut self) -> SurfaceSet<P, N> {
+        let Engine { timetable, regime, state, flight, .. } = &mut *self.run;
+        let (mut ticks, direction, t0) = (SurfaceSet::empty(), flight.direction(), self.call.t0);
+        timetable.strike(
+            regime.branches(),
+            [state.clock.t, self.call.t1],
+            direction,
+            flight.instant(),
+            |surface, t| {
+                if ticks.is_empty() && (t - t0) * direction >= 0.0 {
+                    state.clock = Clock::at(t);
+                }
+                ticks.insert(surface);
+            },
+        );
+        ticks
+    }
+
+    /// Moves the state by round-off, onto the surfaces of `due`. If that fails, it is near enough.
+    #[inline(never)]
+    fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) {
+        let (run, scene) = (&*self.run, self.run.regime.scene(&self.context));
+        let mut corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
+        let mut reported = ArrayVec::<Demand, 4>::new();
+        for surface in due.iter() {
+            let layout = &P::SURFACES[surface];
+            let hidden = matches!(layout.effect, Effect::Hidden);
+            if !(layout.role == Role::Kink || (hidden && layout.shape == Shape::Scheduled)) {
+                _ = corner.try_push(surface);
+            }
+            if !hidden && !layout.is_barrier() {
+                _ = reported.try_push(Demand::near_side(surface));
+            }
+        }
+        if corner.is_empty() && !P::MOVING {
+            return;
+        }
+        let (mut t, mut x) = (run.state.clock.t, run.state.x);
+        let latitude = if at_fixed_time { self.latitude().at(t) } else { self.latitude() };
+        let before = corner.len();
+        if Projector::new(&scene, &latitude).place(&mut corner, &reported, &mut t, &mut x).is_ok() {
+            if before > 0 || at_fixed_time {
+                self.run.move_to(t, x);
+                self.sense(None);
+            }
+        } else if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
+            // A clock's exact time has put it beyond a moving barrier.
+            _ = self.run.confine(&self.context);
+        }
+    }
+
+    pub(super) fn latitude(&self) -> Latitude<N> {
+        let (run, tolerance) = (&*self.run, &self.context.tolerance);
+        let time_unit = tolerance.relative * run.flight.duration();
+        let span = [self.call.t0, self.call.t1];
+        Latitude::of_state(
+            tolerance,
+            &run.state,
+            &run.state.x,
+            run.flight.instant(),
+            time_unit,
+            span,
+        )
+        .widened(ARRIVAL_LATITUDE)
+    }
+
+    /// Passes the two-sided surfaces of `due`, and queues whatever counts.
+    #[inline]
+    fn queue(&mut self, due: SurfaceSet<P, N>, ticks: SurfaceSet<P, N>) {
+        let Engine { regime, agenda, state, flight, lander, stats, .. } = &mut *self.run;
+        let (t, x) = (state.clock.t, &state.x);
+        // A switch may start a slide or turn the motion, so that a record's g does not change sign
+        // after all. Those wait for the switches, unless an event might take the state away first.
+        let is_switch = |surface: usize| matches!(P::SURFACES[surface].role, Role::Switch { .. });
+        let wait = P::SWITCHED
+            && P::TWO_SIDED
+            && ticks.is_empty()
+            && due.iter().any(is_switch)
+            && !due.iter().any(|surface| P::SURFACES[surface].is_barrier());
+        for surface in due.iter().chain(ticks.iter()) {
+            let (layout, (surfaces, system)) = (&P::SURFACES[surface], regime.split(&self.context));
+            let mut counts = layout.role != Role::Kink;
+            if P::TWO_SIDED && layout.is_two_sided() {
+                let earlier = |switch: usize| {
+                    is_switch(switch)
+                        && (switch < surface
+                            || matches!(P::SURFACES[switch].effect, Effect::Hidden))
+                };
+                if wait && due.iter().any(earlier) {
+                    continue;
+                }
+                if let Role::Section { rising, falling } = layout.role {
+                    let rose = surfaces.walls()[surface].side.sign() * flight.direction() > 0.0;
+                    counts = !surfaces.is_unsigned(surface) && if rose { rising } else { falling };
+                }
+                stats.crossings +=
+                    u64::from(layout.role == Role::Kink && !surfaces.is_unsigned(surface));
+                surfaces.wall_mut(surface).pass();
+                surfaces.damp(system, &self.context.tolerance, surface, state);
+                lander.restart();
+            }
+            if counts && layout.when.is_none_or(|when| system.value(when, t, x) != 0.0) {
+                agenda.push(surface, Reason::Reached, state, system.branches);
+            }
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! What to do when a surface is in the way of a step.
+
+use super::arrival::Known;
+use super::{Driver, Options};
+use crate::control::Setback;
+use crate::model::{Model, Role, Uses};
+use crate::number::{larger, smaller};
+use crate::path::{Path, State};
+use crate::report::{Cause, Quantity, Step};
+use crate::run::name;
+use crate::run::parts::{Reason, contact};
+use crate::surface::{Watch, field_at, is_broken};
+
+/// A surface that is further off than this share of a step is plainly not reached yet.
+const FAR: f64 = 1e-6;
+
+/// However flat g is, the grain is at most this share of a step, or this many ticks of the clock.
+const MOST_GRAIN: f64 = 1e-9;
+const MOST_TICKS: f64 = 16.0;
+
+/// In grains. It gets well clear of a pole, beside which g is all round-off. It also covers an n-th
+/// root, whose rate puts its zero n times too far off.
+const HOP: f64 = 32.0;
+
+/// Beside a pole the round-off of g is more than this share of it. Beside a finite jump it is far less.
+const POLE_NOISE: f64 = 1e-3;
+
+impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
+    /// An attempt of length `h` has met a surface at `theta`. The next ends short of it, until steps
+    /// are too short to get any closer.
+    #[inline]
+    pub(super) fn obstruct(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
+        if theta * h > FAR * self.usual_step() {
+            self.run.stepper.approach(h, theta, 0.0, Setback::Surface(surface));
+            return Ok(());
+        }
+        self.obstruct_closely(h, surface, theta)
+    }
+
+    /// The stepper's own length shrinks on the way to an obstacle, so it is no measure alone.
+    #[inline]
+    fn usual_step(&self) -> f64 {
+        larger(self.run.stepper.natural(), self.run.flight.longest_step())
+    }
+
+    #[cold]
+    fn obstruct_closely(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
+        let (grain, setback) = (self.grain(surface), Setback::Surface(surface));
+        if h > 2.0 * grain && !self.run.stepper.stall().has_vanished(h) {
+            self.run.stepper.approach(h, theta, grain, setback);
+            return Ok(());
+        }
+        let (scene, state) = (self.run.regime.scene(&self.context), &self.run.state);
+        let (wall, length) = (scene.walls[surface], HOP * larger(grain, h));
+        let hop = Path::straight(state, length * self.run.flight.direction());
+        let (t, x) = hop.at(1.0);
+        let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
+        let closes = wall.rate >= 0.0 && wall.is_within(length);
+        let (broken, role) = (is_broken(&scene, &hop, surface), P::SURFACES[surface].role);
+        let reached = match role {
+            _ if !broken => closes || ahead > wall.noise,
+            Role::Barrier => closes,
+            _ => closes && ahead > 0.0,
+        };
+        match role {
+            _ if reached => {
+                self.run.stepper.pass_over(h, setback);
+                self.examine(Some(Known::Blocked(surface)))
+            }
+            _ if !broken => {
+                self.run.stepper.approach(h, theta, 0.0, setback);
+                Ok(())
+            }
+            Role::Barrier if ahead > 0.0 && wall.noise > POLE_NOISE * wall.gap => {
+                Err(Cause::Pole(name::<P, N>(surface)))
+            }
+            Role::Barrier if ahead > 0.0 => {
+                self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
+                self.run.agenda.push(
+                    surface,
+                    Reason::Jumped,
+                    &self.run.state,
+                    self.run.regime.branches(),
+                );
+                Ok(())
+            }
+            _ if ahead.is_nan() && role != Role::Kink => {
+                Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))))
+            }
+            _ => self.hop(surface, &hop, ahead > 0.0),
+        }
+    }
+
+    /// The time in which the motion changes g by its round-off. Shorter steps cannot tell where the
+    /// surface is.
+    fn grain(&self, surface: usize) -> f64 {
+        let (run, system) = (&*self.run, self.context.system(self.run.branches()));
+        let reading = system.reading(surface, run.state.clock.t, &run.state.x);
+        let most =
+            larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * contact::tick::<P, N>(&run.state));
+        let by_gradient =
+            reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
+        // Where g is flat or singular, it is the time for the state to move by its own round-off.
+        let by_state = || {
+            let times = reading
+                .reads
+                .iter()
+                .map(|&i| run.state.x[usize::from(i)] / run.state.f[usize::from(i)]);
+            let slowest = times
+                .filter(|time| time.is_finite())
+                .fold(0.0, |most, time| larger(most, time.abs()));
+            4.0 * larger(f64::EPSILON * slowest, contact::tick::<P, N>(&run.state))
+        };
+        let grain = if by_gradient.is_normal() && by_gradient <= most {
+            by_gradient
+        } else {
+            smaller(most, by_state())
+        };
+        larger(run.flight.instant(), grain)
+    }
+
+    /// Passes over a jump in g, along the tangent. A change of sign there is no event.
+    fn hop(&mut self, surface: usize, hop: &Path<N>, changes_sign: bool) -> Result<(), Cause> {
+        let (scene, mut hop) = (self.run.regime.scene(&self.context), *hop);
+        let remaining = crate::path::Clock::at(self.call.t1).since(hop.start);
+        hop.h = if hop.h.abs() < remaining.abs() { hop.h } else { remaining };
+        let (clock, (_, x)) = (hop.start.plus(hop.h), hop.at(1.0));
+        let is_beyond = |other: &usize| {
+            P::SURFACES[*other].is_barrier() && !(scene.system.level(*other, clock.t, &x) <= 0.0)
+        };
+        if let Some(barrier) = scene.watched().find(is_beyond) {
+            return self.examine(Some(Known::Blocked(barrier)));
+        }
+        let is_switch = matches!(P::SURFACES[surface].role, Role::Switch { .. });
+        let f = if is_switch && changes_sign {
+            self.run.state.f
+        } else {
+            field_at(&scene, clock.t, &x)
+        };
+        self.run.state = State { clock, x, f };
+        self.count_step(hop.h);
+        if let Some(observer) = &mut self.observer {
+            observer(&Step { path: &hop, t1: clock.t, x1: &x }, self.run.branches().coefficients());
+        }
+        self.run.stepper.pass_over(hop.h.abs(), Setback::Surface(surface));
+        if is_switch && changes_sign {
+            self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
+            self.run.stats.crossings += 1;
+            self.run.invalidate();
+            return Ok(());
+        }
+        self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined;
+        self.sense(None);
+        self.examine(None)
+    }
+
+    pub(super) fn lose_derivatives(&mut self, cause: Cause) {
+        if const { O::DERIVATIVES }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            derivatives.lose(cause);
+        }
+    }
+}

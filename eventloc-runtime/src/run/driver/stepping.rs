@@ -1,0 +1,319 @@
+//! One attempt to move on: a step in time, or a landing.
+
+use super::{Driver, Options};
+use crate::control::{Scheme, Setback, SlideVerdict, Stride};
+use crate::model::{Model, Shape, Uses};
+use crate::number::smaller;
+use crate::path::{Clock, Path, State};
+use crate::report::{Cause, Step};
+use crate::run::Engine;
+use crate::run::parts::{Lander, Leg, Rejection};
+use crate::step::{Candidate, Estimate};
+use crate::surface::{Corner, Finding, Latitude, Projector, search};
+
+/// In a crowd, a step goes at most this many times as far as the nearest surface seems to be. A
+/// longer one would have to look at them all.
+const CROWDED_REACH: f64 = 2.0;
+
+/// This many splits of the crossing search cost about as much as a step.
+const SPLITS_PER_STEP: u32 = 8;
+
+impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
+    #[inline(always)]
+    pub(super) fn step(&mut self) -> Result<(), Cause> {
+        self.depart();
+        let (horizon, max_step) = (self.horizon(), self.context.settings.max_step);
+        let Engine { regime, stepper, lander, flight, state, .. } = &mut *self.run;
+        let remaining = Clock::at(horizon).since(state.clock).abs();
+        let range = match (stepper.scheme::<O>(), stepper.last_step()) {
+            (Scheme::Gauss, _) => Lander::<N>::range(smaller(stepper.natural(), max_step), flight),
+            (Scheme::Radau, last_step) => last_step.map_or(0.0, Lander::extension_range),
+        };
+        if const { P::SEARCHED }
+            && let Some(surface) = lander.target(&regime.scene(&self.context), range, remaining)
+        {
+            return self.land(surface, horizon);
+        }
+        let mut stride = stepper.stride(remaining, max_step);
+        if const { P::CROWDED } {
+            stride = self.fit_to_crowd(stride);
+        }
+        self.step_in_time(stride, horizon)
+    }
+
+    /// The end time, or before it that of a clock or of a surface on t alone.
+    #[inline]
+    fn horizon(&self) -> f64 {
+        let (run, mut horizon) = (&*self.run, self.call.t1);
+        let direction = run.flight.direction();
+        if const { P::CLOCKED } {
+            horizon = run.timetable.horizon(run.branches(), direction, horizon);
+        }
+        if const { P::SCHEDULED } {
+            for surface in run
+                .regime
+                .surfaces
+                .watched()
+                .filter(|&surface| P::SURFACES[surface].shape == Shape::Scheduled)
+            {
+                let wall = &run.regime.surfaces.walls()[surface];
+                let t = run.state.clock.t + direction * wall.gap / wall.rate;
+                // One that is there to round-off fires at the horizon, and saves a step of no length.
+                let earlier = (horizon - t) * direction > 0.5 * wall.noise / wall.rate;
+                horizon = if wall.rate > 0.0 && earlier { t } else { horizon };
+            }
+        }
+        horizon
+    }
+
+    #[inline(never)]
+    fn fit_to_crowd(&mut self, mut stride: Stride) -> Stride {
+        // The nearest surface may be among those that a new region brings in, or a smaller region may do.
+        for _ in 0..2 {
+            let surfaces = &self.run.regime.surfaces;
+            for wall in surfaces.watched().map(|surface| &surfaces.walls()[surface]) {
+                if !wall.touching && CROWDED_REACH * wall.gap < wall.rate * stride.h {
+                    stride = Stride { h: CROWDED_REACH * wall.gap / wall.rate, last: false };
+                }
+            }
+            let Engine { regime, state, flight, .. } = &mut *self.run;
+            let (surfaces, system) = regime.split(&self.context);
+            if !surfaces.narrow(
+                system,
+                &self.context.tolerance,
+                state,
+                stride.h * flight.direction(),
+            ) {
+                break;
+            }
+            self.sense(None);
+        }
+        stride
+    }
+
+    #[inline(always)]
+    fn step_in_time(&mut self, stride: Stride, horizon: f64) -> Result<(), Cause> {
+        let Engine { regime, stepper, state, flight, stats, .. } = &mut *self.run;
+        let (scene, h, mut splits) = (regime.scene(&self.context), stride.h, 0);
+        let attempt = stepper.attempt::<P, O>(
+            &scene,
+            state,
+            h * flight.direction(),
+            self.observer.is_some(),
+            stats,
+        );
+        let rejection = match attempt {
+            Err(rejection) => rejection,
+            Ok(mut candidate) => {
+                let finding = search(&scene, stepper.path(), candidate.suspects, None, &mut splits);
+                self.call.budget.spend((splits / SPLITS_PER_STEP).into());
+                match finding {
+                    Ok(()) if self.accept(stride, horizon, &mut candidate) => {
+                        return self.conclude_step();
+                    }
+                    Ok(()) => Rejection::Shortened,
+                    Err(Finding::Obstructed { surface, theta }) => {
+                        Rejection::Obstructed { surface, theta }
+                    }
+                    Err(Finding::NearMiss) => {
+                        self.run.stepper.shorten(h, 0.5 * h, Setback::Inaccurate);
+                        Rejection::Shortened
+                    }
+                }
+            }
+        };
+        self.run.stats.rejected += 1;
+        match rejection {
+            Rejection::Shortened => {}
+            Rejection::Obstructed { surface, theta } => return self.obstruct(h, surface, theta),
+            Rejection::OutOfRegion => {
+                self.run.regime.surfaces.escape();
+                self.sense(None);
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves to the end of a step that crosses nothing, unless it overruns a slide or its derivatives
+    /// are off. Then it shortens the next attempt.
+    #[inline(always)]
+    fn accept(&mut self, stride: Stride, horizon: f64, candidate: &mut Candidate<P, N>) -> bool {
+        let Engine { regime, stepper, slide_end, state, flight, stats, .. } = &mut *self.run;
+        let (scene, h) = (regime.scene(&self.context), stride.h);
+        let clock =
+            if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
+        let mut end = State { clock, x: candidate.x, f: candidate.f };
+        if scene.is_sliding() {
+            match slide_end.review(&scene, state, stepper.path(), flight, stepper.natural()) {
+                SlideVerdict::GoesOn => {}
+                SlideVerdict::Ends(switch, side) => slide_end.reach(switch, side),
+                SlideVerdict::Unresolved => {
+                    return refuse(|| stepper.shorten(h, 0.5 * h, Setback::Inaccurate));
+                }
+                SlideVerdict::EndsWithin(cut) => {
+                    return refuse(|| stepper.shorten(h, cut, Setback::Inaccurate));
+                }
+            }
+        }
+        // The stages were checked at a time that may differ from the clock in its last place, and a
+        // path that runs along a barrier may be beyond it by round-off.
+        let unsure = P::MOVING || !candidate.suspects.is_empty() || scene.is_sliding();
+        if unsure && !settle(&scene, &mut end, state, flight.instant()) {
+            slide_end.take_reached();
+            return refuse(|| stepper.shorten(h, 0.5 * h, Setback::Inaccurate));
+        }
+        if const { O::DERIVATIVES }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            let estimate = &mut candidate.estimate;
+            if !derivatives.follow::<O>(
+                &scene,
+                stepper.path(),
+                stepper.scheme::<O>(),
+                estimate,
+                stats,
+            ) {
+                slide_end.take_reached();
+                return refuse(|| stepper.reject(h, estimate));
+            }
+        }
+        stepper.accept::<P, O>(&scene, stride, &candidate.estimate, [&state.x, &end.x], flight);
+        *state = end;
+        true
+    }
+
+    #[inline(always)]
+    fn conclude_step(&mut self) -> Result<(), Cause> {
+        let duration = self.run.stepper.path().duration();
+        self.record(duration, |run| run.stepper.path());
+        self.sense(None);
+        if const { P::SLIDES } && self.run.is_sliding() {
+            let Engine { regime, stepper, slide_end, flight, state, .. } = &mut *self.run;
+            stepper.limit(slide_end.next_step(flight));
+            regime.check_additive(&self.context, state)?;
+        }
+        self.examine(None)?;
+        if const { P::SLIDES }
+            && let Some((switch, side)) = self.run.slide_end.take_reached()
+        {
+            self.end_slide(switch, side)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn land(&mut self, surface: usize, horizon: f64) -> Result<(), Cause> {
+        // A constant for one surface, which lets the compiler see its role.
+        let surface = if const { P::SINGLE } { 0 } else { surface };
+        let Engine { regime, stepper, lander, slide_end, state, flight, stats, .. } =
+            &mut *self.run;
+        let (scene, scheme) = (regime.scene(&self.context), stepper.scheme::<O>());
+        let leg = Leg { from: state, flight, horizon, jitter: stepper.jitter() };
+        let mut landed = match (scheme, stepper.last_step()) {
+            (Scheme::Radau, Some(last_step)) if const { O::STIFF } => {
+                lander.extend(&scene, &leg, surface, last_step)
+            }
+            _ => lander.land(&scene, &leg, surface, stats),
+        };
+        if scene.is_sliding() {
+            landed = landed.filter(|_| {
+                slide_end.review(&scene, state, lander.path(), flight, stepper.natural())
+                    == SlideVerdict::GoesOn
+            });
+        }
+        if const { O::DERIVATIVES }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            landed = landed.filter(|_| {
+                derivatives.follow::<O>(
+                    &scene,
+                    lander.path(),
+                    scheme,
+                    &mut Estimate::default(),
+                    stats,
+                )
+            });
+        }
+        let Some((end, reading)) = landed else {
+            stats.rejected += 1;
+            lander.fail(&scene, surface);
+            return Ok(());
+        };
+        let duration = lander.path().duration();
+        *state = end;
+        stepper.interrupt();
+        self.record(duration, |run| run.lander.path());
+        let Engine { regime, state, flight, .. } = &mut *self.run;
+        regime.surfaces.update(surface, &reading, state, flight);
+        self.sense(Some(surface));
+        self.examine(Some(super::arrival::Known::Landed(surface)))
+    }
+
+    /// Counts the step that has led to the present state, and shows it.
+    #[inline(always)]
+    pub(super) fn record(
+        &mut self,
+        duration: f64,
+        path: impl for<'e> FnOnce(&'e Engine<P, N>) -> &'e Path<N>,
+    ) {
+        self.count_step(duration);
+        if let Some(observer) = &mut self.observer {
+            let run = &*self.run;
+            observer(
+                &Step { path: path(run), t1: run.state.clock.t, x1: &run.state.x },
+                run.branches().coefficients(),
+            );
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn count_step(&mut self, duration: f64) {
+        self.call.budget.spend(1);
+        self.run.stats.steps += 1;
+        self.run.flight.extend(duration.abs());
+        if const { P::CROWDED } {
+            self.run.regime.surfaces.succeed();
+        }
+    }
+}
+
+#[inline(always)]
+fn refuse(adjust: impl FnOnce()) -> bool {
+    adjust();
+    false
+}
+
+/// Puts the end of a step on the near side of each barrier, and on the surfaces that it slides on.
+fn settle<P: Model<N>, const N: usize>(
+    scene: &crate::surface::Scene<P, N>,
+    end: &mut State<N>,
+    from: &State<N>,
+    instant: f64,
+) -> bool {
+    let is_beyond = |surface: usize| {
+        P::SURFACES[surface].is_barrier()
+            && !(scene.system.level(surface, end.clock.t, &end.x) <= 0.0)
+    };
+    if !scene.is_sliding() && !scene.watched().any(is_beyond) {
+        return true;
+    }
+    let corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
+    let (mut t, latitude) = (
+        end.clock.t,
+        Latitude::of_state(
+            scene.tolerance,
+            end,
+            &from.x,
+            instant,
+            0.0,
+            [from.clock.t, end.clock.t],
+        ),
+    );
+    // On a slide the surface is what decides the state, at each time.
+    Projector::new(scene, &latitude.at(t)).snap_jointly(&corner, &mut t, &mut end.x);
+    let settled = Projector::new(scene, &latitude).confine(&[], &mut t, &mut end.x).is_ok();
+    if t != end.clock.t {
+        end.clock = Clock::at(t);
+    }
+    settled
+}

@@ -1,0 +1,212 @@
+//! The queue of the events of one instant, and what earlier events say of them.
+
+use crate::control::{History, Impact, Repeat};
+use crate::model::{Array, Branches, Effect, Model, Role, Uses};
+use crate::path::{Clock, State};
+use crate::report::{Cause, EventKind, Names};
+use crate::run::name;
+use crate::surface::{SurfaceSet, Wall};
+
+/// Why an event is due.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reason {
+    /// The run has reached its surface or its time.
+    Reached,
+    /// A jump, a reset or a new mode has put the run beyond its barrier.
+    Jumped,
+    /// The switch of `otherwise` has done this, which is yet to be reported.
+    Switched(EventKind),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Status {
+    Open,
+    /// The run has stopped at this event, until the user changes something.
+    Stopped(usize),
+    /// An event has ended in this error, which stands until then too.
+    Refused(Cause),
+}
+
+#[derive(Clone)]
+pub(crate) struct Agenda<P: Model<N>, const N: usize> {
+    pending: SurfaceSet<P, N>,
+    jumped: SurfaceSet<P, N>,
+    switched: Option<(usize, EventKind)>,
+    /// Where the pending events were reached.
+    arrival: (f64, [f64; N]),
+    branches: Branches<P, N>,
+    /// Whether the state or the field has changed since.
+    disturbed: bool,
+    status: Status,
+    histories: P::PerSurface<History>,
+    last_fired: Option<usize>,
+    /// Those that have fired at the time of the last.
+    this_instant: (Clock, SurfaceSet<P, N>),
+}
+
+impl<P: Model<N>, const N: usize> Agenda<P, N> {
+    #[inline]
+    pub fn new() -> Self {
+        Self {
+            pending: SurfaceSet::empty(),
+            jumped: SurfaceSet::empty(),
+            switched: None,
+            arrival: (0.0, [0.0; N]),
+            branches: Branches::new(),
+            disturbed: false,
+            status: Status::Open,
+            histories: Array::filled(History::default()),
+            last_fired: None,
+            this_instant: (Clock::at(0.0), SurfaceSet::empty()),
+        }
+    }
+
+    #[inline]
+    pub fn push(
+        &mut self,
+        surface: usize,
+        reason: Reason,
+        state: &State<N>,
+        branches: &Branches<P, N>,
+    ) {
+        if self.pending.is_empty() || reason == Reason::Jumped {
+            (self.arrival, self.disturbed) = ((state.clock.t, state.x), !self.pending.is_empty());
+            if const { !P::SINGLE } {
+                self.branches = *branches;
+            }
+        }
+        self.pending.insert(surface);
+        match reason {
+            Reason::Reached => {}
+            Reason::Jumped => self.jumped.insert(surface),
+            Reason::Switched(kind) => self.switched = Some((surface, kind)),
+        }
+    }
+
+    /// The first in the order declared. One that the run is beyond comes before the rest, since
+    /// those may need a field.
+    #[inline]
+    pub fn first(&self) -> Option<(usize, Reason)> {
+        let surface = self.pending.first()?;
+        Some(match (self.jumped.first(), self.switched) {
+            (Some(beyond), _) => (beyond, Reason::Jumped),
+            (_, Some((switch, kind))) if switch == surface => (surface, Reason::Switched(kind)),
+            _ => (surface, Reason::Reached),
+        })
+    }
+
+    #[inline]
+    pub fn remove(&mut self, surface: usize) {
+        self.pending.remove(surface);
+        self.jumped.remove(surface);
+        self.switched.take_if(|(switch, _)| *switch == surface);
+    }
+
+    /// Drops the events that `drops` names.
+    pub fn cancel(&mut self, drops: impl Fn(usize) -> bool) {
+        self.pending
+            .iter()
+            .filter(|&surface| drops(surface))
+            .for_each(|surface| self.remove(surface));
+    }
+
+    #[inline]
+    pub fn arrival(&self) -> (f64, [f64; N]) {
+        self.arrival
+    }
+
+    /// Those at the arrival.
+    pub fn coefficients(&self) -> &[f64] {
+        self.branches.coefficients()
+    }
+
+    #[inline]
+    pub fn is_disturbed(&self) -> bool {
+        self.disturbed
+    }
+
+    #[inline]
+    pub fn disturb(&mut self) {
+        self.disturbed = true;
+    }
+
+    #[inline]
+    pub fn stopped_at(&self) -> Option<usize> {
+        if let Status::Stopped(surface) = self.status { Some(surface) } else { None }
+    }
+
+    #[inline]
+    pub fn stop(&mut self, surface: usize) {
+        self.status = Status::Stopped(surface);
+    }
+
+    pub fn refuse(&mut self, cause: Cause) {
+        self.status = Status::Refused(cause);
+    }
+
+    #[inline]
+    pub fn refusal(&self) -> Option<Cause> {
+        if let Status::Refused(cause) = self.status { Some(cause) } else { None }
+    }
+
+    /// Lifts a stop, or an error at an event.
+    pub fn release(&mut self) {
+        if self.refusal().is_some() {
+            self.cancel(|_| true);
+        }
+        self.status = Status::Open;
+    }
+
+    pub fn turn_back(&mut self) {
+        self.histories = Array::filled(History::default());
+    }
+
+    #[inline]
+    pub fn last_fired(&self) -> Option<usize> {
+        self.last_fired
+    }
+
+    /// Notes whether the last event has left the run pressing on its surface.
+    #[inline]
+    pub fn set_pressing(&mut self, surface: usize, pressing: bool) {
+        self.histories.as_mut()[surface].set_pressing(pressing);
+    }
+
+    /// The history of a surface with one more event, and whether they pile up. `wall` is the one that
+    /// was reached, and `fingerprint` is a hash of all that the run goes on from.
+    #[inline]
+    pub fn check(
+        &self,
+        surface: usize,
+        wall: &Wall,
+        clock: Clock,
+        fingerprint: impl FnOnce() -> u64,
+    ) -> (History, Result<(), Cause>) {
+        let mut history = self.histories.as_ref()[surface];
+        // A switch may well be crossed back at once, when another one has changed the field.
+        let alone = self.last_fired == Some(surface)
+            && !matches!(P::SURFACES[surface].role, Role::Switch { .. });
+        let impact = Impact { clock, rate: wall.rate.abs(), noise: wall.noise, alone };
+        let verdict = history.note(&impact, fingerprint).map_err(|repeat| match repeat {
+            Repeat::Stuck => Cause::Stuck(name::<P, N>(surface)),
+            Repeat::Zeno => Cause::Zeno(name::<P, N>(surface)),
+            Repeat::Cycle => Cause::Cycle(Names::new(P::SURFACES, self.this_instant.1.iter())),
+        });
+        (history, verdict)
+    }
+
+    /// Notes that an event has fired, with the history that [`check`](Self::check) gave.
+    #[inline]
+    pub fn commit(&mut self, surface: usize, clock: Clock, history: History) {
+        self.histories.as_mut()[surface] = history;
+        if !matches!(P::SURFACES[surface].effect, Effect::Hidden) {
+            self.last_fired = Some(surface);
+        }
+        if const { !P::SINGLE } {
+            if self.this_instant.0 != clock {
+                self.this_instant = (clock, SurfaceSet::empty());
+            }
+            self.this_instant.1.insert(surface);
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! Whether a trajectory that touches a surface is about to go beyond it.
+
+use crate::model::{Model, Reading, Shape, Tolerance, Uses};
+use crate::number::{all_finite, larger, smaller};
+use crate::path::State;
+use crate::surface::{Latitude, Projector, Scene, field_at};
+
+/// A probe's share of the time scale. It leaves five digits in x'' either way.
+pub(crate) const PROBE: f64 = 1e-5;
+
+/// A rate settles the question alone if it gets g out of its round-off in this share of a step.
+const DECISIVE: f64 = 1e-4;
+
+/// A probe over this many ticks of the clock gets the change in a rate to a digit or two.
+const LEAST_TICKS: f64 = 32.0;
+
+/// A kinked g is looked at where its rate would take it this many round-offs beyond.
+const LOOK_AHEAD: f64 = 64.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Contact {
+    Presses,
+    Leaves,
+    /// So slowly that the round-off in f may first carry it beyond, by up to this much.
+    LeavesTangentially(f64),
+}
+
+/// The field a short way ahead.
+pub(crate) struct Probe<const N: usize> {
+    /// How far, with the sign of the run.
+    pub lead: f64,
+    pub t: f64,
+    pub x: [f64; N],
+    pub f: [f64; N],
+}
+
+/// The round-off that g inherits from a computation with numbers of the state's usual size, even
+/// where the state itself is small.
+pub(crate) fn inherited_noise<const N: usize>(
+    tolerance: &Tolerance<N>,
+    reading: &Reading<N>,
+    x: &[f64; N],
+) -> f64 {
+    let noise = 8.0 * f64::EPSILON * reading.spread(|i| tolerance.size(i, x[i]));
+    if noise.is_finite() { noise } else { 0.0 }
+}
+
+/// The size and the speed of the state, in units of the tolerance.
+#[inline]
+pub(crate) fn size_and_speed<const N: usize>(
+    tolerance: &Tolerance<N>,
+    state: &State<N>,
+) -> (f64, f64) {
+    let State { x, f, .. } = state;
+    (0..N).fold((0.0, 0.0), |(size, speed), i| {
+        let weight = 1.0 / tolerance.unit(i, x[i]);
+        (larger(size, tolerance.size(i, x[i]) * weight), larger(speed, f[i].abs() * weight))
+    })
+}
+
+/// The least change in time that the problem can see, or zero if it does not read t.
+#[inline]
+pub(crate) fn tick<P: Model<N>, const N: usize>(state: &State<N>) -> f64 {
+    if P::LAYOUT.forced || P::MOVING { state.clock.resolution() } else { 0.0 }
+}
+
+/// A straight step along `slope` of at most `lead`, kept on the near side of every wall.
+#[inline]
+pub(crate) fn probe<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    from: &State<N>,
+    slope: &[f64; N],
+    lead: f64,
+) -> Option<Probe<N>> {
+    let mut length = lead.abs();
+    for wall in scene.watched().map(|surface| &scene.walls[surface]) {
+        if !wall.touching && 2.0 * length * wall.rate > wall.gap {
+            length = 0.5 * wall.gap / wall.rate;
+        }
+    }
+    let lead = length.copysign(lead);
+    let (mut t, mut x) =
+        (from.clock.plus(lead).t, core::array::from_fn(|i| from.x[i] + lead * slope[i]));
+    let latitude = Latitude::of_evaluation(scene.tolerance, t, &x);
+    Projector::new(scene, &latitude).admit(&[], &mut t, &mut x).ok()?;
+    let f = field_at(scene, t, &x);
+    (all_finite(&f) && lead.is_normal()).then_some(Probe { lead, t, x, f })
+}
+
+/// Whether g really goes beyond, and does not turn back or stay at zero at a kink.
+pub(crate) fn goes_beyond<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    state: &State<N>,
+    surface: usize,
+    direction: f64,
+) -> bool {
+    if P::SURFACES[surface].shape != Shape::Kinked || P::SURFACES[surface].is_barrier() {
+        return true;
+    }
+    let (wall, reading) =
+        (&scene.walls[surface], scene.system.reading(surface, state.clock.t, &state.x));
+    let noise =
+        larger(wall.noise + wall.gap.abs(), inherited_noise(scene.tolerance, &reading, &state.x));
+    let lead = direction * LOOK_AHEAD * noise / wall.rate;
+    let ahead = core::array::from_fn(|i| state.x[i] + lead * state.f[i]);
+    wall.side.sign() * scene.system.level(surface, state.clock.t + lead, &ahead) > 4.0 * noise
+}
+
+/// `span` is the length of a step, with the sign of the run.
+#[inline]
+pub(crate) fn contact<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    state: &State<N>,
+    surface: usize,
+    span: f64,
+) -> Contact {
+    let wall = &scene.walls[surface];
+    let plain = P::SURFACES[surface].shape == Shape::Scheduled
+        || wall.rate.abs() * span.abs() * DECISIVE > wall.noise
+        // It is well beyond already, and going further.
+        || (wall.gap < -0.5 * wall.noise && wall.rate > 0.0);
+    match (plain, P::SURFACES[surface].is_two_sided() && wall.band > 0.0) {
+        (true, _) if wall.rate > 0.0 && goes_beyond(scene, state, surface, span.signum()) => {
+            Contact::Presses
+        }
+        (true, _) | (false, true) => Contact::Leaves,
+        (false, false) => tangent_contact(scene, state, surface, span),
+    }
+}
+
+/// Takes g as a parabola in time, and compares its vertex with the round-off.
+#[inline(never)]
+fn tangent_contact<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    state: &State<N>,
+    surface: usize,
+    span: f64,
+) -> Contact {
+    let (wall, direction) = (&scene.walls[surface], span.signum());
+    let verdict = |presses: bool| match presses && goes_beyond(scene, state, surface, direction) {
+        true => Contact::Presses,
+        false => Contact::Leaves,
+    };
+    let (size, speed) = size_and_speed(scene.tolerance, state);
+    let span =
+        if (size / speed).is_normal() { smaller(span.abs(), size / speed) } else { span.abs() };
+    // A slow approach needs a longer probe, to get anywhere in floating point.
+    let creeping = wall.rate * span > 2.0 * wall.noise;
+    let lead = larger(PROBE * span, if creeping { wall.noise / wall.rate } else { 0.0 });
+    let lead = direction * larger(lead, LEAST_TICKS * tick::<P, N>(state));
+    // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off.
+    let Some(probe) = probe(scene, state, &state.f, lead).and_then(|euler| {
+        probe(scene, state, &core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i])), lead)
+    }) else {
+        return verdict(wall.rate > 0.0);
+    };
+    let reading = scene.system.reading(surface, probe.t, &probe.x);
+    let change = wall.side.sign() * direction * reading.rate(&probe.f) - wall.rate;
+    let rate_noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]));
+    let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
+    if change < -rate_noise && wall.rate.abs() <= larger(rate_noise, -PROBE * change) {
+        Contact::LeavesTangentially(inherited_noise(scene.tolerance, &reading, &state.x))
+    } else if wall.rate > rate_noise {
+        // An approach that dies away, as to an equilibrium on the surface, is no crossing.
+        verdict(change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise)
+    } else {
+        verdict(change > rate_noise && (wall.rate >= -rate_noise || vertex <= wall.noise))
+    }
+}

@@ -1,0 +1,20 @@
+//! The parts of a run. Each owns its state, and knows nothing of the others.
+
+mod agenda;
+pub(super) mod contact;
+mod lander;
+mod regime;
+mod slide_end;
+mod stepper;
+mod surfaces;
+mod timetable;
+mod watchdog;
+
+pub(super) use agenda::{Agenda, Reason};
+pub(super) use lander::{Lander, Leg};
+pub(super) use regime::{Admission, Regime};
+pub(super) use slide_end::SlideEnd;
+pub(super) use stepper::{Rejection, Stepper};
+pub(super) use surfaces::Surfaces;
+pub(super) use timetable::Timetable;
+pub(super) use watchdog::Watchdog;

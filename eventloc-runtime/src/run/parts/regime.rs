@@ -1,0 +1,271 @@
+//! Which field is in force, and which surfaces bound it: the mode, the branches and the slides.
+
+use super::surfaces::Surfaces;
+use crate::model::{Array, Branches, Cells, Edge, Model, Role, System, Uses};
+use crate::number::larger;
+use crate::path::State;
+use crate::report::{Cause, Quantity};
+use crate::run::{Context, name};
+use crate::surface::{Scene, Side, Slider};
+
+/// Jumps that add up do so to round-off. This leaves room for a field that loses half its digits.
+const ADDITIVE: f64 = 1e-8;
+
+#[derive(Clone)]
+pub(crate) struct Regime<P: Model<N>, const N: usize> {
+    branches: Branches<P, N>,
+    pub surfaces: Surfaces<P, N>,
+    /// The first `sliding` count.
+    sliders: P::PerSlide<Slider<P, N>>,
+    sliding: usize,
+}
+
+/// Where a state that no step led to lies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Admission {
+    Inside,
+    /// Beyond some barrier by round-off.
+    Barely,
+    /// Beyond this barrier, where g has this value. One with a `goto` comes before the others.
+    Beyond(usize, f64),
+}
+
+impl<P: Model<N>, const N: usize> Regime<P, N> {
+    #[inline]
+    pub fn new() -> Self {
+        let branches = Branches::new();
+        Self {
+            branches,
+            surfaces: Surfaces::new(),
+            sliders: Array::filled(Slider { switch: 0, above: branches }),
+            sliding: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub fn scene<'a>(&'a self, context: &'a Context<P, N>) -> Scene<'a, P, N> {
+        Scene {
+            system: context.system(&self.branches),
+            tolerance: &context.tolerance,
+            walls: self.surfaces.walls(),
+            watched: self.surfaces.watched_set(),
+            region: self.surfaces.region(),
+            sliders: self.sliders(),
+        }
+    }
+
+    /// The surfaces to change, and the system to read them with.
+    #[inline(always)]
+    pub fn split<'a>(
+        &'a mut self,
+        context: &'a Context<P, N>,
+    ) -> (&'a mut Surfaces<P, N>, System<'a, P, N>) {
+        (&mut self.surfaces, context.system(&self.branches))
+    }
+
+    #[inline(always)]
+    pub fn branches(&self) -> &Branches<P, N> {
+        &self.branches
+    }
+
+    #[inline(always)]
+    pub fn sliders(&self) -> &[Slider<P, N>] {
+        &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]
+    }
+
+    /// It takes effect at the next [`admit`](Self::admit).
+    pub fn set_mode(&mut self, mode: usize) {
+        self.branches.set_mode(mode);
+    }
+
+    /// Goes back to what [`branches`](Self::branches) gave before.
+    pub fn restore(&mut self, branches: Branches<P, N>) {
+        self.branches = branches;
+    }
+
+    /// Works out the branches, the slides that go on, the surfaces in force and the sides of those,
+    /// for a state that no step led to. The switch `entered` has just been put in a new cell.
+    #[inline]
+    pub fn admit(
+        &mut self,
+        context: &Context<P, N>,
+        state: &State<N>,
+        entered: Option<usize>,
+    ) -> Result<Admission, Cause> {
+        let (t, x, tolerance, before) =
+            (state.clock.t, &state.x, &context.tolerance, self.branches);
+        if const { P::SWITCHED } {
+            self.choose_branches(context, state, entered);
+        } else {
+            self.branches.compute(context.problem);
+        }
+        let unchanged = P::CROWDED
+            && entered.is_none()
+            && before.coefficients() == self.branches.coefficients();
+        if !(unchanged && self.surfaces.region().is_some_and(|region| region.contains::<P>(t, x))) {
+            self.enlist();
+        }
+        let (mut admission, system) = (Admission::Inside, context.system(&self.branches));
+        for surface in self.surfaces.watched() {
+            let g = system.level(surface, t, x);
+            match P::SURFACES[surface].role {
+                Role::Section { .. } | Role::Barrier | Role::Switch { .. } if !g.is_finite() => {
+                    return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))));
+                }
+                Role::Section { .. } | Role::Kink => {
+                    self.surfaces.orient(system, tolerance, surface, state, g)
+                }
+                Role::Barrier if g <= 0.0 => {}
+                Role::Barrier => match admission {
+                    Admission::Beyond(first, _) if P::SURFACES[first].changes_mode() => {}
+                    Admission::Inside if self.surfaces.is_on(system, tolerance, surface, t, x) => {
+                        admission = Admission::Barely
+                    }
+                    _ if self.surfaces.is_on(system, tolerance, surface, t, x) => {}
+                    Admission::Beyond(..) if !P::SURFACES[surface].changes_mode() => {}
+                    _ => admission = Admission::Beyond(surface, g),
+                },
+                Role::Switch { .. } | Role::Clock { .. } => {}
+            }
+        }
+        Ok(admission)
+    }
+
+    /// On its surface, a switch keeps its cell if it slides, if nothing has moved it, or if the
+    /// user sees its crossings. Otherwise the expression decides, as for a flag that a reset sets.
+    fn choose_branches(
+        &mut self,
+        context: &Context<P, N>,
+        state: &State<N>,
+        entered: Option<usize>,
+    ) {
+        let (t, x, tolerance) = (state.clock.t, &state.x, &context.tolerance);
+        let Self { branches, surfaces, sliders, sliding } = self;
+        let slides = |switch: usize| {
+            sliders.as_ref()[..*sliding].iter().any(|slider| slider.switch == switch)
+        };
+        let keeps = |system: System<P, N>, switch: usize, cell: f64| {
+            let (layout, held) = (&P::LAYOUT.switches[switch], system.branches.cell(switch));
+            let surface = layout.surface(if cell > held { Edge::Upper } else { Edge::Lower });
+            let wall = &surfaces.walls()[surface];
+            let on = || surfaces.is_on(system, tolerance, surface, t, x);
+            let unmoved =
+                || wall.touching && -wall.side.sign() * system.level(surface, t, x) == wall.gap;
+            entered == Some(switch)
+                || (slides(switch) && on())
+                || (surfaces.is_in_force(surface)
+                    && (unmoved() || (layout.cells == Cells::Sides && on())))
+        };
+        branches.update(context.problem, t, x, keeps);
+        let (mut kept, mut next) = (0, *sliders);
+        for slider in &sliders.as_ref()[..*sliding] {
+            let (layout, system) = (&P::LAYOUT.switches[slider.switch], context.system(branches));
+            let cell = layout.cells.beyond(branches.cell(slider.switch), Edge::Upper);
+            if cell == slider.above.cell(slider.switch)
+                && surfaces.is_on(system, tolerance, layout.upper, t, x)
+            {
+                // The switches that read this one's branch follow it.
+                let mut above = branches.with_cell(slider.switch, cell);
+                above.update(context.problem, t, x, |moved, switch, _| {
+                    let upper = P::LAYOUT.switches[switch].upper;
+                    slides(switch) || moved.level(upper, t, x) == system.level(upper, t, x)
+                });
+                if branches.has(layout.upper) || above.has(layout.lower) {
+                    next.as_mut()[kept] = Slider { switch: slider.switch, above };
+                    kept += 1;
+                }
+            }
+        }
+        (*sliders, *sliding) = (next, kept);
+    }
+
+    /// During a slide, what either side needs is in force, but for the sliding switch itself.
+    #[inline]
+    fn enlist(&mut self) {
+        let (branches, sliders) =
+            (&self.branches, &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]);
+        self.surfaces.enlist(branches, |surface| {
+            let slid = |slider: &Slider<P, N>| {
+                matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if switch == slider.switch)
+            };
+            (branches.has(surface) || sliders.iter().any(|slider| slider.above.has(surface))) && !sliders.iter().any(slid)
+        });
+    }
+
+    /// Puts a switch in the next cell. It takes effect at the next [`admit`](Self::admit).
+    pub fn cross(&mut self, switch: usize, edge: Edge) {
+        let layout = &P::LAYOUT.switches[switch];
+        self.branches =
+            self.branches.with_cell(switch, layout.cells.beyond(self.branches.cell(switch), edge));
+        self.surfaces.retire(layout.lower);
+        self.surfaces.retire(layout.upper);
+    }
+
+    /// Starts to slide along this end of a switch's cell.
+    pub fn start_slide(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
+        let layout = &P::LAYOUT.switches[switch];
+        if self.sliding == self.sliders.as_ref().len() {
+            return Err(Cause::TooManySlides(name::<P, N>(layout.upper)));
+        }
+        if edge == Edge::Lower {
+            self.cross(switch, edge);
+        }
+        let above = self
+            .branches
+            .with_cell(switch, layout.cells.beyond(self.branches.cell(switch), Edge::Upper));
+        self.sliders.as_mut()[self.sliding] = Slider { switch, above };
+        self.sliding += 1;
+        Ok(())
+    }
+
+    /// Leaves a sliding switch to one side. Returns the surface that the run is then touching.
+    pub fn end_slide(&mut self, switch: usize, side: Side) -> usize {
+        let sliders = &mut self.sliders.as_mut()[..self.sliding];
+        if let Some(position) = sliders.iter().position(|slider| slider.switch == switch) {
+            sliders[position..].rotate_left(1);
+            self.sliding -= 1;
+        }
+        if side == Side::Above {
+            self.cross(switch, Edge::Upper);
+        }
+        P::LAYOUT.switches[switch].surface(if side == Side::Above {
+            Edge::Lower
+        } else {
+            Edge::Upper
+        })
+    }
+
+    /// Checks that the jump across each sliding surface is the same on both sides of each other one.
+    pub fn check_additive(&self, context: &Context<P, N>, state: &State<N>) -> Result<(), Cause> {
+        let (scene, sliders) = (self.scene(context), self.sliders());
+        let field = |above: &[usize], branches| {
+            scene.branch_field(above, branches, state.clock.t, &state.x)
+        };
+        let Some(below) = (sliders.len() > 1).then(|| field(&[], None)).flatten() else {
+            return Ok(());
+        };
+        let mut single = P::PerSlide::filled(below);
+        for (second, slider) in sliders.iter().enumerate() {
+            single.as_mut()[second] = field(&[second], None).unwrap_or(below);
+            for first in 0..second {
+                let mut both =
+                    sliders[first].above.with_cell(slider.switch, slider.above.cell(slider.switch));
+                both.compute(context.problem);
+                let (a, b) = (&single.as_ref()[first], &single.as_ref()[second]);
+                let Some(ab) =
+                    scene.branch_field(&[first, second], Some(&both), state.clock.t, &state.x)
+                else {
+                    continue;
+                };
+                let size = |i: usize| larger(below[i].abs(), larger(a[i].abs(), b[i].abs()));
+                if (0..N).any(|i| ((ab[i] - a[i]) - (b[i] - below[i])).abs() > ADDITIVE * size(i)) {
+                    return Err(Cause::NotAdditive(
+                        name::<P, N>(sliders[first].surface()),
+                        name::<P, N>(slider.surface()),
+                    ));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! The search for the end of a slide.
+
+use super::contact::tick;
+use crate::control::{Flight, Pull, SlideVerdict};
+use crate::model::{Array, Model};
+use crate::number::{LANES, larger};
+use crate::path::tables::GAUSS_NODES;
+use crate::path::{Path, State};
+use crate::surface::{Pulls, Scene, Side, sliding_field};
+
+/// A state that sticks has no error to limit its steps, so the pulls must: a step that is at most
+/// this much longer than one that resolved them cannot alias them.
+const MOST_GROWTH: f64 = 3.0;
+
+/// A smooth pull is a straight line over this share of the time scale, but for its round-off.
+const TINY_STEP: f64 = 1e-6;
+
+/// A step toward the end of a slide stops a thousandth short. The next covers ten times that.
+const LEFT_OVER: f64 = 0.01;
+
+/// A pull that is negative by this share of the other one is zero, as at a tangent start.
+const NEGLIGIBLE_PULL: f64 = 1e-12;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SlideEnd {
+    /// The time to which round-off in the state has proved to blur the end.
+    blur: f64,
+    /// A bound on what is left of the slide after the next step, if its end has been seen.
+    left: f64,
+    /// The switch that the step under way leaves at its end, and the side that it leaves to.
+    reached: Option<(usize, Side)>,
+}
+
+impl SlideEnd {
+    pub const UNSEEN: Self = Self { blur: 0.0, left: f64::INFINITY, reached: None };
+
+    /// A switch that the run cannot slide on at `state`, and the side that it leaves to.
+    pub fn at<P: Model<N>, const N: usize>(
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        direction: f64,
+    ) -> Option<(usize, Side)> {
+        let (_, pulls) = sliding_field(scene, state.clock.t, &state.x)?;
+        scene.sliders.iter().zip(pulls.as_ref()).find_map(|(slider, pulls)| {
+            let floor = -NEGLIGIBLE_PULL * (pulls.below.abs() + pulls.above.abs());
+            let side = [Side::Below, Side::Above]
+                .into_iter()
+                .find(|&side| direction * pulls.from(side) < floor)?;
+            Some((slider.switch, side))
+        })
+    }
+
+    /// Looks for the end along `path`, which starts at `from`. Steps are naturally `natural` long.
+    pub fn review<P: Model<N>, const N: usize>(
+        &mut self,
+        scene: &Scene<P, N>,
+        from: &State<N>,
+        path: &Path<N>,
+        flight: &Flight,
+        natural: f64,
+    ) -> SlideVerdict {
+        let mut samples = [P::PerSlide::filled(Pulls { below: 0.0, above: 0.0 }); LANES + 2];
+        for (sample, theta) in samples.iter_mut().zip([0.0, 1.0].into_iter().chain(GAUSS_NODES)) {
+            let (t, x) = path.at(theta);
+            match sliding_field(scene, t, &x) {
+                Some((_, pulls))
+                    if pulls.as_ref().iter().all(|pull| (pull.below + pull.above).is_finite()) =>
+                {
+                    *sample = pulls
+                }
+                _ => return SlideVerdict::Unresolved,
+            }
+        }
+        let (h, span) = (path.duration().abs(), larger(flight.duration(), natural));
+        let instant =
+            larger(16.0 * f64::EPSILON * span, larger(2.0 * tick::<P, N>(from), self.blur));
+        let mut verdict = SlideVerdict::GoesOn;
+        for (position, slider) in scene.sliders.iter().enumerate() {
+            for side in [Side::Below, Side::Above] {
+                let at = |sample: usize| {
+                    flight.direction() * samples[sample].as_ref()[position].from(side)
+                };
+                let pull = Pull {
+                    first: at(0),
+                    stages: core::array::from_fn(|lane| at(lane + 2)),
+                    last: at(1),
+                };
+                verdict = verdict.and(pull.review(
+                    (slider.switch, side),
+                    h,
+                    instant,
+                    scene.tolerance.relative,
+                ));
+            }
+        }
+        // Round-off in the pulls can hide the end from any step. Then the instant grows until it
+        // covers that. A clean end takes three or four such attempts.
+        let next = match verdict {
+            SlideVerdict::EndsWithin(cut) => {
+                self.left = LEFT_OVER * cut + 2.0 * instant;
+                cut
+            }
+            SlideVerdict::Unresolved => h,
+            SlideVerdict::GoesOn | SlideVerdict::Ends(..) => f64::INFINITY,
+        };
+        if next <= TINY_STEP * span {
+            self.blur = 2.0 * instant;
+        }
+        verdict
+    }
+
+    pub fn reach(&mut self, switch: usize, side: Side) {
+        self.reached = Some((switch, side));
+    }
+
+    /// Returns the end that was [reached](Self::reach), and forgets it.
+    pub fn take_reached(&mut self) -> Option<(usize, Side)> {
+        self.reached.take()
+    }
+
+    /// The bound on the step that follows an accepted one.
+    pub fn next_step(&mut self, flight: &Flight) -> f64 {
+        core::mem::replace(&mut self.left, f64::INFINITY).min(MOST_GROWTH * flight.longest_step())
+    }
+}

@@ -1,0 +1,103 @@
+//! Differences of a function of the field, taken only where the field may be evaluated.
+
+use crate::model::{Array, Model, System};
+use crate::number::larger;
+use crate::surface::{Latitude, Projector, Scene, Slider};
+
+/// The cube root of ε, at which a second-order difference has its least error, of about 1e-11.
+const RELATIVE_INCREMENT: f64 = 6e-6;
+
+/// In a wedge neither direction may be free. Each further try is this much shorter.
+const SHRINK: f64 = 1e-2;
+const TRIES: i32 = 3;
+
+/// Offsets in increments, and their weights: central, then to either side.
+const STENCILS: [[(f64, f64); 3]; 3] = [
+    [(1.0, 0.5), (-1.0, -0.5), (0.0, 0.0)],
+    [(2.0, -0.5), (1.0, 2.0), (0.0, -1.5)],
+    [(-2.0, 0.5), (-1.0, -2.0), (0.0, 1.5)],
+];
+
+/// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
+/// a `time_scale`, t follows the inputs as one more. The points must be admitted.
+#[inline(never)]
+pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
+    scene: &Scene<P, N>,
+    points: &[(f64, [f64; N])],
+    time_scale: Option<f64>,
+    function: impl Fn(&Scene<P, N>, f64, &[f64; N]) -> [f64; M],
+    mut out: impl FnMut(usize, usize, [f64; M]),
+) {
+    let (parameters, mut problem) = (P::LAYOUT.parameters.len(), None);
+    let sample = |scene: &Scene<P, N>, mut t: f64, mut x: [f64; N]| {
+        let fixed = Latitude::of_evaluation(scene.tolerance, t, &x).widened(0.0).at(t);
+        Projector::new(scene, &fixed)
+            .admit(&[], &mut t, &mut x)
+            .ok()
+            .map(|()| function(scene, t, &x))
+    };
+    for (index, &(t, x)) in points.iter().enumerate() {
+        for i in 0..N {
+            let at = |offset: f64| {
+                sample(
+                    scene,
+                    t,
+                    core::array::from_fn(|j| if j == i { x[j] + offset } else { x[j] }),
+                )
+            };
+            // Where a component passes through zero, its unit is no measure of its size.
+            let size = points
+                .iter()
+                .fold(scene.tolerance.size(i, x[i]), |size, point| larger(size, point.1[i].abs()));
+            out(i, index, difference(size, at));
+        }
+        for parameter in 0..parameters {
+            let (problem, value) = (
+                problem.get_or_insert_with(|| scene.system.problem.clone()),
+                scene.system.problem.eval_parameter(parameter),
+            );
+            let at = |offset: f64| {
+                *problem.eval_parameter_mut(parameter) = value + offset;
+                let mut branches = *scene.system.branches;
+                branches.compute(problem);
+                let mut sliders = P::PerSlide::filled(Slider { switch: 0, above: branches });
+                for (slot, slider) in sliders.as_mut().iter_mut().zip(scene.sliders) {
+                    *slot = *slider;
+                    slot.above.compute(problem);
+                }
+                let system = System { problem, branches: &branches, ..scene.system };
+                sample(
+                    &Scene { system, sliders: &sliders.as_ref()[..scene.sliders.len()], ..*scene },
+                    t,
+                    x,
+                )
+            };
+            out(N + parameter, index, difference(value.abs(), at));
+            *problem.eval_parameter_mut(parameter) = value;
+        }
+        if let Some(scale) = time_scale {
+            out(N + parameters, index, difference(scale, |offset| sample(scene, t + offset, x)));
+        }
+    }
+}
+
+/// The derivative of `at` at zero, where its argument is usually of this size. NaN if it has no room.
+fn difference<const M: usize>(size: f64, mut at: impl FnMut(f64) -> Option<[f64; M]>) -> [f64; M] {
+    let mut increment = RELATIVE_INCREMENT * if size.is_normal() { size } else { 1.0 };
+    for _ in 0..TRIES {
+        for stencil in STENCILS {
+            let sum = stencil.iter().filter(|(_, weight)| *weight != 0.0).try_fold(
+                [0.0; M],
+                |sum, (offset, weight)| {
+                    let values = at(offset * increment)?;
+                    Some(core::array::from_fn(|i| sum[i] + weight * values[i]))
+                },
+            );
+            if let Some(sum) = sum {
+                return sum.map(|sum| sum / increment);
+            }
+        }
+        increment *= SHRINK;
+    }
+    [f64::NAN; M]
+}

@@ -1,0 +1,115 @@
+//! The derivatives of the field by the state and the parameters, at the stages of a step.
+
+use super::differences::gradient;
+use crate::model::{Array, Branches, Model, Uses};
+use crate::number::{Dual, LANES, Row, Scalar};
+use crate::surface::{Latitude, Projector, Scene, combine, field_at};
+
+pub(super) struct Jacobians<P: Model<N>, const N: usize> {
+    /// For each component, block of inputs and input: the values at the stages.
+    entries: [P::PerEightInputs<[Row; LANES]>; N],
+}
+
+impl<P: Model<N>, const N: usize> Jacobians<P, N> {
+    #[inline(always)]
+    pub fn zero() -> Self {
+        Self { entries: [Array::filled([[0.0; LANES]; LANES]); N] }
+    }
+
+    /// ∂f_i/∂input at the stages.
+    #[inline(always)]
+    pub fn at(&self, i: usize, input: usize) -> &Row {
+        &self.entries[i].as_ref()[input / LANES][input % LANES]
+    }
+
+    /// Whether they come from differences, and so have some ten digits.
+    #[inline(always)]
+    pub fn are_differenced(scene: &Scene<P, N>) -> bool {
+        P::LAYOUT.opaque || (P::STRICT && scene.is_sliding())
+    }
+
+    /// Fills in the derivatives at these stages, each times its `factor`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn evaluate(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) {
+        if const { P::LAYOUT.opaque || (P::STRICT && P::SLIDES) } && Self::are_differenced(scene) {
+            return self.difference(scene, t, x, factors);
+        }
+        let problem = scene.system.problem;
+        for block in 0..P::PerEightInputs::<u8>::LENGTH {
+            let first = block * LANES;
+            let c = coefficients(problem, scene.system.branches, first);
+            for stage in 0..LANES {
+                let (t, mut point) = (Dual::constant(t[stage]), [Dual::constant(0.0); N]);
+                for i in 0..N {
+                    point[i] = Dual::variable(x[i][stage], i, first);
+                }
+                let f = if const { P::SLIDES } && scene.is_sliding() {
+                    sliding(scene, first, t, &point)
+                } else {
+                    problem.eval_field(c.as_ref(), &P::eval_forcing(c.as_ref(), t), t, &point)
+                };
+                for i in 0..N {
+                    for lane in 0..LANES.min(N + P::LAYOUT.parameters.len() - first) {
+                        self.entries[i].as_mut()[block][lane][stage] =
+                            factors[stage] * f[i].slope[lane];
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn difference(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) {
+        let points: [(f64, [f64; N]); LANES] = core::array::from_fn(|stage| {
+            let (mut t, mut x) = (t[stage], x.map(|row| row[stage]));
+            // If this fails, so does each sample.
+            _ = Projector::new(scene, &Latitude::of_evaluation(scene.tolerance, t, &x)).admit(
+                &[],
+                &mut t,
+                &mut x,
+            );
+            (t, x)
+        });
+        gradient(scene, &points, None, field_at, |input, stage, column| {
+            (0..N).for_each(|i| {
+                self.entries[i].as_mut()[input / LANES][input % LANES][stage] =
+                    factors[stage] * column[i]
+            });
+        });
+    }
+}
+
+/// With derivatives by the eight inputs from `first`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn coefficients<P: Model<N>, const N: usize>(
+    problem: &P,
+    branches: &Branches<P, N>,
+    first: usize,
+) -> P::PerCoefficient<Dual> {
+    problem.eval_coefficients(
+        &|index, value| Dual::variable(value, N + index, first),
+        branches.mode(),
+        branches.cells(),
+    )
+}
+
+/// Filippov's field, whose weights have derivatives too.
+#[inline(never)]
+fn sliding<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    first: usize,
+    t: Dual,
+    x: &[Dual; N],
+) -> [Dual; N] {
+    let problem = scene.system.problem;
+    let below = coefficients(problem, scene.system.branches, first);
+    let field = |above: Option<usize>| {
+        let c = above
+            .map_or(below, |position| coefficients(problem, &scene.sliders[position].above, first));
+        Some(problem.eval_field(c.as_ref(), &P::eval_forcing(c.as_ref(), t), t, x))
+    };
+    let slope =
+        |position: usize| P::eval_slope(scene.sliders[position].surface(), below.as_ref(), t, x);
+    combine::<Dual, P, N>(scene.sliders.len(), field, slope)
+        .map_or([Dual::constant(f64::NAN); N], |(f, _)| f)
+}

@@ -1,0 +1,116 @@
+//! Derivatives of a run by its *inputs*: the components of its start, and then its parameters.
+//!
+//! Between events they are those of the state at a fixed time, and follow the variational equations.
+//! At an event they are total derivatives, which include the shift of its time.
+
+mod differences;
+mod events;
+mod jacobians;
+mod variational;
+
+use crate::model::{Array, Model, Tolerance};
+use crate::number::{LANES, Row};
+use crate::report::Cause;
+pub(crate) use events::Arrival;
+
+/// The Jacobians of a step take 64 bytes of stack for each pair of a component and an input.
+pub(crate) const MOST_COMPONENTS: usize = 64;
+pub(crate) const MOST_INPUTS: usize = 128;
+
+/// The derivatives by eight inputs, one in each lane.
+struct Block<P: Model<N>, const N: usize> {
+    t: Row,
+    x: [Row; N],
+    /// These change only where a reset assigns a parameter.
+    parameters: P::PerParameter<Row>,
+    /// The usual size of each input.
+    scales: Row,
+    /// A bit for each input by which there is no derivative.
+    undefined: u8,
+}
+
+impl<P: Model<N>, const N: usize> Clone for Block<P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Model<N>, const N: usize> Copy for Block<P, N> {}
+
+#[derive(Clone, Copy)]
+enum Status<const N: usize> {
+    Flowing,
+    /// At the instant of an event, or of the start. With the last that has changed the motion here.
+    AtEvent(Option<events::Change<N>>),
+    /// With the cause, until that has been reported.
+    Lost(Option<Cause>),
+}
+
+#[derive(Clone)]
+pub struct Derivatives<P: Model<N>, const N: usize> {
+    blocks: P::PerEightInputs<Block<P, N>>,
+    status: Status<N>,
+    /// x'' at the end of the last step, and the length of the longest since the last event.
+    acceleration: ([f64; N], f64),
+}
+
+impl<P: Model<N>, const N: usize> Derivatives<P, N> {
+    const INPUTS: usize = N + P::LAYOUT.parameters.len();
+
+    /// Those of the start itself.
+    pub(crate) fn new(problem: &P, tolerance: &Tolerance<N>, x: &[f64; N]) -> Self {
+        let zero = [0.0; LANES];
+        let empty = Block {
+            t: zero,
+            x: [zero; N],
+            parameters: Array::filled(zero),
+            scales: [1.0; LANES],
+            undefined: 0,
+        };
+        let mut blocks: P::PerEightInputs<Block<P, N>> = Array::filled(empty);
+        for input in 0..Self::INPUTS {
+            let (block, lane) = (&mut blocks.as_mut()[input / LANES], input % LANES);
+            let (row, size) = match input.checked_sub(N) {
+                None => (&mut block.x[input], tolerance.size(input, x[input])),
+                Some(index) => {
+                    (&mut block.parameters.as_mut()[index], problem.eval_parameter(index).abs())
+                }
+            };
+            row[lane] = 1.0;
+            block.scales[lane] = if size.is_normal() { size } else { 1.0 };
+        }
+        Self { blocks, status: Status::AtEvent(None), acceleration: ([0.0; N], 0.0) }
+    }
+
+    /// Those of t and x by one input, or NaN if there are none.
+    pub(crate) fn column(&self, input: usize) -> (f64, [f64; N]) {
+        let (block, lane) = (&self.blocks.as_ref()[input / LANES], input % LANES);
+        if matches!(self.status, Status::Lost(_)) || block.undefined >> lane & 1 == 1 {
+            return (f64::NAN, [f64::NAN; N]);
+        }
+        (block.t[lane], block.x.map(|row| row[lane]))
+    }
+
+    pub(crate) fn is_at_event(&self) -> bool {
+        matches!(self.status, Status::AtEvent(_))
+    }
+
+    fn is_lost(&self) -> bool {
+        matches!(self.status, Status::Lost(_))
+    }
+
+    pub(crate) fn lose(&mut self, cause: Cause) {
+        if !self.is_lost() {
+            self.status = Status::Lost(Some(cause));
+        }
+    }
+
+    /// Fails once, after the derivatives were lost.
+    #[inline]
+    pub(crate) fn report_loss(&mut self) -> Result<(), Cause> {
+        match &mut self.status {
+            Status::Lost(cause) => cause.take().map_or(Ok(()), Err),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The error of a Gauss step. One more evaluation, at the Lobatto nodes, measures the defect of the
+//! path, polishes the end of the step, and gives the field there.
+
+use fearless_simd::Simd;
+
+use super::stages::Stages;
+use crate::model::{Model, Uses};
+use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
+use crate::path::tables::*;
+use crate::step::{Attempt, Candidate, Estimate, Failure};
+use crate::surface::{Obstacle, field_in_lanes, guard, screen};
+
+/// ∫P_8² on the step.
+const SQUARED_DEFECT: f64 = 1.0 / 17.0;
+
+/// The largest |∫P_8| on the step is 0.032. Half as much again covers the terms after it.
+const ERROR_PER_MOMENT: f64 = 0.05;
+
+/// Evaluates the field at the check nodes, and weighs the Legendre moments of the path's defect.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
+    attempt: &mut Attempt<P, N>,
+    stages: &mut Stages<S, N>,
+    converged: bool,
+) -> Result<Candidate<P, N>, Failure> {
+    stages.place(attempt, (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL), true);
+    let Stages { x, gains, convergence, .. } = stages;
+    let (simd, scene, from, h) = (x[0].simd(), &attempt.scene, attempt.from, attempt.h);
+    let (mut t, mut x1) = (attempt.times(simd, &CHECK_NODES), [0.0; N]);
+    // The guard's moves are for the field alone.
+    for i in 0..N {
+        x1[i] = x[i].lane(LANES - 1);
+    }
+    let blocked = |obstacle| Failure::Blocked { obstacle, nodes: &CHECK_NODES };
+    guard(scene, &mut t, x).map_err(blocked)?;
+    let f = field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, x);
+    attempt.stats.evaluations += LANES as u64;
+
+    let path = &mut *attempt.path;
+    let (mut moments, mut slopes, mut total) = (t.lift(0.0), t.lift(0.0), t.lift(0.0));
+    let [mut f1, mut omitted, mut units, mut weights, mut polish, mut twice_integrated] =
+        [[0.0; N]; 6];
+    for i in 0..N {
+        f1[i] = f[i].lane(LANES - 1);
+        units[i] = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
+        weights[i] = h.abs() / units[i];
+    }
+    unrolled!(i < N => {
+        let slope = Lanes::load(simd, &path.slope[i]);
+        slopes = slopes.larger(slope.abs().times(weights[i]));
+        total = total + x[i].abs();
+        if P::COMPONENTS[i].source.is_none() {
+            let shared = slope * Lanes::load(simd, &SHARED_MOMENTS);
+            let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - shared;
+            let defect = f[i].through(&CHECK_MOMENTS) + known;
+            // The integral of the defect is what one more iteration would add to the end.
+            let [mean, tilt, ..] = defect.row();
+            polish[i] = h * mean;
+            twice_integrated[i] = 0.5 * mean - tilt * (1.0 / 6.0);
+            let defect = defect.abs();
+            omitted[i] = defect.lane(LEADING_MOMENT);
+            moments = moments.larger(defect.times(weights[i]));
+            total = total + defect;
+        }
+    });
+    if !total.all_below(f64::INFINITY) {
+        return Err(Failure::NonFinite);
+    }
+    let mut leading = moments.lane(LEADING_MOMENT);
+    unrolled!(i < N => {
+        if let Some(j) = P::COMPONENTS[i].source {
+            polish[i] = h * gains[i] * h * twice_integrated[j];
+            // A position leaves out the integrals of its acceleration's last term and the next.
+            let terms = path.slope[j][LANES - 1].abs() + omitted[j];
+            omitted[i] = INTEGRAL_TAIL * (h * gains[i]).abs() * terms;
+            leading = larger(leading, omitted[i] * weights[i]);
+        }
+    });
+    // The moment of degree 8 vanishes where a component is even about the middle of the step. Then
+    // that of another component stands in for it, or that of degree 9, from the decay before it.
+    let (fifth, seventh) = (slopes.lane(5), slopes.lane(7));
+    let interior = ERROR_PER_MOMENT * larger(leading, smaller(0.1, seventh / fifth) * seventh);
+    for i in 0..N {
+        if P::COMPONENTS[i].watched {
+            let own = ERROR_PER_MOMENT * h.abs() * (omitted[i] + path.slope[i][LANES - 1].abs());
+            path.excess_error[i] = larger(0.0, smaller(own, interior * units[i]) - units[i]);
+        }
+    }
+    let hl = convergence.hl(P::LAYOUT.second_order);
+    let propagator = propagator(t.lift(hl));
+    // The defect's own size relative to the field is a second measure of the propagator's last
+    // coefficient, for when the iteration has converged too soon to tell.
+    let squared =
+        SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
+    let truncation = larger(leading * propagator.lane(LEADING_MOMENT), squared);
+    let error = larger((moments * propagator).largest(), truncation);
+    let suspects = screen(scene, path, t, x, &polish).ok_or(blocked(Obstacle::Region))?;
+    // Only the cheap test covers the way from the path to the polished end.
+    if suspects.is_empty() {
+        for i in 0..N {
+            x1[i] += polish[i];
+        }
+    }
+    let iterations = convergence.iterations;
+    let estimate = Estimate { error, truncation, interior, hl, iterations, converged };
+    Ok(Candidate { x: x1, f: f1, estimate, suspects })
+}
+
+/// How much of each moment of the defect reaches the end of the step, for z = hL and a field with
+/// Lipschitz constant L.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn propagator<S: Simd>(z: Lanes<S>) -> Lanes<S> {
+    /// These catch a kink, for which the first moment can vanish by chance.
+    const FLOORS: Row = [1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0];
+    let reach = z.powers(&MOMENT_DEGREES) * Lanes::load(z.simd(), &EXPONENTIAL_MOMENTS);
+    reach.larger(Lanes::load(z.simd(), &FLOORS))
+}

@@ -1,0 +1,147 @@
+//! The matrices μ/h − J of Newton's method, for the four complex eigenvalues μ side by side. A
+//! complex vector has its real parts in the first four lanes, and its imaginary parts in the rest.
+
+use fearless_simd::Simd;
+
+use super::tables::{EIGENVALUES, FROM_EIGENBASIS, TO_EIGENBASIS};
+use crate::number::{Lanes, Mask, Real, Row, larger};
+
+/// The diagonal stays the pivot unless an entry below it is this many times larger in square. That
+/// bounds the growth well enough for an iteration, and keeps a banded matrix banded.
+const PIVOT_THRESHOLD: f64 = 100.0;
+
+/// The four matrices differ only in the diagonal, and by little, so they share their pivots.
+pub(crate) struct Factors<'a, S: Simd, const N: usize> {
+    /// L below the diagonal, U above it, and the reciprocals of the pivots on it.
+    entries: &'a [[Lanes<S>; N]; N],
+    pivots: [usize; N],
+}
+
+/// A complex number, ready to multiply others.
+#[derive(Clone, Copy)]
+struct Factor<S: Simd> {
+    real: Lanes<S>,
+    imaginary: Lanes<S>,
+}
+
+impl<S: Simd> Factor<S> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn new(z: Lanes<S>) -> Self {
+        let (first, swapped) = (Mask::of(z.simd(), 0x0f), z.swapped());
+        Self { real: first.select(z, swapped), imaginary: first.select(-swapped, z) }
+    }
+
+    /// `self * z + term`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn mul_add(self, z: Lanes<S>, term: Lanes<S>) -> Lanes<S> {
+        self.real.mul_add(z, self.imaginary.mul_add(z.swapped(), term))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn times(self, z: Lanes<S>) -> Lanes<S> {
+        self.real.mul_add(z, self.imaginary * z.swapped())
+    }
+}
+
+/// |z|², in both halves.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn squared<S: Simd>(z: Lanes<S>) -> Lanes<S> {
+    z * z + (z * z).swapped()
+}
+
+/// The entry that holds this one of J.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn entry<S: Simd>(simd: S, jacobian: f64, h: f64) -> Lanes<S> {
+    Mask::of(simd, 0x0f).select(Lanes::splat(simd, -h * jacobian), Lanes::splat(simd, 0.0))
+}
+
+/// About the largest |hλ| of the eigenvalues λ of J, in any units of the state.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn spectral_radius<S: Simd, const N: usize>(entries: &[[Lanes<S>; N]; N]) -> f64 {
+    let mut most = 0.0;
+    for i in 0..N {
+        let mut sum = 0.0;
+        for j in 0..N {
+            sum += (entries[i][j].lane(0) * entries[j][i].lane(0)).abs();
+        }
+        most = larger(most, sum);
+    }
+    Real::sqrt(most)
+}
+
+impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
+    /// Factors μ − hJ, from an [`entry`] for each of J. `None` if one of the four is singular.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn new(a: &'a mut [[Lanes<S>; N]; N]) -> Option<Self> {
+        const CONJUGATE: Row = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
+        let (simd, mut pivots) = (a[0][0].simd(), [0; N]);
+        for i in 0..N {
+            a[i][i] = a[i][i] + Lanes::load(simd, &EIGENVALUES);
+        }
+        for k in 0..N {
+            pivots[k] = k;
+            let mut bar = squared(a[k][k]).times(PIVOT_THRESHOLD);
+            for row in k + 1..N {
+                if bar.below(squared(a[row][k])).bits().count_ones() >= 2 {
+                    (pivots[k], bar) = (row, bar.larger(squared(a[row][k])));
+                }
+            }
+            if pivots[k] != k {
+                a.swap(k, pivots[k]);
+            }
+            let reciprocal = a[k][k] * Lanes::load(simd, &CONJUGATE) / squared(a[k][k]);
+            if !reciprocal.abs().all_below(f64::INFINITY) {
+                return None;
+            }
+            a[k][k] = reciprocal;
+            let (done, rest) = a.split_at_mut(k + 1);
+            for row in rest {
+                if const { N > 4 } && row[k].is_zero().all() {
+                    continue;
+                }
+                row[k] = Factor::new(reciprocal).times(row[k]);
+                let multiplier = Factor::new(-row[k]);
+                for column in k + 1..N {
+                    row[column] = multiplier.mul_add(done[k][column], row[column]);
+                }
+            }
+        }
+        Some(Self { entries: a, pivots })
+    }
+
+    /// Replaces a complex vector z by (μ − hJ)⁻¹ z.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn solve(&self, z: &mut [Lanes<S>; N]) {
+        for k in 0..N {
+            if self.pivots[k] != k {
+                z.swap(k, self.pivots[k]);
+            }
+        }
+        for k in 0..N {
+            let known = Factor::new(-z[k]);
+            for row in k + 1..N {
+                z[row] = known.mul_add(self.entries[row][k], z[row]);
+            }
+        }
+        for k in (0..N).rev() {
+            z[k] = Factor::new(self.entries[k][k]).times(z[k]);
+            let known = Factor::new(-z[k]);
+            for row in 0..k {
+                z[row] = known.mul_add(self.entries[row][k], z[row]);
+            }
+        }
+    }
+
+    /// Replaces the residual hF − A⁻¹Z at the stages by Newton's correction to Z. The residual is
+    /// formed before the change of basis, whose condition number is some thousands.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn correct(&self, residual: &mut [Lanes<S>; N]) {
+        for i in 0..N {
+            residual[i] = residual[i].through(&TO_EIGENBASIS);
+        }
+        self.solve(residual);
+        for i in 0..N {
+            residual[i] = residual[i].through(&FROM_EIGENBASIS);
+        }
+    }
+}

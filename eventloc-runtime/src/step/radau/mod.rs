@@ -1,0 +1,204 @@
+//! A step in time for a stiff problem: Radau IIA of order 15, with its eight stages in lanes, by a
+//! simplified Newton iteration. It is L-stable.
+
+pub(crate) mod factors;
+pub(crate) mod tables;
+
+use fearless_simd::Simd;
+
+use super::{
+    Attempt, Candidate, Convergence, Estimate, Failure, Guess, state_jacobian, useful_terms,
+};
+use crate::model::Model;
+use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
+use crate::path::STEADY;
+use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
+use crate::surface::{Obstacle, field_in_lanes, guard, screen};
+use factors::{Factors, entry, spectral_radius, squared};
+use tables::*;
+
+/// The factors take 64 N² bytes of stack, which is then half of what a new thread has.
+pub(crate) const MOST_STIFF_COMPONENTS: usize = 128;
+
+/// A step that needs more than this is better halved.
+const MOST_ITERATIONS: u32 = 14;
+
+/// The share of the tolerance that is left to the iteration. It is small because the next step
+/// multiplies what is left by the stiffness, in the rates of g and in its predictor.
+const ITERATION_SHARE: f64 = 0.03;
+
+/// The stage nearest to the middle of the step, where the Jacobian is taken.
+const MIDDLE: usize = 3;
+
+pub(crate) struct Radau<'a, 'b, P: Model<N>, const N: usize>(pub &'a mut Attempt<'b, P, N>);
+
+impl<P: Model<N>, const N: usize> Task for Radau<'_, '_, P, N> {
+    type Output = Result<Candidate<P, N>, Failure>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let (attempt, zero) = (self.0, Lanes::splat(simd, 0.0));
+        let mut weights = [0.0; N];
+        for i in 0..N {
+            weights[i] = 1.0 / attempt.scene.tolerance.unit(i, attempt.from.x[i]);
+        }
+        let mut z = predict(simd, attempt, &weights);
+        let (t, x, mut f) = evaluate(attempt, &NODES, &z)?;
+
+        let mut entries = [[zero; N]; N];
+        let (mut point, mut field) = ([0.0; N], [0.0; N]);
+        for i in 0..N {
+            (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
+        }
+        for first in (0..N).step_by(LANES) {
+            let rows = state_jacobian(&attempt.scene, t.lane(MIDDLE), &point, &field, first);
+            for i in 0..N {
+                for j in first..N.min(first + LANES) {
+                    // The slope of a root at zero is no guide. Without it the iteration is explicit.
+                    let slope = rows[i][j - first];
+                    entries[i][j] =
+                        entry(simd, if slope.is_finite() { slope } else { 0.0 }, attempt.h);
+                }
+            }
+        }
+        let hl = spectral_radius(&entries);
+        let factors = Factors::new(&mut entries).ok_or(Failure::Singular)?;
+
+        let mut convergence = Convergence::START;
+        loop {
+            for i in 0..N {
+                f[i] = f[i].times(attempt.h) - z[i].through(&DERIVATIVE);
+            }
+            factors.correct(&mut f);
+            let (mut change, mut total) = (zero, zero);
+            for i in 0..N {
+                z[i] = z[i] + f[i];
+                if convergence.iterations == 0 {
+                    let size = larger(
+                        attempt.from.x[i].abs(),
+                        (attempt.from.x[i] + z[i].lane(LANES - 1)).abs(),
+                    );
+                    weights[i] = 1.0 / attempt.scene.tolerance.unit(i, size);
+                }
+                (change, total) = (change.larger(f[i].abs().times(weights[i])), total + z[i].abs());
+            }
+            attempt.stats.iterations += 1;
+            if !total.all_below(f64::INFINITY) {
+                return Err(if convergence.iterations == 0 {
+                    Failure::NonFinite
+                } else {
+                    Failure::Diverged
+                });
+            }
+            let change = change.largest();
+            if convergence.converges(change, ITERATION_SHARE) {
+                break;
+            }
+            let hopeless = convergence.is_stuck(2) || convergence.iterations == MOST_ITERATIONS;
+            // At the tightest tolerances the iteration stalls at the round-off of its residual.
+            if hopeless && change * attempt.scene.tolerance.relative <= 256.0 * f64::EPSILON {
+                break;
+            }
+            if hopeless || convergence.is_growing() {
+                return Err(Failure::Diverged);
+            }
+            (_, _, f) = evaluate(attempt, &NODES, &z)?;
+        }
+        check(attempt, &z, &factors, hl, convergence.iterations)
+    }
+}
+
+/// The times, the state and the field at some nodes.
+type Stages<S, const N: usize> = (Lanes<S>, [Lanes<S>; N], [Lanes<S>; N]);
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn evaluate<S: Simd, P: Model<N>, const N: usize>(
+    attempt: &mut Attempt<P, N>,
+    nodes: &'static [f64; LANES],
+    increments: &[Lanes<S>; N],
+) -> Result<Stages<S, N>, Failure> {
+    let (mut t, mut x) = (attempt.times(increments[0].simd(), nodes), *increments);
+    for i in 0..N {
+        x[i] = x[i] + t.lift(attempt.from.x[i]);
+    }
+    let scene = &attempt.scene;
+    guard(scene, &mut t, &mut x).map_err(|obstacle| Failure::Blocked { obstacle, nodes })?;
+    attempt.stats.evaluations += LANES as u64;
+    Ok((t, x, field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, &x)))
+}
+
+/// Z from the last path. The field at the start is no guide, since stiffness multiplies its error.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn predict<S: Simd, P: Model<N>, const N: usize>(
+    simd: S,
+    attempt: &Attempt<P, N>,
+    weights: &[f64; N],
+) -> [Lanes<S>; N] {
+    let (path, h, zero) = (&*attempt.path, attempt.h, Lanes::splat(simd, 0.0));
+    let (mut z, mut sizes) = ([zero; N], zero);
+    let taylor = match *attempt.guess {
+        Guess::Unknown | Guess::Acceleration => return z,
+        Guess::Retry => &TAYLOR_AT_START,
+        Guess::Continue => &TAYLOR_AT_END,
+    };
+    let scale = zero.lift(h / path.h).powers(&[0, 1, 2, 3, 4, 5, 6, 7]).times(h);
+    for i in 0..N {
+        z[i] = Lanes::product(simd, taylor, &path.slope[i]) * scale;
+        sizes = sizes.larger(z[i].abs().times(weights[i]));
+    }
+    let interpolating = *attempt.guess == Guess::Retry && h.abs() <= path.h.abs();
+    let terms = if interpolating { LANES } else { useful_terms(&sizes.row()) };
+    let kept = Mask::of(simd, u8::MAX >> (LANES - terms));
+    for i in 0..N {
+        z[i] = kept.select(z[i], zero).through(&INTEGRATED_POWERS);
+    }
+    z
+}
+
+/// Stores the path, and measures its error between the nodes from its defect d there. That is about
+/// h·d/|μ| in a slow component and d/|λ| in a stiff one, and one solve gives both. An estimate of
+/// the error at the end alone would let a stiff component's path, and so an event, be anything.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn check<S: Simd, P: Model<N>, const N: usize>(
+    attempt: &mut Attempt<P, N>,
+    z: &[Lanes<S>; N],
+    factors: &Factors<S, N>,
+    hl: f64,
+    iterations: u32,
+) -> Result<Candidate<P, N>, Failure> {
+    let (from, h, zero) = (attempt.from, attempt.h, z[0].lift(0.0));
+    let (mut increments, mut defects, mut x1, mut f1) = (*z, *z, [0.0; N], [0.0; N]);
+    let path = &mut *attempt.path;
+    (path.start, path.x0, path.h, path.pace) = (from.clock, from.x, h, STEADY);
+    for i in 0..N {
+        let coefficients = z[i].through(&COEFFICIENTS);
+        path.slope[i] = coefficients.times(1.0 / h).row();
+        (increments[i], defects[i]) =
+            (coefficients.through(&CHECK_INCREMENTS), coefficients.through(&CHECK_SLOPES));
+        (x1[i], f1[i]) =
+            (from.x[i] + increments[i].lane(LANES - 1), defects[i].lane(LANES - 1) / h);
+    }
+    *attempt.guess = Guess::Retry;
+    let (t, x, f) = evaluate(attempt, &CHECK_NODES, &increments)?;
+    for i in 0..N {
+        defects[i] = f[i].times(h) - defects[i];
+    }
+    factors.solve(&mut defects);
+    let (mut errors, mut total) = (zero, zero);
+    for i in 0..N {
+        let unit = attempt.scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
+        let error = squared(defects[i].times(1.0 / unit));
+        (errors, total) = (errors.larger(error), total + f[i].abs());
+    }
+    if !total.all_below(f64::INFINITY) {
+        return Err(Failure::NonFinite);
+    }
+    attempt.path.excess_error = [0.0; N];
+    let suspects = screen(&attempt.scene, attempt.path, t, &x, &[0.0; N]);
+    let suspects =
+        suspects.ok_or(Failure::Blocked { obstacle: Obstacle::Region, nodes: &CHECK_NODES })?;
+    let interior = Real::sqrt(errors.largest());
+    let estimate =
+        Estimate { error: 0.0, truncation: 0.0, interior, hl, iterations, converged: true };
+    Ok(Candidate { x: x1, f: f1, estimate, suspects })
+}

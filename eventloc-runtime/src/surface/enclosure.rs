@@ -1,0 +1,270 @@
+//! Enclosures of g over eight cells of a path at a time.
+//!
+//! A cell on which g is defined is clear if the enclosure of the excess is negative. If g is
+//! continuous too, it is also clear if the excess falls along it, or if its end value and the
+//! enclosure of its rate keep the excess negative.
+
+use fearless_simd::Simd;
+
+use super::{Scene, SurfaceSet, Watch};
+use crate::model::{Model, Shape, Uses};
+use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Tile};
+use crate::path::Path;
+use crate::path::legendre::integrals;
+use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, EIGHTHS, STEEPEST};
+
+/// The ratio of the path's error in slope to its error in value, which is that of P_8 to ∫P_8.
+const SLOPE_ERROR: f64 = 32.0;
+
+/// A cell whose end is within this many round-offs of the surface runs along it.
+const NEAR_SLACKS: f64 = 16.0;
+
+/// Eight cells of equal width.
+#[derive(Clone, Copy)]
+pub(super) struct Cells {
+    pub start: f64,
+    pub width: f64,
+    /// The excess at `start`.
+    pub first: f64,
+}
+
+/// One component of the path over the cells.
+#[derive(Clone, Copy)]
+struct Trace<S: Simd> {
+    end: Lanes<S>,
+    range: Interval<S>,
+    /// Of the derivative in θ.
+    slope: Interval<S>,
+}
+
+/// What the enclosures say of each cell. The masks have a bit for each.
+#[derive(Clone, Copy)]
+pub(super) struct Verdict {
+    /// Not shown to be clear.
+    pub open: u8,
+    /// Its end is beyond the surface.
+    pub crossed: u8,
+    /// Its end is closer to the surface than the path's own error.
+    pub near: u8,
+    /// g may jump or be undefined on it.
+    pub broken: u8,
+    /// The excess at its end.
+    pub ends: Row,
+    /// The highest excess of the path itself that would be no crossing.
+    pub ceilings: Row,
+}
+
+/// The one cheap test that the usual step passes: the enclosure of g alone, over the cells between
+/// the check nodes, where the path is `t` and `x`, and as far off it as `shift`. Returns the surfaces
+/// that it does not clear, or `None` if the path may leave the region.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    path: &Path<N>,
+    t: Lanes<S>,
+    x: &[Lanes<S>; N],
+    shift: &[f64; N],
+) -> Option<SurfaceSet<P, N>> {
+    let simd = t.simd();
+    let time = Interval::between(t.shifted(path.start.t), t);
+    let widths = Lanes::load(simd, &CHECK_WIDTHS);
+    let mut ranges = [time; N];
+    for i in 0..N {
+        if P::COMPONENTS[i].watched {
+            let left = x[i].shifted(path.x0[i]);
+            let bulge = (widths * widths).affine(
+                curvature(simd, path.h, &path.slope[i]) / 8.0,
+                path.excess_error[i] + shift[i].abs(),
+            );
+            ranges[i] = Interval::new(left.smaller(x[i]) - bulge, left.larger(x[i]) + bulge);
+            if let Some(region) = scene.region()
+                && !(region.spans(i, ranges[i].lo) && region.spans(i, ranges[i].hi))
+            {
+                return None;
+            }
+        }
+    }
+    let mut suspects = SurfaceSet::empty();
+    for surface in scene.watched() {
+        let wall = &scene.walls[surface];
+        if wall.watch != Watch::Full
+            || (P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled)
+        {
+            continue;
+        }
+        let excess =
+            P::eval_level(surface, scene.system.c(), time, &ranges).times(wall.side.sign());
+        if !(excess.continuous() & excess.hi.below(t.lift(0.0))).all() {
+            suspects.insert(surface);
+        }
+    }
+    Some(suspects)
+}
+
+/// [`screen`] for a path of any kind.
+pub(crate) struct Screening<'a, P: Model<N>, const N: usize>(
+    pub &'a Scene<'a, P, N>,
+    pub &'a Path<N>,
+);
+
+impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
+    type Output = Option<SurfaceSet<P, N>>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let Self(scene, path) = self;
+        let t = Lanes::product(simd, &CHECK_INCREMENTS, &path.pace).affine(path.h, path.start.t);
+        let mut x = [t; N];
+        for i in 0..N {
+            if P::COMPONENTS[i].watched {
+                x[i] = Lanes::product(simd, &CHECK_INCREMENTS, &path.slope[i])
+                    .affine(path.h, path.x0[i]);
+            }
+        }
+        if P::MOVING && scene.region().is_some_and(|region| !region.lasts(t)) {
+            return None;
+        }
+        screen(scene, path, t, &x, &[0.0; N])
+    }
+}
+
+/// A bound on a component's second derivative in θ.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
+    h.abs() * (Lanes::load(simd, slope).abs() * Lanes::load(simd, &STEEPEST)).sum()
+}
+
+pub(super) struct Examination<'a, P: Model<N>, const N: usize> {
+    pub scene: &'a Scene<'a, P, N>,
+    pub path: &'a Path<N>,
+    pub surface: usize,
+    /// Whether the path is a landing on this surface.
+    pub ends_on_it: bool,
+    pub cells: &'a Cells,
+}
+
+impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
+    type Output = Verdict;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, simd: S) -> Verdict {
+        let Self { scene, path, ends_on_it, cells, .. } = self;
+        let surface = if const { P::SINGLE } { 0 } else { self.surface };
+        let (c, wall, reads) =
+            (scene.system.c(), &scene.walls[surface], P::SURFACES[surface].reads);
+        let tables = (cells.width < 1.0 / LANES as f64).then(|| cells.tables());
+        let (ends, start) = tables.as_ref().map_or((&EIGHTHS, &[0.0; LANES]), |(a, b)| (a, b));
+        let grid = Grid { simd, h: path.h, width: cells.width, ends, start };
+        let time = grid.trace(path.start.t, &path.pace, 0.0);
+        let (mut ranges, mut points, mut slopes) =
+            ([time.range; N], [time.end; N], [time.slope; N]);
+        for &i in reads {
+            let i = usize::from(i);
+            let trace = grid.trace(path.x0[i], &path.slope[i], path.excess_error[i]);
+            (ranges[i], points[i], slopes[i]) = (trace.range, trace.end, trace.slope);
+        }
+        let over = P::eval_slope(surface, c, time.range, &ranges);
+        let at_end = P::eval_slope(surface, c, time.end, &points);
+
+        let zero = time.end.lift(0.0);
+        let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
+        let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
+        let mut margin = zero;
+        for &i in reads {
+            let i = usize::from(i);
+            // Where the gradient is NaN, as at the tip of a cone, it says nothing either way.
+            let steepness = at_end.dx[i].abs().max(zero);
+            rate = rate + over.dx[i] * slopes[i];
+            let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
+            round_off = steepness.mul_add(size, round_off);
+            if path.excess_error[i] > 0.0 {
+                margin = steepness.mul_add(zero.lift(path.excess_error[i]), margin);
+            }
+        }
+        // Evaluating the path loses a few digits of its extent. A singular gradient excuses nothing.
+        let usable = round_off.below(zero.lift(f64::INFINITY));
+        let resting = if wall.touching { wall.noise } else { 0.0 };
+        let slack = usable.select(round_off, zero).affine(4.0 * f64::EPSILON, resting);
+        let (range, rate) = (over.g.times(wall.side.sign()), rate.times(wall.side.sign()));
+        let mut end = at_end.g.times(wall.side.sign());
+        if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {
+            // The landing's quadrature error is no crossing: the end is projected afterward.
+            end = Mask::of(simd, 1 << (LANES - 1)).select(zero, end);
+        }
+
+        // The slack is that of the cell's end. It says nothing of a peak far above that end, and
+        // near a pole, where it is as large as g, nothing at all.
+        let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(slack, zero);
+        let falling = rate.hi.at_most(zero);
+        let rising = zero.at_most(rate.lo) & end.at_most(slack);
+        let peak = (end + margin - zero.smaller(rate.lo).times(cells.width)).at_most(ceiling);
+        let smooth =
+            range.hi.at_most(ceiling) | (rate.lo.at_most(rate.hi) & (falling | rising | peak));
+        // A g that reaches zero just as it jumps has an event, so a jump needs a margin.
+        let clear = (range.continuous() & smooth) | (range.defined() & range.hi.below(-slack));
+        let crossed = slack.below(end);
+        Verdict {
+            open: (!clear).bits(),
+            crossed: crossed.bits(),
+            near: (slack.below(end + margin) & !crossed).bits(),
+            broken: (!range.continuous()).bits(),
+            ends: end.row(),
+            ceilings: (ceiling - margin).row(),
+        }
+    }
+}
+
+impl Cells {
+    /// The integrals of the basis up to the end of each cell, and up to the start of the first.
+    fn tables(&self) -> (Tile, Row) {
+        let mut ends = Tile([[0.0; LANES]; LANES]);
+        for cell in 0..LANES {
+            let basis = integrals(self.start + (cell + 1) as f64 * self.width);
+            for (column, value) in ends.0.iter_mut().zip(basis) {
+                column[cell] = value;
+            }
+        }
+        (ends, integrals(self.start))
+    }
+}
+
+/// A bound on how far a component moves along the path.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn extent<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
+    h.abs() * Lanes::load(simd, slope).abs().sum()
+}
+
+struct Grid<'a, S> {
+    simd: S,
+    h: f64,
+    width: f64,
+    ends: &'a Tile,
+    start: &'a Row,
+}
+
+impl<S: Simd> Grid<'_, S> {
+    /// Over a cell of width w, a function with |x''| ≤ M keeps within M w²/8 of its chord, and its
+    /// slope within M w/2 of the chord's. Where that slope has one sign, the ends are the extremes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn trace(&self, origin: f64, slope: &Row, error: f64) -> Trace<S> {
+        let Self { simd, h, width, .. } = *self;
+        let coefficients = Lanes::load(simd, slope);
+        let right = Lanes::product(simd, self.ends, slope).times(h);
+        let left = right.shifted(h * (coefficients * Lanes::load(simd, self.start)).sum());
+        let curvature = curvature(simd, h, slope);
+        let chord = (right - left).times(1.0 / width);
+        let spread = right.abs().affine(4.0 * f64::EPSILON / width, curvature * width / 2.0);
+        let monotone = spread.below(chord.abs());
+        let bulge =
+            monotone.select(right.lift(error), right.lift(curvature * width * width / 8.0 + error));
+        let origin = right.lift(origin);
+        Trace {
+            end: right + origin,
+            range: Interval::new(
+                left.smaller(right) - bulge + origin,
+                left.larger(right) + bulge + origin,
+            ),
+            slope: Interval::around(chord, spread + right.lift(SLOPE_ERROR * error)),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The field in force: the model's own, or during a slide Filippov's combination.
+
+use fearless_simd::Simd;
+
+use super::{Latitude, Projector, Scene, sliding_field};
+use crate::model::{Model, Uses};
+use crate::number::{InstructionSet, LANES, Lanes, Row, Task};
+
+/// The field at a point on the near side of every barrier. If the point is beyond a switch by
+/// round-off, the field is taken beside it, where its branch holds.
+#[inline]
+pub(crate) fn field_at<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    mut t: f64,
+    x: &[f64; N],
+) -> [f64; N] {
+    if const { P::SLIDES } && scene.is_sliding() {
+        return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
+    }
+    if const { P::STRICT } {
+        let (mut x, latitude) = (*x, Latitude::of_evaluation(scene.tolerance, t, x));
+        let admitted = Projector::new(scene, &latitude).admit(&[], &mut t, &mut x).is_ok();
+        return if admitted { scene.system.field(t, &x) } else { [f64::NAN; N] };
+    }
+    scene.system.field(t, x)
+}
+
+/// The field at stages that have passed the guard.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn field_in_lanes<S: Simd, P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    forcing: &P::Forcing<Lanes<S>>,
+    t: Lanes<S>,
+    x: &[Lanes<S>; N],
+) -> [Lanes<S>; N] {
+    let task = Evaluation { scene, forcing, t, x };
+    if const { P::LAYOUT.large } {
+        InstructionSet::outlined(t.simd(), task)
+    } else {
+        task.run(t.simd())
+    }
+}
+
+struct Evaluation<'a, S: Simd, P: Model<N>, const N: usize> {
+    scene: &'a Scene<'a, P, N>,
+    forcing: &'a P::Forcing<Lanes<S>>,
+    t: Lanes<S>,
+    x: &'a [Lanes<S>; N],
+}
+
+impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
+    type Output = [Lanes<S>; N];
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<Same: Simd>(self, _: Same) -> Self::Output {
+        let Self { scene, forcing, t, x } = self;
+        if const { P::SLIDES } && scene.is_sliding() {
+            let mut rows = [[0.0; LANES]; N];
+            for i in 0..N {
+                rows[i] = x[i].row();
+            }
+            slide_stages(scene, &t.row(), &mut rows);
+            let mut f = *x;
+            for i in 0..N {
+                f[i] = Lanes::load(t.simd(), &rows[i]);
+            }
+            return f;
+        }
+        scene.system.problem.eval_field(scene.system.c(), forcing, t, x)
+    }
+}
+
+/// Replaces each stage by the sliding field there.
+#[inline(never)]
+fn slide_stages<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
+    for lane in 0..LANES {
+        let f = field_at(scene, t[lane], &core::array::from_fn(|i| x[i][lane]));
+        for i in 0..N {
+            x[i][lane] = f[i];
+        }
+    }
+}

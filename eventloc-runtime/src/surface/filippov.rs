@@ -1,0 +1,188 @@
+//! Filippov's motion along one or several switching surfaces.
+//!
+//! With F the field below all of them and Δ_j its jump across the j-th, the motion is F + Σ λ_j Δ_j,
+//! where the weights λ make it tangent to each surface. It goes on while they lie between 0 and 1.
+
+use super::{Boundary, Demand, Latitude, Projector, Scene, Side};
+use crate::model::{Array, Branches, Edge, Model, Slope, System, Uses};
+use crate::number::Scalar;
+
+/// A pivot this far below its own entry belongs to a surface that the others already hold.
+const DEPENDENT: f64 = 1e-9;
+
+/// An early iterate is far from the surface, in units of the tolerance. Its projection only decides
+/// where the field is sampled, so it may be long.
+const ITERATE_LATITUDE: f64 = 1e12;
+
+/// A switch that the run slides on: at the upper end of its cell.
+pub(crate) struct Slider<P: Model<N>, const N: usize> {
+    pub switch: usize,
+    /// With the switch in the cell above.
+    pub above: Branches<P, N>,
+}
+
+impl<P: Model<N>, const N: usize> Clone for Slider<P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Model<N>, const N: usize> Copy for Slider<P, N> {}
+
+impl<P: Model<N>, const N: usize> Slider<P, N> {
+    pub fn surface(&self) -> usize {
+        P::LAYOUT.switches[self.switch].upper
+    }
+}
+
+/// How fast the field on each side carries the state toward a surface, while it slides on the
+/// others. Time goes forward.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pulls<C = f64> {
+    pub below: C,
+    pub above: C,
+}
+
+impl<C: Copy> Pulls<C> {
+    pub fn from(&self, side: Side) -> C {
+        if side == Side::Below { self.below } else { self.above }
+    }
+}
+
+/// The sliding field at `x`. If a branch could tell, each is evaluated on its own side, within
+/// round-off of the nearest point of the surfaces.
+pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    mut t: f64,
+    x: &[f64; N],
+) -> Option<([f64; N], P::PerSlide<Pulls>)> {
+    let (mut x, latitude) = (*x, Latitude::of_evaluation(scene.tolerance, t, x));
+    let mut surfaces = P::PerSlide::filled(0);
+    let surfaces = &mut surfaces.as_mut()[..scene.sliders.len()];
+    surfaces.iter_mut().zip(scene.sliders).for_each(|(slot, slider)| *slot = slider.surface());
+    if const { P::STRICT } {
+        let wide = latitude.widened(ITERATE_LATITUDE).at(t);
+        Projector::new(scene, &wide).snap_jointly(surfaces, &mut t, &mut x);
+    }
+    let field = |above: Option<usize>| scene.branch_field(above.as_slice(), None, t, &x);
+    let slope = |index: usize| scene.system.reading(surfaces[index], t, &x).slope;
+    combine::<f64, P, N>(surfaces.len(), field, slope)
+}
+
+impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
+    /// The field in the cells above the sliders at the positions `above`, and below the rest. If
+    /// there are several such, `branches` are theirs.
+    pub fn branch_field(
+        &self,
+        above: &[usize],
+        branches: Option<&Branches<P, N>>,
+        mut t: f64,
+        x: &[f64; N],
+    ) -> Option<[f64; N]> {
+        let mut x = *x;
+        if const { P::STRICT } {
+            let (mut demands, mut count) = (P::PerSlide::filled(Demand::near_side(0)), 0);
+            for (position, slider) in self.sliders.iter().enumerate() {
+                let switch = &P::LAYOUT.switches[slider.switch];
+                let (side, edge) = match above.contains(&position) {
+                    true => (Side::Above, Edge::Lower),
+                    false => (Side::Below, Edge::Upper),
+                };
+                let boundary = if switch.cells.includes(1.0, edge) {
+                    Boundary::Closed
+                } else {
+                    Boundary::Open
+                };
+                demands.as_mut()[count] = Demand { surface: switch.upper, side, boundary };
+                count += usize::from(switch.strict);
+            }
+            let latitude = Latitude::of_evaluation(self.tolerance, t, &x);
+            Projector::new(self, &latitude)
+                .admit(&demands.as_ref()[..count], &mut t, &mut x)
+                .ok()?;
+        }
+        let own = above.first().map_or(self.system.branches, |&first| &self.sliders[first].above);
+        Some(System { branches: branches.unwrap_or(own), ..self.system }.field(t, &x))
+    }
+}
+
+/// The motion along `count` surfaces. `field` gives the one above the surface of that position, or
+/// below them all.
+pub(crate) fn combine<C: Scalar, P: Model<N>, const N: usize>(
+    count: usize,
+    field: impl Fn(Option<usize>) -> Option<[C; N]>,
+    slope: impl Fn(usize) -> Slope<C, N>,
+) -> Option<([C; N], P::PerSlide<Pulls<C>>)> {
+    let (zero, one) = (C::constant(0.0), C::constant(1.0));
+    let below = field(None)?;
+    let mut jumps = P::PerSlide::filled(below);
+    let jumps = &mut jumps.as_mut()[..count];
+    for (position, jump) in jumps.iter_mut().enumerate() {
+        let above = field(Some(position))?;
+        *jump = core::array::from_fn(|i| above[i] - below[i]);
+    }
+    // The rates of the surfaces are `rates + matrix · λ`.
+    let (mut rates, mut matrix) =
+        (P::PerSlide::filled(zero), P::PerSlide::filled(P::PerSlide::filled(zero)));
+    let (rates, matrix) = (&mut rates.as_mut()[..count], &mut matrix.as_mut()[..count]);
+    for row in 0..count {
+        let slope = slope(row);
+        let along = |start: C, f: &[C; N]| (0..N).fold(start, |sum, i| sum + slope.dx[i] * f[i]);
+        rates[row] = along(slope.dt, &below);
+        (0..count).for_each(|column| matrix[row].as_mut()[column] = along(zero, &jumps[column]));
+    }
+    let solved = exchange::<C, P, N>(matrix, rates);
+
+    let mut pulls = P::PerSlide::filled(Pulls { below: zero, above: zero });
+    let (mut f, mut sizes) = (below, below.map(|value| value.value().abs()));
+    for position in 0..count {
+        let (value, diagonal) = (rates[position], matrix[position].as_ref()[position]);
+        pulls.as_mut()[position] = match solved >> position & 1 {
+            1 => Pulls { below: -value / diagonal, above: (value - one) / diagonal },
+            _ => Pulls { below: value, above: -value },
+        };
+        for i in 0..if solved >> position & 1 == 1 { N } else { 0 } {
+            let term = value * jumps[position][i];
+            (f[i], sizes[i]) = (f[i] + term, sizes[i] + term.value().abs());
+        }
+    }
+    // What cancellation leaves is zero, so that a body that sticks does not creep.
+    for i in 0..N {
+        if f[i].value().abs() <= 4.0 * f64::EPSILON * sizes[i] {
+            f[i] = f[i] - C::constant(f[i].value());
+        }
+    }
+    Some((f, pulls))
+}
+
+/// Gauss and Jordan's exchanges, which turn `rates + matrix · λ` into λ as a function of the rates.
+/// Returns a bit for each weight that was solved for. The others are zero.
+fn exchange<C: Scalar, P: Model<N>, const N: usize>(
+    matrix: &mut [P::PerSlide<C>],
+    rates: &mut [C],
+) -> u64 {
+    let (count, mut solved) = (rates.len(), 0);
+    let mut sizes = P::PerSlide::filled(0.0);
+    (0..count).for_each(|k| sizes.as_mut()[k] = matrix[k].as_ref()[k].value().abs());
+    for k in 0..count {
+        let mut pivot_row = matrix[k];
+        let pivot_row = &mut pivot_row.as_mut()[..count];
+        let pivot = pivot_row[k];
+        if pivot.value().abs() <= DEPENDENT * sizes.as_ref()[k] {
+            continue;
+        }
+        solved |= 1 << k;
+        pivot_row[k] = C::constant(-1.0);
+        pivot_row.iter_mut().for_each(|entry| *entry = -*entry / pivot);
+        rates[k] = -rates[k] / pivot;
+        for row in (0..count).filter(|&row| row != k) {
+            let entries = matrix[row].as_mut();
+            let factor = core::mem::replace(&mut entries[k], C::constant(0.0));
+            (0..count)
+                .for_each(|column| entries[column] = entries[column] + factor * pivot_row[column]);
+            rates[row] = rates[row] + factor * rates[k];
+        }
+        matrix[k].as_mut()[..count].copy_from_slice(pivot_row);
+    }
+    solved
+}

@@ -1,0 +1,113 @@
+//! The check of every event function at the stages, before a field is evaluated there.
+
+use fearless_simd::Simd;
+
+use super::{Boundary, Latitude, Projector, Scene, Watch};
+use crate::model::{Model, Shape, Uses};
+use crate::number::{LANES, Lanes, Real, Row};
+
+/// Why the field cannot be evaluated at the stages.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Obstacle {
+    /// Some stage lies beyond this surface. `excess` is at the stages.
+    Surface { surface: usize, excess: Row },
+    /// Some stage lies outside the region in which the other surfaces are known to be far.
+    Region,
+}
+
+/// Passes if every stage is on the near side of every wall. Stages that are beyond a wall that the
+/// run is touching, by no more than round-off, are moved back.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut Lanes<S>,
+    x: &mut [Lanes<S>; N],
+) -> Result<(), Obstacle> {
+    let (mut blocked, mut undecided) = (None, None);
+    for surface in scene.watched() {
+        let wall = &scene.walls[surface];
+        let solid = P::SURFACES[surface].is_barrier() || wall.boundary != Boundary::None;
+        let scheduled = P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled;
+        // Where the field exists on both sides, the check only saves a wasted step.
+        if !solid && (wall.touching || scheduled || wall.watch != Watch::Full) {
+            continue;
+        }
+        let (g, doubt) = P::eval_guard(surface, scene.system.c(), *t, x);
+        let excess = if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
+        let highest = excess + doubt;
+        if highest.all_below(0.0) || (wall.boundary == Boundary::Closed && highest.all_at_most(0.0))
+        {
+            continue;
+        }
+        // A step to a scheduled surface ends on it, but for the rounding of its time.
+        let allowed = match wall.touching {
+            _ if scheduled => 4.0 * (wall.noise + f64::EPSILON * wall.gap),
+            true => wall.noise,
+            false => 0.0,
+        };
+        let obstacle = Obstacle::Surface { surface, excess: excess.row() };
+        if excess.all_at_most(allowed) {
+            undecided = if solid { Some(obstacle) } else { undecided };
+        } else if const { P::SINGLE } {
+            return Err(obstacle);
+        } else {
+            let order = arrival_order(wall.gap, &excess.row(), allowed);
+            if blocked.is_none_or(|(first, _)| order < first) {
+                blocked = Some((order, obstacle));
+            }
+        }
+    }
+    if let Some((_, obstacle)) = blocked {
+        return Err(obstacle);
+    }
+    if let Some(region) = scene.region() {
+        let mut inside = !P::MOVING || region.lasts(*t);
+        for i in 0..N {
+            inside &= !P::COMPONENTS[i].watched || region.spans(i, x[i]);
+        }
+        if !inside {
+            return Err(Obstacle::Region);
+        }
+    }
+    // Exact checks decide what the lanes cannot.
+    if let Some(obstacle) = undecided {
+        let (mut times, mut rows) = (t.row(), [[0.0; LANES]; N]);
+        for i in 0..N {
+            rows[i] = x[i].row();
+        }
+        if !settle_stages(scene, &mut times, &mut rows) {
+            return Err(obstacle);
+        }
+        *t = Lanes::load(t.simd(), &times);
+        for i in 0..N {
+            x[i] = Lanes::load(t.simd(), &rows[i]);
+        }
+    }
+    Ok(())
+}
+
+/// The first stage that is beyond, plus the share of the way to it at which the surface lies.
+#[inline(never)]
+fn arrival_order(gap: f64, excess: &Row, allowed: f64) -> f64 {
+    let lane = excess.iter().take_while(|&&excess| excess <= allowed).count().min(LANES - 1);
+    let before = if lane == 0 { -gap } else { excess[lane - 1] };
+    lane as f64 + (before / (before - excess[lane])).clamp(0.0, 1.0).max(0.0)
+}
+
+#[cold]
+#[inline(never)]
+fn settle_stages<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut Row,
+    x: &mut [Row; N],
+) -> bool {
+    (0..LANES).all(|lane| {
+        let mut point = core::array::from_fn(|i| x[i][lane]);
+        let latitude = Latitude::of_evaluation(scene.tolerance, t[lane], &point);
+        let settled = Projector::new(scene, &latitude).admit(&[], &mut t[lane], &mut point).is_ok();
+        for i in 0..N {
+            x[i][lane] = point[i];
+        }
+        settled
+    })
+}

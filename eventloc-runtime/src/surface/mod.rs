@@ -1,0 +1,62 @@
+//! The geometry of surfaces: which side a point is on, how to move it there, and whether a path
+//! crosses one.
+
+mod enclosure;
+mod field;
+mod filippov;
+mod guard;
+mod project;
+mod region;
+mod search;
+mod set;
+mod wall;
+
+use crate::model::{Model, System, Tolerance, Uses};
+pub(crate) use enclosure::{Screening, screen};
+pub(crate) use field::{field_at, field_in_lanes};
+pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
+pub(crate) use guard::{Obstacle, guard};
+pub(crate) use project::{Corner, Demand, Latitude, Projector};
+pub(crate) use region::Region;
+pub(crate) use search::{Finding, is_broken, search};
+pub(crate) use set::{SurfaceSet, Watched};
+pub(crate) use wall::{Boundary, Side, Wall, Watch};
+
+/// What a step needs to know of the run.
+pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {
+    pub system: System<'a, P, N>,
+    pub tolerance: &'a Tolerance<N>,
+    /// One for each surface. Only those of `watched` are up to date.
+    pub walls: &'a [Wall],
+    /// The surfaces that are in force and not known to be far.
+    pub watched: &'a SurfaceSet<P, N>,
+    /// Where the surfaces that are not watched are known to be far.
+    pub region: Option<&'a Region<N>>,
+    pub sliders: &'a [Slider<P, N>],
+}
+
+impl<P: Model<N>, const N: usize> Clone for Scene<'_, P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Model<N>, const N: usize> Copy for Scene<'_, P, N> {}
+
+impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
+    /// Constant for most problems, which lets the compiler see each surface's code and role.
+    #[inline(always)]
+    pub fn watched(&self) -> Watched<P, N> {
+        Watched::new(*self.watched)
+    }
+
+    #[inline(always)]
+    pub fn region(&self) -> Option<&'a Region<N>> {
+        if const { P::CROWDED } { self.region } else { None }
+    }
+
+    #[inline(always)]
+    pub fn is_sliding(&self) -> bool {
+        P::SLIDES && !self.sliders.is_empty()
+    }
+}

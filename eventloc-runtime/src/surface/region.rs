@@ -1,0 +1,97 @@
+//! A box around the state, in which most of a crowded problem's surfaces are known to be far. While
+//! the run stays inside, those surfaces cost nothing.
+
+use fearless_simd::Simd;
+
+use super::{Side, SurfaceSet, Wall};
+use crate::model::{Model, System, Uses};
+use crate::number::{Interval, LANES, Lanes, Real, Row, Task, bits};
+
+/// The sizes that are tried, in lanes, as multiples of the next step's reach.
+const SIZES: Row = [1.0, 2.0, 4.0, 8.0, 16.0, 64.0, 256.0, 4096.0];
+
+/// A larger box lasts longer, and is worth this share of the surfaces, or a few if that is more.
+const SHARE_WOKEN: usize = 64;
+const FEW_WOKEN: usize = 2;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Region<const N: usize> {
+    t: f64,
+    x: [f64; N],
+    duration: f64,
+    radii: [f64; N],
+}
+
+impl<const N: usize> Region<N> {
+    pub fn new(t: f64, x: [f64; N], duration: f64, radii: [f64; N]) -> Self {
+        Self { t, x, duration, radii }
+    }
+
+    /// Grows the box as far as pays, and returns those of `surfaces` that may be in it.
+    pub fn select<P: Model<N>>(
+        &mut self,
+        system: System<P, N>,
+        walls: &[Wall],
+        surfaces: SurfaceSet<P, N>,
+    ) -> SurfaceSet<P, N> {
+        let mut near = [SurfaceSet::empty(); LANES];
+        for surface in surfaces.iter() {
+            let far = system.instructions.run(Distance {
+                region: self,
+                system,
+                surface,
+                side: walls[surface].side,
+            });
+            bits((!far).into()).for_each(|lane| near[lane].insert(surface));
+        }
+        let most = near[0].len() * 3 / 2 + FEW_WOKEN.max(surfaces.len() / SHARE_WOKEN);
+        let lane = near.iter().take_while(|set| set.len() <= most).count() - 1;
+        self.duration *= SIZES[lane];
+        self.radii.iter_mut().for_each(|radius| *radius *= SIZES[lane]);
+        near[lane]
+    }
+
+    pub fn contains<P: Model<N>>(&self, t: f64, x: &[f64; N]) -> bool {
+        let inside =
+            |i: usize| !P::COMPONENTS[i].watched || (x[i] - self.x[i]).abs() <= self.radii[i];
+        (!P::MOVING || (t - self.t).abs() <= self.duration) && (0..N).all(inside)
+    }
+
+    /// Whether it contains these values of a component.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn spans<S: Simd>(&self, component: usize, values: Lanes<S>) -> bool {
+        (values - values.lift(self.x[component])).abs().all_at_most(self.radii[component])
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn lasts<S: Simd>(&self, times: Lanes<S>) -> bool {
+        (times - times.lift(self.t)).abs().all_at_most(self.duration)
+    }
+}
+
+/// Gives a bit for each size of box that stays clear of a surface.
+struct Distance<'a, P: Model<N>, const N: usize> {
+    region: &'a Region<N>,
+    system: System<'a, P, N>,
+    surface: usize,
+    side: Side,
+}
+
+impl<P: Model<N>, const N: usize> Task for Distance<'_, P, N> {
+    type Output = u8;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, simd: S) -> u8 {
+        let Self { region, system, surface, side } = self;
+        // A little larger than the box, since its bounds are not rounded outward.
+        let sizes = Lanes::load(simd, &SIZES).times(1.01);
+        let time = Interval::around(sizes.lift(region.t), sizes.times(region.duration));
+        let mut ranges = [time; N];
+        for &i in P::SURFACES[surface].reads {
+            let i = usize::from(i);
+            ranges[i] = Interval::around(sizes.lift(region.x[i]), sizes.times(region.radii[i]));
+        }
+        let excess = P::eval_level(surface, system.c(), time, &ranges).times(side.sign());
+        (excess.continuous() & excess.hi.below(sizes.lift(0.0))).bits()
+    }
+}

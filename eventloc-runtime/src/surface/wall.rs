@@ -1,0 +1,136 @@
+//! Where the run stands with respect to one surface.
+
+use crate::model::Reading;
+use crate::number::larger;
+
+/// The sign of g on the run's side.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Side {
+    Below,
+    Above,
+}
+
+/// Where the field may be evaluated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Boundary {
+    /// On the run's side, and on the surface.
+    Closed,
+    /// On the run's side only.
+    Open,
+    /// Anywhere.
+    None,
+}
+
+/// How steps treat the surface.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Watch {
+    /// They must not cross it.
+    Full,
+    /// Not at all, until g is known again: it has just jumped, or it is a kink's and is NaN.
+    Undefined,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wall {
+    pub side: Side,
+    pub boundary: Boundary,
+    pub watch: Watch,
+    /// Whether the gap is round-off.
+    pub touching: bool,
+    /// |g| at the start of the step, or its negative if the state is beyond by round-off.
+    pub gap: f64,
+    /// How fast the gap closes, in the direction of the run.
+    pub rate: f64,
+    /// How far g may be beyond without a crossing: its round-off, or the band if that is wider.
+    pub noise: f64,
+    /// A hysteresis, which holds until the gap exceeds it.
+    pub band: f64,
+    /// The 1-norm of the gradient, in t and x.
+    pub steepness: f64,
+}
+
+impl Side {
+    #[inline(always)]
+    pub fn of(g: f64) -> Self {
+        if g > 0.0 { Self::Above } else { Self::Below }
+    }
+
+    /// The factor that makes g negative on this side. Their product is the *excess*.
+    #[inline(always)]
+    pub fn sign(self) -> f64 {
+        if self == Self::Below { 1.0 } else { -1.0 }
+    }
+
+    #[inline(always)]
+    pub fn opposite(self) -> Self {
+        if self == Self::Below { Self::Above } else { Self::Below }
+    }
+}
+
+impl Boundary {
+    #[inline(always)]
+    pub fn admits(self, excess: f64) -> bool {
+        match self {
+            Self::Closed => excess <= 0.0,
+            Self::Open => excess < 0.0,
+            Self::None => true,
+        }
+    }
+}
+
+impl Wall {
+    pub const fn new(side: Side, boundary: Boundary) -> Self {
+        Self {
+            side,
+            boundary,
+            watch: Watch::Full,
+            touching: false,
+            gap: 0.0,
+            rate: 0.0,
+            noise: 0.0,
+            band: 0.0,
+            steepness: 0.0,
+        }
+    }
+
+    /// `f` is the field, and `direction` is −1 in a backward run. Times within `instant` of each
+    /// other are the same.
+    #[inline(always)]
+    pub fn update<const N: usize>(
+        &mut self,
+        reading: &Reading<N>,
+        f: &[f64; N],
+        direction: f64,
+        instant: f64,
+    ) {
+        let rate = self.side.sign() * direction * reading.rate(f);
+        self.rate = if rate.is_finite() { rate } else { 0.0 };
+        self.gap = -self.side.sign() * reading.slope.g;
+        // A projection onto another surface can leave the state beyond this one. With half as much
+        // again, that is no crossing unless it grows.
+        let kept = if self.gap > self.band { 0.0 } else { self.band };
+        self.band = if -self.gap > larger(kept, reading.noise) { -1.5 * self.gap } else { kept };
+        self.noise = larger(reading.noise, self.band);
+        self.steepness = reading.slope.dt.abs() + reading.spread(|_| 1.0);
+        self.touching = self.is_within(instant);
+    }
+
+    pub fn widen_band(&mut self, band: f64) {
+        self.band = larger(self.band, band);
+        self.noise = larger(self.noise, band);
+    }
+
+    /// Goes on to the other side.
+    pub fn pass(&mut self) {
+        (self.side, self.gap, self.rate) = (self.side.opposite(), -self.gap, -self.rate);
+        if -self.gap > self.noise {
+            self.widen_band(-1.5 * self.gap);
+        }
+    }
+
+    /// Whether the gap is round-off, or closes in this much time.
+    #[inline(always)]
+    pub fn is_within(&self, time: f64) -> bool {
+        self.gap <= self.noise + larger(0.0, self.rate) * time
+    }
+}
