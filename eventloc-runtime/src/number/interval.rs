@@ -104,7 +104,8 @@ impl<S: Simd> Interval<S> {
         }
         /// Encloses a sinusoid from its value and slope at the middle: its curvature is at most 1.
         fn sinusoid(self, value: Lanes<S>, slope: Lanes<S>) -> Self {
-            let radius = (self.hi - self.lo).times(0.5);
+            // About the middle as it was rounded, or a narrow interval would miss a zero at its end.
+            let radius = (self.hi - self.middle()).larger(self.middle() - self.lo);
             let reach = radius * (slope.abs() + radius.times(0.5));
             self.with(value - reach, value + reach).clipped(-1.0, 1.0)
         }

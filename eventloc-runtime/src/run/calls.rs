@@ -1,5 +1,6 @@
 //! The calls on an engine that may change the problem: they drive it, and apply each event's action.
 
+use super::driver::Firing;
 use super::{Call, Context, Driver, Engine, Observer, Options, Outcome};
 use crate::control::Settings;
 use crate::model::Model;
@@ -23,26 +24,28 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             Driver::<P, O, N>::new(context, self, call, observer, derivatives.as_deref_mut())
                 .advance()?;
         let Outcome::Event(event, firing) = outcome else { return Ok(None) };
-        if let Some(firing) = firing {
-            let mut moved = None;
-            if const { O::DERIVATIVES }
-                && let Some(derivatives) = &derivatives
-            {
-                moved.insert((*derivatives).clone()).act(
-                    problem,
-                    self.branches(),
-                    self.state(),
-                    firing.surface,
-                    firing.action,
-                );
+        match (firing, derivatives) {
+            (Some(firing), Some(derivatives)) if const { O::DERIVATIVES } => {
+                self.act_with(problem, settings, &firing, derivatives)?
             }
-            self.act(problem, settings, &firing)?;
-            derivatives
-                .into_iter()
-                .zip(moved)
-                .for_each(|(derivatives, moved)| *derivatives = moved);
+            (Some(firing), _) => self.act(problem, settings, &firing)?,
+            (None, _) => {}
         }
         Ok(Some(event))
+    }
+
+    /// Apart, since its copy of the derivatives is large.
+    #[inline(never)]
+    fn act_with(
+        &mut self,
+        problem: &mut P,
+        settings: &Settings<N>,
+        firing: &Firing,
+        derivatives: &mut Derivatives<P, N>,
+    ) -> Result<(), Error> {
+        let mut moved = derivatives.clone();
+        moved.act(problem, self.branches(), self.state(), firing.surface, firing.action);
+        self.act(problem, settings, firing).map(|()| *derivatives = moved)
     }
 
     /// Goes through every event to the end time, or to a stop, and gives each to `note`.

@@ -3,7 +3,7 @@
 //! With F the field below all of them and Δ_j its jump across the j-th, the motion is F + Σ λ_j Δ_j,
 //! where the weights λ make it tangent to each surface. It goes on while they lie between 0 and 1.
 
-use super::{Boundary, Demand, Latitude, Projector, Scene, Side};
+use super::{Demand, Latitude, Projector, Scene, Side};
 use crate::model::{Array, Branches, Edge, Model, Slope, System, Uses};
 use crate::number::Scalar;
 
@@ -84,16 +84,10 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
             let (mut demands, mut count) = (P::PerSlide::filled(Demand::near_side(0)), 0);
             for (position, slider) in self.sliders.iter().enumerate() {
                 let switch = &P::LAYOUT.switches[slider.switch];
-                let (side, edge) = match above.contains(&position) {
-                    true => (Side::Above, Edge::Lower),
-                    false => (Side::Below, Edge::Upper),
-                };
-                let boundary = if switch.cells.includes(1.0, edge) {
-                    Boundary::Closed
-                } else {
-                    Boundary::Open
-                };
-                demands.as_mut()[count] = Demand { surface: switch.upper, side, boundary };
+                let edge = if above.contains(&position) { Edge::Lower } else { Edge::Upper };
+                // The cell above has its lower end on the same surface.
+                demands.as_mut()[count] =
+                    Demand { surface: switch.upper, ..Demand::inside(switch, 1.0, edge) };
                 count += usize::from(switch.strict);
             }
             let latitude = Latitude::of_evaluation(self.tolerance, t, &x);

@@ -2,7 +2,7 @@
 //! exceeds its latitude: where g is too flat to be changed within that, the point stays.
 
 use super::{Boundary, Scene, Side};
-use crate::model::{Array, Model, Reading, Tolerance, Uses};
+use crate::model::{Array, Edge, Model, Reading, Switch, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
 
@@ -112,6 +112,19 @@ impl Demand {
     /// g ≤ 0.
     pub const fn near_side(surface: usize) -> Self {
         Self { surface, side: Side::Below, boundary: Boundary::Closed }
+    }
+
+    /// On the side of this end of a switch's cell that the cell is on.
+    pub fn inside(switch: &Switch, cell: f64, edge: Edge) -> Self {
+        let side = if edge == Edge::Upper { Side::Below } else { Side::Above };
+        let boundary =
+            if switch.cells.includes(cell, edge) { Boundary::Closed } else { Boundary::Open };
+        Self { surface: switch.surface(edge), side, boundary }
+    }
+
+    /// Strictly on the other side, which is inside whichever cell lies there.
+    pub fn opposite(self) -> Self {
+        Self { side: self.side.opposite(), boundary: Boundary::Open, ..self }
     }
 }
 

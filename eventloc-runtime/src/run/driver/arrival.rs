@@ -53,7 +53,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 }
             }
         }
-        let ticks = if const { P::CLOCKED } { self.strike_clocks() } else { SurfaceSet::empty() };
+        let ticks = if const { P::CLOCKED } { self.strike_clocks()? } else { SurfaceSet::empty() };
         if !(due.is_empty() && ticks.is_empty()) {
             let placed = due.len() == 1
                 && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
@@ -66,7 +66,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// The clocks that are due. The run takes the exact time of the first.
-    fn strike_clocks(&mut self) -> SurfaceSet<P, N> {
+    fn strike_clocks(&mut self) -> Result<SurfaceSet<P, N>, Cause> {
         let Engine { timetable, regime, state, flight, .. } = &mut *self.run;
         let (mut ticks, direction, t0) = (SurfaceSet::empty(), flight.direction(), self.call.t0);
         timetable.strike(
@@ -81,7 +81,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 ticks.insert(surface);
             },
         );
-        ticks
+        if !ticks.is_empty() {
+            timetable.plan(regime.branches(), state.clock.t, direction)?;
+        }
+        Ok(ticks)
     }
 
     /// Moves the state by round-off, onto the surfaces of `due`. If that fails, it is near enough.

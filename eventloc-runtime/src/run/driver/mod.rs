@@ -3,6 +3,7 @@
 mod arrival;
 mod obstacles;
 mod stepping;
+mod switches;
 mod transition;
 
 use core::marker::PhantomData;

@@ -2,15 +2,14 @@
 
 use super::{Driver, Firing, Options, Outcome};
 use crate::control::History;
-use crate::model::{Edge, Effect, Model, Role, Uses};
+use crate::model::{Effect, Model, Role, Uses};
 use crate::number::all_finite;
 use crate::report::{Cause, Event, EventKind, Quantity};
 use crate::run::engine::{Origin, Stale};
-use crate::run::parts::contact::{Contact, contact, inherited_noise};
-use crate::run::parts::{Admission, Reason, SlideEnd, Surfaces};
+use crate::run::parts::{Reason, SlideEnd, Surfaces};
 use crate::run::{Engine, event, name};
 use crate::sensitivity::Arrival;
-use crate::surface::{Boundary, Demand, Projector, Side, field_at};
+use crate::surface::{Projector, field_at};
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// Fires the first queued event, if it still holds after those before it.
@@ -33,14 +32,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         let kind = match (reason, layout.role, layout.effect) {
             (Reason::Switched(kind), ..) => kind,
-            (_, Role::Switch { switch, edge }, _) if P::SWITCHED => {
+            (_, Role::Switch { switch, edge }, _) if const { P::SWITCHED } => {
                 return self.meet_switch(switch, edge).map(|()| None);
             }
             (.., Effect::Stop) => EventKind::Stop,
             (.., Effect::Act(_)) => EventKind::Reset,
             (.., Effect::Report | Effect::Hidden) => EventKind::Record,
         };
-        if const { O::DERIVATIVES } && reason == Reason::Reached {
+        if reason == Reason::Reached {
             self.shift_derivatives(surface, kind != EventKind::Record)?;
         }
         let mut event = self.report(surface, kind, reason);
@@ -117,7 +116,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// The surface's history with this event, and whether that is the limit of a pile-up for which
     /// the user has given a `zeno`.
     #[inline]
-    fn check_pile_up(&mut self, surface: usize) -> Result<(History, bool), Cause> {
+    pub(super) fn check_pile_up(&mut self, surface: usize) -> Result<(History, bool), Cause> {
         let (run, keeper) = (&*self.run, Engine::<P, N>::keeper(surface));
         let wall = &run.regime.surfaces.walls()[surface];
         let (mut history, verdict) = run
@@ -144,7 +143,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// Makes the derivatives those at this event. `acts` is whether it changes the motion.
-    fn shift_derivatives(&mut self, surface: usize, acts: bool) -> Result<(), Cause> {
+    pub(super) fn shift_derivatives(&mut self, surface: usize, acts: bool) -> Result<(), Cause> {
+        if const { !O::DERIVATIVES } {
+            return Ok(());
+        }
         let Some(derivatives) = &mut self.derivatives else { return Ok(()) };
         let scene = self.run.regime.scene(&self.context);
         derivatives.arrive(
@@ -204,7 +206,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     #[inline]
-    fn take_up_field(&mut self) -> Result<(), Cause> {
+    pub(super) fn take_up_field(&mut self) -> Result<(), Cause> {
         let Engine { regime, state, flight, lander, slide_end, stats, .. } = &mut *self.run;
         state.f = field_at(&regime.scene(&self.context), state.clock.t, &state.x);
         stats.evaluations += 1;
@@ -216,154 +218,6 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         *slide_end = SlideEnd::UNSEEN;
         self.sense(None);
         Ok(())
-    }
-
-    /// Crosses a switch. If the field beyond leads straight back, a slide starts.
-    #[inline(never)]
-    fn meet_switch(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
-        let layout = &P::LAYOUT.switches[switch];
-        let (surface, opposite) = (layout.surface(edge), layout.surface(edge.opposite()));
-        let (history, _) = self.check_pile_up(surface)?;
-        let (before, arrived) = (*self.run.branches(), self.run.state);
-        let (wall, unsigned) = (
-            self.run.regime.surfaces.walls()[surface],
-            self.run.regime.surfaces.is_unsigned(surface),
-        );
-        let shift = match &self.derivatives {
-            Some(derivatives) if const { O::DERIVATIVES } => {
-                Some(derivatives.shift(&self.run.regime.scene(&self.context), &arrived, surface))
-            }
-            _ => None,
-        };
-        self.run.agenda.remove(surface);
-        self.run.agenda.commit(layout.upper, arrived.clock, history);
-        self.run.regime.cross(switch, edge);
-        if let Some(barrier) = self.enter(switch)? {
-            // The barrier fires on the near side of the jump.
-            self.run.regime.restore(before);
-            self.run.regime.admit(&self.context, &arrived, Some(switch))?;
-            let boundary = if layout.cells.includes(before.cell(switch), edge) {
-                Boundary::Closed
-            } else {
-                Boundary::Open
-            };
-            let (latitude, mut t, mut x) = (self.latitude(), arrived.clock.t, arrived.x);
-            let inside = Demand { surface, side: wall.side, boundary };
-            _ = Projector::new(&self.run.regime.scene(&self.context), &latitude).confine(
-                &[inside],
-                &mut t,
-                &mut x,
-            );
-            self.run.move_to(t, x);
-            self.sense(None);
-            self.run.stale = Stale::Events;
-            self.run.agenda.push(
-                barrier,
-                Reason::Jumped,
-                &self.run.state,
-                self.run.regime.branches(),
-            );
-            return if const { O::DERIVATIVES } {
-                self.shift_derivatives(surface, true)
-            } else {
-                Ok(())
-            };
-        }
-        if self.take_up_field().is_err()
-            && self.run.regime.surfaces.watched().any(|other| {
-                P::SURFACES[other].is_barrier() && self.run.regime.surfaces.walls()[other].touching
-            })
-        {
-            // A barrier lies on the same surface, so there is no other side.
-            self.run.regime.restore(before);
-            self.run.regime.admit(&self.context, &arrived, Some(switch))?;
-            self.run.state = arrived;
-            self.sense(None);
-            return Ok(());
-        }
-        let mut kind = EventKind::Crossing;
-        if P::SLIDES && !P::SURFACES[surface].reads.is_empty() && all_finite(&self.run.state.f) {
-            let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
-            if contact(&scene, &run.state, opposite, run.flight.direction() * run.stepper.natural())
-                == Contact::Presses
-            {
-                self.run.regime.start_slide(switch, edge.opposite())?;
-                self.enter(switch)?;
-                _ = self.take_up_field();
-                kind = EventKind::SlideStart;
-            }
-        }
-        // Leaving a surface that the run was put on is no crossing.
-        let counts = kind == EventKind::SlideStart || !unsigned;
-        if let (Some(derivatives), Some(shift), true) = (&mut self.derivatives, shift, counts) {
-            derivatives.cross(
-                &self.run.regime.scene(&self.context),
-                &arrived,
-                &self.run.state.f,
-                surface,
-                &shift,
-            );
-        }
-        self.announce(layout.upper, kind, counts);
-        Ok(())
-    }
-
-    /// Takes up the new cell of a switch. Returns a barrier whose g has jumped to zero or past it.
-    fn enter(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
-        let Engine { regime, state, agenda, .. } = &mut *self.run;
-        agenda.disturb();
-        if let Admission::Beyond(barrier, _) = regime.admit(&self.context, state, Some(switch))? {
-            return Ok(Some(barrier));
-        }
-        let scene = regime.scene(&self.context);
-        let has_jumped = |&surface: &usize| {
-            P::SURFACES[surface].is_barrier()
-                && !scene.walls[surface].touching
-                && scene.system.level(surface, state.clock.t, &state.x) >= 0.0
-        };
-        Ok(scene.watched().find(has_jumped))
-    }
-
-    /// Leaves a switch that the run has slid on.
-    #[inline(never)]
-    pub(super) fn end_slide(&mut self, switch: usize, side: Side) -> Result<(), Cause> {
-        let upper = P::LAYOUT.switches[switch].upper;
-        if const { O::DERIVATIVES }
-            && !matches!(P::SURFACES[upper].effect, Effect::Hidden)
-            && let Some(derivatives) = &mut self.derivatives
-        {
-            derivatives.end_slide(
-                &self.run.regime.scene(&self.context),
-                &self.run.state,
-                switch,
-                side,
-            );
-        }
-        let surface = self.run.regime.end_slide(switch, side);
-        self.enter(switch)?;
-        // It leaves tangentially, so the round-off in f can carry it back, even where g has none.
-        let (system, state) = (self.context.system(self.run.branches()), &self.run.state);
-        let band = inherited_noise(
-            &self.context.tolerance,
-            &system.reading(surface, state.clock.t, &state.x),
-            &state.x,
-        );
-        self.run.regime.surfaces.wall_mut(surface).widen_band(band);
-        self.announce(upper, EventKind::SlideEnd, true);
-        Ok(())
-    }
-
-    /// Counts what a hidden switch has done, or queues the event for that of `otherwise`.
-    fn announce(&mut self, surface: usize, kind: EventKind, counts: bool) {
-        let run = &mut *self.run;
-        run.stale = Stale::Field;
-        match P::SURFACES[surface].effect {
-            _ if !counts => {}
-            Effect::Hidden => run.stats.crossings += u64::from(kind != EventKind::SlideEnd),
-            _ => {
-                run.agenda.push(surface, Reason::Switched(kind), &run.state, run.regime.branches())
-            }
-        }
     }
 }
 

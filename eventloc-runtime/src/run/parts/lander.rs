@@ -85,7 +85,7 @@ impl<const N: usize> Lander<N> {
             let wall = &scene.walls[surface];
             let searched =
                 wall.watch == Watch::Full && P::SURFACES[surface].shape != Shape::Scheduled;
-            if searched && !wall.touching && wall.gap < wall.rate * soonest {
+            if searched && !wall.touching && (0.0..wall.rate * soonest).contains(&wall.gap) {
                 (target, soonest) = (Some(surface), wall.gap / wall.rate);
             }
         }

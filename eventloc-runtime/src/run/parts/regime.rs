@@ -1,7 +1,7 @@
 //! Which field is in force, and which surfaces bound it: the mode, the branches and the slides.
 
 use super::surfaces::Surfaces;
-use crate::model::{Array, Branches, Cells, Edge, Model, Role, System, Uses};
+use crate::model::{Array, Branches, Cells, Edge, Effect, Model, Role, System, Uses};
 use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
@@ -106,10 +106,17 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             self.enlist();
         }
         let (mut admission, system) = (Admission::Inside, context.system(&self.branches));
+        // `x > 0 && ln(x) > 1` is infinite just where its second condition comes into force.
+        let is_unusable = |surface: usize, g: f64| {
+            g.is_nan()
+                || (g.is_infinite() && !matches!(P::SURFACES[surface].effect, Effect::Hidden))
+        };
         for surface in self.surfaces.watched() {
             let g = system.level(surface, t, x);
             match P::SURFACES[surface].role {
-                Role::Section { .. } | Role::Barrier | Role::Switch { .. } if !g.is_finite() => {
+                Role::Section { .. } | Role::Barrier | Role::Switch { .. }
+                    if is_unusable(surface, g) =>
+                {
                     return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))));
                 }
                 Role::Section { .. } | Role::Kink => {

@@ -2,10 +2,10 @@
 
 use super::contact::inherited_noise;
 use crate::control::Flight;
-use crate::model::{Array, Branches, Edge, Model, Reading, Role, System, Tolerance, Uses};
+use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
-use crate::surface::{Boundary, Region, Side, SurfaceSet, Wall, Watch, Watched};
+use crate::surface::{Boundary, Demand, Region, Side, SurfaceSet, Wall, Watch, Watched};
 
 /// A rate that is below this share of its terms belongs to a g that the motion all but conserves.
 const CANCELLED: f64 = 1e-3;
@@ -108,15 +108,10 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
                 Role::Section { .. } | Role::Kink => (Side::Below, Boundary::None),
                 Role::Switch { switch, edge } => {
                     let (layout, cell) = (&P::LAYOUT.switches[switch], branches.cell(switch));
-                    let ends =
-                        [Edge::Lower, Edge::Upper].map(|edge| layout.cells.includes(cell, edge));
-                    let boundary = match ends[edge as usize] {
-                        // A cell that is one point can only be kept to round-off.
-                        _ if !layout.strict || ends == [true; 2] => Boundary::None,
-                        true => Boundary::Closed,
-                        false => Boundary::Open,
-                    };
-                    (if edge == Edge::Upper { Side::Below } else { Side::Above }, boundary)
+                    let Demand { side, boundary, .. } = Demand::inside(layout, cell, edge);
+                    // A cell that is one point can only be kept to round-off.
+                    let point = layout.cells == Cells::Signs && cell == 0.0;
+                    (side, if layout.strict && !point { boundary } else { Boundary::None })
                 }
             };
             self.in_force.insert(index);

@@ -1,7 +1,6 @@
 //! Finding out why a call gets nowhere.
 
 use super::Stepper;
-use super::contact::probe;
 use crate::control::{Budget, Setback};
 use crate::model::Model;
 use crate::number::larger;
@@ -9,15 +8,20 @@ use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::step::Stats;
-use crate::surface::Scene;
+use crate::surface::{Latitude, Projector, Scene, field_at};
 
-/// Steps of order 16 that move the state by fewer tolerances than this are crawling.
-const CRAWL: f64 = 1e4;
+/// A state that moves by fewer tolerances than this between checkpoints is going nowhere.
+const STANDSTILL: f64 = 1e3;
 
 /// A smooth f changes this many times as much over a probe that is this many times as long.
 const LONGER: f64 = 32.0;
 
-/// One rough checkpoint may be a jump that the run passes. This many in a row are chatter.
+/// A jump is looked for within this many steps, and narrowed down by this many halvings. What is
+/// left of the change in a smooth f is then a millionth.
+const JUMP_REACH: f64 = 8.0;
+const HALVINGS: u32 = 20;
+
+/// One rough checkpoint may be a jump that the run passes. This many more than smooth ones are chatter.
 const STRIKES: u32 = 3;
 
 /// The run at a checkpoint.
@@ -58,25 +62,14 @@ impl<const N: usize> Watchdog<N> {
         let (advance, steps) = (now.t - last.t, now.stats.steps - last.stats.steps);
         let h = advance / steps as f64;
         let hopeless = advance.abs() * budget.checkpoints_left() < (t1 - now.t).abs();
-        let struggling = 8 * (now.stats.rejected - last.stats.rejected) > steps
-            && now.stats.crossings == last.stats.crossings;
-        let crawling =
-            scene.tolerance.norm(&now.x, |i| now.x[i] - last.x[i]) < CRAWL * steps as f64;
-        // Stiffness looks the same, but there f is smooth.
-        let change = |lead: f64| {
-            let ahead = probe(scene, state, &state.f, lead)?;
-            Some(scene.tolerance.norm(&now.x, |i| ahead.f[i] - state.f[i]))
-        };
-        let rough = || {
-            let saturates = |lead: f64| {
-                change(lead)
-                    .zip(change(LONGER * lead))
-                    .is_some_and(|(near, far)| far < 0.25 * LONGER * near)
-            };
-            saturates(LONGER * h) || saturates(LONGER * LONGER * h)
+        let still = scene.tolerance.norm(&now.x, |i| now.x[i] - last.x[i]) < STANDSTILL
+            && scene.tolerance.relative * STANDSTILL < 0.01;
+        let chatters = || {
+            slides_unseen(scene, state, JUMP_REACH * h) == Some(true)
+                || (still && is_rough(scene, state, LONGER * h) == Some(true))
         };
         self.strikes =
-            if hopeless && struggling && crawling && rough() { self.strikes + 1 } else { 0 };
+            if hopeless && chatters() { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
         if self.strikes >= STRIKES { Err(Cause::Chatter) } else { Ok(()) }
     }
 
@@ -123,4 +116,61 @@ impl<const N: usize> Watchdog<N> {
             _ => Cause::StepLimit { limit, has_end: t1.is_finite() },
         }
     }
+}
+
+/// The field at the present time, where a straight line from `x` leads in `lead`.
+fn field_along<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    mut t: f64,
+    x: &[f64; N],
+    slope: &[f64; N],
+    lead: f64,
+) -> Option<[f64; N]> {
+    let mut x = core::array::from_fn(|i| x[i] + lead * slope[i]);
+    Projector::new(scene, &Latitude::of_evaluation(scene.tolerance, t, &x))
+        .admit(&[], &mut t, &mut x)
+        .ok()?;
+    Some(field_at(scene, t, &x))
+}
+
+/// Whether f has a jump within `reach` that both sides point at.
+fn slides_unseen<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    State { clock, x, .. }: &State<N>,
+    reach: f64,
+) -> Option<bool> {
+    let distance = |a: &[f64; N], b: &[f64; N]| scene.tolerance.norm(x, |i| a[i] - b[i]);
+    let f = field_along(scene, clock.t, x, x, 0.0)?;
+    let (mut near, mut far) = ((0.0, f), (reach, field_along(scene, clock.t, x, &f, reach)?));
+    let whole = distance(&near.1, &far.1);
+    for _ in 0..HALVINGS {
+        let lead = 0.5 * (near.0 + far.0);
+        let middle = (lead, field_along(scene, clock.t, x, &f, lead)?);
+        *(if distance(&near.1, &middle.1) > distance(&middle.1, &far.1) {
+            &mut far
+        } else {
+            &mut near
+        }) = middle;
+    }
+    let (jump, beyond) = (distance(&near.1, &far.1), core::array::from_fn(|i| x[i] + far.0 * f[i]));
+    let back = field_along(scene, clock.t, &beyond, &far.1, LONGER * LONGER * (far.0 - near.0))?;
+    Some(jump > 0.25 * whole && distance(&back, &near.1) < 0.25 * jump)
+}
+
+/// Whether the change in f levels off over a short way, as it does beside a singular point. In a
+/// stiff problem, which otherwise looks the same, it does not.
+fn is_rough<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    State { clock, x, f }: &State<N>,
+    lead: f64,
+) -> Option<bool> {
+    let change = |lead: f64| {
+        Some(field_along(scene, clock.t, x, f, lead)?)
+            .map(|ahead| scene.tolerance.norm(x, |i| ahead[i] - f[i]))
+    };
+    let near = change(lead)?;
+    Some(
+        near > 0.25 * scene.tolerance.norm(x, |i| f[i])
+            && change(LONGER * lead)? < 0.25 * LONGER * near,
+    )
 }

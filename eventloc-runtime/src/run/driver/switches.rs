@@ -1,0 +1,171 @@
+//! The transitions of a switch: crossing it, and starting and ending a slide on it.
+
+use super::{Driver, Options};
+use crate::model::{Branches, Edge, Effect, Model, Uses};
+use crate::path::State;
+use crate::report::{Cause, EventKind};
+use crate::run::Engine;
+use crate::run::engine::Stale;
+use crate::run::parts::contact::{Contact, contact, inherited_noise};
+use crate::run::parts::{Admission, Reason};
+use crate::surface::{Demand, Projector, Side};
+
+impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
+    /// Crosses a switch. If the field beyond leads straight back, a slide starts.
+    #[inline(never)]
+    pub(super) fn meet_switch(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
+        let layout = &P::LAYOUT.switches[switch];
+        let (surface, opposite) = (layout.surface(edge), layout.surface(edge.opposite()));
+        let (history, _) = self.check_pile_up(surface)?;
+        let (before, arrived, unsigned) =
+            (*self.run.branches(), self.run.state, self.run.regime.surfaces.is_unsigned(surface));
+        let shift = match &self.derivatives {
+            Some(derivatives) if const { O::DERIVATIVES } => {
+                Some(derivatives.shift(&self.run.regime.scene(&self.context), &arrived, surface))
+            }
+            _ => None,
+        };
+        self.run.agenda.remove(surface);
+        self.run.agenda.commit(layout.upper, arrived.clock, history);
+        let inside = Demand::inside(layout, before.cell(switch), edge);
+        if layout.strict {
+            // What comes into force beyond may not be defined on this side.
+            self.nudge(inside.opposite());
+        }
+        self.run.regime.cross(switch, edge);
+        if let Some(barrier) = self.enter(switch)? {
+            // It fires on the near side of the jump.
+            self.go_back(switch, before, &arrived)?;
+            self.nudge(inside);
+            self.run.agenda.push(
+                barrier,
+                Reason::Jumped,
+                &self.run.state,
+                self.run.regime.branches(),
+            );
+            return self.shift_derivatives(surface, true);
+        }
+        let walls = self.run.regime.surfaces.walls();
+        let cornered = self
+            .run
+            .regime
+            .surfaces
+            .watched()
+            .any(|other| P::SURFACES[other].is_barrier() && walls[other].touching);
+        let defined = self.take_up_field().is_ok();
+        if cornered && !defined {
+            // A barrier lies on the same surface, so there is no other side.
+            return self.go_back(switch, before, &arrived);
+        }
+        let mut kind = EventKind::Crossing;
+        if P::SLIDES && defined && !P::SURFACES[surface].reads.is_empty() {
+            let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
+            if contact(&scene, &run.state, opposite, run.flight.direction() * run.stepper.natural())
+                == Contact::Presses
+            {
+                self.run.state = arrived;
+                self.run.regime.start_slide(switch, edge.opposite())?;
+                self.enter(switch)?;
+                // If the field is not finite, resuming says so.
+                _ = self.take_up_field();
+                kind = EventKind::SlideStart;
+            }
+        }
+        self.run.stale = Stale::Field;
+        // Leaving a surface that the run was put on is no crossing.
+        if kind == EventKind::SlideStart || !unsigned {
+            if const { O::DERIVATIVES }
+                && let (Some(derivatives), Some(shift)) = (&mut self.derivatives, shift)
+            {
+                derivatives.cross(
+                    &self.run.regime.scene(&self.context),
+                    &arrived,
+                    &self.run.state.f,
+                    surface,
+                    &shift,
+                );
+            }
+            self.announce(layout.upper, kind, &arrived);
+        }
+        Ok(())
+    }
+
+    /// Moves the state by round-off to one side of a surface that it is on, if it can.
+    fn nudge(&mut self, demand: Demand) {
+        let (latitude, mut t, mut x) = (self.latitude(), self.run.state.clock.t, self.run.state.x);
+        if Projector::new(&self.run.regime.scene(&self.context), &latitude)
+            .confine(&[demand], &mut t, &mut x)
+            .is_ok()
+        {
+            self.run.move_to(t, x);
+        }
+    }
+
+    /// Takes up the new cell of a switch. Returns a barrier whose g has jumped to zero or past it.
+    fn enter(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
+        let Engine { regime, state, agenda, stale, .. } = &mut *self.run;
+        agenda.disturb();
+        *stale = Stale::Branches;
+        if let Admission::Beyond(barrier, _) = regime.admit(&self.context, state, Some(switch))? {
+            return Ok(Some(barrier));
+        }
+        let scene = regime.scene(&self.context);
+        let has_jumped = |&surface: &usize| {
+            P::SURFACES[surface].is_barrier()
+                && !scene.walls[surface].touching
+                && scene.system.level(surface, state.clock.t, &state.x) >= 0.0
+        };
+        Ok(scene.watched().find(has_jumped))
+    }
+
+    /// Undoes the crossing of a switch.
+    fn go_back(
+        &mut self,
+        switch: usize,
+        branches: Branches<P, N>,
+        state: &State<N>,
+    ) -> Result<(), Cause> {
+        self.run.regime.restore(branches);
+        self.run.regime.admit(&self.context, state, Some(switch))?;
+        (self.run.state, self.run.stale) = (*state, Stale::Events);
+        self.sense(None);
+        Ok(())
+    }
+
+    /// Leaves a switch that the run has slid on.
+    #[inline(never)]
+    pub(super) fn end_slide(&mut self, switch: usize, side: Side) -> Result<(), Cause> {
+        let (upper, state) = (P::LAYOUT.switches[switch].upper, self.run.state);
+        if const { O::DERIVATIVES }
+            && !matches!(P::SURFACES[upper].effect, Effect::Hidden)
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            derivatives.end_slide(&self.run.regime.scene(&self.context), &state, switch, side);
+        }
+        let surface = self.run.regime.end_slide(switch, side);
+        let jumped = self.enter(switch)?;
+        // It leaves tangentially, so the round-off in f can carry it back, even where g has none.
+        let reading =
+            self.context.system(self.run.branches()).reading(surface, state.clock.t, &state.x);
+        self.run.regime.surfaces.wall_mut(surface).widen_band(inherited_noise(
+            &self.context.tolerance,
+            &reading,
+            &state.x,
+        ));
+        self.run.stale = Stale::Field;
+        self.announce(upper, EventKind::SlideEnd, &state);
+        if let Some(barrier) = jumped {
+            self.run.agenda.push(barrier, Reason::Jumped, &state, self.run.regime.branches());
+        }
+        Ok(())
+    }
+
+    /// Counts what a hidden switch has done, or queues the event for that of `otherwise`.
+    fn announce(&mut self, surface: usize, kind: EventKind, state: &State<N>) {
+        let Engine { stats, agenda, regime, .. } = &mut *self.run;
+        match P::SURFACES[surface].effect {
+            Effect::Hidden => stats.crossings += u64::from(kind != EventKind::SlideEnd),
+            _ => agenda.push(surface, Reason::Switched(kind), state, regime.branches()),
+        }
+    }
+}
