@@ -3,6 +3,7 @@
 #![allow(dead_code, unused_macros, reason = "each test program uses its own part")]
 
 pub mod models;
+pub mod spy;
 pub mod suite;
 
 use std::cell::Cell;

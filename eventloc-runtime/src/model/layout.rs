@@ -235,6 +235,10 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
         || Self::SWITCHED
         || any!(Self::SURFACES, |surface| surface.active.is_some()));
     const SINGLE: bool = Self::WATCHES_ALL && Self::SURFACES.len() == 1;
+    /// Whether barriers that are always in force are all there is to a run.
+    const BARRIERS_ONLY: bool = Self::WATCHES_ALL
+        && !(Self::SCHEDULED || Self::TWO_SIDED)
+        && Self::LAYOUT.tables.is_empty();
     /// Whether some surface has k > s.
     const CORRECTED: bool = any!(Self::SURFACES, |surface| surface.rule.k > surface.rule.s);
     /// Whether a switch can slide, which one on t alone cannot.

@@ -65,22 +65,28 @@ impl InstructionSet {
         fearless_simd::dispatch!(self.0, simd => Self::enter(simd, task))
     }
 
-    /// Runs `task` only if the machine has vectors of four lanes or more, or is no x86-64. For work
-    /// that has another way, and is not worth a set of SSE2 kernels.
+    /// Whether this is anything but the SSE2 of an optimised x86-64 build. Work that has another way
+    /// is not worth a set of kernels for that.
     #[inline]
-    pub(crate) fn run_wide<T: Task>(self, task: T) -> Result<T::Output, T> {
+    pub(crate) fn is_wide(self) -> bool {
         #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
-        if const { !PORTABLE } {
-            return match (self.0.as_avx512(), self.0.as_avx2()) {
-                (Some(simd), _) => Ok(Self::enter(simd, task)),
-                (None, Some(simd)) => Ok(Self::enter(simd, task)),
-                (None, None) => Err(task),
-            };
-        } else {
-            return Ok(self.run(task));
-        }
+        return PORTABLE || self.0.as_avx2().is_some();
         #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
-        Ok(self.run(task))
+        true
+    }
+
+    /// [`run`](Self::run), for an instruction set that [is wide](Self::is_wide).
+    #[inline]
+    pub(crate) fn run_wide<T: Task>(self, task: T) -> T::Output {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        return match (self.0.as_avx512(), self.0.as_avx2()) {
+            _ if const { PORTABLE } => self.run(task),
+            (Some(simd), _) if const { !PORTABLE } => Self::enter(simd, task),
+            (None, Some(simd)) if const { !PORTABLE } => Self::enter(simd, task),
+            _ => unreachable!("the caller has checked the width"),
+        };
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+        self.run(task)
     }
 
     /// Runs `task` as a function of its own, which keeps its code and its stack frame out of the

@@ -10,8 +10,9 @@ mod engine;
 mod parts;
 
 pub(crate) use direct::direct;
-pub(crate) use driver::{Call, Driver, Observer, Options, Outcome};
+pub(crate) use driver::{Baton, Call, Driver, FOREVER, Observer, Options, Outcome};
 pub(crate) use engine::Engine;
+pub(crate) use parts::{FALLBACK_SPAN, contact::PROBE, touch_down};
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Tolerance, Uses};

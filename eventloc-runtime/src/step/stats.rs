@@ -15,3 +15,8 @@ pub struct Stats {
     /// Arrivals at hidden surfaces: the jumps and kinks of the expressions, which are no events.
     pub crossings: u64,
 }
+
+impl Stats {
+    pub(crate) const NONE: Self =
+        Self { steps: 0, rejected: 0, iterations: 0, evaluations: 0, crossings: 0 };
+}

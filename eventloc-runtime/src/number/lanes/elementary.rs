@@ -34,15 +34,26 @@ pub(super) fn atan2(level: Level, y: &Row, x: &Row) -> Row {
     evaluate(level, Operation::Atan2, y, x)
 }
 
+/// Beyond this the vector hyperbolic functions overflow early, and `tan` reduces slowly.
+const MODERATE: f64 = 700.0;
+
 fn evaluate(level: Level, operation: Operation, a: &Row, b: &Row) -> Row {
-    vector::evaluate(level, operation, a, b).unwrap_or_else(|| {
-        core::array::from_fn(|lane| match operation {
-            Operation::Unary(function) => a[lane].apply(function),
-            Operation::Pow => Real::pow(a[lane], b[lane]),
-            Operation::Hypot => Real::hypot(a[lane], b[lane]),
-            Operation::Atan2 => Real::atan2(a[lane], b[lane]),
-        })
-    })
+    use Function::{Cosh, ExpM1, Ln1p, Sinh, Tan};
+    let scalar = |lane: usize| match operation {
+        Operation::Unary(function) => a[lane].apply(function),
+        Operation::Pow => Real::pow(a[lane], b[lane]),
+        Operation::Hypot => Real::hypot(a[lane], b[lane]),
+        Operation::Atan2 => Real::atan2(a[lane], b[lane]),
+    };
+    let bounded = matches!(operation, Operation::Unary(Tan | Sinh | Cosh | ExpM1 | Ln1p));
+    if !bounded || a.iter().all(|value| value.abs() < MODERATE) {
+        return vector::evaluate(level, operation, a, b)
+            .unwrap_or_else(|| core::array::from_fn(scalar));
+    }
+    // Each lane gets the same result whatever the others hold.
+    let moderate = a.map(|value| if value.abs() < MODERATE { value } else { 0.0 });
+    let values = evaluate(level, operation, &moderate, b);
+    core::array::from_fn(|lane| if moderate[lane] == a[lane] { values[lane] } else { scalar(lane) })
 }
 
 #[cfg(not(all(feature = "std", any(target_arch = "x86_64", target_arch = "aarch64"))))]
@@ -62,17 +73,9 @@ mod vector {
     use super::{Function, Level, Operation, Row};
     use crate::number::{InstructionSet, LANES, PORTABLE, Task};
 
-    /// Beyond this the vector hyperbolic functions overflow early, and `tan` reduces slowly.
-    const MODERATE: f64 = 700.0;
-
     /// The library needs fused multiply-add, so levels without it get `None`.
     pub(super) fn evaluate(level: Level, operation: Operation, a: &Row, b: &Row) -> Option<Row> {
-        use Function::{Cosh, ExpM1, Ln1p, Sinh, Tan};
         if const { PORTABLE } {
-            return None;
-        }
-        let bounded = matches!(operation, Operation::Unary(Tan | Sinh | Cosh | ExpM1 | Ln1p));
-        if bounded && !a.iter().all(|value| value.abs() < MODERATE) {
             return None;
         }
         let task = Evaluation { operation, a, b };

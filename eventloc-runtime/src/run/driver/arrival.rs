@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use super::{Driver, Options};
 use crate::model::{Effect, Model, Role, Shape, Uses};
-use crate::path::Clock;
+use crate::path::{Clock, State};
 use crate::report::Cause;
 use crate::run::Engine;
 use crate::run::engine::Stale;
@@ -57,8 +57,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if !(due.is_empty() && ticks.is_empty()) {
             let placed = due.len() == 1
                 && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
-            if !placed || !ticks.is_empty() {
-                self.place_on(due, !ticks.is_empty());
+            if (!placed || !ticks.is_empty())
+                && !self.place_on(due, !ticks.is_empty())
+                && matches!(known, Some(Known::Blocked(surface)) if self.is_outrun(surface))
+            {
+                return Err(Cause::StepVanished);
             }
             self.queue(due, ticks);
         }
@@ -87,9 +90,22 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(ticks)
     }
 
-    /// Moves the state by round-off, onto the surfaces of `due`. If that fails, it is near enough.
+    /// Whether the surface is near in time only: the field is so large that the shortest step takes
+    /// the state there from further off than the tolerance.
+    #[cold]
+    fn is_outrun(&self, surface: usize) -> bool {
+        let (run, tolerance) = (&*self.run, &self.context.tolerance);
+        let (wall, State { clock, x, .. }) = (run.regime.surfaces.walls()[surface], &run.state);
+        let reading = self.context.system(run.branches()).reading(surface, clock.t, x);
+        let by_state = reading.spread(|i| tolerance.unit(i, x[i]));
+        reading.slope.dt == 0.0
+            && wall.is_within(tolerance.relative * run.stepper.natural())
+            && wall.gap > wall.noise + ARRIVAL_LATITUDE * by_state
+    }
+
+    /// Moves the state by round-off, onto the surfaces of `due`, and tells whether it could.
     #[inline(never)]
-    fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) {
+    fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) -> bool {
         let (run, scene) = (&*self.run, self.run.regime.scene(&self.context));
         let mut corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
         let mut reported = ArrayVec::<Demand, 4>::new();
@@ -104,7 +120,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
         }
         if corner.is_empty() && !P::MOVING {
-            return;
+            return true;
         }
         let (mut t, mut x) = (run.state.clock.t, run.state.x);
         let latitude = if at_fixed_time { self.latitude().at(t) } else { self.latitude() };
@@ -114,10 +130,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.move_to(t, x);
                 self.sense(None);
             }
-        } else if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
+            return true;
+        }
+        if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
             // A clock's exact time has put it beyond a moving barrier.
             _ = self.run.confine(&self.context);
         }
+        false
     }
 
     pub(super) fn latitude(&self) -> Latitude<N> {

@@ -2,6 +2,7 @@
 
 mod arrival;
 mod obstacles;
+mod relay;
 mod stepping;
 mod switches;
 mod transition;
@@ -16,9 +17,10 @@ use crate::model::{Action, Model};
 use crate::path::Clock;
 use crate::report::{Cause, Error, Event, Setting, Step};
 use crate::sensitivity::Derivatives;
+pub(crate) use relay::Baton;
 
 /// No simulation means to run this long, and the squares of such times still fit in a number.
-const FOREVER: f64 = 1e100;
+pub(crate) const FOREVER: f64 = 1e100;
 
 /// What is compiled into a driver.
 pub(crate) trait Options {
@@ -30,6 +32,7 @@ pub(crate) trait Options {
 pub(crate) type Observer<'a, const N: usize> = &'a mut dyn FnMut(&Step<N>, &[f64]);
 
 /// What a call asks for. One call may drive a run through many events.
+#[derive(Clone)]
 pub(crate) struct Call<const N: usize> {
     t0: f64,
     t1: f64,
@@ -50,11 +53,6 @@ impl<const N: usize> Call<N> {
             budget: Budget::new(settings.step_limit(t1)),
             watchdog: Watchdog::default(),
         })
-    }
-
-    /// Counts steps that were taken elsewhere.
-    pub fn spend(&mut self, steps: u64) {
-        self.budget.spend(steps);
     }
 }
 

@@ -43,7 +43,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// The end time, or before it that of a clock or of a surface on t alone.
     #[inline]
-    fn horizon(&self) -> f64 {
+    pub(super) fn horizon(&self) -> f64 {
         let (run, mut horizon) = (&*self.run, self.call.t1);
         let direction = run.flight.direction();
         if const { P::CLOCKED } {

@@ -1,12 +1,12 @@
 //! The last step to a surface: when to try it, and whether to believe it.
 
 use crate::control::Flight;
-use crate::model::{Model, Reading, Shape, Uses};
+use crate::model::{Model, Reading, Shape, Surface, Tolerance, Uses};
 use crate::number::{larger, smaller};
 use crate::path::{Clock, Path, State};
 use crate::step::{Landed, Landing, LandingStep, Purpose, Stats};
 use crate::surface::{
-    Corner, Latitude, Projector, Scene, Screening, SurfaceSet, Watch, field_at, search,
+    Corner, Latitude, Projector, Scene, Screening, SurfaceSet, Wall, Watch, field_at, search,
 };
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
@@ -226,10 +226,7 @@ impl<const N: usize> Lander<N> {
                 reading = scene.system.reading(surface, t, &end.x);
             }
         }
-        let highest = if P::SURFACES[surface].is_barrier() { 0.0 } else { round_off };
-        if !(residual.abs() <= MOST_RESIDUAL * wall.gap + round_off
-            && (-round_off..=highest).contains(&reading.slope.g))
-        {
+        if !has_landed(&P::SURFACES[surface], wall, [residual, reading.slope.g], round_off) {
             return None;
         }
         if t != clock.t {
@@ -237,4 +234,33 @@ impl<const N: usize> Lander<N> {
         }
         Some((end, reading))
     }
+}
+
+/// Projects the end of a landing from `origin` on its surface, and returns g there. The clock may
+/// move by `time_unit`, within `span`.
+#[inline]
+pub(crate) fn touch_down<P: Model<N>, const N: usize>(
+    c: &[f64],
+    tolerance: &Tolerance<N>,
+    (surface, wall): (usize, &Wall),
+    origin: &[f64; N],
+    (time_unit, span): (f64, [f64; 2]),
+    end: &mut State<N>,
+) -> Option<f64> {
+    let (latitude, mut t) =
+        (Latitude::of_state(tolerance, end, origin, 0.0, time_unit, span), end.clock.t);
+    let (residual, reading) =
+        Projector::<P, N>::bare(c, &latitude).snap(surface, &mut t, &mut end.x);
+    let (g, round_off) = (reading.slope.g, reading.noise + wall.rate * end.clock.resolution());
+    if t != end.clock.t {
+        end.clock = Clock::at(t);
+    }
+    has_landed(&P::SURFACES[surface], wall, [residual, g], round_off).then_some(g)
+}
+
+/// From g before and after the projection.
+#[inline(always)]
+fn has_landed(surface: &Surface, wall: &Wall, [residual, g]: [f64; 2], round_off: f64) -> bool {
+    let highest = if surface.is_barrier() { 0.0 } else { round_off };
+    residual.abs() <= MOST_RESIDUAL * wall.gap + round_off && (-round_off..=highest).contains(&g)
 }

@@ -18,3 +18,4 @@ pub(super) use stepper::{Rejection, Stepper};
 pub(super) use surfaces::Surfaces;
 pub(super) use timetable::Timetable;
 pub(super) use watchdog::Watchdog;
+pub(crate) use {lander::touch_down, stepper::FALLBACK_SPAN};

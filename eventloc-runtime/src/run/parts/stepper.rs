@@ -12,7 +12,7 @@ use crate::step::{Attempt, Candidate, Estimate, Failure, Gauss, Guess, Radau, St
 use crate::surface::{Latitude, Obstacle, Projector, Scene, field_at};
 
 /// A state at rest has no time scale. A wrong one costs a step for each factor of ten.
-const FALLBACK_SPAN: f64 = 1e-3;
+pub(crate) const FALLBACK_SPAN: f64 = 1e-3;
 
 /// From a path this much too long, the predictor is worse than a fresh one.
 const USELESS_PATH: f64 = 0.26;
@@ -113,6 +113,18 @@ impl<const N: usize> Stepper<N> {
         if self.size.natural().is_none() {
             self.measure_acceleration(scene, state, flight.direction(), f64::INFINITY, stats);
         }
+    }
+
+    #[inline]
+    pub fn size(&self) -> StepSize {
+        self.size
+    }
+
+    /// Notes that steps were taken elsewhere, and have left this control.
+    #[inline]
+    pub fn adopt(&mut self, size: StepSize) {
+        self.size = size;
+        self.interrupt();
     }
 
     /// Notes that a landing has moved the run on from the last step.

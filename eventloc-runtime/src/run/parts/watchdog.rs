@@ -34,7 +34,7 @@ struct Mark<const N: usize> {
 }
 
 /// It lives for one call.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Watchdog<const N: usize> {
     /// The last checkpoint, and the first in the second half of the budget.
     last: Option<Mark<N>>,

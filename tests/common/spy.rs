@@ -1,0 +1,97 @@
+//! A view of where a problem's field is evaluated. A closure for `f` could give that too, but would
+//! hide the field's structure, and so change the steps and keep a batch out of the lanes.
+
+use eventloc::__private::{Coefficient, Layout, Model, Point, Real, Scalar, Slope};
+use eventloc::{Info, Problem};
+
+/// The same problem, but that `watch` gets each point at which the field is evaluated.
+#[derive(Clone)]
+pub struct Spy<P, W> {
+    pub problem: P,
+    pub watch: W,
+}
+
+impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Problem<N> for Spy<P, W> {
+    const INFO: Info = P::INFO;
+}
+
+impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for Spy<P, W> {
+    const LAYOUT: &'static Layout = &Layout { large: true, ..*P::LAYOUT };
+    type PerSurface<T: Copy> = P::PerSurface<T>;
+    type PerSurfaceWord<T: Copy> = P::PerSurfaceWord<T>;
+    type PerSwitch<T: Copy> = P::PerSwitch<T>;
+    type PerSlide<T: Copy> = P::PerSlide<T>;
+    type PerClock<T: Copy> = P::PerClock<T>;
+    type PerParameter<T: Copy> = P::PerParameter<T>;
+    type PerCoefficient<T: Copy> = P::PerCoefficient<T>;
+    type PerEightInputs<T: Copy> = P::PerEightInputs<T>;
+    type Forcing<R: Point> = P::Forcing<R>;
+
+    fn eval_field<R: Point, C: Coefficient<R>>(
+        &self,
+        c: &[C],
+        forcing: &Self::Forcing<R>,
+        t: R,
+        x: &[R; N],
+    ) -> [R; N] {
+        R::each(t, x, |t, x| {
+            (self.watch)(t, *x);
+            []
+        });
+        self.problem.eval_field(c, forcing, t, x)
+    }
+
+    fn eval_parameter(&self, index: usize) -> f64 {
+        self.problem.eval_parameter(index)
+    }
+    fn eval_parameter_mut(&mut self, index: usize) -> &mut f64 {
+        self.problem.eval_parameter_mut(index)
+    }
+    fn eval_coefficients<C: Scalar>(
+        &self,
+        parameter: &impl Fn(usize, f64) -> C,
+        mode: usize,
+        branches: &[f64],
+    ) -> Self::PerCoefficient<C> {
+        self.problem.eval_coefficients(parameter, mode, branches)
+    }
+    fn eval_formula<C: Scalar>(
+        &self,
+        formula: usize,
+        parameter: &impl Fn(usize, f64) -> C,
+        c: &[C],
+        t: C,
+        x: &[C; N],
+        out: &mut impl FnMut(C),
+    ) {
+        self.problem.eval_formula(formula, parameter, c, t, x, out);
+    }
+    fn eval_gains<R: Real, C: Coefficient<R>>(c: &[C], like: R) -> [R; N] {
+        P::eval_gains(c, like)
+    }
+    fn eval_forcing<R: Point, C: Coefficient<R>>(c: &[C], t: R) -> Self::Forcing<R> {
+        P::eval_forcing(c, t)
+    }
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
+        P::eval_level(surface, c, t, x)
+    }
+    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
+        P::eval_guard(surface, c, t, x)
+    }
+    fn eval_slope<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> Slope<R, N> {
+        P::eval_slope(surface, c, t, x)
+    }
+    fn eval_reading<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> (Slope<R, N>, R) {
+        P::eval_reading(surface, c, t, x)
+    }
+}
