@@ -1,11 +1,16 @@
-//! Measures eventloc beside its peers, and prints the tables of `docs/performance.md`.
+//! Measures eventloc beside its peers. `docs/performance.md` gives the method.
 //!
 //! With no arguments it runs every section. Otherwise it runs those named.
 
+mod contest;
+#[path = "../../tests/common/models.rs"]
+#[allow(dead_code, unused_macros, reason = "the tests use more of the models")]
+mod models;
 mod sections;
 mod solvers;
+#[path = "../../tests/common/spy.rs"]
+mod spy;
 #[path = "../../tests/common/suite.rs"]
-#[allow(dead_code, reason = "the event times are for the tests")]
 mod suite;
 mod timing;
 
@@ -14,13 +19,17 @@ use std::path::PathBuf;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
 
-const SECTIONS: [(&str, Section); 6] = [
+const SECTIONS: [(&str, Section); 10] = [
     ("solve", sections::solve::run),
     ("batch", sections::batch::run),
+    ("long", sections::long::run),
+    ("stiff", sections::stiff::run),
+    ("derivatives", sections::derivatives::run),
     ("scaling", sections::scaling::run),
     ("runs", sections::runs::run),
     ("stack", sections::stack::run),
     ("build", sections::build::run),
+    ("debug", sections::debug::run),
 ];
 
 fn main() -> Outcome {
@@ -30,6 +39,9 @@ fn main() -> Outcome {
         return Err(format!("no section `{unknown}`; there are {}", names.join(", ")).into());
     }
     if cfg!(debug_assertions) {
+        if wanted == ["debug"] {
+            return sections::debug::run();
+        }
         return Err("times from a debug build mean nothing; add --release".into());
     }
     for (name, section) in SECTIONS {
@@ -58,6 +70,8 @@ macro_rules! each_case {
             $function(Shell $(, $argument)*),
             $function(Forced $(, $argument)*),
             $function(Chain $(, $argument)*),
+            $function(Pendulum $(, $argument)*),
+            $function(Lorenz $(, $argument)*),
         ]
     }};
 }

@@ -7,7 +7,7 @@ const TURN_SECONDS: f64 = 2e-3;
 const ROUNDS: usize = 25;
 
 /// A shared core is slow for a second or so at a time, and not by the same factor for every solver.
-const RACE: Duration = Duration::from_secs(4);
+const RACE: Duration = Duration::from_secs(2);
 
 /// The seconds for one call.
 #[derive(Clone, Copy)]

@@ -2,11 +2,15 @@
 
 pub mod batch;
 pub mod build;
+pub mod debug;
+pub mod derivatives;
+pub mod long;
 mod plot;
 pub mod runs;
 pub mod scaling;
 pub mod solve;
 pub mod stack;
+pub mod stiff;
 
 /// Prints the head of a Markdown table.
 fn table(columns: &[&str]) {

@@ -7,12 +7,13 @@ use plotters::prelude::*;
 use crate::Outcome;
 
 /// From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-const COLOURS: [RGBColor; 5] = [
+const COLOURS: [RGBColor; 6] = [
     RGBColor(213, 94, 0),
     RGBColor(0, 114, 178),
     RGBColor(86, 180, 233),
     RGBColor(0, 158, 115),
     BLACK,
+    RGBColor(204, 121, 167),
 ];
 
 /// An exact result has to go somewhere on a logarithmic axis.
@@ -30,9 +31,9 @@ pub struct Panel {
 }
 
 pub fn work_precision(path: &Path, panels: &[Panel]) -> Outcome {
-    let root = SVGBackend::new(path, (1200, 640)).into_drawing_area();
+    let root = SVGBackend::new(path, (1400, 600)).into_drawing_area();
     root.fill(&WHITE)?;
-    let areas = root.split_evenly((2, 4));
+    let areas = root.split_evenly((2, 5));
     for (panel, area) in panels.iter().zip(&areas) {
         let times =
             || panel.curves.iter().flat_map(|curve| &curve.points).map(|point| point.1 * 1e6);

@@ -2,12 +2,14 @@
 
 use super::plot::{Curve, Panel, work_precision};
 use super::table;
-use crate::solvers::{Contender, Diffsol, ERRORS, Eventloc, Heyoka, Ivp, Python, ladder, loosest};
+use crate::solvers::{
+    Contender, Diffsol, ERRORS, Eventloc, Heyoka, Ivp, Numeris, Python, ladder, loosest,
+};
 use crate::suite::Case;
 use crate::timing::{Timer, geometric_mean, least, race};
 use crate::{Outcome, each_case, in_package};
 
-const SOLVERS: usize = 5;
+const SOLVERS: usize = 6;
 
 /// One solver on one problem at one error.
 struct Cell {
@@ -19,7 +21,8 @@ struct Cell {
 }
 
 struct Measured {
-    /// For each error, a cell for each solver that reaches it: eventloc, the Rust peers, heyoka.
+    /// For each error, a cell for each solver that reaches it: eventloc, the Rust peers, heyoka
+    /// and the floor.
     rows: Vec<[Option<Cell>; SOLVERS]>,
     panel: Panel,
 }
@@ -43,7 +46,7 @@ pub fn run() -> Outcome {
 fn measure<C: Case<N>, const N: usize>(case: C, python: &Python) -> Measured {
     let heyoka = Heyoka { python, batch: 0 };
     let solvers: [&dyn Contender<C, N>; SOLVERS] =
-        [&Eventloc, &Ivp::Dop853, &Ivp::Dopri5, &Diffsol, &heyoka];
+        [&Eventloc, &Ivp::Dop853, &Ivp::Dopri5, &Diffsol, &heyoka, &Numeris];
     let ladders = solvers.map(|solver| ladder(solver, case));
     let row = |error: f64| {
         let tolerances: [Option<f64>; SOLVERS] =
@@ -82,6 +85,7 @@ fn curves<C: Case<N>, const N: usize>(
 fn print_times(problems: &[Measured], names: &[&str]) {
     table(&[&["problem", "error", "eventloc, µs"], &names[1..]].concat());
     let (mut rust, mut heyoka, mut heyoka_by_problem) = (Vec::new(), Vec::new(), Vec::new());
+    let mut floor = Vec::new();
     for problem in problems {
         let before = heyoka.len();
         for (row, error) in problem.rows.iter().zip(ERRORS) {
@@ -97,6 +101,7 @@ fn print_times(problems: &[Measured], names: &[&str]) {
             println!("| {} | {error:e} | {:.2} | {shown} |", problem.panel.problem, ours * 1e6);
             rust.extend(ratios[..3].iter().flatten().copied().reduce(f64::min));
             heyoka.extend(ratios[3]);
+            floor.extend(ratios[4]);
         }
         heyoka_by_problem.push(geometric_mean(&heyoka[before..]));
     }
@@ -104,6 +109,11 @@ fn print_times(problems: &[Measured], names: &[&str]) {
         "\nAgainst the fastest Rust peer of each cell: {:.2}×, and {:.2}× in the worst cell.",
         geometric_mean(&rust),
         least(&rust)
+    );
+    println!(
+        "Against `numeris` with no event: {:.2}×, and {:.2}× in the worst cell.",
+        geometric_mean(&floor),
+        least(&floor)
     );
     println!(
         "Against heyoka: {:.2}×, and {:.2}× on the worst problem.\n",

@@ -34,11 +34,15 @@ impl<C: Case<N>, W: Fn(f64, [f64; N]), const N: usize> FirstOrderSystem for Syst
     }
 
     fn event_config(&self, _: usize) -> EventConfig {
-        let mut config = EventConfig::default();
-        config.terminal();
-        config.positive();
-        config
+        rising_stop()
     }
+}
+
+pub fn rising_stop() -> EventConfig {
+    let mut config = EventConfig::default();
+    config.terminal();
+    config.positive();
+    config
 }
 
 impl Ivp {

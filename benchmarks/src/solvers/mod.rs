@@ -1,16 +1,22 @@
 //! Each solver behind one interface.
 
+mod child;
+mod cvode;
 mod diffsol;
 mod eventloc;
 mod heyoka;
 mod ivp;
+mod numeris;
 
 use std::cell::Cell;
 
+pub use self::child::{Child, succeeds};
+pub use self::cvode::start_cvode;
 pub use self::diffsol::Diffsol;
 pub use self::eventloc::Eventloc;
 pub use self::heyoka::{Heyoka, Python};
-pub use self::ivp::Ivp;
+pub use self::ivp::{Ivp, rising_stop};
+pub use self::numeris::Numeris;
 use crate::suite::Case;
 use crate::timing::Timer;
 
@@ -40,17 +46,21 @@ pub trait Contender<C: Case<N>, const N: usize> {
     fn timer(&self, case: C, tolerance: f64) -> Timer<'_>;
 }
 
-/// Tolerances from 1e-2 down to 1e-16 in half decades, each with the error that it gives.
+/// From 1e-2 down to 1e-16, in half decades.
+pub fn tolerances() -> impl Iterator<Item = f64> {
+    (4..=32).map(|halves| 10f64.powf(-0.5 * f64::from(halves)))
+}
+
+/// The tolerances, each with the error that it gives.
 pub fn ladder<C: Case<N>, const N: usize>(
     solver: &dyn Contender<C, N>,
     case: C,
 ) -> Vec<(f64, f64)> {
-    let rung = |halves: i32| {
-        let tolerance = 10f64.powf(-0.5 * f64::from(halves));
+    let rung = |tolerance: f64| {
         let found = solver.inspect(case, tolerance);
         (tolerance, found.map_or(f64::INFINITY, |found| C::state_error(&found.x)))
     };
-    (4..=32).map(rung).collect()
+    tolerances().map(rung).collect()
 }
 
 /// The loosest tolerance that meets `error`, and half a decade tighter too, so not by luck.
@@ -88,6 +98,6 @@ impl Tally {
     }
 }
 
-fn array<const N: usize>(slice: &[f64]) -> [f64; N] {
+pub fn array<const N: usize>(slice: &[f64]) -> [f64; N] {
     slice.try_into().expect("a peer passes the whole state")
 }
