@@ -4,6 +4,54 @@
 use eventloc::__private::{Coefficient, Layout, Model, Point, Real, Scalar, Slope};
 use eventloc::{Info, Problem};
 
+/// The items of a `Model` that a wrapper takes from its field `problem: P`: all but f and g.
+#[macro_export]
+macro_rules! delegate_to_problem {
+    () => {
+        type PerSurface<T: Copy> = P::PerSurface<T>;
+        type PerSurfaceWord<T: Copy> = P::PerSurfaceWord<T>;
+        type PerSwitch<T: Copy> = P::PerSwitch<T>;
+        type PerSlide<T: Copy> = P::PerSlide<T>;
+        type PerClock<T: Copy> = P::PerClock<T>;
+        type PerParameter<T: Copy> = P::PerParameter<T>;
+        type PerCoefficient<T: Copy> = P::PerCoefficient<T>;
+        type PerEightInputs<T: Copy> = P::PerEightInputs<T>;
+        type Forcing<R: Point> = P::Forcing<R>;
+
+        fn eval_parameter(&self, index: usize) -> f64 {
+            self.problem.eval_parameter(index)
+        }
+        fn eval_parameter_mut(&mut self, index: usize) -> &mut f64 {
+            self.problem.eval_parameter_mut(index)
+        }
+        fn eval_coefficients<C: Scalar>(
+            &self,
+            parameter: &impl Fn(usize, f64) -> C,
+            mode: usize,
+            branches: &[f64],
+        ) -> Self::PerCoefficient<C> {
+            self.problem.eval_coefficients(parameter, mode, branches)
+        }
+        fn eval_formula<C: Scalar>(
+            &self,
+            formula: usize,
+            parameter: &impl Fn(usize, f64) -> C,
+            c: &[C],
+            t: C,
+            x: &[C; N],
+            out: &mut impl FnMut(C),
+        ) {
+            self.problem.eval_formula(formula, parameter, c, t, x, out);
+        }
+        fn eval_gains<R: Real, C: Coefficient<R>>(c: &[C], like: R) -> [R; N] {
+            P::eval_gains(c, like)
+        }
+        fn eval_forcing<R: Point, C: Coefficient<R>>(c: &[C], t: R) -> Self::Forcing<R> {
+            P::eval_forcing(c, t)
+        }
+    };
+}
+
 /// The same problem, but that `watch` gets each point at which the field is evaluated.
 #[derive(Clone)]
 pub struct Spy<P, W> {
@@ -17,15 +65,7 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Problem<N> for
 
 impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for Spy<P, W> {
     const LAYOUT: &'static Layout = &Layout { large: true, ..*P::LAYOUT };
-    type PerSurface<T: Copy> = P::PerSurface<T>;
-    type PerSurfaceWord<T: Copy> = P::PerSurfaceWord<T>;
-    type PerSwitch<T: Copy> = P::PerSwitch<T>;
-    type PerSlide<T: Copy> = P::PerSlide<T>;
-    type PerClock<T: Copy> = P::PerClock<T>;
-    type PerParameter<T: Copy> = P::PerParameter<T>;
-    type PerCoefficient<T: Copy> = P::PerCoefficient<T>;
-    type PerEightInputs<T: Copy> = P::PerEightInputs<T>;
-    type Forcing<R: Point> = P::Forcing<R>;
+    crate::delegate_to_problem!();
 
     fn eval_field<R: Point, C: Coefficient<R>>(
         &self,
@@ -41,37 +81,6 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         self.problem.eval_field(c, forcing, t, x)
     }
 
-    fn eval_parameter(&self, index: usize) -> f64 {
-        self.problem.eval_parameter(index)
-    }
-    fn eval_parameter_mut(&mut self, index: usize) -> &mut f64 {
-        self.problem.eval_parameter_mut(index)
-    }
-    fn eval_coefficients<C: Scalar>(
-        &self,
-        parameter: &impl Fn(usize, f64) -> C,
-        mode: usize,
-        branches: &[f64],
-    ) -> Self::PerCoefficient<C> {
-        self.problem.eval_coefficients(parameter, mode, branches)
-    }
-    fn eval_formula<C: Scalar>(
-        &self,
-        formula: usize,
-        parameter: &impl Fn(usize, f64) -> C,
-        c: &[C],
-        t: C,
-        x: &[C; N],
-        out: &mut impl FnMut(C),
-    ) {
-        self.problem.eval_formula(formula, parameter, c, t, x, out);
-    }
-    fn eval_gains<R: Real, C: Coefficient<R>>(c: &[C], like: R) -> [R; N] {
-        P::eval_gains(c, like)
-    }
-    fn eval_forcing<R: Point, C: Coefficient<R>>(c: &[C], t: R) -> Self::Forcing<R> {
-        P::eval_forcing(c, t)
-    }
     fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
         P::eval_level(surface, c, t, x)
     }

@@ -139,7 +139,7 @@ fn runs_go_through_modes_switches_records_and_clocks() {
 fn a_failure_spoils_no_other_run() {
     let start = |slot: usize, ball: &mut Rubber| {
         ball.restitution = if slot % 5 == 1 { 0.3 } else { 1.0 };
-        [[1.0, 1.0, -1.0, 0.0, f64::NAN][slot % 5], 0.1 * slot as f64]
+        [[1.0, 1.0, -1.0, 0.0, f64::NAN][slot % 5], 0.107 * slot as f64]
     };
     for t1 in [30.0, -30.0] {
         for (slot, end) in
@@ -209,7 +209,7 @@ fn settings_hold_in_each_run() {
     assert_error(
         batch(&solver.clone().rtol(-1.0), 9.0, 1, drop)[0].unwrap(),
         ErrorKind::InvalidSetting,
-        &["rtol"],
+        &["relative tolerance"],
     );
     assert_eq!(batch(&solver, 0.0, 3, drop)[2].unwrap().unwrap().x[0], 3.0);
     assert!(batch(&solver, 1.0, 0, drop).is_empty());

@@ -5,6 +5,7 @@ mod batch;
 mod common;
 mod ensemble;
 mod promises;
+mod random;
 mod runs;
 mod slides;
 mod tolerance;

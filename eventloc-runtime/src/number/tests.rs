@@ -146,9 +146,12 @@ proptest! {
                 let slack = MOST_ERROR * value.abs();
                 let outside = value + slack < lo[lane] || hi[lane] < value - slack;
                 let (undefined, empty) = (decoration.undefined >> lane & 1 == 1, decoration.empty >> lane & 1 == 1);
+                // An infinite argument comes from a pole, which has marked it already.
+                let at_pole = ends.iter().any(|end| end.is_infinite());
                 let sound = match value.is_nan() {
-                    // An infinite argument comes from a pole, which has marked it already.
-                    true => undefined || ends.iter().any(|end| end.is_infinite()),
+                    true => undefined || at_pole,
+                    // `powf` gives a value to a fractional power of −∞ alone.
+                    false if trial.operation == POWER && at_pole && undefined => true,
                     false => !value.is_finite() || !(outside || empty),
                 };
                 prop_assert!(sound, "{} of {ends:?}: {value:e} in {:e}, {:e}, {decoration:?}", trial.operation, lo[lane], hi[lane]);
@@ -169,7 +172,7 @@ proptest! {
                 // a·b − a counts the width of a twice.
                 let allowed = 4.0 * spread + 1e-8 * (corners[0].abs() + a[lane].abs());
                 prop_assert!(hi[lane] - lo[lane] <= allowed, "{} of {}, {}: {:e}, {:e}", trial.operation, a[lane], b[lane], lo[lane], hi[lane]);
-prop_assert!((decoration.discontinuous | decoration.undefined) >> lane & 1 == 0 || trial.operation == 15);
+                prop_assert!((decoration.discontinuous | decoration.undefined) >> lane & 1 == 0 || trial.operation == 15);
             }
         }
     }

@@ -57,11 +57,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if !(due.is_empty() && ticks.is_empty()) {
             let placed = due.len() == 1
                 && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
-            if (!placed || !ticks.is_empty())
-                && !self.place_on(due, !ticks.is_empty())
-                && matches!(known, Some(Known::Blocked(surface)) if self.is_outrun(surface))
-            {
+            if matches!(known, Some(Known::Blocked(surface)) if self.is_outrun(surface)) {
                 return Err(Cause::StepVanished);
+            }
+            if !placed || !ticks.is_empty() {
+                self.place_on(due, !ticks.is_empty());
             }
             self.queue(due, ticks);
         }
@@ -103,9 +103,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && wall.gap > wall.noise + ARRIVAL_LATITUDE * by_state
     }
 
-    /// Moves the state by round-off, onto the surfaces of `due`, and tells whether it could.
+    /// Moves the state by round-off, onto the surfaces of `due`.
     #[inline(never)]
-    fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) -> bool {
+    fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) {
         let (run, scene) = (&*self.run, self.run.regime.scene(&self.context));
         let mut corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
         let mut reported = ArrayVec::<Demand, 4>::new();
@@ -120,7 +120,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
         }
         if corner.is_empty() && !P::MOVING {
-            return true;
+            return;
         }
         let (mut t, mut x) = (run.state.clock.t, run.state.x);
         let latitude = if at_fixed_time { self.latitude().at(t) } else { self.latitude() };
@@ -130,13 +130,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.move_to(t, x);
                 self.sense(None);
             }
-            return true;
-        }
-        if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
+        } else if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
             // A clock's exact time has put it beyond a moving barrier.
             _ = self.run.confine(&self.context);
         }
-        false
     }
 
     pub(super) fn latitude(&self) -> Latitude<N> {
