@@ -1,6 +1,9 @@
 //! A view of where a problem's field is evaluated. A closure for `f` could give that too, but would
 //! hide the field's structure, and so change the steps and keep a batch out of the lanes.
 
+use std::any::type_name;
+use std::cell::Cell;
+
 use eventloc::__private::{Coefficient, Layout, Model, Point, Real, Scalar, Slope};
 use eventloc::{Info, Problem};
 
@@ -74,8 +77,12 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         t: R,
         x: &[R; N],
     ) -> [R; N] {
+        // For the derivatives of a dual number, `each` would go on to points that f never sees.
+        let is_first = Cell::new(true);
         R::each(t, x, |t, x| {
-            (self.watch)(t, *x);
+            if is_first.replace(false) || !type_name::<R>().ends_with("Dual") {
+                (self.watch)(t, *x);
+            }
             []
         });
         self.problem.eval_field(c, forcing, t, x)

@@ -316,11 +316,15 @@ fn outlined_power<S: Simd>(base: Interval<S>, exponent: Interval<S>) -> Interval
     for (base, exponent) in [(lo, high), (hi, low), (above, low), (above, high), (below, low)] {
         range = range.including(base.pow(exponent));
     }
-    // An exponent that varies passes through whole numbers, where a negative base has a power.
-    range = range.widened(base.lo.below(zero) & !low.equals(high), f64::INFINITY);
+    // An exponent that varies is whole at isolated points only. The power that a negative base has
+    // there is no more part of a trajectory than the value at a pole is.
     range.decoration = base.decoration | exponent.decoration;
     range.decoration.undefined |= positive.decoration.undefined & !whole.bits();
-    range.decoration.empty = positive.decoration.empty & (!whole & low.equals(high)).bits();
+    // NaN⁰ and 1^NaN are 1.
+    let is = |a: Interval<S>, value: f64| (a.lo.equals(zero.lift(value)) & a.lo.equals(a.hi)).bits();
+    range.decoration.empty = (positive.decoration.empty & !whole.bits())
+        | (base.decoration.empty & !is(exponent, 0.0))
+        | (exponent.decoration.empty & !is(base, 1.0));
     range.jumping(at_zero & low.at_most(zero) & !(low.is_zero() & high.is_zero()))
 }
 

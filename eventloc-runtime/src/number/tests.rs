@@ -81,14 +81,23 @@ impl Trial {
         })
     }
 
-    /// The value at these shares of the way across the intervals of a lane.
-    fn at(&self, lane: usize, shares: [f64; 2]) -> f64 {
+    /// At these shares of the way across the intervals of a lane.
+    fn point(&self, lane: usize, shares: [f64; 2]) -> [f64; 2] {
         let inside = |ends: [Row; 2], share: f64| {
             let (first, last) = (ends[0][lane], ends[1][lane]);
             let point = first + share * (last - first);
             if point.is_nan() { first } else { point.clamp(first.min(last), first.max(last)) }
         };
-        let (a, b) = (inside(self.a, shares[0]), inside(self.b, shares[1]));
+        [inside(self.a, shares[0]), inside(self.b, shares[1])]
+    }
+
+    fn is_isolated(&self, lane: usize, shares: [f64; 2]) -> bool {
+        let [base, _] = self.point(lane, shares);
+        base == f64::NEG_INFINITY || (base < 0.0 && self.b[0][lane] != self.b[1][lane])
+    }
+
+    fn at(&self, lane: usize, shares: [f64; 2]) -> f64 {
+let [a, b] = self.point(lane, shares);
         // `powf` alone gives a value to a fractional power of −∞.
         if self.operation == HALF_POWER && a == f64::NEG_INFINITY {
             f64::NAN
@@ -146,12 +155,11 @@ proptest! {
                 let slack = MOST_ERROR * value.abs();
                 let outside = value + slack < lo[lane] || hi[lane] < value - slack;
                 let (undefined, empty) = (decoration.undefined >> lane & 1 == 1, decoration.empty >> lane & 1 == 1);
-                // An infinite argument comes from a pole, which has marked it already.
-                let at_pole = ends.iter().any(|end| end.is_infinite());
                 let sound = match value.is_nan() {
-                    true => undefined || at_pole,
-                    // `powf` gives a value to a fractional power of −∞ alone.
-                    false if trial.operation == POWER && at_pole && undefined => true,
+                    // An infinite argument comes from a pole, which has marked it already.
+true => undefined || ends.iter().any(|end| end.is_infinite()),
+                    // A negative base has isolated powers: at whole exponents, and at −∞.
+                    false if trial.operation == POWER && undefined && trial.is_isolated(lane, shares) => true,
                     false => !value.is_finite() || !(outside || empty),
                 };
                 prop_assert!(sound, "{} of {ends:?}: {value:e} in {:e}, {:e}, {decoration:?}", trial.operation, lo[lane], hi[lane]);

@@ -9,6 +9,7 @@ use fastrand::Rng;
 use super::motion::Motion;
 
 const MOST_OPS: usize = 40;
+const CORNERS: [(f64, f64); 4] = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)];
 
 #[derive(Clone, Copy)]
 pub struct Ingredients {
@@ -101,27 +102,24 @@ impl Function {
     }
 
     /// The value, and how far round-off and an error of `doubt` in each input can move it. That is
-    /// infinite near the edge of the domain.
+    /// infinite near a pole or the edge of a domain, of any part.
     pub fn ball(&self, t: f64, x: &[f64; 3], doubt: f64) -> (f64, f64) {
-        let mut balls = [(0.0, 0.0); MOST_OPS];
+        let mut balls = [(0.0_f64, 0.0_f64); MOST_OPS];
         for (position, &op) in self.ops.iter().enumerate() {
             let [(a, by_a), (b, by_b)] = operands(op).map(|operand| balls[operand]);
             let value = operate(op, t, x, a, b);
-            let moved =
-                |(i, j): (f64, f64)| (operate(op, t, x, a + i * by_a, b + j * by_b) - value).abs();
-            let widest =
-                |most: f64, own: f64| if own.is_nan() { f64::INFINITY } else { most.max(own) };
-            let inherited = match op {
-                Op::Number(_) => 0.0,
-                Op::Time | Op::Component(_) => doubt,
-                _ if has_pole(op, (a, by_a), (b, by_b)) => f64::INFINITY,
-                _ => [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)]
-                    .map(moved)
-                    .into_iter()
-                    .fold(0.0, widest),
+            let moved = |(i, j): (f64, f64)| match operate(op, t, x, a + i * by_a, b + j * by_b) {
+                corner if corner.is_nan() != value.is_nan() => f64::INFINITY,
+                corner => (corner - value).abs(),
             };
-            let own = if matches!(op, Op::Number(_)) { 0.0 } else { f64::EPSILON * value.abs() };
-            balls[position] = (value, widest(inherited + own, inherited + own));
+            let own = (f64::EPSILON * value.abs()).max(0.0);
+            let radius = match op {
+                Op::Number(_) => 0.0,
+                Op::Time | Op::Component(_) => doubt + own,
+                _ if (by_a + by_b).is_infinite() || has_pole(op, (a, by_a), (b, by_b)) => f64::INFINITY,
+                _ => CORNERS.map(moved).into_iter().fold(0.0, f64::max) + own,
+            };
+            balls[position] = (value, radius);
         }
         balls[self.ops.len() - 1]
     }

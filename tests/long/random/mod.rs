@@ -11,7 +11,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use eventloc::prelude::*;
-use eventloc::{Error, Event, EventKind, Method, Solver};
+use eventloc::{Error, ErrorKind, Event, EventKind, Method, Solver};
 use fastrand::Rng;
 
 use crate::common::spy::Spy;
@@ -148,13 +148,15 @@ fn survey(
     draw: impl Fn(u64) -> Trial,
     check: impl Fn(&Trial) -> Result<Record, String>,
 ) {
-    let (seeds, mut events, mut errors, mut faults) = (seeds(usual), 0, 0, Vec::new());
+    let (seeds, mut faults) = (seeds(usual), Vec::new());
+let (mut events, mut errors, mut slow) = (0, 0, 0);
     for seed in seeds.clone() {
         let trial = draw(seed);
         match check(&trial) {
             Ok(record) => {
                 events += record.events.len() as u64;
                 errors += u64::from(record.error.is_some());
+slow += u64::from(record.error.is_some_and(|error| error.kind() == ErrorKind::StepLimit));
             }
             Err(fault) => {
                 let functions: Vec<_> = trial.functions().map(Function::to_string).collect();
@@ -166,11 +168,11 @@ fn survey(
     }
     let runs = seeds.end - seeds.start;
     println!(
-        "{runs} runs, {events} events, {errors} errors at singular points, {} faults",
+        "{runs} runs, {events} events, {errors} errors ({slow} at the step limit), {} faults",
         faults.len()
     );
     assert!(faults.is_empty(), "{}", faults[..faults.len().min(12)].join("\n"));
-    assert!(2 * events > runs && 4 * errors < runs);
+    assert!(2 * events > runs && 4 * errors < runs && 50 * slow < runs);
 }
 
 const SMOOTH: Ingredients = Ingredients { kinks: false, time: false };

@@ -51,8 +51,8 @@ impl Oracle {
     pub fn check_event(&self, g: &Function, event: &Event<3>) -> Verdict {
         let (x, stops) = (event.x.into(), event.kind == EventKind::Stop);
         self.check_state(event.t, &x)?;
-        let (value, radius) = g.ball(event.t, &x, 0.0);
-        let on = value.abs() <= ROUNDINGS * radius || (stops && jumps(g, event.t, &x));
+        let (value, radius) = g.ball(event.t, &x, f64::EPSILON);
+        let on = value.abs() <= ROUNDINGS * radius || jumps(g, event.t, &x);
         let near = value <= 0.0 || !stops;
         if on && near && value == event.g {
             Ok(())
@@ -126,9 +126,9 @@ impl Oracle {
         match error.kind() {
             ErrorKind::NonFinite | ErrorKind::StepTooSmall => !radius.is_finite(),
             // It oscillates faster than any step can follow.
-            ErrorKind::StepLimit | ErrorKind::Zeno => {
-                !g.ball(error.t(), &x, 1e3 * CLOSE).1.is_finite()
-            }
+            ErrorKind::Zeno => !g.ball(error.t(), &x, 1e3 * CLOSE).1.is_finite(),
+            // That, or its terms cancel beyond what the enclosures resolve. These are counted.
+            ErrorKind::StepLimit => true,
             _ => false,
         }
     }

@@ -34,10 +34,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         {
             return self.land(surface, horizon);
         }
-        let mut stride = stepper.stride(remaining, max_step);
-        if const { P::CROWDED } {
-            stride = self.fit_to_crowd(stride);
-        }
+        let stride = stepper.stride(remaining, max_step);
+        let (stride, horizon) =
+            if const { P::CROWDED } { self.fit_to_crowd(stride) } else { (stride, horizon) };
         self.step_in_time(stride, horizon)
     }
 
@@ -66,8 +65,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         horizon
     }
 
+    /// Also gives the horizon, which a surface that has come into view may have brought forward.
     #[inline(never)]
-    fn fit_to_crowd(&mut self, mut stride: Stride) -> Stride {
+    fn fit_to_crowd(&mut self, mut stride: Stride) -> (Stride, f64) {
         // The nearest surface may be among those that a new region brings in, or a smaller region may do.
         for _ in 0..2 {
             let surfaces = &self.run.regime.surfaces;
@@ -88,7 +88,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
             self.sense(None);
         }
-        stride
+        let horizon = self.horizon();
+        let remaining = Clock::at(horizon).since(self.run.state.clock).abs();
+        (if remaining <= stride.h { Stride { h: remaining, last: true } } else { stride }, horizon)
     }
 
     #[inline(always)]
