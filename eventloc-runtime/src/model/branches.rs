@@ -115,6 +115,11 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
         self.coefficients.as_ref()
     }
 
+    #[inline]
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.cells() == other.cells() && self.coefficients() == other.coefficients()
+    }
+
     /// Whether the mode and the branches have any use for this surface.
     #[inline(always)]
     pub fn has(&self, surface: usize) -> bool {

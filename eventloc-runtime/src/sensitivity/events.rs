@@ -136,12 +136,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         }
     }
 
-    /// Takes up a switch that has changed the field from that of `arrived` to `after`.
+    /// Takes up a switch that has changed the field from that of `arrived` to `after`. That is not
+    /// known yet if the switch has ended a slide.
     pub(crate) fn cross(
         &mut self,
         scene: &Scene<P, N>,
         arrived: &State<N>,
-        after: &[f64; N],
+        after: Option<&[f64; N]>,
         surface: usize,
         shift: &Shift<P, N>,
     ) {
@@ -149,9 +150,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         let agree = |a: f64, b: f64| (a - b).abs() <= share * larger(a.abs(), b.abs());
         // What round-off leaves of a component that is zero on the surface is judged by the others.
         let speed = scene.tolerance.norm(x, |i| f[i]);
-        let continuous = scene.tolerance.norm(x, |i| after[i] - f[i])
+        let continuous = after.is_some_and(|after| scene.tolerance.norm(x, |i| after[i] - f[i])
             <= f64::EPSILON * NEGLIGIBLE * speed
-            || (0..N).all(|i| agree(after[i], f[i]));
+            || (0..N).all(|i| agree(after[i], f[i])));
         if self.is_lost() || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden)) {
             return;
         }
@@ -163,7 +164,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         let commutes = |earlier: &Change<N>| {
             let [this, that] =
                 [surface, earlier.surface].map(|surface| scene.system.reading(surface, clock.t, x));
-            earlier.field.is_some_and(|first| {
+            earlier.field.zip(after).is_some_and(|(first, after)| {
                 agree(this.rate(&first), this.rate(f))
                     && agree(that.rate(&first), that.rate(&first) + that.rate(after) - that.rate(f))
             })

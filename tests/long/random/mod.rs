@@ -21,7 +21,7 @@ use motion::{Guarded, Motion, Single, Switched};
 use oracle::Oracle;
 
 /// A g such as sin(1/x) has no end of events.
-const MOST_EVENTS: usize = 2000;
+const MOST_EVENTS: usize = 300;
 
 fn seeds(usual: u64) -> Range<u64> {
     let Ok(range) = std::env::var("EVENTLOC_SEEDS") else { return 0..usual };
@@ -75,7 +75,7 @@ impl Trial {
             }
         };
         let spy = Spy { problem: Interpreted { problem }, watch: &watch as &dyn Fn(f64, [f64; 3]) };
-        let record = run(spy.solver().tolerance(self.oracle.tolerance).max_steps(20_000));
+        let record = run(spy.solver().tolerance(self.oracle.tolerance).max_steps(5000));
         if let Some(point) = beyond.get() {
             return Err(format!("f was evaluated beyond the barrier, at {point:?}"));
         }

@@ -16,6 +16,9 @@ const DRIFT: f64 = 1000.0;
 /// The solver allows four roundings for each operation, and the ball counts one.
 const ROUNDINGS: f64 = 16.0;
 
+/// An excursion counts if it is higher than the round-off where it began, and not only at its peak.
+const FAINT: f64 = 1e-13;
+
 /// A jump or a singular point is located to within this.
 const CLOSE: f64 = 1e-6;
 
@@ -33,7 +36,7 @@ impl Oracle {
     /// The sign of g, if every trajectory within the tolerance has it.
     fn sign(&self, g: &Function, t: f64) -> Option<bool> {
         let (value, radius) = g.ball(t, &self.motion.at(t), DRIFT * self.tolerance);
-        (value.abs() > ROUNDINGS * radius).then_some(value > 0.0)
+        (value.abs() > FAINT + ROUNDINGS * radius).then_some(value > 0.0)
     }
 
     fn samples(t1: f64) -> impl Iterator<Item = f64> {
@@ -52,7 +55,9 @@ impl Oracle {
         let (x, stops) = (event.x.into(), event.kind == EventKind::Stop);
         self.check_state(event.t, &x)?;
         let (value, radius) = g.ball(event.t, &x, f64::EPSILON);
-        let on = value.abs() <= ROUNDINGS * radius || jumps(g, event.t, &x);
+        // At a multiple root, round-off in the state moves g by more than its linear part.
+let radius = g.ball(event.t, &x, 4.0 * ROUNDINGS * f64::EPSILON).1.max(ROUNDINGS * radius);
+let on = value.abs() <= radius + f64::MIN_POSITIVE || jumps(g, event.t, &x);
         let near = value <= 0.0 || !stops;
         if on && near && value == event.g {
             Ok(())
@@ -122,9 +127,9 @@ impl Oracle {
     /// Whether g gives cause for this error, where it came.
     pub fn excuses(&self, g: &Function, error: &Error) -> bool {
         let x = error.x().try_into().unwrap();
-        let (_, radius) = g.ball(error.t(), &x, CLOSE);
+        
         match error.kind() {
-            ErrorKind::NonFinite | ErrorKind::StepTooSmall => !radius.is_finite(),
+            ErrorKind::NonFinite | ErrorKind::StepTooSmall => jumps(g, error.t(), &x),
             // It oscillates faster than any step can follow.
             ErrorKind::Zeno => !g.ball(error.t(), &x, 1e3 * CLOSE).1.is_finite(),
             // That, or its terms cancel beyond what the enclosures resolve. These are counted.

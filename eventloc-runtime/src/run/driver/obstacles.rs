@@ -25,6 +25,16 @@ const HOP: f64 = 32.0;
 /// Beside a pole the round-off of g is more than this share of it. Beside a finite jump it is far less.
 const POLE_NOISE: f64 = 1e-3;
 
+/// What g does during a hop.
+#[derive(Clone, Copy, PartialEq)]
+enum Passage {
+    /// It is continuous, and ends on the side where it began.
+    Smooth,
+    Jump,
+    /// It jumps to the other side.
+    JumpAcross,
+}
+
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// An attempt of length `h` has met a surface at `theta`. The next ends short of it, until steps
     /// are too short to get any closer.
@@ -56,10 +66,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (t, x) = hop.at(1.0);
         let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
         let closes = wall.rate >= 0.0 && wall.is_within(length);
-        let (broken, role) = (is_broken(&scene, &hop, surface), P::SURFACES[surface].role);
+        // A change of sign that is too steep for the clock is a jump, too.
+let steep = ahead > wall.noise && !wall.is_within(length);
+let (broken, role) = (steep || is_broken(&scene, &hop, surface), P::SURFACES[surface].role);
+let vanished = self.run.stepper.stall().has_vanished(h);
         let reached = match role {
-            _ if !broken => closes || ahead > wall.noise,
-            Role::Barrier => closes,
+            Role::Barrier => closes || (!broken && ahead > wall.noise),
+            // Two crossings within the grain are none.
+            _ if !broken => ahead > wall.noise || (closes && ahead >= -wall.noise),
             _ => closes && ahead > 0.0,
         };
         match role {
@@ -67,7 +81,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.stepper.pass_over(h, setback);
                 self.examine(Some(Known::Blocked(surface)))
             }
-            _ if !broken => {
+            _ if !broken && !closes && (role == Role::Barrier || !vanished) => {
                 self.run.stepper.approach(h, theta, 0.0, setback);
                 Ok(())
             }
@@ -87,7 +101,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             _ if ahead.is_nan() && role != Role::Kink => {
                 Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))))
             }
-            _ => self.hop(surface, &hop, ahead > 0.0),
+            _ if !broken => self.hop(surface, &hop, Passage::Smooth),
+_ if ahead > 0.0 => self.hop(surface, &hop, Passage::JumpAcross),
+_ => self.hop(surface, &hop, Passage::Jump),
         }
     }
 
@@ -119,8 +135,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         larger(run.flight.instant(), grain)
     }
 
-    /// Passes over a jump in g, along the tangent. A change of sign there is no event.
-    fn hop(&mut self, surface: usize, hop: &Path<N>, changes_sign: bool) -> Result<(), Cause> {
+    /// Passes over what no step resolves, along the tangent. A change of sign there is no event.
+    fn hop(&mut self, surface: usize, hop: &Path<N>, passage: Passage) -> Result<(), Cause> {
         let (scene, mut hop) = (self.run.regime.scene(&self.context), *hop);
         let remaining = crate::path::Clock::at(self.call.t1).since(hop.start);
         hop.h = if hop.h.abs() < remaining.abs() { hop.h } else { remaining };
@@ -131,8 +147,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if let Some(barrier) = scene.watched().find(is_beyond) {
             return self.examine(Some(Known::Blocked(barrier)));
         }
-        let is_switch = matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        let f = if is_switch && changes_sign {
+        let switches = passage == Passage::JumpAcross && matches!(P::SURFACES[surface].role, Role::Switch { .. });
+let f = if switches {
             self.run.state.f
         } else {
             field_at(&scene, clock.t, &x)
@@ -143,13 +159,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             observer(&Step { path: &hop, t1: clock.t, x1: &x }, self.run.branches().coefficients());
         }
         self.run.stepper.pass_over(hop.h.abs(), Setback::Surface(surface));
-        if is_switch && changes_sign {
+        if switches {
             self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
             self.run.stats.crossings += 1;
+            // Beside a pole the run would seem to be on the surface still, and keep its branch.
+            self.run.regime.surfaces.retire(surface);
             self.run.invalidate();
             return Ok(());
         }
-        self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined;
+        if passage != Passage::Smooth { self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined; }
         self.sense(None);
         self.examine(None)
     }

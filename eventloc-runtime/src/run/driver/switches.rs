@@ -7,7 +7,7 @@ use crate::report::{Cause, EventKind};
 use crate::run::Engine;
 use crate::run::engine::Stale;
 use crate::run::parts::contact::{Contact, contact, inherited_noise};
-use crate::run::parts::{Admission, Reason};
+use crate::run::parts::{Admission, Reason, SlideEnd};
 use crate::surface::{Demand, Projector, Side};
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
@@ -77,13 +77,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             if const { O::DERIVATIVES }
                 && let (Some(derivatives), Some(shift)) = (&mut self.derivatives, shift)
             {
-                derivatives.cross(
-                    &self.run.regime.scene(&self.context),
-                    &arrived,
-                    &self.run.state.f,
-                    surface,
-                    &shift,
-                );
+                let Engine { regime, state, flight, .. } = &*self.run;
+let scene = regime.scene(&self.context);
+let ends_slide = scene.is_sliding() && SlideEnd::at(&scene, state, flight.direction()).is_some();
+derivatives.cross(&scene, &arrived, (!ends_slide).then_some(&state.f), surface, &shift);
             }
             self.announce(layout.upper, kind, &arrived);
         }

@@ -94,14 +94,14 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     ) -> Result<Admission, Cause> {
         let (t, x, tolerance, before) =
             (state.clock.t, &state.x, &context.tolerance, self.branches);
+        let slid = !self.sliders().is_empty();
         if const { P::SWITCHED } {
             self.choose_branches(context, state, entered);
         } else {
             self.branches.compute(context.problem);
         }
-        let unchanged = P::CROWDED
-            && entered.is_none()
-            && before.coefficients() == self.branches.coefficients();
+        // Which surfaces are in force depends on the branches and the slides.
+let unchanged = P::CROWDED && entered.is_none() && !slid && before.is_same(&self.branches);
         if !(unchanged && self.surfaces.region().is_some_and(|region| region.contains::<P>(t, x))) {
             self.enlist();
         }
