@@ -321,7 +321,8 @@ fn outlined_power<S: Simd>(base: Interval<S>, exponent: Interval<S>) -> Interval
     range.decoration = base.decoration | exponent.decoration;
     range.decoration.undefined |= positive.decoration.undefined & !whole.bits();
     // NaN⁰ and 1^NaN are 1.
-    let is = |a: Interval<S>, value: f64| (a.lo.equals(zero.lift(value)) & a.lo.equals(a.hi)).bits();
+    let is =
+        |a: Interval<S>, value: f64| (a.lo.equals(zero.lift(value)) & a.lo.equals(a.hi)).bits();
     range.decoration.empty = (positive.decoration.empty & !whole.bits())
         | (base.decoration.empty & !is(exponent, 0.0))
         | (exponent.decoration.empty & !is(base, 1.0));

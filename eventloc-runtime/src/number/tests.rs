@@ -97,7 +97,7 @@ impl Trial {
     }
 
     fn at(&self, lane: usize, shares: [f64; 2]) -> f64 {
-let [a, b] = self.point(lane, shares);
+        let [a, b] = self.point(lane, shares);
         // `powf` alone gives a value to a fractional power of −∞.
         if self.operation == HALF_POWER && a == f64::NEG_INFINITY {
             f64::NAN

@@ -150,9 +150,10 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         let agree = |a: f64, b: f64| (a - b).abs() <= share * larger(a.abs(), b.abs());
         // What round-off leaves of a component that is zero on the surface is judged by the others.
         let speed = scene.tolerance.norm(x, |i| f[i]);
-        let continuous = after.is_some_and(|after| scene.tolerance.norm(x, |i| after[i] - f[i])
-            <= f64::EPSILON * NEGLIGIBLE * speed
-            || (0..N).all(|i| agree(after[i], f[i])));
+        let continuous = after.is_some_and(|after| {
+            scene.tolerance.norm(x, |i| after[i] - f[i]) <= f64::EPSILON * NEGLIGIBLE * speed
+                || (0..N).all(|i| agree(after[i], f[i]))
+        });
         if self.is_lost() || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden)) {
             return;
         }

@@ -48,6 +48,8 @@ pub(super) struct Verdict {
     pub near: u8,
     /// g may jump or be undefined on it.
     pub broken: u8,
+    /// g may be infinite on it.
+    pub unbounded: u8,
     /// The excess at its end.
     pub ends: Row,
     /// The highest excess of the path itself that would be no crossing.
@@ -208,6 +210,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             crossed: crossed.bits(),
             near: (slack.below(end + margin) & !crossed).bits(),
             broken: (!range.continuous()).bits(),
+            unbounded: (!(range.hi - range.lo).below(zero.lift(f64::INFINITY))).bits(),
             ends: end.row(),
             ceilings: (ceiling - margin).row(),
         }

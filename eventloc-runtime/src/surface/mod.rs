@@ -18,7 +18,7 @@ pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Obstacle, guard};
 pub(crate) use project::{Corner, Demand, Latitude, Projector};
 pub(crate) use region::Region;
-pub(crate) use search::{Finding, is_broken, search};
+pub(crate) use search::{Finding, Regularity, regularity, search};
 pub(crate) use set::{SurfaceSet, Watched};
 pub(crate) use wall::{Boundary, Side, Wall, Watch};
 

@@ -65,19 +65,27 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
     earliest.map_or(Ok(()), Err)
 }
 
-/// Whether g may jump or be undefined along the path.
-pub(crate) fn is_broken<P: Model<N>, const N: usize>(
+/// The worst that g may do along a path.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Regularity {
+    Continuous,
+    /// It jumps, or is undefined.
+    Broken,
+    Pole,
+}
+
+pub(crate) fn regularity<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
     surface: usize,
-) -> bool {
+) -> Regularity {
     let cells = &Cells { start: 0.0, width: 1.0 / LANES as f64, first: 0.0 };
-    scene
-        .system
-        .instructions
-        .run(Examination { scene, path, surface, ends_on_it: false, cells })
-        .broken
-        != 0
+    let examination = Examination { scene, path, surface, ends_on_it: false, cells };
+    match scene.system.instructions.run(examination) {
+        Verdict { broken: 0, .. } => Regularity::Continuous,
+        Verdict { unbounded: 0, .. } => Regularity::Broken,
+        _ => Regularity::Pole,
+    }
 }
 
 impl Finding {

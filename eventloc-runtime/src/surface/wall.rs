@@ -67,6 +67,14 @@ impl Side {
     }
 }
 
+impl Watch {
+    /// A g that has overflowed still has a sign.
+    #[inline(always)]
+    pub fn of(g: f64) -> Self {
+        if g.is_nan() { Self::Undefined } else { Self::Full }
+    }
+}
+
 impl Boundary {
     #[inline(always)]
     pub fn admits(self, excess: f64) -> bool {
@@ -105,7 +113,12 @@ impl Wall {
     ) {
         let rate = self.side.sign() * direction * reading.rate(f);
         self.rate = if rate.is_finite() { rate } else { 0.0 };
-        self.gap = -self.side.sign() * reading.slope.g;
+        let before = core::mem::replace(&mut self.gap, -self.side.sign() * reading.slope.g);
+        if self.gap <= reading.noise && !self.touching && 0.0 < before && before < self.gap {
+            // A gap that grows and yet drowns in round-off is on its way to a pole, and not to zero.
+            (self.noise, self.band) = (0.5 * self.gap, 0.0);
+            return;
+        }
         // A projection onto another surface can leave the state beyond this one. With half as much
         // again, that is no crossing unless it grows.
         let kept = if self.gap > self.band { 0.0 } else { self.band };

@@ -116,7 +116,9 @@ impl Function {
             let radius = match op {
                 Op::Number(_) => 0.0,
                 Op::Time | Op::Component(_) => doubt + own,
-                _ if (by_a + by_b).is_infinite() || has_pole(op, (a, by_a), (b, by_b)) => f64::INFINITY,
+                _ if (by_a + by_b).is_infinite() || has_pole(op, (a, by_a), (b, by_b)) => {
+                    f64::INFINITY
+                }
                 _ => CORNERS.map(moved).into_iter().fold(0.0, f64::max) + own,
             };
             balls[position] = (value, radius);

@@ -149,14 +149,16 @@ fn survey(
     check: impl Fn(&Trial) -> Result<Record, String>,
 ) {
     let (seeds, mut faults) = (seeds(usual), Vec::new());
-let (mut events, mut errors, mut slow) = (0, 0, 0);
+    let (mut events, mut errors, mut slow) = (0, 0, 0);
     for seed in seeds.clone() {
         let trial = draw(seed);
         match check(&trial) {
             Ok(record) => {
                 events += record.events.len() as u64;
                 errors += u64::from(record.error.is_some());
-slow += u64::from(record.error.is_some_and(|error| error.kind() == ErrorKind::StepLimit));
+                slow += u64::from(
+                    record.error.is_some_and(|error| error.kind() == ErrorKind::StepLimit),
+                );
             }
             Err(fault) => {
                 let functions: Vec<_> = trial.functions().map(Function::to_string).collect();

@@ -56,8 +56,8 @@ impl Oracle {
         self.check_state(event.t, &x)?;
         let (value, radius) = g.ball(event.t, &x, f64::EPSILON);
         // At a multiple root, round-off in the state moves g by more than its linear part.
-let radius = g.ball(event.t, &x, 4.0 * ROUNDINGS * f64::EPSILON).1.max(ROUNDINGS * radius);
-let on = value.abs() <= radius + f64::MIN_POSITIVE || jumps(g, event.t, &x);
+        let radius = g.ball(event.t, &x, 4.0 * ROUNDINGS * f64::EPSILON).1.max(ROUNDINGS * radius);
+        let on = value.abs() <= radius + f64::MIN_POSITIVE || jumps(g, event.t, &x);
         let near = value <= 0.0 || !stops;
         if on && near && value == event.g {
             Ok(())
@@ -127,7 +127,7 @@ let on = value.abs() <= radius + f64::MIN_POSITIVE || jumps(g, event.t, &x);
     /// Whether g gives cause for this error, where it came.
     pub fn excuses(&self, g: &Function, error: &Error) -> bool {
         let x = error.x().try_into().unwrap();
-        
+
         match error.kind() {
             ErrorKind::NonFinite | ErrorKind::StepTooSmall => jumps(g, error.t(), &x),
             // It oscillates faster than any step can follow.

@@ -9,7 +9,7 @@ use crate::path::{Path, State};
 use crate::report::{Cause, Quantity, Step};
 use crate::run::name;
 use crate::run::parts::{Reason, contact};
-use crate::surface::{Watch, field_at, is_broken};
+use crate::surface::{Regularity, Watch, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
 const FAR: f64 = 1e-6;
@@ -67,14 +67,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
         let closes = wall.rate >= 0.0 && wall.is_within(length);
         // A change of sign that is too steep for the clock is a jump, too.
-let steep = ahead > wall.noise && !wall.is_within(length);
-let (broken, role) = (steep || is_broken(&scene, &hop, surface), P::SURFACES[surface].role);
-let vanished = self.run.stepper.stall().has_vanished(h);
+        let steep = ahead > wall.noise && !wall.is_within(length);
+        let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
+        let broken = steep || regularity != Regularity::Continuous;
+        let vanished = self.run.stepper.stall().has_vanished(h);
         let reached = match role {
             Role::Barrier => closes || (!broken && ahead > wall.noise),
             // Two crossings within the grain are none.
             _ if !broken => ahead > wall.noise || (closes && ahead >= -wall.noise),
-            _ => closes && ahead > 0.0,
+            _ => closes && ahead > 0.0 && regularity != Regularity::Pole,
         };
         match role {
             _ if reached => {
@@ -102,8 +103,8 @@ let vanished = self.run.stepper.stall().has_vanished(h);
                 Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))))
             }
             _ if !broken => self.hop(surface, &hop, Passage::Smooth),
-_ if ahead > 0.0 => self.hop(surface, &hop, Passage::JumpAcross),
-_ => self.hop(surface, &hop, Passage::Jump),
+            _ if ahead > 0.0 => self.hop(surface, &hop, Passage::JumpAcross),
+            _ => self.hop(surface, &hop, Passage::Jump),
         }
     }
 
@@ -147,12 +148,9 @@ _ => self.hop(surface, &hop, Passage::Jump),
         if let Some(barrier) = scene.watched().find(is_beyond) {
             return self.examine(Some(Known::Blocked(barrier)));
         }
-        let switches = passage == Passage::JumpAcross && matches!(P::SURFACES[surface].role, Role::Switch { .. });
-let f = if switches {
-            self.run.state.f
-        } else {
-            field_at(&scene, clock.t, &x)
-        };
+        let switches = passage == Passage::JumpAcross
+            && matches!(P::SURFACES[surface].role, Role::Switch { .. });
+        let f = if switches { self.run.state.f } else { field_at(&scene, clock.t, &x) };
         self.run.state = State { clock, x, f };
         self.count_step(hop.h);
         if let Some(observer) = &mut self.observer {
@@ -167,7 +165,9 @@ let f = if switches {
             self.run.invalidate();
             return Ok(());
         }
-        if passage != Passage::Smooth { self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined; }
+        if passage != Passage::Smooth {
+            self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined;
+        }
         self.sense(None);
         self.examine(None)
     }

@@ -78,9 +78,16 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 && let (Some(derivatives), Some(shift)) = (&mut self.derivatives, shift)
             {
                 let Engine { regime, state, flight, .. } = &*self.run;
-let scene = regime.scene(&self.context);
-let ends_slide = scene.is_sliding() && SlideEnd::at(&scene, state, flight.direction()).is_some();
-derivatives.cross(&scene, &arrived, (!ends_slide).then_some(&state.f), surface, &shift);
+                let scene = regime.scene(&self.context);
+                let ends_slide =
+                    scene.is_sliding() && SlideEnd::at(&scene, state, flight.direction()).is_some();
+                derivatives.cross(
+                    &scene,
+                    &arrived,
+                    (!ends_slide).then_some(&state.f),
+                    surface,
+                    &shift,
+                );
             }
             self.announce(layout.upper, kind, &arrived);
         }

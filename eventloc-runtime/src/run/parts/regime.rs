@@ -101,7 +101,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             self.branches.compute(context.problem);
         }
         // Which surfaces are in force depends on the branches and the slides.
-let unchanged = P::CROWDED && entered.is_none() && !slid && before.is_same(&self.branches);
+        let unchanged = P::CROWDED && entered.is_none() && !slid && before.is_same(&self.branches);
         if !(unchanged && self.surfaces.region().is_some_and(|region| region.contains::<P>(t, x))) {
             self.enlist();
         }

@@ -205,7 +205,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             return;
         }
         *self.wall_mut(surface) = Wall::new(Side::of(g), Boundary::None);
-        self.wall_mut(surface).watch = if g.is_finite() { Watch::Full } else { Watch::Undefined };
+        self.wall_mut(surface).watch = Watch::of(g);
         if on { self.unsigned.insert(surface) } else { self.unsigned.remove(surface) }
     }
 
@@ -244,7 +244,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             if P::SURFACES[surface].is_two_sided() {
                 (wall.side, wall.band) = (Side::of(reading.slope.g), 0.0);
             }
-            wall.watch = if reading.slope.g.is_finite() { Watch::Full } else { Watch::Undefined };
+            wall.watch = Watch::of(reading.slope.g);
         }
         wall.update(reading, &state.f, flight.direction(), flight.instant());
         if (P::TWO_SIDED || P::SWITCHED) && wall.gap > wall.noise {
