@@ -142,5 +142,5 @@ impl Oracle {
 /// Whether the change in g does not shrink with that in its inputs.
 fn jumps(g: &Function, t: f64, x: &[f64; 3]) -> bool {
     let [near, far] = [CLOSE, 100.0 * CLOSE].map(|doubt| g.ball(t, x, doubt).1);
-    !near.is_finite() || near > 0.5 * far
+    !far.is_finite() || near > 0.5 * far
 }

@@ -67,7 +67,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
         let closes = wall.rate >= 0.0 && wall.is_within(length);
         // A change of sign that is too steep for the clock is a jump, too.
-        let steep = ahead > wall.noise && !wall.is_within(length);
+        let steep = ahead > wall.noise && !wall.is_within(length) && HOP * wall.gap > ahead;
         let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
         let broken = steep || regularity != Regularity::Continuous;
         let vanished = self.run.stepper.stall().has_vanished(h);
