@@ -19,6 +19,7 @@ macro_rules! delegate_to_problem {
         type PerParameter<T: Copy> = P::PerParameter<T>;
         type PerCoefficient<T: Copy> = P::PerCoefficient<T>;
         type PerEightInputs<T: Copy> = P::PerEightInputs<T>;
+        type PerHistory<T: Copy> = P::PerHistory<T>;
         type Forcing<R: Point> = P::Forcing<R>;
 
         fn eval_parameter(&self, index: usize) -> f64 {

@@ -9,6 +9,9 @@ use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 /// Beyond this many operations a call costs little beside the field, and copies cost build time.
 const LARGE_FIELD: usize = 150;
 
+/// Each takes 1.5 KiB of stack in `run_batch`.
+const MOST_HISTORIES: usize = 200;
+
 pub struct Structure {
     /// The components that some event function reads.
     pub watched: Vec<bool>,
@@ -28,6 +31,8 @@ pub struct Structure {
     pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
     pub forcing: Vec<Id>,
+    /// The length of the runtime's `PerHistory`.
+    pub histories: usize,
 }
 
 impl Structure {
@@ -70,11 +75,33 @@ impl Structure {
             forced: closure || roots.iter().any(|&root| graph.traits(root).time),
             opaque: closure || roots.iter().any(|&root| graph.traits(root).opaque),
             large: closure || varying.len() > LARGE_FIELD,
+            histories: histories(graph, &lists),
             sources,
             gains,
             forcing: forcing(graph, &roots, &varying),
         }
     }
+}
+
+/// The series that the runtime's recurrences keep, at most, and one more. Zero if that is too many.
+fn histories(graph: &Graph, fields: &[&[Id]]) -> usize {
+    let varies = |id: Id| graph.traits(id).varies();
+    let kept = |id: Id| match *graph.node(id) {
+        Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => 0,
+        Node::Binary(Binary::Mul, a, b) => 2 * usize::from(varies(a) && varies(b)),
+        Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
+        Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Powi(2), _) => 1,
+        Node::Unary(Unary::Powi(3 | 4) | Unary::Exp | Unary::Sin | Unary::Cos, _) => 3,
+        // Two for each product of square-and-multiply, and for a reciprocal.
+        Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
+            2 + 4 * n.unsigned_abs().max(1).ilog2() as usize
+        }
+        Node::Binary(Binary::Min | Binary::Max, ..) => 1,
+        Node::Unary(..) | Node::Binary(..) => 9,
+        _ => 0,
+    };
+    let count = 1 + fields.iter().flat_map(|field| graph.varying(field)).map(kept).sum::<usize>();
+    if count <= MOST_HISTORIES { count } else { 0 }
 }
 
 /// The component and the constant factor, if `id` is their product.

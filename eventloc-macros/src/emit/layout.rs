@@ -166,6 +166,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             ("PerSwitch", problem.switches.len()),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
+            ("PerHistory", problem.structure.histories),
             ("PerParameter", parameters.len()),
             ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
         ];

@@ -39,6 +39,12 @@ impl Flight {
         self.longest_step = crate::number::larger(self.longest_step, step);
     }
 
+    /// In the same direction, after steps that were counted elsewhere.
+    #[inline]
+    pub fn with(self, duration: f64, longest_step: f64) -> Self {
+        Self { duration, longest_step, ..self }
+    }
+
     #[inline]
     pub fn restart(&mut self) {
         (self.duration, self.longest_step) = (0.0, 0.0);

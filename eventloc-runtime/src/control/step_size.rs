@@ -75,13 +75,6 @@ impl StepSize {
         Stride { h: if last { remaining } else { smaller(natural, bound) }, last }
     }
 
-    /// How far the next attempt may be stretched, to end at a surface.
-    #[inline]
-    pub fn longest(&self, remaining: f64, max_step: f64) -> f64 {
-        let natural = self.natural.map_or(remaining, |natural| STRETCH * natural);
-        smaller(smaller(natural, remaining), smaller(self.limit, max_step))
-    }
-
     /// The first guess, from the sizes of the state and of its first two derivatives.
     #[inline]
     pub fn guess(&mut self, size: f64, speed: f64, acceleration: f64, span: f64) {

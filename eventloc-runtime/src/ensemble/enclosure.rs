@@ -6,19 +6,14 @@
 
 use fearless_simd::Simd;
 
-use super::pack::{Nodal, View};
+use super::pack::View;
+use super::step::Expansion;
 use crate::model::{Model, Uses};
-use crate::number::{Interval, LANES, Lanes, Mask, Real};
-use crate::path::tables::CHECK_NODES;
-use crate::surface::SLOPE_ERROR;
+use crate::number::{Interval, Lanes, Mask, Real};
 
-/// How far each component may stray from the chords between its nodes.
-pub(super) struct Envelope<S: Simd, const N: usize> {
-    /// A bound on its second derivative in θ.
-    pub curvature: [Lanes<S>; N],
-    /// The error of the path.
-    pub error: [Lanes<S>; N],
-}
+/// A step is halved at most this often.
+const DEEPEST: usize = 4;
+const NARROWEST_CELLS: usize = 1 << DEEPEST;
 
 /// A stretch of each run's path. The slopes are in any parameter that rises along it.
 pub(super) struct Cell<S: Simd, const N: usize> {
@@ -28,61 +23,66 @@ pub(super) struct Cell<S: Simd, const N: usize> {
     pub slopes: [Interval<S>; N],
 }
 
-/// Those of `runs` whose step is clear. `x` is at the check nodes. It starts with the whole step,
-/// and halves a cell while some run needs that.
+/// Those of `runs` whose step is clear. It goes to `theta`, where the state is `end`. This starts with
+/// the whole step, and halves a cell while some run needs that.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn is_clear<S: Simd, P: Model<N>, const N: usize>(
     view: &View<S, P, N>,
-    h: Lanes<S>,
-    x: &[Nodal<S>; N],
-    envelope: &Envelope<S, N>,
+    path: &Expansion<S, N>,
+    theta: Lanes<S>,
+    end: &[Lanes<S>; N],
     mut runs: Mask<S>,
 ) -> Mask<S> {
+    let (curvature, h) = (path.curvature::<P>(theta), theta * path.scale);
     for surface in 0..P::SURFACES.len() {
         // For each size of cell, the runs that no larger cell around it has cleared.
-        let mut open = [runs & view.watches(surface); 4];
-        let (mut first, mut depth) = (0, 0);
-        while first < LANES && open[0].any() {
-            let count = LANES >> depth;
-            let cell = Cell::between(view, h, x, envelope, first, first + count);
-            let left = cell.unproven(view, surface, open[depth] & runs);
-            if left.any() && count > 1 {
+        let mut open = [runs & view.watches(surface); DEEPEST + 1];
+        let (mut first, mut depth, mut left) = (0, 0, view.x);
+        while first < NARROWEST_CELLS && open[0].any() {
+            let last = first + (NARROWEST_CELLS >> depth);
+            let shares = [first, last].map(|count| count as f64 / NARROWEST_CELLS as f64);
+            let right = if last == NARROWEST_CELLS {
+                *end
+            } else {
+                path.watched_at(view, theta.times(shares[1])).1
+            };
+            let cell = Cell::between(view, h, shares, [&left, &right], &curvature);
+            let unproven = cell.unproven(view, surface, open[depth] & runs);
+            if unproven.any() && depth < DEEPEST {
                 depth += 1;
-                open[depth] = left;
+                open[depth] = unproven;
                 continue;
             }
-            (runs, first) = (runs & !left, first + count);
-            depth = 3 - first.trailing_zeros() as usize;
+            (runs, first, left) = (runs & !unproven, last, right);
+            depth = DEEPEST - first.trailing_zeros() as usize;
         }
     }
     runs
 }
 
 impl<S: Simd, const N: usize> Cell<S, N> {
-    /// From node `a` to node `b`, where node zero is the start. Over a width w, a function with
-    /// |x''| ≤ M keeps within M w²/8 of its chord, and its slope within M w/2 of the chord's.
+    /// Between two shares of a step of length `h`. Over a width w, a function with |x''| ≤ M keeps
+    /// within M w²/8 of its chord, and its slope within M w/2 of the chord's.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn between<P: Model<N>>(
         view: &View<S, P, N>,
         h: Lanes<S>,
-        x: &[Nodal<S>; N],
-        Envelope { curvature, error }: &Envelope<S, N>,
-        a: usize,
-        b: usize,
+        [start, end]: [f64; 2],
+        [left, right]: [&[Lanes<S>; N]; 2],
+        curvature: &[Lanes<S>; N],
     ) -> Self {
-        let (start, end) = (if a == 0 { 0.0 } else { CHECK_NODES[a - 1] }, CHECK_NODES[b - 1]);
         let (width, per_width) = (end - start, 1.0 / (end - start));
         let time =
             Interval::between(view.time_after(h.times(start)), view.time_after(h.times(end)));
         let (mut ranges, mut slopes) = ([time; N], [time; N]);
         for i in 0..N {
             if P::COMPONENTS[i].watched {
-                let (left, right) = (if a == 0 { view.x[i] } else { x[i][a - 1] }, x[i][b - 1]);
-                let bulge = curvature[i].mul_add(h.lift(width * width / 8.0), error[i]);
+                let (left, right, bulge) =
+                    (left[i], right[i], curvature[i].times(width * width / 8.0));
                 ranges[i] = Interval::new(left.smaller(right) - bulge, left.larger(right) + bulge);
                 let round_off = (left.abs() + right.abs()).times(f64::EPSILON * per_width);
-                let spread = curvature[i].times(0.5 * width) + error[i].times(SLOPE_ERROR);
-                slopes[i] = Interval::around((right - left).times(per_width), spread + round_off);
+                let spread = curvature[i].mul_add(h.lift(0.5 * width), round_off);
+                slopes[i] = Interval::around((right - left).times(per_width), spread);
             }
         }
         Self { time, pace: Interval::new(h, h), ranges, slopes }

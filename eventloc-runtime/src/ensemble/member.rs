@@ -1,15 +1,13 @@
 //! One run of a batch: its decisions between steps, and its turns with the ordinary solver.
 
 use super::landing::{EVALUATIONS, Touchdown};
-use super::launch::Scales;
 use super::pack::{Course, Pack, column};
-use super::step::{LATEST, Trial};
-use crate::control::{Flight, Scheme, Settings, StepSize, Stiffness, Stride};
+use crate::control::{Flight, Settings};
 use crate::model::{Branches, Effect, Model, Uses};
-use crate::number::{LANES, all_finite};
+use crate::number::all_finite;
 use crate::path::{Clock, State};
 use crate::report::{End, Error, Event, EventKind};
-use crate::run::{Baton, Call, Engine, FOREVER, Options, event, touch_down};
+use crate::run::{Baton, Call, Engine, Options, event, touch_down};
 use crate::step::Stats;
 
 /// After this many rejections in a row, the ordinary solver takes the next steps.
@@ -19,23 +17,10 @@ const MOST_FAILURES: u32 = 3;
 /// halves that, so a run that gets nowhere in them soon stops trying.
 const BACKOFF: u64 = 16;
 
-/// Steps this far below the length of the flight are on the way to a singularity.
-const TINY_STEP: f64 = 1e-12;
+/// Each step evaluates the field for its series, and at its end.
+const STEP_EVALUATIONS: u64 = 2;
 
 pub(super) type Outcome<const N: usize> = Result<End<N>, Error>;
-
-/// What a run needs next.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Need {
-    Step,
-    Landing(usize),
-    /// The ordinary solver, for something that the lanes do not do.
-    Solver,
-    /// The ordinary solver, since the lanes have failed.
-    Rescue,
-    /// Nothing: it is at the end time.
-    Finish,
-}
 
 /// A point that the lanes have landed on a surface.
 pub(super) struct Arrival<const N: usize> {
@@ -57,10 +42,7 @@ pub(super) struct Order<'a, const N: usize> {
 pub(super) struct Member<P: Model<N>, const N: usize> {
     pub problem: P,
     baton: Baton,
-    /// The end time, or before it that of a clock or of a surface on t alone.
-    horizon: f64,
-    stride: Stride,
-    stiffness: Stiffness,
+    /// Rejections since the last step.
     failures: u32,
     /// The steps that the ordinary solver takes at the next rescue.
     patience: u64,
@@ -71,16 +53,12 @@ pub(super) struct Member<P: Model<N>, const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Member<P, N> {
-    const FRESH: Baton =
-        Baton { flight: Flight::FORWARD, size: StepSize::UNKNOWN, stats: Stats::NONE };
+    const FRESH: Baton = Baton { flight: Flight::FORWARD, stats: Stats::NONE };
 
     pub fn new(problem: &P) -> Self {
         Self {
             problem: problem.clone(),
             baton: Self::FRESH,
-            horizon: 0.0,
-            stride: Stride { h: 0.0, last: false },
-            stiffness: Stiffness::NONE,
             failures: 0,
             patience: 0,
             solver: None,
@@ -98,7 +76,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         lane: usize,
         x: [f64; N],
     ) -> Option<Outcome<N>> {
-        (self.baton, self.horizon, self.stiffness) = (Self::FRESH, order.t1, Stiffness::NONE);
+        (self.baton, pack.fresh) = (Self::FRESH, pack.fresh | 1 << lane);
         (self.failures, self.patience, self.events) = (0, 0, 0);
         (self.solver, self.stop) = (None, None);
         if const { P::BARRIERS_ONLY } && order.steps_in_lanes > 0 && all_finite(&x) {
@@ -113,6 +91,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
                 }
                 let state = State { clock: Clock::at(0.0), x, f: [0.0; N] };
                 pack.put(lane, &state, branches.coefficients(), |_| 1.0);
+                pack.progress.enter(lane, &self.baton.flight, 0, order.t1);
                 return None;
             }
         }
@@ -120,81 +99,30 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         self.relay::<O>(order, pack, lane, None, 0)
     }
 
+    /// Takes over what the lane has counted.
     #[inline]
-    pub fn launch(&mut self, scales: &Scales, lane: usize) {
-        let Scales { size, speed, acceleration, span } = scales;
-        if self.baton.size.natural().is_none() {
-            self.baton.size.guess(size[lane], speed[lane], acceleration[lane], span[lane]);
-        }
-        self.baton.stats.evaluations += 1 + u64::from(P::BARRIERS_ONLY);
+    fn catch_up(&mut self, pack: &Pack<P, N>, lane: usize) {
+        let (Baton { flight, stats }, progress) = (&mut self.baton, &pack.progress);
+        *flight = flight.with(progress.duration[lane], progress.longest[lane]);
+        let taken = progress.steps[lane] as u64 - stats.steps;
+        (stats.steps, stats.evaluations) =
+            (stats.steps + taken, stats.evaluations + STEP_EVALUATIONS * taken);
+        self.patience >>= taken.min(63);
+        self.failures = if taken > 0 { 0 } else { self.failures };
     }
 
-    /// The length of the next attempt, and how far that may be stretched.
-    #[inline]
-    pub fn plan(&mut self, order: &Order<N>, clock: Clock) -> (f64, f64) {
-        let (remaining, size) = (Clock::at(self.horizon).since(clock).abs(), &self.baton.size);
-        self.stride = size.stride(remaining, order.settings.max_step);
-        (self.stride.h, size.longest(remaining, order.settings.max_step))
-    }
-
-    /// Takes note of an attempt.
-    #[inline]
-    pub fn review(
+    /// Notes a rejection. The run is still in its lane after this, unless it has ended.
+    pub fn fail<O: Options>(
         &mut self,
         order: &Order<N>,
-        course: &Course<P, N>,
         pack: &mut Pack<P, N>,
         lane: usize,
-        trial: &Trial,
-    ) -> Need {
-        let (estimate, h) = (trial.estimate(lane), trial.h[lane]);
-        let Baton { flight, size, stats } = &mut self.baton;
-        stats.iterations += u64::from(estimate.iterations);
-        stats.evaluations += u64::from(estimate.iterations + 1) * LANES as u64;
-        if trial.accepted >> lane & 1 == 0 {
-            (stats.rejected, self.failures) = (stats.rejected + 1, self.failures + 1);
-            match estimate.error {
-                _ if h == 0.0 => return Need::Rescue,
-                // It is accurate, but was not shown to be clear of the walls.
-                ..=1.0 => size.limit(0.5 * h),
-                1.0.. if estimate.converged => _ = size.reject(h, &estimate),
-                _ => _ = size.shrink(h, 0.5),
-            }
-            return if self.failures < MOST_FAILURES { Need::Step } else { Need::Rescue };
-        }
-        let last = self.stride.last && h == self.stride.h;
-        let clock = if last {
-            Clock::at(self.horizon)
-        } else {
-            pack.clock(lane).plus(h * course.direction)
-        };
-        pack.set_clock(lane, clock);
-        if h < self.stride.h {
-            size.block(self.stride.h, h / self.stride.h);
-        }
-        size.accept(h, StepSize::growth(&estimate, Scheme::Gauss));
-        flight.extend(h);
-        (stats.steps, self.failures, self.patience) = (stats.steps + 1, 0, self.patience / 2);
-        self.stiffness.accept(estimate.hl, 1.0, || trial.change[lane]);
-
-        if clock.t == self.horizon {
-            let touches = pack.walls_of(lane).any(|(_, wall)| wall.is_within(flight.instant()));
-            return if self.solver.is_none() && !touches { Need::Finish } else { Need::Solver };
-        }
-        if stats.steps >= order.steps_in_lanes {
-            return Need::Solver;
-        }
-        // The secant that aimed the step is a little off.
-        let (mut need, mut soonest) = (Need::Step, 1.5 * LATEST * course.shortfall * h);
-        for (surface, wall) in pack.walls_of(lane) {
-            if wall.gap < wall.rate * soonest {
-                (need, soonest) = (Need::Landing(surface), wall.gap / wall.rate);
-            }
-        }
-        let unusual = self.stiffness.scheme() == Scheme::Radau
-            || h < TINY_STEP * flight.duration()
-            || flight.duration() > FOREVER;
-        if unusual && need == Need::Step { Need::Rescue } else { need }
+    ) -> Option<Outcome<N>> {
+        self.catch_up(pack, lane);
+        self.baton.stats.evaluations += STEP_EVALUATIONS;
+        (self.baton.stats.rejected, self.failures) =
+            (self.baton.stats.rejected + 1, self.failures + 1);
+        if self.failures < MOST_FAILURES { None } else { self.rescue::<O>(order, pack, lane) }
     }
 
     /// Puts the end of a landing on its surface, if it is to be believed.
@@ -207,20 +135,22 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         surface: usize,
         touchdown: &Touchdown<N>,
     ) -> Option<Arrival<N>> {
+        self.catch_up(pack, lane);
+        let horizon = pack.progress.horizon[lane];
         let (from, wall) = (pack.state(lane), pack.walls.as_ref()[surface].of(lane));
-        let Baton { flight, stats, .. } = &mut self.baton;
+        let Baton { flight, stats } = &mut self.baton;
         let (duration, c) = (touchdown.duration[lane], pack.coefficients(lane));
         let time_unit = course.tolerance.relative * flight.duration();
         stats.evaluations += EVALUATIONS;
         let sound = touchdown.sound >> lane & 1 == 1
             && touchdown.time_error[lane] <= time_unit + wall.noise / wall.rate
-            && duration.abs() + time_unit < Clock::at(self.horizon).since(from.clock).abs();
+            && duration.abs() + time_unit < Clock::at(horizon).since(from.clock).abs();
         if !sound {
             return None;
         }
         let mut state =
             State { clock: from.clock.plus(duration), x: column(&touchdown.x, lane), f: from.f };
-        let span = [from.clock.t, self.horizon];
+        let span = [from.clock.t, horizon];
         let g = touch_down::<P, N>(
             c.as_ref(),
             &course.tolerance,
@@ -265,24 +195,35 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         self.relay::<O>(order, pack, lane, Some((state, Some(surface))), 0)
     }
 
-    /// Meets any need but a step or a landing, in the same way.
+    /// For a run that is at its horizon, or has had its steps in the lanes.
     #[inline]
-    pub fn leave<O: Options>(
+    pub fn finish<O: Options>(
         &mut self,
         order: &Order<N>,
         pack: &mut Pack<P, N>,
         lane: usize,
-        need: Need,
     ) -> Option<Outcome<N>> {
-        let (state, mut steps) = (pack.state(lane), 0);
-        if need == Need::Finish {
+        self.catch_up(pack, lane);
+        let (state, instant) = (pack.state(lane), self.baton.flight.instant());
+        let touches = pack.walls_of(lane).any(|(_, wall)| wall.is_within(instant));
+        if self.solver.is_none() && state.clock.t == order.t1 && !touches {
             return Some(Ok(End { t: order.t1, x: state.x.into(), stop: None, events: 0 }));
         }
-        if need == Need::Rescue {
-            steps = self.patience.max(1);
-            (self.patience, self.stiffness) = (steps.saturating_mul(BACKOFF), Stiffness::NONE);
-        }
-        self.relay::<O>(order, pack, lane, Some((state, None)), steps)
+        self.relay::<O>(order, pack, lane, Some((state, None)), 0)
+    }
+
+    /// For a run that the lanes cannot take further.
+    #[inline(never)]
+    pub fn rescue<O: Options>(
+        &mut self,
+        order: &Order<N>,
+        pack: &mut Pack<P, N>,
+        lane: usize,
+    ) -> Option<Outcome<N>> {
+        self.catch_up(pack, lane);
+        let steps = self.patience.max(1);
+        (self.patience, pack.fresh) = (steps.saturating_mul(BACKOFF), pack.fresh | 1 << lane);
+        self.relay::<O>(order, pack, lane, Some((pack.state(lane), None)), steps)
     }
 
     /// Lets the ordinary solver go on from `reached`, for at least so many steps and until the run
@@ -315,7 +256,8 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         match horizon {
             Ok(Some(horizon)) => {
                 pack.put(lane, state, engine.branches().coefficients(), |s| engine.side_sign(s));
-                (self.baton, self.horizon, self.failures) = (engine.baton(), horizon, 0);
+                (self.baton, self.failures) = (engine.baton(), 0);
+                pack.progress.enter(lane, &self.baton.flight, self.baton.stats.steps, horizon);
                 None
             }
             Ok(None) => {

@@ -6,7 +6,6 @@
 
 mod enclosure;
 mod landing;
-mod launch;
 mod member;
 mod pack;
 mod step;
@@ -17,13 +16,12 @@ use crate::number::{LANES, bits};
 use crate::report::Error;
 use crate::run::{Call, Options};
 use landing::Landing;
-use launch::Launch;
-use member::{Member, Need, Order, Outcome};
+use member::{Member, Order, Outcome};
 use pack::{Course, Pack};
-use step::Attempt;
+use step::{Attempt, Scratch};
 
-/// A larger pack overflows the first cache, and one such run keeps the vector units busy anyway.
-const MOST_COMPONENTS: usize = 32;
+/// These keep a pack and its series within 400 KiB of stack. The macro limits the histories.
+const MOST_COMPONENTS: usize = 64;
 const MOST_COEFFICIENTS: usize = 256;
 
 struct Batch<'a, P: Model<N>, const N: usize> {
@@ -34,9 +32,8 @@ struct Batch<'a, P: Model<N>, const N: usize> {
     /// Where each lane's result goes.
     slots: [usize; LANES],
     ends: &'a mut [Option<Outcome<N>>],
-    /// The lanes that hold a run, and those of them that have just got it.
+    /// The lanes that hold a run.
     occupied: u8,
-    entering: u8,
 }
 
 pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
@@ -58,15 +55,24 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
     let in_lanes = Batch::<P, N>::FITS && settings.instructions.is_wide() && t1 != 0.0;
     let (tolerance, steps_in_lanes) =
         (settings.working_tolerance(), if in_lanes { settings.step_limit(t1) / 2 } else { 0 });
-    let shortfall = step::shortfall(tolerance.relative);
+    let course = Course {
+        problem,
+        tolerance,
+        direction: t1.signum(),
+        shortfall: step::shortfall(tolerance.relative),
+        order: step::order(tolerance.relative),
+        max_step: settings.max_step,
+        floors: core::array::from_fn(|i| tolerance.size(i, 0.0)),
+        most_steps: steps_in_lanes as f64,
+        watches_stiffness: O::STIFF,
+    };
     let mut batch = Batch {
         order: Order { settings, call, t1, steps_in_lanes },
-        course: Course { problem, tolerance, direction: t1.signum(), shortfall },
+        course,
         pack: Pack::new(),
         members: core::array::from_fn(|_| Member::new(problem)),
         slots: [0; LANES],
         occupied: 0,
-        entering: 0,
         ends,
     };
     let mut waiting = 0..batch.ends.len();
@@ -74,17 +80,31 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
     for lane in bits((!batch.occupied).into()) {
         batch.pack.copy(0, lane);
     }
-    while const { Batch::<P, N>::FITS } && batch.occupied != 0 {
-        batch.advance::<O>();
-        batch.fill::<O>(&mut waiting, start);
+    if const { Batch::<P, N>::FITS } && batch.occupied != 0 {
+        batch.run_in_lanes::<O>(&mut waiting, start);
     }
 }
 
 impl<P: Model<N>, const N: usize> Batch<'_, P, N> {
     /// The user's own code gains nothing from lanes, and a crowd of surfaces needs its regions.
     const FITS: bool = !(P::LAYOUT.opaque || P::LAYOUT.volatile || P::CROWDED)
+        && P::PerHistory::<u8>::LENGTH > 0
         && N <= MOST_COMPONENTS
         && P::PerCoefficient::<f64>::LENGTH <= MOST_COEFFICIENTS;
+
+    /// Apart, since its scratch is large.
+    #[inline(never)]
+    fn run_in_lanes<O: Options>(
+        &mut self,
+        waiting: &mut impl Iterator<Item = usize>,
+        start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
+    ) {
+        let mut scratch = Scratch::new();
+        while self.occupied != 0 {
+            self.advance::<O>(&mut scratch);
+            self.fill::<O>(waiting, start);
+        }
+    }
 
     /// Starts waiting runs until every lane has one.
     fn fill<O: Options>(
@@ -113,39 +133,27 @@ impl<P: Model<N>, const N: usize> Batch<'_, P, N> {
             self.occupied &= !(1 << lane);
         } else {
             self.occupied |= 1 << lane;
-            self.entering |= 1 << lane;
         }
     }
 
     /// One attempt for each run, and what follows from it.
-    fn advance<O: Options>(&mut self) {
-        let Self { order, course, pack, members, entering, .. } = self;
-        let (instructions, mut targets) =
-            (order.settings.instructions, P::PerSurface::filled(0_u8));
-        if *entering != 0 {
-            let runs = core::mem::take(entering);
-            let scales = instructions.run_wide(Launch { pack, course, runs });
-            bits(runs.into()).for_each(|lane| members[lane].launch(&scales, lane));
+    fn advance<O: Options>(&mut self, scratch: &mut Scratch<P, N>) {
+        let attempt =
+            Attempt { pack: &mut self.pack, scratch, course: &self.course, runs: self.occupied };
+        let trial = self.order.settings.instructions.run_wide(attempt);
+        if trial.targets.as_ref().iter().any(|&runs| runs != 0) {
+            self.land::<O>(&trial.targets);
         }
-        let (mut h, mut longest) = ([0.0; LANES], [0.0; LANES]);
-        for lane in bits(self.occupied.into()) {
-            (h[lane], longest[lane]) = members[lane].plan(order, pack.clock(lane));
-        }
-        let trial = instructions.run_wide(Attempt { pack, course, h: &h, longest: &longest });
-        for lane in bits(self.occupied.into()) {
-            match self.members[lane].review(&self.order, &self.course, &mut self.pack, lane, &trial)
-            {
-                Need::Step => {}
-                Need::Landing(surface) => targets.as_mut()[surface] |= 1 << lane,
-                need => {
-                    let outcome =
-                        self.members[lane].leave::<O>(&self.order, &mut self.pack, lane, need);
-                    self.note(lane, outcome);
-                }
-            }
-        }
-        if targets.as_ref().iter().any(|&runs| runs != 0) {
-            self.land::<O>(&targets);
+        for lane in bits((trial.rejected | trial.finished | trial.unusual).into()) {
+            let (order, pack, member) = (&self.order, &mut self.pack, &mut self.members[lane]);
+            let outcome = if trial.rejected >> lane & 1 == 1 {
+                member.fail::<O>(order, pack, lane)
+            } else if trial.finished >> lane & 1 == 1 {
+                member.finish::<O>(order, pack, lane)
+            } else {
+                member.rescue::<O>(order, pack, lane)
+            };
+            self.note(lane, outcome);
         }
     }
 
@@ -157,7 +165,7 @@ impl<P: Model<N>, const N: usize> Batch<'_, P, N> {
                 let (order, pack, member) = (&self.order, &mut self.pack, &mut self.members[lane]);
                 let outcome = match member.land(&self.course, pack, lane, surface, &touchdown) {
                     Some(arrival) => member.arrive::<O>(order, pack, lane, arrival),
-                    None => member.leave::<O>(order, pack, lane, Need::Rescue),
+                    None => member.rescue::<O>(order, pack, lane),
                 };
                 self.note(lane, outcome);
             }

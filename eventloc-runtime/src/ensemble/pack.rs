@@ -2,13 +2,11 @@
 
 use fearless_simd::Simd;
 
+use crate::control::Flight;
 use crate::model::{Array, Model, Tolerance, Uses};
-use crate::number::{LANES, Lanes, Mask, Real, Row, Tile};
+use crate::number::{LANES, Lanes, Mask, Real, Row};
 use crate::path::{Clock, State};
 use crate::surface::{Boundary, Side, Wall};
-
-/// One component at eight nodes, or its eight coefficients.
-pub(super) type Nodal<S> = [Lanes<S>; LANES];
 
 /// Where each run stands to one surface, as in a [`Wall`].
 #[derive(Clone, Copy)]
@@ -29,9 +27,63 @@ pub(super) struct Pack<P: Model<N>, const N: usize> {
     pub x: [Row; N],
     pub f: [Row; N],
     pub walls: P::PerSurface<Walls>,
-    /// The Legendre coefficients of the field along the last step, and that step's length.
-    pub slopes: [[Row; LANES]; N],
-    pub last_h: Row,
+    pub progress: Progress<Row>,
+    /// The runs that have no natural step yet.
+    pub fresh: u8,
+}
+
+/// What steps keep count of, in memory or in vectors. Lengths are positive.
+#[derive(Clone, Copy)]
+pub(super) struct Progress<T> {
+    /// The end time, or before it that of a clock or of a surface on t alone.
+    pub horizon: T,
+    /// The length that accuracy allowed the last step.
+    pub natural: T,
+    /// A bound on the next attempt alone.
+    pub limit: T,
+    /// Those of the [`Flight`].
+    pub duration: T,
+    pub longest: T,
+    /// Since the start of the run.
+    pub steps: T,
+    /// Steps in a row that hardly changed the state.
+    pub slow_steps: T,
+}
+
+impl<S: Simd> Progress<Lanes<S>> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn load(simd: S, rows: &Progress<Row>) -> Self {
+        Self {
+            horizon: Lanes::load(simd, &rows.horizon),
+            natural: Lanes::load(simd, &rows.natural),
+            limit: Lanes::load(simd, &rows.limit),
+            duration: Lanes::load(simd, &rows.duration),
+            longest: Lanes::load(simd, &rows.longest),
+            steps: Lanes::load(simd, &rows.steps),
+            slow_steps: Lanes::load(simd, &rows.slow_steps),
+        }
+    }
+
+    /// All but the horizon, which no step changes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn store(self, runs: Mask<S>, rows: &mut Progress<Row>) {
+        assign(runs, &mut rows.natural, self.natural);
+        assign(runs, &mut rows.limit, self.limit);
+        assign(runs, &mut rows.duration, self.duration);
+        assign(runs, &mut rows.longest, self.longest);
+        assign(runs, &mut rows.steps, self.steps);
+        assign(runs, &mut rows.slow_steps, self.slow_steps);
+    }
+}
+
+impl Progress<Row> {
+    /// Takes up a run that enters its lane.
+    #[inline]
+    pub fn enter(&mut self, lane: usize, flight: &Flight, steps: u64, horizon: f64) {
+        (self.duration[lane], self.longest[lane]) = (flight.duration(), flight.longest_step());
+        (self.horizon[lane], self.steps[lane]) = (horizon, steps as f64);
+        (self.limit[lane], self.slow_steps[lane]) = (f64::INFINITY, 0.0);
+    }
 }
 
 /// What all the runs have in common.
@@ -43,6 +95,14 @@ pub(super) struct Course<'a, P, const N: usize> {
     pub direction: f64,
     /// The share of a step that is left for the landing.
     pub shortfall: f64,
+    pub order: usize,
+    pub max_step: f64,
+    /// The size that each component has at zero.
+    pub floors: [f64; N],
+    /// The steps that a run may take before it stays with the ordinary solver.
+    pub most_steps: f64,
+    /// Whether the ordinary solver has a method for stiff problems.
+    pub watches_stiffness: bool,
 }
 
 impl<P: Model<N>, const N: usize> Pack<P, N> {
@@ -55,15 +115,23 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
             x: [zero; N],
             f: [zero; N],
             walls: Array::filled(Walls { sign: zero, gap: zero, rate: zero, noise: zero }),
-            slopes: [[zero; LANES]; N],
-            last_h: [1.0; LANES],
+            progress: Progress {
+                horizon: zero,
+                natural: zero,
+                limit: zero,
+                duration: zero,
+                longest: zero,
+                steps: zero,
+                slow_steps: zero,
+            },
+            fresh: u8::MAX,
         }
     }
 
     /// Puts a run in a lane. `sign` is that of its side of each surface, or zero.
     #[inline]
     pub fn put(&mut self, lane: usize, state: &State<N>, c: &[f64], sign: impl Fn(usize) -> f64) {
-        self.set_clock(lane, state.clock);
+        (self.t[lane], self.rest[lane]) = (state.clock.t, state.clock.rest);
         for i in 0..N {
             (self.x[i][lane], self.f[i][lane]) = (state.x[i], state.f[i]);
         }
@@ -81,11 +149,6 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
     #[inline]
     pub fn clock(&self, lane: usize) -> Clock {
         Clock { t: self.t[lane], rest: self.rest[lane] }
-    }
-
-    #[inline]
-    pub fn set_clock(&mut self, lane: usize, clock: Clock) {
-        (self.t[lane], self.rest[lane]) = (clock.t, clock.rest);
     }
 
     #[inline]
@@ -166,6 +229,23 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> View<'a, S, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn time_after(&self, duration: Lanes<S>) -> Lanes<S> {
         duration + self.rest + self.t
+    }
+
+    /// It is positive.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn time_until(&self, t: Lanes<S>) -> Lanes<S> {
+        ((t - self.t) - self.rest).abs()
+    }
+
+    /// The two parts of the clock after a step of this length, as [`Clock::plus`] gives them. The runs
+    /// that `arrive` get the `horizon` itself.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn clock_after(&self, h: Lanes<S>, arrive: Mask<S>, horizon: Lanes<S>) -> [Lanes<S>; 2] {
+        let addend = h.mul_add(h.lift(self.course.direction), self.rest);
+        let t = self.t + addend;
+        let taken = t - self.t;
+        let rest = (self.t - (t - taken)) + (addend - taken);
+        [arrive.select(horizon, t), arrive.select(h.lift(0.0), rest)]
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -256,6 +336,12 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> View<'a, S, P, N> {
 }
 
 impl<P: Model<N>, const N: usize> Pack<P, N> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn set_clocks<S: Simd>(&mut self, runs: Mask<S>, [t, rest]: [Lanes<S>; 2]) {
+        assign(runs, &mut self.t, t);
+        assign(runs, &mut self.rest, rest);
+    }
+
     /// Takes up what [`View::sense`] gave, for these runs.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn set_walls<S: Simd>(&mut self, runs: Mask<S>, readings: &[[Lanes<S>; 3]]) {
@@ -279,39 +365,4 @@ pub(super) fn load<S: Simd, const N: usize>(simd: S, rows: &[Row; N]) -> [Lanes<
         lanes[i] = Lanes::load(simd, &rows[i]);
     }
     lanes
-}
-
-/// The state at one node.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn at_node<S: Simd, const N: usize>(x: &[Nodal<S>; N], node: usize) -> [Lanes<S>; N] {
-    let mut point = [x[0][node]; N];
-    for i in 1..N {
-        point[i] = x[i][node];
-    }
-    point
-}
-
-/// The product of `tile` and `values`, for each run.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn through<S: Simd>(values: &Nodal<S>, tile: &Tile) -> Nodal<S> {
-    let mut sums = *values;
-    for row in 0..LANES {
-        sums[row] = values[0].times(tile.0[0][row]);
-    }
-    for column in 1..LANES {
-        for row in 0..LANES {
-            sums[row] = values[column].mul_add(values[0].lift(tile.0[column][row]), sums[row]);
-        }
-    }
-    sums
-}
-
-/// One row of that product.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn through_row<S: Simd>(values: &Nodal<S>, tile: &Tile, row: usize) -> Lanes<S> {
-    let mut sum = values[0].times(tile.0[0][row]);
-    for column in 1..LANES {
-        sum = values[column].mul_add(sum.lift(tile.0[column][row]), sum);
-    }
-    sum
 }

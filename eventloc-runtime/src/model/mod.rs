@@ -60,6 +60,9 @@ pub trait Model<const N: usize>: Clone {
     type PerCoefficient<T: Copy>: Array<T>;
     /// One for each eight of the components and parameters together.
     type PerEightInputs<T: Copy>: Array<T>;
+    /// For the Taylor series of the fields: one for each series that their operations keep, and one
+    /// more. None if that is too many.
+    type PerHistory<T: Copy>: Array<T>;
     /// The costly parts of the fields that depend on t alone, so not on the iterate.
     type Forcing<R: Point>: Copy;
 

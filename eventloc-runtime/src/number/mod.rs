@@ -1,5 +1,5 @@
 //! The numbers that generated code runs on: one value, eight lanes, eight intervals, a Taylor
-//! model, or a value with its derivatives.
+//! model, a term of a series, or a value with its derivatives.
 
 mod discrete;
 mod dual;
@@ -9,6 +9,7 @@ mod lanes;
 mod linear;
 mod operation;
 mod scalar;
+mod series;
 mod taylor;
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use lanes::Tile;
 pub(crate) use lanes::{LANES, Lanes, Mask, Row};
 pub(crate) use linear::Lu;
 pub use operation::{Binary, Unary};
+pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].

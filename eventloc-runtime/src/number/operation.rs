@@ -69,6 +69,14 @@ impl Unary {
 /// Out of line, as the functions themselves are.
 #[inline(never)]
 fn function_slope<R: Real>(function: Function, a: R, y: R) -> R {
+    a.vectorized(
+        #[inline(always)]
+        || inlined_function_slope(function, a, y),
+    )
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn inlined_function_slope<R: Real>(function: Function, a: R, y: R) -> R {
     let one = a.lift(1.0);
     let reciprocal = match function {
         Function::Exp => return y,

@@ -12,7 +12,7 @@ mod parts;
 pub(crate) use direct::direct;
 pub(crate) use driver::{Baton, Call, Driver, FOREVER, Observer, Options, Outcome};
 pub(crate) use engine::Engine;
-pub(crate) use parts::{FALLBACK_SPAN, contact::PROBE, touch_down};
+pub(crate) use parts::{FALLBACK_SPAN, touch_down};
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Tolerance, Uses};

@@ -1,8 +1,6 @@
 //! When to stop an iteration.
 
-use fearless_simd::Simd;
-
-use crate::number::{Lanes, Mask, Real, larger};
+use crate::number::{Real, larger};
 
 /// Convergence is seldom steady, so a lucky ratio of two changes is not believed below this.
 const LEAST_RATIO: f64 = 0.02;
@@ -57,50 +55,6 @@ impl Convergence {
         match second_order {
             true => Real::sqrt(contraction) * f64::from((2 * self.iterations).min(11)),
             false => contraction * f64::from(self.iterations.min(11)),
-        }
-    }
-}
-
-/// A [`Convergence`] in each lane, with the same rules.
-pub(crate) struct Convergences<S: Simd> {
-    pub iterations: Lanes<S>,
-    changes: [Lanes<S>; 3],
-}
-
-impl<S: Simd> Convergences<S> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn start(like: Lanes<S>) -> Self {
-        Self { iterations: like.lift(0.0), changes: [like.lift(f64::INFINITY); 3] }
-    }
-
-    /// Only the `active` lanes take note, and can converge.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn converges(&mut self, active: Mask<S>, change: Lanes<S>, share: f64) -> Mask<S> {
-        let [last, before, third] = self.changes;
-        self.iterations = active.select(self.iterations + last.lift(1.0), self.iterations);
-        self.changes = [
-            active.select(change, last),
-            active.select(last, before),
-            active.select(before, third),
-        ];
-        let left = change * change.larger(last.times(LEAST_RATIO));
-        let settles = left.at_most(last.times(share)) & last.below(last.lift(f64::INFINITY));
-        active & (change.at_most(last.lift(share)) | settles)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn is_stuck(&self, patience: u32) -> Mask<S> {
-        self.iterations.lift(patience.into()).below(self.iterations)
-            & !self.changes[0].below(self.changes[2].times(LEAST_GAIN))
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn hl(&self, second_order: bool) -> Lanes<S> {
-        let ([last, before, _], most) = (self.changes, self.iterations.lift(11.0));
-        let contraction = (last / (before + last.lift(0.1))).min(last.lift(0.5));
-        match second_order {
-            true => contraction.sqrt() * self.iterations.times(2.0).smaller(most),
-            false => contraction * self.iterations.smaller(most),
         }
     }
 }

@@ -11,11 +11,8 @@ use crate::model::Model;
 use crate::number::Row;
 use crate::path::{Path, State};
 use crate::surface::{Obstacle, Scene, SurfaceSet};
-pub(crate) use convergence::{Convergence, Convergences};
-pub(crate) use gauss::{
-    ERROR_PER_MOMENT, Gauss, Guess, ITERATION_SHARE, KEPT_SHARE, MOST_ITERATIONS, Nodes, PATIENCE,
-    PROPAGATOR_FLOORS, SQUARED_DEFECT, useful_terms,
-};
+pub(crate) use convergence::Convergence;
+pub(crate) use gauss::{Gauss, Guess, useful_terms};
 pub(crate) use jacobian::state_jacobian;
 pub(crate) use landing::{
     Extended, Landed, Landing, LandingFailure, LandingStep, Purpose, newton_step,

@@ -14,7 +14,7 @@ use crate::path::legendre::integrals;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, EIGHTHS, STEEPEST};
 
 /// The ratio of the path's error in slope to its error in value, which is that of P_8 to ∫P_8.
-pub(crate) const SLOPE_ERROR: f64 = 32.0;
+const SLOPE_ERROR: f64 = 32.0;
 
 /// A cell whose end is within this many round-offs of the surface runs along it.
 const NEAR_SLACKS: f64 = 16.0;

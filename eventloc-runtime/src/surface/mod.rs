@@ -12,7 +12,7 @@ mod set;
 mod wall;
 
 use crate::model::{Model, System, Tolerance, Uses};
-pub(crate) use enclosure::{SLOPE_ERROR, Screening, screen};
+pub(crate) use enclosure::{Screening, screen};
 pub(crate) use field::{field_at, field_in_lanes};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Obstacle, guard};

@@ -16,6 +16,12 @@ pub(crate) use storage::{Lanes, Mask};
 
 pub(crate) const LANES: usize = 8;
 
+/// Adding 1.5 · 2⁵² rounds to an integer, and leaves that in the last bits.
+const ROUNDER: f64 = 6755399441055744.0;
+
+/// The parabola through 2⁰ and 2¹ with this leading coefficient is closest to the exponential.
+const ROUGH_BEND: f64 = 0.344;
+
 /// Lanes in memory.
 pub(crate) type Row = [f64; LANES];
 
@@ -69,6 +75,19 @@ impl<S: Simd> Lanes<S> {
                 }
             }
             product
+        }
+        /// log₂ of a positive number, to within 0.01. A parabola corrects the line between powers of two.
+        pub fn rough_log2(self) -> Self {
+            let (exponent, mantissa) = self.exponent_and_mantissa();
+            let share = mantissa - self.lift(1.0);
+            share.affine(-ROUGH_BEND, 1.0 + ROUGH_BEND).mul_add(share, exponent)
+        }
+        /// 2 to this power, to within 0.4%. It is at least the least normal number.
+        pub fn rough_exp2(self) -> Self {
+            let power = self.larger(self.lift(-1021.0));
+            let rounded = (power - self.lift(0.5)) + self.lift(ROUNDER);
+            let share = power - (rounded - self.lift(ROUNDER));
+            share.affine(ROUGH_BEND, 1.0 - ROUGH_BEND).mul_add(share, self.lift(1.0)) * rounded.power_of_two()
         }
         /// The product of `tile` and `self`.
         pub fn through(self, tile: &Tile) -> Self {

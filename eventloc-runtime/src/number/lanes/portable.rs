@@ -73,6 +73,13 @@ impl<S: Simd> Lanes<S> {
         pub(super) fn negated_if_odd(self, parity: Self) -> Self {
             Self(each!(I => f64::from_bits(self.0[I].to_bits() ^ (parity.0[I].to_bits() << 63))), self.1)
         }
+        pub(super) fn power_of_two(self) -> Self {
+            Self(each!(I => f64::from_bits(self.0[I].to_bits().wrapping_add(1023) << 52)), self.1)
+        }
+        pub(super) fn exponent_and_mantissa(self) -> (Self, Self) {
+            let mantissa = each!(I => f64::from_bits((self.0[I].to_bits() << 12 >> 12) | 1.0_f64.to_bits()));
+            (Self(each!(I => (self.0[I].to_bits() >> 52) as f64 - 1023.0), self.1), Self(mantissa, self.1))
+        }
         pub fn largest(self) -> f64 {
             let [a, b, c, d, ..] = self.larger(self.swapped()).0;
             a.max(b).max(c.max(d))

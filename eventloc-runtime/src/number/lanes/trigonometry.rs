@@ -7,16 +7,13 @@ use core::f64::consts::FRAC_1_PI;
 
 use fearless_simd::Simd;
 
-use super::{Lanes, Row, leaves};
+use super::{Lanes, ROUNDER, Row, leaves};
 use crate::number::Real;
 
 /// π in three parts. The first two have 30 bits, so their products with a half-integer below
 /// `REDUCIBLE` are exact even without fused multiply-add.
 const PI_PARTS: [f64; 3] = [3.141592651605606, 1.9841871583270443e-9, 1.0340365963588212e-18];
 const REDUCIBLE: f64 = 1e7;
-
-/// Adding 1.5 · 2⁵² rounds to an integer, and leaves its parity in the last bit.
-const ROUNDER: f64 = 6755399441055744.0;
 
 /// A Chebyshev fit of (sin r − r)/r³ in r², for |r| ≤ π/2. It leaves 2e-18 in the sine.
 const SERIES: [f64; 8] = [

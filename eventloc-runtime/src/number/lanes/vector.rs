@@ -4,7 +4,7 @@ use core::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use fearless_simd::{f64x8, mask64x8, prelude::*};
 
-use super::{LANES, Row, Tile, leaves};
+use super::{LANES, ROUNDER, Row, Tile, leaves};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<S: Simd>(f64x8<S>);
@@ -76,6 +76,15 @@ impl<S: Simd> Lanes<S> {
         /// Negated where the last bit of `parity` is set.
         pub(super) fn negated_if_odd(self, parity: Self) -> Self {
             Self(f64x8::from_bits(self.0.to_bits() ^ (parity.0.to_bits() << 63)))
+        }
+        /// 2 to the whole number that adding `ROUNDER` has left in the last bits.
+        pub(super) fn power_of_two(self) -> Self {
+            Self(f64x8::from_bits((self.0.to_bits() + 1023) << 52))
+        }
+        /// Of a number that is not negative. The mantissa is from 1 to 2.
+        pub(super) fn exponent_and_mantissa(self) -> (Self, Self) {
+            let exponent = f64x8::from_bits((self.0.to_bits() >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+            (Self(exponent), Self(f64x8::from_bits((self.0.to_bits() << 12 >> 12) | 1.0_f64.to_bits())))
         }
         pub fn largest(self) -> f64 {
             self.0.reduce_max()

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::arrival::Known;
 use super::{Call, Driver, FOREVER, Options, Outcome};
-use crate::control::{Flight, Scheme, Settings, StepSize};
+use crate::control::{Flight, Scheme, Settings};
 use crate::model::{Model, Shape, Uses};
 use crate::number::all_finite;
 use crate::path::State;
@@ -18,13 +18,12 @@ use crate::surface::{Watch, field_at};
 #[derive(Clone, Copy)]
 pub(crate) struct Baton {
     pub flight: Flight,
-    pub size: StepSize,
     pub stats: Stats,
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
     pub fn baton(&self) -> Baton {
-        Baton { flight: self.flight, size: self.stepper.size(), stats: self.stats }
+        Baton { flight: self.flight, stats: self.stats }
     }
 
     /// The sign of the run's side of a surface that has to be searched for, and otherwise zero.
@@ -48,7 +47,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     ) -> Result<(), Error> {
         call.budget.spend(baton.stats.steps - self.stats.steps);
         (self.state, self.stats, self.flight) = (state, baton.stats, baton.flight);
-        self.stepper.adopt(baton.size);
+        self.stepper.interrupt();
         Driver::<P, O, N>::new(Context::new(problem, settings), self, call, None, None)
             .catch_up(baton.flight, landed)
             .map_err(|cause| self.error(cause))

@@ -115,19 +115,7 @@ impl<const N: usize> Stepper<N> {
         }
     }
 
-    #[inline]
-    pub fn size(&self) -> StepSize {
-        self.size
-    }
-
-    /// Notes that steps were taken elsewhere, and have left this control.
-    #[inline]
-    pub fn adopt(&mut self, size: StepSize) {
-        self.size = size;
-        self.interrupt();
-    }
-
-    /// Notes that a landing has moved the run on from the last step.
+    /// Notes that a landing or the lanes have moved the run on from the last step.
     #[inline]
     pub fn interrupt(&mut self) {
         self.guess = Guess::Unknown;

@@ -11,14 +11,14 @@ use crate::step::{Attempt, Candidate, Estimate, Failure};
 use crate::surface::{Obstacle, field_in_lanes, guard, screen};
 
 /// ∫P_8² on the step.
-pub(crate) const SQUARED_DEFECT: f64 = 1.0 / 17.0;
+const SQUARED_DEFECT: f64 = 1.0 / 17.0;
 
 /// The largest |∫P_8| on the step is 0.032. Half as much again covers the terms after it.
-pub(crate) const ERROR_PER_MOMENT: f64 = 0.05;
+const ERROR_PER_MOMENT: f64 = 0.05;
 
 /// The least share of each moment that counts. These catch a kink, for which the first moment can
 /// vanish by chance.
-pub(crate) const PROPAGATOR_FLOORS: Row = [1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0];
+const PROPAGATOR_FLOORS: Row = [1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0];
 
 /// Evaluates the field at the check nodes, and weighs the Legendre moments of the path's defect.
 #[cfg_attr(not(debug_assertions), inline(always))]

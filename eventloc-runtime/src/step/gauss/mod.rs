@@ -12,10 +12,8 @@ use crate::model::{Model, Uses};
 use crate::number::{Lanes, Real, Task};
 use crate::path::STEADY;
 use crate::path::tables::{INTEGRAL_PROJECTION, PROJECTION};
-pub(crate) use defect::{ERROR_PER_MOMENT, PROPAGATOR_FLOORS, SQUARED_DEFECT};
-pub(crate) use predictor::{Guess, KEPT_SHARE, useful_terms};
+pub(crate) use predictor::{Guess, useful_terms};
 use stages::Stages;
-pub(crate) use stages::{ITERATION_SHARE, MOST_ITERATIONS, Nodes, PATIENCE};
 
 /// Borrowed, since a kernel would copy the attempt in wider pieces than it was just written in,
 /// which stalls the processor.

@@ -9,7 +9,7 @@ use crate::path::tables::{POWERS, TAYLOR_AT_END, TAYLOR_AT_START};
 
 /// From a far shorter path, the terms are its round-off blown up, and the last ones can be zero by
 /// chance. So a share of those that are kept counts as error too, too small to matter otherwise.
-pub(crate) const KEPT_SHARE: f64 = 1e-3;
+const KEPT_SHARE: f64 = 1e-3;
 
 /// How the stored path relates to the step that comes next.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -10,14 +10,14 @@ use crate::step::{Attempt, Convergence, Failure};
 use crate::surface::{field_in_lanes, guard};
 
 /// A step that needs more than this costs more than two of half the length.
-pub(crate) const MOST_ITERATIONS: u32 = 28;
+const MOST_ITERATIONS: u32 = 28;
 
 /// The share of the tolerance that is left to the iteration. Its error has the same sign in every
 /// step, so it adds up over a run. As a rule the check then takes off most of it.
-pub(crate) const ITERATION_SHARE: f64 = 0.1;
+const ITERATION_SHARE: f64 = 0.1;
 
 /// The changes peak after about hL iterations, and no useful step has a larger hL than this.
-pub(crate) const PATIENCE: u32 = 6;
+const PATIENCE: u32 = 6;
 
 pub(super) struct Stages<S: Simd, const N: usize> {
     /// The state at the stages. It is kept, since clearing a large one costs as much as filling it.
@@ -31,7 +31,7 @@ pub(super) struct Stages<S: Simd, const N: usize> {
 }
 
 /// Nodes, and the matrices that integrate the stages once and twice up to them.
-pub(crate) type Nodes<'a> = (&'a Row, &'a Tile, &'a Tile);
+pub(super) type Nodes<'a> = (&'a Row, &'a Tile, &'a Tile);
 
 impl<S: Simd, const N: usize> Stages<S, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
