@@ -26,7 +26,7 @@ fn main() -> Outcome {
     let (mut results, mut impacts) = (vec![None; THROWS_PER_TICK], Points::new());
     let progress = ProgressBar::new(THROWS as u64);
     while impacts.len() < THROWS {
-        solver.locate_batch(&mut results, |_, throw| {
+        solver.run_batch(60.0, &mut results, |_, throw| {
             throw.crosswind = 3.0 + 2.0 * normal();
             [0.0, 0.0, 2.0, 25.0 + 1.5 * normal(), normal(), 12.0 + normal()]
         });

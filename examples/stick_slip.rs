@@ -17,15 +17,14 @@ fn main() -> Outcome {
         f: [v, -x + 1 / (1 - 3 * slip)],
         otherwise: [v, -x - 1 / (1 + 3 * slip)],
     };
-    let mut run = oscillator.start(0.0, [0.0, 0.0]);
-    let (mut speed, mut sticks, mut slips) = (Points::new(), Points::new(), Points::new());
-    while let Some(event) = run.advance_with(40.0, |step| {
-        speed.extend(picture::times(step).map(|t| (t, step.at(t)[1])));
-    })? {
+    let solution = oscillator.start(0.0, [0.0, 0.0]).solve(40.0)?;
+    let (mut sticks, mut slips) = (Points::new(), Points::new());
+    for event in solution.events() {
         println!("{:?} at t = {:.9}, x = {:.9}", event.kind, event.t, event.x[0]);
         let marks = if event.kind == EventKind::SlideStart { &mut sticks } else { &mut slips };
         marks.push((event.t, event.x[1]));
     }
+    let speed = picture::history(&solution, 1);
     let series = [
         Series::Line("the mass", &speed),
         Series::Marks("it sticks", &sticks),

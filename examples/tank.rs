@@ -17,17 +17,10 @@ fn main() -> Outcome {
             dry: { g: -level },
         },
     };
-    let mut run = tank.start(0.0, [1.5]);
-    let (mut levels, mut events) = (Points::new(), Points::new());
-    while let Some(event) = run.advance_with(3600.0, |step| {
-        levels.extend(picture::times(step).map(|t| (t, step.at(t)[0])));
-    })? {
-        println!("{} at t = {:.6} s, level {} m", event.name, event.t, event.x[0]);
-        events.push((event.t, event.x[0]));
-        if event.name == "dry" {
-            break;
-        }
-    }
+    let solution = tank.start(0.0, [1.5]).solve(3600.0)?;
+    solution.events().iter().for_each(|event| println!("{event:.6}"));
+    let events: Points = solution.events().iter().map(|event| (event.t, event.x[0])).collect();
+    let levels = picture::history(&solution, 0);
     let series = [Series::Line("level", &levels), Series::Marks("low, then dry", &events)];
     picture::draw("tank", "A draining tank", ["time, s", "level, m"], &series)
 }

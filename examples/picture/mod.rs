@@ -16,6 +16,7 @@ pub const COLOURS: [RGBColor; 4] =
 
 /// A labelled set of points.
 pub enum Series<'a> {
+    /// A NaN breaks it.
     Line(&'a str, &'a [(f64, f64)]),
     Marks(&'a str, &'a [(f64, f64)]),
     Dots(&'a str, &'a [(f64, f64)]),
@@ -37,7 +38,22 @@ pub fn path(name: &str) -> Outcome<PathBuf> {
     Ok(folder.join(name).with_extension("svg"))
 }
 
-pub fn draw(name: &str, title: &str, [x_label, y_label]: [&str; 2], series: &[Series]) -> Outcome {
+pub fn draw(name: &str, title: &str, labels: [&str; 2], series: &[Series]) -> Outcome {
+    draw_on(false, name, title, labels, series)
+}
+
+/// With one scale for both axes.
+pub fn draw_to_scale(name: &str, title: &str, labels: [&str; 2], series: &[Series]) -> Outcome {
+    draw_on(true, name, title, labels, series)
+}
+
+fn draw_on(
+    to_scale: bool,
+    name: &str,
+    title: &str,
+    [x_label, y_label]: [&str; 2],
+    series: &[Series],
+) -> Outcome {
     let path = path(name)?;
     let root = SVGBackend::new(&path, (800, 480)).into_drawing_area();
     root.fill(&WHITE)?;
@@ -45,18 +61,21 @@ pub fn draw(name: &str, title: &str, [x_label, y_label]: [&str; 2], series: &[Se
     let (xs, ys) = (span(points().map(|point| point.0)), span(points().map(|point| point.1)));
     // The top is left free for the legend.
     let ys = ys.start..ys.end + 0.08 * series.len() as f64 * (ys.end - ys.start);
+    let (xs, ys) = if to_scale { equal_scales(xs, ys) } else { (xs, ys) };
     let mut chart = ChartBuilder::on(&root)
         .caption(title, ("sans-serif", 22))
         .margin(14)
         .x_label_area_size(44)
         .y_label_area_size(60)
         .build_cartesian_2d(xs, ys)?;
-    let mut mesh = chart.configure_mesh();
     // Adding zero turns a tick at −0 into 0.
+    let tick = |value: &f64| format!("{}", (value * 1e6).round() / 1e6 + 0.0);
+    let mut mesh = chart.configure_mesh();
     mesh.x_desc(x_label)
         .y_desc(y_label)
         .label_style(("sans-serif", 16))
-        .y_label_formatter(&|y| format!("{}", (y * 1e6).round() / 1e6 + 0.0))
+        .x_label_formatter(&tick)
+        .y_label_formatter(&tick)
         .max_light_lines(0)
         .draw()?;
     for (series, colour) in series.iter().zip(COLOURS) {
@@ -65,7 +84,10 @@ pub fn draw(name: &str, title: &str, [x_label, y_label]: [&str; 2], series: &[Se
         let radius = if matches!(series, Series::Marks(..)) { 4 } else { 1 };
         let drawn = match series {
             Series::Line(..) => {
-                chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?
+                let pieces = series.parts().1.split(|point| point.1.is_nan());
+                chart.draw_series(
+                    pieces.map(|piece| PathElement::new(piece, colour.stroke_width(2))),
+                )?
             }
             _ => chart.draw_series(points.map(|at| Circle::new(at, radius, colour.filled())))?,
         };
@@ -85,8 +107,24 @@ fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
     least - margin..most + margin
 }
 
-/// Times spread over a step, to draw it as a smooth curve.
-pub fn times<const N: usize>(step: &eventloc::Step<N>) -> impl Iterator<Item = f64> {
-    let (t0, t1) = (step.t0(), step.t1());
-    (0..=16).map(move |index| t0 + (t1 - t0) * f64::from(index) / 16.0)
+/// Widens one range, to the shape of the plot.
+fn equal_scales(xs: Range<f64>, ys: Range<f64>) -> (Range<f64>, Range<f64>) {
+    const SHAPE: f64 = 712.0 / 378.0;
+    let height = (ys.end - ys.start).max((xs.end - xs.start) / SHAPE);
+    let margin = 0.5 * (SHAPE * height - (xs.end - xs.start));
+    (xs.start - margin..xs.end + margin, ys.start..ys.start + height)
 }
+
+/// One component against time.
+pub fn history<const N: usize>(solution: &eventloc::Solution<N>, component: usize) -> Points {
+    let dt = (solution.t1() - solution.t0()) / 1500.0;
+    solution.sample(dt).map(|(t, x)| (t, x[component])).collect()
+}
+
+/// A line that can be followed by others.
+pub fn circle((x, y): (f64, f64), radius: f64) -> impl Iterator<Item = (f64, f64)> {
+    let angles = (0..=60).map(|index| std::f64::consts::TAU * f64::from(index) / 60.0);
+    angles.map(move |angle| (x + radius * angle.cos(), y + radius * angle.sin())).chain([BREAK])
+}
+
+pub const BREAK: (f64, f64) = (f64::NAN, f64::NAN);

@@ -1,5 +1,7 @@
 //! The language of `event_problem!`: what it accepts, and what that means.
 
+mod arrays;
 mod degrees;
 mod expressions;
 mod forms;
+mod pasted;

@@ -227,3 +227,44 @@ fn the_number_of_threads_changes_nothing() {
         assert_eq!(ends, expected);
     }
 }
+
+/// A wrong recurrence would fail every step, and the ordinary solver would hide that.
+#[test]
+fn every_function_has_its_series() {
+    let zoo = event_problem! {
+        state: [a, b, z; 4],
+        params: { power: 1.3 },
+        let: { u: 0.5 + 0.3 * a, w: 2 + b },
+        f: [
+            b,
+            -a,
+            tan(u) + asin(u) + 2 * acos(u) + atan(w) + sinh(a) + 2 * cosh(b) + tanh(a) + asinh(b),
+            acosh(w) + atanh(u) + cbrt(w) + exp(a) + a.exp_m1() + ln(w) + u.ln_1p() + log2(w) + log10(u),
+            w^power + w^u + w^-1.5 + w^5 / 50 + u^3 + u^4 + w^-2 + sqrt(w) + hypot(u, b) + atan2(a, w),
+            abs(u) + max(u, w) + min(a, w) + sin(a * t) * cos(b),
+        ],
+    };
+    let stopped = event_problem! { f: [x2, -x1, sin(x1) * exp(x2)], g: x3 - 1 };
+    let start = |slot: usize| [0.02 * slot as f64, 0.5, 0.0, 0.0, 0.0, 0.0];
+    check(zoo, [1e-11, 1e-10], 3.0, |slot, _| start(slot));
+    let count = Cell::new(0);
+    let spy = Spy { problem: zoo, watch: |_, _| count.set(count.get() + 1) };
+    batch(&spy.solver(), 3.0, 8, |slot, _| start(slot));
+    let in_lanes = count.replace(0);
+    spy.start(0.0, start(0)).advance(3.0).unwrap();
+    assert!(in_lanes < 4 * count.get(), "{in_lanes} for eight runs, and {} for one", count.get());
+    let stop = batch(&stopped.solver(), 9.0, 1, |_, _| [0.0, 1.0, 0.0])[0].unwrap().unwrap().stop;
+    assert_eq!(stop.unwrap().stats.iterations, 0, "only the ordinary solver iterates");
+}
+
+#[test]
+fn a_pulse_is_seen_from_its_tail() {
+    event_problem! { struct Pulse; params: { width }, f: [exp(-((t - 5) / width)^2) / width] }
+    let ends = batch(&Pulse { width: 1.0 }.solver(), 50.0, 8, |slot, pulse| {
+        pulse.width = 0.25 + 0.1 * slot as f64;
+        [1.0]
+    });
+    for end in ends {
+        assert_close(end.unwrap().unwrap().x[0], 1.0 + std::f64::consts::PI.sqrt(), 1e-9);
+    }
+}

@@ -91,7 +91,8 @@ fn histories(graph: &Graph, fields: &[&[Id]]) -> usize {
         Node::Binary(Binary::Mul, a, b) => 2 * usize::from(varies(a) && varies(b)),
         Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
         Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Powi(2), _) => 1,
-        Node::Unary(Unary::Powi(3 | 4) | Unary::Exp | Unary::Sin | Unary::Cos, _) => 3,
+        Node::Unary(Unary::Powi(3 | 4) | Unary::Exp, _) => 2,
+        Node::Unary(Unary::Sin | Unary::Cos, _) => 3,
         // Two for each product of square-and-multiply, and for a reciprocal.
         Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
             2 + 4 * n.unsigned_abs().max(1).ilog2() as usize

@@ -60,7 +60,7 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
         tolerance,
         direction: t1.signum(),
         shortfall: step::shortfall(tolerance.relative),
-        order: step::order(tolerance.relative),
+        order: step::order(tolerance.relative, P::PerHistory::<u8>::LENGTH),
         max_step: settings.max_step,
         floors: core::array::from_fn(|i| tolerance.size(i, 0.0)),
         most_steps: steps_in_lanes as f64,

@@ -144,9 +144,21 @@ impl<'a, S: Simd> Series<'a, S> {
             self.term.mul_add(w.get(0), earlier)
         }
         fn square(self) -> Self {
-            let (a, k) = (self.kept(), self.order());
+            self.square_from(self.kept())
+        }
+        /// `a` is the history of this series.
+        fn square_from(self, a: Terms<S>) -> Self {
+            let k = self.order();
             let half = a.get(0).mul_add(self.term, a.half_inner(k));
             self.with(if k == 0 { half } else { half + half })
+        }
+        /// `a` is the history of this series.
+        fn product_from(self, a: Terms<S>, other: Self) -> Self {
+            let (b, k) = (other.kept(), self.order());
+            self.with(match k {
+                0 => self.term * other.term,
+                _ => self.term.mul_add(b.get(0), other.term.mul_add(a.get(0), a.inner(b, k))),
+            })
         }
         /// The y with y' = y·a' that starts at `first`.
         fn exponential(self, first: Lanes<S>) -> Self {
@@ -231,11 +243,7 @@ impl<S: Simd> Mul for Series<'_, S> {
     type Output = Self;
     leaves! {
         fn mul(self, other: Self) -> Self {
-            let (a, b, k) = (self.kept(), other.kept(), self.order());
-            self.with(match k {
-                0 => self.term * other.term,
-                _ => self.term.mul_add(b.get(0), other.term.mul_add(a.get(0), a.inner(b, k))),
-            })
+            self.product_from(self.kept(), other)
         }
     }
 }
@@ -298,7 +306,10 @@ impl<S: Simd> Real for Series<'_, S> {
         fn powi(self, exponent: i32) -> Self {
             match exponent {
                 2 => self.square(),
-                3 => self.square() * self,
+                3 => {
+                    let a = self.kept();
+                    self.product_from(a, self.square_from(a))
+                }
                 4 => self.square().square(),
                 _ => integer_power(self, exponent),
             }

@@ -10,7 +10,7 @@ use crate::number::{
 use crate::run::FALLBACK_SPAN;
 
 /// The last terms' share of the tolerance. The error is below them, but has one sign for many steps.
-const AIM: f64 = 0.005;
+const AIM: f64 = 0.05;
 
 /// However small they are, the last terms must be at most this share of the first. Otherwise the
 /// tail of a pulse would allow a step over its peak.
@@ -19,10 +19,11 @@ const DECAY: f64 = 0.01;
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
 
-/// The order that costs least. That is −ln(rtol)/2 for the series alone, and the rest of a step
-/// makes it higher.
-pub(in crate::ensemble) fn order(rtol: f64) -> usize {
-    ((5.5 - 0.55 * rtol.apply(Function::Ln)) as usize).clamp(8, TERMS - 1)
+/// The order that costs least. That is 1 − ln(rtol)/2 for the recurrences alone. The rest of a step
+/// makes it higher, by most where there are few `histories`.
+pub(in crate::ensemble) fn order(rtol: f64, histories: usize) -> usize {
+    let overhead = 36.0 / (6 + histories) as f64;
+    ((2.0 + overhead - 0.5 * rtol.apply(Function::Ln)) as usize).clamp(7, TERMS - 1)
 }
 
 /// Each component as a polynomial in θ, the time over `scale`.

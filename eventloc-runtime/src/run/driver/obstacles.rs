@@ -8,7 +8,7 @@ use crate::number::{larger, smaller};
 use crate::path::{Path, State};
 use crate::report::{Cause, Quantity, Step};
 use crate::run::name;
-use crate::run::parts::{Reason, contact};
+use crate::run::parts::Reason;
 use crate::surface::{Regularity, Watch, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
@@ -113,8 +113,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     fn grain(&self, surface: usize) -> f64 {
         let (run, system) = (&*self.run, self.context.system(self.run.branches()));
         let reading = system.reading(surface, run.state.clock.t, &run.state.x);
-        let most =
-            larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * contact::tick::<P, N>(&run.state));
+        // The state moves on between two ticks of the clock.
+let tick = if P::MOVING { run.state.clock.resolution() } else { 0.0 };
+let most = larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * tick);
         let by_gradient =
             reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
         // Where g is flat or singular, it is the time for the state to move by its own round-off.
@@ -126,7 +127,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             let slowest = times
                 .filter(|time| time.is_finite())
                 .fold(0.0, |most, time| larger(most, time.abs()));
-            4.0 * larger(f64::EPSILON * slowest, contact::tick::<P, N>(&run.state))
+            4.0 * larger(f64::EPSILON * slowest, tick)
         };
         let grain = if by_gradient.is_normal() && by_gradient <= most {
             by_gradient
