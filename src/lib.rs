@@ -29,9 +29,12 @@
 //! | --- | --- |
 //! | find the first event | [`Problem::locate`] |
 //! | go from event to event, or from frame to frame | [`Problem::start`], [`Run::advance`] |
-//! | see the path between events | [`Run::advance_with`] |
+//! | get the whole trajectory, to sample or to plot | `Run::solve` |
+//! | see each step, without the heap | [`Run::advance_with`] |
 //! | set tolerances and limits | [`Problem::solver`] |
-//! | solve from many starts | [`Solver::locate_batch`] |
+//! | solve from many starts | [`Solver::run_batch`], [`Solver::locate_batch`] |
+//! | solve a stiff problem | [`Solver::stiff`] |
+//! | get derivatives through events | [`Run::with_sensitivities`] |
 //!
 //! The kernels are compiled as part of your crate, so build with `--release`. The manual is in the
 //! `docs` folder of the source.
@@ -39,8 +42,9 @@
 //! # Features
 //!
 //! - `std`, on by default, chooses the instruction set at run time. Without it the crate is
-//!   `no_std`. It never uses the heap.
-//! - `rayon` adds `Solver::par_locate_batch`.
+//!   `no_std`.
+//! - `alloc`, which `std` includes, adds `Run::solve`. Nothing else uses the heap.
+//! - `rayon` adds `Solver::par_run_batch` and `Solver::par_locate_batch`.
 
 #![no_std]
 
@@ -87,4 +91,31 @@ mod manual {
     mod method {}
     #[doc = include_str!("../docs/migrating.md")]
     mod migrating {}
+    #[doc = include_str!("../docs/tutorial.md")]
+    mod tutorial {}
+    #[doc = include_str!("../docs/modelling.md")]
+    mod modelling {}
+    #[doc = include_str!("../docs/arrays.md")]
+    mod arrays {}
+    #[doc = include_str!("../docs/results.md")]
+    mod results {}
+    #[doc = include_str!("../docs/batches.md")]
+    mod batches {}
+    #[doc = include_str!("../docs/stiff.md")]
+    mod stiff {}
+    #[doc = include_str!("../docs/derivatives.md")]
+    mod derivatives {}
+
+    /// The limits on size.
+    ///
+    /// ```compile_fail,E0080
+    /// use eventloc::prelude::*;
+    /// let _ = event_problem! { state: [x; 129], f: -x }.solver().stiff();
+    /// ```
+    ///
+    /// ```compile_fail,E0080
+    /// use eventloc::prelude::*;
+    /// let _ = event_problem! { state: [x; 65], f: -x }.start(0.0, [0.0; 65]).with_sensitivities();
+    /// ```
+    mod limits {}
 }

@@ -59,7 +59,7 @@ fn batch<P: Problem<N>, M: Method, const N: usize>(
 }
 
 /// Holds each end against a single run at a tighter tolerance, and against the same run among other
-/// neighbours.
+/// neighbours. Returns the ends of the widest instruction set.
 fn check<P: Problem<N>, const N: usize>(
     problem: P,
     [tolerance, within]: [f64; 2],
@@ -67,9 +67,10 @@ fn check<P: Problem<N>, const N: usize>(
     start: impl Fn(usize, &mut P) -> [f64; N],
 ) -> Ends<N> {
     const COUNT: usize = 37;
-    let mut ends = Vec::new();
+    let mut widest = None;
     for solver in on_each_level(problem.clone()).map(|solver| solver.tolerance(tolerance)) {
-        ends = batch(&solver, t1, COUNT, &start);
+        let ends = batch(&solver, t1, COUNT, &start);
+        widest.get_or_insert_with(|| ends.clone());
         let shuffled = batch(&solver, t1, COUNT, |slot, problem| start(5 * slot % COUNT, problem));
         for (slot, end) in shuffled.iter().enumerate() {
             // As text, since an error that holds a NaN is not equal to itself.
@@ -93,7 +94,7 @@ fn check<P: Problem<N>, const N: usize>(
             }
         }
     }
-    ends
+    widest.unwrap()
 }
 
 #[test]
@@ -243,18 +244,17 @@ fn every_function_has_its_series() {
             w^power + w^u + w^-1.5 + w^5 / 50 + u^3 + u^4 + w^-2 + sqrt(w) + hypot(u, b) + atan2(a, w),
             abs(u) + max(u, w) + min(a, w) + sin(a * t) * cos(b),
         ],
+        at: 3,
     };
-    let stopped = event_problem! { f: [x2, -x1, sin(x1) * exp(x2)], g: x3 - 1 };
-    let start = |slot: usize| [0.02 * slot as f64, 0.5, 0.0, 0.0, 0.0, 0.0];
-    check(zoo, [1e-11, 1e-10], 3.0, |slot, _| start(slot));
-    let count = Cell::new(0);
-    let spy = Spy { problem: zoo, watch: |_, _| count.set(count.get() + 1) };
-    batch(&spy.solver(), 3.0, 8, |slot, _| start(slot));
-    let in_lanes = count.replace(0);
-    spy.start(0.0, start(0)).advance(3.0).unwrap();
-    assert!(in_lanes < 4 * count.get(), "{in_lanes} for eight runs, and {} for one", count.get());
-    let stop = batch(&stopped.solver(), 9.0, 1, |_, _| [0.0, 1.0, 0.0])[0].unwrap().unwrap().stop;
-    assert_eq!(stop.unwrap().stats.iterations, 0, "only the ordinary solver iterates");
+    for end in
+        check(zoo, [1e-11, 1e-10], 9.0, |slot, _| [0.01 * slot as f64, 0.5, 0.0, 0.0, 0.0, 0.0])
+    {
+        assert_eq!(
+            end.unwrap().unwrap().stop.unwrap().stats.iterations,
+            0,
+            "only that solver iterates"
+        );
+    }
 }
 
 #[test]

@@ -92,13 +92,19 @@ fn histories(graph: &Graph, fields: &[&[Id]]) -> usize {
         Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
         Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Powi(2), _) => 1,
         Node::Unary(Unary::Powi(3 | 4) | Unary::Exp, _) => 2,
-        Node::Unary(Unary::Sin | Unary::Cos, _) => 3,
+        Node::Unary(
+            Unary::Sin | Unary::Cos | Unary::Tan | Unary::Sinh | Unary::Cosh | Unary::Tanh,
+            _,
+        ) => 3,
+        Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10 | Unary::ExpM1, _) => 4,
+        Node::Binary(Binary::Hypot, ..) => 3,
         // Two for each product of square-and-multiply, and for a reciprocal.
         Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
             2 + 4 * n.unsigned_abs().max(1).ilog2() as usize
         }
         Node::Binary(Binary::Min | Binary::Max, ..) => 1,
-        Node::Unary(..) | Node::Binary(..) => 9,
+        Node::Unary(..) => 7,
+        Node::Binary(..) => 9,
         _ => 0,
     };
     let count = 1 + fields.iter().flat_map(|field| graph.varying(field)).map(kept).sum::<usize>();

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use super::{Driver, Options};
 use crate::model::{Effect, Model, Role, Shape, Uses};
-use crate::path::{Clock, State};
+use crate::path::Clock;
 use crate::report::Cause;
 use crate::run::Engine;
 use crate::run::engine::Stale;
@@ -57,9 +57,6 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if !(due.is_empty() && ticks.is_empty()) {
             let placed = due.len() == 1
                 && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
-            if matches!(known, Some(Known::Blocked(surface)) if self.is_outrun(surface)) {
-                return Err(Cause::StepVanished);
-            }
             if !placed || !ticks.is_empty() {
                 self.place_on(due, !ticks.is_empty());
             }
@@ -88,19 +85,6 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             timetable.plan(regime.branches(), state.clock.t, direction)?;
         }
         Ok(ticks)
-    }
-
-    /// Whether the surface is near in time only: the field is so large that the shortest step takes
-    /// the state there from further off than the tolerance.
-    #[cold]
-    fn is_outrun(&self, surface: usize) -> bool {
-        let (run, tolerance) = (&*self.run, &self.context.tolerance);
-        let (wall, State { clock, x, .. }) = (run.regime.surfaces.walls()[surface], &run.state);
-        let reading = self.context.system(run.branches()).reading(surface, clock.t, x);
-        let by_state = reading.spread(|i| tolerance.unit(i, x[i]));
-        reading.slope.dt == 0.0
-            && wall.is_within(tolerance.relative * run.stepper.natural())
-            && wall.gap > wall.noise + ARRIVAL_LATITUDE * by_state
     }
 
     /// Moves the state by round-off, onto the surfaces of `due`.

@@ -56,7 +56,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[cold]
     fn obstruct_closely(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
         let (grain, setback) = (self.grain(surface), Setback::Surface(surface));
-        if h > 2.0 * grain && !self.run.stepper.stall().has_vanished(h) {
+        // A first guess may be too long by any factor, so the state has the last word on what is short.
+        let State { x, f, .. } = &self.run.state;
+        let vanished = self.run.stepper.stall().has_vanished(h)
+            && self.context.tolerance.norm(x, |i| h * f[i]) <= 1.0;
+        if h > 2.0 * grain && !vanished {
             self.run.stepper.approach(h, theta, grain, setback);
             return Ok(());
         }
@@ -70,7 +74,6 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let steep = ahead > wall.noise && !wall.is_within(length) && HOP * wall.gap > ahead;
         let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
         let broken = steep || regularity != Regularity::Continuous;
-        let vanished = self.run.stepper.stall().has_vanished(h);
         let reached = match role {
             Role::Barrier => closes || (!broken && ahead > wall.noise),
             // Two crossings within the grain are none.
@@ -114,8 +117,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (run, system) = (&*self.run, self.context.system(self.run.branches()));
         let reading = system.reading(surface, run.state.clock.t, &run.state.x);
         // The state moves on between two ticks of the clock.
-let tick = if P::MOVING { run.state.clock.resolution() } else { 0.0 };
-let most = larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * tick);
+        let tick = if P::MOVING { run.state.clock.resolution() } else { 0.0 };
+        let most = larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * tick);
         let by_gradient =
             reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
         // Where g is flat or singular, it is the time for the state to move by its own round-off.
