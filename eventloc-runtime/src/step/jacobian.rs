@@ -1,7 +1,7 @@
 //! ∂f/∂x at one point, for Newton's method.
 
 use crate::model::Model;
-use crate::number::{Dual, LANES, Row, Scalar, larger};
+use crate::number::{Dual, LANES, Real, Row, Scalar, larger};
 use crate::surface::{Latitude, Projector, Scene, field_at};
 
 /// √ε, at which a one-sided difference has its least error.
@@ -45,8 +45,8 @@ fn differenced<P: Model<N>, const N: usize>(
     for j in first..N.min(first + LANES) {
         // A component far below its absolute tolerance still needs a step that f can feel.
         let floor = scene.tolerance.unit(j, 0.0).min(1.0);
-        let increment =
-            RELATIVE_INCREMENT * larger(larger(x[j].abs(), floor), RELATIVE_INCREMENT.powi(4));
+        let increment = RELATIVE_INCREMENT
+            * larger(larger(x[j].abs(), floor), Real::powi(RELATIVE_INCREMENT, 4));
         // Away from any surface that is closer than that. In a narrow wedge the column stays zero.
         let admitted = [increment, -increment].into_iter().find_map(|increment| {
             let mut moved = *x;
