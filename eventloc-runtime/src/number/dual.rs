@@ -4,7 +4,7 @@
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::leaves;
-use super::{Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary};
+use super::{Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary, half_power};
 
 /// The cube root of ε, at which a central difference has its least error, of about 1e-11.
 const RELATIVE_INCREMENT: f64 = 6e-6;
@@ -116,6 +116,11 @@ impl Real for Dual {
         fn over(self, divisor: f64) -> Self {
             Self { value: self.value / divisor, ..self.times(1.0 / divisor) }
         }
+        /// By a square root, as in lanes. `powf` would cost more than the rest of a Jacobian.
+        fn pow_half(self, halves: i32) -> Self {
+            let factor = 0.5 * f64::from(halves) * half_power(self.value, halves - 2);
+            Self { value: half_power(self.value, halves), slope: self.chained(factor) }
+        }
         fn sign(self) -> Self {
             Self::constant(self.value.sign())
         }
@@ -132,7 +137,6 @@ impl Real for Dual {
         sin() => unary(Unary::Sin);
         cos() => unary(Unary::Cos);
         powi(exponent: i32) => unary(Unary::Powi(exponent));
-        pow_half(halves: i32) => unary(Unary::PowHalf(halves));
         apply(function: Function) => unary(Unary::Apply(function));
         min(other: Self) => binary(Binary::Min, other);
         max(other: Self) => binary(Binary::Max, other);

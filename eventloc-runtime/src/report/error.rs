@@ -135,6 +135,7 @@ pub(crate) enum Setting {
     Steps,
     EndTime,
     ClockTime,
+    #[cfg(feature = "alloc")]
     SampleStep,
 }
 

@@ -29,6 +29,7 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
                 Setting::Steps => "the number of steps",
                 Setting::EndTime => "the end time",
                 Setting::ClockTime => "the time `at` of an event",
+                #[cfg(feature = "alloc")]
                 Setting::SampleStep => "the time between samples",
             };
             write!(f, "{name} is {value:?}")
@@ -189,6 +190,7 @@ fn remedy(cause: Cause) -> &'static str {
             "they are NaN now; call again to go on without them, or start them anew with `set_x`"
         }
         Cause::Invalid(Setting::ClockTime, _) => "give a number",
+        #[cfg(feature = "alloc")]
         Cause::Invalid(Setting::SampleStep, _) => {
             "it must be positive and finite, and give at most 100,000,000 samples"
         }

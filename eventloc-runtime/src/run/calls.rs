@@ -4,7 +4,7 @@ use super::driver::Firing;
 use super::{Call, Context, Driver, Engine, Observer, Options, Outcome};
 use crate::control::Settings;
 use crate::model::Model;
-use crate::report::{Error, ErrorKind, Event};
+use crate::report::{Error, Event};
 use crate::sensitivity::Derivatives;
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
@@ -49,6 +49,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// Goes through every event to the end time, or to a stop, and gives each to `note`.
+    #[cfg(feature = "alloc")]
     pub fn go_through<O: Options>(
         &mut self,
         problem: &mut P,
@@ -65,7 +66,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 Ok(Some(event)) => note(event),
                 Ok(None) => return Ok(()),
                 // The other events of the stop's instant have come first.
-                Err(error) if error.kind() == ErrorKind::Stopped && !was_stopped => return Ok(()),
+                Err(error) if error.kind() == crate::ErrorKind::Stopped && !was_stopped => {
+                    return Ok(());
+                }
                 Err(error) => return Err(error),
             }
         }

@@ -53,7 +53,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             .map_err(|cause| self.error(cause))
     }
 
-    /// Like [`go_through`](Self::go_through), but it pauses in free flight while the count of steps
+    /// Goes through every event to the end time or a stop, but pauses in free flight while the count of steps
     /// is in `pauses`. Then it returns the time up to which nothing is scheduled.
     #[inline]
     pub fn go_to_free_flight<O: Options>(

@@ -1,0 +1,129 @@
+//! The variational equations S' = (∂f/∂x) S + ∂f/∂p over one step, by collocation at the step's own
+//! nodes. That gives the derivative of the step itself.
+
+mod gauss;
+mod radau;
+
+use fearless_simd::Simd;
+
+use super::jacobians::Jacobians;
+use super::{Block, Derivatives};
+use crate::control::Scheme;
+use crate::model::Model;
+use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
+use crate::path::tables::STEEPEST;
+use crate::path::{Path, STEADY};
+use crate::run::Options;
+use crate::step::{Estimate, Stats};
+use crate::surface::Scene;
+use gauss::ByGauss;
+use radau::ByRadau;
+
+/// As for the state.
+const MOST_ITERATIONS: u32 = 28;
+const ITERATION_SHARE: f64 = 0.1;
+
+/// Differences have no more digits than this.
+const DIFFERENCED_TOLERANCE: f64 = 1e-9;
+
+/// The error in an entry is measured against this share of the largest of its column, at least.
+const COLUMN_SHARE: f64 = 1e-3;
+
+/// A step far shorter than its flight's longest gives x'' as noise.
+const INFORMATIVE_STEP: f64 = 1e-6;
+
+impl<P: Model<N>, const N: usize> Derivatives<P, N> {
+    /// Follows a step along `path`, and adds its own error to `estimate`. Tells whether that is
+    /// within the tolerance. If not, the derivatives stay as they were.
+    pub(crate) fn follow<O: Options>(
+        &mut self,
+        scene: &Scene<P, N>,
+        path: &Path<N>,
+        scheme: Scheme,
+        estimate: &mut Estimate,
+        stats: &mut Stats,
+    ) -> bool {
+        if self.is_lost() {
+            return true;
+        }
+        let mut blocks = self.blocks;
+        let step = Variation { scene, path, blocks: &mut blocks };
+        let error = if const { O::STIFF } && scheme == Scheme::Radau {
+            let error = scene.system.instructions.run(ByRadau(step));
+            estimate.interior = larger(estimate.interior, error);
+            error
+        } else {
+            let (error, hl) = scene.system.instructions.run(ByGauss(step));
+            (estimate.error, estimate.truncation) =
+                (larger(estimate.error, error), larger(estimate.truncation, error));
+            estimate.hl = larger(estimate.hl, hl);
+            error
+        };
+        stats.evaluations += LANES as u64;
+        if !(error <= 1.0) {
+            return false;
+        }
+        self.blocks = blocks;
+        let longest = self.acceleration.1;
+        if path.pace == STEADY && path.h.abs() >= INFORMATIVE_STEP * longest.abs() {
+            let bend =
+                |slope: Row| (0..LANES).map(|j| slope[j] * STEEPEST[j]).sum::<f64>() / path.h;
+            self.acceleration =
+                (path.slope.map(bend), if path.h.abs() > longest.abs() { path.h } else { longest });
+        }
+        true
+    }
+}
+
+struct Variation<'a, P: Model<N>, const N: usize> {
+    scene: &'a Scene<'a, P, N>,
+    path: &'a Path<N>,
+    blocks: &'a mut P::PerEightInputs<Block<P, N>>,
+}
+
+impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
+    /// The Jacobians at the nodes of `basis`, times dt/dθ there.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn linearise<S: Simd>(
+        &self,
+        simd: S,
+        [integral, value]: &[Tile; 2],
+        jacobians: &mut Jacobians<P, N>,
+    ) {
+        let (path, mut x) = (self.path, [[0.0; LANES]; N]);
+        for i in 0..N {
+            x[i] = Lanes::product(simd, integral, &path.slope[i]).affine(path.h, path.x0[i]).row();
+        }
+        let t = Lanes::product(simd, integral, &path.pace).affine(path.h, path.start.t);
+        jacobians.evaluate(
+            self.scene,
+            &t.row(),
+            &x,
+            &Lanes::product(simd, value, &path.pace).times(path.h).row(),
+        );
+    }
+
+    /// The reciprocal of the error that counts as one unit, for each entry of a block.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn weights<S: Simd>(
+        scene: &Scene<P, N>,
+        path: &Path<N>,
+        simd: S,
+        block: &Block<P, N>,
+    ) -> [Lanes<S>; N] {
+        let floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
+        let (relative, zero) = (larger(floor, scene.tolerance.relative), Lanes::splat(simd, 0.0));
+        let (mut weights, mut largest) =
+            ([zero; N], zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4)));
+        for i in 0..N {
+            largest = largest.larger(Lanes::load(simd, &block.x[i]).abs());
+        }
+        let per_input = zero.lift(1.0) / Lanes::load(simd, &block.scales);
+        for i in 0..N {
+            let size = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
+            let entry = Lanes::load(simd, &block.x[i]).abs() + largest.times(COLUMN_SHARE);
+            weights[i] = zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry);
+        }
+        weights
+    }
+}
