@@ -1,5 +1,7 @@
 //! How far short of a surface to end a step that has met it.
 
+use super::Scheme;
+
 /// The share of the way that a cut leaves. It covers the error of a crossing that is estimated from
 /// an early iterate, and is as a rule short enough for one landing.
 const WIDEST: f64 = 0.1;
@@ -14,24 +16,39 @@ pub(crate) struct Approach {
     margin: f64,
     /// Whether the attempt under way was cut with it.
     on_trial: bool,
+    /// Whether one since the last step was aimed, and so has failed if there is another.
+    aimed: bool,
 }
 
 impl Approach {
-    pub const CAUTIOUS: Self = Self { margin: WIDEST, on_trial: false };
+    pub const CAUTIOUS: Self = Self { margin: WIDEST, on_trial: false, aimed: false };
+
+    #[inline]
+    pub fn may_aim(&self) -> bool {
+        !self.aimed
+    }
+
+    #[inline]
+    pub fn note_aim(&mut self) {
+        self.aimed = true;
+    }
 
     /// The share to keep of a step that meets a surface at `theta`.
     #[inline]
-    pub fn cut(&mut self, theta: f64) -> f64 {
+    pub fn cut(&mut self, theta: f64, scheme: Scheme) -> f64 {
         if self.on_trial {
             self.margin = WIDEST;
         }
+        // A first cut only has to get the stages inside, if the attempt will aim itself.
+        let aims = scheme == Scheme::Gauss && !(self.aimed || self.on_trial);
         self.on_trial = true;
-        (1.0 - self.margin) * theta
+        (1.0 - if aims { NARROWEST } else { self.margin }) * theta
     }
 
     /// Notes that a step was accepted.
     #[inline]
     pub fn succeed(&mut self) {
+        self.aimed = false;
         if core::mem::take(&mut self.on_trial) {
             self.margin = (0.5 * self.margin).max(NARROWEST);
         }
@@ -46,13 +63,17 @@ mod tests {
     fn the_margin_narrows_to_its_floor_and_one_miss_restores_it() {
         let mut approach = Approach::CAUTIOUS;
         approach.succeed();
-        assert_eq!(approach.cut(1.0), 1.0 - WIDEST, "a step that was not cut proves nothing");
+        assert_eq!(
+            approach.cut(1.0, Scheme::Radau),
+            1.0 - WIDEST,
+            "a step that was not cut proves nothing"
+        );
         for _ in 0..20 {
             approach.succeed();
-            assert!(approach.cut(1.0) <= 1.0 - NARROWEST);
+            assert!(approach.cut(1.0, Scheme::Radau) <= 1.0 - NARROWEST);
         }
         approach.succeed();
-        assert_eq!(approach.cut(1.0), 1.0 - NARROWEST);
-        assert_eq!(approach.cut(1.0), 1.0 - WIDEST);
+        assert_eq!(approach.cut(1.0, Scheme::Radau), 1.0 - NARROWEST);
+        assert_eq!(approach.cut(1.0, Scheme::Radau), 1.0 - WIDEST);
     }
 }

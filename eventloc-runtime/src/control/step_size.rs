@@ -75,6 +75,12 @@ impl StepSize {
         Stride { h: if last { remaining } else { smaller(natural, bound) }, last }
     }
 
+    /// That of [`limit`](Self::limit).
+    #[inline]
+    pub fn bound(&self) -> f64 {
+        self.limit
+    }
+
     /// The first guess, from the sizes of the state and of its first two derivatives.
     #[inline]
     pub fn guess(&mut self, size: f64, speed: f64, acceleration: f64, span: f64) {

@@ -27,6 +27,13 @@ impl Convergence {
         let [last, before, _] = self.changes;
         self.iterations += 1;
         self.changes = [change, last, before];
+        self.is_within(share)
+    }
+
+    /// Whether the error that is left is within so many tolerances.
+    #[inline(always)]
+    pub fn is_within(&self, share: f64) -> bool {
+        let [change, last, _] = self.changes;
         // What is left is about the next change.
         let left = change * larger(change, LEAST_RATIO * last);
         change <= share || (left <= share * last && last < f64::INFINITY)

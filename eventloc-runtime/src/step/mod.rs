@@ -12,7 +12,7 @@ use crate::number::Row;
 use crate::path::{Path, State};
 use crate::surface::{Obstacle, Scene, SurfaceSet};
 pub(crate) use convergence::Convergence;
-pub(crate) use gauss::{Gauss, Guess, useful_terms};
+pub(crate) use gauss::{Aim, Gauss, Guess, useful_terms};
 pub(crate) use jacobian::state_jacobian;
 pub(crate) use landing::{
     Extended, Landed, Landing, LandingFailure, LandingStep, Purpose, newton_step,
@@ -24,7 +24,9 @@ pub use stats::Stats;
 pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
     pub scene: Scene<'a, P, N>,
     pub from: &'a State<N>,
+    /// With the sign of the run. It changes if the step is aimed.
     pub h: f64,
+    pub aim: Option<Aim>,
     pub guess: &'a mut Guess,
     /// The last attempt's on entry, and this one's on return unless it made no progress.
     pub path: &'a mut Path<N>,

@@ -9,9 +9,9 @@ use fearless_simd::Simd;
 use super::{Scene, SurfaceSet, Watch};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Tile};
-use crate::path::Path;
 use crate::path::legendre::integrals;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, EIGHTHS, STEEPEST};
+use crate::path::{Path, STEADY};
 
 /// The ratio of the path's error in slope to its error in value, which is that of P_8 to ∫P_8.
 const SLOPE_ERROR: f64 = 32.0;
@@ -56,8 +56,8 @@ pub(super) struct Verdict {
     pub ceilings: Row,
 }
 
-/// The one cheap test that the usual step passes: the enclosure of g alone, over the cells between
-/// the check nodes, where the path is `t` and `x`, and as far off it as `shift`. Returns the surfaces
+/// The cheap test that the usual step passes: enclosures over the cells between the check nodes,
+/// where the path is `t` and `x`, and as far off it as `shift`. Returns the surfaces
 /// that it does not clear, or `None` if the path may leave the region.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
@@ -70,14 +70,13 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
     let simd = t.simd();
     let time = Interval::between(t.shifted(path.start.t), t);
     let widths = Lanes::load(simd, &CHECK_WIDTHS);
-    let mut ranges = [time; N];
+    let (mut ranges, mut curvatures) = ([time; N], [0.0; N]);
     for i in 0..N {
         if P::COMPONENTS[i].watched {
             let left = x[i].shifted(path.x0[i]);
-            let bulge = (widths * widths).affine(
-                curvature(simd, path.h, &path.slope[i]) / 8.0,
-                path.excess_error[i] + shift[i].abs(),
-            );
+            curvatures[i] = curvature(simd, path.h, &path.slope[i]);
+            let bulge = (widths * widths)
+                .affine(curvatures[i] / 8.0, path.excess_error[i] + shift[i].abs());
             ranges[i] = Interval::new(left.smaller(x[i]) - bulge, left.larger(x[i]) + bulge);
             if let Some(region) = scene.region()
                 && !(region.spans(i, ranges[i].lo) && region.spans(i, ranges[i].hi))
@@ -96,9 +95,35 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
         }
         let excess =
             P::eval_level(surface, scene.system.c(), time, &ranges).times(wall.side.sign());
-        if !(excess.continuous() & excess.hi.below(t.lift(0.0))).all() {
-            suspects.insert(surface);
+        let (zero, continuous) = (t.lift(0.0), excess.continuous());
+        if (continuous & excess.hi.below(zero)).all() {
+            continue;
         }
+        // A step that leaves a surface, or ends close to one, is as a rule monotone there.
+        if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
+            let slope = P::eval_slope(surface, scene.system.c(), time, &ranges);
+            let (mut rate, mut shifted) =
+                (if P::MOVING { slope.dt.times(path.h) } else { time.lift(0.0) }, *x);
+            for i in 0..N {
+                if P::COMPONENTS[i].watched {
+                    let (left, per_width) = (x[i].shifted(path.x0[i]), zero.lift(1.0) / widths);
+                    let round_off = (x[i].abs() + left.abs()).times(4.0 * f64::EPSILON);
+                    let spread = round_off.mul_add(
+                        per_width,
+                        widths.affine(0.5 * curvatures[i], SLOPE_ERROR * path.excess_error[i]),
+                    );
+                    rate = rate + slope.dx[i] * Interval::around((x[i] - left) * per_width, spread);
+                    shifted[i] = x[i] + zero.lift(shift[i]);
+                }
+            }
+            let (g, doubt) = P::eval_guard(surface, scene.system.c(), t, &shifted);
+            let inside = (g.times(wall.side.sign()) + doubt).below(zero.lift(-2.0 * wall.noise));
+            let monotone = (zero.below(rate.lo) | rate.hi.below(zero)) & rate.lo.at_most(rate.hi);
+            if (continuous & (excess.hi.below(zero) | (monotone & inside))).all() {
+                continue;
+            }
+        }
+        suspects.insert(surface);
     }
     Some(suspects)
 }

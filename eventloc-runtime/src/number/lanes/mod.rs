@@ -4,6 +4,7 @@
 //! Debug builds must not, or a kernel's stack frame grows to megabytes.
 
 mod elementary;
+mod exponential;
 #[cfg_attr(all(debug_assertions, not(test)), path = "portable.rs")]
 #[cfg_attr(not(all(debug_assertions, not(test))), path = "vector.rs")]
 mod storage;
@@ -41,6 +42,10 @@ macro_rules! leaves {
 pub(super) use leaves;
 
 impl<S: Simd> Lanes<S> {
+    /// Whether kernels get the shortcuts that only save time. For the few processors that have only
+    /// SSE2 they are not worth their build time.
+    pub const IS_TUNED: bool = super::PORTABLE || !Self::NARROW;
+
     leaves! {
         /// `self * factor + term`, for scalars.
         pub fn affine(self, factor: f64, term: f64) -> Self {
@@ -146,6 +151,9 @@ impl<S: Simd> Real for Lanes<S> {
             trigonometry::cos(self)
         }
         fn apply(self, function: Function) -> Self {
+            if const { !Self::NARROW } && function == Function::Exp {
+                return exponential::exp(self);
+            }
             Self::load(self.simd(), &elementary::apply(self.simd().level(), function, &self.row()))
         }
         fn hypot(self, other: Self) -> Self {

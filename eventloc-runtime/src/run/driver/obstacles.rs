@@ -41,7 +41,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline]
     pub(super) fn obstruct(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
         if theta * h > FAR * self.usual_step() {
-            self.run.stepper.approach(h, theta, 0.0, Setback::Surface(surface));
+            self.run.stepper.approach::<O>(h, theta, 0.0, Setback::Surface(surface));
             return Ok(());
         }
         self.obstruct_closely(h, surface, theta)
@@ -61,7 +61,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let vanished = self.run.stepper.stall().has_vanished(h)
             && self.context.tolerance.norm(x, |i| h * f[i]) <= 1.0;
         if h > 2.0 * grain && !vanished {
-            self.run.stepper.approach(h, theta, grain, setback);
+            self.run.stepper.approach::<O>(h, theta, grain, setback);
             return Ok(());
         }
         let (scene, state) = (self.run.regime.scene(&self.context), &self.run.state);
@@ -86,7 +86,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.examine(Some(Known::Blocked(surface)))
             }
             _ if !broken && !closes && (role == Role::Barrier || !vanished) => {
-                self.run.stepper.approach(h, theta, 0.0, setback);
+                self.run.stepper.approach::<O>(h, theta, 0.0, setback);
                 Ok(())
             }
             Role::Barrier if ahead > 0.0 && wall.noise > POLE_NOISE * wall.gap => {

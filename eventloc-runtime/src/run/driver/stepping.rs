@@ -94,16 +94,21 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     #[inline(always)]
-    fn step_in_time(&mut self, stride: Stride, horizon: f64) -> Result<(), Cause> {
+    fn step_in_time(&mut self, mut stride: Stride, horizon: f64) -> Result<(), Cause> {
         let Engine { regime, stepper, state, flight, stats, .. } = &mut *self.run;
-        let (scene, h, mut splits) = (regime.scene(&self.context), stride.h, 0);
+        let (scene, mut splits) = (regime.scene(&self.context), 0);
+        let reach =
+            smaller(Clock::at(horizon).since(state.clock).abs(), self.context.settings.max_step);
+        // The end of a slide is searched for by steps of set lengths.
+        let aim = stepper.aim(reach).filter(|_| !scene.is_sliding());
         let attempt = stepper.attempt::<P, O>(
             &scene,
             state,
-            h * flight.direction(),
+            (&mut stride, flight.direction(), aim),
             self.observer.is_some(),
             stats,
         );
+        let h = stride.h;
         let rejection = match attempt {
             Err(rejection) => rejection,
             Ok(mut candidate) => {

@@ -8,7 +8,7 @@ use crate::model::{Model, Uses};
 use crate::number::{larger, smaller};
 use crate::path::{Path, State};
 use crate::run::Options;
-use crate::step::{Attempt, Candidate, Estimate, Failure, Gauss, Guess, Radau, Stats};
+use crate::step::{Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Radau, Stats};
 use crate::surface::{Latitude, Obstacle, Projector, Scene, field_at};
 
 /// A state at rest has no time scale. A wrong one costs a step for each factor of ten.
@@ -20,6 +20,9 @@ const USELESS_PATH: f64 = 0.26;
 /// After this many failures in a row the path may be an iterate that has run wild, which would
 /// spoil every attempt that starts from it.
 const SUSPECT_FAILURES: u32 = 3;
+
+/// Steps aim at a twentieth of the tolerance, which leaves room for one that is this much longer.
+const MOST_STRETCH: f64 = 1.2;
 
 /// One cut keeps at least this share, since a crossing in the very first cell is reported at zero.
 const DEEPEST_CUT: f64 = 1e-3;
@@ -135,29 +138,47 @@ impl<const N: usize> Stepper<N> {
         self.size.stride(remaining, max_step)
     }
 
-    /// An accurate step of length `h`, which is negative in a backward run. With `dense`, it is
-    /// accurate inside too.
+    /// Leave for the next attempt to end at a surface, within `reach`.
+    #[inline]
+    pub fn aim(&self, reach: f64) -> Option<Aim> {
+        let longest = smaller(reach, MOST_STRETCH * self.natural());
+        match self.stall.setback() {
+            _ if !self.approach.may_aim() => None,
+            Some(Setback::Surface(surface)) if self.stall.failures() > 0 => {
+                Some(Aim { expected: Some(surface), longest })
+            }
+            _ => Some(Aim { expected: None, longest: smaller(longest, self.size.bound()) }),
+        }
+    }
+
+    /// An accurate step, in the `direction` of the run. With `dense`, it is accurate inside too. An
+    /// `aim` may change the `stride`.
     #[inline(always)]
     pub fn attempt<P: Model<N>, O: Options>(
         &mut self,
         scene: &Scene<P, N>,
         from: &State<N>,
-        h: f64,
+        (stride, direction, aim): (&mut Stride, f64, Option<Aim>),
         dense: bool,
         stats: &mut Stats,
     ) -> Result<Candidate<P, N>, Rejection> {
-        let (scheme, length, iterations) = (self.scheme::<O>(), h.abs(), stats.iterations);
+        let (scheme, h, iterations) = (self.scheme::<O>(), stride.h * direction, stats.iterations);
         if self.guess == Guess::Unknown && scheme == Scheme::Gauss {
-            self.measure_acceleration(scene, from, h.signum(), length, stats);
+            self.measure_acceleration(scene, from, direction, stride.h, stats);
         }
         let Self { guess, path, .. } = self;
-        let mut attempt = Attempt { scene: *scene, from, h, guess, path, stats };
+        let mut attempt = Attempt { scene: *scene, from, h, aim, guess, path, stats };
         let outcome = match scheme {
             Scheme::Radau if const { O::STIFF } => {
                 scene.system.instructions.run(Radau(&mut attempt))
             }
             _ => scene.system.instructions.run(Gauss(&mut attempt)),
         };
+        let length = attempt.h.abs();
+        if length != stride.h {
+            *stride = Stride { h: length, last: false };
+            self.approach.note_aim();
+        }
         let mut candidate = match outcome {
             Ok(candidate) => candidate,
             Err(failure) => {
@@ -242,8 +263,9 @@ impl<const N: usize> Stepper<N> {
     /// Gives up an attempt that meets a surface at `theta`, for one that ends short of it, but is at
     /// least `least` long.
     #[inline]
-    pub fn approach(&mut self, h: f64, theta: f64, least: f64, setback: Setback) {
-        let share = larger(larger(DEEPEST_CUT, self.approach.cut(theta)), least / h);
+    pub fn approach<O: Options>(&mut self, h: f64, theta: f64, least: f64, setback: Setback) {
+        let share =
+            larger(larger(DEEPEST_CUT, self.approach.cut(theta, self.scheme::<O>())), least / h);
         self.size.block(h, share);
         self.retry(h, setback, share);
     }

@@ -3,7 +3,7 @@
 
 use fearless_simd::Simd;
 
-use super::stages::Stages;
+use super::stages::{Placed, Stages};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
 use crate::path::tables::*;
@@ -27,8 +27,8 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     stages: &mut Stages<S, N>,
     converged: bool,
 ) -> Result<Candidate<P, N>, Failure> {
-    stages.place(attempt, (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL), true);
-    let Stages { x, gains, convergence, .. } = stages;
+    stages.place(attempt, (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL), Placed::All);
+    let Stages { x, gains, convergence, hl_when_aimed, .. } = stages;
     let (simd, scene, from, h) = (x[0].simd(), &attempt.scene, attempt.from, attempt.h);
     let (mut t, mut x1) = (attempt.times(simd, &CHECK_NODES), [0.0; N]);
     // The guard's moves are for the field alone.
@@ -90,7 +90,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
             path.excess_error[i] = larger(0.0, smaller(own, interior * units[i]) - units[i]);
         }
     }
-    let hl = convergence.hl(P::LAYOUT.second_order);
+    let hl = hl_when_aimed.unwrap_or(convergence.hl(P::LAYOUT.second_order));
     let propagator = propagator(t.lift(hl));
     // The defect's own size relative to the field is a second measure of the propagator's last
     // coefficient, for when the iteration has converged too soon to tell.
@@ -99,7 +99,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     let truncation = larger(leading * propagator.lane(LEADING_MOMENT), squared);
     let error = larger((moments * propagator).largest(), truncation);
     let suspects = screen(scene, path, t, x, &polish).ok_or(blocked(Obstacle::Region))?;
-    // Only the cheap test covers the way from the path to the polished end.
+    // Only the screen covers the way from the path to the polished end.
     if suspects.is_empty() {
         for i in 0..N {
             x1[i] += polish[i];

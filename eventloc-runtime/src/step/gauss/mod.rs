@@ -1,6 +1,7 @@
 //! A step in time for a problem that is not stiff: Gauss collocation of order 16, with its eight
 //! stages in lanes.
 
+mod aim;
 mod defect;
 mod predictor;
 mod stages;
@@ -12,6 +13,7 @@ use crate::model::{Model, Uses};
 use crate::number::{Lanes, Real, Task};
 use crate::path::STEADY;
 use crate::path::tables::{INTEGRAL_PROJECTION, PROJECTION};
+pub(crate) use aim::Aim;
 pub(crate) use predictor::{Guess, useful_terms};
 use stages::Stages;
 

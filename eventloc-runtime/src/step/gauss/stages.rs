@@ -28,6 +28,18 @@ pub(super) struct Stages<S: Simd, const N: usize> {
     /// What a change in each iterated component of the field does to the state, in tolerance units.
     weights: [f64; N],
     pub convergence: Convergence,
+    /// hL, if the step has been stretched. The changes after that no longer measure it.
+    pub hl_when_aimed: Option<f64>,
+}
+
+/// Which components to work out.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Placed {
+    /// Those that an event function reads.
+    Watched,
+    /// Those that the iteration reads.
+    Read,
+    All,
 }
 
 /// Nodes, and the matrices that integrate the stages once and twice up to them.
@@ -56,6 +68,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             gains,
             weights,
             convergence: Convergence::START,
+            hl_when_aimed: None,
         }
     }
 
@@ -65,9 +78,12 @@ impl<S: Simd, const N: usize> Stages<S, N> {
         let (simd, c) = (self.k[0].simd(), attempt.scene.system.c());
         let mut times = attempt.times(simd, &GAUSS_NODES);
         let mut forcing = P::eval_forcing(c, times);
+        let aim = attempt.aim.filter(|_| const { P::SEARCHED && Lanes::<S>::IS_TUNED });
+        let mut pending = aim.and_then(|aim| Some((aim, aim.threshold(attempt)?)));
+        let mut patience = PATIENCE;
         let outcome = loop {
             let mut t = times;
-            self.place(attempt, (&GAUSS_NODES, &INTEGRAL, &DOUBLE_INTEGRAL), false);
+            self.place(attempt, (&GAUSS_NODES, &INTEGRAL, &DOUBLE_INTEGRAL), Placed::Read);
             if let Err(obstacle) = guard(&attempt.scene, &mut t, &mut self.x) {
                 // An iterate that is running wild says nothing of where the surface is.
                 break Err(match self.convergence.is_growing() {
@@ -89,13 +105,29 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             });
             // The quadrature of the change bounds its effect on the end, and keeps a NaN.
             let change = (change * Lanes::load(simd, &GAUSS_WEIGHTS)).sum();
-            if self.convergence.converges(change, ITERATION_SHARE) {
+            let converged = self.convergence.converges(change, ITERATION_SHARE);
+            if const { P::SEARCHED && Lanes::<S>::IS_TUNED }
+                && let Some((aim, _)) =
+                    pending.take_if(|(_, error)| converged || self.convergence.is_within(*error))
+                && let Some(share) = aim.correction(attempt, self)
+            {
+                self.stretch::<P>(share);
+                self.hl_when_aimed =
+                    Some((1.0 + share) * self.convergence.hl(P::LAYOUT.second_order));
+                // That sets the iteration back.
+                patience = patience.max(self.convergence.iterations + 2);
+                attempt.h += share * attempt.h;
+                times = attempt.times(simd, &GAUSS_NODES);
+                forcing = P::eval_forcing(c, times);
+                continue;
+            }
+            if converged {
                 break Ok(true);
             }
             if change.is_nan() {
                 break Err(Failure::NonFinite);
             }
-            if self.convergence.is_stuck(PATIENCE) || self.convergence.iterations == MOST_ITERATIONS
+            if self.convergence.is_stuck(patience) || self.convergence.iterations >= MOST_ITERATIONS
             {
                 break Ok(false);
             }
@@ -105,7 +137,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
         outcome
     }
 
-    /// Puts the path at the nodes into `x`: the `whole` state, or as far as the iteration reads it.
+    /// Puts the path at the nodes into `x`.
     /// A position follows from its velocity's new stages in the same sweep, which halves the
     /// iterations of a mechanical system.
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -113,12 +145,13 @@ impl<S: Simd, const N: usize> Stages<S, N> {
         &mut self,
         attempt: &Attempt<P, N>,
         (nodes, once, twice): Nodes,
-        whole: bool,
+        placed: Placed,
     ) {
         let (x0, h, Self { x, k, gains, .. }) = (&attempt.from.x, attempt.h, self);
         unrolled!(i < N => {
             match P::COMPONENTS[i].source {
-                _ if !(whole || P::COMPONENTS[i].read) => {}
+                _ if placed == Placed::Read && !P::COMPONENTS[i].read => {}
+                _ if placed == Placed::Watched && !P::COMPONENTS[i].watched => {}
                 None => x[i] = k[i].through(once).affine(h, x0[i]),
                 Some(j) => {
                     let coasting = Lanes::load(k[j].simd(), nodes).affine(h * gains[i] * x0[j], x0[i]);

@@ -1,0 +1,134 @@
+//! Fitting a step to a surface while its stages are being solved for. The step then ends so close
+//! to the surface that the landing needs one iteration.
+
+use fearless_simd::Simd;
+
+use super::stages::{Placed, Stages};
+use crate::model::{Model, Shape, Uses};
+use crate::number::{LANES, Real, Tile, smaller, unrolled};
+use crate::path::tables::*;
+use crate::step::Attempt;
+use crate::surface::Watch;
+
+/// A landing over this share of the step, times √rtol, changes its first iterate by less than the
+/// iteration may leave.
+const SHORTFALL: f64 = 0.06;
+
+/// The iterate is good enough to aim by when it is within this share of the shortfall.
+const SURE: f64 = 0.3;
+
+/// Beyond this share of the step, the path's continuation is no guide.
+const FURTHEST: f64 = 0.35;
+
+/// Its error grows fast on the way, so the shortfall grows by this times the share to the fourth.
+const EXTRAPOLATION: f64 = 0.5;
+
+/// A surface is looked at if the rate at the start would reach it within so many steps.
+const NEAR: f64 = 3.0;
+
+/// Values at the check nodes → the Taylor coefficients, at the end, of the polynomial through them.
+const AT_END: Tile = tile!(|m, node| {
+    let (mut terms, mut other) = (crate::path::STEADY, 0);
+    while other < LANES {
+        let (offset, apart) = (1.0 - CHECK_NODES[other], CHECK_NODES[node] - CHECK_NODES[other]);
+        if other != node {
+            let before = terms;
+            terms =
+                row!(|k| (offset * before[k] + if k == 0 { 0.0 } else { before[k - 1] }) / apart);
+        }
+        other += 1;
+    }
+    terms[m]
+});
+
+/// Values at the Gauss nodes → Taylor coefficients at the start.
+const AT_START: Tile = compose(&TAYLOR_AT_START, &PROJECTION);
+
+/// Leave to change the length of an attempt.
+#[derive(Clone, Copy)]
+pub(crate) struct Aim {
+    /// A surface that has blocked the attempt before.
+    pub expected: Option<usize>,
+    /// It is positive.
+    pub longest: f64,
+}
+
+impl Aim {
+    /// If some surface is near enough to look at, the error of the iterate at which to do so. That
+    /// is in units of the tolerance.
+    #[inline(always)]
+    pub(super) fn threshold<P: Model<N>, const N: usize>(
+        self,
+        attempt: &Attempt<P, N>,
+    ) -> Option<f64> {
+        let near = attempt.scene.watched().any(|surface| self.is_near(attempt, surface));
+        near.then(|| SURE * SHORTFALL / Real::sqrt(attempt.scene.tolerance.relative))
+    }
+
+    #[inline(always)]
+    fn is_near<P: Model<N>, const N: usize>(self, attempt: &Attempt<P, N>, surface: usize) -> bool {
+        let wall = &attempt.scene.walls[surface];
+        let searched = wall.watch == Watch::Full && P::SURFACES[surface].shape != Shape::Scheduled;
+        searched
+            && (self.expected == Some(surface)
+                || (0.0..NEAR * wall.rate * attempt.h.abs()).contains(&wall.gap))
+    }
+
+    /// The share by which to lengthen the step, if a surface is close to its end.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn correction<S: Simd, P: Model<N>, const N: usize>(
+        self,
+        attempt: &Attempt<P, N>,
+        stages: &mut Stages<S, N>,
+    ) -> Option<f64> {
+        stages.place(
+            attempt,
+            (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL),
+            Placed::Watched,
+        );
+        let (scene, mut nearest) = (&attempt.scene, FURTHEST);
+        let t = attempt.times(stages.k[0].simd(), &CHECK_NODES);
+        for surface in scene.watched() {
+            if P::SINGLE || self.is_near(attempt, surface) {
+                let g = P::eval_level(surface, scene.system.c(), t, &stages.x);
+                let terms = g.through(&AT_END).row();
+                if terms[1] * scene.walls[surface].side.sign() > 0.0 {
+                    nearest = smaller(nearest, root(&terms));
+                }
+            }
+        }
+        let extension = nearest.max(0.0);
+        let shortfall = SHORTFALL * Real::sqrt(scene.tolerance.relative)
+            + EXTRAPOLATION * Real::powi(extension, 4);
+        let (share, fits) =
+            (nearest - shortfall, (0.25 * shortfall..=2.0 * shortfall).contains(&nearest));
+        let allowed = nearest.abs() < FURTHEST && (1.0 + share) * attempt.h.abs() <= self.longest;
+        (allowed && !fits).then_some(share)
+    }
+}
+
+/// The zero of a series that is next to the origin: by its reversion, and one step of Newton's method.
+#[inline(always)]
+fn root(terms: &[f64; LANES]) -> f64 {
+    let per_slope = 1.0 / terms[1];
+    let (linear, bend, twist) = (-terms[0] * per_slope, terms[2] * per_slope, terms[3] * per_slope);
+    let w = linear * (1.0 - linear * (bend - linear * (2.0 * bend * bend - twist)));
+    let pairs = |first: usize| terms[first] + w * terms[first + 1];
+    let square = w * w;
+    let value = pairs(0) + square * pairs(2) + square * square * (pairs(4) + square * pairs(6));
+    w - value / (terms[1] + w * (2.0 * terms[2] + w * (3.0 * terms[3] + w * 4.0 * terms[4])))
+}
+
+impl<S: Simd, const N: usize> Stages<S, N> {
+    /// Moves the iterate to the stages of a step that is longer by this share.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn stretch<P: Model<N>>(&mut self, share: f64) {
+        let one = self.k[0].lift(1.0);
+        let changes = one.lift(1.0 + share).powers(&[0, 1, 2, 3, 4, 5, 6, 7]) - one;
+        unrolled!(i < N => {
+            if P::COMPONENTS[i].source.is_none() {
+                self.k[i] = self.k[i] + (self.k[i].through(&AT_START) * changes).through(&POWERS);
+            }
+        });
+    }
+}
