@@ -65,6 +65,20 @@ impl InstructionSet {
         fearless_simd::dispatch!(self.0, simd => Self::enter(simd, task))
     }
 
+    /// [`run`](Self::run), for a task that takes a small share of the time. One copy of it serves all
+    /// callers, and AVX-512 shares the kernels of AVX2.
+    #[inline(never)]
+    pub(crate) fn run_minor<T: Task>(self, task: T) -> T::Output {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        return match (self.0.as_avx2(), self.0.as_sse2()) {
+            (Some(simd), _) if const { !PORTABLE } => Self::enter(simd, task),
+            (_, Some(simd)) => Self::outlined(simd, task),
+            _ => unreachable!("the build targets SSE2"),
+        };
+        #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
+        self.run(task)
+    }
+
     /// Whether this is anything but the SSE2 of an optimised x86-64 build. Work that has another way
     /// is not worth a set of kernels for that.
     #[inline]

@@ -148,7 +148,7 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
         let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
         let landing = Landing { surface, scale: 1.0, h, rate, time_unit, purpose: Purpose::Direct };
         let outcome = match self.stiff_slope {
-            None => self.instructions.run(&mut LandingStep {
+            None => self.instructions.run_minor(&mut LandingStep {
                 scene,
                 from: state,
                 landing,

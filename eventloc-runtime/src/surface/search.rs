@@ -40,7 +40,7 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
     for surface in suspects.iter() {
         let (wall, ends_on_it) = (&scene.walls[surface], target == Some(surface));
         let examine = |cells: &Cells| {
-            let mut verdict = scene.system.instructions.run(Examination {
+            let mut verdict = scene.system.instructions.run_minor(Examination {
                 scene,
                 path,
                 surface,
@@ -81,7 +81,7 @@ pub(crate) fn regularity<P: Model<N>, const N: usize>(
 ) -> Regularity {
     let cells = &Cells { start: 0.0, width: 1.0 / LANES as f64, first: 0.0 };
     let examination = Examination { scene, path, surface, ends_on_it: false, cells };
-    match scene.system.instructions.run(examination) {
+    match scene.system.instructions.run_minor(examination) {
         Verdict { broken: 0, .. } => Regularity::Continuous,
         Verdict { unbounded: 0, .. } => Regularity::Broken,
         _ => Regularity::Pole,

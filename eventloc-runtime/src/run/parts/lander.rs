@@ -121,7 +121,7 @@ impl<const N: usize> Lander<N> {
         };
         let mut step = LandingStep { scene: *scene, from, landing, path: &mut self.path, stats };
         let Landed { step, first_slope, last_slope } =
-            scene.system.instructions.run(&mut step).ok()?;
+            scene.system.instructions.run_minor(&mut step).ok()?;
         let (mut end, reading) = self.conclude(scene, leg, surface, &from.f)?;
         end.f = field_at(scene, end.clock.t, &end.x);
         stats.evaluations += 1;
@@ -188,7 +188,7 @@ impl<const N: usize> Lander<N> {
         }
         let mut suspects = match P::SINGLE {
             true => SurfaceSet::of(surface),
-            false => scene.system.instructions.run(Screening(scene, path))?,
+            false => scene.system.instructions.run_minor(Screening(scene, path))?,
         };
         // A landing makes a flat g rise at an even pace.
         if P::SURFACES[surface].shape == Shape::Flat {
