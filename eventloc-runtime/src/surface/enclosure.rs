@@ -57,7 +57,7 @@ pub(super) struct Verdict {
 }
 
 /// The cheap test that the usual step passes: enclosures over the cells between the check nodes,
-/// where the path is `t` and `x`, and as far off it as `shift`. Returns the surfaces
+/// where the path is `t` and `x`, and as far off it as `shift`. It also covers the share `ahead` of the step past its end. Returns the surfaces
 /// that it does not clear, or `None` if the path may leave the region.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
@@ -65,18 +65,22 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
     path: &Path<N>,
     t: Lanes<S>,
     x: &[Lanes<S>; N],
-    shift: &[f64; N],
+    (shift, ahead): (&[f64; N], f64),
 ) -> Option<SurfaceSet<P, N>> {
     let simd = t.simd();
-    let time = Interval::between(t.shifted(path.start.t), t);
+    let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
     let widths = Lanes::load(simd, &CHECK_WIDTHS);
     let (mut ranges, mut curvatures) = ([time; N], [0.0; N]);
     for i in 0..N {
         if P::COMPONENTS[i].watched {
             let left = x[i].shifted(path.x0[i]);
             curvatures[i] = curvature(simd, path.h, &path.slope[i]);
-            let bulge = (widths * widths)
-                .affine(curvatures[i] / 8.0, path.excess_error[i] + shift[i].abs());
+            let bulge = (widths * widths).affine(
+                curvatures[i] / 8.0,
+                path.excess_error[i]
+                    + shift[i].abs()
+                    + if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 },
+            );
             ranges[i] = Interval::new(left.smaller(x[i]) - bulge, left.larger(x[i]) + bulge);
             if let Some(region) = scene.region()
                 && !(region.spans(i, ranges[i].lo) && region.spans(i, ranges[i].hi))
@@ -110,7 +114,10 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
                     let round_off = (x[i].abs() + left.abs()).times(4.0 * f64::EPSILON);
                     let spread = round_off.mul_add(
                         per_width,
-                        widths.affine(0.5 * curvatures[i], SLOPE_ERROR * path.excess_error[i]),
+                        widths.affine(
+                            0.5 * curvatures[i],
+                            SLOPE_ERROR * path.excess_error[i] + ahead * curvatures[i],
+                        ),
                     );
                     rate = rate + slope.dx[i] * Interval::around((x[i] - left) * per_width, spread);
                     shifted[i] = x[i] + zero.lift(shift[i]);
@@ -151,7 +158,7 @@ impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
         if P::MOVING && scene.region().is_some_and(|region| !region.lasts(t)) {
             return None;
         }
-        screen(scene, path, t, &x, &[0.0; N])
+        screen(scene, path, t, &x, (&[0.0; N], 0.0))
     }
 }
 

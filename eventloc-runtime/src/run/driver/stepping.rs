@@ -184,7 +184,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 return refuse(|| stepper.reject(h, estimate));
             }
         }
-        stepper.accept::<P, O>(&scene, stride, &candidate.estimate, [&state.x, &end.x], flight);
+        stepper.accept::<P, O>(&scene, stride, candidate, [&state.x, &end.x], flight);
         *state = end;
         true
     }
@@ -215,7 +215,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let Engine { regime, stepper, lander, slide_end, state, flight, stats, .. } =
             &mut *self.run;
         let (scene, scheme) = (regime.scene(&self.context), stepper.scheme::<O>());
-        let leg = Leg { from: state, flight, horizon, jitter: stepper.jitter() };
+        let leg = Leg {
+            from: state,
+            flight,
+            horizon,
+            jitter: stepper.jitter(),
+            cleared: stepper.cleared(),
+        };
         let mut landed = match (scheme, stepper.last_step()) {
             (Scheme::Radau, Some(last_step)) if const { O::STIFF } => {
                 lander.extend(&scene, &leg, surface, last_step)

@@ -91,7 +91,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
             self.announce(layout.upper, kind, &arrived);
         }
-        Ok(())
+        // With nothing else at this instant, the field that was just taken up is the one to go on with.
+        let is_done = defined && kind == EventKind::Crossing && self.run.agenda.first().is_none();
+        if is_done { self.set_out() } else { Ok(()) }
     }
 
     /// Moves the state by round-off to one side of a surface that it is on, if it can.

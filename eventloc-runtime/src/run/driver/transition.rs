@@ -168,6 +168,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
         }
         self.take_up_field()?;
+        self.set_out()
+    }
+
+    /// The rest of [`resume`](Self::resume), once the field and the walls are known.
+    #[inline]
+    pub(super) fn set_out(&mut self) -> Result<(), Cause> {
         let Engine { regime, agenda, state, flight, stepper, timetable, stats, origin, .. } =
             &mut *self.run;
         stepper.restart(&regime.scene(&self.context), state, flight, stats);

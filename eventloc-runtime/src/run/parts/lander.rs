@@ -36,8 +36,9 @@ pub(crate) struct Leg<'a, const N: usize> {
     pub flight: &'a Flight,
     /// The time that it must not pass.
     pub horizon: f64,
-    /// The stepper's.
+    /// These are the stepper's.
     pub jitter: f64,
+    pub cleared: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -177,7 +178,7 @@ impl<const N: usize> Lander<N> {
     fn conclude<P: Model<N>>(
         &self,
         scene: &Scene<P, N>,
-        Leg { from, flight, horizon, .. }: &Leg<N>,
+        Leg { from, flight, horizon, cleared, .. }: &Leg<N>,
         surface: usize,
         f: &[f64; N],
     ) -> Option<(State<N>, Reading<N>)> {
@@ -191,7 +192,7 @@ impl<const N: usize> Lander<N> {
             false => scene.system.instructions.run_minor(Screening(scene, path))?,
         };
         // A landing makes a flat g rise at an even pace.
-        if P::SURFACES[surface].shape == Shape::Flat {
+        if P::SURFACES[surface].shape == Shape::Flat || path.duration().abs() < *cleared {
             suspects.remove(surface);
         }
         search(scene, path, suspects, Some(surface), &mut 0).ok()?;

@@ -49,6 +49,8 @@ pub(crate) struct Stepper<const N: usize> {
     jitter: f64,
     /// Attempts that the fixed-point iteration has held back, since the start.
     held_back: u64,
+    /// That of the last step's candidate.
+    cleared: f64,
     guess: Guess,
     /// Of the last attempt, which predicts the next.
     path: Path<N>,
@@ -62,6 +64,7 @@ impl<const N: usize> Stepper<N> {
         stiffness: Stiffness::NONE,
         jitter: 0.0,
         held_back: 0,
+        cleared: 0.0,
         guess: Guess::Unknown,
         path: Path::EMPTY,
     };
@@ -75,6 +78,12 @@ impl<const N: usize> Stepper<N> {
     #[inline]
     pub fn last_step(&self) -> Option<&Path<N>> {
         (self.guess == Guess::Continue).then_some(&self.path)
+    }
+
+    /// The time ahead in which the last step has shown g to be negative or monotone.
+    #[inline]
+    pub fn cleared(&self) -> f64 {
+        self.last_step().map_or(0.0, |_| self.cleared)
     }
 
     /// The length of a step that accuracy allows.
@@ -218,7 +227,7 @@ impl<const N: usize> Stepper<N> {
         &mut self,
         scene: &Scene<P, N>,
         Stride { h, last }: Stride,
-        estimate: &Estimate,
+        &Candidate { ref estimate, cleared, .. }: &Candidate<P, N>,
         [from, to]: [&[f64; N]; 2],
         flight: &Flight,
     ) {
@@ -233,7 +242,7 @@ impl<const N: usize> Stepper<N> {
         self.approach.succeed();
         let tiny = !last && h <= 4.0 * f64::EPSILON * flight.duration();
         self.stall.succeed(tiny, || to.iter().fold(0.0, |size, x| larger(size, x.abs())));
-        self.guess = Guess::Continue;
+        (self.guess, self.cleared) = (Guess::Continue, cleared);
         if const { O::STIFF } {
             // Frames keep the steps as short as this one.
             self.stiffness.accept(estimate.hl, if last { 1.0 } else { self.natural() / h }, change);

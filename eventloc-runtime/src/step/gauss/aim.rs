@@ -44,6 +44,13 @@ const AT_END: Tile = tile!(|m, node| {
 /// Values at the Gauss nodes → Taylor coefficients at the start.
 const AT_START: Tile = compose(&TAYLOR_AT_START, &PROJECTION);
 
+/// A landing after an aimed step is as a rule within this share of it. If the screen has covered that
+/// too, the landing needs no crossing search.
+#[inline(always)]
+pub(super) fn landing_share(rtol: f64) -> f64 {
+    3.0 * SHORTFALL * Real::sqrt(rtol)
+}
+
 /// Leave to change the length of an attempt.
 #[derive(Clone, Copy)]
 pub(crate) struct Aim {

@@ -3,6 +3,7 @@
 
 use fearless_simd::Simd;
 
+use super::aim::landing_share;
 use super::stages::{Placed, Stages};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
@@ -98,7 +99,12 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
         SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
     let truncation = larger(leading * propagator.lane(LEADING_MOMENT), squared);
     let error = larger((moments * propagator).largest(), truncation);
-    let suspects = screen(scene, path, t, x, &polish).ok_or(blocked(Obstacle::Region))?;
+    let ahead = if P::SINGLE && hl_when_aimed.is_some() {
+        landing_share(scene.tolerance.relative)
+    } else {
+        0.0
+    };
+    let suspects = screen(scene, path, t, x, (&polish, ahead)).ok_or(blocked(Obstacle::Region))?;
     // Only the screen covers the way from the path to the polished end.
     if suspects.is_empty() {
         for i in 0..N {
@@ -107,7 +113,13 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     let iterations = convergence.iterations;
     let estimate = Estimate { error, truncation, interior, hl, iterations, converged };
-    Ok(Candidate { x: x1, f: f1, estimate, suspects })
+    Ok(Candidate {
+        x: x1,
+        f: f1,
+        estimate,
+        suspects,
+        cleared: if suspects.is_empty() { ahead * h.abs() } else { 0.0 },
+    })
 }
 
 /// How much of each moment of the defect reaches the end of the step, for z = hL and a field with

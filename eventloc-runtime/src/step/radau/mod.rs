@@ -194,11 +194,11 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         return Err(Failure::NonFinite);
     }
     attempt.path.excess_error = [0.0; N];
-    let suspects = screen(&attempt.scene, attempt.path, t, &x, &[0.0; N]);
+    let suspects = screen(&attempt.scene, attempt.path, t, &x, (&[0.0; N], 0.0));
     let suspects =
         suspects.ok_or(Failure::Blocked { obstacle: Obstacle::Region, nodes: &CHECK_NODES })?;
     let interior = Real::sqrt(errors.largest());
     let estimate =
         Estimate { error: 0.0, truncation: 0.0, interior, hl, iterations, converged: true };
-    Ok(Candidate { x: x1, f: f1, estimate, suspects })
+    Ok(Candidate { x: x1, f: f1, estimate, suspects, cleared: 0.0 })
 }
