@@ -68,7 +68,7 @@ pub trait Problem<const N: usize>: Model<N> {
         let branches = Branches::at(self, 0, t, &x);
         let gradient =
             |surface: usize| Self::eval_slope(surface, branches.coefficients(), t, &x).dx;
-        SVector::from(Self::LAYOUT.main.map_or([f64::NAN; N], |main| gradient(main)))
+        SVector::from(Self::LAYOUT.main.map_or([f64::NAN; N], gradient))
     }
 
     /// A solver for a copy of this problem, whose settings can be changed.

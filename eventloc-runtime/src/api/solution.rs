@@ -67,6 +67,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     ///
     /// # Errors
     /// As for [`advance`](Self::advance). The error holds the part that was computed.
+    #[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
     pub fn solve(&mut self, t1: f64) -> Result<Solution<N>, SolveError<N>> {
         let (t0, mut segments, mut events, mut coefficients) =
             (self.t(), Vec::new(), Vec::new(), Vec::new());

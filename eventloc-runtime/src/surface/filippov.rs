@@ -7,6 +7,9 @@ use super::{Demand, Latitude, Projector, Scene, Side};
 use crate::model::{Array, Branches, Edge, Model, Slope, System, Uses};
 use crate::number::Scalar;
 
+/// Filippov's field, and the pulls on each sliding surface.
+type Sliding<C, P, const N: usize> = ([C; N], <P as Model<N>>::PerSlide<Pulls<C>>);
+
 /// A pivot this far below its own entry belongs to a surface that the others already hold.
 const DEPENDENT: f64 = 1e-9;
 
@@ -106,7 +109,7 @@ pub(crate) fn combine<C: Scalar, P: Model<N>, const N: usize>(
     count: usize,
     field: impl Fn(Option<usize>) -> Option<[C; N]>,
     slope: impl Fn(usize) -> Slope<C, N>,
-) -> Option<([C; N], P::PerSlide<Pulls<C>>)> {
+) -> Option<Sliding<C, P, N>> {
     let (zero, one) = (C::constant(0.0), C::constant(1.0));
     let below = field(None)?;
     let mut jumps = P::PerSlide::filled(below);

@@ -56,6 +56,7 @@ impl<const N: usize> Call<N> {
     }
 }
 
+#[allow(clippy::large_enum_variant, reason = "there is no heap to box it on")]
 pub(crate) enum Outcome<const N: usize> {
     /// The end time.
     End,

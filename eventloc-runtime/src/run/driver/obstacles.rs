@@ -117,7 +117,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (run, system) = (&*self.run, self.context.system(self.run.branches()));
         let reading = system.reading(surface, run.state.clock.t, &run.state.x);
         // The state moves on between two ticks of the clock.
-        let tick = if P::MOVING { run.state.clock.resolution() } else { 0.0 };
+        let tick = if reading.slope.dt == 0.0 { 0.0 } else { run.state.clock.resolution() };
         let most = larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * tick);
         let by_gradient =
             reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
