@@ -268,3 +268,17 @@ fn a_pulse_is_seen_from_its_tail() {
         assert_close(end.unwrap().unwrap().x[0], 1.0 + std::f64::consts::PI.sqrt(), 1e-9);
     }
 }
+
+#[test]
+fn runs_go_through_slides_pulses_and_kinks() {
+    event_problem! {
+        struct Block;
+        params: { grip },
+        let: { push: if t % 2.3 < 1 { 0.8 } else { -0.2 } },
+        f: [x2, push - x1 - grip * np.sign(x2) - 30 * max(x1 - 0.7, 0) - 0.1 * abs(x1 + 0.1)],
+    }
+    check(Block { grip: 0.0 }, [1e-11, 1e-8], 12.0, |slot, block| {
+        block.grip = 0.013 * slot as f64;
+        [(slot as f64).sin(), 0.4]
+    });
+}

@@ -289,6 +289,9 @@ fn the_largest_state_runs_on_an_ordinary_thread() {
         let closure = event_problem! { state: [x; 512], f: |_, x| x.map(|x| 1.0 - x), g: x[0] - 0.5, reset: { x: 0 } };
         let mut results = [None];
         closure.solver().locate_batch(&mut results, |_, _| [0.0; 512]);
+        let mut ends = [None];
+        closure.solver().run_batch(1.0, &mut ends, |_, _| [0.0; 512]);
+        assert_eq!(ends[0].unwrap().unwrap().events, 1);
         [
             formulas.locate([0.0; 512]).unwrap().t,
             closure.start(0.0, [0.0; 512]).solve(1.0).unwrap().events()[0].t,

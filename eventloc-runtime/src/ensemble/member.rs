@@ -48,8 +48,31 @@ pub(super) struct Member<P: Model<N>, const N: usize> {
     patience: u64,
     /// It is made when it is first needed, which for many runs is never.
     solver: Option<(Engine<P, N>, Call<N>)>,
+    tally: Tally<N>,
+}
+
+/// The events of a run so far.
+#[derive(Clone, Copy)]
+pub(super) struct Tally<const N: usize> {
     events: usize,
     stop: Option<Event<N>>,
+}
+
+impl<const N: usize> Tally<N> {
+    pub const NONE: Self = Self { events: 0, stop: None };
+
+    #[inline]
+    pub fn note(&mut self, event: Event<N>) {
+        self.events += 1;
+        if event.kind == EventKind::Stop {
+            self.stop.get_or_insert(event);
+        }
+    }
+
+    #[inline]
+    pub fn end(&self, state: &State<N>) -> End<N> {
+        End { t: state.clock.t, x: state.x.into(), stop: self.stop, events: self.events }
+    }
 }
 
 impl<P: Model<N>, const N: usize> Member<P, N> {
@@ -62,8 +85,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
             failures: 0,
             patience: 0,
             solver: None,
-            events: 0,
-            stop: None,
+            tally: Tally::NONE,
         }
     }
 
@@ -77,8 +99,8 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         x: [f64; N],
     ) -> Option<Outcome<N>> {
         (self.baton, pack.fresh) = (Self::FRESH, pack.fresh | 1 << lane);
-        (self.failures, self.patience, self.events) = (0, 0, 0);
-        (self.solver, self.stop) = (None, None);
+        (self.failures, self.patience) = (0, 0);
+        (self.solver, self.tally) = (None, Tally::NONE);
         if const { P::BARRIERS_ONLY } && order.steps_in_lanes > 0 && all_finite(&x) {
             let branches = Branches::at(&self.problem, 0, 0.0, &x);
             let is_inside = |surface: usize| {
@@ -207,7 +229,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         let (state, instant) = (pack.state(lane), self.baton.flight.instant());
         let touches = pack.walls_of(lane).any(|(_, wall)| wall.is_within(instant));
         if self.solver.is_none() && state.clock.t == order.t1 && !touches {
-            return Some(Ok(End { t: order.t1, x: state.x.into(), stop: None, events: 0 }));
+            return Some(Ok(self.tally.end(&state)));
         }
         self.relay::<O>(order, pack, lane, Some((state, None)), 0)
     }
@@ -237,7 +259,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         reached: Option<(State<N>, Option<usize>)>,
         steps: u64,
     ) -> Option<Outcome<N>> {
-        let Self { problem, baton, solver, events, stop, .. } = self;
+        let Self { problem, baton, solver, tally, .. } = self;
         let (engine, call) =
             solver.get_or_insert_with(|| (Engine::new(0.0, [0.0; N]), order.call.clone()));
         let taken = reached.map_or(Ok(()), |(state, landed)| {
@@ -246,10 +268,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         let pauses = baton.stats.steps.saturating_add(steps)..order.steps_in_lanes;
         let horizon = taken.and_then(|()| {
             engine.go_to_free_flight::<O>(problem, order.settings, call, pauses, |event| {
-                *events += 1;
-                if event.kind == EventKind::Stop {
-                    stop.get_or_insert(event);
-                }
+                tally.note(event)
             })
         });
         let state = engine.state();
@@ -260,9 +279,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
                 pack.progress.enter(lane, &self.baton.flight, self.baton.stats.steps, horizon);
                 None
             }
-            Ok(None) => {
-                Some(Ok(End { t: state.clock.t, x: state.x.into(), stop: *stop, events: *events }))
-            }
+            Ok(None) => Some(Ok(tally.end(state))),
             Err(error) => Some(Err(error)),
         }
     }

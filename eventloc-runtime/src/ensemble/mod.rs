@@ -14,13 +14,13 @@ use crate::control::Settings;
 use crate::model::{Array, Model, Uses};
 use crate::number::{LANES, bits};
 use crate::report::Error;
-use crate::run::{Call, Options};
+use crate::run::{Call, Engine, Options};
 use landing::Landing;
-use member::{Member, Order, Outcome};
+use member::{Member, Order, Outcome, Tally};
 use pack::{Course, Pack};
 use step::{Attempt, Scratch};
 
-/// These keep a pack and its series within 400 KiB of stack. The macro limits the histories.
+/// These keep a pack and its series within 600 KiB of stack. The macro limits the histories.
 const MOST_COMPONENTS: usize = 64;
 const MOST_COEFFICIENTS: usize = 256;
 
@@ -52,9 +52,30 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
             return;
         }
     };
-    let in_lanes = Batch::<P, N>::FITS && settings.instructions.is_wide() && t1 != 0.0;
-    let (tolerance, steps_in_lanes) =
-        (settings.working_tolerance(), if in_lanes { settings.step_limit(t1) / 2 } else { 0 });
+    if const { Batch::<P, N>::FITS } && settings.instructions.is_wide() && t1 != 0.0 {
+        let order = Order { settings, call, t1, steps_in_lanes: settings.step_limit(t1) / 2 };
+        return side_by_side::<P, O, N>(problem, order, ends, start);
+    }
+    for (slot, end) in ends.iter_mut().enumerate() {
+        let (mut problem, mut tally) = (problem.clone(), Tally::NONE);
+        let mut engine = Engine::new(0.0, start(slot, &mut problem));
+        let note = |event| tally.note(event);
+        let outcome =
+            engine.go_to_free_flight::<O>(&mut problem, settings, &mut call.clone(), 0..0, note);
+        *end = Some(outcome.map(|_| tally.end(engine.state())));
+    }
+}
+
+/// Apart, since eight runs take much more stack than one.
+#[inline(never)]
+fn side_by_side<P: Model<N>, O: Options, const N: usize>(
+    problem: &P,
+    order: Order<N>,
+    ends: &mut [Option<Outcome<N>>],
+    start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
+) {
+    let Order { settings, t1, steps_in_lanes, .. } = order;
+    let tolerance = settings.working_tolerance();
     let course = Course {
         problem,
         tolerance,
@@ -67,7 +88,7 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
         watches_stiffness: O::STIFF,
     };
     let mut batch = Batch {
-        order: Order { settings, call, t1, steps_in_lanes },
+        order,
         course,
         pack: Pack::new(),
         members: core::array::from_fn(|_| Member::new(problem)),
@@ -80,8 +101,10 @@ pub(crate) fn run<P: Model<N>, O: Options, const N: usize>(
     for lane in bits((!batch.occupied).into()) {
         batch.pack.copy(0, lane);
     }
-    if const { Batch::<P, N>::FITS } && batch.occupied != 0 {
-        batch.run_in_lanes::<O>(&mut waiting, start);
+    let mut scratch = Scratch::new();
+    while batch.occupied != 0 {
+        batch.advance::<O>(&mut scratch);
+        batch.fill::<O>(&mut waiting, start);
     }
 }
 
@@ -91,20 +114,6 @@ impl<P: Model<N>, const N: usize> Batch<'_, P, N> {
         && P::PerHistory::<u8>::LENGTH > 0
         && N <= MOST_COMPONENTS
         && P::PerCoefficient::<f64>::LENGTH <= MOST_COEFFICIENTS;
-
-    /// Apart, since its scratch is large.
-    #[inline(never)]
-    fn run_in_lanes<O: Options>(
-        &mut self,
-        waiting: &mut impl Iterator<Item = usize>,
-        start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
-    ) {
-        let mut scratch = Scratch::new();
-        while self.occupied != 0 {
-            self.advance::<O>(&mut scratch);
-            self.fill::<O>(waiting, start);
-        }
-    }
 
     /// Starts waiting runs until every lane has one.
     fn fill<O: Options>(

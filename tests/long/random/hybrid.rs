@@ -139,7 +139,11 @@ fn derivatives_agree_with_differences() {
     for seed in seeds.clone() {
         let (inputs, (machine, x0)) = (draw(seed), split(draw(seed)));
         let mut run = machine.solver().tolerance(1e-11).start(0.0, x0).with_sensitivities();
-        while run.advance(END).unwrap_or_else(|error| panic!("seed {seed}: {error}")).is_some() {}
+        let frames = [1, 7][seed as usize % 2];
+        for t1 in (1..=frames).map(|frame| END * f64::from(frame) / f64::from(frames)) {
+            while run.advance(t1).unwrap_or_else(|error| panic!("seed {seed}: {error}")).is_some() {
+            }
+        }
         for input in 0..inputs.len() {
             let difference = |h: f64| {
                 let [ahead, behind] = [h, -h].map(|h| {
