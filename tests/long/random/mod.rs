@@ -23,6 +23,13 @@ use oracle::Oracle;
 /// A g such as sin(1/x) has no end of events.
 const MOST_EVENTS: usize = 300;
 
+/// Beyond the usual seeds, these draw a g that is very steep or very flat at its zero, or singular
+/// beside it.
+const SINGULAR_SEEDS: [u64; 23] = [
+    2245, 4436, 5548, 6526, 6581, 7425, 7562, 9211, 9562, 9700, 9798, 10991, 11793, 12157, 13015,
+    13581, 13859, 14005, 14162, 15455, 16171, 16854, 17222,
+];
+
 fn seeds(usual: u64) -> Range<u64> {
     let Ok(range) = std::env::var("EVENTLOC_SEEDS") else { return 0..usual };
     let (first, end) = range.split_once("..").expect("a range such as 0..1000");
@@ -148,9 +155,9 @@ fn survey(
     draw: impl Fn(u64) -> Trial,
     check: impl Fn(&Trial) -> Result<Record, String>,
 ) {
-    let (seeds, mut faults) = (seeds(usual), Vec::new());
+    let (seeds, mut faults) = (Vec::from_iter(seeds(usual).chain(SINGULAR_SEEDS)), Vec::new());
     let (mut events, mut errors, mut slow) = (0, 0, 0);
-    for seed in seeds.clone() {
+    for &seed in &seeds {
         let trial = draw(seed);
         match check(&trial) {
             Ok(record) => {
@@ -168,7 +175,7 @@ fn survey(
             }
         }
     }
-    let runs = seeds.end - seeds.start;
+    let runs = seeds.len() as u64;
     println!(
         "{runs} runs, {events} events, {errors} errors ({slow} at the step limit), {} faults",
         faults.len()

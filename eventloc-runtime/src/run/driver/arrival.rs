@@ -9,7 +9,7 @@ use crate::report::Cause;
 use crate::run::Engine;
 use crate::run::engine::Stale;
 use crate::run::parts::Reason;
-use crate::run::parts::contact::{Contact, contact, goes_beyond};
+use crate::run::parts::contact::{Contact, contact, goes_beyond, widest_band};
 use crate::surface::{Corner, Demand, Latitude, Projector, SurfaceSet};
 
 /// A hysteresis lets a crossing be found one tolerance beyond its surface.
@@ -28,9 +28,19 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// Queues the events that are due.
     #[inline]
     pub(super) fn examine(&mut self, known: Option<Known>) -> Result<(), Cause> {
-        let Engine { regime, state, flight, stepper, stale, .. } = &mut *self.run;
+        self.run.stale = Stale::Nothing;
+        if const { P::TWO_SIDED || P::SWITCHED } {
+            for surface in self.run.regime.surfaces.watched() {
+                if self.run.regime.surfaces.walls()[surface].band > 0.0 {
+                    self.review_band(surface);
+                }
+            }
+            if self.run.stale != Stale::Nothing {
+                return Ok(());
+            }
+        }
+        let Engine { regime, state, flight, stepper, .. } = &mut *self.run;
         let (mut due, direction) = (SurfaceSet::<P, N>::empty(), flight.direction());
-        *stale = Stale::Nothing;
         for surface in regime.surfaces.watched() {
             let scene = regime.scene(&self.context);
             let verdict = match known {
@@ -63,6 +73,25 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             self.queue(due, ticks);
         }
         Ok(())
+    }
+
+    /// A band that was made where g is singular is far too wide once the run has left that place. If
+    /// the state is beyond what is left of it, g has changed sign where nothing could resolve it.
+    #[inline(never)]
+    fn review_band(&mut self, surface: usize) {
+        let Engine { regime, state, flight, .. } = &mut *self.run;
+        let widest = widest_band(&regime.scene(&self.context), state, surface, flight);
+        let wall = regime.surfaces.wall_mut(surface);
+        let Some(widest) = widest.filter(|&widest| widest < wall.band) else { return };
+        match P::SURFACES[surface].role {
+            Role::Barrier => {}
+            _ if -wall.gap <= widest => wall.narrow_band(widest),
+            Role::Switch { .. } => self.jump_across(surface),
+            _ => {
+                wall.pass();
+                wall.narrow_band(widest);
+            }
+        }
     }
 
     /// The clocks that are due. The run takes the exact time of the first.

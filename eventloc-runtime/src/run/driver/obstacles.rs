@@ -5,7 +5,7 @@ use super::{Driver, Options};
 use crate::control::Setback;
 use crate::model::{Model, Role, Uses};
 use crate::number::{larger, smaller};
-use crate::path::{Path, State};
+use crate::path::{Clock, Path, State};
 use crate::report::{Cause, Quantity, Step};
 use crate::run::name;
 use crate::run::parts::Reason;
@@ -82,6 +82,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         match role {
             _ if reached => {
+                if ahead > 0.0 && wall.gap > wall.noise {
+                    self.close_in(surface, hop);
+                }
                 self.run.stepper.pass_over(h, setback);
                 self.examine(Some(Known::Blocked(surface)))
             }
@@ -140,33 +143,33 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         larger(run.flight.instant(), grain)
     }
 
+    /// Goes along `tangent`, which ends beyond the surface, up to where g changes sign. Where g is
+    /// steep, a projection would have to move the state by more than the tolerance.
+    fn close_in(&mut self, surface: usize, mut tangent: Path<N>) {
+        let scene = self.run.regime.scene(&self.context);
+        let (mut near, mut far) = (0.0, 1.0);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            let middle = 0.5 * (near + far);
+            let (t, x) = tangent.at(middle);
+            let excess = scene.walls[surface].side.sign() * scene.system.level(surface, t, &x);
+            *(if excess < 0.0 { &mut near } else { &mut far }) = middle;
+        }
+        tangent.h *= near;
+        if tangent.h != 0.0 && self.glide(tangent, self.horizon(), false).is_ok() {
+            self.sense(None);
+        }
+    }
+
     /// Passes over what no step resolves, along the tangent. A change of sign there is no event.
     fn hop(&mut self, surface: usize, hop: &Path<N>, passage: Passage) -> Result<(), Cause> {
-        let (scene, mut hop) = (self.run.regime.scene(&self.context), *hop);
-        let remaining = crate::path::Clock::at(self.call.t1).since(hop.start);
-        hop.h = if hop.h.abs() < remaining.abs() { hop.h } else { remaining };
-        let (clock, (_, x)) = (hop.start.plus(hop.h), hop.at(1.0));
-        let is_beyond = |other: &usize| {
-            P::SURFACES[*other].is_barrier() && !(scene.system.level(*other, clock.t, &x) <= 0.0)
-        };
-        if let Some(barrier) = scene.watched().find(is_beyond) {
-            return self.examine(Some(Known::Blocked(barrier)));
-        }
         let switches = passage == Passage::JumpAcross
             && matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        let f = if switches { self.run.state.f } else { field_at(&scene, clock.t, &x) };
-        self.run.state = State { clock, x, f };
-        self.count_step(hop.h);
-        if let Some(observer) = &mut self.observer {
-            observer(&Step { path: &hop, t1: clock.t, x1: &x }, self.run.branches().coefficients());
+        if let Err(barrier) = self.glide(*hop, self.call.t1, switches) {
+            return self.examine(Some(Known::Blocked(barrier)));
         }
         self.run.stepper.pass_over(hop.h.abs(), Setback::Surface(surface));
         if switches {
-            self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
-            self.run.stats.crossings += 1;
-            // Beside a pole the run would seem to be on the surface still, and keep its branch.
-            self.run.regime.surfaces.retire(surface);
-            self.run.invalidate();
+            self.jump_across(surface);
             return Ok(());
         }
         if passage != Passage::Smooth {
@@ -174,6 +177,38 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         self.sense(None);
         self.examine(None)
+    }
+
+    /// Takes a straight path as a step, at most up to the time `limit`, unless it ends beyond a
+    /// barrier. If it `leaves_branch`, the field in force is not evaluated at its end.
+    fn glide(&mut self, mut path: Path<N>, limit: f64, leaves_branch: bool) -> Result<(), usize> {
+        let scene = self.run.regime.scene(&self.context);
+        let remaining = Clock::at(limit).since(path.start);
+        path.h = if path.h.abs() < remaining.abs() { path.h } else { remaining };
+        let (clock, (_, x)) = (path.start.plus(path.h), path.at(1.0));
+        let is_beyond = |other: &usize| {
+            P::SURFACES[*other].is_barrier() && !(scene.system.level(*other, clock.t, &x) <= 0.0)
+        };
+        scene.watched().find(is_beyond).map_or(Ok(()), Err)?;
+        let f = if leaves_branch { self.run.state.f } else { field_at(&scene, clock.t, &x) };
+        self.run.state = State { clock, x, f };
+        self.count_step(path.h);
+        if let Some(observer) = &mut self.observer {
+            observer(
+                &Step { path: &path, t1: clock.t, x1: &x },
+                self.run.branches().coefficients(),
+            );
+        }
+        Ok(())
+    }
+
+    /// Notes that the g of a switch has changed sign without a zero that could be located.
+    pub(super) fn jump_across(&mut self, surface: usize) {
+        self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
+        self.run.stats.crossings += 1;
+        // Beside a pole the run would seem to be on the surface still, and keep its branch.
+        self.run.regime.surfaces.retire(surface);
+        self.run.invalidate();
     }
 
     pub(super) fn lose_derivatives(&mut self, cause: Cause) {

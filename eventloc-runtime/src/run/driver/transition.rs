@@ -84,8 +84,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// The event, at a point on its own surface.
     #[inline]
     fn report(&self, surface: usize, kind: EventKind, reason: Reason) -> Event<N> {
-        let ((mut t, mut x), scene) =
-            (self.run.agenda.arrival(), self.run.regime.scene(&self.context));
+        let ((t, mut x), scene) = (self.run.agenda.arrival(), self.run.regime.scene(&self.context));
         let mut g = match (P::SURFACES[surface].role, P::LAYOUT.main) {
             (Role::Clock { .. }, _) => {
                 return event::<P, N>(surface, kind, (t, x, 0.0), self.run.stats);
@@ -101,12 +100,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 || scene.walls[surface].band > 0.0
             {
                 // Another surface that is all but parallel has had its way with the state.
-                let latitude = self.latitude();
-                let (projector, mut moved_t, mut moved_x) =
-                    (Projector::new(&scene, &latitude), t, x);
-                let (_, reading) = projector.snap(surface, &mut moved_t, &mut moved_x);
-                if projector.is_confined(moved_t, &moved_x) && moved_t == t {
-                    (t, x, g) = (moved_t, moved_x, reading.slope.g);
+                let latitude = self.latitude().at(t);
+                let (projector, mut moved_x) = (Projector::new(&scene, &latitude), x);
+                let (_, reading) = projector.snap(surface, &mut { t }, &mut moved_x);
+                if projector.is_confined(t, &moved_x) {
+                    (x, g) = (moved_x, reading.slope.g);
                 }
             }
         }

@@ -1,5 +1,6 @@
 //! Whether a trajectory that touches a surface is about to go beyond it.
 
+use crate::control::Flight;
 use crate::model::{Model, Reading, Shape, Tolerance, Uses};
 use crate::number::{all_finite, larger, smaller};
 use crate::path::State;
@@ -16,6 +17,10 @@ const LEAST_TICKS: f64 = 32.0;
 
 /// A kinked g is looked at where its rate would take it this many round-offs beyond.
 const LOOK_AHEAD: f64 = 64.0;
+
+/// A projection moves the state by two tolerances at most, and a few may follow each other. The
+/// rest covers a gradient that has changed since.
+const WIDEST_BAND: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Contact {
@@ -43,6 +48,21 @@ pub(crate) fn inherited_noise<const N: usize>(
 ) -> f64 {
     let noise = 8.0 * f64::EPSILON * reading.spread(|i| tolerance.size(i, x[i]));
     if noise.is_finite() { noise } else { 0.0 }
+}
+
+/// The most that round-off and projections can explain of g here. A plateau gives no measure.
+#[cold]
+pub(crate) fn widest_band<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    State { clock, x, .. }: &State<N>,
+    surface: usize,
+    flight: &Flight,
+) -> Option<f64> {
+    let reading = scene.system.reading(surface, clock.t, x);
+    let time_unit = scene.tolerance.relative * (clock.t.abs() + flight.duration());
+    let reach =
+        reading.spread(|i| scene.tolerance.unit(i, x[i])) + reading.slope.dt.abs() * time_unit;
+    reach.is_normal().then_some(WIDEST_BAND * (reach + reading.noise))
 }
 
 /// The size and the speed of the state, in units of the tolerance.
@@ -115,10 +135,12 @@ pub(crate) fn contact<P: Model<N>, const N: usize>(
     span: f64,
 ) -> Contact {
     let wall = &scene.walls[surface];
+    // It is well beyond already, and going further.
+    if wall.gap < -0.5 * wall.noise && wall.rate > 0.0 {
+        return Contact::Presses;
+    }
     let plain = P::SURFACES[surface].shape == Shape::Scheduled
-        || wall.rate.abs() * span.abs() * DECISIVE > wall.noise
-        // It is well beyond already, and going further.
-        || (wall.gap < -0.5 * wall.noise && wall.rate > 0.0);
+        || wall.rate.abs() * span.abs() * DECISIVE > wall.noise;
     match (plain, P::SURFACES[surface].is_two_sided() && wall.band > 0.0) {
         (true, _) if wall.rate > 0.0 && goes_beyond(scene, state, surface, span.signum()) => {
             Contact::Presses

@@ -215,7 +215,6 @@ impl<const N: usize> Lander<N> {
         );
         let (projector, mut t) = (Projector::new(scene, &latitude), clock.t);
         let (residual, mut reading) = projector.snap(surface, &mut t, &mut end.x);
-        let round_off = reading.noise + wall.rate * clock.resolution();
         if const { !P::SINGLE } {
             let before = (t, end.x);
             let mut corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
@@ -227,7 +226,7 @@ impl<const N: usize> Lander<N> {
                 reading = scene.system.reading(surface, t, &end.x);
             }
         }
-        if !has_landed(&P::SURFACES[surface], wall, [residual, reading.slope.g], round_off) {
+        if !has_landed(&P::SURFACES[surface], wall, residual, &reading, clock) {
             return None;
         }
         if t != clock.t {
@@ -252,16 +251,23 @@ pub(crate) fn touch_down<P: Model<N>, const N: usize>(
         (Latitude::of_state(tolerance, end, origin, 0.0, time_unit, span), end.clock.t);
     let (residual, reading) =
         Projector::<P, N>::bare(c, &latitude).snap(surface, &mut t, &mut end.x);
-    let (g, round_off) = (reading.slope.g, reading.noise + wall.rate * end.clock.resolution());
     if t != end.clock.t {
         end.clock = Clock::at(t);
     }
-    has_landed(&P::SURFACES[surface], wall, [residual, g], round_off).then_some(g)
+    has_landed(&P::SURFACES[surface], wall, residual, &reading, end.clock)
+        .then_some(reading.slope.g)
 }
 
-/// From g before and after the projection.
+/// From g before the projection, and the reading after it.
 #[inline(always)]
-fn has_landed(surface: &Surface, wall: &Wall, [residual, g]: [f64; 2], round_off: f64) -> bool {
-    let highest = if surface.is_barrier() { 0.0 } else { round_off };
-    residual.abs() <= MOST_RESIDUAL * wall.gap + round_off && (-round_off..=highest).contains(&g)
+fn has_landed<const N: usize>(
+    surface: &Surface,
+    wall: &Wall,
+    residual: f64,
+    reading: &Reading<N>,
+    clock: Clock,
+) -> bool {
+    let highest = if surface.is_barrier() { 0.0 } else { reading.noise };
+    residual.abs() <= MOST_RESIDUAL * wall.gap + reading.noise + wall.rate * clock.resolution()
+        && (-reading.noise..=highest).contains(&reading.slope.g)
 }
