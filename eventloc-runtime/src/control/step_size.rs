@@ -8,6 +8,9 @@ use crate::step::Estimate;
 /// the rejections that it saves.
 const AIM: f64 = 0.05;
 
+/// A second attempt has the same start, so its error is foreseen better, and needs less margin.
+const RETRY_AIM: f64 = 0.2;
+
 /// The error grows as h^17 in the limit, and faster on the way to a singularity.
 const GROWTH_ORDER: i64 = 20;
 
@@ -149,7 +152,7 @@ impl StepSize {
         let [order, interior_order] =
             if self.rejections == 0 { [14, INTERIOR_ORDER - 2] } else { [4, 4] };
         let factor = smaller(
-            root(AIM / estimate.error, order),
+            root(RETRY_AIM / estimate.error, order),
             root(INTERIOR_AIM / estimate.interior, interior_order),
         );
         self.shrink(h, larger(0.1, smaller(0.8, factor)))

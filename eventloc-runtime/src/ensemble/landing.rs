@@ -66,7 +66,7 @@ impl<P: Model<N>, const N: usize> Task for Landing<'_, P, N> {
                 for i in 0..N {
                     x[i] = x[i] + (before[0].x[i].times(a) + before[1].x[i].times(b));
                 }
-                let (f, blocked) = view.guarded_field(t, &x);
+                let (f, blocked) = view.guarded_field(t, &mut x);
                 let rate = self.rate(&view, t, &x, &f);
                 runs = runs & !blocked & t.lift(0.0).below(rate.times(self.course.direction));
                 *stage = Increment::new(gap / rate, &f);

@@ -81,7 +81,7 @@ fn side_by_side<P: Model<N>, O: Options, const N: usize>(
         tolerance,
         direction: t1.signum(),
         shortfall: step::shortfall(tolerance.relative),
-        order: step::order(tolerance.relative, P::PerHistory::<u8>::LENGTH),
+        order: step::order(tolerance.relative, N, P::PerHistory::<u8>::LENGTH),
         max_step: settings.max_step,
         floors: core::array::from_fn(|i| tolerance.size(i, 0.0)),
         most_steps: steps_in_lanes as f64,

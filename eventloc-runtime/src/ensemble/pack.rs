@@ -282,13 +282,17 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> View<'a, S, P, N> {
     }
 
     /// The field at a point, and the runs for which that is not strictly inside every wall. Those
-    /// get the field at their start.
+    /// are put back to their start.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn guarded_field(&self, mut t: Lanes<S>, x: &[Lanes<S>; N]) -> ([Lanes<S>; N], Mask<S>) {
-        let (mut x, mut blocked) = (*x, self.none());
+    pub fn guarded_field(
+        &self,
+        mut t: Lanes<S>,
+        x: &mut [Lanes<S>; N],
+    ) -> ([Lanes<S>; N], Mask<S>) {
+        let mut blocked = self.none();
         for surface in 0..P::SURFACES.len() {
             if self.watches(surface).any() {
-                let inside = self.excess(surface, t, &x).below(t.lift(0.0));
+                let inside = self.excess(surface, t, x).below(t.lift(0.0));
                 blocked = blocked | (self.watches(surface) & !inside);
             }
         }
@@ -298,7 +302,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> View<'a, S, P, N> {
                 x[i] = blocked.select(self.x[i], x[i]);
             }
         }
-        (self.field(t, &x), blocked)
+        (self.field(t, x), blocked)
     }
 
     /// The walls at a point with the field `f`, and the runs that are plainly inside them all.

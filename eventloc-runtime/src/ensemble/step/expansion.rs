@@ -5,7 +5,7 @@ use fearless_simd::Simd;
 use crate::ensemble::pack::View;
 use crate::model::{Model, Uses};
 use crate::number::{
-    Function, History, Lanes, Mask, RECIPROCALS, Real, Recurrence, TERMS, unrolled,
+    Function, History, Lanes, Mask, RECIPROCALS, Real, Recurrence, TERMS, smaller, unrolled,
 };
 use crate::run::FALLBACK_SPAN;
 
@@ -19,11 +19,14 @@ const DECAY: f64 = 0.01;
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
 
-/// The order that costs least. That is 1 − ln(rtol)/2 for the recurrences alone. The rest of a step
-/// makes it higher, by most where there are few `histories`.
-pub(in crate::ensemble) fn order(rtol: f64, histories: usize) -> usize {
-    let overhead = 36.0 / (6 + histories) as f64;
-    ((2.0 + overhead - 0.5 * rtol.apply(Function::Ln)) as usize).clamp(7, TERMS - 1)
+/// The values and slopes of this many components fit in the sixteen registers of AVX2.
+const HORNER_GROUP: usize = 3;
+
+/// The order that costs least. That is 1 − ln(AIM · rtol)/2 for the recurrences alone. The rest of a
+/// step makes it higher: the more so, the more `components` it has and the fewer `histories`.
+pub(in crate::ensemble) fn order(rtol: f64, components: usize, histories: usize) -> usize {
+    let overhead = smaller(8.0, (36 + 7 * components) as f64 / (6 + histories) as f64);
+    ((1.0 + overhead - 0.5 * (AIM * rtol).apply(Function::Ln)) as usize).clamp(7, TERMS - 1)
 }
 
 /// Each component as a polynomial in θ, the time over `scale`.
@@ -136,14 +139,22 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn at(&self, theta: Lanes<S>) -> ([Lanes<S>; N], [Lanes<S>; N]) {
         let (mut x, mut slope) = ([theta; N], [theta; N]);
-        for i in 0..N {
-            (x[i], slope[i]) = (self.term(i, self.order), theta.lift(0.0));
-        }
-        for k in (0..self.order.min(TERMS)).rev() {
-            unrolled!(i < N => {
-                slope[i] = slope[i].mul_add(theta, x[i]);
-                x[i] = x[i].mul_add(theta, self.term(i, k));
-            });
+        let group = const { N.div_ceil(N.div_ceil(HORNER_GROUP)) };
+        for first in (0..N).step_by(group) {
+            let (mut values, mut rates) = ([theta; HORNER_GROUP], [theta.lift(0.0); HORNER_GROUP]);
+            let member = |j: usize| (first + j).min(N - 1);
+            for j in 0..group {
+                values[j] = self.term(member(j), self.order);
+            }
+            for k in (0..self.order.min(TERMS)).rev() {
+                for j in 0..group {
+                    rates[j] = rates[j].mul_add(theta, values[j]);
+                    values[j] = values[j].mul_add(theta, self.term(member(j), k));
+                }
+            }
+            for j in 0..group {
+                (x[member(j)], slope[member(j)]) = (values[j], rates[j]);
+            }
         }
         (x, slope)
     }

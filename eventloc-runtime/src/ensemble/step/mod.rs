@@ -176,20 +176,23 @@ impl<S: Simd, const N: usize> End<S, N> {
         theta: Lanes<S>,
         t: Lanes<S>,
     ) -> Self {
-        let mut end = Self { x: view.x, f: view.x, accurate: !view.none() };
-        for check in usize::from(!P::LAYOUT.forced)..2 {
-            let at = if check == 0 { theta.times(0.5) } else { theta };
-            let (x, slope) = path.at(at);
-            let (f, blocked) = view
-                .guarded_field(if check == 0 { view.time_after(at * path.scale) } else { t }, &x);
-            end = Self { x, f, accurate: end.accurate & !blocked };
+        let mut accurate = !view.none();
+        let mut in_middle = P::LAYOUT.forced;
+        loop {
+            let at = if in_middle { theta.times(0.5) } else { theta };
+            let (mut x, slope) = path.at(at);
+            let time = if in_middle { view.time_after(at * path.scale) } else { t };
+            let (f, blocked) = view.guarded_field(time, &mut x);
+            accurate = accurate & !blocked;
             for i in 0..N {
                 let defect =
                     f[i].mul_add(path.scale, -slope[i]).abs() - slope[i].abs().times(DEFECT_NOISE);
                 let unit = view.unit(i, x[i].abs().larger(view.x[i].abs()));
-                end.accurate = end.accurate & (defect * theta).below(unit.times(MOST_DEFECT));
+                accurate = accurate & (defect * theta).below(unit.times(MOST_DEFECT));
+            }
+            if !core::mem::take(&mut in_middle) {
+                return Self { x, f, accurate };
             }
         }
-        end
     }
 }

@@ -219,6 +219,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             from: state,
             flight,
             horizon,
+            step: stepper.natural(),
             jitter: stepper.jitter(),
             cleared: stepper.cleared(),
         };

@@ -11,7 +11,12 @@ use crate::surface::{
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
-const REACH: f64 = 0.3;
+/// Over a longer way, an aimed step in time costs less.
+const REACH: f64 = 0.1;
+
+/// The midpoint rule's error is about the cube of its share of a step. It is used where that is this
+/// far within the tolerance, which leaves room for a solution that bends sharply at the surface.
+const BRIEF: f64 = 1e-2;
 
 /// This far past its end, a Radau step's polynomial is still better than it is inside.
 const EXTENSION: f64 = 0.03;
@@ -37,6 +42,7 @@ pub(crate) struct Leg<'a, const N: usize> {
     /// The time that it must not pass.
     pub horizon: f64,
     /// These are the stepper's.
+    pub step: f64,
     pub jitter: f64,
     pub cleared: f64,
 }
@@ -121,15 +127,20 @@ impl<const N: usize> Lander<N> {
             purpose: Purpose::Event,
         };
         let mut step = LandingStep { scene: *scene, from, landing, path: &mut self.path, stats };
-        let Landed { step, first_slope, last_slope } =
-            scene.system.instructions.run_minor(&mut step).ok()?;
+        let share = wall.gap / (wall.rate * leg.step);
+        let is_brief = share * share * share <= BRIEF * scene.tolerance.relative;
+        let Landed { degree, step, first_slope, last_slope } =
+            match is_brief.then(|| step.midpoint()).flatten() {
+                Some(landed) => landed,
+                None => scene.system.instructions.run_minor(&mut step).ok()?,
+            };
         let (mut end, reading) = self.conclude(scene, leg, surface, &from.f)?;
         end.f = field_at(scene, end.clock.t, &end.x);
         stats.evaluations += 1;
 
         // The defects at the two ends bound the error even where f has a kink or a root, which a
         // decay of coefficients would not. The error of a smooth step is 1/(4s) of them at most.
-        let share = landing.h / (2 * P::SURFACES[surface].rule.s) as f64;
+        let share = landing.h / (2 * degree) as f64;
         let (first, last) = (1.0 / landing.rate, 1.0 / (landing.scale * reading.rate(&end.f)));
         let defect = |f0: f64, f1: f64, at_first: f64, at_last: f64| {
             share * ((f0 * first - at_first).abs() + (f1 * last - at_last).abs())

@@ -1,5 +1,6 @@
 //! A step in g: the fixed-point loop of EPHBVM(k, s).
 
+mod midpoint;
 mod newton;
 mod sweep;
 
@@ -37,6 +38,8 @@ pub(crate) enum Purpose {
 
 /// The step's increments, and its slopes at both ends, whose defects measure its error.
 pub(crate) struct Landed<const N: usize> {
+    /// The s of the method.
+    pub degree: usize,
     pub step: Extended<f64, N>,
     pub first_slope: Extended<f64, N>,
     pub last_slope: Extended<f64, N>,
@@ -192,12 +195,14 @@ impl<P: Model<N>, const N: usize> LandingStep<'_, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn store_path<S: Simd>(&mut self, phi: &Pages<S, N>) -> Landed<N> {
         const ALTERNATING: Row = [1.0, -1.0, 1.0, -1.0, 1.0, -1.0, 1.0, -1.0];
+        let degree = P::SURFACES[self.surface()].rule.s;
         let (h, path) = (self.landing.h, &mut *self.path);
         (path.start, path.x0, path.h) = (self.from.clock, self.from.x, h);
         (path.pace, path.excess_error) = (phi[0].t.row(), [0.0; N]);
         let signs = Lanes::load(phi[0].t.simd(), &ALTERNATING);
         let folded = if const { Self::PAGES > 1 } { phi[0].t + phi[1].t } else { phi[0].t };
         let mut landed = Landed {
+            degree,
             step: Extended { x: [0.0; N], t: path.duration() },
             first_slope: Extended { x: [0.0; N], t: (folded * signs).sum() },
             last_slope: Extended { x: [0.0; N], t: folded.sum() },
