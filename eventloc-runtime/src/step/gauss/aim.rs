@@ -17,6 +17,9 @@ const SHORTFALL: f64 = 0.06;
 /// The iterate is good enough to aim by when it is within this share of the shortfall.
 const SURE: f64 = 0.3;
 
+/// The round-off of g is about this share of its terms: 4ε for each of some three operations.
+const NOISE_PER_SIZE: f64 = 12.0 * f64::EPSILON;
+
 /// Beyond this share of the step, the path's continuation is no guide.
 const FURTHEST: f64 = 0.35;
 
@@ -68,8 +71,12 @@ impl Aim {
         self,
         attempt: &Attempt<P, N>,
     ) -> Option<f64> {
-        let near = attempt.scene.watched().any(|surface| self.is_near(attempt, surface));
-        near.then(|| SURE * SHORTFALL / Real::sqrt(attempt.scene.tolerance.relative))
+        let surface = attempt.scene.watched().find(|&surface| self.is_near(attempt, surface))?;
+        // The tolerance is a share of the terms of g, and a step may change g by far less than those.
+        let wall = &attempt.scene.walls[surface];
+        let travel = wall.gap + (wall.rate * attempt.h).abs();
+        let resolved = smaller(1.0, NOISE_PER_SIZE * travel / wall.noise);
+        Some(resolved * SURE * SHORTFALL / Real::sqrt(attempt.scene.tolerance.relative))
     }
 
     #[inline(always)]
