@@ -40,7 +40,7 @@ pub(crate) struct Candidate<P: Model<N>, const N: usize> {
     pub estimate: Estimate,
     /// The surfaces that the path may cross.
     pub suspects: SurfaceSet<P, N>,
-    /// The time past its end in which g is known to be negative or monotone.
+    /// The time past its end in which each g is known to be negative or monotone.
     pub cleared: f64,
 }
 

@@ -56,10 +56,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 .filter(|&surface| P::SURFACES[surface].shape == Shape::Scheduled)
             {
                 let wall = &run.regime.surfaces.walls()[surface];
-                let t = run.state.clock.t + direction * wall.gap / wall.rate;
-                // One that is there to round-off fires at the horizon, and saves a step of no length.
-                let earlier = (horizon - t) * direction > 0.5 * wall.noise / wall.rate;
-                horizon = if wall.rate > 0.0 && earlier { t } else { horizon };
+                if wall.rate > 0.0 {
+                    let t = run.state.clock.t + direction * wall.gap / wall.rate;
+                    // One that is there to round-off fires at the horizon, and saves a step of no length.
+                    let earlier = (horizon - t) * direction * wall.rate > 0.5 * wall.noise;
+                    horizon = if earlier { t } else { horizon };
+                }
             }
         }
         horizon

@@ -183,6 +183,20 @@ impl<const N: usize> Lander<N> {
         self.conclude(scene, leg, surface, &self.path.velocity(1.0))
     }
 
+    /// The crossing search along a path that is to end on `surface`.
+    #[inline(never)]
+    fn find_nothing_before<P: Model<N>>(&self, scene: &Scene<P, N>, surface: usize) -> Option<()> {
+        let mut suspects = match P::SINGLE {
+            true => SurfaceSet::of(surface),
+            false => scene.system.instructions.run_minor(Screening(scene, &self.path))?,
+        };
+        // A landing makes a flat g rise at an even pace.
+        if P::SURFACES[surface].shape == Shape::Flat {
+            suspects.remove(surface);
+        }
+        search(scene, &self.path, suspects, Some(surface), &mut 0).ok()
+    }
+
     /// Checks that the path meets nothing else, and puts its end on the surface. That gets `f` for
     /// its field.
     #[inline(always)]
@@ -198,16 +212,6 @@ impl<const N: usize> Lander<N> {
         if overrun > flight.instant() {
             return None;
         }
-        let mut suspects = match P::SINGLE {
-            true => SurfaceSet::of(surface),
-            false => scene.system.instructions.run_minor(Screening(scene, path))?,
-        };
-        // A landing makes a flat g rise at an even pace.
-        if P::SURFACES[surface].shape == Shape::Flat || path.duration().abs() < *cleared {
-            suspects.remove(surface);
-        }
-        search(scene, path, suspects, Some(surface), &mut 0).ok()?;
-
         let clock =
             if overrun >= 0.0 { Clock::at(*horizon) } else { from.clock.plus(path.duration()) };
         let mut end = State {
@@ -215,6 +219,15 @@ impl<const N: usize> Lander<N> {
             x: core::array::from_fn(|i| from.x[i] + path.h * path.slope[i][0]),
             f: *f,
         };
+        // A g that is monotone has not been crossed if the end is on the run's side of it.
+        let stays_inside = |other: usize| {
+            other == surface
+                || P::SURFACES[other].shape == Shape::Scheduled
+                || scene.walls[other].side.sign() * scene.system.level(other, clock.t, &end.x) < 0.0
+        };
+        if !(path.duration().abs() < *cleared && scene.watched().all(stays_inside)) {
+            self.find_nothing_before(scene, surface)?;
+        }
         let time_unit = scene.tolerance.relative * flight.duration();
         let latitude = Latitude::of_state(
             scene.tolerance,

@@ -80,7 +80,7 @@ impl<const N: usize> Stepper<N> {
         (self.guess == Guess::Continue).then_some(&self.path)
     }
 
-    /// The time ahead in which the last step has shown g to be negative or monotone.
+    /// The time ahead in which the last step has shown each g to be negative or monotone.
     #[inline]
     pub fn cleared(&self) -> f64 {
         self.last_step().map_or(0.0, |_| self.cleared)
@@ -123,7 +123,7 @@ impl<const N: usize> Stepper<N> {
         (self.stall, self.jitter, self.guess) = (Stall::NONE, 0.0, Guess::Unknown);
         self.size.limit(f64::INFINITY);
         if self.size.natural().is_none() {
-            self.measure_acceleration(scene, state, flight.direction(), f64::INFINITY, stats);
+            self.guess_first_step(scene, state, flight.direction(), stats);
         }
     }
 
@@ -173,7 +173,7 @@ impl<const N: usize> Stepper<N> {
     ) -> Result<Candidate<P, N>, Rejection> {
         let (scheme, h, iterations) = (self.scheme::<O>(), stride.h * direction, stats.iterations);
         if self.guess == Guess::Unknown && scheme == Scheme::Gauss {
-            self.measure_acceleration(scene, from, direction, stride.h, stats);
+            self.measure_acceleration(scene, from, h, stats);
         }
         let Self { guess, path, .. } = self;
         let mut attempt = Attempt { scene: *scene, from, h, aim, guess, path, stats };
@@ -334,33 +334,41 @@ impl<const N: usize> Stepper<N> {
     #[inline]
     fn retry(&mut self, h: f64, setback: Setback, share: f64) {
         self.stall.fail(h, setback);
-        let useless = share < USELESS_PATH || self.stall.failures() >= SUSPECT_FAILURES;
-        if useless && self.guess == Guess::Retry {
+        let suspect = setback != Setback::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
+        if (share < USELESS_PATH || suspect) && self.guess == Guess::Retry {
             self.guess = Guess::Unknown;
         }
     }
 
-    /// Measures x'' for the predictor of a step of length `h`, and guesses the first step from it.
-    fn measure_acceleration<P: Model<N>>(
+    fn guess_first_step<P: Model<N>>(
         &mut self,
         scene: &Scene<P, N>,
         state: &State<N>,
         direction: f64,
-        h: f64,
         stats: &mut Stats,
     ) {
         let (size, speed) = size_and_speed(scene.tolerance, state);
         let span = if (size / speed).is_normal() { size / speed } else { FALLBACK_SPAN };
-        let mut acceleration = [0.0; N];
-        if let Some(probe) = probe(scene, state, &state.f, direction * PROBE * smaller(span, h)) {
-            acceleration = core::array::from_fn(|i| (probe.f[i] - state.f[i]) * (1.0 / probe.lead));
+        self.measure_acceleration(scene, state, direction * span, stats);
+        let acceleration = scene.tolerance.norm(&state.x, |i| self.path.slope[i][0]);
+        self.size.guess(size, speed, acceleration, span);
+    }
+
+    /// Measures x'' for the predictor. `span` is the time scale, with the sign of the run.
+    fn measure_acceleration<P: Model<N>>(
+        &mut self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        span: f64,
+        stats: &mut Stats,
+    ) {
+        let probe = probe(scene, state, &state.f, PROBE * span);
+        for i in 0..N {
+            self.path.slope[i][0] =
+                probe.as_ref().map_or(0.0, |probe| (probe.f[i] - state.f[i]) * (1.0 / probe.lead));
         }
         stats.evaluations += 1;
-        (0..N).for_each(|i| self.path.slope[i][0] = acceleration[i]);
         self.guess = Guess::Acceleration;
-        if self.size.natural().is_none() {
-            self.size.guess(size, speed, scene.tolerance.norm(&state.x, |i| acceleration[i]), span);
-        }
     }
 
     /// On a large clock the stage times are rounded, and a field that reads t is noisy by that

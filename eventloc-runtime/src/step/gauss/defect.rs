@@ -99,7 +99,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
         SQUARED_DEFECT * leading * (leading / larger(f64::MIN_POSITIVE, slopes.largest()));
     let truncation = larger(leading * propagator.lane(LEADING_MOMENT), squared);
     let error = larger((moments * propagator).largest(), truncation);
-    let ahead = if P::SINGLE && hl_when_aimed.is_some() {
+    let ahead = if !P::CROWDED && hl_when_aimed.is_some() {
         landing_share(scene.tolerance.relative)
     } else {
         0.0
