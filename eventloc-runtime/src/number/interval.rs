@@ -104,13 +104,21 @@ impl<S: Simd> Interval<S> {
         }
         /// Encloses a sinusoid from its value and slope at the middle: its curvature is at most 1.
         fn sinusoid(self, value: Lanes<S>, slope: Lanes<S>) -> Self {
-            // About the middle as it was rounded, or a narrow interval would miss a zero at its end.
-            let radius = (self.hi - self.middle()).larger(self.middle() - self.lo);
+            let radius = self.radius();
             let reach = radius * (slope.abs() + radius.times(0.5));
             self.with(value - reach, value + reach).clipped(-1.0, 1.0)
         }
-        fn middle(self) -> Lanes<S> {
+        pub fn middle(self) -> Lanes<S> {
             (self.lo + self.hi).times(0.5)
+        }
+        /// About the middle as it was rounded, or a narrow interval would miss a zero at its end.
+        pub fn radius(self) -> Lanes<S> {
+            (self.hi - self.middle()).larger(self.middle() - self.lo)
+        }
+        fn product(self, other: Self) -> Self {
+            let (a, b) = (self.known(), other.known());
+            let corners = Self::between(a.lo * b.lo, a.hi * b.hi).including(a.lo * b.hi);
+            corners.including(a.hi * b.lo).without_nan().joined(a).joined(b)
         }
         /// Zero times infinity counts as zero. It is NaN at one point at most, where a pole has
         /// marked the interval already.
@@ -152,9 +160,7 @@ impl<S: Simd> Mul for Interval<S> {
     type Output = Self;
     leaves! {
         fn mul(self, other: Self) -> Self {
-            let (a, b) = (self.known(), other.known());
-            let corners = Self::between(a.lo * b.lo, a.hi * b.hi).including(a.lo * b.hi);
-            corners.including(a.hi * b.lo).without_nan().joined(a).joined(b)
+            if const { Lanes::<S>::IS_TUNED } { self.product(other) } else { outlined_product(self, other) }
         }
     }
 }
@@ -300,6 +306,11 @@ impl<S: Simd> Real for Interval<S> {
             self.lo.vectorized(work)
         }
     }
+}
+
+#[inline(never)]
+fn outlined_product<S: Simd>(a: Interval<S>, b: Interval<S>) -> Interval<S> {
+    a.product(b)
 }
 
 #[inline(never)]

@@ -106,8 +106,9 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
         // A step that leaves a surface, or ends close to one, is as a rule monotone there.
         if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
             let slope = P::eval_slope(surface, scene.system.c(), time, &ranges);
-            let (mut rate, mut shifted) =
-                (if P::MOVING { slope.dt.times(path.h) } else { time.lift(0.0) }, *x);
+            // The rate as a middle and a radius, whose products are far cheaper than those of bounds.
+            let by_time = if P::MOVING { slope.dt.times(path.h) } else { time.lift(0.0) };
+            let (mut rate, mut radius, mut shifted) = (by_time.middle(), by_time.radius(), *x);
             for i in 0..N {
                 if P::COMPONENTS[i].watched {
                     let (left, per_width) = (x[i].shifted(path.x0[i]), zero.lift(1.0) / widths);
@@ -119,13 +120,16 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
                             SLOPE_ERROR * path.excess_error[i] + ahead * curvatures[i],
                         ),
                     );
-                    rate = rate + slope.dx[i] * Interval::around((x[i] - left) * per_width, spread);
+                    let (chord, gradient) = ((x[i] - left) * per_width, slope.dx[i].middle());
+                    rate = gradient.mul_add(chord, rate);
+                    radius = gradient.abs().mul_add(spread, radius);
+                    radius = slope.dx[i].radius().mul_add(chord.abs() + spread, radius);
                     shifted[i] = x[i] + zero.lift(shift[i]);
                 }
             }
             let (g, doubt) = P::eval_guard(surface, scene.system.c(), t, &shifted);
             let inside = (g.times(wall.side.sign()) + doubt).below(zero.lift(-2.0 * wall.noise));
-            let monotone = (zero.below(rate.lo) | rate.hi.below(zero)) & rate.lo.at_most(rate.hi);
+            let monotone = radius.below(rate.abs());
             if (continuous & (excess.hi.below(zero) | (monotone & inside))).all() {
                 continue;
             }

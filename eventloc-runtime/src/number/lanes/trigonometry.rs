@@ -29,11 +29,17 @@ const SERIES: [f64; 8] = [
 
 leaves! {
     pub(super) fn sin<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+        if const { Lanes::<S>::NARROW } {
+            return Lanes::load(x.simd(), &lane_by_lane(x.row(), Real::sin));
+        }
         let rounded = x.affine(FRAC_1_PI, ROUNDER);
         or_lane_by_lane(reduced_sine(x, rounded - x.lift(ROUNDER), rounded), x, Real::sin)
     }
 
     pub(super) fn cos<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+        if const { Lanes::<S>::NARROW } {
+            return Lanes::load(x.simd(), &lane_by_lane(x.row(), Real::cos));
+        }
         // cos x = sin(x + π/2).
         let rounded = x.affine(FRAC_1_PI, 0.5) + x.lift(ROUNDER);
         let turns = rounded - x.lift(ROUNDER) - x.lift(0.5);
@@ -42,9 +48,6 @@ leaves! {
 
     /// Replaces only the lanes that were too large to reduce, so that none depends on another.
     fn or_lane_by_lane<S: Simd>(reduced: Lanes<S>, x: Lanes<S>, function: fn(f64) -> f64) -> Lanes<S> {
-        if const { Lanes::<S>::NARROW } {
-            return Lanes::load(x.simd(), &lane_by_lane(x.row(), function));
-        }
         let reducible = x.abs().below(x.lift(REDUCIBLE));
         if reducible.all() {
             return reduced;

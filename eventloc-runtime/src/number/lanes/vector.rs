@@ -94,7 +94,8 @@ impl<S: Simd> Lanes<S> {
         }
         /// Moves each value one lane up and puts `first` in lane zero.
         pub fn shifted(self, first: f64) -> Self {
-            Self(self.0.shift_elements_right::<1>(first))
+            // `shift_elements_right` would have the user compile a slide for each of 65 offsets.
+            Self(f64x8::splat(self.0.simd, first).slide::<{ LANES - 1 }>(self.0))
         }
         /// Exchanges the first four lanes with the last four.
         pub fn swapped(self) -> Self {

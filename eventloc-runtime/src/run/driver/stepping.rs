@@ -152,7 +152,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let clock =
             if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
         let mut end = State { clock, x: candidate.x, f: candidate.f };
-        if scene.is_sliding() {
+        if const { P::SLIDES } && scene.is_sliding() {
             match slide_end.review(&scene, state, stepper.path(), flight, stepper.natural()) {
                 SlideVerdict::GoesOn => {}
                 SlideVerdict::Ends(switch, side) => slide_end.reach(switch, side),
@@ -231,7 +231,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
             _ => lander.land(&scene, &leg, surface, stats),
         };
-        if scene.is_sliding() {
+        if const { P::SLIDES } && scene.is_sliding() {
             landed = landed.filter(|_| {
                 slide_end.review(&scene, state, lander.path(), flight, stepper.natural())
                     == SlideVerdict::GoesOn
