@@ -9,6 +9,7 @@ pub trait Method: Sealed + Copy + core::fmt::Debug + Send + Sync + 'static {}
 
 pub trait Sealed {
     const STIFF: bool;
+    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T>;
 }
 
 /// The default [`Method`].
@@ -24,10 +25,18 @@ impl Method for Stiff {}
 
 impl Sealed for NonStiff {
     const STIFF: bool = false;
+    #[inline(always)]
+    fn if_stiff<T>(_: impl FnOnce() -> T) -> Option<T> {
+        None
+    }
 }
 
 impl Sealed for Stiff {
     const STIFF: bool = true;
+    #[inline(always)]
+    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T> {
+        Some(work())
+    }
 }
 
 /// Marks a run from [`Run::with_sensitivities`](crate::Run::with_sensitivities).
@@ -37,6 +46,7 @@ pub enum Sensitivities {}
 /// Whether a run carries derivatives.
 pub trait Tracking: Clone {
     const DERIVATIVES: bool;
+    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
     type Storage<P: Model<N>, const N: usize>: Clone;
     fn derivatives<P: Model<N>, const N: usize>(
         storage: &mut Self::Storage<P, N>,
@@ -45,6 +55,10 @@ pub trait Tracking: Clone {
 
 impl Tracking for () {
     const DERIVATIVES: bool = false;
+    #[inline(always)]
+    fn if_tracked<T>(_: impl FnOnce() -> T) -> Option<T> {
+        None
+    }
     type Storage<P: Model<N>, const N: usize> = ();
     #[inline(always)]
     fn derivatives<P: Model<N>, const N: usize>((): &mut ()) -> Option<&mut Derivatives<P, N>> {
@@ -54,6 +68,10 @@ impl Tracking for () {
 
 impl Tracking for Sensitivities {
     const DERIVATIVES: bool = true;
+    #[inline(always)]
+    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T> {
+        Some(work())
+    }
     type Storage<P: Model<N>, const N: usize> = Derivatives<P, N>;
     #[inline(always)]
     fn derivatives<P: Model<N>, const N: usize>(
@@ -66,4 +84,12 @@ impl Tracking for Sensitivities {
 impl<M: Method, D: Tracking> Options for (M, D) {
     const STIFF: bool = M::STIFF;
     const DERIVATIVES: bool = D::DERIVATIVES;
+    #[inline(always)]
+    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T> {
+        M::if_stiff(work)
+    }
+    #[inline(always)]
+    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T> {
+        D::if_tracked(work)
+    }
 }

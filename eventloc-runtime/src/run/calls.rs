@@ -26,7 +26,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         let Outcome::Event(event, firing) = outcome else { return Ok(None) };
         match (firing, derivatives) {
             (Some(firing), Some(derivatives)) if const { O::DERIVATIVES } => {
-                self.act_with(problem, settings, &firing, derivatives)?
+                O::if_tracked(|| self.act_with(problem, settings, &firing, derivatives))
+                    .transpose()?;
             }
             (Some(firing), _) => self.act(problem, settings, &firing)?,
             (None, _) => {}

@@ -26,6 +26,10 @@ pub(crate) const FOREVER: f64 = 1e100;
 pub(crate) trait Options {
     const STIFF: bool;
     const DERIVATIVES: bool;
+    /// These two do `work` if the constant holds. The compiler would walk through all the code behind
+    /// an `if` on it, even where it emits none.
+    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T>;
+    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
 }
 
 /// It gets each step, and the coefficients that held during it.
@@ -202,10 +206,10 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
     /// Leaves the instant of an event.
     #[inline]
     fn depart(&mut self) {
-        if const { O::DERIVATIVES }
-            && let Some(derivatives) = &mut self.derivatives
-        {
-            derivatives.depart(&self.run.regime.scene(&self.context), &self.run.state);
+        if let Some(derivatives) = &mut self.derivatives {
+            O::if_tracked(|| {
+                derivatives.depart(&self.run.regime.scene(&self.context), &self.run.state)
+            });
         }
     }
 

@@ -174,14 +174,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if const { O::DERIVATIVES }
             && let Some(derivatives) = &mut self.derivatives
         {
-            let estimate = &mut candidate.estimate;
-            if !derivatives.follow::<O>(
-                &scene,
-                stepper.path(),
-                stepper.scheme::<O>(),
-                estimate,
-                stats,
-            ) {
+            let (estimate, scheme) = (&mut candidate.estimate, stepper.scheme::<O>());
+            let follow =
+                || derivatives.follow::<O>(&scene, stepper.path(), scheme, estimate, stats);
+            if O::if_tracked(follow) == Some(false) {
                 slide_end.take_reached();
                 return refuse(|| stepper.reject(h, estimate));
             }
@@ -240,15 +236,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if const { O::DERIVATIVES }
             && let Some(derivatives) = &mut self.derivatives
         {
-            landed = landed.filter(|_| {
-                derivatives.follow::<O>(
-                    &scene,
-                    lander.path(),
-                    scheme,
-                    &mut Estimate::default(),
-                    stats,
-                )
-            });
+            let estimate = &mut Estimate::default();
+            let follow = || derivatives.follow::<O>(&scene, lander.path(), scheme, estimate, stats);
+            landed = landed.filter(|_| O::if_tracked(follow) != Some(false));
         }
         let Some((end, reading)) = landed else {
             stats.rejected += 1;

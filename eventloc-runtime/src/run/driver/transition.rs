@@ -147,12 +147,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         let Some(derivatives) = &mut self.derivatives else { return Ok(()) };
         let scene = self.run.regime.scene(&self.context);
-        derivatives.arrive(
-            &scene,
-            &self.run.state,
-            surface,
-            if acts { Arrival::Acts } else { Arrival::Passes },
-        );
+        let arrival = if acts { Arrival::Acts } else { Arrival::Passes };
+        O::if_tracked(|| derivatives.arrive(&scene, &self.run.state, surface, arrival));
         derivatives.report_loss()
     }
 

@@ -177,11 +177,14 @@ impl<const N: usize> Stepper<N> {
         }
         let Self { guess, path, .. } = self;
         let mut attempt = Attempt { scene: *scene, from, h, aim, guess, path, stats };
-        let outcome = match scheme {
-            Scheme::Radau if const { O::STIFF } => {
-                scene.system.instructions.run(Radau(&mut attempt))
-            }
-            _ => scene.system.instructions.run(Gauss(&mut attempt)),
+        let instructions = scene.system.instructions;
+        let by_radau = match scheme {
+            Scheme::Radau => O::if_stiff(|| instructions.run(Radau(&mut attempt))),
+            Scheme::Gauss => None,
+        };
+        let outcome = match by_radau {
+            Some(outcome) => outcome,
+            None => instructions.run(Gauss(&mut attempt)),
         };
         let length = attempt.h.abs();
         if length != stride.h {
