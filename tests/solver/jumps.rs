@@ -55,6 +55,17 @@ fn friction_brings_a_mass_to_rest_in_any_spelling() {
 }
 
 #[test]
+fn a_slide_tracks_a_position_whose_velocity_no_field_reads() {
+    let tracker = event_problem! { state: [y, v, w], f: [v, -y, 5 * sign(y - w)] };
+    let mut run = tracker.start(0.0, [0.0, 1.0, 0.5]).with_sensitivities();
+    assert_eq!(run.advance(3.0), Ok(None));
+    let (sin, cos) = 3.0_f64.sin_cos();
+    assert_all_close(run.x().as_slice(), [sin, cos, sin], 1e-9);
+    assert_all_close(run.dx_dx0().row(2).transpose().as_slice(), [cos, sin, 0.0], 1e-9);
+    assert!(run.is_sliding() && run.stats().steps < 50);
+}
+
+#[test]
 fn a_brief_stiff_contact_is_never_missed() {
     let problem = event_problem! { f: [x2, -x1 - 100 * max(x1 - 0.999, 0)] };
     let mut run = problem.start(0.0, [0.0, 1.0]);

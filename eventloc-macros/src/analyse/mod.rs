@@ -52,7 +52,7 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let (mut surfaces, main) =
         surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
     let levels = level::describe(&mut model, &mut surfaces, s)?;
-    let structure = Structure::of(&mut model, &levels);
+    let structure = Structure::of(&mut model, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
     Ok(Problem { model, conditions, switches, surfaces, levels, main, required, s, structure })
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Level;
+use super::{Level, Switch};
 use crate::check::{Field, Model};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 
@@ -27,7 +27,8 @@ pub struct Structure {
     pub gains: Vec<Id>,
     /// Whether a component without a source reads one that has a source.
     pub second_order: bool,
-    /// The components that an event function reads, or a field's component without a source.
+    /// The components that an event function reads, or a field's component without a source, be it
+    /// in a slide.
     pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
     pub forcing: Vec<Id>,
@@ -36,7 +37,7 @@ pub struct Structure {
 }
 
 impl Structure {
-    pub fn of(model: &mut Model, levels: &[Level]) -> Self {
+    pub fn of(model: &mut Model, levels: &[Level], switches: &[Switch]) -> Self {
         let (roots, dimension, graph) =
             (model.field_roots(), model.components.len(), &mut model.graph);
         let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
@@ -62,6 +63,9 @@ impl Structure {
             iterated.filter(|(_, source)| source.is_none()).map(|(&root, _)| root).collect();
         let (mut read, mut watched) = (vec![false; dimension], vec![false; dimension]);
         graph.components(&iterated).into_iter().for_each(|i| read[i] = true);
+        // The weights of a slide read the rate of its g, and so the velocity of each position in that.
+        let ends: Vec<Id> = switches.iter().flat_map(|switch| switch.ends).collect();
+        graph.components(&ends).into_iter().filter_map(|i| sources[i]).for_each(|j| read[j] = true);
         levels.iter().flat_map(|level| &level.reads).for_each(|&i| watched[i] = true);
         Self {
             second_order: read.iter().zip(&sources).any(|(&read, source)| read && source.is_some()),

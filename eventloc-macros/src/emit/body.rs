@@ -281,7 +281,11 @@ impl<'a, 'e> Body<'a, 'e> {
             }
             Node::Call(function, ref arguments) => {
                 let path = self.path(function);
-                (self.each(arguments, |arguments| quote!(#path(#(#arguments),*))), false)
+                // Named as its flag names it, a missing import gives one error and no wrong advice.
+                let imports = &self.emitter.graph().imports;
+                let is_import = imports.iter().any(|import| import.path == function);
+                let callee = if is_import { quote!((&#path)) } else { quote!(#path) };
+                (self.each(arguments, |arguments| quote!(#callee(#(#arguments),*))), false)
             }
             Node::Select(test, a, b) => (self.choice(test, a, b), true),
             Node::Discrete(operation, a, b) => {

@@ -38,7 +38,7 @@ pub struct Component {
     pub name: &'static str,
     /// Whether some event function reads it.
     pub watched: bool,
-    /// Whether an event function reads it, or a field's component without a source.
+    /// Whether an event function reads it, or a field's component without a source, be it in a slide.
     pub read: bool,
     /// `Some(j)` if its derivative is a constant gain times x_j in every field. Then j has `None`.
     pub source: Option<usize>,

@@ -1,12 +1,16 @@
-//! The variational equations over a Gauss step or a landing, with the inputs in lanes.
+//! The variational equations over a Gauss step or a landing. Stages are in lanes, and the inputs take
+//! turns within each sweep, so that none waits for its own last result.
 
 use fearless_simd::Simd;
 
-use super::{Block, ITERATION_SHARE, Jacobians, MOST_ITERATIONS, Variation};
+use super::{Block, Derivatives, ITERATION_SHARE, Jacobians, MOST_ITERATIONS, Variation};
 use crate::model::{Model, Uses};
-use crate::number::{LANES, Lanes, Real, Task, Tile, bits, larger};
+use crate::number::{LANES, Lanes, Real, Row, Task, Tile, bits, larger, unrolled};
+use crate::path::STEADY;
 use crate::path::legendre::{integrals, values};
-use crate::path::tables::{GAUSS_NODES, GAUSS_WEIGHTS, INTEGRAL, PROJECTION, tile};
+use crate::path::tables::{
+    DOUBLE_INTEGRAL, GAUSS_NODES, GAUSS_WEIGHTS, INTEGRAL, PROJECTION, tile,
+};
 use crate::step::Convergence;
 
 /// The error of a step is about the square of the first coefficient left out, over the largest, times
@@ -17,19 +21,8 @@ const SQUARED_TAIL: f64 = 0.005;
 const BASIS: [Tile; 2] =
     [tile!(|i, j| integrals(GAUSS_NODES[i])[j]), tile!(|i, j| values(GAUSS_NODES[i])[j])];
 
-const HALF: usize = LANES / 2;
-
-/// About the middle of the step, the Butcher matrix takes even slopes to odd values and odd slopes to
-/// even ones. The first four columns are for the sums of opposite stages, and the rest for their
-/// differences.
-const FOLDED: Tile = tile!(|i, column| {
-    let j = column % HALF;
-    let (own, opposite) = (INTEGRAL.0[j][i], INTEGRAL.0[LANES - 1 - j][i]);
-    0.5 * if column < HALF { own + opposite - GAUSS_WEIGHTS[j] } else { own - opposite }
-});
-
-/// One component at the stages.
-type Staged<S> = [Lanes<S>; LANES];
+/// Up to this dimension it costs less to multiply by the zeros of a Jacobian than to skip them.
+const MOST_DENSE: usize = 6;
 
 /// Gives the error, and hL.
 pub(super) struct ByGauss<'a, P: Model<N>, const N: usize>(pub(super) Variation<'a, P, N>);
@@ -41,58 +34,120 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> (f64, f64) {
         let (mut jacobians, (mut error, mut hl)) = (Jacobians::zero(), (0.0, 0.0));
         self.0.linearise(simd, &BASIS, &mut jacobians);
-        let zero = [[Lanes::splat(simd, 0.0); LANES]; N];
-        let mut stages =
-            Stages { jacobians: &jacobians, reads: [[0; 2]; N], values: zero, slopes: zero };
-        for i in 0..N {
-            for input in 0..N + P::LAYOUT.parameters.len() {
-                let is_read = !Lanes::load(simd, jacobians.at(i, input)).is_zero().all();
-                stages.reads[i][input / 64] |= u64::from(is_read) << (input % 64);
-            }
-        }
         let Variation { scene, path, blocks } = self.0;
-        for block in blocks.as_mut() {
+        let (system, zero) =
+            (Linear::new(simd, &jacobians, path.pace == STEADY), [Lanes::splat(simd, 0.0); N]);
+        let mut columns = [Column { initial: zero, slopes: zero, changes: zero }; LANES];
+        for (position, block) in blocks.as_mut().iter_mut().enumerate() {
+            let columns = &mut columns[..LANES.min(Derivatives::<P, N>::INPUTS - position * LANES)];
             let weights = Variation::weights(scene, path, simd, block);
-            let Some(convergence) = stages.solve(block, &weights) else { return (f64::MAX, 0.0) };
-            error = larger(error, stages.finish(block, &weights));
+            for (lane, column) in columns.iter_mut().enumerate() {
+                system.start(column, block, lane);
+            }
+            let Some(convergence) = system.solve(columns, &weights) else { return (f64::MAX, 0.0) };
+            for (lane, column) in columns.iter_mut().enumerate() {
+                error = larger(error, system.finish(column, &weights, block, lane));
+            }
             hl = larger(hl, convergence.hl(P::LAYOUT.second_order));
         }
         (error, hl)
     }
 }
 
-struct Stages<'a, S: Simd, P: Model<N>, const N: usize> {
-    jacobians: &'a Jacobians<P, N>,
-    /// For each component of the field, a bit for each input that it depends on in this step.
-    reads: [[u64; 2]; N],
-    values: [Staged<S>; N],
-    slopes: [Staged<S>; N],
+/// The derivatives by one input, at the stages.
+#[derive(Clone, Copy)]
+struct Column<S: Simd, const N: usize> {
+    /// The slopes that they would have if they kept their values.
+    initial: [Lanes<S>; N],
+    /// A position that follows its velocity has the integral of its initial slope here.
+    slopes: [Lanes<S>; N],
+    /// Since the start of the step.
+    changes: [Lanes<S>; N],
 }
 
-impl<S: Simd, P: Model<N>, const N: usize> Stages<'_, S, P, N> {
-    /// `None` if the iteration fails. Each component uses the newest values of the others, and a
-    /// position follows its velocity at once.
+struct Linear<'a, S: Simd, P: Model<N>, const N: usize> {
+    simd: S,
+    jacobians: &'a Jacobians<P, N>,
+    /// For each component of the field, a bit for each component that it depends on in this step.
+    reads: [u64; N],
+    /// Whether time passes evenly, so that a position is the double integral of its acceleration.
+    steady: bool,
+}
+
+impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
+    /// Whether the Jacobians have the structure of the fields. A strict slide takes its field at a
+    /// projection of the state, which mixes the components.
+    const STRUCTURED: bool = !(P::STRICT && P::SLIDES);
+
+    #[inline(always)]
+    fn source(i: usize) -> Option<usize> {
+        if Self::STRUCTURED { P::COMPONENTS[i].source } else { None }
+    }
+
+    #[inline(always)]
+    fn is_read(i: usize) -> bool {
+        !Self::STRUCTURED || P::COMPONENTS[i].read
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn solve(&mut self, block: &Block<P, N>, weights: &[Lanes<S>; N]) -> Option<Convergence> {
-        let (zero, mut convergence) = (weights[0].lift(0.0), Convergence::START);
-        for i in 0..N {
-            self.values[i] = [Lanes::load(zero.simd(), &block.x[i]); LANES];
-        }
-        loop {
-            let mut change = zero;
-            for positions in [true, false] {
-                for i in (0..N).filter(|&i| P::COMPONENTS[i].source.is_some() == positions) {
-                    let moved = self.differentiate(i, block);
-                    change = if positions { change } else { moved.mul_add(weights[i], change) };
-                    integrate(
-                        Lanes::load(zero.simd(), &block.x[i]),
-                        &self.slopes[i],
-                        &mut self.values[i],
-                    );
+    fn new(simd: S, jacobians: &'a Jacobians<P, N>, steady: bool) -> Self {
+        let mut reads = [0; N];
+        if const { N > MOST_DENSE } {
+            for i in 0..N {
+                for j in 0..N {
+                    let is_read = !Lanes::load(simd, jacobians.at(i, j)).is_zero().all();
+                    reads[i] |= u64::from(is_read) << j;
                 }
             }
-            let change = if change.is_nan().any() { f64::NAN } else { change.largest() };
-            // The first change is from the slopes of another block, or from none.
+        }
+        Self { simd, jacobians, reads, steady }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn entry(&self, i: usize, input: usize) -> Lanes<S> {
+        Lanes::load(self.simd, self.jacobians.at(i, input))
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn start(&self, column: &mut Column<S, N>, block: &Block<P, N>, lane: usize) {
+        let zero = Lanes::splat(self.simd, 0.0);
+        for i in 0..N {
+            let mut sum = zero;
+            if const { N > MOST_DENSE } {
+                for j in bits(self.reads[i]) {
+                    sum = self.entry(i, j).mul_add(zero.lift(block.x[j][lane]), sum);
+                }
+            } else {
+                for j in 0..N {
+                    sum = self.entry(i, j).mul_add(zero.lift(block.x[j][lane]), sum);
+                }
+            }
+            for (index, row) in block.parameters.as_ref().iter().enumerate() {
+                if row[lane] != 0.0 {
+                    sum = self.entry(i, N + index).mul_add(zero.lift(row[lane]), sum);
+                }
+            }
+            let own = if Self::source(i).is_some() { sum.through(&INTEGRAL) } else { zero };
+            (column.initial[i], column.slopes[i], column.changes[i]) = (sum, own, own);
+        }
+    }
+
+    /// `None` if the iteration fails. Each component uses the newest values of the others, and a
+    /// position follows its velocity in the same sweep.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn solve(&self, columns: &mut [Column<S, N>], weights: &[Row; N]) -> Option<Convergence> {
+        let (zero, mut convergence) = (Lanes::splat(self.simd, 0.0), Convergence::START);
+        loop {
+            let (mut most, mut all) = (zero, zero);
+            for (lane, column) in columns.iter_mut().enumerate() {
+                let change = self.sweep(column, weights, lane);
+                (most, all) = (most.larger(change), all + change);
+            }
+            let change = match all.is_nan().any() {
+                true => f64::NAN,
+                false => (most * Lanes::load(self.simd, &GAUSS_WEIGHTS)).sum(),
+            };
+            // The first change is from no slopes at all.
             if convergence.converges(change, ITERATION_SHARE) && convergence.iterations > 1
                 || (convergence.is_stuck(6) && change <= 16.0)
             {
@@ -107,82 +162,76 @@ impl<S: Simd, P: Model<N>, const N: usize> Stages<'_, S, P, N> {
         }
     }
 
-    /// Renews the slopes of a component, and returns their mean change.
+    /// Returns the change in the slopes, in units of the tolerance.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn differentiate(&mut self, i: usize, block: &Block<P, N>) -> Lanes<S> {
-        let zero = self.values[0][0].lift(0.0);
-        let mut change = zero;
-        // Four sums at a time fit in the registers.
-        for first in [0, HALF] {
-            let mut sums = [zero; HALF];
-            let words = if const { N + P::LAYOUT.parameters.len() > 64 } { 2 } else { 1 };
-            for word in 0..words {
-                for input in bits(self.reads[i][word]).map(|bit| 64 * word + bit) {
-                    let factors = self.jacobians.at(i, input);
-                    for stage in 0..HALF {
-                        let value = match self.values.get(input) {
-                            Some(values) => values[first + stage],
-                            None => Lanes::load(zero.simd(), &block.parameters.as_ref()[input - N]),
-                        };
-                        sums[stage] = value.mul_add(zero.lift(factors[first + stage]), sums[stage]);
-                    }
+    fn sweep(&self, column: &mut Column<S, N>, weights: &[Row; N], lane: usize) -> Lanes<S> {
+        let mut change = Lanes::splat(self.simd, 0.0);
+        unrolled!(i < N => {
+            if Self::source(i).is_none() {
+                let slope = self.slope(column, i);
+                let before = core::mem::replace(&mut column.slopes[i], slope);
+                change = (slope - before).abs().mul_add(slope.lift(weights[i][lane]), change);
+                if Self::is_read(i) || !self.steady {
+                    column.changes[i] = slope.through(&INTEGRAL);
                 }
             }
-            for stage in 0..HALF {
-                let before = core::mem::replace(&mut self.slopes[i][first + stage], sums[stage]);
-                change = (sums[stage] - before)
-                    .abs()
-                    .mul_add(zero.lift(GAUSS_WEIGHTS[first + stage]), change);
+        });
+        unrolled!(i < N => {
+            if let Some(j) = Self::source(i)
+                && Self::is_read(i)
+            {
+                column.changes[i] = column.slopes[i] + match self.steady {
+                    true => self.entry(i, j) * column.slopes[j].through(&DOUBLE_INTEGRAL),
+                    false => (self.entry(i, j) * column.changes[j]).through(&INTEGRAL),
+                };
             }
-        }
+        });
         change
     }
 
-    /// Moves the block to the end of the step, and returns the error.
+    /// That of a component without a source.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn finish(&mut self, block: &mut Block<P, N>, weights: &[Lanes<S>; N]) -> f64 {
-        let zero = weights[0].lift(0.0);
-        let (mut tail, mut size) = (zero, zero.lift(f64::MIN_POSITIVE));
-        for i in 0..N {
-            if P::COMPONENTS[i].source.is_some() {
-                self.differentiate(i, block);
+    fn slope(&self, column: &Column<S, N>, i: usize) -> Lanes<S> {
+        let mut sum = column.initial[i];
+        if const { N > MOST_DENSE } {
+            for j in bits(self.reads[i]) {
+                sum = self.entry(i, j).mul_add(column.changes[j], sum);
             }
-            let [mut mean, mut sixth, mut seventh, mut most] = [zero; 4];
-            for stage in 0..LANES {
-                let (slope, shares) = (self.slopes[i][stage], &PROJECTION.0[stage]);
-                (mean, most) =
-                    (slope.mul_add(zero.lift(shares[0]), mean), most.larger(slope.abs()));
-                sixth = slope.mul_add(zero.lift(shares[6]), sixth);
-                seventh = slope.mul_add(zero.lift(shares[7]), seventh);
+        } else {
+            for j in 0..N {
+                if Self::is_read(j) {
+                    sum = self.entry(i, j).mul_add(column.changes[j], sum);
+                }
             }
-            block.x[i] = (Lanes::load(zero.simd(), &block.x[i]) + mean).row();
-            // One coefficient alone may vanish by symmetry.
-            tail = tail.larger(seventh.abs().larger(sixth.abs().times(0.125)) * weights[i]);
-            size = size.larger(most * weights[i]);
         }
-        SQUARED_TAIL * (tail * (tail / size)).largest()
+        sum
     }
-}
 
-/// The values at the nodes, from the slopes there. Folding halves the products.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn integrate<S: Simd>(start: Lanes<S>, slopes: &Staged<S>, values: &mut Staged<S>) {
-    let (mut odd, mut middle) = ([start.lift(0.0); HALF], start);
-    for j in 0..HALF {
-        let sum = slopes[j] + slopes[LANES - 1 - j];
-        middle = sum.mul_add(start.lift(0.5 * GAUSS_WEIGHTS[j]), middle);
-        for i in 0..HALF {
-            odd[i] = sum.mul_add(start.lift(FOLDED.0[j][i]), odd[i]);
+    /// Moves one input of the block to the end of the step, and returns the error.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn finish(
+        &self,
+        column: &Column<S, N>,
+        weights: &[Row; N],
+        block: &mut Block<P, N>,
+        lane: usize,
+    ) -> f64 {
+        let zero = Lanes::splat(self.simd, 0.0);
+        let (mut sizes, mut size) = (zero, zero.lift(f64::MIN_POSITIVE));
+        for i in 0..N {
+            let slope = match Self::source(i) {
+                None => column.slopes[i],
+                Some(j) => self
+                    .entry(i, j)
+                    .mul_add(column.slopes[j].through(&INTEGRAL), column.initial[i]),
+            };
+            let coefficients = slope.through(&PROJECTION);
+            block.x[i][lane] += coefficients.lane(0);
+            sizes = sizes.larger(coefficients.abs().times(weights[i][lane]));
+            size = size.larger(slope.abs().times(weights[i][lane]));
         }
-    }
-    let mut even = [middle; HALF];
-    for j in 0..HALF {
-        let difference = slopes[j] - slopes[LANES - 1 - j];
-        for i in 0..HALF {
-            even[i] = difference.mul_add(start.lift(FOLDED.0[HALF + j][i]), even[i]);
-        }
-    }
-    for i in 0..HALF {
-        (values[i], values[LANES - 1 - i]) = (even[i] + odd[i], even[i] - odd[i]);
+        // One coefficient alone may vanish by symmetry.
+        let tail = larger(sizes.lane(7), 0.125 * sizes.lane(6));
+        SQUARED_TAIL * tail * (tail / size.largest())
     }
 }

@@ -110,11 +110,11 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         path: &Path<N>,
         simd: S,
         block: &Block<P, N>,
-    ) -> [Lanes<S>; N] {
+    ) -> [Row; N] {
         let floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
         let (relative, zero) = (larger(floor, scene.tolerance.relative), Lanes::splat(simd, 0.0));
         let (mut weights, mut largest) =
-            ([zero; N], zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4)));
+            ([[0.0; LANES]; N], zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4)));
         for i in 0..N {
             largest = largest.larger(Lanes::load(simd, &block.x[i]).abs());
         }
@@ -122,7 +122,7 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         for i in 0..N {
             let size = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
             let entry = Lanes::load(simd, &block.x[i]).abs() + largest.times(COLUMN_SHARE);
-            weights[i] = zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry);
+            weights[i] = (zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry)).row();
         }
         weights
     }

@@ -59,7 +59,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                     for i in 0..N {
                         (z[i], change) = (
                             z[i] + residual[i],
-                            residual[i].abs().mul_add(zero.lift(weights[i].lane(lane)), change),
+                            residual[i].abs().mul_add(zero.lift(weights[i][lane]), change),
                         );
                     }
                     let change = if change.is_nan().any() { f64::NAN } else { change.largest() };
@@ -85,7 +85,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                     error = larger(
                         error,
                         RADAU_TAIL
-                            * Real::sqrt(squared(z[i].times(weights[i].lane(lane))).largest()),
+                            * Real::sqrt(squared(z[i].times(weights[i][lane])).largest()),
                     );
                 }
             }
