@@ -66,6 +66,46 @@ fn a_slide_tracks_a_position_whose_velocity_no_field_reads() {
 }
 
 #[test]
+fn a_slide_turns_the_corner_of_two_conditions() {
+    macro_rules! check {
+        ($($inside:tt)*) => {{
+            let mut corner = event_problem! {
+                state: [x, y],
+                params: { u: 3, v: -1 },
+                f: if $($inside)* { [u, v] } else { [-1, 1] },
+            };
+            for size in [1.0, 0.3, 0.7] {
+                // Along the floor at (1, 0), and up the wall at (0, 1/2).
+                (corner.u, corner.v) = (3.0, -1.0);
+                let found = end(corner.start(0.0, [0.1 - size, 0.2]), size + 2.0);
+                assert_all_close(&found, [0.1, 1.2], 1e-12);
+                // Down the wall at (0, −1), and along the floor at (−1/2, 0).
+                (corner.u, corner.v) = (1.0, -3.0);
+                let found = end(corner.start(0.0, [0.1, 0.2 + size]), size + 2.0);
+                assert_all_close(&found, [-0.9, 0.2], 1e-12);
+            }
+        }};
+    }
+    check!(y > 0.2 && x < 0.1);
+    check!(!(3 * x >= 0.3 || 7 * y <= 1.4));
+}
+
+#[test]
+fn a_strict_slide_has_derivatives_up_to_the_edge_of_a_root() {
+    // w follows y = sin t, until and after y passes the edge.
+    let tracker = event_problem! {
+        state: [y, v, w, z],
+        let: { depth: w + 0.3 * y - 0.65 },
+        f: [v, -y, 5 * sign(y - w), if depth > 0 { depth * sqrt(depth) } else { 0 }],
+    };
+    let x0 = [0.0, 1.0, 0.5, 0.0];
+    let mut run = tracker.start(0.0, x0).with_sensitivities();
+    assert_eq!(run.advance(3.0), Ok(None));
+    let at = |v: f64| end(tracker.solver().tolerance(1e-13).start(0.0, [0.0, v, 0.5, 0.0]), 3.0)[3];
+    assert_close(run.dx_dx0()[(3, 1)], (at(1.0 + 1e-5) - at(1.0 - 1e-5)) / 2e-5, 1e-6);
+}
+
+#[test]
 fn a_brief_stiff_contact_is_never_missed() {
     let problem = event_problem! { f: [x2, -x1 - 100 * max(x1 - 0.999, 0)] };
     let mut run = problem.start(0.0, [0.0, 1.0]);

@@ -1,7 +1,7 @@
 //! Differences of a function of the field, taken only where the field may be evaluated.
 
 use crate::model::{Array, Model, System};
-use crate::number::larger;
+use crate::number::{all_finite, larger};
 use crate::surface::{Latitude, Projector, Scene, Slider};
 
 /// The cube root of ε, at which a second-order difference has its least error, of about 1e-11.
@@ -31,10 +31,9 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
     let (parameters, mut problem) = (P::LAYOUT.parameters.len(), None);
     let sample = |scene: &Scene<P, N>, mut t: f64, mut x: [f64; N]| {
         let fixed = Latitude::of_evaluation(scene.tolerance, t, &x).widened(0.0).at(t);
-        Projector::new(scene, &fixed)
-            .admit(&[], &mut t, &mut x)
-            .ok()
-            .map(|()| function(scene, t, &x))
+        Projector::new(scene, &fixed).admit(&[], &mut t, &mut x).ok()?;
+        // A slide projects the point, which can take it beyond another surface.
+        Some(function(scene, t, &x)).filter(|values| all_finite(values))
     };
     for (index, &(t, x)) in points.iter().enumerate() {
         for i in 0..N {

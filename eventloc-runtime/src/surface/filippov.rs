@@ -73,6 +73,12 @@ pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
 }
 
 impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
+    /// Whether the field is the same on both sides of a surface that the run slides on.
+    pub fn has_void_slide(&self, t: f64, x: &[f64; N]) -> bool {
+        let field = |above: &[usize]| self.branch_field(above, None, t, x);
+        (0..self.sliders.len()).any(|position| field(&[position]) == field(&[]))
+    }
+
     /// The field in the cells above the sliders at the positions `above`, and below the rest. If
     /// there are several such, `branches` are theirs.
     pub fn branch_field(

@@ -1,7 +1,7 @@
 //! The transitions of a switch: crossing it, and starting and ending a slide on it.
 
 use super::{Driver, Options};
-use crate::model::{Branches, Edge, Effect, Model, Uses};
+use crate::model::{Branches, Edge, Effect, Model, Role, Uses};
 use crate::path::State;
 use crate::report::{Cause, EventKind};
 use crate::run::Engine;
@@ -60,9 +60,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let mut kind = EventKind::Crossing;
         if P::SLIDES && defined && !P::SURFACES[surface].reads.is_empty() {
             let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
-            if contact(&scene, &run.state, opposite, run.flight.direction() * run.stepper.natural())
-                == Contact::Presses
-            {
+            let span = run.flight.direction() * run.stepper.natural();
+            // A slide whose jump this switch has taken away, as in `a && b`, ends first.
+            let yields = || {
+                scene.has_void_slide(run.state.clock.t, &run.state.x)
+                    && SlideEnd::at(&scene, &run.state, run.flight.direction()).is_some()
+            };
+            if contact(&scene, &run.state, opposite, span) == Contact::Presses && !yields() {
                 self.run.state = arrived;
                 self.run.regime.start_slide(switch, edge.opposite())?;
                 self.enter(switch)?;
@@ -94,6 +98,21 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         // With nothing else at this instant, the field that was just taken up is the one to go on with.
         let is_done = defined && kind == EventKind::Crossing && self.run.agenda.first().is_none();
         if is_done { self.set_out() } else { Ok(()) }
+    }
+
+    /// Whether a slide has no jump, but may get one from a switch that the run is about to cross. So it
+    /// is at the corner of `a && b`, where `b` has just come into force.
+    #[cold]
+    pub(super) fn awaits_switch(&self) -> bool {
+        let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
+        let span = run.flight.direction() * run.stepper.natural();
+        let is_due = |surface: usize| {
+            matches!(P::SURFACES[surface].role, Role::Switch { .. })
+                && scene.walls[surface].touching
+                && !run.agenda.has_fired_at(Engine::<P, N>::keeper(surface), run.state.clock)
+                && contact(&scene, &run.state, surface, span) == Contact::Presses
+        };
+        scene.has_void_slide(run.state.clock.t, &run.state.x) && scene.watched().any(is_due)
     }
 
     /// Moves the state by round-off to one side of a surface that it is on, if it can.

@@ -195,6 +195,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if const { P::SLIDES } && self.run.is_sliding() {
             let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
             match SlideEnd::at(&scene, &run.state, run.flight.direction()) {
+                Some(_) if self.awaits_switch() => {}
                 Some((switch, side)) => self.end_slide(switch, side)?,
                 None => run
                     .regime

@@ -166,6 +166,10 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         self.last_fired
     }
 
+    pub fn has_fired_at(&self, surface: usize, clock: Clock) -> bool {
+        self.this_instant.0 == clock && self.this_instant.1.contains(surface)
+    }
+
     /// Notes whether the last event has left the run pressing on its surface.
     #[inline]
     pub fn set_pressing(&mut self, surface: usize, pressing: bool) {

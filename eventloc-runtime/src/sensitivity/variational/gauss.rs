@@ -221,9 +221,9 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
         for i in 0..N {
             let slope = match Self::source(i) {
                 None => column.slopes[i],
-                Some(j) => self
-                    .entry(i, j)
-                    .mul_add(column.slopes[j].through(&INTEGRAL), column.initial[i]),
+                Some(j) => {
+                    self.entry(i, j).mul_add(column.slopes[j].through(&INTEGRAL), column.initial[i])
+                }
             };
             let coefficients = slope.through(&PROJECTION);
             block.x[i][lane] += coefficients.lane(0);

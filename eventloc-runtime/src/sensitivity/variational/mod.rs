@@ -122,7 +122,8 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         for i in 0..N {
             let size = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
             let entry = Lanes::load(simd, &block.x[i]).abs() + largest.times(COLUMN_SHARE);
-            weights[i] = (zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry)).row();
+            weights[i] =
+                (zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry)).row();
         }
         weights
     }

@@ -84,8 +84,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                 for i in 0..N {
                     error = larger(
                         error,
-                        RADAU_TAIL
-                            * Real::sqrt(squared(z[i].times(weights[i][lane])).largest()),
+                        RADAU_TAIL * Real::sqrt(squared(z[i].times(weights[i][lane])).largest()),
                     );
                 }
             }
