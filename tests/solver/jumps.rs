@@ -66,6 +66,19 @@ fn a_slide_tracks_a_position_whose_velocity_no_field_reads() {
 }
 
 #[test]
+fn a_cascade_of_relays_slides_on_both() {
+    // y tracks x, and the relay that drives x sees only y.
+    let cascade = event_problem! {
+        state: [x, y],
+        f: [0.2 * cos(t) - sign(y - 0.3 * sin(t)), 0.1 * x - 3 * sign(y - x)],
+    };
+    let mut run = cascade.start(0.0, [1.0, 0.5]);
+    assert_eq!(run.advance(10.0), Ok(None));
+    assert_all_close(run.x().as_slice(), [0.3 * 10.0_f64.sin(); 2], 1e-12);
+    assert!(run.is_sliding() && run.stats().steps < 100);
+}
+
+#[test]
 fn a_slide_turns_the_corner_of_two_conditions() {
     macro_rules! check {
         ($($inside:tt)*) => {{

@@ -160,6 +160,9 @@ pub(crate) fn combine<C: Scalar, P: Model<N>, const N: usize>(
 
 /// Gauss and Jordan's exchanges, which turn `rates + matrix · λ` into λ as a function of the rates.
 /// Returns a bit for each weight that was solved for. The others are zero.
+///
+/// A diagonal entry scales a weight to its pulls. It vanishes if another slide holds only by way of
+/// this one, as in a cascade of relays, and then keeps the value that it had without the later slides.
 fn exchange<C: Scalar, P: Model<N>, const N: usize>(
     matrix: &mut [P::PerSlide<C>],
     rates: &mut [C],
@@ -167,6 +170,7 @@ fn exchange<C: Scalar, P: Model<N>, const N: usize>(
     let (count, mut solved) = (rates.len(), 0);
     let mut sizes = P::PerSlide::filled(0.0);
     (0..count).for_each(|k| sizes.as_mut()[k] = matrix[k].as_ref()[k].value().abs());
+    let mut diagonal = P::PerSlide::filled(C::constant(0.0));
     for k in 0..count {
         let mut pivot_row = matrix[k];
         let pivot_row = &mut pivot_row.as_mut()[..count];
@@ -185,7 +189,13 @@ fn exchange<C: Scalar, P: Model<N>, const N: usize>(
                 .for_each(|column| entries[column] = entries[column] + factor * pivot_row[column]);
             rates[row] = rates[row] + factor * rates[k];
         }
+        diagonal.as_mut()[k] = pivot_row[k];
         matrix[k].as_mut()[..count].copy_from_slice(pivot_row);
+    }
+    for (k, (row, &first)) in matrix.iter_mut().zip(diagonal.as_ref()).enumerate() {
+        if row.as_ref()[k].value().abs() <= DEPENDENT * first.value().abs() {
+            row.as_mut()[k] = first;
+        }
     }
     solved
 }
