@@ -33,6 +33,14 @@ impl Flight {
         16.0 * f64::EPSILON * crate::number::smaller(self.duration, 64.0 * self.longest_step)
     }
 
+    /// How far a landing or a projection may put the clock off, at this relative tolerance. Against the
+    /// state that is a slip of the phase, so it goes by the length of a step. Records do not end a
+    /// flight, whose duration may be thousands of periods.
+    #[inline]
+    pub fn time_unit(&self, relative: f64) -> f64 {
+        relative * self.longest_step
+    }
+
     #[inline]
     pub fn extend(&mut self, step: f64) {
         self.duration += step;

@@ -162,7 +162,7 @@ impl<P: Model<N>, const N: usize> Member<P, N> {
         let (from, wall) = (pack.state(lane), pack.walls.as_ref()[surface].of(lane));
         let Baton { flight, stats } = &mut self.baton;
         let (duration, c) = (touchdown.duration[lane], pack.coefficients(lane));
-        let time_unit = course.tolerance.relative * flight.duration();
+        let time_unit = flight.time_unit(course.tolerance.relative);
         stats.evaluations += EVALUATIONS;
         let sound = touchdown.sound >> lane & 1 == 1
             && touchdown.time_error[lane] <= time_unit + wall.noise / wall.rate

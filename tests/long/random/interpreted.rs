@@ -1,6 +1,6 @@
 //! A problem whose event functions are chosen at run time, so that no case needs compiling.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use eventloc::__private::{Coefficient, Layout, Model, Op, Point, Real, Scalar, Slope, Tape};
 use eventloc::{Info, Problem};
@@ -10,10 +10,17 @@ use super::function::Function;
 thread_local! {
     /// Those of the section and of the barrier. An event function gets no `self`.
     static OPS: RefCell<[Vec<Op>; 2]> = const { RefCell::new([Vec::new(), Vec::new()]) };
+    static CALLS: Cell<u64> = const { Cell::new(0) };
 }
 
 pub fn install(section: Option<&Function>, barrier: Option<&Function>) {
     OPS.set([section, barrier].map(|g| g.map_or(Vec::new(), |g| g.ops.clone())));
+    CALLS.set(0);
+}
+
+/// How often the installed functions have been evaluated.
+pub fn calls() -> u64 {
+    CALLS.get()
 }
 
 /// It has the field and the layout of `problem`.
@@ -24,6 +31,7 @@ pub struct Interpreted<P> {
 
 fn with_tape<P: Problem<3>, T>(surface: usize, work: impl FnOnce(Tape) -> T) -> T {
     let index = usize::from(P::LAYOUT.surfaces[surface].name == "wall");
+    CALLS.set(CALLS.get() + 1);
     OPS.with_borrow(|ops| {
         work(Tape { ops: &ops[index], components: &[0, 1, 2], coefficients: &[] })
     })

@@ -10,6 +10,8 @@ pub struct Motion {
     centre: f64,
     /// At which the follower closes its lag.
     pub rate: f64,
+    /// The time at which it has this lag, radius and phase.
+    pub epoch: f64,
     lag: f64,
     radius: f64,
     phase: f64,
@@ -27,13 +29,26 @@ impl Motion {
             } else {
                 fastest.powf(within(1.0).abs())
             },
+            epoch: 0.0,
             lag: within(0.5),
             radius: 1.6 + within(1.4),
             phase: within(3.2),
         }
     }
 
+    /// It takes `factor` times as long to grow or shrink as much.
+    pub fn prolonged(self, factor: f64) -> Self {
+        Self { growth: self.growth / factor, ..self }
+    }
+
+    /// The solution of the same field through another point.
+    pub fn through(self, epoch: f64, [x1, x2, x3]: [f64; 3]) -> Self {
+        let offset = x1 - self.centre;
+        Self { epoch, lag: x3 - x1, radius: x2.hypot(offset), phase: x2.atan2(offset), ..self }
+    }
+
     pub fn at(&self, t: f64) -> [f64; 3] {
+        let t = t - self.epoch;
         let (sin, cos) = (self.phase + self.turn * t).sin_cos();
         let radius = self.radius * (self.growth * t).exp();
         let x1 = self.centre + radius * cos;

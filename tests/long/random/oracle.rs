@@ -39,9 +39,10 @@ impl Oracle {
         (value.abs() > FAINT + ROUNDINGS * radius).then_some(value > 0.0)
     }
 
-    fn samples(t1: f64) -> impl Iterator<Item = f64> {
-        let count = (t1.abs() / SPACING) as u32 + 1;
-        (0..=count).map(move |index| t1 * f64::from(index) / f64::from(count))
+    fn samples(&self, t1: f64) -> impl Iterator<Item = f64> {
+        let t0 = self.motion.epoch;
+        let count = ((t1 - t0).abs() / SPACING) as u32 + 1;
+        (0..=count).map(move |index| t0 + (t1 - t0) * f64::from(index) / f64::from(count))
     }
 
     pub fn check_state(&self, t: f64, x: &[f64; 3]) -> Verdict {
@@ -67,7 +68,7 @@ impl Oracle {
     }
 
     pub fn check_nothing_passed(&self, g: &Function, t1: f64) -> Verdict {
-        match Self::samples(t1).find(|&t| self.value(g, t) > 0.0 && self.sign(g, t) == Some(true)) {
+        match self.samples(t1).find(|&t| self.value(g, t) > 0.0 && self.sign(g, t) == Some(true)) {
             Some(t) => Err(format!("the run went on to {t1}, but g > 0 at {t}")),
             None => Ok(()),
         }
@@ -76,7 +77,7 @@ impl Oracle {
     /// Each continuous change of sign has a record, and no record comes twice.
     pub fn check_records(&self, g: &Function, records: &[f64], t1: f64) -> Verdict {
         let mut last: Option<(f64, bool)> = None;
-        for t in Self::samples(t1) {
+        for t in self.samples(t1) {
             let value = self.value(g, t);
             match last {
                 _ if value.is_nan() => last = None,

@@ -151,7 +151,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     pub(super) fn latitude(&self) -> Latitude<N> {
         let (run, tolerance) = (&*self.run, &self.context.tolerance);
-        let time_unit = tolerance.relative * run.flight.duration();
+        let time_unit = run.flight.time_unit(tolerance.relative);
         let span = [self.call.t0, self.call.t1];
         Latitude::of_state(
             tolerance,

@@ -123,7 +123,7 @@ impl<const N: usize> Lander<N> {
             scale: wall.side.sign() * scale,
             h: wall.gap * scale,
             rate: leg.flight.direction() * wall.rate * scale,
-            time_unit: scene.tolerance.relative * leg.flight.duration(),
+            time_unit: leg.flight.time_unit(scene.tolerance.relative),
             purpose: Purpose::Event,
         };
         let mut step = LandingStep { scene: *scene, from, landing, path: &mut self.path, stats };
@@ -228,7 +228,7 @@ impl<const N: usize> Lander<N> {
         if !(path.duration().abs() < *cleared && scene.watched().all(stays_inside)) {
             self.find_nothing_before(scene, surface)?;
         }
-        let time_unit = scene.tolerance.relative * flight.duration();
+        let time_unit = flight.time_unit(scene.tolerance.relative);
         let latitude = Latitude::of_state(
             scene.tolerance,
             &end,
