@@ -18,9 +18,9 @@ use trial::{Leg, Trial};
 
 /// Beyond the usual seeds, these draw a g that is very steep or very flat at its zero, or singular
 /// beside it.
-const SINGULAR_SEEDS: [u64; 23] = [
+const SINGULAR_SEEDS: [u64; 25] = [
     2245, 4436, 5548, 6526, 6581, 7425, 7562, 9211, 9562, 9700, 9798, 10991, 11793, 12157, 13015,
-    13581, 13859, 14005, 14162, 15455, 16171, 16854, 17222,
+    13581, 13859, 14005, 14162, 15455, 16171, 16854, 17222, 25611, 28686,
 ];
 
 fn seeds(usual: u64) -> Range<u64> {
@@ -44,14 +44,16 @@ fn survey(
                 for Leg { events: found, error, .. } in legs {
                     events += found.len() as u64;
                     errors += u64::from(error.is_some());
-                    slow += u64::from(error.is_some_and(|error| error.kind() == ErrorKind::StepLimit));
+                    slow +=
+                        u64::from(error.is_some_and(|error| error.kind() == ErrorKind::StepLimit));
                 }
             }
             Err(fault) => {
                 let functions: Vec<_> = trial.functions().map(Function::to_string).collect();
                 let Trial { oracle, span, .. } = trial;
-                faults
-                    .push(format!("seed {seed}: {fault}\n  {functions:?}\n  {oracle:?}, span {span}"));
+                faults.push(format!(
+                    "seed {seed}: {fault}\n  {functions:?}\n  {oracle:?}, span {span}"
+                ));
             }
         }
     }
@@ -126,7 +128,9 @@ fn long_runs() {
             (_, motion) if motion.rate <= 10.0 => {
                 trial.check(Guarded::new(motion), |solver| trial.advance(solver))
             }
-            (_, motion) => trial.check(Guarded::new(motion), |solver| trial.advance(solver.stiff())),
+            (_, motion) => {
+                trial.check(Guarded::new(motion), |solver| trial.advance(solver.stiff()))
+            }
         },
     );
 }

@@ -18,6 +18,9 @@ const LEAST_TICKS: f64 = 32.0;
 /// A kinked g is looked at where its rate would take it this many round-offs beyond.
 const LOOK_AHEAD: f64 = 64.0;
 
+/// In round-offs: that of g at each end of a probe, and as much again for the probe's own.
+const PLAINLY_BEYOND: f64 = 4.0;
+
 /// A projection moves the state by two tolerances at most, and a few may follow each other. The
 /// rest covers a gradient that has changed since.
 const WIDEST_BAND: f64 = 100.0;
@@ -123,7 +126,21 @@ pub(crate) fn goes_beyond<P: Model<N>, const N: usize>(
         larger(wall.noise + wall.gap.abs(), inherited_noise(scene.tolerance, &reading, &state.x));
     let lead = direction * LOOK_AHEAD * noise / wall.rate;
     let ahead = core::array::from_fn(|i| state.x[i] + lead * state.f[i]);
-    wall.side.sign() * scene.system.level(surface, state.clock.t + lead, &ahead) > 4.0 * noise
+    let reading = scene.system.reading(surface, state.clock.t + lead, &ahead);
+    let still_rises = wall.side.sign() * direction * reading.rate(&state.f) > 0.0;
+    wall.side.sign() * reading.slope.g > PLAINLY_BEYOND * noise
+        || (still_rises && is_plainly_beyond(scene, surface, &reading, &ahead))
+}
+
+/// By the round-off of g at this point. Beside the zero of a root that is far less than on it.
+fn is_plainly_beyond<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    surface: usize,
+    reading: &Reading<N>,
+    x: &[f64; N],
+) -> bool {
+    let noise = reading.noise + inherited_noise(scene.tolerance, reading, x);
+    scene.walls[surface].side.sign() * reading.slope.g > PLAINLY_BEYOND * noise
 }
 
 /// `span` is the length of a step, with the sign of the run.
@@ -184,7 +201,8 @@ fn tangent_contact<P: Model<N>, const N: usize>(
         Contact::LeavesTangentially(inherited_noise(scene.tolerance, &reading, &state.x))
     } else if wall.rate > rate_noise {
         // An approach that dies away, as to an equilibrium on the surface, is no crossing.
-        verdict(change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise)
+        let is_beyond = is_plainly_beyond(scene, surface, &reading, &probe.x);
+        verdict(is_beyond || change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise)
     } else {
         verdict(change > rate_noise && (wall.rate >= -rate_noise || vertex <= wall.noise))
     }
