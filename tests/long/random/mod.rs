@@ -18,9 +18,9 @@ use trial::{Leg, Trial};
 
 /// Beyond the usual seeds, these draw a g that is very steep or very flat at its zero, or singular
 /// beside it.
-const SINGULAR_SEEDS: [u64; 25] = [
+const SINGULAR_SEEDS: [u64; 26] = [
     2245, 4436, 5548, 6526, 6581, 7425, 7562, 9211, 9562, 9700, 9798, 10991, 11793, 12157, 13015,
-    13581, 13859, 14005, 14162, 15455, 16171, 16854, 17222, 25611, 28686,
+    13581, 13859, 14005, 14162, 15455, 16171, 16854, 17222, 20288, 25611, 28686,
 ];
 
 fn seeds(usual: u64) -> Range<u64> {

@@ -68,6 +68,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             let placed = due.len() == 1
                 && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
             if !placed || !ticks.is_empty() {
+                self.cover_gaps(due);
                 self.place_on(due, !ticks.is_empty());
             }
             self.queue(due, ticks);
@@ -114,6 +115,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             timetable.plan(regime.branches(), state.clock.t, direction)?;
         }
         Ok(ticks)
+    }
+
+    /// A section that is due from beyond its round-off gets a band as wide as the gap. At a multiple root
+    /// a projection may find the zero of an even factor, and g then turns back for a moment.
+    #[inline]
+    fn cover_gaps(&mut self, due: SurfaceSet<P, N>) {
+        if const { P::TWO_SIDED } {
+            for surface in due.iter().filter(|&surface| P::SURFACES[surface].is_two_sided()) {
+                let wall = self.run.regime.surfaces.wall_mut(surface);
+                if wall.gap > wall.noise {
+                    wall.widen_band(wall.gap);
+                }
+            }
+        }
     }
 
     /// Moves the state by round-off, onto the surfaces of `due`.
