@@ -43,11 +43,11 @@ pub mod __private {
     pub use crate::api::{Info, Problem, info};
     pub use crate::model::support::*;
     pub use crate::model::{
-        Action, Array, Block, Cells, Component, Edge, Effect, Layout, Model, Op, Page, Role, Rule,
-        Shape, Slope, Surface, Switch, Table, Tape, Target,
+        Action, Array, Basis, Cells, Component, Edge, Effect, Item, Layout, Model, Node, Op, Role,
+        Rule, Shape, Slope, Surface, Switch, Table, Tape, Target, Times,
     };
     pub use crate::number::{
-        Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Tile, Unary,
+        Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Unary,
         first_disorder, knot, segment,
     };
 }

@@ -1,8 +1,8 @@
 //! A view of where a problem's field is evaluated. A closure for `f` could give that too, but would
 //! hide the field's structure, and so change the steps and keep a batch out of the lanes.
 
-use std::any::type_name;
-use std::cell::Cell;
+use std::any::{Any, type_name};
+use std::cell::{Cell, RefCell};
 
 use eventloc::__private::{Coefficient, Layout, Model, Point, Real, Scalar, Slope};
 use eventloc::{Info, Problem};
@@ -11,15 +11,15 @@ use eventloc::{Info, Problem};
 #[macro_export]
 macro_rules! delegate_to_problem {
     () => {
-        type PerSurface<T: Copy> = P::PerSurface<T>;
-        type PerSurfaceWord<T: Copy> = P::PerSurfaceWord<T>;
-        type PerSwitch<T: Copy> = P::PerSwitch<T>;
-        type PerSlide<T: Copy> = P::PerSlide<T>;
-        type PerClock<T: Copy> = P::PerClock<T>;
-        type PerParameter<T: Copy> = P::PerParameter<T>;
-        type PerCoefficient<T: Copy> = P::PerCoefficient<T>;
-        type PerEightInputs<T: Copy> = P::PerEightInputs<T>;
-        type PerHistory<T: Copy> = P::PerHistory<T>;
+        type PerSurface<T: eventloc::__private::Item> = P::PerSurface<T>;
+        type PerSurfaceWord<T: eventloc::__private::Item> = P::PerSurfaceWord<T>;
+        type PerSwitch<T: eventloc::__private::Item> = P::PerSwitch<T>;
+        type PerSlide<T: eventloc::__private::Item> = P::PerSlide<T>;
+        type PerClock<T: eventloc::__private::Item> = P::PerClock<T>;
+        type PerParameter<T: eventloc::__private::Item> = P::PerParameter<T>;
+        type PerCoefficient<T: eventloc::__private::Item> = P::PerCoefficient<T>;
+        type PerEightInputs<T: eventloc::__private::Item> = P::PerEightInputs<T>;
+        type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
         type Forcing<R: Point> = P::Forcing<R>;
 
         fn eval_parameter(&self, index: usize) -> f64 {
@@ -110,5 +110,71 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         x: &[R; N],
     ) -> (Slope<R, N>, R) {
         P::eval_reading(surface, c, t, x)
+    }
+}
+/// An evaluation of g for one point.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sight {
+    /// With its gradient alone, as at a stage of a landing.
+    Gradient,
+    /// With its round-off too, as in a projection. This is the value of g.
+    Reading(f64),
+}
+
+thread_local!(pub static SIGHTS: RefCell<Vec<Sight>> = const { RefCell::new(Vec::new()) });
+
+/// The same problem, but that it notes in `SIGHTS` how g is evaluated.
+#[derive(Clone)]
+pub struct Readings<P> {
+    pub problem: P,
+}
+
+fn note<R: Real>(g: R, sight: fn(f64) -> Sight) {
+    if let Some(&g) = (&g as &dyn Any).downcast_ref::<f64>() {
+        SIGHTS.with_borrow_mut(|sights| sights.push(sight(g)));
+    }
+}
+
+impl<P: Problem<N>, const N: usize> Problem<N> for Readings<P> {
+    const INFO: Info = P::INFO;
+}
+
+impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
+    const LAYOUT: &'static Layout = P::LAYOUT;
+    crate::delegate_to_problem!();
+
+    fn eval_field<R: Point, C: Coefficient<R>>(
+        &self,
+        c: &[C],
+        forcing: &Self::Forcing<R>,
+        t: R,
+        x: &[R; N],
+    ) -> [R; N] {
+        self.problem.eval_field(c, forcing, t, x)
+    }
+
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
+        P::eval_level(surface, c, t, x)
+    }
+
+    fn eval_slope<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> Slope<R, N> {
+        note(t, |_| Sight::Gradient);
+        P::eval_slope(surface, c, t, x)
+    }
+
+    fn eval_reading<R: Real, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> (Slope<R, N>, R) {
+        let reading = P::eval_reading(surface, c, t, x);
+        note(reading.0.g, Sight::Reading);
+        reading
     }
 }

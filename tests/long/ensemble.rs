@@ -229,9 +229,9 @@ fn the_number_of_threads_changes_nothing() {
     }
 }
 
-/// A wrong recurrence would fail every step, and the ordinary solver would hide that.
+/// A wrong function would fail every step in the lanes, and the run's own engine would hide that.
 #[test]
-fn every_function_has_its_series() {
+fn every_function_runs_in_lanes() {
     let zoo = event_problem! {
         state: [a, b, z; 4],
         params: { power: 1.3 },

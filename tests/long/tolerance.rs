@@ -57,8 +57,9 @@ fn a_kink_is_caught_wherever_it_falls_in_a_step() {
     for index in 1..1000 {
         // Crowded toward the surface, so that many fall in the landing.
         let kink = 1.0 - (f64::from(index) / 1000.0).powi(3);
-        let problem = event_problem! { params: { kink }, f: [1, abs(x1 - kink)], g: x1 - 1 };
-        for tolerance in [1e-5, 1e-8, 1e-11] {
+        let problem =
+            event_problem! { params: { kink }, f: |_, x| [1.0, (x[0] - kink).abs()], g: x1 - 1 };
+        for tolerance in [1e-5, 1e-8, 1e-11, 1e-13] {
             let hit = problem.solver().tolerance(tolerance).locate([0.0, 0.0]).unwrap();
             assert_close(hit.x[1], (kink.powi(2) + (1.0 - kink).powi(2)) / 2.0, 10.0 * tolerance);
         }

@@ -161,3 +161,93 @@ fn where_there_is_no_derivative_the_event_is_named() {
         &["`right` and `top`"],
     );
 }
+#[test]
+fn a_block_that_friction_holds_does_not_follow_its_spring() {
+    let block =
+        event_problem! { state: [x, v], params: { push: 0 }, f: [v, push - x - np.sign(v)] };
+    let mut run = block.start(0.0, [0.0, 0.0]).with_sensitivities();
+    assert_eq!(run.advance(2.0), Ok(None));
+    assert_all_close(run.dx_dx0().as_slice(), [1.0, 0.0, 0.0, 0.0], 1e-12);
+    assert_all_close(run.dx_dp("push").unwrap().as_slice(), [0.0, 0.0], 1e-12);
+}
+
+#[test]
+fn a_jump_counts_whatever_the_units_and_the_absolute_tolerance() {
+    for (atol, other) in [(0.0, 0.0), (1e-10, 0.0), (1e-10, 1e15)] {
+        let relay =
+            event_problem! { state: [x, v, z], params: { other }, f: [v, -2 * np.sign(x), other] };
+        let mut run = relay.solver().atol(atol).start(0.0, [0.25, 1.0, 0.0]).with_sensitivities();
+        assert_eq!(run.advance(5.0), Ok(None));
+        assert_close(run.dx_dx0()[(0, 1)], -1.8492, 1e-4);
+    }
+}
+
+#[test]
+fn differences_suit_a_value_of_any_size() {
+    fn inv(c: f64) -> f64 {
+        1.0 / c
+    }
+    for c in [1e-15, 1e-9, 1e-3, 1.0, 1e9] {
+        let mut run = event_problem! { params: { c }, f: [-x1 * inv(c)], g: inv(c) * 0 + x1 - 2 }
+            .start(0.0, [1.0])
+            .with_sensitivities();
+        run.advance(c).unwrap();
+        assert_close(c * run.dx_dp("c").unwrap()[0], (-1f64).exp(), 1e-8);
+
+        let saturating = event_problem! { params: { c }, f: |_, x| [-c * x[0] / (c + x[0]), 1e3] };
+        let mut run = saturating
+            .solver()
+            .atol(1e-10 * c.min(1.0).sqrt())
+            .start(0.0, [c, 0.0])
+            .with_sensitivities();
+        run.advance(1.0).unwrap();
+        // For x' = f(x), ∂x/∂x0 = f(x)/f(x0).
+        assert_close(run.dx_dx0()[(0, 0)], 2.0 * run.x()[0] / (c + run.x()[0]), 1e-5);
+    }
+}
+
+#[test]
+fn a_refused_state_keeps_the_derivatives() {
+    let mut run = BALL.start(0.0, [1.0, 0.0]).with_sensitivities();
+    run.advance(0.5).unwrap();
+    let before = run.dx_dx0();
+    run.set_x([-1.0, 0.0]);
+    assert_error(run.advance(2.0), ErrorKind::StartBeyond, &[]);
+    assert_eq!(run.dx_dx0(), before);
+    run.advance(2.0).unwrap();
+    assert_close(run.dt_dx0()[0], 0.5, 1e-9);
+}
+
+#[test]
+fn events_whose_order_cannot_matter_have_derivatives() {
+    let doses = event_problem! {
+        state: [a, b],
+        params: { k: 1, ta: 1, share: 0 },
+        f: [-k * a, -k * b],
+        events: { first: { at: ta, reset: { a: a + 1 } }, second: { at: 1, reset: { b: b + 1 + share * a } } },
+    };
+    let (mut run, decayed) = (doses.start(0.0, [0.0, 0.0]).with_sensitivities(), (-1f64).exp());
+    run.solve(2.0).unwrap();
+    assert_all_close(
+        &[run.dx_dp("k").unwrap()[0], run.dx_dp("ta").unwrap()[0], run.dx_dp("ta").unwrap()[1]],
+        [-decayed, decayed, 0.0],
+        1e-9,
+    );
+
+    let mut coupled = doses;
+    coupled.share = 0.5;
+    let failure = coupled.start(0.0, [0.0, 0.0]).with_sensitivities().solve(2.0);
+    assert_error(failure.map_err(Into::into), ErrorKind::NoDerivative, &["`first` and `second`"]);
+}
+
+#[test]
+fn a_run_without_derivatives_needs_no_stack_for_them() {
+    let replace = || {
+        let mut run = event_problem! { params: { w[1100]: 1 }, f: [w[7]] }.start(0.0, [0.0]);
+        run.set_x([2.0]);
+        run.advance(1.0).map(|_| run.x()[0])
+    };
+    let end =
+        std::thread::Builder::new().stack_size(1 << 20).spawn(replace).unwrap().join().unwrap();
+    assert_close(end.unwrap(), 3.0, 1e-12);
+}

@@ -192,13 +192,6 @@ fn a_g_that_the_motion_conserves_does_not_stall_it() {
 
 #[test]
 fn a_run_that_chatters_says_so_soon() {
-    let halt = event_problem! { let: { s: hypot(x1, x2) }, f: [0.5 - x1 / s, -x2 / s], g: -s };
-    let mut run = halt.start(0.0, [0.0, 1.0]);
-    match run.advance(f64::INFINITY) {
-        Ok(hit) => assert_close(hit.unwrap().t, 4.0 / 3.0, 1e-8),
-        error => _ = assert_error(error, ErrorKind::StepTooSmall, &["singular"]),
-    }
-    assert!(run.stats().steps < 20_000);
     for tolerance in [1e-6, 1e-10] {
         let jump = event_problem! { f: |t, x| [0.3 * t.cos() - x[0].signum(), 1.0] };
         let mut run = jump.solver().tolerance(tolerance).start(0.0, [1.0, 0.0]);

@@ -4,6 +4,7 @@ mod arrays;
 mod clocks;
 #[path = "../common/mod.rs"]
 mod common;
+mod contacts;
 mod dense;
 mod derivatives;
 mod direct;
@@ -11,7 +12,9 @@ mod edges;
 mod errors;
 mod frames;
 mod hard_cases;
+mod instants;
 mod jumps;
+mod landings;
 mod modes;
 mod records;
 mod resets;

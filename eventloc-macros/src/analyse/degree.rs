@@ -20,6 +20,11 @@ pub fn of_event(graph: &Graph, g: Id) -> Result<Option<u32>, String> {
     }
 }
 
+/// The degree of a surface's g. Only for an event is it worth looking for terms that cancel to a polynomial.
+pub fn of_surface(graph: &Graph, g: Id, is_event: bool) -> Option<u32> {
+    (is_event || is_polynomial(graph, g)).then(|| up_to(graph, g, limits::DEGREE)).flatten()
+}
+
 /// The degree, if g is a polynomial of at most this one.
 pub fn up_to(graph: &Graph, g: Id, most: u32) -> Option<u32> {
     let cone = graph.cone(&[g]);
@@ -77,7 +82,11 @@ fn whole(graph: &Graph, id: Id) -> Option<i64> {
 
 /// Whether every varying node is a polynomial as written.
 pub fn is_polynomial(graph: &Graph, g: Id) -> bool {
-    graph.varying(&[g]).into_iter().all(|id| match *graph.node(id) {
+    are_polynomials(graph, &[g])
+}
+
+pub fn are_polynomials(graph: &Graph, roots: &[Id]) -> bool {
+    graph.varying(roots).into_iter().all(|id| match *graph.node(id) {
         Node::Leaf(_) | Node::Unary(Unary::Neg | Unary::Powi(0..), _) => true,
         Node::Unary(Unary::PowHalf(halves), _) => halves > 0 && halves % 2 == 0,
         Node::Binary(Binary::Add | Binary::Sub | Binary::Mul, ..) => true,

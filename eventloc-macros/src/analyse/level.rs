@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use syn::{Error, Result};
 
-use super::{Kind, Surface, degree, differentiate, method, rounding};
+use super::method::{Given, Rule, least_k};
+use super::{Surface, degree, differentiate, rounding};
 use crate::check::Model;
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::limits;
@@ -20,12 +21,15 @@ pub struct Level {
     /// The components that it reads.
     pub reads: Vec<usize>,
     pub code: Code,
+    /// Those that a landing on it may take, by rising s.
+    pub rules: Vec<Rule>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Scheduled,
     Flat,
+    Polynomial,
     Smooth,
     Kinked,
 }
@@ -45,9 +49,10 @@ pub struct Derivatives {
     pub doubt: Option<Id>,
 }
 
-/// Lists the distinct event functions, and gives each surface its own, and its k.
-pub fn describe(model: &mut Model, surfaces: &mut [Surface], s: usize) -> Result<Vec<Level>> {
+/// Lists the distinct event functions, and gives each surface its own.
+pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level>> {
     let (mut levels, mut known, mut operations) = (Vec::new(), HashMap::new(), 0);
+    let (given, mut choices) = (Given { s: model.s, k: model.k }, Vec::new());
     let is_crowd = surfaces
         .iter()
         .filter_map(|surface| surface.g)
@@ -55,19 +60,8 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface], s: usize) -> Result
         .len()
         > MOST_COMPILED;
     for surface in surfaces {
-        surface.k = s;
         let Some(g) = surface.g else { continue };
-        // Nobody sees the landing on a hidden surface, so it gets the cheapest rule.
-        if let Some(event) =
-            surface.event.filter(|_| surface.kind != Kind::Kink || model.main == surface.event)
-        {
-            let k = model.k.map_or_else(
-                || method::choose_k(s, degree::up_to(&model.graph, g, limits::DEGREE)),
-                Ok,
-            );
-            surface.k = k.map_err(|message| Error::new(model.events[event].span, message))?;
-        }
-        surface.level = Some(*known.entry(g).or_insert_with(|| {
+        let level = *known.entry(g).or_insert_with(|| {
             let size = model.graph.varying(&[g]).len();
             let compiled = (!is_crowd && operations + size <= COMPILED_OPERATIONS)
                 || tape_length(&model.graph, g) > limits::TAPE;
@@ -77,10 +71,25 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface], s: usize) -> Result
             } else {
                 Code::Taped
             };
-            let reads = model.graph.components(&[g]);
-            levels.push(Level { g, shape: shape(&model.graph, g), reads, code });
+            let (reads, degree) = (
+                model.graph.components(&[g]),
+                degree::of_surface(&model.graph, g, surface.event.is_some()),
+            );
+            let rules = given.rules(degree);
+            let shape = shape(&model.graph, g, degree, rules.as_deref().unwrap_or_default());
+            levels.push(Level { g, shape, reads, code, rules: Vec::new() });
+            choices.push(rules);
             levels.len() - 1
-        }));
+        });
+        surface.level = Some(level);
+        levels[level].rules = match (choices[level].clone(), surface.event) {
+            (Ok(rules), _) => rules,
+            (Err(message), Some(event)) => {
+                return Err(Error::new(model.events[event].span, message));
+            }
+            // The user has not asked for a hidden surface, so its degree is no reason to refuse the problem.
+            (Err(_), None) => vec![Rule { s: given.s(), k: limits::K }],
+        };
     }
     Ok(levels)
 }
@@ -95,13 +104,16 @@ fn tape_length(graph: &Graph, g: Id) -> usize {
         .len()
 }
 
-fn shape(graph: &Graph, g: Id) -> Shape {
+fn shape(graph: &Graph, g: Id, degree: Option<u32>, rules: &[Rule]) -> Shape {
     let traits = graph.traits(g);
-    match degree::is_polynomial(graph, g) && degree::up_to(graph, g, 1).is_some() {
-        true if !traits.state => Shape::Scheduled,
-        true => Shape::Flat,
-        false if traits.kinked => Shape::Kinked,
-        false => Shape::Smooth,
+    match degree.filter(|_| degree::is_polynomial(graph, g)) {
+        Some(0 | 1) if !traits.state => Shape::Scheduled,
+        Some(0 | 1) => Shape::Flat,
+        Some(degree) if rules.iter().all(|rule| rule.k >= least_k(rule.s, degree)) => {
+            Shape::Polynomial
+        }
+        _ if traits.kinked => Shape::Kinked,
+        _ => Shape::Smooth,
     }
 }
 

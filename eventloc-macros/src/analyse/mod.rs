@@ -19,6 +19,7 @@ use crate::check::{Field, Model, Trigger};
 use crate::graph::{Discrete, Id, Leaf};
 pub use hold::{Cells, Switch};
 pub use level::{Code, Derivatives, Level, Shape};
+pub use method::Rule;
 pub use structure::Structure;
 pub use surfaces::{Edge, Kind, Surface};
 
@@ -35,12 +36,11 @@ pub struct Problem {
     pub main: Option<(usize, Option<u32>)>,
     /// The imports that must be ours, with where they are needed.
     pub required: Vec<(usize, proc_macro2::Span)>,
-    pub s: usize,
+
     pub structure: Structure,
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
-    let s = method::choose_s(model.s, model.k);
     let mut degrees = Vec::new();
     for event in &model.events {
         let degree = event.trigger.g().map(|g| degree::of_event(&model.graph, g)).transpose();
@@ -51,10 +51,19 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let (mut switches, required) = (held.switches, held.required);
     let (mut surfaces, main) =
         surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
-    let levels = level::describe(&mut model, &mut surfaces, s)?;
+    let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
-    Ok(Problem { model, conditions, switches, surfaces, levels, main, required, s, structure })
+    Ok(Problem { model, conditions, switches, surfaces, levels, main, required, structure })
+}
+
+impl Problem {
+    /// The rule of `direct`.
+    pub fn main_rule(&self) -> Rule {
+        let level = self.main.and_then(|(surface, _)| self.surfaces[surface].level);
+        let s = method::Given { s: self.model.s, k: self.model.k }.s();
+        level.and_then(|level| self.levels[level].rules.last().copied()).unwrap_or(Rule { s, k: s })
+    }
 }
 
 /// `sides` is the switch of `otherwise`.

@@ -9,9 +9,6 @@ use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 /// Beyond this many operations a call costs little beside the field, and copies cost build time.
 const LARGE_FIELD: usize = 150;
 
-/// Each takes 1.5 KiB of stack in `run_batch`.
-const MOST_HISTORIES: usize = 200;
-
 pub struct Structure {
     /// The components that some event function reads.
     pub watched: Vec<bool>,
@@ -21,6 +18,9 @@ pub struct Structure {
     pub forced: bool,
     /// Whether a field runs the user's own code, imports apart.
     pub opaque: bool,
+    pub closure: bool,
+    /// Whether the fields are polynomials in the state and time.
+    pub polynomial: bool,
     pub large: bool,
     /// `Some(j)` at i if x_i' = gain · x_j, and x_j is not itself such a component.
     pub sources: Vec<Option<usize>>,
@@ -32,8 +32,8 @@ pub struct Structure {
     pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
     pub forcing: Vec<Id>,
-    /// The length of the runtime's `PerHistory`.
-    pub histories: usize,
+    /// About the processor cycles of one evaluation of the longest field.
+    pub cost: usize,
 }
 
 impl Structure {
@@ -78,8 +78,10 @@ impl Structure {
             moving: levels.iter().any(|level| graph.traits(level.g).time),
             forced: closure || roots.iter().any(|&root| graph.traits(root).time),
             opaque: closure || roots.iter().any(|&root| graph.traits(root).opaque),
+            closure,
+            polynomial: !closure && super::degree::are_polynomials(graph, &roots),
             large: closure || varying.len() > LARGE_FIELD,
-            histories: histories(graph, &lists),
+            cost: lists.iter().map(|field| cost(graph, field)).max().unwrap_or(0),
             sources,
             gains,
             forcing: forcing(graph, &roots, &varying),
@@ -87,32 +89,18 @@ impl Structure {
     }
 }
 
-/// The series that the runtime's recurrences keep, at most, and one more. Zero if that is too many.
-fn histories(graph: &Graph, fields: &[&[Id]]) -> usize {
-    let varies = |id: Id| graph.traits(id).varies();
-    let kept = |id: Id| match *graph.node(id) {
-        Node::Unary(Unary::Neg, _) | Node::Binary(Binary::Add | Binary::Sub, ..) => 0,
-        Node::Binary(Binary::Mul, a, b) => 2 * usize::from(varies(a) && varies(b)),
-        Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
-        Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Powi(2), _) => 1,
-        Node::Unary(Unary::Powi(3 | 4) | Unary::Exp, _) => 2,
-        Node::Unary(
-            Unary::Sin | Unary::Cos | Unary::Tan | Unary::Sinh | Unary::Cosh | Unary::Tanh,
-            _,
-        ) => 3,
-        Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10 | Unary::ExpM1, _) => 4,
-        Node::Binary(Binary::Hypot, ..) => 3,
-        // Two for each product of square-and-multiply, and for a reciprocal.
-        Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
-            2 + 4 * n.unsigned_abs().max(1).ilog2() as usize
-        }
-        Node::Binary(Binary::Min | Binary::Max, ..) => 1,
-        Node::Unary(..) => 7,
-        Node::Binary(..) => 9,
-        _ => 0,
+/// In cycles of a present x86-64 processor, for one point: two additions or products go in each, a division
+/// or a root takes five, and a library function some thirty.
+fn cost(graph: &Graph, field: &[Id]) -> usize {
+    let half_cycles = |id: Id| match *graph.node(id) {
+        Node::Leaf(_) | Node::Select(..) | Node::Unary(Unary::Neg, _) => 0,
+        Node::Unary(Unary::Abs | Unary::Powi(0..), _) => 1,
+        Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Min | Binary::Max, ..) => 1,
+        Node::Unary(Unary::Sqrt | Unary::Powi(_) | Unary::PowHalf(_), _)
+        | Node::Binary(Binary::Div, ..) => 10,
+        _ => 60,
     };
-    let count = 1 + fields.iter().flat_map(|field| graph.varying(field)).map(kept).sum::<usize>();
-    if count <= MOST_HISTORIES { count } else { 0 }
+    graph.varying(field).into_iter().map(half_cycles).sum::<usize>().div_ceil(2)
 }
 
 /// The component and the constant factor, if `id` is their product.

@@ -24,9 +24,8 @@ pub struct Surface {
     pub g: Option<Id>,
     /// The condition under which it is in force.
     pub active: Id,
-    /// Its place in the problem's list of levels, and its k. These are found afterward.
+    /// Its place in the problem's list of levels, which is found afterward.
     pub level: Option<usize>,
-    pub k: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -44,7 +43,7 @@ pub enum Edge {
 
 impl Surface {
     fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
-        Self { kind, event, g, active, level: None, k: 0 }
+        Self { kind, event, g, active, level: None }
     }
 }
 

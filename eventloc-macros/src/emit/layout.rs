@@ -1,21 +1,26 @@
 //! The description of the problem, as constants.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
-use proc_macro2::{Literal, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
 use super::scalars::unchecked_tables;
 use super::{Emitter, imports, tables};
-use crate::analyse::{Cells, Edge, Kind, Shape, Structure, Surface};
+use crate::analyse::{Cells, Edge, Kind, Rule, Shape, Structure, Surface};
 use crate::check::{Action, Response, Target, Trigger};
-use crate::graph::Id;
+use crate::graph::{Id, Leaf, Node};
 use crate::limits;
+
+/// With more surfaces than this, it pays to find out which are near.
+const FEW_SURFACES: usize = 12;
 
 pub struct Layout<'a, 'e> {
     emitter: &'a Emitter<'e>,
     /// The lists of values that the constants refer to by number.
     pub formulas: Vec<Vec<Id>>,
+    /// For each switch, its place among those of its name, if there are several.
+    places: Vec<Option<usize>>,
 }
 
 pub fn option(value: Option<impl ToTokens>) -> TokenStream {
@@ -27,17 +32,30 @@ pub fn option(value: Option<impl ToTokens>) -> TokenStream {
 
 impl<'a, 'e> Layout<'a, 'e> {
     pub fn new(emitter: &'a Emitter<'e>) -> Self {
-        Self { emitter, formulas: Vec::new() }
+        let (mut counts, switches) = (HashMap::<&str, usize>::new(), &emitter.problem.switches);
+        let places: Vec<usize> = switches
+            .iter()
+            .map(|switch| *counts.entry(&switch.name).and_modify(|count| *count += 1).or_default())
+            .collect();
+        let places = places
+            .into_iter()
+            .zip(switches)
+            .map(|(place, switch)| (counts[&*switch.name] > 0).then_some(place))
+            .collect();
+        Self { emitter, formulas: Vec::new(), places }
     }
 
     /// The tables of each rule, and the lists of surfaces and switches.
     pub fn lists(&mut self) -> TokenStream {
         let problem = self.emitter.problem;
-        let orders: BTreeSet<usize> =
-            problem.surfaces.iter().flat_map(|surface| [surface.k, problem.s]).collect();
-        let rules = orders.into_iter().map(|k| {
-            let (name, rule) = (format_ident!("__RULE_{k}"), tables::rule(problem.s, k));
-            quote!(const #name: &__rt::Rule = &#rule;)
+        let collocation = |rules: &[Rule]| rules.last().map(|rule| Rule { k: rule.s, ..*rule });
+        let used = problem
+            .levels
+            .iter()
+            .flat_map(|level| level.rules.iter().copied().chain(collocation(&level.rules)));
+        let rules = used.collect::<BTreeSet<Rule>>().into_iter().map(|rule| {
+            let (name, table) = (rule_name(rule), tables::rule(rule));
+            quote!(const #name: &__rt::Rule = &#table;)
         });
         let surfaces: Vec<TokenStream> =
             problem.surfaces.iter().map(|surface| self.surface(surface)).collect();
@@ -73,7 +91,18 @@ impl<'a, 'e> Layout<'a, 'e> {
             Target::Mode => quote!(__rt::Target::Mode),
         });
         let formula = self.formula(action.iter().map(|(_, value)| *value).collect());
-        quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*] })
+        let (problem, graph) = (self.emitter.problem, self.emitter.graph());
+        let is_assigned = |id: Id| matches!(*graph.node(id), Node::Leaf(Leaf::Parameter(index)) if action.iter().any(|(target, _)| *target == Target::Parameter(index)));
+        let is_set = |surface: &usize| match problem.surfaces[*surface]
+            .event
+            .map(|event| problem.model.events[event].trigger)
+        {
+            Some(Trigger::Clock { at, .. }) => graph.cone(&[at]).into_iter().any(is_assigned),
+            _ => false,
+        };
+        let assigns = action.iter().any(|(target, _)| matches!(target, Target::Parameter(_)));
+        let clocks = (0..if assigns { problem.surfaces.len() } else { 0 }).filter(is_set);
+        quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*], clocks: &[#(#clocks),*] })
     }
 
     fn surface(&mut self, surface: &Surface) -> TokenStream {
@@ -92,11 +121,13 @@ impl<'a, 'e> Layout<'a, 'e> {
                 (quote!(Section { rising: #rising, falling: #falling }), "")
             }
             (_, Some(Trigger::Clock { at, every })) => {
-                let (at, every) = (
-                    emitter.coefficient(at),
-                    option(every.map(|every| emitter.coefficient(every))),
-                );
-                (quote!(Clock { at: #at, every: #every }), "")
+                let at = emitter.coefficient(at);
+                match every.map(|every| emitter.coefficient(every)) {
+                    Some(every) => {
+                        (quote!(Clock(__rt::Times::Periodic { at: #at, every: #every })), "")
+                    }
+                    None => (quote!(Clock(__rt::Times::Once { at: #at })), ""),
+                }
             }
             _ => (quote!(Barrier), ""),
         };
@@ -123,12 +154,22 @@ impl<'a, 'e> Layout<'a, 'e> {
             .iter()
             .flat_map(|level| &level.reads)
             .map(|&index| Literal::usize_unsuffixed(index));
-        let (name, indices) =
-            event.map_or((hidden_name, &[][..]), |event| (&event.name, &event.indices));
-        let [rule, collocation] = [surface.k, problem.s].map(|k| format_ident!("__RULE_{k}"));
+        // The switches of one array or loop are written alike, so their place among those tells them apart.
+        let hidden_index = match surface.kind {
+            Kind::Switch(switch, _) => self.places[switch],
+            _ => None,
+        };
+        let (name, indices) = event
+            .map_or((hidden_name, hidden_index.as_slice()), |event| (&event.name, &event.indices));
+        let rules = level.iter().flat_map(|level| &level.rules).map(|&rule| rule_name(rule));
+        let collocation = option(
+            level
+                .and_then(|level| level.rules.last())
+                .map(|rule| rule_name(Rule { k: rule.s, ..*rule })),
+        );
         quote!(__rt::Surface {
             name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
-            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], rule: #rule, collocation: #collocation,
+            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], rules: &[#(#rules),*], collocation: #collocation,
         })
     }
 
@@ -136,7 +177,18 @@ impl<'a, 'e> Layout<'a, 'e> {
     pub fn items(&self) -> TokenStream {
         let (problem, graph) = (self.emitter.problem, self.emitter.graph());
         let Structure {
-            watched, moving, forced, opaque, large, sources, second_order, read, ..
+            watched,
+            moving,
+            forced,
+            opaque,
+            polynomial,
+            closure,
+            cost,
+            large,
+            sources,
+            second_order,
+            read,
+            ..
         } = &problem.structure;
         let (names, sources, modes) = (
             &problem.model.components,
@@ -166,7 +218,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             ("PerSwitch", problem.switches.len()),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
-            ("PerHistory", problem.structure.histories),
+            ("PerRegion", usize::from(problem.surfaces.len() > FEW_SURFACES)),
             ("PerParameter", parameters.len()),
             ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
         ];
@@ -185,11 +237,15 @@ impl<'a, 'e> Layout<'a, 'e> {
                 moving: #moving,
                 forced: #forced,
                 second_order: #second_order,
-                large: #large,
+                cost: #cost, polynomial: #polynomial, closure: #closure, large: #large,
                 opaque: #opaque #(| !#flags)*,
                 volatile: #volatile,
             };
-            #(type #types<__T: ::core::marker::Copy> = [__T; #lengths];)*
+            #(type #types<__T: __rt::Item> = [__T; #lengths];)*
         }
     }
+}
+
+fn rule_name(Rule { s, k }: Rule) -> Ident {
+    format_ident!("__RULE_{k}_{s}")
 }

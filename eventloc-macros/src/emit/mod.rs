@@ -19,7 +19,7 @@ use std::collections::HashMap;
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;
 
-use crate::analyse::Problem;
+use crate::analyse::{Problem, Rule};
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::parse::Header;
 use crate::parse::tokens::{is_word, name_of};
@@ -68,8 +68,8 @@ impl<'a> Emitter<'a> {
             (scalars::parameters(self), scalars::coefficients(self), layout.items());
         let (imports, lengths, operations) =
             (imports::constants(self, facade), scalars::table_lengths(self), tapes.constants);
-        let (degree, s) = (option(problem.main.and_then(|(_, degree)| degree)), problem.s);
-        let k = problem.main.map_or(s, |(surface, _)| problem.surfaces[surface].k);
+        let (degree, Rule { s, k }) =
+            (option(problem.main.and_then(|(_, degree)| degree)), problem.main_rule());
         quote! {
             #imports #lengths #lists #operations #level_tapes #formula_tapes
             impl #generics __rt::Model<#n> for #this {

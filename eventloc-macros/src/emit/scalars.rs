@@ -69,7 +69,7 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let (statements, array) = (&body.statements, body.array(&roots));
     let inline = if count > FEW_FORMULAS { quote!(#[inline]) } else { inline() };
     quote! {
-        type PerCoefficient<__T: ::core::marker::Copy> = [__T; #count];
+        type PerCoefficient<__T: __rt::Item> = [__T; #count];
         #inline
         fn eval_coefficients<__C: __rt::Scalar>(
             &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __mode: usize, __branches: &[f64],

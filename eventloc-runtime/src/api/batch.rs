@@ -1,8 +1,10 @@
 //! Many starts at once.
 
+use super::fleets::{Seat, Slice, Starts};
 use super::solver::locate;
-use super::{IntoState, Method, Problem, Solver};
-use crate::ensemble;
+use super::{IntoState, Method, Problem, Run, Solver};
+use crate::ensemble::{fits_lanes, one_by_one, side_by_side};
+use crate::number::LANES;
 use crate::report::{End, Error, Event};
 
 /// Long enough to hide the cost of a task and of the last idle lanes, and short enough to balance
@@ -42,7 +44,32 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         mut start: impl FnMut(usize, &mut P) -> X,
     ) {
         let start = &mut |index: usize, problem: &mut P| start(index, problem).into_state();
-        ensemble::run::<P, (M, ()), N>(&self.problem, &self.settings, t1, ends, start);
+        if const { fits_lanes::<P, N>() } && self.settings.instructions.is_wide() {
+            return self.run_in_lanes(t1, ends, start);
+        }
+        let (problem, settings, seats) =
+            (&self.problem, &self.settings, &mut [Seat::new(&self.problem)]);
+        one_by_one::<P, (M, ()), N>(
+            &mut Starts { problem, settings, start, ends, seats, started: 0 },
+            t1,
+        );
+    }
+
+    /// Apart, since eight runs take much more stack than one.
+    #[inline(never)]
+    fn run_in_lanes(
+        &self,
+        t1: f64,
+        ends: &mut [Option<Result<End<N>, Error>>],
+        start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
+    ) {
+        let (problem, settings) = (&self.problem, &self.settings);
+        let seats = &mut [(); LANES].map(|()| Seat::new(problem));
+        side_by_side::<P, (M, ()), N>(
+            &mut Starts { problem, settings, start, ends, seats, started: 0 },
+            t1,
+            settings.instructions,
+        );
     }
 
     /// Like [`locate_batch`](Self::locate_batch), on the threads of the current rayon pool. The
@@ -73,6 +100,52 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     {
         in_parallel(ends, |first, ends| {
             self.run_batch(t1, ends, |index, problem| start(first + index, problem))
+        });
+    }
+}
+
+impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
+    /// Takes each of `runs` through its events to `t1`. Eight go side by side in the lanes of the processor.
+    ///
+    /// `report` gets the index of a run with each of its events, in order, or with the error that ends its
+    /// call. The events of different runs interleave. Runs may differ in time, mode, parameters and settings.
+    /// One that has stopped is passed over. A run's result does not depend on the others, so a slice of one
+    /// replays it.
+    ///
+    /// ```
+    /// # use eventloc::{Run, prelude::*};
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    /// let mut runs = [1.0, 4.0, 9.0].map(|height| ball.start(0.0, [height, 0.0]));
+    /// let mut bounces = [0; 3];
+    /// Run::advance_all(&mut runs, 3.5, |index, outcome| bounces[index] += u32::from(outcome.is_ok()));
+    /// assert_eq!(bounces, [2, 1, 1]);
+    /// ```
+    pub fn advance_all(
+        runs: &mut [Self],
+        t1: f64,
+        mut report: impl FnMut(usize, Result<Event<N>, Error>),
+    ) {
+        let Some(instructions) = runs.first().map(|run| run.settings.instructions) else { return };
+        let fleet = &mut Slice::new(runs, &mut report);
+        if const { fits_lanes::<P, N>() } && instructions.is_wide() {
+            side_by_side::<P, (M, ()), N>(fleet, t1, instructions);
+        } else {
+            one_by_one::<P, (M, ()), N>(fleet, t1);
+        }
+    }
+
+    /// Like [`advance_all`](Self::advance_all), on the threads of the current rayon pool. The results do not
+    /// depend on their number. Needs the feature `rayon`.
+    #[cfg(feature = "rayon")]
+    pub fn par_advance_all(
+        runs: &mut [Self],
+        t1: f64,
+        report: impl Fn(usize, Result<Event<N>, Error>) + Sync,
+    ) where
+        P: Send,
+    {
+        in_parallel(runs, |first, runs| {
+            Self::advance_all(runs, t1, |index, outcome| report(first + index, outcome))
         });
     }
 }

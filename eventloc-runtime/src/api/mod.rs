@@ -3,6 +3,7 @@
 mod batch;
 #[cfg(feature = "std")]
 mod csv;
+mod fleets;
 mod options;
 mod problem;
 mod run;

@@ -10,7 +10,7 @@ use super::{IntoState, Method, NonStiff, Problem};
 use crate::control::Settings;
 use crate::report::{Cause, Error, Event, Step};
 use crate::run::{Call, Engine, Observer};
-use crate::sensitivity::Derivatives;
+
 use crate::step::Stats;
 
 /// A simulation that goes from event to event, or from frame to frame.
@@ -65,7 +65,11 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         self.drive(t1, Some(&mut |step, _| observer(step)))
     }
 
-    fn drive(&mut self, t1: f64, observer: Option<Observer<N>>) -> Result<Option<Event<N>>, Error> {
+    fn drive(
+        &mut self,
+        t1: f64,
+        observer: Option<Observer<P, N>>,
+    ) -> Result<Option<Event<N>>, Error> {
         let (mut call, derivatives) = (self.call(t1)?, D::derivatives(&mut self.derivatives));
         self.engine.advance::<(M, D)>(
             &mut self.problem,
@@ -97,7 +101,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     pub fn set_x(&mut self, x: impl IntoState<N>) {
         let x = x.into_state();
         if let Some(derivatives) = D::derivatives(&mut self.derivatives) {
-            *derivatives = Derivatives::new(&self.problem, &self.settings.working_tolerance(), &x);
+            derivatives.request_restart();
         }
         self.engine.place(x, self.engine.branches().mode());
     }
@@ -116,7 +120,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     pub fn set_mode(&mut self, name: &str) -> Result<(), Error> {
         let mode = P::LAYOUT.modes.iter().position(|known| *known == name);
         let mode = mode.ok_or_else(|| self.engine.error(Cause::UnknownMode(P::LAYOUT.modes)))?;
-        self.engine.place(self.engine.state().x, mode);
+        self.engine.set_mode(&self.problem, mode);
         Ok(())
     }
 

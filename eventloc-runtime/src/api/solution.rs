@@ -9,15 +9,12 @@ use nalgebra::SVector;
 use super::options::Tracking;
 use super::{Method, Problem, Run};
 use crate::model::{Component, Model, Tolerance, Uses};
-use crate::path::Path;
+use crate::path::{Instant, Path};
 use crate::report::{Cause, Error, ErrorKind, Event, Setting, Step};
-use crate::surface::{Demand, Latitude, Projector};
+use crate::surface::{Demand, Latitude, Projector, Scene};
 
 /// More samples than this are gigabytes of text, and far likelier a slip than a wish.
 const MOST_SAMPLES: f64 = 1e8;
-
-/// A sample's time and the end are the same if they differ by this much of the larger time.
-const SAME_TIME: f64 = 4.0 * f64::EPSILON;
 
 /// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
 const SAMPLE_LATITUDE: f64 = 16.0;
@@ -71,7 +68,8 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     pub fn solve(&mut self, t1: f64) -> Result<Solution<N>, SolveError<N>> {
         let (t0, mut segments, mut events, mut coefficients) =
             (self.t(), Vec::new(), Vec::new(), Vec::new());
-        let mut keep = |step: &Step<N>, c: &[f64]| {
+        let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
+            let c = scene.system.c();
             if !coefficients.ends_with(c) {
                 coefficients.extend_from_slice(c);
             }
@@ -138,9 +136,9 @@ impl<const N: usize> Solution<N> {
         &self.events
     }
 
-    /// The state at time `t`, or `None` outside the span. At a reset it is the state after it.
+    /// The state at time `t`, or `None` outside the span. At an instant with events it is the state after them all.
     pub fn at(&self, t: f64) -> Option<SVector<f64, N>> {
-        let direction = self.direction();
+        let (direction, t) = (self.direction(), self.end_of_instant(Instant::at(t)));
         if t == self.end.0 {
             return Some(self.end.1.into());
         }
@@ -167,7 +165,8 @@ impl<const N: usize> Solution<N> {
     /// none, and [`Samples::error`] says why.
     pub fn sample(&self, dt: f64) -> Samples<'_, N> {
         let size = if self.direction() < 0.0 { dt.abs() } else { dt };
-        let span = (self.end.0 - self.t0).abs() + SAME_TIME * self.end.0.abs().max(self.t0.abs());
+        let span =
+            (self.end.0 - self.t0).abs() + Instant::after(self.t0, self.end.0 - self.t0).width();
         let sound = size > 0.0 && size.is_finite() && span / size < MOST_SAMPLES;
         let count = if sound { (span / size) as usize + 1 } else { 0 };
         Samples {
@@ -175,6 +174,16 @@ impl<const N: usize> Solution<N> {
             dt: if sound { size * self.direction() } else { dt },
             counts: 0..count,
         }
+    }
+
+    /// The time of the last event that belongs to this instant, or else the instant's own. The end of the
+    /// span counts as an event.
+    fn end_of_instant(&self, time: Instant) -> f64 {
+        let reached = self
+            .events
+            .partition_point(|event| Instant::at(event.t).is_not_after(time, self.direction()));
+        let last = self.events[..reached].last().map(|event| event.t);
+        [self.end.0].into_iter().chain(last).find(|&t| Instant::at(t).is(time)).unwrap_or(time.t)
     }
 
     fn direction(&self) -> f64 {
@@ -205,13 +214,18 @@ impl<const N: usize> Iterator for Samples<'_, N> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let (Solution { t0, end, .. }, count) = (self.solution, self.counts.next()?);
-        let t = t0 + count as f64 * self.dt;
-        let t = if count > 0 && (end.0 - t) * self.dt.signum() <= SAME_TIME * end.0.abs() {
+        let time = Instant::after(*t0, count as f64 * self.dt);
+        let t = if count > 0 && Instant::at(end.0).is_not_after(time, self.dt.signum()) {
             end.0
         } else {
-            t
+            time.t
         };
-        Some((t, self.solution.at(t).unwrap_or(end.1.into())))
+        Some((
+            t,
+            self.solution
+                .at(self.solution.end_of_instant(if t == time.t { time } else { Instant::at(t) }))
+                .unwrap_or(end.1.into()),
+        ))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

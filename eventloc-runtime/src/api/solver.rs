@@ -126,7 +126,7 @@ pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
     {
         Outcome::Event(event, _) => Ok(event),
         // Without an end time, only a clock that has overflowed ends a run with no event.
-        Outcome::End => Err(Error::new(Cause::NoEvent, f64::INFINITY, &[])),
+        Outcome::End | Outcome::Paused(_) => Err(Error::new(Cause::NoEvent, f64::INFINITY, &[])),
     }
 }
 

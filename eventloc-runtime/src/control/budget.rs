@@ -39,6 +39,12 @@ impl Budget {
         self.limit.saturating_sub(self.steps) as f64 / CHECK_INTERVAL as f64
     }
 
+    /// The steps that are left of the first half of the limit.
+    #[inline]
+    pub fn left_of_half(&self) -> u64 {
+        (self.limit / 2).saturating_sub(self.steps)
+    }
+
     pub fn is_half_spent(&self) -> bool {
         self.steps >= self.limit / 2
     }

@@ -2,22 +2,26 @@
 
 mod approach;
 mod budget;
-mod crossing;
+
 mod flight;
 mod pile_up;
 mod pull;
+mod scheme;
 mod settings;
 mod stall;
 mod step_size;
 mod stiffness;
 
-pub(crate) use approach::Approach;
+pub(crate) use approach::{Approach, FIRST_EXPLICIT_MARGIN};
 pub(crate) use budget::{Budget, Checkpoint};
-pub(crate) use crossing::first_crossing;
+
 pub(crate) use flight::Flight;
-pub(crate) use pile_up::{History, Impact, Repeat};
+pub(crate) use pile_up::{Aftermath, History, Impact, Repeat};
 pub(crate) use pull::{Pull, SlideVerdict};
+pub(crate) use scheme::Scheme;
 pub(crate) use settings::Settings;
 pub(crate) use stall::{Setback, Stall};
-pub(crate) use step_size::{StepSize, Stride};
-pub(crate) use stiffness::{Scheme, Stiffness};
+pub(crate) use step_size::{
+    STRETCH, StepSize, Stride, bounded_growth, explicit_growth, explicit_shrink, predicted,
+};
+pub(crate) use stiffness::{HELD_BACK, Stiffness};

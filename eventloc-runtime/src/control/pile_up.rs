@@ -27,9 +27,23 @@ pub(crate) enum Repeat {
     Zeno,
 }
 
+/// Where an event's action has left the run, with respect to the event's own surface.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Aftermath {
+    /// Leaving it, or passing through.
+    #[default]
+    Free,
+    /// On it, and heading in.
+    Pressing,
+    /// Clear of it, and heading toward it again.
+    SetBack,
+}
+
 /// An arrival at a surface.
 pub(crate) struct Impact {
     pub clock: Clock,
+    /// The duration of the flight that led to it.
+    pub flight: f64,
     /// How fast the gap closed.
     pub rate: f64,
     /// The round-off in g.
@@ -51,16 +65,22 @@ pub(crate) struct History {
     at_this_instant: u32,
     /// Of the run at an earlier event of this instant.
     fingerprint: Option<u64>,
-    /// Whether the last event left the run pressing on the surface.
-    pressing: bool,
+    aftermath: Aftermath,
     /// Whether the last event was the limit of a pile-up.
     at_limit: bool,
 }
 
 impl History {
+    /// Notes what the last event's action has done. Tells whether the one before it set the run back, after
+    /// gaps that have been shrinking.
     #[inline]
-    pub fn set_pressing(&mut self, pressing: bool) {
-        self.pressing = pressing;
+    pub fn note_aftermath(&mut self, aftermath: Aftermath) -> bool {
+        core::mem::replace(&mut self.aftermath, aftermath) == Aftermath::SetBack
+            && self.is_shrinking()
+    }
+
+    fn is_shrinking(&self) -> bool {
+        self.last_gap < FADED * self.longest_gap
     }
 
     /// Notes that a pile-up was ended by the user's `zeno`. False if the last event was that too.
@@ -77,6 +97,7 @@ impl History {
     ) -> Result<(), Repeat> {
         self.hardest = larger(self.hardest, impact.rate);
         let Some(last) = self.last.replace(impact.clock) else {
+            (self.last_gap, self.longest_gap) = (impact.flight, impact.flight);
             return Ok(());
         };
         let gap = impact.clock.since(last).abs();
@@ -111,8 +132,8 @@ impl History {
             self.fingerprint = Some(fingerprint);
         }
         // Shrinking hops end this way when one is lost in round-off.
-        let shrinking = self.last_gap < FADED * self.longest_gap;
-        match (alone || self.pressing, cycle) {
+        let shrinking = self.is_shrinking();
+        match (alone || self.aftermath == Aftermath::Pressing, cycle) {
             (false, false) => Ok(()),
             _ if shrinking => Err(Repeat::Zeno),
             (true, _) => Err(Repeat::Stuck),

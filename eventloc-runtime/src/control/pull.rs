@@ -13,7 +13,7 @@ const APPROACH: f64 = 0.999;
 
 /// The polynomial's error is measured at its two ends, where it is largest for a smooth pull. This
 /// covers a rougher one, and the error in its slope over a cell.
-const DOUBT_FACTOR: f64 = 4.0;
+const ERROR_FACTOR: f64 = 4.0;
 
 /// What the pulls along a sliding step say.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +44,8 @@ pub(crate) struct Pull {
     /// At the Gauss nodes.
     pub stages: Row,
     pub last: f64,
+    /// The size of this pull and the opposite one together.
+    pub jump: f64,
 }
 
 impl Pull {
@@ -85,16 +87,16 @@ impl Pull {
             let inside = APPROACH * theta * h + 0.5 * instant;
             return SlideVerdict::EndsWithin(inside.min(h - 0.5 * instant));
         }
-        let scale = self.stages.iter().fold(0.0, |scale, pull| larger(scale, pull.abs()));
+        let scale = self.stages.iter().fold(self.jump, |scale, pull| larger(scale, pull.abs()));
         let misfit = misfits[0].abs() + misfits[1].abs();
-        let positive = stays_positive(&values, DOUBT_FACTOR * misfit, rtol * scale);
+        let positive = stays_positive(&values, ERROR_FACTOR * misfit, rtol * scale);
         if positive { SlideVerdict::GoesOn } else { SlideVerdict::Unresolved }
     }
 }
 
-/// Whether a function is positive between `values`, of which the inner ones may be off by `doubt`.
+/// Whether a function is positive between `values`, of which the inner ones may be off by `error`.
 /// A dip below zero that is `negligible` does not count.
-fn stays_positive(values: &[f64; CELLS + 1], doubt: f64, negligible: f64) -> bool {
+fn stays_positive(values: &[f64; CELLS + 1], error: f64, negligible: f64) -> bool {
     let exceeds = |value: f64, margin: f64| value > margin || margin <= negligible;
     let bend_at = |i: usize| {
         let i = i.clamp(1, CELLS - 1);
@@ -102,9 +104,9 @@ fn stays_positive(values: &[f64; CELLS + 1], doubt: f64, negligible: f64) -> boo
     };
     (1..=CELLS).all(|i| {
         let (a, b, bend) = (values[i - 1], values[i], larger(bend_at(i - 1), bend_at(i)));
-        let monotone = (b - a).abs() > bend + doubt;
+        let monotone = (b - a).abs() > bend + error;
         // A parabola dips by an eighth of its second difference. Twice that covers the rest.
-        (i == CELLS || exceeds(b, doubt)) && (monotone || exceeds(a.min(b), doubt + bend / 4.0))
+        (i == CELLS || exceeds(b, error)) && (monotone || exceeds(a.min(b), error + bend / 4.0))
     })
 }
 

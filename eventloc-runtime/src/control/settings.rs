@@ -1,5 +1,6 @@
 //! The user's settings, and their check.
 
+use super::Budget;
 use crate::model::Tolerance;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Setting};
@@ -55,11 +56,25 @@ impl<const N: usize> Settings<N> {
 
     #[inline]
     pub fn working_tolerance(&self) -> Tolerance<N> {
-        Tolerance { relative: self.tolerance.relative.max(WORKING_RTOL), ..self.tolerance }
+        Tolerance { relative: self.working_rtol(), ..self.tolerance }
     }
 
     #[inline]
-    pub fn step_limit(&self, t1: f64) -> u64 {
-        self.max_steps.unwrap_or(if t1.is_finite() { BOUNDED_STEPS } else { OPEN_ENDED_STEPS })
+    pub fn working_rtol(&self) -> f64 {
+        crate::number::larger(WORKING_RTOL, self.tolerance.relative)
+    }
+
+    /// What a call to the time `t1` may spend, if that time and the settings make sense.
+    #[inline]
+    pub fn budget(&self, t1: f64) -> Result<Budget, Cause> {
+        self.check()?;
+        if t1.is_nan() {
+            return Err(Cause::Invalid(Setting::EndTime, t1));
+        }
+        Ok(Budget::new(self.max_steps.unwrap_or(if t1.is_finite() {
+            BOUNDED_STEPS
+        } else {
+            OPEN_ENDED_STEPS
+        })))
     }
 }

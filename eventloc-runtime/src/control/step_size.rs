@@ -1,13 +1,20 @@
 //! The length of the next time step. All lengths here are positive.
 
 use super::Scheme;
-use crate::number::{Real, larger, smaller};
-use crate::step::Estimate;
+use crate::number::{PerRun, Real, larger, smaller};
+use crate::step::{Estimate, Pair};
 
 /// The error that steps aim at. A twentieth of the tolerance costs 15% in length, which is less than
 /// the rejections that it saves.
 const AIM: f64 = 0.05;
 
+/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance.
+const EXPLICIT_AIM: f64 = 0.3;
+/// An explicit step that could be this many times as long has seen nothing of f that limits it. Its stages
+/// leave gaps of up to half its length, where a Gauss step leaves a tenth. So such a step only doubles, and
+/// samples a pulse in f as densely as a Gauss step that grows tenfold.
+const BLIND_GROWTH: f64 = 32.0;
+const MAX_BLIND_GROWTH: f64 = 2.0;
 /// A second attempt has the same start, so its error is foreseen better, and needs less margin.
 const RETRY_AIM: f64 = 0.2;
 
@@ -17,9 +24,8 @@ const GROWTH_ORDER: i64 = 20;
 /// Errors below this may be what the iteration left, and say nothing of the step's length.
 const ITERATION_FLOOR: f64 = 0.15;
 
-/// Beyond hL = 2.5 the predictor is poor, and the iterations grow as fast as the step.
-const MOST_HL: f64 = 2.5;
-
+/// Beyond hL = 2.5 the predictor of a Gauss step is poor, and its iterations grow as fast as the step.
+const MAX_HL: f64 = 2.5;
 /// A first guess can be far too short, and a polynomial solution allows any step.
 const MOST_GROWTH: f64 = 10.0;
 
@@ -33,7 +39,7 @@ const FIRST_SIZE: f64 = 1e7;
 const TURNING_SHARE: f64 = 0.2;
 
 /// Stretching a step this much to reach the end time stays within the controller's margin.
-const STRETCH: f64 = 1.05;
+pub(crate) const STRETCH: f64 = 1.05;
 
 /// The error inside a step is of order nine, and steps aim at this much of it.
 const INTERIOR_ORDER: i64 = 9;
@@ -54,6 +60,8 @@ pub(crate) struct Stride {
 pub(crate) struct StepSize {
     /// What accuracy allows, once it has been guessed.
     natural: Option<f64>,
+    /// The length that would have suited the last step, or zero.
+    ideal: f64,
     /// A bound on the next attempt alone, as from a surface in its way.
     limit: f64,
     /// The last deep cut that a surface caused.
@@ -63,8 +71,13 @@ pub(crate) struct StepSize {
 }
 
 impl StepSize {
-    pub const UNKNOWN: Self =
-        Self { natural: None, limit: f64::INFINITY, last_block: f64::INFINITY, rejections: 0 };
+    pub const UNKNOWN: Self = Self {
+        natural: None,
+        ideal: 0.0,
+        limit: f64::INFINITY,
+        last_block: f64::INFINITY,
+        rejections: 0,
+    };
 
     #[inline]
     pub fn natural(&self) -> Option<f64> {
@@ -78,38 +91,56 @@ impl StepSize {
         Stride { h: if last { remaining } else { smaller(natural, bound) }, last }
     }
 
-    /// That of [`limit`](Self::limit).
+    /// The bound on the next attempt.
     #[inline]
     pub fn bound(&self) -> f64 {
         self.limit
     }
 
-    /// The first guess, from the sizes of the state and of its first two derivatives.
+    /// The length of a first Gauss step, from the sizes of the state and of its first two derivatives.
+    /// `span` stands for the time scale if those give none. Only a `polynomial` field is trusted beyond it.
     #[inline]
-    pub fn guess(&mut self, size: f64, speed: f64, acceleration: f64, span: f64) {
+    pub fn first_guess(
+        size: f64,
+        speed: f64,
+        acceleration: f64,
+        span: f64,
+        polynomial: bool,
+    ) -> f64 {
         // Near a turning point the speed is no measure of the time scale.
         let turning = TURNING_SHARE * Real::sqrt(size / acceleration);
         let scale = larger(turning, speed / acceleration);
+        let longest =
+            if polynomial || scale < BLIND_GROWTH * span { MOST_GROWTH * span } else { span };
         let guess = smaller(
-            MOST_GROWTH * span,
-            FIRST_SHARE * smaller(1.0, root(FIRST_SIZE / size, 16)) * scale,
+            longest,
+            FIRST_SHARE * smaller(1.0, (FIRST_SIZE / size).rough_root(16)) * scale,
         );
-        self.natural = Some(if guess.is_normal() { guess } else { span });
+        if guess.is_normal() { guess } else { span }
+    }
+
+    /// Takes up a length that does not follow from the last step.
+    #[inline]
+    pub fn set(&mut self, natural: f64) {
+        (self.natural, self.ideal) = (Some(natural), 0.0);
     }
 
     /// The factor by which a step of this scheme could have been longer.
     #[inline]
-    pub fn growth(estimate: &Estimate, scheme: Scheme) -> f64 {
+    pub fn growth(estimate: &Estimate, scheme: Scheme, polynomial: bool) -> f64 {
+        let convergence = match scheme {
+            Scheme::Explicit(pair) => {
+                return bounded_growth(explicit_growth(pair, estimate.error), polynomial);
+            }
+            Scheme::Gauss => MAX_HL / estimate.hl,
+            Scheme::Radau => Real::powi(NEWTON_ITERATIONS / f64::from(estimate.iterations), 2),
+        };
         let error =
             if estimate.error > ITERATION_FLOOR { estimate.error } else { estimate.truncation };
         let factor = smaller(
-            root(AIM / error, GROWTH_ORDER),
-            root(INTERIOR_AIM / estimate.interior, INTERIOR_ORDER),
+            (AIM / error).rough_root(GROWTH_ORDER),
+            (INTERIOR_AIM / estimate.interior).rough_root(INTERIOR_ORDER),
         );
-        let convergence = match scheme {
-            Scheme::Gauss => MOST_HL / estimate.hl,
-            Scheme::Radau => Real::powi(NEWTON_ITERATIONS / f64::from(estimate.iterations), 2),
-        };
         larger(0.5, smaller(smaller(MOST_GROWTH, factor), convergence))
     }
 
@@ -117,10 +148,10 @@ impl StepSize {
     pub fn accept(&mut self, h: f64, growth: f64) {
         let natural = self.natural.unwrap_or(h);
         // A step that was cut far short says little of how long one could be.
-        let uninformative = growth > 2.0 && h * growth < natural;
+        let uninformative = growth >= MAX_BLIND_GROWTH && h * growth < natural;
         if !uninformative {
-            self.natural =
-                Some(if self.rejections > 0 { smaller(natural, h * growth) } else { h * growth });
+            let next = predicted(h * growth, core::mem::replace(&mut self.ideal, h * growth));
+            self.natural = Some(if self.rejections > 0 { smaller(natural, next) } else { next });
         }
         (self.limit, self.rejections) = (f64::INFINITY, 0);
     }
@@ -147,13 +178,16 @@ impl StepSize {
 
     /// Returns the factor by which the step shrinks.
     #[inline]
-    pub fn reject(&mut self, h: f64, estimate: &Estimate) -> f64 {
+    pub fn reject(&mut self, h: f64, estimate: &Estimate, scheme: Scheme) -> f64 {
+        if let (Scheme::Explicit(pair), 0) = (scheme, self.rejections) {
+            return self.shrink(h, explicit_shrink(pair, estimate.error));
+        }
         // A step too long is short of its full order. A second rejection suggests a kink.
         let [order, interior_order] =
             if self.rejections == 0 { [14, INTERIOR_ORDER - 2] } else { [4, 4] };
         let factor = smaller(
-            root(RETRY_AIM / estimate.error, order),
-            root(INTERIOR_AIM / estimate.interior, interior_order),
+            (RETRY_AIM / estimate.error).rough_root(order),
+            (INTERIOR_AIM / estimate.interior).rough_root(interior_order),
         );
         self.shrink(h, larger(0.1, smaller(0.8, factor)))
     }
@@ -166,26 +200,39 @@ impl StepSize {
     }
 }
 
-/// x^(1/n) to within 6%, by dividing the exponent and mantissa bits together. `powf` would cost as
-/// much as an iteration.
-#[inline]
-fn root(x: f64, n: i64) -> f64 {
-    const ONE: i64 = 1.0f64.to_bits() as i64;
-    f64::from_bits(((x.abs().to_bits() as i64 - ONE) / n + ONE) as u64)
+/// The factor by which a step of an explicit pair could have been longer, at this error.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
+    (error.lift(EXPLICIT_AIM) / (error + error.lift(f64::MIN_POSITIVE)))
+        .rough_root(pair.tableau().error_order)
 }
 
-#[cfg(test)]
-mod tests {
-    use super::root;
+/// The factor by which a rejected step of an explicit pair shrinks. A step that is too long is short of
+/// its full order, and one whose error is NaN gets the least factor.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn explicit_shrink<R: PerRun>(pair: Pair, error: R) -> R {
+    let factor = (error.lift(EXPLICIT_AIM) / error).rough_root(pair.tableau().error_order - 1);
+    R::select(error.is_below(error.lift(f64::INFINITY)), factor, error.lift(0.0))
+        .at_least(error.lift(0.1))
+        .capped(error.lift(0.8))
+}
 
-    #[test]
-    fn the_quick_root_is_within_its_stated_error() {
-        for n in [4, 9, 14, 16, 20] {
-            for step in -300..300 {
-                let x = libm::pow(1.37, f64::from(step));
-                assert!((root(x, n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);
-            }
-        }
-        assert!(root(f64::INFINITY, 16) > 1e10);
-    }
+/// The next step, from the `ideal` length of the last one and that of the one `before`. A length that
+/// is falling is taken to fall by the same factor again, down to a half. This is Gustafsson's predictive
+/// control; see Hairer and Wanner, *Solving Ordinary Differential Equations II*, section IV.8.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn predicted<R: PerRun>(ideal: R, before: R) -> R {
+    ideal * ideal.lift(1.0).capped(ideal / before).at_least(ideal.lift(0.5))
+}
+
+/// The factor by which an explicit step may grow, where accuracy allows this `growth`. A `polynomial` field
+/// has no pulses.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn bounded_growth<R: PerRun>(growth: R, polynomial: bool) -> R {
+    let blind = growth.lift(if polynomial { MOST_GROWTH } else { MAX_BLIND_GROWTH });
+    R::select(
+        growth.is_below(growth.lift(BLIND_GROWTH)),
+        growth.capped(growth.lift(MOST_GROWTH)),
+        blind,
+    )
 }

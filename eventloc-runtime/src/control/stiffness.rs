@@ -1,7 +1,7 @@
 //! Whether a run is stiff just now, and so which method `stiff()` takes its next step with.
 
-/// The fixed-point iteration holds a step back from about this hL on.
-const HELD_BACK: f64 = 2.0;
+/// The fixed-point iteration, or the stability of an explicit pair, holds a step back from about this hL on.
+pub(crate) const HELD_BACK: f64 = 2.0;
 
 /// A Radau step costs about two of Gauss, so it pays from twice their longest.
 const WORTH_NEWTON: f64 = 5.0;
@@ -12,31 +12,27 @@ const SLOW_CHANGE: f64 = 0.25;
 
 /// The signs that it takes to change the method at first.
 const LEAST_PATIENCE: u32 = 2;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scheme {
-    Gauss,
-    Radau,
-}
+/// A problem that turns stiff late is still noticed within this many steps.
+const MAX_PATIENCE: u32 = 64;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stiffness {
-    scheme: Scheme,
+    stiff: bool,
     /// Recent signs that the other method would do better.
     signs: u32,
-    /// It doubles at each return to Gauss, so a problem on the border does not keep changing.
+    /// It doubles at each return from Radau, so a problem on the border does not keep changing.
     patience: u32,
 }
 
 impl Stiffness {
-    pub const NONE: Self = Self { scheme: Scheme::Gauss, signs: 0, patience: LEAST_PATIENCE };
+    pub const NONE: Self = Self { stiff: false, signs: 0, patience: LEAST_PATIENCE };
 
     #[inline]
-    pub fn scheme(&self) -> Scheme {
-        self.scheme
+    pub fn is_stiff(&self) -> bool {
+        self.stiff
     }
 
-    /// Whether a Gauss step was kept short by its iteration, although the state changed by only the
+    /// Whether a step was kept short by its iteration or its stability, although the state changed by only the
     /// share that `change` gives.
     #[inline]
     pub fn is_sign(hl: f64, change: impl FnOnce() -> f64) -> bool {
@@ -46,16 +42,16 @@ impl Stiffness {
     /// Notes an accepted step, which the next may exceed by the factor `growth`.
     #[inline]
     pub fn accept(&mut self, hl: f64, growth: f64, change: impl FnOnce() -> f64) {
-        match self.scheme {
-            Scheme::Gauss => self.note(Self::is_sign(hl, change)),
-            Scheme::Radau => self.note(growth < 2.0 && hl * growth < WORTH_NEWTON),
+        match self.stiff {
+            false => self.note(Self::is_sign(hl, change)),
+            true => self.note(growth < 2.0 && hl * growth < WORTH_NEWTON),
         }
     }
 
     /// Notes an attempt whose iteration ran wild.
     #[inline]
     pub fn diverge(&mut self) {
-        self.note(self.scheme == Scheme::Gauss);
+        self.note(!self.stiff);
     }
 
     #[inline]
@@ -64,11 +60,8 @@ impl Stiffness {
         if self.signs < 2 * self.patience {
             return;
         }
-        *self = match self.scheme {
-            Scheme::Gauss => Self { scheme: Scheme::Radau, signs: 0, ..*self },
-            Scheme::Radau => {
-                Self { scheme: Scheme::Gauss, signs: 0, patience: (2 * self.patience).min(64) }
-            }
-        };
+        let patience =
+            if self.stiff { (2 * self.patience).min(MAX_PATIENCE) } else { self.patience };
+        *self = Self { stiff: !self.stiff, signs: 0, patience };
     }
 }

@@ -1,157 +1,158 @@
-//! The landing of the runs whose step has ended just short of a surface. So little is left that
-//! two iterations of EPHBVM(2, 2) reach the tolerance.
+//! The EPHBVM(k, s) landing of the runs whose step has ended just short of one surface.
 
 use fearless_simd::Simd;
 
-use super::enclosure::Cell;
-use super::pack::{Course, Pack, View};
+use super::field::{LaneField, Runs};
+use super::pack::{Pack, add, column, load};
+use crate::control::{FIRST_EXPLICIT_MARGIN, Scheme};
 use crate::model::{Model, Uses};
-use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task};
+use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, bits};
+use crate::path::{Clock, State};
+use crate::step::{Extended, GuardedField, Landing, Pair, Purpose, choose_rule};
+use crate::surface::{Cells, curvature_bound};
 
-const HALF_ROOT_3: f64 = 0.8660254037844386;
+/// The largest s that the lanes hold. With a higher one, each run's engine lands by itself.
+const MAX_LANE_S: usize = 4;
+/// The end is drawn this many round-offs of g inside the surface, where the field can be evaluated.
+const INSET: f64 = 2.0;
 
-/// The Butcher matrix of Gauss collocation with two stages, by rows.
-const INTEGRAL: [[f64; 2]; 2] =
-    [[0.25, 0.25 - HALF_ROOT_3 / 3.0], [0.25 + HALF_ROOT_3 / 3.0, 0.25]];
-
-/// The second iteration measures the error of the first.
-const ITERATIONS: usize = 2;
-
-/// The evaluations of the field in one landing.
-pub(super) const EVALUATIONS: u64 = 2 * ITERATIONS as u64;
-
-pub(super) struct Landing<'a, P: Model<N>, const N: usize> {
-    pub pack: &'a Pack<P, N>,
-    pub course: &'a Course<'a, P, N>,
-    /// For each surface, the runs that land on it.
-    pub targets: &'a P::PerSurface<u8>,
+pub(super) struct LandRuns<'a, P: Model<N>, const N: usize> {
+    pub problem: &'a P,
+    pub pack: &'a mut Pack<P, N>,
+    pub surface: usize,
+    pub runs: u8,
 }
 
-/// The ends are on their surfaces to within the tolerance, and are yet to be projected.
-pub(super) struct Touchdown<const N: usize> {
+/// The ends are on the surface to within the tolerance, and are yet to be projected.
+pub(super) struct Landings<const N: usize> {
+    /// The runs that have had their try. The others want another rule, and wait for the next round.
+    pub tried: u8,
     /// The runs whose landing is accurate, and meets nothing else on its way.
-    pub sound: u8,
-    pub duration: Row,
-    pub time_error: Row,
-    pub x: [Row; N],
+    sound: u8,
+    duration: Row,
+    x: [Row; N],
+    f: [Row; N],
 }
 
-/// The changes in time and in the state over the whole gap, at the slope of one point.
-#[derive(Clone, Copy)]
-struct Increment<S: Simd, const N: usize> {
-    t: Lanes<S>,
-    x: [Lanes<S>; N],
+impl<const N: usize> Landings<N> {
+    /// The duration and the end of a sound landing. The end has no clock.
+    #[inline]
+    pub fn end(&self, lane: usize) -> Option<(f64, State<N>)> {
+        let state = || State {
+            clock: Clock::default(),
+            x: column(&self.x, lane),
+            f: column(&self.f, lane),
+        };
+        (self.sound >> lane & 1 == 1).then(|| (self.duration[lane], state()))
+    }
 }
 
-impl<P: Model<N>, const N: usize> Task for Landing<'_, P, N> {
-    type Output = Touchdown<N>;
+impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
+    type Output = Landings<N>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn run<S: Simd>(self, simd: S) -> Touchdown<N> {
-        let view = View::new(simd, self.pack, self.course);
-        let (mut runs, mut gap, mut rate) = (view.none(), view.t.lift(0.0), view.t.lift(1.0));
-        for (walls, &target) in self.pack.walls.as_ref().iter().zip(self.targets.as_ref()) {
-            let own = Mask::of(simd, target);
-            gap = own.select(Lanes::load(simd, &walls.gap), gap);
-            rate = own.select(Lanes::load(simd, &walls.rate), rate);
-            runs = runs | own;
-        }
-        let start = Increment::new(gap.times(self.course.direction) / rate, &view.f);
-        let (mut stages, mut before) = ([start; 2], [start; 2]);
-        for _ in 0..ITERATIONS {
-            before = stages;
-            for (stage, [a, b]) in stages.iter_mut().zip(INTEGRAL) {
-                let (t, mut x) =
-                    (view.time_after(before[0].t.times(a) + before[1].t.times(b)), view.x);
-                for i in 0..N {
-                    x[i] = x[i] + (before[0].x[i].times(a) + before[1].x[i].times(b));
-                }
-                let (f, blocked) = view.guarded_field(t, &mut x);
-                let rate = self.rate(&view, t, &x, &f);
-                runs = runs & !blocked & t.lift(0.0).below(rate.times(self.course.direction));
-                *stage = Increment::new(gap / rate, &f);
-            }
+    fn run<S: Simd>(self, simd: S) -> Landings<N> {
+        let Self { problem, pack, .. } = self;
+        let surface = if const { P::SINGLE } { 0 } else { self.surface };
+        // The rule goes by the tolerance alone, so that the runs of a batch as a rule share one.
+        let rtol = pack.rtol[self.runs.trailing_zeros() as usize];
+        let tried = bits(self.runs.into())
+            .fold(0, |tried, lane| tried | u8::from(pack.rtol[lane] == rtol) << lane);
+        let (rules, share) = (
+            P::SURFACES[surface].rules,
+            FIRST_EXPLICIT_MARGIN * Scheme::Explicit(Pair::High).relative_length(rtol),
+        );
+        let held = rules.partition_point(|rule| rule.s <= MAX_LANE_S);
+        let mut landings =
+            Landings { tried, sound: 0, duration: [0.0; LANES], x: pack.x, f: pack.f };
+        if held == 0 {
+            return landings;
         }
 
-        let time = Summary::new(start.t, [before[0].t, before[1].t], [stages[0].t, stages[1].t]);
-        let times = Interval::between(view.t, view.time_after(time.change));
-        let mut cell =
-            Cell { time: times, pace: time.slope, ranges: [times; N], slopes: [times; N] };
-        let mut x = [[0.0; LANES]; N];
+        let (runs, walls, f0) =
+            (Runs::new(simd, problem, pack), &pack.walls.as_ref()[surface], load(simd, &pack.f));
+        let (gap, rate, noise) = (
+            Lanes::load(simd, &walls.gap),
+            Lanes::load(simd, &walls.rate),
+            Lanes::load(simd, &walls.noise),
+        );
+        let (slope, zero, one) =
+            (P::eval_slope(surface, runs.c(), runs.t, &runs.x), gap.lift(0.0), gap.lift(1.0));
+        let (mut steepness, time) = (slope.dt.abs(), gap / rate);
+        let mut units =
+            Extended { x: runs.x, t: Lanes::load(simd, &pack.longest_step).times(rtol) };
         for i in 0..N {
-            let own = Summary::new(
-                start.x[i],
-                [before[0].x[i], before[1].x[i]],
-                [stages[0].x[i], stages[1].x[i]],
-            );
-            let end = view.x[i] + own.change;
-            runs = runs & own.error.at_most(view.unit(i, end.abs().larger(view.x[i].abs())));
-            let reach = (own.slope.lo.smaller(gap.lift(0.0)), own.slope.hi.larger(gap.lift(0.0)));
-            cell.ranges[i] = Interval::new(view.x[i] + reach.0, view.x[i] + reach.1);
-            (cell.slopes[i], x[i]) = (own.slope, end.row());
+            steepness = steepness + slope.dx[i].abs();
+            units.x[i] = (runs.x[i].abs() + (time * f0[i]).abs())
+                .mul_add(gap.lift(rtol), Lanes::load(simd, &pack.atol[i]));
         }
-        for surface in 0..P::SURFACES.len() {
-            let watchers = runs & view.watches(surface);
-            if watchers.any() {
-                runs = runs & !cell.unproven(&view, surface, watchers);
+        let (landers, scale) = (Mask::of(simd, tried), one / steepness);
+        let landing = Landing {
+            surface,
+            rule: choose_rule(&rules[..held], share, rtol),
+            purpose: Purpose::Event,
+            c: runs.c(),
+            t: runs.t,
+            rest: runs.rest,
+            x: &runs.x,
+            f: &f0,
+            scale: runs.sign(surface) * scale,
+            h: landers.select(gap * scale, zero),
+            rate: runs.direction * rate * scale,
+            noise,
+            units: &units,
+        };
+        let mut field = LaneField::new(&runs);
+        let landed = landing.solve::<P, MAX_LANE_S>(&mut field, landers);
+
+        // The field at the end, or rather at the nearest point that is surely inside.
+        let (end, mut last) = (landing.end(&landed.phi[0]), Extended { x: [zero; N], t: zero });
+        let (g, vector_error) = P::eval_guard(surface, runs.c(), end.t, &end.x);
+        let inset =
+            (g * runs.sign(surface) + (noise + vector_error).times(INSET)).larger(zero) * scale;
+        let mut inside = end;
+        for phi in &landed.phi {
+            last.t = last.t + phi.t;
+            for i in 0..N {
+                last.x[i] = last.x[i] + phi.x[i];
             }
         }
-        Touchdown {
-            sound: runs.bits(),
-            duration: time.change.row(),
-            time_error: time.error.row(),
-            x,
-        }
-    }
-}
-
-impl<P: Model<N>, const N: usize> Landing<'_, P, N> {
-    /// That of the excess of each run's target, or one.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn rate<S: Simd>(
-        &self,
-        view: &View<S, P, N>,
-        t: Lanes<S>,
-        x: &[Lanes<S>; N],
-        f: &[Lanes<S>; N],
-    ) -> Lanes<S> {
-        let mut rate = t.lift(1.0);
-        for (surface, &target) in self.targets.as_ref().iter().enumerate() {
-            if target != 0 {
-                let slope = P::eval_slope(surface, view.c(), t, x);
-                let own = view.signed(surface, View::<S, P, N>::rate(slope.dt, &slope.dx, f));
-                rate = Mask::of(t.simd(), target).select(own, rate);
-            }
-        }
-        rate
-    }
-}
-
-impl<S: Simd, const N: usize> Increment<S, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn new(t: Lanes<S>, f: &[Lanes<S>; N]) -> Self {
-        let mut x = *f;
+        // The slope along the path is good to a few digits, so twice the move is surely enough.
+        inside.t = end.t - (inset * last.t).times(2.0);
         for i in 0..N {
-            x[i] = f[i] * t;
+            inside.x[i] = end.x[i] - (inset * last.x[i]).times(2.0);
         }
-        Self { t, x }
-    }
-}
+        let mut f1 = f0;
+        let mut sound = landed.converged & field.evaluate(1.0, inside.t, &mut inside.x, &mut f1);
+        let (first, last) = (
+            one / landing.rate,
+            runs.direction / (runs.gaps(surface, inside.t, &inside.x, &f1).rate * scale),
+        );
 
-/// One component over the landing.
-struct Summary<S: Simd> {
-    change: Lanes<S>,
-    /// The defect at the start, and what the last iteration has changed.
-    error: Lanes<S>,
-    slope: Interval<S>,
-}
-
-impl<S: Simd> Summary<S> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn new(start: Lanes<S>, before: [Lanes<S>; 2], [first, second]: [Lanes<S>; 2]) -> Self {
-        let (change, tilt) = ((first + second).times(0.5), (second - first).times(HALF_ROOT_3));
-        let iteration = change - (before[0] + before[1]).times(0.5);
-        let error = (start - (change - tilt)).abs() + iteration.abs();
-        Self { change, error, slope: Interval::around(change, tilt.abs() + error) }
+        let (pace, time_error) = landing.check(landed.of(None), first, last);
+        sound = sound & time_error.at_most(units.t + noise / rate);
+        let mut cells = Cells::new(
+            Interval::between(runs.t, end.t),
+            [landing.h * pace[0], curvature_bound(landing.h, &pace)],
+        );
+        for i in 0..N {
+            let (slope, error) = landing.check(landed.of(Some(i)), f0[i] * first, f1[i] * last);
+            sound = sound & error.at_most(units.x[i]);
+            if P::COMPONENTS[i].watched {
+                cells.enclose(
+                    i,
+                    [runs.x[i], end.x[i]],
+                    [one; 2],
+                    curvature_bound(landing.h, &slope),
+                    [zero; 2],
+                );
+            }
+            (landings.x[i], landings.f[i]) = (end.x[i].row(), f1[i].row());
+        }
+        (landings.sound, landings.duration) =
+            ((sound & !runs.unproven(&cells, sound)).bits(), (landing.h * pace[0]).row());
+        let evaluations = landed.iterations.times(landing.rule.nodes.len() as f64) + one;
+        add(landers, &mut pack.counts.evaluations, evaluations);
+        landings
     }
 }

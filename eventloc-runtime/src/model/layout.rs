@@ -1,6 +1,6 @@
 //! The description of a problem: its components, surfaces and switches, and what each event does.
 
-use super::{Model, Rule};
+use super::{Array, Model, Rule};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -25,8 +25,14 @@ pub struct Layout {
     pub forced: bool,
     /// Whether a component without a source reads one that has a source, as a force reads a position.
     pub second_order: bool,
+    /// About the processor cycles of one evaluation of the longest field, for one point.
+    pub cost: usize,
     /// Whether the fields are too long to copy into each kernel.
     pub large: bool,
+    /// Whether the fields are polynomials, and so have no pulse that a step could pass over.
+    pub polynomial: bool,
+    /// Whether a field is a closure.
+    pub closure: bool,
     /// Whether a field runs the user's own Rust code.
     pub opaque: bool,
     /// Whether a coefficient does, and so may change unannounced.
@@ -48,7 +54,7 @@ pub struct Component {
 #[derive(Debug)]
 pub struct Surface {
     pub name: &'static str,
-    /// Its place in a family of events.
+    /// Its place in a family of events, or for a hidden one in the array or the loop that it comes from.
     pub indices: &'static [usize],
     pub role: Role,
     pub effect: Effect,
@@ -60,9 +66,10 @@ pub struct Surface {
     pub shape: Shape,
     /// The components that its g reads.
     pub reads: &'static [u16],
-    pub rule: &'static Rule,
-    /// The rule of the same s with k = s.
-    pub collocation: &'static Rule,
+    /// The rules that a landing may take, by rising s. The last is that of `direct`.
+    pub rules: &'static [&'static Rule],
+    /// The rule with the s of the last one, and k = s. A clock has none.
+    pub collocation: Option<&'static Rule>,
 }
 
 /// How a surface bounds the run.
@@ -72,12 +79,25 @@ pub enum Role {
     Barrier,
     /// The run lives on either side, and crossings in these directions count.
     Section { rising: bool, falling: bool },
-    /// It has no g. Its times are `at + n·every`, which are coefficients.
-    Clock { at: usize, every: Option<usize> },
+    /// It has no g, but set times.
+    Clock(Times),
     /// One end of the cell that a switch is in.
     Switch { switch: usize, edge: Edge },
     /// The field is continuous here, but not smooth.
     Kink,
+}
+
+/// When a clock ticks. `at` and `every` are the numbers of coefficients.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Times {
+    Once {
+        at: usize,
+    },
+    /// At `at + n·every`, for n = 0, 1, …
+    Periodic {
+        at: usize,
+        every: usize,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +121,8 @@ pub struct Action {
     pub formula: usize,
     /// One for each value of the formula.
     pub targets: &'static [Target],
+    /// The clocks whose `at` reads a parameter that it assigns.
+    pub clocks: &'static [usize],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,6 +139,8 @@ pub enum Shape {
     Scheduled,
     /// Of degree one.
     Flat,
+    /// Of a higher degree ν, and each rule has k ≥ νs/2.
+    Polynomial,
     Smooth,
     /// It has an `abs`, `min` or `max`, so its gradient says nothing of the other side.
     Kinked,
@@ -150,6 +174,16 @@ pub struct Table {
     pub name: &'static str,
 }
 
+impl Times {
+    /// The coefficients of `at` and of `every`, as far as it has them.
+    pub(crate) fn coefficients(self) -> [Option<usize>; 2] {
+        match self {
+            Self::Once { at } => [Some(at), None],
+            Self::Periodic { at, every } => [Some(at), Some(every)],
+        }
+    }
+}
+
 impl Cells {
     /// The cell that a run gets to through this end of `branch`.
     pub(crate) fn beyond(self, branch: f64, edge: Edge) -> f64 {
@@ -180,8 +214,19 @@ impl Edge {
 }
 
 impl Surface {
+    /// The rule of the highest order.
+    #[inline(always)]
+    pub(crate) fn full_rule(&self) -> &'static Rule {
+        self.rules[self.rules.len() - 1]
+    }
+
     pub(crate) fn changes_mode(&self) -> bool {
         matches!(self.effect, Effect::Act(action) if action.targets.contains(&Target::Mode))
+    }
+
+    /// Whether it belongs to one mode, and stops the run.
+    pub(crate) fn stops_its_mode(&self) -> bool {
+        matches!(self.effect, Effect::Stop) && self.active.is_some()
     }
 
     #[inline]
@@ -208,9 +253,6 @@ macro_rules! any {
     }};
 }
 
-/// With more surfaces than this, it pays to find out which are near.
-const FEW_SURFACES: usize = 12;
-
 /// The features that a problem uses. Code for the others is not even compiled.
 pub(crate) trait Uses<const N: usize>: Model<N> {
     const SURFACES: &'static [Surface] = Self::LAYOUT.surfaces;
@@ -225,10 +267,10 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether some surface has to be searched for, and landed on.
     const SEARCHED: bool = any!(Self::SURFACES, |surface| !matches!(
         (surface.shape, surface.role),
-        (Shape::Scheduled, _) | (_, Role::Clock { .. })
+        (Shape::Scheduled, _) | (_, Role::Clock(_))
     ));
     const TWO_SIDED: bool = any!(Self::SURFACES, |surface| surface.is_two_sided());
-    const CROWDED: bool = Self::SURFACES.len() > FEW_SURFACES;
+    const CROWDED: bool = Self::PerRegion::<u8>::LENGTH > 0;
     /// Whether the run watches every surface all the time.
     const WATCHES_ALL: bool = !(Self::CROWDED
         || Self::CLOCKED
@@ -239,8 +281,11 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const BARRIERS_ONLY: bool = Self::WATCHES_ALL
         && !(Self::SCHEDULED || Self::TWO_SIDED)
         && Self::LAYOUT.tables.is_empty();
-    /// Whether some surface has k > s.
-    const CORRECTED: bool = any!(Self::SURFACES, |surface| surface.rule.k > surface.rule.s);
+    /// Whether some rule has an s above 8, which only the user's own choice can give.
+    const HIGH_ORDER: bool = any!(Self::SURFACES, |surface| any!(surface.rules, |rule| rule.s > 8));
+    /// Whether some surface has a rule with k > s.
+    const CORRECTED: bool =
+        any!(Self::SURFACES, |surface| any!(surface.rules, |rule| rule.is_corrected()));
     /// Whether a switch can slide, which one on t alone cannot.
     const SLIDES: bool =
         any!(Self::LAYOUT.switches, |switch| !Self::SURFACES[switch.upper].reads.is_empty());

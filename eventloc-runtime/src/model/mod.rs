@@ -13,19 +13,25 @@ pub(crate) use branches::Branches;
 pub(crate) use layout::Uses;
 pub use layout::{
     Action, Cells, Component, Edge, Effect, Layout, Role, Shape, Surface, Switch, Table, Target,
+    Times,
 };
-pub use rule::{Block, Page, Rule};
+pub use rule::{Basis, Node, Rule};
 pub(crate) use system::{Reading, System};
 pub use tape::{Op, Tape};
 pub(crate) use tolerance::Tolerance;
 
+/// What the arrays of a run hold. The bounds make a run `Send` and `Sync` in generic code too.
+pub trait Item: Copy + Send + Sync {}
+
+impl<T: Copy + Send + Sync> Item for T {}
+
 /// An array whose length the problem fixes.
-pub trait Array<T>: Copy + AsRef<[T]> + AsMut<[T]> {
+pub trait Array<T>: Item + AsRef<[T]> + AsMut<[T]> {
     const LENGTH: usize;
     fn filled(value: T) -> Self;
 }
 
-impl<T: Copy, const LENGTH: usize> Array<T> for [T; LENGTH] {
+impl<T: Item, const LENGTH: usize> Array<T> for [T; LENGTH] {
     const LENGTH: usize = LENGTH;
     #[inline(always)]
     fn filled(value: T) -> Self {
@@ -49,20 +55,19 @@ pub struct Slope<R, const N: usize> {
 pub trait Model<const N: usize>: Clone {
     const LAYOUT: &'static Layout;
 
-    type PerSurface<T: Copy>: Array<T>;
+    type PerSurface<T: Item>: Array<T>;
     /// One for each 64 surfaces.
-    type PerSurfaceWord<T: Copy>: Array<T>;
-    type PerSwitch<T: Copy>: Array<T>;
+    type PerSurfaceWord<T: Item>: Array<T>;
+    type PerSwitch<T: Item>: Array<T>;
     /// One for each switch that can slide at the same time as the others.
-    type PerSlide<T: Copy>: Array<T>;
-    type PerClock<T: Copy>: Array<T>;
-    type PerParameter<T: Copy>: Array<T>;
-    type PerCoefficient<T: Copy>: Array<T>;
+    type PerSlide<T: Item>: Array<T>;
+    type PerClock<T: Item>: Array<T>;
+    type PerParameter<T: Item>: Array<T>;
+    type PerCoefficient<T: Item>: Array<T>;
     /// One for each eight of the components and parameters together.
-    type PerEightInputs<T: Copy>: Array<T>;
-    /// For the Taylor series of the fields: one for each series that their operations keep, and one
-    /// more. None if that is too many.
-    type PerHistory<T: Copy>: Array<T>;
+    type PerEightInputs<T: Item>: Array<T>;
+    /// One if there are so many surfaces that it pays to find out which are near, and otherwise none.
+    type PerRegion<T: Item>: Array<T>;
     /// The costly parts of the fields that depend on t alone, so not on the iterate.
     type Forcing<R: Point>: Copy;
 

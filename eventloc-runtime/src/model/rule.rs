@@ -1,31 +1,38 @@
 //! The tables of EPHBVM(k, s).
 
-use crate::number::Tile;
-
-/// The tables of EPHBVM(k, s), in Legendre polynomials P_j on [0, 1] with P_j(1) = 1.
+/// The tables of EPHBVM(k, s), in the Legendre polynomials P_j on [0, 1] with P_j(1) = 1.
 #[derive(Debug)]
 pub struct Rule {
     pub s: usize,
-    pub k: usize,
-    pub blocks: &'static [Block],
+    /// The k Gauss nodes, in rising order.
+    pub nodes: &'static [Node],
 }
 
-/// Eight of the k Gauss nodes. Spare lanes repeat the last node, with no weight.
 #[derive(Debug)]
-pub struct Block {
-    pub nodes: [f64; 8],
-    pub weights: [f64; 8],
-    /// One for each eight of the s polynomials.
-    pub pages: &'static [Page],
+pub struct Node {
+    /// Its place c, between 0 and 1.
+    pub c: f64,
+    /// Its quadrature weight b.
+    pub weight: f64,
+    /// For each j < s.
+    pub basis: &'static [Basis],
 }
 
-/// Eight polynomials at eight nodes. Polynomials of degree s and above are zero.
+/// One polynomial P_j at one node.
 #[derive(Debug)]
-pub struct Page {
-    /// Column j holds P_j at the nodes.
-    pub value: Tile,
-    /// Column j holds the integral of P_j from 0 to the nodes.
-    pub integral: Tile,
-    /// Column i holds (2j + 1) b_i P_j(c_i) for each j.
-    pub projection: Tile,
+pub struct Basis {
+    /// P_j(c).
+    pub value: f64,
+    /// The integral of P_j from 0 to c.
+    pub integral: f64,
+    /// (2j + 1) b P_j(c).
+    pub projection: f64,
+}
+
+impl Rule {
+    /// Whether k > s. With k = s the method is Gauss collocation, and its correction terms vanish.
+    #[inline(always)]
+    pub(crate) const fn is_corrected(&self) -> bool {
+        self.nodes.len() > self.s
+    }
 }

@@ -4,13 +4,13 @@
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::leaves;
-use super::{Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary, half_power};
+use super::{
+    Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite, difference,
+    half_power,
+};
 
-/// The cube root of ε, at which a central difference has its least error, of about 1e-11.
-const RELATIVE_INCREMENT: f64 = 6e-6;
-
-/// An argument nearer to zero than this is taken to be small by chance, and not by its unit.
-const LEAST_SCALE: f64 = 1e-3;
+/// The usual size of an argument of the user's function that is near zero.
+const USUAL_SIZE: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Dual {
@@ -157,25 +157,22 @@ impl Point for Dual {
     ) -> [Self; OUT] {
         let point = arguments.map(|argument| argument.value);
         let mut results = function(t.value, &point).map(Self::constant);
+        // A function that does not repeat its result, as a random draw, has no derivative.
+        let is_constant = arguments.iter().all(|argument| argument.slope == [0.0; LANES]);
+        if !is_constant && function(t.value, &point) != results.map(Self::value) {
+            return results.map(|result| Self { slope: [f64::NAN; LANES], ..result });
+        }
         for (index, argument) in arguments.iter().enumerate() {
             if argument.slope == [0.0; LANES] {
                 continue;
             }
-            let increment = RELATIVE_INCREMENT * argument.value.abs().max(LEAST_SCALE);
-            let at = |steps: f64| {
+            let slopes = difference(argument.value, USUAL_SIZE, &mut |offset| {
                 let mut moved = point;
-                moved[index] += steps * increment;
-                function(t.value, &moved)
-            };
-            let (before, after) = (at(-1.0), at(1.0));
-            for (out, result) in results.iter_mut().enumerate() {
-                let change = match (before[out].is_nan(), after[out].is_nan()) {
-                    (true, _) => 4.0 * after[out] - 3.0 * result.value - at(2.0)[out],
-                    (_, true) => 3.0 * result.value - 4.0 * before[out] + at(-2.0)[out],
-                    _ => after[out] - before[out],
-                };
-                let term = Self { value: 0.0, slope: argument.chained(0.5 * change / increment) };
-                *result = *result + term;
+                moved[index] += offset;
+                Some(function(t.value, &moved)).filter(|values| all_finite(values))
+            });
+            for (result, slope) in results.iter_mut().zip(slopes) {
+                *result = *result + Self { value: 0.0, slope: argument.chained(slope) };
             }
         }
         results

@@ -89,14 +89,15 @@ impl InstructionSet {
         true
     }
 
-    /// [`run`](Self::run), for an instruction set that [is wide](Self::is_wide).
+    /// [`run`](Self::run), for an instruction set that [is wide](Self::is_wide). AVX-512 gets kernels of
+    /// its own only if `WIDEST`.
     #[inline]
-    pub(crate) fn run_wide<T: Task>(self, task: T) -> T::Output {
+    pub(crate) fn run_wide<const WIDEST: bool, T: Task>(self, task: T) -> T::Output {
         #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
         return match (self.0.as_avx512(), self.0.as_avx2()) {
             _ if const { PORTABLE } => self.run(task),
-            (Some(simd), _) if const { !PORTABLE } => Self::enter(simd, task),
-            (None, Some(simd)) if const { !PORTABLE } => Self::enter(simd, task),
+            (Some(simd), _) if const { WIDEST && !PORTABLE } => Self::enter(simd, task),
+            (_, Some(simd)) if const { !PORTABLE } => Self::enter(simd, task),
             _ => unreachable!("the caller has checked the width"),
         };
         #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]

@@ -1,6 +1,7 @@
 //! The numbers that generated code runs on: one value, eight lanes, eight intervals, a Taylor
-//! model, a term of a series, or a value with its derivatives.
+//! model, or a value with its derivatives.
 
+mod difference;
 mod discrete;
 mod dual;
 mod instruction_set;
@@ -8,24 +9,24 @@ mod interval;
 mod lanes;
 mod linear;
 mod operation;
+mod runs;
 mod scalar;
-mod series;
 mod taylor;
 #[cfg(test)]
 mod tests;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+pub(crate) use difference::difference;
 pub use discrete::{Discrete, first_disorder, knot, segment};
 pub(crate) use dual::Dual;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::Task;
 pub(crate) use interval::Interval;
-pub use lanes::Tile;
-pub(crate) use lanes::{LANES, Lanes, Mask, Row};
+pub(crate) use lanes::{LANES, Lanes, Mask, Row, Tile};
 pub(crate) use linear::Lu;
 pub use operation::{Binary, Unary};
-pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
+pub(crate) use runs::{Flags, PerRun};
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].
@@ -55,7 +56,10 @@ pub enum Function {
 /// The arithmetic operators, `sqrt` and `powi` round alike for one value and for lanes, so a
 /// polynomial g has the same sign in both.
 pub trait Real:
-    Copy
+    'static
+    + Copy
+    + Send
+    + Sync
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>

@@ -1,8 +1,8 @@
 //! Taylor models: a polynomial in z on [−1, 1], and a bound on how far a function is from it.
 //!
 //! Intervals overestimate a g whose terms cancel along the path, such as a conserved quantity. A
-//! Taylor model keeps the cancellation. It is meant for functions that are known to be continuous;
-//! where an operation cannot give a bound, the bound is NaN.
+//! Taylor model keeps the cancellation. It is meant for functions that are known not to jump. Where
+//! an operation cannot give a bound, or may be undefined, the bound is NaN.
 
 use core::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 use core::ops::{Add, Div, Mul, Neg, Sub};
@@ -16,17 +16,19 @@ const TERMS: usize = LANES + 1;
 pub(crate) struct Taylor {
     terms: [f64; TERMS],
     remainder: f64,
+    /// The size of the largest term that went into it, which its round-off goes by.
+    scale: f64,
 }
 
 impl Taylor {
     pub fn polynomial(terms: [f64; TERMS]) -> Self {
-        Self { terms, remainder: 0.0 }
+        Self { terms, remainder: 0.0, scale: terms[0].abs() }
     }
 
     fn constant(value: f64, remainder: f64) -> Self {
         let mut terms = [0.0; TERMS];
         terms[0] = value;
-        Self { terms, remainder }
+        Self { terms, remainder, scale: value.abs() }
     }
 
     /// A bound on the function where z is within `radius` of `centre`.
@@ -54,6 +56,21 @@ impl Taylor {
     /// How far it may be from its constant term.
     fn radius(&self) -> f64 {
         self.terms[1..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
+    }
+
+    fn between([a, b]: [f64; 2]) -> Self {
+        Self::constant(0.5 * (a + b), 0.5 * (a - b).abs())
+    }
+
+    /// Its range, if that comes too near to an end of the domain from `lo` to `hi` for a series, but leaves
+    /// the domain by round-off at most. So it is with a cosine that touches 1 inside an `acos`.
+    fn touching(self, lo: f64, hi: f64) -> Option<[f64; 2]> {
+        let (least, most, centre) =
+            (-(-self).highest(0.0, 1.0), self.highest(0.0, 1.0), self.terms[0]);
+        let (slack, reach) = (16.0 * f64::EPSILON * self.scale, 2.0 * self.radius());
+        let is_near = centre - lo <= reach || hi - centre <= reach;
+        (is_near && least >= lo - slack && most <= hi + slack)
+            .then(|| [least.clamp(lo, hi), most.clamp(lo, hi)])
     }
 
     /// A function of `self`, from its Taylor coefficients at the constant term, and from a bound on
@@ -109,7 +126,11 @@ impl Add for Taylor {
     type Output = Self;
     fn add(self, other: Self) -> Self {
         let terms = core::array::from_fn(|degree| self.terms[degree] + other.terms[degree]);
-        Self { terms, remainder: self.remainder + other.remainder }
+        Self {
+            terms,
+            remainder: self.remainder + other.remainder,
+            scale: self.scale.max(other.scale),
+        }
     }
 }
 
@@ -139,7 +160,11 @@ impl Mul for Taylor {
         let size = |model: &Self| model.terms[0].abs() + model.radius();
         let dropped: f64 = full[TERMS..].iter().map(|term| term.abs()).sum();
         let remainder = dropped + self.remainder * size(&other) + other.remainder * size(&self);
-        Self { terms: core::array::from_fn(|degree| full[degree]), remainder }
+        Self {
+            terms: core::array::from_fn(|degree| full[degree]),
+            remainder,
+            scale: self.scale * other.scale,
+        }
     }
 }
 
@@ -159,6 +184,7 @@ impl Real for Taylor {
         Self {
             terms: self.terms.map(|term| term * factor),
             remainder: self.remainder * factor.abs(),
+            scale: self.scale * factor.abs(),
         }
     }
     fn over(self, divisor: f64) -> Self {
@@ -199,7 +225,12 @@ impl Real for Taylor {
         if halves % 2 == 0 {
             return self.powi(halves / 2);
         }
-        self.power(0.5 * f64::from(halves), self.terms[0].pow_half(halves))
+        let bound = |range: [f64; 2]| Self::between(range.map(|end| end.pow_half(halves)));
+        let touching = self.touching(0.0, f64::INFINITY).filter(|_| halves > 0);
+        touching.map_or_else(
+            || self.power(0.5 * f64::from(halves), self.terms[0].pow_half(halves)),
+            bound,
+        )
     }
     fn pow(self, exponent: Self) -> Self {
         match exponent.radius() {
@@ -224,7 +255,10 @@ impl Real for Taylor {
             Function::Log2 => self.ln().over(LN_2),
             Function::Log10 => self.ln().over(LN_10),
             Function::Tan => self.sin() / self.cos(),
-            Function::Asin => self.atan2((one - self * self).sqrt()),
+            Function::Asin => match self.touching(-1.0, 1.0) {
+                Some(range) => Self::between(range.map(|end| end.apply(function))),
+                None => self.atan2((one - self * self).sqrt()),
+            },
             Function::Acos => self.lift(FRAC_PI_2) - self.apply(Function::Asin),
             Function::Atan => self.atan2(one),
             Function::Sinh => (self.exp() - (-self).exp()).times(0.5),

@@ -1,11 +1,13 @@
 //! The polynomial that a step follows, as a function of θ from 0 to 1.
 
 mod clock;
+mod instant;
 pub(crate) mod legendre;
 pub(crate) mod tables;
 
 use crate::number::{LANES, Row};
 pub(crate) use clock::Clock;
+pub(crate) use instant::Instant;
 use legendre::{integrals, series};
 
 /// A point of the trajectory, with the field there.

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::model::Surface;
+use crate::model::{Effect, Surface};
 
 /// Enough of the state to recognise it, while a `Result` stays cheap to return.
 const KEPT_COMPONENTS: usize = 8;
@@ -54,8 +54,31 @@ pub enum ErrorKind {
     NoDerivative,
 }
 
-/// An event's name, behind a thin pointer to keep the error small.
-pub(crate) type Name = &'static &'static str;
+/// A surface, as an error names it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Name(pub &'static Surface);
+
+impl Name {
+    pub(super) fn is_hidden(self) -> bool {
+        matches!(self.0.effect, Effect::Hidden)
+    }
+}
+
+impl PartialEq for Name {
+    fn eq(&self, other: &Self) -> bool {
+        (self.0.name, self.0.indices) == (other.0.name, other.0.indices)
+    }
+}
+
+/// In backticks, and with its indices if it has some.
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.indices {
+            [] => write!(f, "`{}`", self.0.name),
+            indices => write!(f, "`{}`{indices:?}", self.0.name),
+        }
+    }
+}
 
 /// The first few of a set of events.
 #[derive(Clone, Copy, Debug)]
@@ -77,11 +100,11 @@ impl Names {
         names
     }
 
-    pub(super) fn shown(&self) -> impl Iterator<Item = &'static str> {
+    pub(super) fn shown(&self) -> impl Iterator<Item = Name> {
         self.first
             .iter()
             .take(self.count.into())
-            .map(|&index| self.surfaces[usize::from(index)].name)
+            .map(|&index| Name(&self.surfaces[usize::from(index)]))
     }
 
     pub(super) fn others(&self) -> usize {
@@ -98,15 +121,30 @@ impl PartialEq for Names {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Cause {
     Invalid(Setting, f64),
-    StartBeyond { barrier: Name, g: f64 },
-    ResetBeyond { event: Name, barrier: Name, g: f64 },
+    StartBeyond {
+        barrier: Name,
+        g: f64,
+    },
+    ResetBeyond {
+        event: Name,
+        barrier: Name,
+        g: f64,
+    },
     NonFinite(Quantity),
     BlowUp,
-    StepVanished,
+    /// `opaque` is whether the field runs the user's own code, in which the macro sees no jumps.
+    StepVanished {
+        opaque: bool,
+    },
     SingularMatrix,
-    Chatter,
+    Chatter {
+        opaque: bool,
+    },
     Pole(Name),
-    StepLimit { limit: u64, has_end: bool },
+    StepLimit {
+        limit: u64,
+        has_end: bool,
+    },
     Stiff(u64),
     NoEvent,
     Stopped(Name),
@@ -116,8 +154,15 @@ pub(crate) enum Cause {
     NoConvergence(usize),
     NoSurface,
     UnknownMode(&'static [&'static str]),
-    Period { clock: Name, every: f64 },
-    Table { name: Name, index: usize, knot: f64 },
+    Period {
+        clock: Name,
+        every: f64,
+    },
+    Table {
+        name: &'static &'static str,
+        index: usize,
+        knot: f64,
+    },
     Cycle(Names),
     NotAdditive(Name, Name),
     TooManySlides(Name),
@@ -166,9 +211,10 @@ impl Error {
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
             Cause::NonFinite(_) => ErrorKind::NonFinite,
             Cause::BlowUp => ErrorKind::BlowUp,
-            Cause::StepVanished | Cause::SingularMatrix | Cause::Chatter | Cause::Pole(_) => {
-                ErrorKind::StepTooSmall
-            }
+            Cause::StepVanished { .. }
+            | Cause::SingularMatrix
+            | Cause::Chatter { .. }
+            | Cause::Pole(_) => ErrorKind::StepTooSmall,
             Cause::StepLimit { .. } => ErrorKind::StepLimit,
             Cause::Stiff(_) => ErrorKind::Stiff,
             Cause::NoEvent | Cause::NoSurface => ErrorKind::NoEvent,
@@ -182,6 +228,35 @@ impl Error {
                 ErrorKind::NoDerivative
             }
         }
+    }
+
+    /// The name of the event that it is about, if it is about one. Of two, it is the first that the message
+    /// names. A hidden surface is no event.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -9.81], events: { floor: { g: y } } };
+    /// assert_eq!(ball.locate([1.0, 0.0]).unwrap_err().event(), Some("floor"));
+    /// ```
+    pub fn event(&self) -> Option<&'static str> {
+        let name = match self.cause {
+            Cause::StartBeyond { barrier: name, .. }
+            | Cause::ResetBeyond { event: name, .. }
+            | Cause::NonFinite(Quantity::Level(name) | Quantity::Reset(name))
+            | Cause::Pole(name)
+            | Cause::Stopped(name)
+            | Cause::Stuck(name)
+            | Cause::Zeno(name)
+            | Cause::Period { clock: name, .. }
+            | Cause::NotAdditive(name, _)
+            | Cause::TooManySlides(name)
+            | Cause::Graze(name)
+            | Cause::Simultaneous(name, _)
+            | Cause::ZenoDerivative(name) => name,
+            Cause::Cycle(names) => names.shown().find(|name| !name.is_hidden())?,
+            _ => return None,
+        };
+        (!name.is_hidden()).then_some(name.0.name)
     }
 
     /// The time at which it happened.

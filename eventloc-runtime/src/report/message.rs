@@ -2,7 +2,7 @@
 
 use core::fmt::{self, Display, Formatter};
 
-use super::{Cause, Error, Quantity, Setting};
+use super::{Cause, Error, Name, Quantity, Setting};
 
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -35,32 +35,32 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             write!(f, "{name} is {value:?}")
         }
         Cause::StartBeyond { barrier, g } => {
-            write!(f, "the start lies beyond the surface of event `{barrier}`: g(x0) = {g:?}")
+            write!(f, "the start lies beyond the surface of event {barrier}: g(x0) = {g:?}")
         }
         Cause::ResetBeyond { event, barrier, g } => write!(
             f,
-            "the reset of event `{event}` lands beyond the surface of event `{barrier}`, \
+            "the reset of event {event} lands beyond the surface of event {barrier}, \
              where g = {g:?}"
         ),
         Cause::NonFinite(quantity) => {
             match quantity {
                 Quantity::Input => write!(f, "the given time or state"),
                 Quantity::Field => write!(f, "the field f"),
-                Quantity::Level(name) => write!(f, "g or its gradient, for event `{name}`,"),
-                Quantity::Reset(name) => write!(f, "the reset of event `{name}`"),
+                Quantity::Level(name) => write!(f, "g or its gradient, for event {name},"),
+                Quantity::Reset(name) => write!(f, "the reset of event {name}"),
             }?;
             write!(f, " is not finite")
         }
         Cause::BlowUp => write!(f, "the solution blows up"),
-        Cause::StepVanished => write!(f, "the step size has shrunk to nothing"),
+        Cause::StepVanished { .. } => write!(f, "the step size has shrunk to nothing"),
         Cause::SingularMatrix => {
             write!(f, "Newton's method fails, or its matrix is singular, however short the step")
         }
-        Cause::Chatter => {
+        Cause::Chatter { .. } => {
             write!(f, "the field f jumps or is singular here, and the steps chatter about that")
         }
         Cause::Pole(name) => {
-            write!(f, "the step size has shrunk to nothing short of the surface of event `{name}`")
+            write!(f, "the step size has shrunk to nothing short of the surface of event {name}")
         }
         Cause::StepLimit { limit, has_end: false } => {
             write!(f, "no event within the step limit of {limit}")
@@ -72,12 +72,15 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             write!(f, "the problem is stiff, and has used up the step limit of {limit}")
         }
         Cause::NoEvent => write!(f, "no event: the trajectory never reaches a surface"),
-        Cause::Stopped(name) => write!(f, "the run has stopped at event `{name}`"),
+        Cause::Stopped(name) => write!(f, "the run has stopped at event {name}"),
         Cause::Stuck(name) => {
-            write!(f, "event `{name}` fires again at once: the state is stuck on its surface")
+            write!(f, "event {name} fires again at once: the state is stuck on its surface")
+        }
+        Cause::Zeno(name) if name.is_hidden() => {
+            write!(f, "crossings of {name} pile up at a finite time (Zeno behaviour)")
         }
         Cause::Zeno(name) => {
-            write!(f, "events `{name}` pile up at a finite time (Zeno behaviour)")
+            write!(f, "events {name} pile up at a finite time (Zeno behaviour)")
         }
         Cause::NotTransversal => {
             write!(f, "∇g·f is zero or changes sign on the way to the surface")
@@ -89,9 +92,9 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::UnknownMode([]) => write!(f, "the problem has no modes"),
         Cause::UnknownMode(modes) => {
             write!(f, "there is no mode of that name; the modes are ")?;
-            list(modes.iter().copied(), 0, f)
+            list(modes.iter().map(Quoted), 0, f)
         }
-        Cause::Period { clock, every } => write!(f, "event `{clock}` has `every: {every:?}`"),
+        Cause::Period { clock, every } => write!(f, "event {clock} has `every: {every:?}`"),
         Cause::Table { name, index, knot } => {
             write!(f, "the table `{name}` does not rise at index {index}, where it has {knot:?}")
         }
@@ -101,32 +104,39 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         }
         Cause::NotAdditive(one, other) => write!(
             f,
-            "the run slides on both `{one}` and `{other}`, and the jumps of the field across them do not add up"
+            "the run slides on both {one} and {other}, and the jumps of the field across them do not add up"
         ),
         Cause::TooManySlides(name) => {
-            write!(f, "the slide on `{name}` is one more than a run can hold at once")
+            write!(f, "the slide on {name} is one more than a run can hold at once")
         }
-        Cause::Graze(name) => write!(
-            f,
-            "the run grazes the surface of `{name}`, so it has no derivatives from here on"
-        ),
+        Cause::Graze(name) => {
+            write!(f, "the run grazes the surface of {name}, so it has no derivatives from here on")
+        }
         Cause::Simultaneous(one, other) => write!(
             f,
-            "`{one}` and `{other}` come at one instant, in an order that the least change can turn, so the run has no derivatives from here on"
+            "{one} and {other} come at one instant, in an order that the least change can turn, so the run has no derivatives from here on"
         ),
         Cause::ZenoDerivative(name) => {
-            write!(f, "events `{name}` pile up, so the run has no derivatives from here on")
+            write!(f, "events {name} pile up, so the run has no derivatives from here on")
         }
     }
 }
 
-fn list<'a>(
-    names: impl Iterator<Item = &'a str>,
+pub(super) struct Quoted<T>(pub T);
+
+impl<T: Display> Display for Quoted<T> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}`", self.0)
+    }
+}
+
+fn list(
+    names: impl Iterator<Item = impl Display>,
     others: usize,
     f: &mut Formatter<'_>,
 ) -> fmt::Result {
     for (index, name) in names.enumerate() {
-        write!(f, "{}`{name}`", if index == 0 { "" } else { ", " })?;
+        write!(f, "{}{name}", if index == 0 { "" } else { ", " })?;
     }
     if others > 0 { write!(f, " and {others} more") } else { Ok(()) }
 }
@@ -148,11 +158,16 @@ fn remedy(cause: Cause) -> &'static str {
              an event before it leaves the function's domain"
         }
         Cause::BlowUp => "check the model, or end the run with an event on the size of the state",
-        Cause::StepVanished | Cause::SingularMatrix => {
+        Cause::StepVanished { opaque: false }
+        | Cause::Chatter { opaque: false }
+        | Cause::SingularMatrix => {
+            "f is singular here: end the run with an event short of that point, or loosen the tolerance"
+        }
+        Cause::StepVanished { opaque: true } => {
             "f is singular or discontinuous here: write a jump with `if` or `sign` in the macro, or \
              loosen the tolerance"
         }
-        Cause::Chatter => {
+        Cause::Chatter { opaque: true } => {
             "write a jump with `if`, `sign` or `otherwise` in the macro, where the run can slide on it, \
              or end the run with an event short of a singular point"
         }
@@ -171,6 +186,12 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::Stuck(_) => {
             "make the reset turn the motion away from the surface, let the run pass through with \
              `direction` or `record`, or rest in another mode with `goto`; for a set time use `at`"
+        }
+        Cause::Zeno(name) if name.is_hidden() => {
+            "the model ends at this time: write this jump as an event with `direction` and `goto`, and give that a `zeno`; or smooth it, as with `tanh`"
+        }
+        Cause::Cycle(names) if names.shown().all(Name::is_hidden) => {
+            "no motion there fits all of these jumps: smooth one of them, as with `tanh`, or give that state a mode of its own"
         }
         Cause::Zeno(_) => {
             "the model ends at this time: give the event a `zeno: { reset, goto }` that says what follows"

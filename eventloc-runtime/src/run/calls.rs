@@ -15,11 +15,11 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         problem: &mut P,
         settings: &Settings<N>,
         call: &mut Call<N>,
-        observer: Option<Observer<N>>,
+        observer: Option<Observer<P, N>>,
         mut derivatives: Option<&mut Derivatives<P, N>>,
     ) -> Result<Option<Event<N>>, Error> {
         let (context, observer) =
-            (Context::new(problem, settings), observer.map(|observer| observer as Observer<N>));
+            (Context::new(problem, settings), observer.map(|observer| observer as Observer<P, N>));
         let outcome =
             Driver::<P, O, N>::new(context, self, call, observer, derivatives.as_deref_mut())
                 .advance()?;
@@ -56,13 +56,13 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         problem: &mut P,
         settings: &Settings<N>,
         call: &mut Call<N>,
-        mut observer: Option<Observer<N>>,
+        mut observer: Option<Observer<P, N>>,
         mut derivatives: Option<&mut Derivatives<P, N>>,
         mut note: impl FnMut(Event<N>),
     ) -> Result<(), Error> {
         let was_stopped = self.is_stopped();
         loop {
-            let observer = observer.as_mut().map(|observer| *observer as Observer<N>);
+            let observer = observer.as_mut().map(|observer| *observer as Observer<P, N>);
             match self.advance::<O>(problem, settings, call, observer, derivatives.as_deref_mut()) {
                 Ok(Some(event)) => note(event),
                 Ok(None) => return Ok(()),

@@ -1,16 +1,30 @@
 //! The paper's method: equal steps in g, from the start to the surface.
 
 use super::{Options, event, name};
-use crate::model::{Branches, Model, System, Tolerance};
+use crate::model::{Branches, Model, System, Tolerance, Uses};
 use crate::number::{InstructionSet, all_finite, larger};
-use crate::path::{Clock, Path, State};
+use crate::path::{Clock, State};
 use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting};
-use crate::step::{Extended, Landing, LandingFailure, LandingStep, Purpose, Stats, newton_step};
+use crate::step::{Extended, GuardedField, Landing, MAX_S, Purpose, Stats, newton_step};
 use crate::surface::{Scene, SurfaceSet};
 
 /// A component far below the others still gets their round-off through f. With this floor the
 /// iteration accepts a stall at that level.
 const SMALL_COMPONENT: f64 = 1e-3;
+
+/// The paper's method evaluates the field on either side.
+struct Unguarded<'a, P: Model<N>, const N: usize> {
+    system: System<'a, P, N>,
+    evaluations: u64,
+}
+
+impl<P: Model<N>, const N: usize> GuardedField<f64, N> for Unguarded<'_, P, N> {
+    fn evaluate(&mut self, _node: f64, t: f64, x: &mut [f64; N], f: &mut [f64; N]) -> bool {
+        *f = self.system.field(t, x);
+        self.evaluations += 1;
+        true
+    }
+}
 
 /// The progress of a call.
 struct Descent<'a, P, const N: usize> {
@@ -145,29 +159,51 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
             region: None,
             sliders: &[],
         };
-        let time_unit = f64::EPSILON * (state.clock.t.abs() + (h / rate).abs());
-        let landing = Landing { surface, scale: 1.0, h, rate, time_unit, purpose: Purpose::Direct };
-        let outcome = match self.stiff_slope {
-            None => self.instructions.run_minor(&mut LandingStep {
-                scene,
-                from: state,
-                landing,
-                path: &mut { Path::EMPTY },
-                stats,
+        let units = Extended {
+            x: core::array::from_fn(|i| {
+                tolerance.unit(i, state.x[i].abs() + (h / rate * state.f[i]).abs())
             }),
-            Some(_) => Err(LandingFailure::Diverged),
+            t: f64::EPSILON * (state.clock.t.abs() + (h / rate).abs()),
         };
-        if const { O::STIFF } && outcome.is_err() {
-            let slope = Extended { x: state.f.map(|f| f / rate), t: 1.0 / rate };
-            let [step, end] = newton_step(&scene, surface, state, slope, h, stats)
-                .ok_or(Cause::NoConvergence(steps))?;
-            self.stiff_slope = Some(end);
-            return Ok(step);
+        let landing = Landing {
+            surface,
+            rule: P::SURFACES[surface].full_rule(),
+            purpose: Purpose::Direct,
+            c: system.c(),
+            t: state.clock.t,
+            rest: state.clock.rest,
+            x: &state.x,
+            f: &state.f,
+            scale: 1.0,
+            h,
+            rate,
+            noise: reading.noise,
+            units: &units,
+        };
+        let mut cause = Cause::NoConvergence(steps);
+        if self.stiff_slope.is_none() {
+            let mut field = Unguarded { system, evaluations: 0 };
+            let landed = landing.solve::<P, MAX_S>(&mut field, true);
+            stats.iterations += landed.iterations as u64;
+            stats.evaluations += field.evaluations;
+            if landed.converged {
+                return Ok(Extended {
+                    x: landed.phi[0].x.map(|slope| h * slope),
+                    t: h * landed.phi[0].t,
+                });
+            } else if landed.turned {
+                cause = Cause::NotTransversal;
+            } else if landed.not_finite {
+                cause = Cause::NonFinite(Quantity::Field);
+            }
         }
-        outcome.map(|landed| landed.step).map_err(|failure| match failure {
-            LandingFailure::Turning => Cause::NotTransversal,
-            LandingFailure::NonFinite => Cause::NonFinite(Quantity::Field),
-            LandingFailure::Diverged | LandingFailure::Blocked => Cause::NoConvergence(steps),
-        })
+        if const { !O::STIFF } {
+            return Err(cause);
+        }
+        let slope = Extended { x: state.f.map(|f| f / rate), t: 1.0 / rate };
+        let [step, end] = newton_step(&scene, surface, state, slope, h, stats)
+            .ok_or(Cause::NoConvergence(steps))?;
+        self.stiff_slope = Some(end);
+        Ok(step)
     }
 }

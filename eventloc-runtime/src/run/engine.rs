@@ -6,7 +6,7 @@ use super::{Context, name};
 use crate::control::{Flight, Settings};
 use crate::model::{Action, Array, Branches, Model, Role, Target, Uses};
 use crate::number::all_finite;
-use crate::path::{Clock, State};
+use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
 use crate::step::Stats;
 use crate::surface::{Latitude, Projector, field_at};
@@ -17,6 +17,8 @@ pub(super) enum Stale {
     Nothing,
     /// Which events are due.
     Events,
+    /// The walls, after steps in the lanes of a batch.
+    Walls,
     /// The field, and the walls.
     Field,
     /// The branches, and whether the state is inside the barriers.
@@ -48,8 +50,8 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) stats: Stats,
     pub(super) flight: Flight,
     pub(super) regime: Regime<P, N>,
-    pub(super) stepper: Stepper<N>,
-    pub(super) lander: Lander<N>,
+    pub(super) stepper: Stepper,
+    pub(super) lander: Lander,
     pub(super) slide_end: SlideEnd,
     pub(super) agenda: Agenda<P, N>,
     pub(super) timetable: Timetable<P, N>,
@@ -58,6 +60,8 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     replaced: Option<Replaced<N>>,
     /// Whether the tables have been checked since a parameter last changed.
     tables_checked: bool,
+    /// Whether some state has passed its checks.
+    has_begun: bool,
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
@@ -77,12 +81,19 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             origin: Origin::Placed,
             replaced: None,
             tables_checked: false,
+            has_begun: false,
         }
     }
 
     #[inline]
     pub fn state(&self) -> &State<N> {
         &self.state
+    }
+
+    /// The present instant.
+    #[inline]
+    pub(super) fn now(&self) -> Instant {
+        Instant::at(self.state.clock.t).widened(self.flight.instant())
     }
 
     pub fn stats(&self) -> Stats {
@@ -99,6 +110,23 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
 
     pub fn is_stopped(&self) -> bool {
         self.agenda.stopped_at().is_some()
+    }
+
+    /// Whether the run has stopped, and the other events of that instant have fired.
+    #[inline]
+    pub fn has_come_to_rest(&self) -> bool {
+        self.is_stopped() && self.agenda.first().is_none()
+    }
+
+    /// Goes on in another mode. Once the run has begun, that is entered as by `goto`.
+    pub fn set_mode(&mut self, problem: &P, mode: usize) {
+        let before = *self.branches();
+        self.place(self.state.x, mode);
+        if P::CLOCKED && self.has_begun {
+            let mut after = *self.branches();
+            after.compute(problem);
+            self.timetable.change_mode([&before, &after], &[], self.now());
+        }
     }
 
     /// Barriers that are still due fire from the new state.
@@ -146,9 +174,15 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         error
     }
 
+    /// Whether the user has set a state or a mode that has not passed its checks yet.
+    #[inline]
+    pub(super) fn awaits_check(&self) -> bool {
+        self.replaced.is_some()
+    }
+
     #[inline]
     pub(super) fn confirm(&mut self) {
-        self.replaced = None;
+        (self.replaced, self.has_begun) = (None, true);
     }
 
     /// Takes up a point that was moved by round-off.
@@ -161,9 +195,10 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// Checks the state and the tables, works out the branches, and takes off round-off. If the state
-    /// is beyond a barrier with a `goto`, that event is due.
+    /// is beyond a barrier with a `goto`, that event is due. So is a barrier that stops, in a mode that a
+    /// `goto` has just `entered`.
     #[inline]
-    pub(super) fn admit(&mut self, context: &Context<P, N>) -> Result<(), Cause> {
+    pub(super) fn admit(&mut self, context: &Context<P, N>, entered: bool) -> Result<(), Cause> {
         if !(self.state.clock.t.is_finite() && all_finite(&self.state.x)) {
             return Err(Cause::NonFinite(Quantity::Input));
         }
@@ -177,7 +212,14 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         match self.regime.admit(context, &self.state, None)? {
             Admission::Inside => {}
             Admission::Barely => self.confine(context)?,
-            Admission::Beyond(surface, _) if P::MODAL && P::SURFACES[surface].changes_mode() => {
+            Admission::Beyond(surface, _) if self.agenda.stopped_at() == Some(surface) => {
+                return Ok(());
+            }
+            Admission::Beyond(surface, _)
+                if P::MODAL
+                    && (P::SURFACES[surface].changes_mode()
+                        || (entered && P::SURFACES[surface].stops_its_mode())) =>
+            {
                 self.agenda.push(surface, Reason::Jumped, &self.state, self.regime.branches());
                 return Ok(());
             }
@@ -232,7 +274,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.invalidate();
         let event = name::<P, N>(surface);
         let admitted = match finite {
-            true => self.admit(&Context::new(problem, settings)),
+            true => self
+                .admit(&Context::new(problem, settings), self.branches().mode() != branches.mode()),
             false => Err(Cause::NonFinite(Quantity::Reset(event))),
         };
         if let Err(cause) = admitted {
@@ -247,6 +290,13 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return Err(self.error(cause));
         }
         self.agenda.commit(surface, state.clock, history);
+        if const { P::CLOCKED && P::MODAL } {
+            self.timetable.change_mode(
+                [&branches, self.regime.branches()],
+                action.clocks,
+                self.now(),
+            );
+        }
         self.origin = Origin::Acted(surface, rate);
         Ok(())
     }

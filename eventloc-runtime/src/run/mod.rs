@@ -10,13 +10,13 @@ mod engine;
 mod parts;
 
 pub(crate) use direct::direct;
-pub(crate) use driver::{Baton, Call, Driver, FOREVER, Observer, Options, Outcome};
+pub(crate) use driver::{Call, Driver, FOREVER, FreeFlight, Observer, Options, Outcome, Progress};
 pub(crate) use engine::Engine;
-pub(crate) use parts::{FALLBACK_SPAN, touch_down};
+pub(crate) use parts::{ExplicitLengths, REACH};
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Tolerance, Uses};
-use crate::report::{Components, Event, EventKind};
+use crate::report::{Components, Event, EventKind, Name};
 use crate::step::Stats;
 
 /// What stays the same during a call.
@@ -40,8 +40,8 @@ impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
 }
 
 /// The name of a surface, as errors keep it.
-pub(crate) fn name<P: Model<N>, const N: usize>(surface: usize) -> &'static &'static str {
-    &P::SURFACES[surface].name
+pub(crate) fn name<P: Model<N>, const N: usize>(surface: usize) -> Name {
+    Name(&P::SURFACES[surface])
 }
 
 #[inline]

@@ -1,22 +1,8 @@
 //! Differences of a function of the field, taken only where the field may be evaluated.
 
 use crate::model::{Array, Model, System};
-use crate::number::{all_finite, larger};
+use crate::number::{all_finite, difference, larger};
 use crate::surface::{Latitude, Projector, Scene, Slider};
-
-/// The cube root of ε, at which a second-order difference has its least error, of about 1e-11.
-const RELATIVE_INCREMENT: f64 = 6e-6;
-
-/// In a wedge neither direction may be free. Each further try is this much shorter.
-const SHRINK: f64 = 1e-2;
-const TRIES: i32 = 3;
-
-/// Offsets in increments, and their weights: central, then to either side.
-const STENCILS: [[(f64, f64); 3]; 3] = [
-    [(1.0, 0.5), (-1.0, -0.5), (0.0, 0.0)],
-    [(2.0, -0.5), (1.0, 2.0), (0.0, -1.5)],
-    [(-2.0, 0.5), (-1.0, -2.0), (0.0, 1.5)],
-];
 
 /// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
 /// a `time_scale`, t follows the inputs as one more. The points must be admitted.
@@ -45,10 +31,8 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
                 )
             };
             // Where a component passes through zero, its unit is no measure of its size.
-            let size = points
-                .iter()
-                .fold(scene.tolerance.size(i, x[i]), |size, point| larger(size, point.1[i].abs()));
-            out(i, index, difference(size, at));
+            let size = points.iter().fold(0.0, |size, point| larger(size, point.1[i].abs()));
+            out(i, index, difference(size, scene.tolerance.size(i, size), &mut { at }));
         }
         for parameter in 0..parameters {
             let (problem, value) = (
@@ -71,32 +55,15 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
                     x,
                 )
             };
-            out(N + parameter, index, difference(value.abs(), at));
+            out(N + parameter, index, difference(value, 0.0, &mut { at }));
             *problem.eval_parameter_mut(parameter) = value;
         }
         if let Some(scale) = time_scale {
-            out(N + parameters, index, difference(scale, |offset| sample(scene, t + offset, x)));
-        }
-    }
-}
-
-/// The derivative of `at` at zero, where its argument is usually of this size. NaN if it has no room.
-fn difference<const M: usize>(size: f64, mut at: impl FnMut(f64) -> Option<[f64; M]>) -> [f64; M] {
-    let mut increment = RELATIVE_INCREMENT * if size.is_normal() { size } else { 1.0 };
-    for _ in 0..TRIES {
-        for stencil in STENCILS {
-            let sum = stencil.iter().filter(|(_, weight)| *weight != 0.0).try_fold(
-                [0.0; M],
-                |sum, (offset, weight)| {
-                    let values = at(offset * increment)?;
-                    Some(core::array::from_fn(|i| sum[i] + weight * values[i]))
-                },
+            out(
+                N + parameters,
+                index,
+                difference(scale, 0.0, &mut |offset| sample(scene, t + offset, x)),
             );
-            if let Some(sum) = sum {
-                return sum.map(|sum| sum / increment);
-            }
         }
-        increment *= SHRINK;
     }
-    [f64::NAN; M]
 }

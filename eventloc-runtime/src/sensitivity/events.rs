@@ -65,10 +65,12 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
         let (c, (t, x)) =
             (self.coefficients(scene.system.problem, scene.system.branches), self.duals(state));
         let (c, mut sizes) = (c.as_ref(), self.t.map(f64::abs));
-        let change = if let Role::Clock { at, every } = P::SURFACES[surface].role {
-            let every = every.map_or(Dual::constant(0.0), |every| c[every]);
-            let count = Discrete::Round.of((t.value - c[at].value) / every.value, 0.0);
-            t - c[at] - every.times(every.value.gate(count))
+        let change = if let Role::Clock(times) = P::SURFACES[surface].role {
+            let [at, every] = times
+                .coefficients()
+                .map(|index| index.map_or(Dual::constant(0.0), |index| c[index]));
+            let count = Discrete::Round.of((t.value - at.value) / every.value, 0.0);
+            t - at - every.times(every.value.gate(count))
         } else {
             let reading = scene.system.reading(surface, t.value, &state.x);
             for (lane, size) in sizes.iter_mut().enumerate() {
@@ -106,7 +108,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             (*change, counts) = block.change(scene, state, surface);
             shift.none &= counts == 0;
         }
-        if !matches!(P::SURFACES[surface].role, Role::Clock { .. }) {
+        if !matches!(P::SURFACES[surface].role, Role::Clock(_)) {
             let (State { clock, x, f }, (a, longest)) = (state, &self.acceleration);
             let reading = scene.system.reading(surface, clock.t, x);
             shift.rate = reading.rate(f);
@@ -132,7 +134,39 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     ) {
         if !self.is_lost() {
             let change = (arrival == Arrival::Acts).then_some(Change { surface, field: None });
-            self.apply(&self.shift(scene, state, surface), &state.f, surface, change, |_| false);
+            let shift = self.shift(scene, state, surface);
+            let commutes = match (self.status, P::SURFACES[surface].effect) {
+                (Status::AtEvent(Some(Change { field: None, .. })), Effect::Act(action))
+                    if !(shift.none || scene.is_sliding()) =>
+                {
+                    self.actions.commute_with(scene.system.problem, surface, action)
+                }
+                _ => false,
+            };
+            self.apply(&shift, &state.f, surface, change, |_| commutes);
+        }
+    }
+
+    /// Takes up the time of a hidden surface that leaves the field as it is, if it is the first of its instant.
+    /// That changes nothing, unless it causes another transition.
+    pub(crate) fn pass(&mut self, scene: &Scene<P, N>, state: &State<N>, surface: usize) {
+        if let Status::Flowing = self.status {
+            self.pass_with(&self.shift(scene, state, surface), &state.f, surface);
+        }
+    }
+
+    fn pass_with(&mut self, shift: &Shift<P, N>, f: &[f64; N], surface: usize) {
+        if matches!(self.status, Status::Flowing) && !shift.grazes {
+            self.apply(shift, f, surface, None, |_| true);
+        }
+    }
+
+    /// Takes up a slide that begins on its surface. An input that would move the run off that is undone in
+    /// no time, by the field of `beside`.
+    pub(crate) fn enter_slide(&mut self, scene: &Scene<P, N>, beside: &State<N>, surface: usize) {
+        let shift = Shift { grazes: false, ..self.shift(scene, beside, surface) };
+        if shift.rate != 0.0 && !self.is_lost() {
+            self.apply(&shift, &beside.f, surface, None, |_| true);
         }
     }
 
@@ -148,14 +182,18 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     ) {
         let (State { clock, x, f }, share) = (arrived, NEGLIGIBLE * LEAST_TOLERANCE);
         let agree = |a: f64, b: f64| (a - b).abs() <= share * larger(a.abs(), b.abs());
-        // What round-off leaves of a component that is zero on the surface is judged by the others.
-        let speed = scene.tolerance.norm(x, |i| f[i]);
+        // A component that is zero on the surface is left with round-off in its field, so a jump counts only if
+        // it would move the state by more than round-off within a step.
+        let step = self.acceleration.1.abs();
+        let is_negligible = |i: usize, jump: f64| {
+            step * jump.abs() <= NEGLIGIBLE * f64::EPSILON * scene.tolerance.size(i, x[i])
+                && step > 0.0
+        };
         let continuous = after.is_some_and(|after| {
-            scene.tolerance.norm(x, |i| after[i] - f[i]) <= f64::EPSILON * NEGLIGIBLE * speed
-                || (0..N).all(|i| agree(after[i], f[i]))
+            (0..N).all(|i| agree(after[i], f[i]) || is_negligible(i, after[i] - f[i]))
         });
         if self.is_lost() || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden)) {
-            return;
+            return self.pass_with(shift, f, surface);
         }
         let field = match self.status {
             Status::AtEvent(Some(Change { field, .. })) => field,
@@ -258,6 +296,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         surface: usize,
         action: Action,
     ) {
+        self.actions.push(problem, branches, state, surface, action);
         for block in self.blocks.as_mut() {
             let (before, mut targets) = (*block, action.targets.iter());
             let (c, (t, x)) = (before.coefficients(problem, branches), before.duals(state));
@@ -285,6 +324,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             return;
         }
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
+        self.actions = super::commutation::Actions::None;
         for block in self.blocks.as_mut() {
             block.delay(&block.t.map(|t| -t), &state.f);
             // The run stays exactly on this switch. An input that would take it off changes the field.

@@ -3,6 +3,7 @@
 //! Between events they are those of the state at a fixed time, and follow the variational equations.
 //! At an event they are total derivatives, which include the shift of its time.
 
+mod commutation;
 mod differences;
 mod events;
 mod jacobians;
@@ -52,6 +53,10 @@ pub struct Derivatives<P: Model<N>, const N: usize> {
     status: Status<N>,
     /// x'' at the end of the last step, and the length of the longest since the last event.
     acceleration: ([f64; N], f64),
+    /// Whether `set_x` has given a state that is yet to pass its checks. They start anew if it does.
+    restart_requested: bool,
+    /// The actions of this instant.
+    actions: commutation::Actions<P, N>,
 }
 
 impl<P: Model<N>, const N: usize> Derivatives<P, N> {
@@ -79,16 +84,46 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             row[lane] = 1.0;
             block.scales[lane] = if size.is_normal() { size } else { 1.0 };
         }
-        Self { blocks, status: Status::AtEvent(None), acceleration: ([0.0; N], 0.0) }
+        Self {
+            blocks,
+            status: Status::AtEvent(None),
+            acceleration: ([0.0; N], 0.0),
+            restart_requested: false,
+            actions: commutation::Actions::None,
+        }
     }
 
     /// Those of t and x by one input, or NaN if there are none.
     pub(crate) fn column(&self, input: usize) -> (f64, [f64; N]) {
+        if self.restart_requested {
+            return (0.0, core::array::from_fn(|i| f64::from(i == input)));
+        }
         let (block, lane) = (&self.blocks.as_ref()[input / LANES], input % LANES);
         if matches!(self.status, Status::Lost(_)) || block.undefined >> lane & 1 == 1 {
             return (f64::NAN, [f64::NAN; N]);
         }
         (block.t[lane], block.x.map(|row| row[lane]))
+    }
+
+    pub(crate) fn request_restart(&mut self) {
+        self.restart_requested = true;
+    }
+
+    /// Notes that the new state was refused.
+    pub(crate) fn cancel_restart(&mut self) {
+        self.restart_requested = false;
+    }
+
+    #[inline(never)]
+    pub(crate) fn restart_if_requested(
+        &mut self,
+        problem: &P,
+        tolerance: &Tolerance<N>,
+        x: &[f64; N],
+    ) {
+        if self.restart_requested {
+            *self = Self::new(problem, tolerance, x);
+        }
     }
 
     pub(crate) fn is_at_event(&self) -> bool {
@@ -109,7 +144,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     #[inline]
     pub(crate) fn report_loss(&mut self) -> Result<(), Cause> {
         match &mut self.status {
-            Status::Lost(cause) => cause.take().map_or(Ok(()), Err),
+            Status::Lost(cause) if !self.restart_requested => cause.take().map_or(Ok(()), Err),
             _ => Ok(()),
         }
     }

@@ -1,7 +1,9 @@
-//! One step: in time by Gauss or Radau collocation, or in g by EPHBVM(k, s).
+//! One step: in time by an explicit pair or by Gauss or Radau collocation, or in g by EPHBVM(k, s).
 
 mod convergence;
+mod explicit;
 mod gauss;
+mod guarded;
 mod jacobian;
 mod landing;
 pub(crate) mod radau;
@@ -12,13 +14,22 @@ use crate::number::Row;
 use crate::path::{Path, State};
 use crate::surface::{Obstacle, Scene, SurfaceSet};
 pub(crate) use convergence::Convergence;
-pub(crate) use gauss::{Aim, Gauss, Guess, useful_terms};
+pub(crate) use explicit::{ExplicitStep, MAX_STAGES, Pair, Slopes};
+pub(crate) use gauss::{Aim, Gauss, Guess, shortfall, useful_terms};
+pub(crate) use guarded::{GuardedField, SingleField};
 pub(crate) use jacobian::state_jacobian;
-pub(crate) use landing::{
-    Extended, Landed, Landing, LandingFailure, LandingStep, Purpose, newton_step,
-};
+pub(crate) use landing::{Extended, Landing, MAX_S, Purpose, choose_rule, newton_step};
 pub(crate) use radau::{MOST_STIFF_COMPONENTS, Radau};
 pub use stats::Stats;
+
+/// A method of stepping in time. It leaves a polynomial path in the attempt, and returns the end of the
+/// step with an estimate of its error.
+pub(crate) trait TimeStep {
+    fn attempt<P: Model<N>, const N: usize>(
+        self,
+        attempt: &mut Attempt<P, N>,
+    ) -> Result<Candidate<P, N>, Failure>;
+}
 
 /// An attempt at a step in time.
 pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
@@ -53,6 +64,8 @@ pub(crate) struct Estimate {
     pub truncation: f64,
     /// Inside the step.
     pub interior: f64,
+    /// What the low explicit pair would have as its `error`, over the same step.
+    pub low_error: f64,
     /// The step times the field's Lipschitz constant.
     pub hl: f64,
     pub iterations: u32,
@@ -62,11 +75,13 @@ pub(crate) struct Estimate {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Failure {
-    /// `nodes` are the θ of the obstacle's lanes.
+    /// A stage lies beyond this surface, which the path meets at about `theta`.
     Blocked {
-        obstacle: Obstacle,
-        nodes: &'static Row,
+        surface: usize,
+        theta: f64,
     },
+    /// The path leaves the region in which the surfaces that are not watched are known to be far.
+    OutOfRegion,
     Diverged,
     /// The matrix of Newton's method has no inverse.
     Singular,
@@ -74,6 +89,18 @@ pub(crate) enum Failure {
 }
 
 impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
+    /// The failure of stages at these `nodes` that have met an obstacle.
+    #[inline(never)]
+    fn blocked(&self, obstacle: &Obstacle, nodes: &Row) -> Failure {
+        match *obstacle {
+            Obstacle::Region => Failure::OutOfRegion,
+            Obstacle::Surface { surface, ref excess } => Failure::Blocked {
+                surface,
+                theta: self.scene.walls[surface].first_crossing(self.h.abs(), nodes, excess),
+            },
+        }
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn times<S: fearless_simd::Simd>(&self, simd: S, nodes: &Row) -> crate::number::Lanes<S> {
         use crate::number::{Lanes, Real};

@@ -14,9 +14,6 @@ pub struct Stats {
     pub evaluations: u64,
     /// Arrivals at hidden surfaces: the jumps and kinks of the expressions, which are no events.
     pub crossings: u64,
-}
-
-impl Stats {
-    pub(crate) const NONE: Self =
-        Self { steps: 0, rejected: 0, iterations: 0, evaluations: 0, crossings: 0 };
+    /// Accepted EPHBVM(k, s) steps onto a surface, hidden or not. They count among `steps` too.
+    pub landings: u64,
 }

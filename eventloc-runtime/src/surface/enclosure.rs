@@ -1,4 +1,4 @@
-//! Enclosures of g over eight cells of a path at a time.
+//! The close look at a surface that the screen has not cleared, eight cells of a path at a time.
 //!
 //! A cell on which g is defined is clear if the enclosure of the excess is negative. If g is
 //! continuous too, it is also clear if the excess falls along it, or if its end value and the
@@ -6,22 +6,20 @@
 
 use fearless_simd::Simd;
 
-use super::{Scene, SurfaceSet, Watch};
-use crate::model::{Model, Shape, Uses};
+use super::Scene;
+use super::cells::SLOPE_ERROR;
+use crate::model::{Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Tile};
+use crate::path::Path;
 use crate::path::legendre::integrals;
-use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, EIGHTHS, STEEPEST};
-use crate::path::{Path, STEADY};
-
-/// The ratio of the path's error in slope to its error in value, which is that of P_8 to ∫P_8.
-const SLOPE_ERROR: f64 = 32.0;
+use crate::path::tables::{EIGHTHS, STEEPEST};
 
 /// A cell whose end is within this many round-offs of the surface runs along it.
 const NEAR_SLACKS: f64 = 16.0;
 
 /// Eight cells of equal width.
 #[derive(Clone, Copy)]
-pub(super) struct Cells {
+pub(super) struct Partition {
     pub start: f64,
     pub width: f64,
     /// The excess at `start`.
@@ -48,6 +46,8 @@ pub(super) struct Verdict {
     pub near: u8,
     /// g may jump or be undefined on it.
     pub broken: u8,
+    /// g may jump on it, or have a pole.
+    pub jumps: u8,
     /// g may be infinite on it.
     pub unbounded: u8,
     /// The excess at its end.
@@ -56,119 +56,9 @@ pub(super) struct Verdict {
     pub ceilings: Row,
 }
 
-/// The cheap test that the usual step passes: enclosures over the cells between the check nodes,
-/// where the path is `t` and `x`, and as far off it as `shift`. It also covers the share `ahead` of the step past its end. Returns the surfaces
-/// that it does not clear, or `None` if the path may leave the region.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    path: &Path<N>,
-    t: Lanes<S>,
-    x: &[Lanes<S>; N],
-    (shift, ahead): (&[f64; N], f64),
-) -> Option<SurfaceSet<P, N>> {
-    let simd = t.simd();
-    let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
-    let widths = Lanes::load(simd, &CHECK_WIDTHS);
-    let (mut ranges, mut curvatures) = ([time; N], [0.0; N]);
-    for i in 0..N {
-        if P::COMPONENTS[i].watched {
-            let left = x[i].shifted(path.x0[i]);
-            curvatures[i] = curvature(simd, path.h, &path.slope[i]);
-            let bulge = (widths * widths).affine(
-                curvatures[i] / 8.0,
-                path.excess_error[i]
-                    + shift[i].abs()
-                    + if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 },
-            );
-            ranges[i] = Interval::new(left.smaller(x[i]) - bulge, left.larger(x[i]) + bulge);
-            if let Some(region) = scene.region()
-                && !(region.spans(i, ranges[i].lo) && region.spans(i, ranges[i].hi))
-            {
-                return None;
-            }
-        }
-    }
-    let mut suspects = SurfaceSet::empty();
-    for surface in scene.watched() {
-        let wall = &scene.walls[surface];
-        if wall.watch != Watch::Full
-            || (P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled)
-        {
-            continue;
-        }
-        let excess =
-            P::eval_level(surface, scene.system.c(), time, &ranges).times(wall.side.sign());
-        let (zero, continuous) = (t.lift(0.0), excess.continuous());
-        if (continuous & excess.hi.below(zero)).all() {
-            continue;
-        }
-        // A step that leaves a surface, or ends close to one, is as a rule monotone there.
-        if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
-            let slope = P::eval_slope(surface, scene.system.c(), time, &ranges);
-            // The rate as a middle and a radius, whose products are far cheaper than those of bounds.
-            let by_time = if P::MOVING { slope.dt.times(path.h) } else { time.lift(0.0) };
-            let (mut rate, mut radius, mut shifted) = (by_time.middle(), by_time.radius(), *x);
-            for i in 0..N {
-                if P::COMPONENTS[i].watched {
-                    let (left, per_width) = (x[i].shifted(path.x0[i]), zero.lift(1.0) / widths);
-                    let round_off = (x[i].abs() + left.abs()).times(4.0 * f64::EPSILON);
-                    let spread = round_off.mul_add(
-                        per_width,
-                        widths.affine(
-                            0.5 * curvatures[i],
-                            SLOPE_ERROR * path.excess_error[i] + ahead * curvatures[i],
-                        ),
-                    );
-                    let (chord, gradient) = ((x[i] - left) * per_width, slope.dx[i].middle());
-                    rate = gradient.mul_add(chord, rate);
-                    radius = gradient.abs().mul_add(spread, radius);
-                    radius = slope.dx[i].radius().mul_add(chord.abs() + spread, radius);
-                    shifted[i] = x[i] + zero.lift(shift[i]);
-                }
-            }
-            let (g, doubt) = P::eval_guard(surface, scene.system.c(), t, &shifted);
-            let inside = (g.times(wall.side.sign()) + doubt).below(zero.lift(-2.0 * wall.noise));
-            let monotone = radius.below(rate.abs());
-            if (continuous & (excess.hi.below(zero) | (monotone & inside))).all() {
-                continue;
-            }
-        }
-        suspects.insert(surface);
-    }
-    Some(suspects)
-}
-
-/// [`screen`] for a path of any kind.
-pub(crate) struct Screening<'a, P: Model<N>, const N: usize>(
-    pub &'a Scene<'a, P, N>,
-    pub &'a Path<N>,
-);
-
-impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
-    type Output = Option<SurfaceSet<P, N>>;
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let Self(scene, path) = self;
-        let t = Lanes::product(simd, &CHECK_INCREMENTS, &path.pace).affine(path.h, path.start.t);
-        let mut x = [t; N];
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                x[i] = Lanes::product(simd, &CHECK_INCREMENTS, &path.slope[i])
-                    .affine(path.h, path.x0[i]);
-            }
-        }
-        if P::MOVING && scene.region().is_some_and(|region| !region.lasts(t)) {
-            return None;
-        }
-        screen(scene, path, t, &x, (&[0.0; N], 0.0))
-    }
-}
-
 /// A bound on a component's second derivative in θ.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
+pub(super) fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * (Lanes::load(simd, slope).abs() * Lanes::load(simd, &STEEPEST)).sum()
 }
 
@@ -178,7 +68,7 @@ pub(super) struct Examination<'a, P: Model<N>, const N: usize> {
     pub surface: usize,
     /// Whether the path is a landing on this surface.
     pub ends_on_it: bool,
-    pub cells: &'a Cells,
+    pub cells: &'a Partition,
 }
 
 impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
@@ -221,7 +111,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         }
         // Evaluating the path loses a few digits of its extent. A singular gradient excuses nothing.
         let usable = round_off.below(zero.lift(f64::INFINITY));
-        let resting = if wall.touching { wall.noise } else { 0.0 };
+        let resting = if wall.is_touching() { wall.noise } else { 0.0 };
         let slack = usable.select(round_off, zero).affine(4.0 * f64::EPSILON, resting);
         let (range, rate) = (over.g.times(wall.side.sign()), rate.times(wall.side.sign()));
         let mut end = at_end.g.times(wall.side.sign());
@@ -246,6 +136,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             crossed: crossed.bits(),
             near: (slack.below(end + margin) & !crossed).bits(),
             broken: (!range.continuous()).bits(),
+            jumps: range.decoration.discontinuous,
             unbounded: (!(range.hi - range.lo).below(zero.lift(f64::INFINITY))).bits(),
             ends: end.row(),
             ceilings: (ceiling - margin).row(),
@@ -253,7 +144,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
     }
 }
 
-impl Cells {
+impl Partition {
     /// The integrals of the basis up to the end of each cell, and up to the start of the first.
     fn tables(&self) -> (Tile, Row) {
         let mut ends = Tile([[0.0; LANES]; LANES]);
@@ -269,7 +160,7 @@ impl Cells {
 
 /// A bound on how far a component moves along the path.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn extent<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
+pub(super) fn extent<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * Lanes::load(simd, slope).abs().sum()
 }
 

@@ -54,29 +54,62 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let Self { scene, forcing, t, x } = self;
-        if const { P::SLIDES } && scene.is_sliding() {
+        // SSE2 gains little from vectors, so a long field is not compiled for it a second time.
+        if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } || (P::SLIDES && scene.is_sliding()) {
             let mut rows = [[0.0; LANES]; N];
             for i in 0..N {
                 rows[i] = x[i].row();
             }
-            slide_stages(scene, &t.row(), &mut rows);
+            stage_by_stage(scene, &t.row(), &mut rows);
             let mut f = *x;
             for i in 0..N {
                 f[i] = Lanes::load(t.simd(), &rows[i]);
             }
             return f;
         }
-        scene.system.problem.eval_field(scene.system.c(), forcing, t, x)
+        if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } {
+            *x
+        } else {
+            scene.system.problem.eval_field(scene.system.c(), forcing, t, x)
+        }
     }
 }
 
-/// Replaces each stage by the sliding field there.
+/// Replaces each stage by the field there.
 #[inline(never)]
-fn slide_stages<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
+fn stage_by_stage<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
     for lane in 0..LANES {
         let f = field_at(scene, t[lane], &core::array::from_fn(|i| x[i][lane]));
         for i in 0..N {
             x[i][lane] = f[i];
         }
+    }
+}
+
+/// The field of eight runs, each with coefficients of its own.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn field_of_runs<S: Simd, P: Model<N>, const N: usize>(
+    problem: &P,
+    c: &[Lanes<S>],
+    t: Lanes<S>,
+    x: &[Lanes<S>; N],
+) -> [Lanes<S>; N] {
+    struct Runs<'a, S: Simd, P, const N: usize>(&'a P, &'a [Lanes<S>], Lanes<S>, &'a [Lanes<S>; N]);
+
+    impl<S: Simd, P: Model<N>, const N: usize> Task for Runs<'_, S, P, N> {
+        type Output = [Lanes<S>; N];
+
+        #[cfg_attr(not(debug_assertions), inline(always))]
+        fn run<Same: Simd>(self, _: Same) -> Self::Output {
+            let Self(problem, c, t, x) = self;
+            problem.eval_field(c, &P::eval_forcing(c, t), t, x)
+        }
+    }
+
+    let task = Runs(problem, c, t, x);
+    if const { P::LAYOUT.large } {
+        InstructionSet::outlined(t.simd(), task)
+    } else {
+        task.run(t.simd())
     }
 }

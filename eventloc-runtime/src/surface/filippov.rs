@@ -46,6 +46,13 @@ pub(crate) struct Pulls<C = f64> {
     pub above: C,
 }
 
+impl Pulls {
+    /// The size of the two together, which during a slide is the jump in the rate of g.
+    pub fn jump(&self) -> f64 {
+        self.below.abs() + self.above.abs()
+    }
+}
+
 impl<C: Copy> Pulls<C> {
     pub fn from(&self, side: Side) -> C {
         if side == Side::Below { self.below } else { self.above }

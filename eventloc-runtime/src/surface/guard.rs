@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Boundary, Latitude, Projector, Scene, Watch};
+use super::{Boundary, Latitude, Projector, Scene, Standing, Wall};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Lanes, Real, Row};
 
@@ -13,6 +13,83 @@ pub(crate) enum Obstacle {
     Surface { surface: usize, excess: Row },
     /// Some stage lies outside the region in which the other surfaces are known to be far.
     Region,
+}
+
+/// Why the field cannot be evaluated at one point.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Blocker {
+    Surface { surface: usize, excess: f64 },
+    Region,
+}
+
+/// How the guard treats a surface that it checks.
+struct Checked {
+    /// Whether the field must not be evaluated beyond it.
+    solid: bool,
+    /// The excess that is round-off, and no crossing.
+    allowed: f64,
+}
+
+impl Checked {
+    #[inline(always)]
+    fn of<P: Model<N>, const N: usize>(surface: usize, wall: &Wall) -> Option<Self> {
+        let solid = P::SURFACES[surface].is_barrier() || wall.boundary != Boundary::None;
+        let scheduled = P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled;
+        let allowed = match wall.is_touching() {
+            // A step to a scheduled surface ends on it, but for the rounding of its time.
+            _ if scheduled => 4.0 * (wall.noise + f64::EPSILON * wall.gap),
+            true => wall.noise,
+            false => 0.0,
+        };
+        // Where the field exists on both sides, the check only saves a wasted step.
+        (solid || (wall.standing == Standing::Clear && !scheduled))
+            .then_some(Self { solid, allowed })
+    }
+}
+
+/// [`guard`] for one point.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn guard_point<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> Result<(), Blocker> {
+    let (mut first, mut undecided) = (None, None);
+    for surface in scene.watched() {
+        let wall = &scene.walls[surface];
+        let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
+        let g = scene.system.level(surface, *t, x);
+        let excess = if P::SURFACES[surface].is_barrier() { g } else { g * wall.side.sign() };
+        if excess < 0.0 || (excess == 0.0 && wall.boundary != Boundary::Open) {
+            continue;
+        }
+        let (blocker, share) =
+            (Blocker::Surface { surface, excess }, wall.gap / (wall.gap + excess));
+        if excess <= allowed {
+            undecided = if solid { Some(blocker) } else { undecided };
+        } else if first.is_none_or(|(earliest, _)| share < earliest) {
+            first = Some((share, blocker));
+        }
+    }
+    match (first, undecided) {
+        (Some((_, blocker)), _) => Err(blocker),
+        _ if scene.region().is_some_and(|region| !region.contains::<P>(*t, x)) => {
+            Err(Blocker::Region)
+        }
+        (None, Some(blocker)) if !settle_point(scene, t, x) => Err(blocker),
+        (None, _) => Ok(()),
+    }
+}
+
+/// Moves a point by round-off to where the field may be evaluated, and tells whether that worked.
+#[cold]
+#[inline(never)]
+fn settle_point<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> bool {
+    Projector::new(scene, &Latitude::of_evaluation(scene.tolerance, *t, x)).admit(&[], t, x).is_ok()
 }
 
 /// Passes if every stage is on the near side of every wall. Stages that are beyond a wall that the
@@ -26,12 +103,7 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     let (mut blocked, mut undecided) = (None, None);
     for surface in scene.watched() {
         let wall = &scene.walls[surface];
-        let solid = P::SURFACES[surface].is_barrier() || wall.boundary != Boundary::None;
-        let scheduled = P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled;
-        // Where the field exists on both sides, the check only saves a wasted step.
-        if !solid && (wall.touching || scheduled || wall.watch != Watch::Full) {
-            continue;
-        }
+        let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
         let (g, doubt) = P::eval_guard(surface, scene.system.c(), *t, x);
         let excess = if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
         let highest = excess + doubt;
@@ -39,12 +111,7 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
         {
             continue;
         }
-        // A step to a scheduled surface ends on it, but for the rounding of its time.
-        let allowed = match wall.touching {
-            _ if scheduled => 4.0 * (wall.noise + f64::EPSILON * wall.gap),
-            true => wall.noise,
-            false => 0.0,
-        };
+
         let obstacle = Obstacle::Surface { surface, excess: excess.row() };
         if excess.all_at_most(allowed) {
             undecided = if solid { Some(obstacle) } else { undecided };
@@ -103,8 +170,7 @@ fn settle_stages<P: Model<N>, const N: usize>(
 ) -> bool {
     (0..LANES).all(|lane| {
         let mut point = core::array::from_fn(|i| x[i][lane]);
-        let latitude = Latitude::of_evaluation(scene.tolerance, t[lane], &point);
-        let settled = Projector::new(scene, &latitude).admit(&[], &mut t[lane], &mut point).is_ok();
+        let settled = settle_point(scene, &mut t[lane], &mut point);
         for i in 0..N {
             x[i][lane] = point[i];
         }

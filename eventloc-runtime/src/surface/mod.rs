@@ -1,26 +1,31 @@
 //! The geometry of surfaces: which side a point is on, how to move it there, and whether a path
 //! crosses one.
 
+mod cells;
+mod crossing;
 mod enclosure;
 mod field;
 mod filippov;
 mod guard;
 mod project;
 mod region;
+mod screen;
 mod search;
 mod set;
 mod wall;
 
 use crate::model::{Model, System, Tolerance, Uses};
-pub(crate) use enclosure::{Screening, screen};
-pub(crate) use field::{field_at, field_in_lanes};
+pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
+pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
+pub(crate) use field::{field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
-pub(crate) use guard::{Obstacle, guard};
+pub(crate) use guard::{Blocker, Obstacle, guard, guard_point};
 pub(crate) use project::{Corner, Demand, Latitude, Projector};
 pub(crate) use region::Region;
+pub(crate) use screen::{Screening, screen};
 pub(crate) use search::{Finding, Regularity, regularity, search};
 pub(crate) use set::{SurfaceSet, Watched};
-pub(crate) use wall::{Boundary, Side, Wall, Watch};
+pub(crate) use wall::{Boundary, Side, Standing, Wall};
 
 /// What a step needs to know of the run.
 pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {

@@ -3,7 +3,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Side, SurfaceSet, Wall};
+use super::{Cells, Side, SurfaceSet, Wall};
 use crate::model::{Model, System, Uses};
 use crate::number::{Interval, LANES, Lanes, Real, Row, Task, bits};
 
@@ -86,12 +86,12 @@ impl<P: Model<N>, const N: usize> Task for Distance<'_, P, N> {
         // A little larger than the box, since its bounds are not rounded outward.
         let sizes = Lanes::load(simd, &SIZES).times(1.01);
         let time = Interval::around(sizes.lift(region.t), sizes.times(region.duration));
-        let mut ranges = [time; N];
+        let mut cells = Cells::new(time, [sizes; 2]);
         for &i in P::SURFACES[surface].reads {
             let i = usize::from(i);
-            ranges[i] = Interval::around(sizes.lift(region.x[i]), sizes.times(region.radii[i]));
+            cells.ranges[i] =
+                Interval::around(sizes.lift(region.x[i]), sizes.times(region.radii[i]));
         }
-        let excess = P::eval_level(surface, system.c(), time, &ranges).times(side.sign());
-        (excess.continuous() & excess.hi.below(sizes.lift(0.0))).bits()
+        cells.classify::<P, f64>(surface, system.c(), sizes.lift(side.sign()))[1].bits()
     }
 }

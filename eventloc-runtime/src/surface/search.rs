@@ -1,7 +1,7 @@
 //! The proof that a path crosses no surface. Cells that their enclosures do not clear are cut into
 //! eight, from left to right, so the first crossing is the one found.
 
-use super::enclosure::{Cells, Examination, Verdict};
+use super::enclosure::{Examination, Partition, Verdict};
 use super::{Scene, SurfaceSet};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Real, Row, Taylor, bits};
@@ -39,7 +39,7 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
     let mut earliest: Option<Finding> = None;
     for surface in suspects.iter() {
         let (wall, ends_on_it) = (&scene.walls[surface], target == Some(surface));
-        let examine = |cells: &Cells| {
+        let examine = |cells: &Partition| {
             let mut verdict = scene.system.instructions.run_minor(Examination {
                 scene,
                 path,
@@ -47,7 +47,7 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
                 ends_on_it,
                 cells,
             });
-            let stubborn = verdict.open & !(verdict.crossed | verdict.broken);
+            let stubborn = verdict.open & !(verdict.crossed | verdict.jumps);
             if stubborn.count_ones() >= CANCELLING_CELLS
                 && P::SURFACES[surface].shape != Shape::Flat
             {
@@ -55,8 +55,8 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
             }
             verdict
         };
-        let whole = Cells { start: 0.0, width: 1.0 / LANES as f64, first: -wall.gap };
-        let resting = if wall.touching { wall.noise } else { 0.0 };
+        let whole = Partition { start: 0.0, width: 1.0 / LANES as f64, first: -wall.gap };
+        let resting = if wall.is_touching() { wall.noise } else { 0.0 };
         let finding = descend(surface, whole, resting, &examine, splits);
         if finding.is_some_and(|new| earliest.is_none_or(|old| new.theta() < old.theta())) {
             earliest = finding;
@@ -79,7 +79,7 @@ pub(crate) fn regularity<P: Model<N>, const N: usize>(
     path: &Path<N>,
     surface: usize,
 ) -> Regularity {
-    let cells = &Cells { start: 0.0, width: 1.0 / LANES as f64, first: 0.0 };
+    let cells = &Partition { start: 0.0, width: 1.0 / LANES as f64, first: 0.0 };
     let examination = Examination { scene, path, surface, ends_on_it: false, cells };
     match scene.system.instructions.run_minor(examination) {
         Verdict { broken: 0, .. } => Regularity::Continuous,
@@ -104,12 +104,12 @@ fn cleared_by_taylor<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
     surface: usize,
-    cells: &Cells,
+    cells: &Partition,
     verdict: &Verdict,
     candidates: u8,
 ) -> u8 {
-    // One model covers the cells only if g is continuous on all of them.
-    if verdict.broken != 0 {
+    // One model covers the cells only if g jumps on none of them.
+    if verdict.jumps != 0 {
         return 0;
     }
     let radius = 0.5 * LANES as f64 * cells.width;
@@ -139,9 +139,9 @@ fn cleared_by_taylor<P: Model<N>, const N: usize>(
 /// Depth first through the cells that are not clear. The surface is where the excess is `resting`.
 fn descend(
     surface: usize,
-    whole: Cells,
+    whole: Partition,
     resting: f64,
-    examine: &dyn Fn(&Cells) -> Verdict,
+    examine: &dyn Fn(&Partition) -> Verdict,
     splits: &mut u32,
 ) -> Option<Finding> {
     let verdict = examine(&whole);
@@ -176,7 +176,7 @@ fn descend(
         if deepest || *splits == most {
             return Some(Finding::Obstructed { surface, theta: start });
         }
-        let inner = Cells { start, width: cells.width / LANES as f64, first };
+        let inner = Partition { start, width: cells.width / LANES as f64, first };
         (depth, *splits) = (depth + 1, *splits + 1);
         stack[depth] = (inner, examine(&inner));
     }

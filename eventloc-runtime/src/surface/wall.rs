@@ -21,12 +21,16 @@ pub(crate) enum Boundary {
     None,
 }
 
-/// How steps treat the surface.
+/// Where the run stands to a surface that is in force.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Watch {
-    /// They must not cross it.
-    Full,
-    /// Not at all, until g is known again: it has just jumped, or it is a kink's and is NaN.
+pub(crate) enum Standing {
+    /// On its side, by more than round-off.
+    Clear,
+    /// On the surface, having come from its side.
+    Touching,
+    /// On the surface, where a start or an action has put it. It has no side yet, so leaving is no event.
+    Placed,
+    /// g has no value: it has just jumped, or it is a kink's and is NaN. Steps ignore the surface.
     Undefined,
 }
 
@@ -34,19 +38,22 @@ pub(crate) enum Watch {
 pub(crate) struct Wall {
     pub side: Side,
     pub boundary: Boundary,
-    pub watch: Watch,
-    /// Whether the gap is round-off.
-    pub touching: bool,
+    pub standing: Standing,
     /// |g| at the start of the step, or its negative if the state is beyond by round-off.
     pub gap: f64,
     /// How fast the gap closes, in the direction of the run.
     pub rate: f64,
     /// How far g may be beyond without a crossing: its round-off, or the band if that is wider.
     pub noise: f64,
-    /// A hysteresis, which holds until the gap exceeds it.
+    /// A hysteresis: the run may be this far beyond without a crossing, until the gap first exceeds it.
     pub band: f64,
     /// The 1-norm of the gradient, in t and x.
     pub steepness: f64,
+    /// How fast `rate` grows, if the last step has shown that.
+    pub acceleration: Option<f64>,
+    /// For a switch, how much `rate` jumps across it. The terms of f are at least that large, so this
+    /// bounds the round-off in a rate in which they cancel.
+    pub jump: f64,
 }
 
 impl Side {
@@ -67,14 +74,6 @@ impl Side {
     }
 }
 
-impl Watch {
-    /// A g that has overflowed still has a sign.
-    #[inline(always)]
-    pub fn of(g: f64) -> Self {
-        if g.is_nan() { Self::Undefined } else { Self::Full }
-    }
-}
-
 impl Boundary {
     #[inline(always)]
     pub fn admits(self, excess: f64) -> bool {
@@ -91,13 +90,14 @@ impl Wall {
         Self {
             side,
             boundary,
-            watch: Watch::Full,
-            touching: false,
+            standing: Standing::Clear,
             gap: 0.0,
             rate: 0.0,
             noise: 0.0,
             band: 0.0,
             steepness: 0.0,
+            acceleration: None,
+            jump: 0.0,
         }
     }
 
@@ -112,20 +112,45 @@ impl Wall {
         instant: f64,
     ) {
         let rate = self.side.sign() * direction * reading.rate(f);
+        self.acceleration = None;
         self.rate = if rate.is_finite() { rate } else { 0.0 };
         let before = core::mem::replace(&mut self.gap, -self.side.sign() * reading.slope.g);
-        if self.gap <= reading.noise && !self.touching && 0.0 < before && before < self.gap {
+        if self.gap <= reading.noise && !self.is_touching() && 0.0 < before && before < self.gap {
             // A gap that grows and yet drowns in round-off is on its way to a pole, and not to zero.
             (self.noise, self.band) = (0.5 * self.gap, 0.0);
             return;
         }
-        // A projection onto another surface can leave the state beyond this one. With half as much
-        // again, that is no crossing unless it grows.
+        // A projection onto another surface can leave the state beyond this one. The hysteresis is then
+        // 1.5 × the penetration, so only a deeper one fires.
         let kept = if self.gap > self.band { 0.0 } else { self.band };
         self.band = if -self.gap > larger(kept, reading.noise) { -1.5 * self.gap } else { kept };
         self.noise = larger(reading.noise, self.band);
         self.steepness = reading.slope.dt.abs() + reading.spread(|_| 1.0);
-        self.touching = self.is_within(instant);
+        self.standing = match self.standing {
+            _ if self.gap.is_nan() && self.standing == Standing::Undefined => Standing::Undefined,
+            Standing::Placed if self.gap <= self.noise => Standing::Placed,
+            _ if self.is_within(instant) => Standing::Touching,
+            _ => Standing::Clear,
+        };
+    }
+
+    /// The round-off in a rate that is all but zero. Each term of f has a few roundings, and may be several
+    /// times the jump.
+    #[inline(always)]
+    pub fn rate_noise(&self) -> f64 {
+        64.0 * f64::EPSILON * self.jump
+    }
+
+    /// Whether the gap is round-off.
+    #[inline(always)]
+    pub fn is_touching(&self) -> bool {
+        matches!(self.standing, Standing::Touching | Standing::Placed)
+    }
+
+    /// Whether the run is clear of the surface, and at its present rate reaches it within this time.
+    #[inline(always)]
+    pub fn is_reached_within(&self, time: f64) -> bool {
+        self.standing == Standing::Clear && (0.0..self.rate * time).contains(&self.gap)
     }
 
     pub fn widen_band(&mut self, band: f64) {
@@ -136,7 +161,9 @@ impl Wall {
     /// Gives up what of the band is beyond `widest`.
     pub fn narrow_band(&mut self, widest: f64) {
         (self.band, self.noise) = (self.band.min(widest), self.noise.min(widest));
-        self.touching = self.gap <= self.noise;
+        if self.gap > self.noise {
+            self.standing = Standing::Clear;
+        }
     }
 
     /// Goes on to the other side.

@@ -29,7 +29,7 @@ pub(crate) type Row = [f64; LANES];
 /// An 8 × 8 matrix, stored by columns.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
-pub struct Tile(pub [Row; LANES]);
+pub(crate) struct Tile(pub [Row; LANES]);
 
 /// Marks each function as a leaf operation, in the sense of the module's comment.
 macro_rules! leaves {

@@ -50,7 +50,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 {
                     Contact::Presses
                 }
-                _ if scene.walls[surface].touching => {
+                _ if scene.walls[surface].is_touching() => {
                     contact(&scene, state, surface, direction * stepper.natural())
                 }
                 _ => Contact::Leaves,
@@ -71,6 +71,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.cover_gaps(due);
                 self.place_on(due, !ticks.is_empty());
             }
+            self.pass_kinks(due);
             self.queue(due, ticks);
         }
         Ok(())
@@ -95,24 +96,22 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
-    /// The clocks that are due. The run takes the exact time of the first.
+    /// The clocks that are due. If a step has just ended at this instant, the run takes the exact time of
+    /// the first, as far as that lies ahead and within the call.
     fn strike_clocks(&mut self) -> Result<SurfaceSet<P, N>, Cause> {
+        let now = self.run.now();
         let Engine { timetable, regime, state, flight, .. } = &mut *self.run;
-        let (mut ticks, direction, t0) = (SurfaceSet::empty(), flight.direction(), self.call.t0);
-        timetable.strike(
-            regime.branches(),
-            [state.clock.t, self.call.t1],
-            direction,
-            flight.instant(),
-            |surface, t| {
-                if ticks.is_empty() && (t - t0) * direction >= 0.0 {
-                    state.clock = Clock::at(t);
-                }
-                ticks.insert(surface);
-            },
-        );
+        let (mut ticks, direction, mut first) =
+            (SurfaceSet::empty(), flight.direction(), self.call.t1);
+        timetable.strike(now, direction, |surface, t| {
+            first = if (t - first) * direction < 0.0 { t } else { first };
+            ticks.insert(surface);
+        });
         if !ticks.is_empty() {
-            timetable.plan(regime.branches(), state.clock.t, direction)?;
+            if flight.duration() > 0.0 && (first - now.t) * direction > 0.0 {
+                state.clock = Clock::at(first);
+            }
+            timetable.plan(self.context.system(regime.branches()), now, direction)?;
         }
         Ok(ticks)
     }
@@ -156,7 +155,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if Projector::new(&scene, &latitude).place(&mut corner, &reported, &mut t, &mut x).is_ok() {
             if before > 0 || at_fixed_time {
                 self.run.move_to(t, x);
-                self.sense(None);
+                self.refresh(None);
             }
         } else if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
             // A clock's exact time has put it beyond a moving barrier.
@@ -177,6 +176,25 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             span,
         )
         .widened(ARRIVAL_LATITUDE)
+    }
+
+    /// A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant,
+    /// as when static friction gives way. So the derivatives take up the shift of its time.
+    #[inline]
+    fn pass_kinks(&mut self, due: SurfaceSet<P, N>) {
+        if const { O::DERIVATIVES }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            for surface in due.iter().filter(|&surface| P::SURFACES[surface].role == Role::Kink) {
+                O::if_tracked(|| {
+                    derivatives.pass(
+                        &self.run.regime.scene(&self.context),
+                        &self.run.state,
+                        surface,
+                    )
+                });
+            }
+        }
     }
 
     /// Passes the two-sided surfaces of `due`, and queues whatever counts.
@@ -206,12 +224,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 }
                 if let Role::Section { rising, falling } = layout.role {
                     let rose = surfaces.walls()[surface].side.sign() * flight.direction() > 0.0;
-                    counts = !surfaces.is_unsigned(surface) && if rose { rising } else { falling };
+                    counts = !surfaces.is_placed(surface) && if rose { rising } else { falling };
                 }
                 stats.crossings +=
-                    u64::from(layout.role == Role::Kink && !surfaces.is_unsigned(surface));
+                    u64::from(layout.role == Role::Kink && !surfaces.is_placed(surface));
                 surfaces.wall_mut(surface).pass();
-                surfaces.damp(system, &self.context.tolerance, surface, state);
+                surfaces.add_tolerance_band(system, &self.context.tolerance, surface, state);
                 lander.restart();
             }
             if counts && layout.when.is_none_or(|when| system.value(when, t, x) != 0.0) {

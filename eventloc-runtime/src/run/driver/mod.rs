@@ -1,23 +1,26 @@
 //! The main loop of a call.
 
 mod arrival;
+mod handover;
 mod obstacles;
-mod relay;
 mod stepping;
 mod switches;
+mod ties;
 mod transition;
 
 use core::marker::PhantomData;
+use core::ops::Range;
 
 use super::engine::{Origin, Stale};
-use super::parts::Watchdog;
+use super::parts::{Predictor, SlideEnd, Watchdog};
 use super::{Context, Engine, name};
 use crate::control::{Budget, Checkpoint, History, Settings};
-use crate::model::{Action, Model};
+use crate::model::{Action, Model, Uses};
 use crate::path::Clock;
-use crate::report::{Cause, Error, Event, Setting, Step};
+use crate::report::{Cause, Error, Event, Step};
 use crate::sensitivity::Derivatives;
-pub(crate) use relay::Baton;
+use crate::surface::{Scene, field_at};
+pub(crate) use handover::{FreeFlight, Progress};
 
 /// No simulation means to run this long, and the squares of such times still fit in a number.
 pub(crate) const FOREVER: f64 = 1e100;
@@ -32,8 +35,8 @@ pub(crate) trait Options {
     fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
 }
 
-/// It gets each step, and the coefficients that held during it.
-pub(crate) type Observer<'a, const N: usize> = &'a mut dyn FnMut(&Step<N>, &[f64]);
+/// It gets each step, and the mode, branches and slides that held during it.
+pub(crate) type Observer<'a, P, const N: usize> = &'a mut dyn FnMut(&Step<N>, &Scene<P, N>);
 
 /// What a call asks for. One call may drive a run through many events.
 #[derive(Clone)]
@@ -42,21 +45,18 @@ pub(crate) struct Call<const N: usize> {
     t1: f64,
     budget: Budget,
     watchdog: Watchdog<N>,
+    predictor: Predictor<N>,
 }
 
 impl<const N: usize> Call<N> {
     #[inline]
     pub fn new(settings: &Settings<N>, t0: f64, t1: f64) -> Result<Self, Cause> {
-        settings.check()?;
-        if t1.is_nan() {
-            return Err(Cause::Invalid(Setting::EndTime, t1));
-        }
-        Ok(Self {
-            t0,
-            t1,
-            budget: Budget::new(settings.step_limit(t1)),
-            watchdog: Watchdog::default(),
-        })
+        Ok(Self::with_budget(t0, t1, settings.budget(t1)?))
+    }
+
+    #[inline]
+    fn with_budget(t0: f64, t1: f64, budget: Budget) -> Self {
+        Self { t0, t1, budget, watchdog: Watchdog::default(), predictor: Predictor::NEW }
     }
 }
 
@@ -66,6 +66,8 @@ pub(crate) enum Outcome<const N: usize> {
     End,
     /// With its action, which is for the caller to [apply](Engine::act), since it may change the problem.
     Event(Event<N>, Option<Firing>),
+    /// The lanes of a batch can take over.
+    Paused(FreeFlight),
 }
 
 #[derive(Clone, Copy)]
@@ -80,8 +82,10 @@ pub(crate) struct Driver<'a, P: Model<N>, O, const N: usize> {
     context: Context<'a, P, N>,
     run: &'a mut Engine<P, N>,
     call: &'a mut Call<N>,
-    observer: Option<Observer<'a, N>>,
+    observer: Option<Observer<'a, P, N>>,
     derivatives: Option<&'a mut Derivatives<P, N>>,
+    /// The counts of steps at which to pause in free flight.
+    pauses: Range<u64>,
     options: PhantomData<O>,
 }
 
@@ -91,27 +95,64 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
         context: Context<'a, P, N>,
         run: &'a mut Engine<P, N>,
         call: &'a mut Call<N>,
-        observer: Option<Observer<'a, N>>,
+        observer: Option<Observer<'a, P, N>>,
         derivatives: Option<&'a mut Derivatives<P, N>>,
     ) -> Self {
-        Self { context, run, call, observer, derivatives, options: PhantomData }
+        Self { context, run, call, observer, derivatives, pauses: 0..0, options: PhantomData }
     }
 
     /// Goes on to the next event, or to the end time.
     pub fn advance(&mut self) -> Result<Outcome<N>, Error> {
-        if const { P::LAYOUT.volatile } {
-            let mut branches = *self.run.branches();
-            branches.compute(self.context.problem);
-            if branches.coefficients() != self.run.branches().coefficients() {
-                self.run.invalidate();
-            }
+        if !self.run.awaits_check() {
+            self.restart_derivatives();
+        }
+        if const { P::LAYOUT.volatile || P::LAYOUT.opaque } {
+            self.notice_outside_changes();
         }
         loop {
             match self.turn() {
                 Ok(None) => {}
                 Ok(Some(outcome)) => return Ok(outcome),
-                Err(cause) => return Err(self.run.refuse(cause)),
+                Err(cause) => {
+                    self.derivatives
+                        .iter_mut()
+                        .for_each(|derivatives| derivatives.cancel_restart());
+                    return Err(self.run.refuse(cause));
+                }
             }
+        }
+    }
+
+    /// The user's own code may read data that has changed since the last call. So what it has computed is
+    /// computed again, and a change by more than the tolerance is a jump in the field.
+    #[inline]
+    fn notice_outside_changes(&mut self) {
+        let run = &mut *self.run;
+        if const { P::LAYOUT.volatile } {
+            let mut branches = *run.branches();
+            branches.compute(self.context.problem);
+            if branches.coefficients() != run.branches().coefficients() {
+                run.invalidate();
+            }
+        }
+        if !P::LAYOUT.opaque || run.stale > Stale::Events {
+            return;
+        }
+        let (scene, state) = (run.regime.scene(&self.context), &mut run.state);
+        let mut has_jumped = P::SLIDES
+            && scene.is_sliding()
+            && SlideEnd::at(&scene, state, run.flight.direction()).is_some();
+        // A stiff step does not read f at its start, where that is mostly error.
+        if !run.stepper.is_stiff::<O>() {
+            let before = state.f;
+            state.f = field_at(&scene, state.clock.t, &state.x);
+            run.stats.evaluations += 1;
+            let change = scene.tolerance.norm(&state.x, |i| state.f[i] - before[i]);
+            has_jumped |=
+                change * run.stepper.natural() > 1.0 || !crate::number::all_finite(&state.f);
+        }
+        if has_jumped {
+            run.stale = Stale::Field;
         }
     }
 
@@ -135,15 +176,20 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
             return Err(Cause::Stopped(name::<P, N>(surface)));
         }
         let (t1, clock) = (self.call.t1, self.run.state.clock);
-        if t1 == clock.t {
-            return self.finish();
-        }
-        if Clock::at(t1).since(clock) * self.run.flight.direction() < 0.0 {
+        if t1 != clock.t && Clock::at(t1).since(clock) * self.run.flight.direction() < 0.0 {
             self.turn_back();
         }
         match self.run.stale {
             Stale::Branches | Stale::Field => self.resume()?,
+            Stale::Walls => {
+                self.refresh(None);
+                self.examine(None)?;
+            }
             Stale::Events => self.examine(None)?,
+            Stale::Nothing if t1 == clock.t => {
+                self.depart();
+                return Ok(Some(Outcome::End));
+            }
             Stale::Nothing if !self.call.budget.has_steps() => {
                 self.look_at_progress(Checkpoint::Exhausted)?
             }
@@ -153,29 +199,12 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
             Stale::Nothing if self.run.flight.duration() > FOREVER && t1.is_infinite() => {
                 return Err(Cause::NoEvent);
             }
-            Stale::Nothing => self.step()?,
+            Stale::Nothing => match self.free_flight() {
+                Some(flight) => return Ok(Some(Outcome::Paused(flight))),
+                None => self.step()?,
+            },
         }
         Ok(None)
-    }
-
-    /// At the end time, a new state is checked, and derivatives become those at a fixed time.
-    fn finish(&mut self) -> Result<Option<Outcome<N>>, Cause> {
-        if self.run.stale == Stale::Branches && self.run.origin == Origin::Placed {
-            self.run.admit(&self.context)?;
-            self.run.state.clock.t = self.call.t1;
-            return Ok(None);
-        }
-        if const { O::DERIVATIVES }
-            && self.derivatives.as_ref().is_some_and(|derivatives| derivatives.is_at_event())
-        {
-            match self.run.stale {
-                Stale::Branches | Stale::Field => self.resume()?,
-                Stale::Events => self.examine(None)?,
-                Stale::Nothing => self.depart(),
-            }
-            return Ok(None);
-        }
-        Ok(Some(Outcome::End))
     }
 
     #[cold]
@@ -183,7 +212,7 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
         let run = &mut *self.run;
         run.flight.reverse();
         run.agenda.turn_back();
-        run.timetable.turn_back(run.state.clock.t);
+        run.timetable.turn_back(run.now());
         run.invalidate();
         run.origin = Origin::Placed;
     }
@@ -203,20 +232,25 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
         }
     }
 
-    /// Leaves the instant of an event.
+    /// Leaves the instant of an event, so that the derivatives become those at a fixed time.
     #[inline]
     fn depart(&mut self) {
-        if let Some(derivatives) = &mut self.derivatives {
-            O::if_tracked(|| {
-                derivatives.depart(&self.run.regime.scene(&self.context), &self.run.state)
-            });
+        if const { O::DERIVATIVES }
+            && self.derivatives.as_ref().is_some_and(|derivatives| derivatives.is_at_event())
+        {
+            O::if_tracked(|| self.slide_on_ties());
+            if let Some(derivatives) = &mut self.derivatives {
+                O::if_tracked(|| {
+                    derivatives.depart(&self.run.regime.scene(&self.context), &self.run.state)
+                });
+            }
         }
     }
 
     #[inline]
-    fn sense(&mut self, known: Option<usize>) {
+    fn refresh(&mut self, known: Option<usize>) {
         let Engine { regime, state, flight, .. } = &mut *self.run;
         let (surfaces, system) = regime.split(&self.context);
-        surfaces.sense(system, state, flight, known);
+        surfaces.refresh(system, state, flight, known);
     }
 }

@@ -6,10 +6,10 @@ use crate::control::Setback;
 use crate::model::{Model, Role, Uses};
 use crate::number::{larger, smaller};
 use crate::path::{Clock, Path, State};
-use crate::report::{Cause, Quantity, Step};
+use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::run::parts::Reason;
-use crate::surface::{Regularity, Watch, field_at, regularity};
+use crate::surface::{Regularity, Standing, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
 const FAR: f64 = 1e-6;
@@ -40,11 +40,37 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// are too short to get any closer.
     #[inline]
     pub(super) fn obstruct(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
+        self.run.stepper.spoil();
         if theta * h > FAR * self.usual_step() {
-            self.run.stepper.approach::<O>(h, theta, 0.0, Setback::Surface(surface));
+            self.run.stepper.approach(h, (surface, theta), 0.0, &mut self.call.predictor);
             return Ok(());
         }
         self.obstruct_closely(h, surface, theta)
+    }
+
+    /// Where f is singular on a barrier, as at the tip of a cone, steps get no closer than the tolerance,
+    /// and no landing converges. So the run has arrived once it is within the tolerance of the barrier and closing
+    /// in, and attempts fail although they hardly move the state.
+    #[inline]
+    pub(super) fn arrive_if_singular(&mut self) -> Result<(), Cause> {
+        let (run, surfaces) = (&*self.run, &self.run.regime.surfaces);
+        let (State { clock, x, f }, tolerance) = (&run.state, &self.context.tolerance);
+        let is_reached = |&surface: &usize| {
+            let (wall, system) = (&surfaces.walls()[surface], self.context.system(run.branches()));
+            P::SURFACES[surface].is_barrier()
+                && wall.is_reached_within(f64::INFINITY)
+                && tolerance.norm(x, |i| f[i] * run.stepper.natural()) <= 1.0
+                && wall.gap
+                    <= system
+                        .reading(surface, clock.t, x)
+                        .spread(|i| if f[i] == 0.0 { 0.0 } else { tolerance.unit(i, x[i]) })
+        };
+        match surfaces.watched().find(is_reached) {
+            Some(surface) if run.flight.duration() > 0.0 => {
+                self.examine(Some(Known::Blocked(surface)))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// The stepper's own length shrinks on the way to an obstacle, so it is no measure alone.
@@ -61,7 +87,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let vanished = self.run.stepper.stall().has_vanished(h)
             && self.context.tolerance.norm(x, |i| h * f[i]) <= 1.0;
         if h > 2.0 * grain && !vanished {
-            self.run.stepper.approach::<O>(h, theta, grain, setback);
+            self.run.stepper.approach(h, (surface, theta), grain, &mut self.call.predictor);
             return Ok(());
         }
         let (scene, state) = (self.run.regime.scene(&self.context), &self.run.state);
@@ -85,11 +111,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 if ahead > 0.0 && wall.gap > wall.noise {
                     self.close_in(surface, hop);
                 }
+                self.call.predictor.forget();
                 self.run.stepper.pass_over(h, setback);
                 self.examine(Some(Known::Blocked(surface)))
             }
             _ if !broken && !closes && (role == Role::Barrier || !vanished) => {
-                self.run.stepper.approach::<O>(h, theta, 0.0, setback);
+                self.run.stepper.approach(h, (surface, theta), 0.0, &mut self.call.predictor);
                 Ok(())
             }
             Role::Barrier if ahead > 0.0 && wall.noise > POLE_NOISE * wall.gap => {
@@ -155,8 +182,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             *(if excess < 0.0 { &mut near } else { &mut far }) = middle;
         }
         tangent.h *= near;
-        if tangent.h != 0.0 && self.glide(tangent, self.horizon(), false).is_ok() {
-            self.sense(None);
+        if tangent.h != 0.0 && self.step_straight(tangent, self.horizon(), false).is_ok() {
+            self.refresh(None);
         }
     }
 
@@ -164,7 +191,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     fn hop(&mut self, surface: usize, hop: &Path<N>, passage: Passage) -> Result<(), Cause> {
         let switches = passage == Passage::JumpAcross
             && matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        if let Err(barrier) = self.glide(*hop, self.call.t1, switches) {
+        if let Err(barrier) = self.step_straight(*hop, self.call.t1, switches) {
             return self.examine(Some(Known::Blocked(barrier)));
         }
         self.run.stepper.pass_over(hop.h.abs(), Setback::Surface(surface));
@@ -173,15 +200,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             return Ok(());
         }
         if passage != Passage::Smooth {
-            self.run.regime.surfaces.wall_mut(surface).watch = Watch::Undefined;
+            self.run.regime.surfaces.wall_mut(surface).standing = Standing::Undefined;
         }
-        self.sense(None);
+        self.refresh(None);
         self.examine(None)
     }
 
     /// Takes a straight path as a step, at most up to the time `limit`, unless it ends beyond a
     /// barrier. If it `leaves_branch`, the field in force is not evaluated at its end.
-    fn glide(&mut self, mut path: Path<N>, limit: f64, leaves_branch: bool) -> Result<(), usize> {
+    fn step_straight(
+        &mut self,
+        mut path: Path<N>,
+        limit: f64,
+        leaves_branch: bool,
+    ) -> Result<(), usize> {
         let scene = self.run.regime.scene(&self.context);
         let remaining = Clock::at(limit).since(path.start);
         path.h = if path.h.abs() < remaining.abs() { path.h } else { remaining };
@@ -192,13 +224,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         scene.watched().find(is_beyond).map_or(Ok(()), Err)?;
         let f = if leaves_branch { self.run.state.f } else { field_at(&scene, clock.t, &x) };
         self.run.state = State { clock, x, f };
-        self.count_step(path.h);
-        if let Some(observer) = &mut self.observer {
-            observer(
-                &Step { path: &path, t1: clock.t, x1: &x },
-                self.run.branches().coefficients(),
-            );
-        }
+        self.call.predictor.path = path;
+        self.call.predictor.forget();
+        self.record_step();
         Ok(())
     }
 

@@ -1,13 +1,14 @@
 //! One attempt to move on: a step in time, or a landing.
 
+use super::arrival::Known;
 use super::{Driver, Options};
-use crate::control::{Scheme, Setback, SlideVerdict, Stride};
+use crate::control::{Scheme, SlideVerdict, Stride};
 use crate::model::{Model, Shape, Uses};
 use crate::number::smaller;
-use crate::path::{Clock, Path, State};
+use crate::path::{Clock, State};
 use crate::report::{Cause, Step};
 use crate::run::Engine;
-use crate::run::parts::{Lander, Leg, Rejection};
+use crate::run::parts::{Arrival, Lander, PathUse, Rejection, Start};
 use crate::step::{Candidate, Estimate};
 use crate::surface::{Corner, Finding, Latitude, Projector, search};
 
@@ -22,22 +23,39 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(always)]
     pub(super) fn step(&mut self) -> Result<(), Cause> {
         self.depart();
-        let (horizon, max_step) = (self.horizon(), self.context.settings.max_step);
+        let (horizon, max_step, path_use) =
+            (self.horizon(), self.context.settings.max_step, self.path_use());
         let Engine { regime, stepper, lander, flight, state, .. } = &mut *self.run;
         let remaining = Clock::at(horizon).since(state.clock).abs();
-        let range = match (stepper.scheme::<O>(), stepper.last_step()) {
-            (Scheme::Gauss, _) => Lander::<N>::range(smaller(stepper.natural(), max_step), flight),
-            (Scheme::Radau, last_step) => last_step.map_or(0.0, Lander::extension_range),
+        stepper.choose_base::<P, O, N>(self.context.tolerance.relative, path_use);
+        let range = match stepper.is_stiff::<O>() {
+            false => Lander::range(smaller(stepper.natural(), max_step), flight),
+            true => self.call.predictor.last_step().map_or(0.0, Lander::extension_range),
         };
         if const { P::SEARCHED }
-            && let Some(surface) = lander.target(&regime.scene(&self.context), range, remaining)
+            && let Some((surface, time)) =
+                lander.target(&regime.scene(&self.context), range, remaining)
         {
-            return self.land(surface, horizon);
+            return self.land(surface, time, horizon);
         }
         let stride = stepper.stride(remaining, max_step);
         let (stride, horizon) =
             if const { P::CROWDED } { self.fit_to_crowd(stride) } else { (stride, horizon) };
-        self.step_in_time(stride, horizon)
+        self.step_in_time(stride, horizon, path_use)
+    }
+
+    #[inline(always)]
+    fn path_use(&self) -> PathUse {
+        match self.observer {
+            Some(_) => PathUse::Dense,
+            None if O::DERIVATIVES
+                || self.run.is_sliding()
+                || self.run.stepper.runs_along_surface() =>
+            {
+                PathUse::Collocation
+            }
+            None => PathUse::None,
+        }
     }
 
     /// The end time, or before it that of a clock or of a surface on t alone.
@@ -46,7 +64,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (run, mut horizon) = (&*self.run, self.call.t1);
         let direction = run.flight.direction();
         if const { P::CLOCKED } {
-            horizon = run.timetable.horizon(run.branches(), direction, horizon);
+            horizon = run.timetable.horizon(direction, horizon);
         }
         if const { P::SCHEDULED } {
             for surface in run
@@ -74,7 +92,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         for _ in 0..2 {
             let surfaces = &self.run.regime.surfaces;
             for wall in surfaces.watched().map(|surface| &surfaces.walls()[surface]) {
-                if !wall.touching && CROWDED_REACH * wall.gap < wall.rate * stride.h {
+                if !wall.is_touching() && CROWDED_REACH * wall.gap < wall.rate * stride.h {
                     stride = Stride { h: CROWDED_REACH * wall.gap / wall.rate, last: false };
                 }
             }
@@ -88,7 +106,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             ) {
                 break;
             }
-            self.sense(None);
+            self.refresh(None);
         }
         let horizon = self.horizon();
         let remaining = Clock::at(horizon).since(self.run.state.clock).abs();
@@ -96,25 +114,37 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     #[inline(always)]
-    fn step_in_time(&mut self, mut stride: Stride, horizon: f64) -> Result<(), Cause> {
+    fn step_in_time(
+        &mut self,
+        mut stride: Stride,
+        horizon: f64,
+        path_use: PathUse,
+    ) -> Result<(), Cause> {
         let Engine { regime, stepper, state, flight, stats, .. } = &mut *self.run;
         let (scene, mut splits) = (regime.scene(&self.context), 0);
         let reach =
             smaller(Clock::at(horizon).since(state.clock).abs(), self.context.settings.max_step);
+        stepper.plan(&scene, &mut stride, path_use);
         // The end of a slide is searched for by steps of set lengths.
         let aim = stepper.aim(reach).filter(|_| !scene.is_sliding());
-        let attempt = stepper.attempt::<P, O>(
+        let attempt = stepper.attempt::<P, O, N>(
             &scene,
             state,
             (&mut stride, flight.direction(), aim),
-            self.observer.is_some(),
+            (&mut self.call.predictor, path_use),
             stats,
         );
         let h = stride.h;
         let rejection = match attempt {
             Err(rejection) => rejection,
             Ok(mut candidate) => {
-                let finding = search(&scene, stepper.path(), candidate.suspects, None, &mut splits);
+                let finding = search(
+                    &scene,
+                    &self.call.predictor.path,
+                    candidate.suspects,
+                    None,
+                    &mut splits,
+                );
                 self.call.budget.spend((splits / SPLITS_PER_STEP).into());
                 match finding {
                     Ok(()) if self.accept(stride, horizon, &mut candidate) => {
@@ -125,7 +155,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                         Rejection::Obstructed { surface, theta }
                     }
                     Err(Finding::NearMiss) => {
-                        self.run.stepper.shorten(h, 0.5 * h, Setback::Inaccurate);
+                        self.run.stepper.spoil();
+                        self.run.stepper.shorten(h, 0.5 * h, &mut self.call.predictor);
                         Rejection::Shortened
                     }
                 }
@@ -133,11 +164,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         self.run.stats.rejected += 1;
         match rejection {
-            Rejection::Shortened => {}
+            Rejection::Shortened => return self.arrive_if_singular(),
             Rejection::Obstructed { surface, theta } => return self.obstruct(h, surface, theta),
             Rejection::OutOfRegion => {
                 self.run.regime.surfaces.escape();
-                self.sense(None);
+                self.refresh(None);
             }
         }
         Ok(())
@@ -148,19 +179,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(always)]
     fn accept(&mut self, stride: Stride, horizon: f64, candidate: &mut Candidate<P, N>) -> bool {
         let Engine { regime, stepper, slide_end, state, flight, stats, .. } = &mut *self.run;
-        let (scene, h) = (regime.scene(&self.context), stride.h);
+        let (scene, h, predictor) =
+            (regime.scene(&self.context), stride.h, &mut self.call.predictor);
         let clock =
             if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
         let mut end = State { clock, x: candidate.x, f: candidate.f };
         if const { P::SLIDES } && scene.is_sliding() {
-            match slide_end.review(&scene, state, stepper.path(), flight, stepper.natural()) {
+            match slide_end.review(&scene, state, &predictor.path, flight, stepper.natural()) {
                 SlideVerdict::GoesOn => {}
                 SlideVerdict::Ends(switch, side) => slide_end.reach(switch, side),
                 SlideVerdict::Unresolved => {
-                    return refuse(|| stepper.shorten(h, 0.5 * h, Setback::Inaccurate));
+                    return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
                 }
                 SlideVerdict::EndsWithin(cut) => {
-                    return refuse(|| stepper.shorten(h, cut, Setback::Inaccurate));
+                    return refuse(|| stepper.shorten(h, cut, predictor));
                 }
             }
         }
@@ -169,29 +201,40 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let unsure = P::MOVING || !candidate.suspects.is_empty() || scene.is_sliding();
         if unsure && !settle(&scene, &mut end, state, flight.instant()) {
             slide_end.take_reached();
-            return refuse(|| stepper.shorten(h, 0.5 * h, Setback::Inaccurate));
+            return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
         }
         if const { O::DERIVATIVES }
             && let Some(derivatives) = &mut self.derivatives
         {
-            let (estimate, scheme) = (&mut candidate.estimate, stepper.scheme::<O>());
+            let (estimate, scheme) = (&mut candidate.estimate, stepper.scheme());
             let follow =
-                || derivatives.follow::<O>(&scene, stepper.path(), scheme, estimate, stats);
+                || derivatives.follow::<O>(&scene, &predictor.path, scheme, estimate, stats);
             if O::if_tracked(follow) == Some(false) {
                 slide_end.take_reached();
-                return refuse(|| stepper.reject(h, estimate));
+                return refuse(|| stepper.reject(h, estimate, predictor));
             }
         }
-        stepper.accept::<P, O>(&scene, stride, candidate, [&state.x, &end.x], flight);
+        stepper.accept::<P, O, N>(
+            &scene,
+            stride,
+            candidate,
+            [&state.x, &end.x],
+            (flight, predictor),
+        );
         *state = end;
         true
     }
 
     #[inline(always)]
     fn conclude_step(&mut self) -> Result<(), Cause> {
-        let duration = self.run.stepper.path().duration();
-        self.record(duration, |run| run.stepper.path());
-        self.sense(None);
+        self.record_step();
+        if self.run.stepper.scheme().is_explicit() {
+            let Engine { regime, state, flight, .. } = &mut *self.run;
+            let (surfaces, system) = regime.split(&self.context);
+            surfaces.follow_step(system, state, flight, self.call.predictor.path.h.abs());
+        } else {
+            self.refresh(None);
+        }
         if const { P::SLIDES } && self.run.is_sliding() {
             let Engine { regime, stepper, slide_end, flight, state, .. } = &mut *self.run;
             stepper.limit(slide_end.next_step(flight));
@@ -206,79 +249,95 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(())
     }
 
+    /// Tries to land on a surface that is this much `time` ahead.
     #[inline(always)]
-    fn land(&mut self, surface: usize, horizon: f64) -> Result<(), Cause> {
+    fn land(&mut self, surface: usize, time: f64, horizon: f64) -> Result<(), Cause> {
         // A constant for one surface, which lets the compiler see its role.
         let surface = if const { P::SINGLE } { 0 } else { surface };
         let Engine { regime, stepper, lander, slide_end, state, flight, stats, .. } =
             &mut *self.run;
-        let (scene, scheme) = (regime.scene(&self.context), stepper.scheme::<O>());
-        let leg = Leg {
-            from: state,
-            flight,
-            horizon,
-            step: stepper.natural(),
-            jitter: stepper.jitter(),
-            cleared: stepper.cleared(),
+        let (scene, predictor, rtol) = (
+            &regime.scene(&self.context),
+            &mut self.call.predictor,
+            self.context.tolerance.relative,
+        );
+        let start =
+            Start { scene, surface, from: state, flight, horizon, cleared: predictor.cleared() };
+        let (stiff, path) = (stepper.is_stiff::<O>(), &mut predictor.path);
+        stepper.arrive(time, rtol);
+        let mut arrival = match stiff {
+            true => O::if_stiff(|| start.extend(path)).flatten(),
+            false => start.land(
+                time / smaller(stepper.time_scale(rtol), flight.duration()),
+                stepper.jitter(),
+                path,
+                stats,
+            ),
         };
-        let mut landed = match (scheme, stepper.last_step()) {
-            (Scheme::Radau, Some(last_step)) if const { O::STIFF } => {
-                lander.extend(&scene, &leg, surface, last_step)
-            }
-            _ => lander.land(&scene, &leg, surface, stats),
-        };
+        let path_is_lost = !stiff || arrival.is_some();
         if const { P::SLIDES } && scene.is_sliding() {
-            landed = landed.filter(|_| {
-                slide_end.review(&scene, state, lander.path(), flight, stepper.natural())
+            arrival = arrival.filter(|_| {
+                slide_end.review(scene, state, path, flight, stepper.natural())
                     == SlideVerdict::GoesOn
             });
         }
         if const { O::DERIVATIVES }
             && let Some(derivatives) = &mut self.derivatives
         {
-            let estimate = &mut Estimate::default();
-            let follow = || derivatives.follow::<O>(&scene, lander.path(), scheme, estimate, stats);
-            landed = landed.filter(|_| O::if_tracked(follow) != Some(false));
+            let (estimate, scheme) =
+                (&mut Estimate::default(), if stiff { Scheme::Radau } else { Scheme::Gauss });
+            let follow = || derivatives.follow::<O>(scene, path, scheme, estimate, stats);
+            arrival = arrival.filter(|_| O::if_tracked(follow) != Some(false));
         }
-        let Some((end, reading)) = landed else {
+        if path_is_lost {
+            predictor.forget();
+        }
+        let Some(arrival) = arrival else {
             stats.rejected += 1;
-            lander.fail(&scene, surface);
+            lander.fail(time);
             return Ok(());
         };
-        let duration = lander.path().duration();
-        *state = end;
-        stepper.interrupt();
-        self.record(duration, |run| run.lander.path());
-        let Engine { regime, state, flight, .. } = &mut *self.run;
-        regime.surfaces.update(surface, &reading, state, flight);
-        self.sense(Some(surface));
-        self.examine(Some(super::arrival::Known::Landed(surface)))
+        stats.landings += u64::from(!stiff);
+        self.run.state = arrival.state;
+        self.record_step();
+        self.take_up_landing(surface, &arrival)
     }
 
-    /// Counts the step that has led to the present state, and shows it.
+    /// Finds what is due where a landing has put the state.
     #[inline(always)]
-    pub(super) fn record(
+    pub(super) fn take_up_landing(
         &mut self,
-        duration: f64,
-        path: impl for<'e> FnOnce(&'e Engine<P, N>) -> &'e Path<N>,
-    ) {
-        self.count_step(duration);
-        if let Some(observer) = &mut self.observer {
-            let run = &*self.run;
-            observer(
-                &Step { path: path(run), t1: run.state.clock.t, x1: &run.state.x },
-                run.branches().coefficients(),
-            );
+        surface: usize,
+        arrival: &Arrival<N>,
+    ) -> Result<(), Cause> {
+        let Engine { regime, stepper, state, flight, .. } = &mut *self.run;
+        stepper.interrupt(&mut self.call.predictor);
+        regime.surfaces.update(surface, &arrival.reading, state, flight);
+        self.refresh(Some(surface));
+        self.examine(Some(Known::Landed(surface)))
+    }
+
+    #[inline(always)]
+    pub(super) fn count_step(&mut self, length: f64) {
+        let run = &mut *self.run;
+        self.call.budget.spend(1);
+        run.stats.steps += 1;
+        run.flight.extend(length, length, run.state.clock.t, self.context.tolerance.relative);
+        if const { P::CROWDED } {
+            run.regime.surfaces.succeed();
         }
     }
 
+    /// Counts the step whose path has led to the present state, and shows it.
     #[inline(always)]
-    pub(super) fn count_step(&mut self, duration: f64) {
-        self.call.budget.spend(1);
-        self.run.stats.steps += 1;
-        self.run.flight.extend(duration.abs());
-        if const { P::CROWDED } {
-            self.run.regime.surfaces.succeed();
+    pub(super) fn record_step(&mut self) {
+        self.count_step(self.call.predictor.path.duration().abs());
+        let (run, path) = (&*self.run, &self.call.predictor.path);
+        if let Some(observer) = &mut self.observer {
+            observer(
+                &Step { path, t1: run.state.clock.t, x1: &run.state.x },
+                &run.regime.scene(&self.context),
+            );
         }
     }
 }

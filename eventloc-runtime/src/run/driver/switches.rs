@@ -16,9 +16,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     pub(super) fn meet_switch(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
         let layout = &P::LAYOUT.switches[switch];
         let (surface, opposite) = (layout.surface(edge), layout.surface(edge.opposite()));
+        let rate = self.run.regime.surfaces.walls()[surface].rate;
+        if self.drifts_in_tie(switch, surface) {
+            self.run.agenda.remove(surface);
+            return Ok(());
+        }
         let (history, _) = self.check_pile_up(surface)?;
-        let (before, arrived, unsigned) =
-            (*self.run.branches(), self.run.state, self.run.regime.surfaces.is_unsigned(surface));
+        let (before, arrived, mut placed) =
+            (*self.run.branches(), self.run.state, self.run.regime.surfaces.is_placed(surface));
         let shift = match &self.derivatives {
             Some(derivatives) if const { O::DERIVATIVES } => {
                 Some(derivatives.shift(&self.run.regime.scene(&self.context), &arrived, surface))
@@ -51,7 +56,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             .regime
             .surfaces
             .watched()
-            .any(|other| P::SURFACES[other].is_barrier() && walls[other].touching);
+            .any(|other| P::SURFACES[other].is_barrier() && walls[other].is_touching());
         let defined = self.take_up_field().is_ok();
         if cornered && !defined {
             // A barrier lies on the same surface, so there is no other side.
@@ -59,14 +64,18 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         let mut kind = EventKind::Crossing;
         if P::SLIDES && defined && !P::SURFACES[surface].reads.is_empty() {
-            let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
-            let span = run.flight.direction() * run.stepper.natural();
-            // A slide whose jump this switch has taken away, as in `a && b`, ends first.
-            let yields = || {
-                scene.has_void_slide(run.state.clock.t, &run.state.x)
-                    && SlideEnd::at(&scene, &run.state, run.flight.direction()).is_some()
-            };
-            if contact(&scene, &run.state, opposite, span) == Contact::Presses && !yields() {
+            let wall = self.run.regime.surfaces.wall_mut(opposite);
+            // Each rate has the sign of its own side, so the jump is their sum.
+            let jump = (rate + wall.rate).abs();
+            wall.jump = jump;
+            let returns = self.presses_back(opposite);
+            if self.enter_tie(switch, &arrived, jump) {
+                // A run that was on the surface already has not crossed it.
+                placed |= before.cell(switch) == 0.0;
+                if returns && self.slide_on_tie(switch).is_some() {
+                    kind = EventKind::SlideStart;
+                }
+            } else if returns {
                 self.run.state = arrived;
                 self.run.regime.start_slide(switch, edge.opposite())?;
                 self.enter(switch)?;
@@ -77,7 +86,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         self.run.stale = Stale::Field;
         // Leaving a surface that the run was put on is no crossing.
-        if kind == EventKind::SlideStart || !unsigned {
+        if kind == EventKind::SlideStart || !placed {
             if const { O::DERIVATIVES }
                 && let (Some(derivatives), Some(shift)) = (&mut self.derivatives, shift)
             {
@@ -100,17 +109,33 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if is_done { self.set_out() } else { Ok(()) }
     }
 
+    /// Whether the field beyond a switch that has just been crossed leads straight back through `surface`.
+    /// A slide whose jump this switch has taken away, as in `a && b`, ends first.
+    fn presses_back(&self, surface: usize) -> bool {
+        let (scene, State { clock, x, .. }) =
+            (self.run.regime.scene(&self.context), &self.run.state);
+        self.presses(surface)
+            && !(scene.has_void_slide(clock.t, x)
+                && SlideEnd::at(&scene, &self.run.state, self.run.flight.direction()).is_some())
+    }
+
+    /// Whether the motion is about to go beyond a surface that the run is on.
+    pub(super) fn presses(&self, surface: usize) -> bool {
+        let span = self.run.flight.direction() * self.run.stepper.natural();
+        contact(&self.run.regime.scene(&self.context), &self.run.state, surface, span)
+            == Contact::Presses
+    }
+
     /// Whether a slide has no jump, but may get one from a switch that the run is about to cross. So it
     /// is at the corner of `a && b`, where `b` has just come into force.
     #[cold]
     pub(super) fn awaits_switch(&self) -> bool {
         let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
-        let span = run.flight.direction() * run.stepper.natural();
         let is_due = |surface: usize| {
             matches!(P::SURFACES[surface].role, Role::Switch { .. })
-                && scene.walls[surface].touching
+                && scene.walls[surface].is_touching()
                 && !run.agenda.has_fired_at(Engine::<P, N>::keeper(surface), run.state.clock)
-                && contact(&scene, &run.state, surface, span) == Contact::Presses
+                && self.presses(surface)
         };
         scene.has_void_slide(run.state.clock.t, &run.state.x) && scene.watched().any(is_due)
     }
@@ -127,7 +152,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// Takes up the new cell of a switch. Returns a barrier whose g has jumped to zero or past it.
-    fn enter(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
+    pub(super) fn enter(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
         let Engine { regime, state, agenda, stale, .. } = &mut *self.run;
         agenda.disturb();
         *stale = Stale::Branches;
@@ -137,14 +162,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let scene = regime.scene(&self.context);
         let has_jumped = |&surface: &usize| {
             P::SURFACES[surface].is_barrier()
-                && !scene.walls[surface].touching
+                && !scene.walls[surface].is_touching()
                 && scene.system.level(surface, state.clock.t, &state.x) >= 0.0
         };
         Ok(scene.watched().find(has_jumped))
     }
 
     /// Undoes the crossing of a switch.
-    fn go_back(
+    pub(super) fn go_back(
         &mut self,
         switch: usize,
         branches: Branches<P, N>,
@@ -153,7 +178,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         self.run.regime.restore(branches);
         self.run.regime.admit(&self.context, state, Some(switch))?;
         (self.run.state, self.run.stale) = (*state, Stale::Events);
-        self.sense(None);
+        self.refresh(None);
         Ok(())
     }
 
@@ -167,16 +192,18 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         {
             derivatives.end_slide(&self.run.regime.scene(&self.context), &state, switch, side);
         }
+        let jump = SlideEnd::jump(&self.run.regime.scene(&self.context), &state, switch);
         let surface = self.run.regime.end_slide(switch, side);
         let jumped = self.enter(switch)?;
         // It leaves tangentially, so the round-off in f can carry it back, even where g has none.
         let reading =
             self.context.system(self.run.branches()).reading(surface, state.clock.t, &state.x);
-        self.run.regime.surfaces.wall_mut(surface).widen_band(inherited_noise(
-            &self.context.tolerance,
-            &reading,
-            &state.x,
-        ));
+        let wall = self.run.regime.surfaces.wall_mut(surface);
+        wall.widen_band(inherited_noise(&self.context.tolerance, &reading, &state.x));
+        wall.jump = jump;
+        if jumped.is_none() && self.take_up_field().is_ok() {
+            self.enter_tie(switch, &state, jump);
+        }
         self.run.stale = Stale::Field;
         self.announce(upper, EventKind::SlideEnd, &state);
         if let Some(barrier) = jumped {

@@ -1,15 +1,16 @@
 //! The one way from a queued event to the motion after it.
 
 use super::{Driver, Firing, Options, Outcome};
-use crate::control::History;
+use crate::control::{Aftermath, History};
 use crate::model::{Effect, Model, Role, Uses};
 use crate::number::all_finite;
+use crate::path::Instant;
 use crate::report::{Cause, Event, EventKind, Quantity};
 use crate::run::engine::{Origin, Stale};
 use crate::run::parts::{Reason, SlideEnd, Surfaces};
 use crate::run::{Engine, event, name};
 use crate::sensitivity::Arrival;
-use crate::surface::{Projector, field_at};
+use crate::surface::{Projector, Standing, field_at};
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// Fires the first queued event, if it still holds after those before it.
@@ -22,7 +23,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let surface = if const { P::SINGLE } { 0 } else { surface };
         let layout = &P::SURFACES[surface];
         if reason == Reason::Reached && self.run.agenda.is_disturbed() {
-            if self.run.stale >= Stale::Field {
+            // Beyond the barrier that has stopped the run there is no field to take up.
+            if self.run.stale >= Stale::Field && !self.run.is_stopped() {
                 return self.resume().map(|()| None);
             }
             if !self.still_holds(surface) {
@@ -39,6 +41,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             (.., Effect::Act(_)) => EventKind::Reset,
             (.., Effect::Report | Effect::Hidden) => EventKind::Record,
         };
+        if reason == Reason::Jumped {
+            self.restart_derivatives();
+        }
         if reason == Reason::Reached {
             self.shift_derivatives(surface, kind != EventKind::Record)?;
         }
@@ -66,17 +71,23 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(Some(Outcome::Event(event, firing)))
     }
 
-    /// After an earlier event of this instant. A barrier that the state is leaving does not fire, and
-    /// neither does an event of a mode that the run has left.
+    /// Whether an event is still due after an earlier one of this instant. A barrier that the state has
+    /// left or is leaving is not, and neither is an event of a mode that the run has left.
     #[inline(never)]
     fn still_holds(&self, surface: usize) -> bool {
-        let (surfaces, layout) = (&self.run.regime.surfaces, &P::SURFACES[surface]);
-        let wall = &surfaces.walls()[surface];
-        match layout.role {
+        let (surfaces, state) = (&self.run.regime.surfaces, &self.run.state);
+        let (wall, system) = (&surfaces.walls()[surface], self.context.system(self.run.branches()));
+        let is_on = || {
+            surfaces.is_in_force(surface)
+                && surfaces.is_on(system, &self.context.tolerance, surface, state.clock.t, &state.x)
+        };
+        match P::SURFACES[surface].role {
             Role::Switch { .. } => {
-                surfaces.is_in_force(surface) && wall.touching && wall.rate > 0.0
+                surfaces.is_in_force(surface) && wall.is_touching() && wall.rate > 0.0
             }
-            Role::Barrier => surfaces.is_in_force(surface) && !(wall.touching && wall.rate < 0.0),
+            Role::Barrier => {
+                wall.rate >= 0.0 && (is_on() || self.run.agenda.is_unmoved(system, surface, state))
+            }
             _ => self.run.branches().has(surface),
         }
     }
@@ -86,7 +97,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     fn report(&self, surface: usize, kind: EventKind, reason: Reason) -> Event<N> {
         let ((t, mut x), scene) = (self.run.agenda.arrival(), self.run.regime.scene(&self.context));
         let mut g = match (P::SURFACES[surface].role, P::LAYOUT.main) {
-            (Role::Clock { .. }, _) => {
+            (Role::Clock(_), _) => {
                 return event::<P, N>(surface, kind, (t, x, 0.0), self.run.stats);
             }
             // The switch of `otherwise` has a simpler g of the same sign.
@@ -117,9 +128,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     pub(super) fn check_pile_up(&mut self, surface: usize) -> Result<(History, bool), Cause> {
         let (run, keeper) = (&*self.run, Engine::<P, N>::keeper(surface));
         let wall = &run.regime.surfaces.walls()[surface];
-        let (mut history, verdict) = run
-            .agenda
-            .check(keeper, wall, run.state.clock, || run.fingerprint(self.context.problem));
+        let (mut history, verdict) =
+            run.agenda.check(keeper, wall, (run.state.clock, run.flight.duration()), || {
+                run.fingerprint(self.context.problem)
+            });
         match verdict {
             Ok(()) => Ok((history, false)),
             Err(Cause::Zeno(_) | Cause::Stuck(_))
@@ -140,6 +152,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
+    /// Starts the derivatives anew if `set_x` has asked for that, now that its state has passed the checks.
+    #[inline]
+    pub(super) fn restart_derivatives(&mut self) {
+        if let Some(derivatives) = &mut self.derivatives {
+            O::if_tracked(|| {
+                derivatives.restart_if_requested(
+                    self.context.problem,
+                    &self.context.tolerance,
+                    &self.run.state.x,
+                )
+            });
+        }
+    }
+
     /// Makes the derivatives those at this event. `acts` is whether it changes the motion.
     pub(super) fn shift_derivatives(&mut self, surface: usize, acts: bool) -> Result<(), Cause> {
         if const { !O::DERIVATIVES } {
@@ -156,7 +182,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline]
     pub(super) fn resume(&mut self) -> Result<(), Cause> {
         if self.run.stale == Stale::Branches {
-            self.run.admit(&self.context)?;
+            self.run.admit(&self.context, false)?;
             if self.run.stale == Stale::Branches {
                 return Ok(());
             }
@@ -170,28 +196,47 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     pub(super) fn set_out(&mut self) -> Result<(), Cause> {
         let Engine { regime, agenda, state, flight, stepper, timetable, stats, origin, .. } =
             &mut *self.run;
-        stepper.restart(&regime.scene(&self.context), state, flight, stats);
+        let left = (self.call.t1 - state.clock.t).copysign(flight.direction());
+        stepper.restart(&regime.scene(&self.context), state, left, &mut self.call.predictor, stats);
+        let mut set_back = false;
         if let Some(last) = agenda.last_fired() {
-            let wall = &regime.surfaces.walls()[last];
-            let stays = P::SURFACES[last].is_barrier() && regime.surfaces.is_in_force(last);
-            agenda.set_pressing(last, stays && wall.touching && wall.rate > 0.0);
+            let (wall, in_force) =
+                (&regime.surfaces.walls()[last], regime.surfaces.is_in_force(last));
+            let aftermath = match wall.is_touching() {
+                true if in_force && P::SURFACES[last].is_barrier() && wall.rate > 0.0 => {
+                    Aftermath::Pressing
+                }
+                false if in_force && wall.rate > 0.0 => Aftermath::SetBack,
+                _ => Aftermath::Free,
+            };
+            set_back = agenda.note_aftermath(last, aftermath);
         }
         if const { P::TWO_SIDED || P::SWITCHED } {
             let (surfaces, system) = regime.split(&self.context);
             for surface in surfaces.watched() {
-                if surfaces.walls()[surface].touching && !P::SURFACES[surface].is_barrier() {
-                    take_up_contact(surfaces, surface, *origin);
+                if surfaces.walls()[surface].is_touching() && !P::SURFACES[surface].is_barrier() {
+                    take_up_contact(surfaces, surface, *origin, set_back);
                     if P::SURFACES[surface].is_two_sided() {
-                        surfaces.damp(system, &self.context.tolerance, surface, state);
+                        surfaces.add_tolerance_band(
+                            system,
+                            &self.context.tolerance,
+                            surface,
+                            state,
+                        );
                     }
                 }
             }
         }
         if const { P::CLOCKED } {
-            timetable.plan(regime.branches(), state.clock.t, flight.direction())?;
+            timetable.plan(
+                self.context.system(regime.branches()),
+                Instant::at(state.clock.t),
+                flight.direction(),
+            )?;
         }
         (self.run.origin, self.run.stale) = (Origin::Continued, Stale::Events);
         self.run.confirm();
+        self.restart_derivatives();
         if const { P::SLIDES } && self.run.is_sliding() {
             let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
             match SlideEnd::at(&scene, &run.state, run.flight.direction()) {
@@ -217,28 +262,30 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         flight.restart();
         lander.restart();
         *slide_end = SlideEnd::UNSEEN;
-        self.sense(None);
+        self.refresh(None);
         Ok(())
     }
 }
 
-/// Decides what leaving a surface means, for a run that is on it after a change.
+/// Decides what leaving a surface means, for a run that is on it after a change. `set_back` is whether
+/// the last event's action has been setting the run back from its surface, ever less far.
 fn take_up_contact<P: Model<N>, const N: usize>(
     surfaces: &mut Surfaces<P, N>,
     surface: usize,
     origin: Origin,
+    set_back: bool,
 ) {
     let wall = surfaces.wall_mut(surface);
     match origin {
         Origin::Continued => {}
-        // The event's own action has turned the motion back, so the run is still on the side that it
-        // came from.
+        // The event's own action has turned the motion back, or its set-back is lost in round-off. So the
+        // run is still on the side that it came from.
         Origin::Acted(acted, rate) if acted == surface => {
-            if wall.rate > 0.0 || (wall.rate == 0.0 && rate != 0.0) {
+            if set_back || wall.rate > 0.0 || (wall.rate == 0.0 && rate != 0.0) {
                 wall.pass();
             }
         }
         Origin::Acted(..) if !P::SURFACES[surface].is_two_sided() => {}
-        Origin::Acted(..) | Origin::Placed => surfaces.forget_sign(surface),
+        Origin::Acted(..) | Origin::Placed => wall.standing = Standing::Placed,
     }
 }

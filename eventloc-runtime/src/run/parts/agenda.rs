@@ -1,7 +1,7 @@
 //! The queue of the events of one instant, and what earlier events say of them.
 
-use crate::control::{History, Impact, Repeat};
-use crate::model::{Array, Branches, Effect, Model, Role, Uses};
+use crate::control::{Aftermath, History, Impact, Repeat};
+use crate::model::{Array, Branches, Effect, Model, Role, System, Uses};
 use crate::path::{Clock, State};
 use crate::report::{Cause, EventKind, Names};
 use crate::run::name;
@@ -71,9 +71,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     ) {
         if self.pending.is_empty() || reason == Reason::Jumped {
             (self.arrival, self.disturbed) = ((state.clock.t, state.x), !self.pending.is_empty());
-            if const { !P::SINGLE } {
-                self.branches = *branches;
-            }
+            self.branches = *branches;
         }
         self.pending.insert(surface);
         match reason {
@@ -170,27 +168,35 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         self.this_instant.0 == clock && self.this_instant.1.contains(surface)
     }
 
-    /// Notes whether the last event has left the run pressing on its surface.
+    /// See [`History::note_aftermath`].
     #[inline]
-    pub fn set_pressing(&mut self, surface: usize, pressing: bool) {
-        self.histories.as_mut()[surface].set_pressing(pressing);
+    pub fn note_aftermath(&mut self, surface: usize, aftermath: Aftermath) -> bool {
+        self.histories.as_mut()[surface].note_aftermath(aftermath)
+    }
+
+    /// Whether a surface's g is what it was at the arrival.
+    pub fn is_unmoved(&self, system: System<P, N>, surface: usize, state: &State<N>) -> bool {
+        let (t, x) = &self.arrival;
+        self.branches.has(surface) == system.branches.has(surface)
+            && P::eval_level(surface, self.coefficients(), *t, x)
+                == system.level(surface, state.clock.t, &state.x)
     }
 
     /// The history of a surface with one more event, and whether they pile up. `wall` is the one that
-    /// was reached, and `fingerprint` is a hash of all that the run goes on from.
+    /// was reached, at `clock` after a `flight` of this duration, and `fingerprint` is a hash of all that the run goes on from.
     #[inline]
     pub fn check(
         &self,
         surface: usize,
         wall: &Wall,
-        clock: Clock,
+        (clock, flight): (Clock, f64),
         fingerprint: impl FnOnce() -> u64,
     ) -> (History, Result<(), Cause>) {
         let mut history = self.histories.as_ref()[surface];
         // A switch may well be crossed back at once, when another one has changed the field.
         let alone = self.last_fired == Some(surface)
             && !matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        let impact = Impact { clock, rate: wall.rate.abs(), noise: wall.noise, alone };
+        let impact = Impact { clock, flight, rate: wall.rate.abs(), noise: wall.noise, alone };
         let verdict = history.note(&impact, fingerprint).map_err(|repeat| match repeat {
             Repeat::Stuck => Cause::Stuck(name::<P, N>(surface)),
             Repeat::Zeno => Cause::Zeno(name::<P, N>(surface)),

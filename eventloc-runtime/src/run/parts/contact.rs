@@ -97,7 +97,7 @@ pub(crate) fn probe<P: Model<N>, const N: usize>(
 ) -> Option<Probe<N>> {
     let mut length = lead.abs();
     for wall in scene.watched().map(|surface| &scene.walls[surface]) {
-        if !wall.touching && 2.0 * length * wall.rate > wall.gap {
+        if !wall.is_touching() && 2.0 * length * wall.rate > wall.gap {
             length = 0.5 * wall.gap / wall.rate;
         }
     }
@@ -153,11 +153,12 @@ pub(crate) fn contact<P: Model<N>, const N: usize>(
 ) -> Contact {
     let wall = &scene.walls[surface];
     // It is well beyond already, and going further.
-    if wall.gap < -0.5 * wall.noise && wall.rate > 0.0 {
+    if wall.gap < -0.5 * wall.noise && wall.rate > wall.rate_noise() {
         return Contact::Presses;
     }
     let plain = P::SURFACES[surface].shape == Shape::Scheduled
-        || wall.rate.abs() * span.abs() * DECISIVE > wall.noise;
+        || (wall.rate.abs() * span.abs() * DECISIVE > wall.noise
+            && wall.rate.abs() > PROBE * wall.jump);
     match (plain, P::SURFACES[surface].is_two_sided() && wall.band > 0.0) {
         (true, _) if wall.rate > 0.0 && goes_beyond(scene, state, surface, span.signum()) => {
             Contact::Presses
@@ -191,11 +192,12 @@ fn tangent_contact<P: Model<N>, const N: usize>(
     let Some(probe) = probe(scene, state, &state.f, lead).and_then(|euler| {
         probe(scene, state, &core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i])), lead)
     }) else {
-        return verdict(wall.rate > 0.0);
+        return verdict(wall.rate > wall.rate_noise());
     };
     let reading = scene.system.reading(surface, probe.t, &probe.x);
     let change = wall.side.sign() * direction * reading.rate(&probe.f) - wall.rate;
-    let rate_noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]));
+    let rate_noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]))
+        + wall.rate_noise();
     let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
     if change < -rate_noise && wall.rate.abs() <= larger(rate_noise, -PROBE * change) {
         Contact::LeavesTangentially(inherited_noise(scene.tolerance, &reading, &state.x))

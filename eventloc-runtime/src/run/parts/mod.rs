@@ -3,6 +3,7 @@
 mod agenda;
 pub(super) mod contact;
 mod lander;
+mod predictor;
 mod regime;
 mod slide_end;
 mod stepper;
@@ -11,11 +12,12 @@ mod timetable;
 mod watchdog;
 
 pub(super) use agenda::{Agenda, Reason};
-pub(super) use lander::{Lander, Leg};
+pub(super) use lander::{Arrival, Lander, Start};
+pub(super) use predictor::Predictor;
 pub(super) use regime::{Admission, Regime};
 pub(super) use slide_end::SlideEnd;
-pub(super) use stepper::{Rejection, Stepper};
+pub(super) use stepper::{PathUse, Rejection, Stepper};
 pub(super) use surfaces::Surfaces;
 pub(super) use timetable::Timetable;
 pub(super) use watchdog::Watchdog;
-pub(crate) use {lander::touch_down, stepper::FALLBACK_SPAN};
+pub(crate) use {lander::REACH, stepper::ExplicitLengths};

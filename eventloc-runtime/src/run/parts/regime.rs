@@ -132,14 +132,15 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                     Admission::Beyond(..) if !P::SURFACES[surface].changes_mode() => {}
                     _ => admission = Admission::Beyond(surface, g),
                 },
-                Role::Switch { .. } | Role::Clock { .. } => {}
+                Role::Switch { .. } | Role::Clock(_) => {}
             }
         }
         Ok(admission)
     }
 
     /// On its surface, a switch keeps its cell if it slides, if nothing has moved it, or if the
-    /// user sees its crossings. Otherwise the expression decides, as for a flag that a reset sets.
+    /// user sees its crossings. Otherwise the expression decides, as for a flag that a reset sets. One that
+    /// another switch puts out of force keeps its cell too, since it may be back at the same instant.
     fn choose_branches(
         &mut self,
         context: &Context<P, N>,
@@ -156,12 +157,13 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             let surface = layout.surface(if cell > held { Edge::Upper } else { Edge::Lower });
             let wall = &surfaces.walls()[surface];
             let on = || surfaces.is_on(system, tolerance, surface, t, x);
-            let unmoved =
-                || wall.touching && -wall.side.sign() * system.level(surface, t, x) == wall.gap;
+            let unmoved = || {
+                wall.is_touching() && -wall.side.sign() * system.level(surface, t, x) == wall.gap
+            };
             entered == Some(switch)
                 || (slides(switch) && on())
-                || (surfaces.is_in_force(surface)
-                    && (unmoved() || (layout.cells == Cells::Sides && on())))
+                || ((entered.is_some() || surfaces.is_in_force(surface)) && unmoved())
+                || (surfaces.is_in_force(surface) && layout.cells == Cells::Sides && on())
         };
         branches.update(context.problem, t, x, keeps);
         let (mut kept, mut next) = (0, *sliders);
@@ -201,11 +203,17 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Puts a switch in the next cell. It takes effect at the next [`admit`](Self::admit).
     pub fn cross(&mut self, switch: usize, edge: Edge) {
-        let layout = &P::LAYOUT.switches[switch];
-        self.branches =
-            self.branches.with_cell(switch, layout.cells.beyond(self.branches.cell(switch), edge));
-        self.surfaces.retire(layout.lower);
-        self.surfaces.retire(layout.upper);
+        self.set_cell(
+            switch,
+            P::LAYOUT.switches[switch].cells.beyond(self.branches.cell(switch), edge),
+        );
+    }
+
+    /// Puts a switch in any cell, with new walls. It takes effect at the next [`admit`](Self::admit).
+    pub fn set_cell(&mut self, switch: usize, cell: f64) {
+        self.branches = self.branches.with_cell(switch, cell);
+        self.surfaces.retire(P::LAYOUT.switches[switch].lower);
+        self.surfaces.retire(P::LAYOUT.switches[switch].upper);
     }
 
     /// Starts to slide along this end of a switch's cell.

@@ -8,8 +8,8 @@ use crate::path::tables::GAUSS_NODES;
 use crate::path::{Path, State};
 use crate::surface::{Pulls, Scene, Side, sliding_field};
 
-/// A state that sticks has no error to limit its steps, so the pulls must: a step that is at most
-/// this much longer than one that resolved them cannot alias them.
+/// While sticking, the error estimate is zero. This caps the step's growth, so that the pulls are still
+/// sampled densely enough.
 const MOST_GROWTH: f64 = 3.0;
 
 /// A smooth pull is a straight line over this share of the time scale, but for its round-off.
@@ -18,13 +18,14 @@ const TINY_STEP: f64 = 1e-6;
 /// A step toward the end of a slide stops a thousandth short. The next covers ten times that.
 const LEFT_OVER: f64 = 0.01;
 
-/// A pull that is negative by this share of the other one is zero, as at a tangent start.
+/// A slide goes on while each pull is above minus this share of the two together. So one that only touches
+/// zero, or starts there, does not end it. The share is some thousand roundings of f.
 const NEGLIGIBLE_PULL: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct SlideEnd {
-    /// The time to which round-off in the state has proved to blur the end.
-    blur: f64,
+    /// How uncertain round-off in the pulls has proved to make the time of the end.
+    uncertainty: f64,
     /// A bound on what is left of the slide after the next step, if its end has been seen.
     left: f64,
     /// The switch that the step under way leaves at its end, and the side that it leaves to.
@@ -32,7 +33,7 @@ pub(crate) struct SlideEnd {
 }
 
 impl SlideEnd {
-    pub const UNSEEN: Self = Self { blur: 0.0, left: f64::INFINITY, reached: None };
+    pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY, reached: None };
 
     /// A switch that the run cannot slide on at `state`, and the side that it leaves to.
     pub fn at<P: Model<N>, const N: usize>(
@@ -42,12 +43,38 @@ impl SlideEnd {
     ) -> Option<(usize, Side)> {
         let (_, pulls) = sliding_field(scene, state.clock.t, &state.x)?;
         scene.sliders.iter().zip(pulls.as_ref()).find_map(|(slider, pulls)| {
-            let floor = -NEGLIGIBLE_PULL * (pulls.below.abs() + pulls.above.abs());
             let side = [Side::Below, Side::Above]
                 .into_iter()
-                .find(|&side| direction * pulls.from(side) < floor)?;
+                .find(|&side| margin(pulls, side, direction) < 0.0)?;
             Some((slider.switch, side))
         })
+    }
+
+    /// Whether both fields plainly push on each surface that the run slides on.
+    pub fn holds_firmly<P: Model<N>, const N: usize>(
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        direction: f64,
+    ) -> bool {
+        sliding_field(scene, state.clock.t, &state.x).is_some_and(|(_, pulls)| {
+            let is_firm = |pulls: &Pulls| {
+                (direction * pulls.below).min(direction * pulls.above)
+                    > NEGLIGIBLE_PULL * pulls.jump()
+            };
+            pulls.as_ref()[..scene.sliders.len()].iter().all(is_firm)
+        })
+    }
+
+    /// How much the rate of g jumps across a switch that the run slides on.
+    pub fn jump<P: Model<N>, const N: usize>(
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        switch: usize,
+    ) -> f64 {
+        let position = scene.sliders.iter().position(|slider| slider.switch == switch);
+        position
+            .zip(sliding_field(scene, state.clock.t, &state.x))
+            .map_or(0.0, |(position, (_, pulls))| pulls.as_ref()[position].jump())
     }
 
     /// Looks for the end along `path`, which starts at `from`. Steps are naturally `natural` long.
@@ -73,17 +100,18 @@ impl SlideEnd {
         }
         let (h, span) = (path.duration().abs(), larger(flight.duration(), natural));
         let instant =
-            larger(16.0 * f64::EPSILON * span, larger(2.0 * tick::<P, N>(from), self.blur));
+            larger(16.0 * f64::EPSILON * span, larger(2.0 * tick::<P, N>(from), self.uncertainty));
         let mut verdict = SlideVerdict::GoesOn;
         for (position, slider) in scene.sliders.iter().enumerate() {
             for side in [Side::Below, Side::Above] {
                 let at = |sample: usize| {
-                    flight.direction() * samples[sample].as_ref()[position].from(side)
+                    margin(&samples[sample].as_ref()[position], side, flight.direction())
                 };
                 let pull = Pull {
                     first: at(0),
                     stages: core::array::from_fn(|lane| at(lane + 2)),
                     last: at(1),
+                    jump: samples[0].as_ref()[position].jump(),
                 };
                 verdict = verdict.and(pull.review(
                     (slider.switch, side),
@@ -104,7 +132,7 @@ impl SlideEnd {
             SlideVerdict::GoesOn | SlideVerdict::Ends(..) => f64::INFINITY,
         };
         if next <= TINY_STEP * span {
-            self.blur = 2.0 * instant;
+            self.uncertainty = 2.0 * instant;
         }
         verdict
     }
@@ -122,4 +150,9 @@ impl SlideEnd {
     pub fn next_step(&mut self, flight: &Flight) -> f64 {
         core::mem::replace(&mut self.left, f64::INFINITY).min(MOST_GROWTH * flight.longest_step())
     }
+}
+
+/// The pull from one side, which is negative where the slide ends.
+fn margin(pulls: &Pulls, side: Side, direction: f64) -> f64 {
+    direction * pulls.from(side) + NEGLIGIBLE_PULL * pulls.jump()
 }

@@ -1,31 +1,39 @@
-//! Steps in time: the method, the length and the first iterate of the next attempt.
+//! Steps in time: the method and the length of the next attempt.
 
+use super::Predictor;
 use super::contact::{PROBE, probe, size_and_speed};
 use crate::control::{
-    Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, first_crossing,
+    Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
+    explicit_growth,
 };
-use crate::model::{Model, Uses};
+use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
-use crate::path::{Path, State};
+use crate::path::State;
 use crate::run::Options;
-use crate::step::{Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Radau, Stats};
-use crate::surface::{Latitude, Obstacle, Projector, Scene, field_at};
+use crate::step::{
+    Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Pair, Radau, Stats, TimeStep,
+    shortfall,
+};
+use crate::surface::{Latitude, Projector, Scene, Standing, field_at, time_to_close};
 
-/// A state at rest has no time scale. A wrong one costs a step for each factor of ten.
-pub(crate) const FALLBACK_SPAN: f64 = 1e-3;
-
-/// From a path this much too long, the predictor is worse than a fresh one.
+/// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
+/// for each factor of ten.
+const FALLBACK_SHARE: f64 = 1e-3;
+/// A path that is more than four times too long predicts worse than none.
 const USELESS_PATH: f64 = 0.26;
-
 /// After this many failures in a row the path may be an iterate that has run wild, which would
 /// spoil every attempt that starts from it.
 const SUSPECT_FAILURES: u32 = 3;
-
-/// Steps aim at a twentieth of the tolerance, which leaves room for one that is this much longer.
-const MOST_STRETCH: f64 = 1.2;
-
+/// Gauss steps aim at a twentieth of the tolerance, which leaves room for one that is this much longer.
+const MAX_STRETCH: f64 = 1.2;
 /// One cut keeps at least this share, since a crossing in the very first cell is reported at zero.
 const DEEPEST_CUT: f64 = 1e-3;
+
+/// The early stages of an explicit step, and its path, are far less accurate than its end. So a run along a
+/// surface spoils one attempt after another. After this many, the next steps are by collocation, and they
+/// are enough to hide the cost of trying again.
+const MAX_SPOILT: u32 = 3;
+const COLLOCATION_STEPS: u32 = 16;
 
 /// Why an attempt gave no step.
 pub(crate) enum Rejection {
@@ -39,57 +47,70 @@ pub(crate) enum Rejection {
     OutOfRegion,
 }
 
+/// What a step's path is needed for, beside the crossing search.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum PathUse {
+    None,
+    /// The derivatives and the end of a slide are found on it, which needs the path of a collocation.
+    Collocation,
+    /// The user samples it, so it must meet the tolerance inside too.
+    Dense,
+}
+
+/// The lengths that accuracy allows the two explicit pairs.
+#[derive(Clone, Copy)]
+pub(crate) struct ExplicitLengths {
+    pub high: f64,
+    pub low: f64,
+}
+
 #[derive(Clone, Debug)]
-pub(crate) struct Stepper<const N: usize> {
+pub(crate) struct Stepper {
+    /// The method whose steps `size` is about.
+    base: Scheme,
+    /// That of the attempt under way: `base`, or the low pair for a step that is short enough.
+    scheme: Scheme,
     size: StepSize,
+    /// The longest step that the low pair is expected to pass.
+    low_length: f64,
+    /// Explicit attempts that surfaces have spoilt since the last landing.
+    spoilt: u32,
+    /// The steps that are still to be by collocation for that reason.
+    collocation_steps: u32,
     approach: Approach,
     stall: Stall,
     stiffness: Stiffness,
     /// The error, per unit of time, that comes from rounding t in f. In units of the tolerance.
     jitter: f64,
-    /// Attempts that the fixed-point iteration has held back, since the start.
+    /// Attempts that stiffness has held back, since the start.
     held_back: u64,
-    /// That of the last step's candidate.
-    cleared: f64,
-    guess: Guess,
-    /// Of the last attempt, which predicts the next.
-    path: Path<N>,
 }
 
-impl<const N: usize> Stepper<N> {
+impl Stepper {
     pub const NEW: Self = Self {
+        base: Scheme::Gauss,
+        scheme: Scheme::Gauss,
         size: StepSize::UNKNOWN,
+        low_length: 0.0,
+        spoilt: 0,
+        collocation_steps: 0,
         approach: Approach::CAUTIOUS,
         stall: Stall::NONE,
         stiffness: Stiffness::NONE,
         jitter: 0.0,
         held_back: 0,
-        cleared: 0.0,
-        guess: Guess::Unknown,
-        path: Path::EMPTY,
     };
-
-    #[inline]
-    pub fn path(&self) -> &Path<N> {
-        &self.path
-    }
-
-    /// The last step, if the run is at its end.
-    #[inline]
-    pub fn last_step(&self) -> Option<&Path<N>> {
-        (self.guess == Guess::Continue).then_some(&self.path)
-    }
-
-    /// The time ahead in which the last step has shown each g to be negative or monotone.
-    #[inline]
-    pub fn cleared(&self) -> f64 {
-        self.last_step().map_or(0.0, |_| self.cleared)
-    }
 
     /// The length of a step that accuracy allows.
     #[inline]
     pub fn natural(&self) -> f64 {
-        self.size.natural().unwrap_or(FALLBACK_SPAN)
+        self.size.natural().unwrap_or(FALLBACK_SHARE)
+    }
+
+    /// The length of a Gauss step, which is about the time scale of the solution.
+    #[inline]
+    pub fn time_scale(&self, rtol: f64) -> f64 {
+        self.natural() / self.base.relative_length(rtol)
     }
 
     #[inline]
@@ -107,39 +128,117 @@ impl<const N: usize> Stepper<N> {
     }
 
     #[inline]
-    pub fn scheme<O: Options>(&self) -> Scheme {
-        if const { O::STIFF } { self.stiffness.scheme() } else { Scheme::Gauss }
+    pub fn scheme(&self) -> Scheme {
+        self.scheme
     }
 
-    /// Takes up a state that no step led to. Guesses the first step if there is none yet.
     #[inline]
-    pub fn restart<P: Model<N>>(
+    pub fn is_stiff<O: Options>(&self) -> bool {
+        O::STIFF && self.stiffness.is_stiff()
+    }
+
+    /// Takes up a state that no step led to. Guesses the first step if there is none yet, for a call
+    /// that has this much time `left`.
+    #[inline]
+    pub fn restart<P: Model<N>, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
         state: &State<N>,
-        flight: &Flight,
+        left: f64,
+        predictor: &mut Predictor<N>,
         stats: &mut Stats,
     ) {
-        (self.stall, self.jitter, self.guess) = (Stall::NONE, 0.0, Guess::Unknown);
-        self.size.limit(f64::INFINITY);
-        if self.size.natural().is_none() {
-            self.guess_first_step(scene, state, flight.direction(), stats);
+        (self.stall, self.jitter) = (Stall::NONE, 0.0);
+        self.interrupt(predictor);
+        if self.size.natural().is_some() {
+            return;
         }
+        let (size, speed) = size_and_speed(scene.tolerance, state);
+        let span = match size / speed {
+            // A state that would not move by its tolerance in the whole call is at rest.
+            span if span.is_normal() && !(left.is_normal() && speed * left.abs() < 1.0) => span,
+            _ => resting_span(scene, state, left),
+        };
+        let probed = if left.is_normal() { smaller(span, left.abs()) } else { span };
+        measure_acceleration(scene, state, probed.copysign(left), predictor, stats);
+        let acceleration = scene.tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
+        let guess = StepSize::first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
+        self.size.set(guess);
+        self.low_length = guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size);
     }
 
-    /// Notes that a landing or the lanes have moved the run on from the last step.
+    /// Notes that something other than a step in time has moved the run on.
     #[inline]
-    pub fn interrupt(&mut self) {
-        self.guess = Guess::Unknown;
+    pub fn interrupt<const N: usize>(&mut self, predictor: &mut Predictor<N>) {
+        predictor.forget();
         self.size.limit(f64::INFINITY);
+        self.spoilt = 0;
     }
 
     /// Notes that an obstacle which blocked a step of length `h` is dealt with. Too many in a row
     /// are a stall.
     pub fn pass_over(&mut self, h: f64, setback: Setback) {
-        self.interrupt();
+        self.size.limit(f64::INFINITY);
         self.stall.fail(h, setback);
         self.stall.forget_failures();
+    }
+
+    /// Notes that a surface has spoilt an attempt.
+    #[inline]
+    pub fn spoil(&mut self) {
+        self.spoilt += u32::from(self.scheme.is_explicit());
+        if self.spoilt >= MAX_SPOILT {
+            (self.spoilt, self.collocation_steps) = (0, COLLOCATION_STEPS);
+        }
+    }
+
+    /// Whether the run is so near a surface that its steps need the path of a collocation.
+    #[inline]
+    pub fn runs_along_surface(&self) -> bool {
+        self.collocation_steps > 0
+    }
+
+    /// Chooses the method for steps as long as accuracy allows.
+    #[inline]
+    pub fn choose_base<P: Model<N>, O: Options, const N: usize>(
+        &mut self,
+        rtol: f64,
+        path_use: PathUse,
+    ) {
+        self.set_base(
+            rtol,
+            match path_use {
+                _ if self.is_stiff::<O>() => Scheme::Radau,
+                PathUse::None => Scheme::for_tolerance::<P, N>(rtol),
+                PathUse::Collocation | PathUse::Dense => Scheme::Gauss,
+            },
+        );
+    }
+
+    #[inline]
+    fn set_base(&mut self, rtol: f64, base: Scheme) {
+        if base != self.base {
+            // Where stiffness begins or ends, stability has set the length, and not accuracy.
+            if base != Scheme::Radau && self.base != Scheme::Radau {
+                self.size.set(self.time_scale(rtol) * base.relative_length(rtol));
+            }
+            self.base = base;
+        }
+    }
+
+    /// The lengths for steps that the lanes of a batch take.
+    #[inline]
+    pub fn explicit_lengths(&mut self, rtol: f64) -> ExplicitLengths {
+        self.set_base(rtol, Scheme::Explicit(Pair::High));
+        ExplicitLengths { high: self.natural(), low: self.low_length }
+    }
+
+    /// Takes up what the lanes have made of [`explicit_lengths`](Self::explicit_lengths).
+    #[inline]
+    pub fn set_explicit_lengths(&mut self, lengths: ExplicitLengths) {
+        self.size.set(lengths.high);
+        self.size.limit(f64::INFINITY);
+        self.low_length = lengths.low;
     }
 
     #[inline]
@@ -147,10 +246,39 @@ impl<const N: usize> Stepper<N> {
         self.size.stride(remaining, max_step)
     }
 
-    /// Leave for the next attempt to end at a surface, within `reach`.
+    /// Chooses the method for this `stride`. An explicit step cannot be resized once it has begun, so
+    /// it is cut beforehand to end short of a surface that the last step has shown to be in its way.
+    #[inline(always)]
+    pub fn plan<P: Model<N>, const N: usize>(
+        &mut self,
+        scene: &Scene<P, N>,
+        stride: &mut Stride,
+        path_use: PathUse,
+    ) {
+        if const { P::SEARCHED } && self.scheme.is_explicit() && self.stall.failures() == 0 {
+            let mut soonest = stride.h;
+            for surface in
+                scene.watched().filter(|&surface| P::SURFACES[surface].shape != Shape::Scheduled)
+            {
+                let wall = &scene.walls[surface];
+                if let (Standing::Clear, Some(acceleration)) = (wall.standing, wall.acceleration) {
+                    soonest = smaller(soonest, time_to_close(wall.gap, wall.rate, acceleration));
+                }
+            }
+            // Closer than that, the estimate is no better than what a blocked attempt shows.
+            if soonest < stride.h && soonest > DEEPEST_CUT * self.natural() {
+                *stride = Stride { h: soonest * self.approach.cut(self.scheme), last: false };
+            }
+        }
+        let is_short =
+            path_use == PathUse::None && self.base != Scheme::Radau && stride.h <= self.low_length;
+        self.scheme = if is_short { Scheme::Explicit(Pair::Low) } else { self.base };
+    }
+
+    /// Whether the next attempt may be resized to end just before a surface, and to at most `reach`.
     #[inline]
     pub fn aim(&self, reach: f64) -> Option<Aim> {
-        let longest = smaller(reach, MOST_STRETCH * self.natural());
+        let longest = smaller(reach, MAX_STRETCH * self.natural());
         match self.stall.setback() {
             _ if !self.approach.may_aim() => None,
             Some(Setback::Surface(surface)) if self.stall.failures() > 0 => {
@@ -160,31 +288,29 @@ impl<const N: usize> Stepper<N> {
         }
     }
 
-    /// An accurate step, in the `direction` of the run. With `dense`, it is accurate inside too. An
-    /// `aim` may change the `stride`.
+    /// An accurate step by the [planned](Self::plan) method, in the `direction` of the run. An `aim` may
+    /// change the `stride`.
     #[inline(always)]
-    pub fn attempt<P: Model<N>, O: Options>(
+    pub fn attempt<P: Model<N>, O: Options, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
         from: &State<N>,
         (stride, direction, aim): (&mut Stride, f64, Option<Aim>),
-        dense: bool,
+        (predictor, path_use): (&mut Predictor<N>, PathUse),
         stats: &mut Stats,
     ) -> Result<Candidate<P, N>, Rejection> {
-        let (scheme, h, iterations) = (self.scheme::<O>(), stride.h * direction, stats.iterations);
-        if self.guess == Guess::Unknown && scheme == Scheme::Gauss {
-            self.measure_acceleration(scene, from, h, stats);
+        let (h, iterations) = (stride.h * direction, stats.iterations);
+        if predictor.guess == Guess::Unknown && self.scheme == Scheme::Gauss {
+            measure_acceleration(scene, from, h, predictor, stats);
         }
-        let Self { guess, path, .. } = self;
+        let Predictor { guess, path, .. } = predictor;
         let mut attempt = Attempt { scene: *scene, from, h, aim, guess, path, stats };
-        let instructions = scene.system.instructions;
-        let by_radau = match scheme {
-            Scheme::Radau => O::if_stiff(|| instructions.run(Radau(&mut attempt))),
-            Scheme::Gauss => None,
-        };
-        let outcome = match by_radau {
-            Some(outcome) => outcome,
-            None => instructions.run(Gauss(&mut attempt)),
+        let outcome = match self.scheme {
+            Scheme::Explicit(pair) => pair.attempt(&mut attempt),
+            Scheme::Gauss => Gauss.attempt(&mut attempt),
+            Scheme::Radau => {
+                O::if_stiff(|| Radau.attempt(&mut attempt)).unwrap_or(Err(Failure::Diverged))
+            }
         };
         let length = attempt.h.abs();
         if length != stride.h {
@@ -194,16 +320,12 @@ impl<const N: usize> Stepper<N> {
         let mut candidate = match outcome {
             Ok(candidate) => candidate,
             Err(failure) => {
-                return Err(self.fail::<P, O>(
-                    scene,
-                    length,
-                    &failure,
-                    stats.iterations > iterations,
-                ));
+                let iterated = stats.iterations > iterations || self.scheme.is_explicit();
+                return Err(self.fail::<O, N>(length, failure, iterated, predictor));
             }
         };
         let estimate = &mut candidate.estimate;
-        if !dense && scheme == Scheme::Gauss {
+        if path_use != PathUse::Dense && self.scheme == Scheme::Gauss {
             estimate.interior = 0.0;
         }
         if self.jitter > 0.0 {
@@ -216,9 +338,9 @@ impl<const N: usize> Stepper<N> {
             return Ok(candidate);
         }
         if !estimate.converged && !(estimate.error <= 1.0) {
-            self.diverge::<O>(length, Setback::Diverged);
+            self.diverge::<O, N>(length, Setback::Diverged, predictor);
         } else {
-            self.reject(length, estimate);
+            self.reject(length, estimate, predictor);
             self.measure_jitter(scene, from, length);
         }
         Err(Rejection::Shortened)
@@ -226,27 +348,37 @@ impl<const N: usize> Stepper<N> {
 
     /// Notes that a step was taken, from `from` to `to`.
     #[inline(always)]
-    pub fn accept<P: Model<N>, O: Options>(
+    pub fn accept<P: Model<N>, O: Options, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
         Stride { h, last }: Stride,
         &Candidate { ref estimate, cleared, .. }: &Candidate<P, N>,
         [from, to]: [&[f64; N]; 2],
-        flight: &Flight,
+        (flight, predictor): (&Flight, &mut Predictor<N>),
     ) {
-        let (scheme, tolerance) = (self.scheme::<O>(), scene.tolerance);
-        let growth = StepSize::growth(estimate, scheme);
-        let change = || {
-            (0..N).fold(0.0, |most, i| {
-                larger(most, (to[i] - from[i]).abs() / tolerance.size(i, to[i]))
-            })
+        self.low_length = h * explicit_growth(Pair::Low, estimate.low_error);
+        let growth = match self.scheme {
+            // What the low pair can do, the base can too, so this only lengthens its steps.
+            Scheme::Explicit(Pair::Low) => larger(
+                self.natural() / h,
+                bounded_growth(self.low_length / h, P::LAYOUT.polynomial),
+            ),
+            scheme => StepSize::growth(estimate, scheme, P::LAYOUT.polynomial),
         };
         self.size.accept(h, growth);
-        self.approach.succeed();
+        self.collocation_steps = self.collocation_steps.saturating_sub(1);
+        self.approach.succeed(self.scheme, h);
         let tiny = !last && h <= 4.0 * f64::EPSILON * flight.duration();
         self.stall.succeed(tiny, || to.iter().fold(0.0, |size, x| larger(size, x.abs())));
-        (self.guess, self.cleared) = (Guess::Continue, cleared);
+        if !self.scheme.is_explicit() {
+            (predictor.guess, predictor.cleared) = (Guess::Continue, cleared);
+        }
         if const { O::STIFF } {
+            let change = || {
+                (0..N).fold(0.0, |most, i| {
+                    larger(most, (to[i] - from[i]).abs() / scene.tolerance.size(i, to[i]))
+                })
+            };
             // Frames keep the steps as short as this one.
             self.stiffness.accept(estimate.hl, if last { 1.0 } else { self.natural() / h }, change);
         } else {
@@ -254,17 +386,31 @@ impl<const N: usize> Stepper<N> {
         }
     }
 
-    /// Gives up an attempt whose error, or that of its derivatives, is too large.
+    /// Notes that a landing is about to cover this much `time`.
     #[inline]
-    pub fn reject(&mut self, h: f64, estimate: &Estimate) {
-        let factor = self.size.reject(h, estimate);
-        self.retry(h, Setback::Inaccurate, factor);
+    pub fn arrive(&mut self, time: f64, rtol: f64) {
+        self.approach.arrive(time, || 2.0 * shortfall(rtol));
     }
 
-    /// Gives up an attempt, for one of this length.
-    pub fn shorten(&mut self, h: f64, next: f64, setback: Setback) {
+    /// Gives up an attempt whose error, or that of its derivatives, is too large.
+    #[inline]
+    pub fn reject<const N: usize>(
+        &mut self,
+        h: f64,
+        estimate: &Estimate,
+        predictor: &mut Predictor<N>,
+    ) {
+        self.low_length = 0.0;
+        // The base may well pass where the low pair has failed.
+        let factor =
+            if self.scheme == self.base { self.size.reject(h, estimate, self.base) } else { 1.0 };
+        self.retry(h, Setback::Inaccurate, factor, predictor);
+    }
+
+    /// Gives up an attempt, for one of the length `next`.
+    pub fn shorten<const N: usize>(&mut self, h: f64, next: f64, predictor: &mut Predictor<N>) {
         self.size.limit(next);
-        self.retry(h, setback, next / h);
+        self.retry(h, Setback::Inaccurate, next / h, predictor);
     }
 
     /// Bounds the next attempt.
@@ -275,39 +421,49 @@ impl<const N: usize> Stepper<N> {
     /// Gives up an attempt that meets a surface at `theta`, for one that ends short of it, but is at
     /// least `least` long.
     #[inline]
-    pub fn approach<O: Options>(&mut self, h: f64, theta: f64, least: f64, setback: Setback) {
-        let share =
-            larger(larger(DEEPEST_CUT, self.approach.cut(theta, self.scheme::<O>())), least / h);
+    pub fn approach<const N: usize>(
+        &mut self,
+        h: f64,
+        (surface, theta): (usize, f64),
+        least: f64,
+        predictor: &mut Predictor<N>,
+    ) {
+        let share = larger(larger(DEEPEST_CUT, theta * self.approach.cut(self.scheme)), least / h);
         self.size.block(h, share);
-        self.retry(h, setback, share);
+        self.retry(h, Setback::Surface(surface), share, predictor);
     }
 
-    fn fail<P: Model<N>, O: Options>(
+    /// `iterated` is whether the failure came from more than the predictor.
+    fn fail<O: Options, const N: usize>(
         &mut self,
-        scene: &Scene<P, N>,
         h: f64,
-        failure: &Failure,
+        failure: Failure,
         iterated: bool,
+        predictor: &mut Predictor<N>,
     ) -> Rejection {
-        match *failure {
-            Failure::Blocked { obstacle: Obstacle::Region, .. } => return Rejection::OutOfRegion,
-            Failure::Blocked { obstacle: Obstacle::Surface { surface, ref excess }, nodes } => {
-                let theta = first_crossing(&scene.walls[surface], h, nodes, excess);
-                // The predictor kept clear of the surface, so an iterate this far beyond is wild.
-                if O::STIFF && iterated && theta < nodes[0] {
-                    self.change_scheme(Stiffness::diverge);
+        match failure {
+            Failure::OutOfRegion => return Rejection::OutOfRegion,
+            Failure::Blocked { surface, theta } => {
+                // The predictor kept clear of the surface, so an iterate beyond it at once is wild.
+                let is_wild = iterated
+                    && !self.scheme.is_explicit()
+                    && theta < crate::path::tables::GAUSS_NODES[0];
+                if O::STIFF && is_wild {
+                    self.note_divergence(predictor);
                 }
                 return Rejection::Obstructed { surface, theta };
             }
-            Failure::Diverged if self.scheme::<O>() == Scheme::Gauss => {
-                self.diverge::<O>(h, Setback::Diverged)
+            Failure::Diverged if self.scheme == Scheme::Gauss => {
+                self.diverge::<O, N>(h, Setback::Diverged, predictor)
             }
-            Failure::Diverged | Failure::Singular => self.diverge::<O>(h, Setback::Singular),
+            Failure::Diverged | Failure::Singular => {
+                self.diverge::<O, N>(h, Setback::Singular, predictor)
+            }
             Failure::NonFinite => {
                 let factor = self.size.shrink(h, 0.25);
-                self.retry(h, Setback::FieldUndefined, factor);
+                self.retry(h, Setback::FieldUndefined, factor, predictor);
                 if O::STIFF && iterated {
-                    self.change_scheme(Stiffness::diverge);
+                    self.note_divergence(predictor);
                 }
             }
         }
@@ -315,69 +471,55 @@ impl<const N: usize> Stepper<N> {
     }
 
     #[cold]
-    fn diverge<O: Options>(&mut self, h: f64, setback: Setback) {
+    fn diverge<O: Options, const N: usize>(
+        &mut self,
+        h: f64,
+        setback: Setback,
+        predictor: &mut Predictor<N>,
+    ) {
         self.held_back += if O::STIFF { 0 } else { 2 };
         // A step is as a rule only a little too long, but a first guess may be off by any amount.
         self.size.shrink(h, if self.stall.failures() == 0 { 0.5 } else { 0.2 });
-        self.retry(h, setback, 0.0);
+        self.retry(h, setback, 0.0, predictor);
         if const { O::STIFF } {
-            self.change_scheme(Stiffness::diverge);
+            self.note_divergence(predictor);
         }
     }
 
-    fn change_scheme(&mut self, note: fn(&mut Stiffness)) {
-        let before = self.stiffness.scheme();
-        note(&mut self.stiffness);
-        if self.stiffness.scheme() != before && self.guess == Guess::Retry {
-            self.guess = Guess::Unknown;
+    /// An iterate that runs wild is a sign of stiffness, and no guide for the other method.
+    fn note_divergence<const N: usize>(&mut self, predictor: &mut Predictor<N>) {
+        let before = self.stiffness.is_stiff();
+        self.stiffness.diverge();
+        if self.stiffness.is_stiff() != before && predictor.guess == Guess::Retry {
+            predictor.forget();
         }
     }
 
     /// `share` is how much of the last path the next attempt can use.
     #[inline]
-    fn retry(&mut self, h: f64, setback: Setback, share: f64) {
+    fn retry<const N: usize>(
+        &mut self,
+        h: f64,
+        setback: Setback,
+        share: f64,
+        predictor: &mut Predictor<N>,
+    ) {
         self.stall.fail(h, setback);
         let suspect = setback != Setback::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
-        if (share < USELESS_PATH || suspect) && self.guess == Guess::Retry {
-            self.guess = Guess::Unknown;
+        if (share < USELESS_PATH || suspect) && predictor.guess == Guess::Retry {
+            predictor.forget();
         }
-    }
-
-    fn guess_first_step<P: Model<N>>(
-        &mut self,
-        scene: &Scene<P, N>,
-        state: &State<N>,
-        direction: f64,
-        stats: &mut Stats,
-    ) {
-        let (size, speed) = size_and_speed(scene.tolerance, state);
-        let span = if (size / speed).is_normal() { size / speed } else { FALLBACK_SPAN };
-        self.measure_acceleration(scene, state, direction * span, stats);
-        let acceleration = scene.tolerance.norm(&state.x, |i| self.path.slope[i][0]);
-        self.size.guess(size, speed, acceleration, span);
-    }
-
-    /// Measures x'' for the predictor. `span` is the time scale, with the sign of the run.
-    fn measure_acceleration<P: Model<N>>(
-        &mut self,
-        scene: &Scene<P, N>,
-        state: &State<N>,
-        span: f64,
-        stats: &mut Stats,
-    ) {
-        let probe = probe(scene, state, &state.f, PROBE * span);
-        for i in 0..N {
-            self.path.slope[i][0] =
-                probe.as_ref().map_or(0.0, |probe| (probe.f[i] - state.f[i]) * (1.0 / probe.lead));
-        }
-        stats.evaluations += 1;
-        self.guess = Guess::Acceleration;
     }
 
     /// On a large clock the stage times are rounded, and a field that reads t is noisy by that
     /// much. No step size mends this, so it is added to the tolerance.
     #[inline]
-    fn measure_jitter<P: Model<N>>(&mut self, scene: &Scene<P, N>, state: &State<N>, h: f64) {
+    fn measure_jitter<P: Model<N>, const N: usize>(
+        &mut self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        h: f64,
+    ) {
         let (t, tick) = (state.clock.t, state.clock.resolution());
         // A slide on a moving surface reads t through g.
         let reads_time = P::LAYOUT.forced || (P::MOVING && scene.is_sliding());
@@ -397,4 +539,37 @@ impl<const N: usize> Stepper<N> {
         }
         self.jitter = if jitter.is_finite() { jitter } else { 0.0 };
     }
+}
+
+/// A time scale for a state at rest: the least in which a moving surface changes its gap wholly, and at
+/// most a share of the time that is `left`. Without an end, the clock itself stands for that.
+#[cold]
+fn resting_span<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    state: &State<N>,
+    left: f64,
+) -> f64 {
+    let whole = [left, state.clock.t].into_iter().find(|time| time.is_normal()).unwrap_or(1.0);
+    let walls = scene.watched().map(|surface| &scene.walls[surface]);
+    let times = walls
+        .filter(|wall| wall.standing == Standing::Clear)
+        .map(|wall| (wall.gap / wall.rate).abs());
+    times.filter(|time| time.is_normal()).fold(FALLBACK_SHARE * whole.abs(), smaller)
+}
+
+/// Measures x'' for the predictor. `span` is the time scale, with the sign of the run.
+fn measure_acceleration<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    state: &State<N>,
+    span: f64,
+    predictor: &mut Predictor<N>,
+    stats: &mut Stats,
+) {
+    let probe = probe(scene, state, &state.f, PROBE * span);
+    for i in 0..N {
+        predictor.path.slope[i][0] =
+            probe.as_ref().map_or(0.0, |probe| (probe.f[i] - state.f[i]) * (1.0 / probe.lead));
+    }
+    stats.evaluations += 1;
+    predictor.guess = Guess::Acceleration;
 }

@@ -5,7 +5,9 @@ use crate::control::Flight;
 use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
-use crate::surface::{Boundary, Demand, Region, Side, SurfaceSet, Wall, Watch, Watched};
+use crate::surface::{
+    Boundary, Demand, Region, Side, Standing, SurfaceSet, Wall, Watched, closing_acceleration,
+};
 
 /// A rate that is below this share of its terms belongs to a g that the motion all but conserves.
 const CANCELLED: f64 = 1e-3;
@@ -29,13 +31,11 @@ pub(crate) struct Surfaces<P: Model<N>, const N: usize> {
     in_force: SurfaceSet<P, N>,
     /// In force, and not known to be far.
     watched: SurfaceSet<P, N>,
-    region: Option<Region<N>>,
+    region: P::PerRegion<Option<Region<N>>>,
     /// The surfaces that steps have watched since the region was made.
     work: usize,
     /// Attempts in a row that have left it.
     escapes: u32,
-    /// The run was put on these, and has not been to either side yet. Leaving one is no event.
-    unsigned: SurfaceSet<P, N>,
 }
 
 impl<P: Model<N>, const N: usize> Surfaces<P, N> {
@@ -45,10 +45,9 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             walls: Array::filled(Wall::new(Side::Below, Boundary::Closed)),
             in_force: SurfaceSet::empty(),
             watched: SurfaceSet::empty(),
-            region: None,
+            region: Array::filled(None),
             work: 0,
             escapes: 0,
-            unsigned: SurfaceSet::empty(),
         }
     }
 
@@ -69,7 +68,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
 
     #[inline(always)]
     pub fn region(&self) -> Option<&Region<N>> {
-        self.region.as_ref()
+        self.region.as_ref().first()?.as_ref()
     }
 
     #[inline]
@@ -77,9 +76,10 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.in_force.contains(surface)
     }
 
+    /// Whether the run was put on this surface, and has not been to either side yet.
     #[inline]
-    pub fn is_unsigned(&self, surface: usize) -> bool {
-        self.unsigned.contains(surface)
+    pub fn is_placed(&self, surface: usize) -> bool {
+        self.walls()[surface].standing == Standing::Placed
     }
 
     /// Takes a surface out of force, so that it gets a new wall if it comes back.
@@ -92,17 +92,13 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         &self.watched
     }
 
-    pub fn forget_sign(&mut self, surface: usize) {
-        self.unsigned.insert(surface);
-    }
-
     /// Watches every surface that `applies`. One that did not before gets a new wall.
     #[inline]
     pub fn enlist(&mut self, branches: &Branches<P, N>, applies: impl Fn(usize) -> bool) {
         let before = core::mem::replace(&mut self.in_force, SurfaceSet::empty());
         for (index, surface) in P::SURFACES.iter().enumerate() {
             let (side, boundary) = match surface.role {
-                Role::Clock { .. } => continue,
+                Role::Clock(_) => continue,
                 _ if !applies(index) => continue,
                 Role::Barrier => (Side::Below, Boundary::Closed),
                 Role::Section { .. } | Role::Kink => (Side::Below, Boundary::None),
@@ -119,7 +115,6 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
                 self.wall_mut(index).boundary = boundary;
             } else {
                 *self.wall_mut(index) = Wall::new(side, boundary);
-                self.unsigned.remove(index);
             }
         }
         self.watch_all();
@@ -127,11 +122,11 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
 
     #[inline]
     pub fn watch_all(&mut self) {
-        (self.watched, self.region) = (self.in_force, None);
+        (self.watched, self.region) = (self.in_force, Array::filled(None));
     }
 
     /// Sees to a region that holds a step of length `h`, and watches only what may be in it. Tells
-    /// whether that has changed, so that the walls need [sensing](Self::sense).
+    /// whether that has changed, so that the walls need a [refresh](Self::refresh).
     pub fn narrow(
         &mut self,
         system: System<P, N>,
@@ -143,7 +138,8 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         let lead = REACH_MARGIN * h * f64::from(1 << (2 * self.escapes));
         let ahead = core::array::from_fn(|i| x[i] + lead * f[i]);
         self.work += self.watched.len();
-        let holds = self.region.is_some_and(|region| region.contains::<P>(clock.t + lead, &ahead));
+        let holds =
+            self.region().is_some_and(|region| region.contains::<P>(clock.t + lead, &ahead));
         if self.escapes >= MOST_ESCAPES || (holds && self.work < REGION_COST * self.in_force.len())
         {
             return false;
@@ -156,7 +152,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         });
         let mut region = Region::new(clock.t, *x, lead.abs(), radii);
         self.watched = region.select(system, self.walls.as_ref(), self.in_force);
-        (self.region, self.work) = (Some(region), 0);
+        (self.region, self.work) = (Array::filled(Some(region)), 0);
         true
     }
 
@@ -201,17 +197,41 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             self.is_on(system, tolerance, surface, state.clock.t, &state.x),
         );
         // One that the run was on already keeps the side that it had reached.
-        if wall.touching && (on || -wall.side.sign() * g == wall.gap) {
+        if wall.is_touching() && (on || -wall.side.sign() * g == wall.gap) {
             return;
         }
         *self.wall_mut(surface) = Wall::new(Side::of(g), Boundary::None);
-        self.wall_mut(surface).watch = Watch::of(g);
-        if on { self.unsigned.insert(surface) } else { self.unsigned.remove(surface) }
+        self.wall_mut(surface).standing = match on {
+            _ if g.is_nan() => Standing::Undefined,
+            true => Standing::Placed,
+            false => Standing::Clear,
+        };
+    }
+
+    /// Brings the walls up to date after a step of length `h`, which also shows how their rates change.
+    #[inline]
+    pub fn follow_step(&mut self, system: System<P, N>, state: &State<N>, flight: &Flight, h: f64) {
+        for surface in self.watched() {
+            let before = self.walls()[surface];
+            self.update(surface, &system.reading(surface, state.clock.t, &state.x), state, flight);
+            let wall = self.wall_mut(surface);
+            wall.acceleration =
+                Some(closing_acceleration(h, [before.gap, wall.gap], [before.rate, wall.rate]));
+        }
+    }
+
+    /// Notes that steps taken elsewhere have ended clear of every surface that has to be searched for.
+    #[inline]
+    pub fn mark_clear(&mut self) {
+        for surface in self.watched() {
+            let wall = self.wall_mut(surface);
+            (wall.standing, wall.gap, wall.band) = (Standing::Clear, 0.0, 0.0);
+        }
     }
 
     /// Brings the walls up to date with the state, but for one that is already.
     #[inline]
-    pub fn sense(
+    pub fn refresh(
         &mut self,
         system: System<P, N>,
         state: &State<N>,
@@ -239,22 +259,16 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         flight: &Flight,
     ) {
         let wall = &mut self.walls.as_mut()[surface];
-        if wall.watch != Watch::Full {
+        if wall.standing == Standing::Undefined && P::SURFACES[surface].is_two_sided() {
             // The sign of g may have changed in a jump, which is no event.
-            if P::SURFACES[surface].is_two_sided() {
-                (wall.side, wall.band) = (Side::of(reading.slope.g), 0.0);
-            }
-            wall.watch = Watch::of(reading.slope.g);
+            (wall.side, wall.band) = (Side::of(reading.slope.g), 0.0);
         }
         wall.update(reading, &state.f, flight.direction(), flight.instant());
-        if (P::TWO_SIDED || P::SWITCHED) && wall.gap > wall.noise {
-            self.unsigned.remove(surface);
-        }
     }
 
     /// Gives a hysteresis of the tolerance to a two-sided surface that the run is on, if changes of
     /// sign within that would mean nothing: at a kink, or if the motion conserves g.
-    pub fn damp(
+    pub fn add_tolerance_band(
         &mut self,
         system: System<P, N>,
         tolerance: &Tolerance<N>,

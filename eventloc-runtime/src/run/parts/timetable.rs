@@ -1,112 +1,115 @@
 //! The times of the events that have `at` or `every`.
 
-use crate::model::{Array, Branches, Model, Role, Uses};
+use crate::model::{Array, Branches, Model, Role, System, Times, Uses};
 use crate::number::{Discrete, larger};
+use crate::path::Instant;
 use crate::report::{Cause, Setting};
 use crate::run::name;
 
-/// Two ways to compute one time, such as 3 × 0.1 and 0.3, differ by up to this much of it.
-const SAME_TIME: f64 = 4.0 * f64::EPSILON;
+/// A period must be this many times the width of an instant, so that ticks can be told apart.
+const MIN_PERIOD: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug)]
-struct Tick {
-    /// Its next time in the direction of the run, if it has one.
-    next: Option<f64>,
-    last: Option<f64>,
+pub(crate) struct Tick {
+    pub time: Instant,
+    /// Its number, from zero.
+    pub count: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    /// The clock's next tick in the direction of the run, if it is in force and has one.
+    next: Option<Tick>,
+    /// The last that has fired, or has passed silently. One that has no time of its own has the count NaN.
+    last: Option<Tick>,
 }
 
 #[derive(Clone)]
 pub(crate) struct Timetable<P: Model<N>, const N: usize> {
-    ticks: P::PerClock<Tick>,
-}
-
-fn coincide(a: f64, b: f64) -> bool {
-    (a - b).abs() <= SAME_TIME * a.abs()
+    entries: P::PerClock<Entry>,
 }
 
 impl<P: Model<N>, const N: usize> Timetable<P, N> {
     #[inline]
     pub fn new() -> Self {
-        Self { ticks: Array::filled(Tick { next: None, last: None }) }
+        Self { entries: Array::filled(Entry { next: None, last: None }) }
     }
 
-    /// Works out each clock's next time from the present parameters. Each is `at + n·every` for a
-    /// whole n, so that no error adds up.
+    /// Works out each clock's next tick from the present parameters. A periodic one is `at + n·every` for
+    /// a whole n, so that no error adds up.
     pub fn plan(
         &mut self,
-        branches: &Branches<P, N>,
-        now: f64,
+        system: System<P, N>,
+        now: Instant,
         direction: f64,
     ) -> Result<(), Cause> {
-        let c = branches.coefficients();
-        for (tick, &surface) in self.ticks.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
-            let Role::Clock { at, every } = P::SURFACES[surface].role else { continue };
-            let (at, every, last) = (c[at], every.map(|every| c[every]), tick.last);
-            let is_ahead = |t: &f64| {
-                ((t - now) * direction > 0.0 || coincide(now, *t))
-                    && !last.is_some_and(|last| coincide(last, *t))
+        let c = system.c();
+        for (entry, &surface) in self.entries.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
+            let Role::Clock(times) = P::SURFACES[surface].role else { continue };
+            let is_ahead = |tick: &Tick| {
+                now.is_not_after(tick.time, direction)
+                    && !entry.last.is_some_and(|last| last.time.is(tick.time))
             };
-            let sound = |every: f64| every > 4.0 * SAME_TIME * now.abs() && every.is_finite();
-            tick.next = match every {
-                Some(every) if !sound(every) && branches.has(surface) => {
-                    return Err(Cause::Period { clock: name::<P, N>(surface), every });
+            entry.next = match times {
+                _ if !system.branches.has(surface) => None,
+                Times::Once { at } | Times::Periodic { at, .. } if c[at].is_nan() => {
+                    return Err(Cause::Invalid(Setting::ClockTime, c[at]));
                 }
-                _ if at.is_nan() && branches.has(surface) => {
-                    return Err(Cause::Invalid(Setting::ClockTime, at));
+                Times::Once { at } => {
+                    Some(Tick { time: Instant::at(c[at]), count: 0.0 }).filter(is_ahead)
                 }
-                Some(every) => {
-                    let nearest = larger(0.0, Discrete::Round.of((now - at) / every, 0.0));
-                    let counts = [nearest, nearest + direction].into_iter().filter(|&n| n >= 0.0);
-                    counts.map(|n| at + n * every).find(is_ahead)
+                Times::Periodic { at, every } => {
+                    let (at, every) = (c[at], c[every]);
+                    if !(every > MIN_PERIOD * Instant::at(now.t).width() && every.is_finite()) {
+                        return Err(Cause::Period { clock: name::<P, N>(surface), every });
+                    }
+                    let nearest = larger(0.0, Discrete::Round.of((now.t - at) / every, 0.0));
+                    let counts =
+                        [nearest, nearest + direction].into_iter().filter(|&count| count >= 0.0);
+                    counts
+                        .map(|count| Tick { time: Instant::after(at, count * every), count })
+                        .find(is_ahead)
                 }
-                None => Some(at).filter(is_ahead),
             };
         }
         Ok(())
     }
 
-    /// The first time of a clock that is in force, or else `end`.
-    pub fn horizon(&self, branches: &Branches<P, N>, direction: f64, end: f64) -> f64 {
-        let in_force = self
-            .ticks
-            .as_ref()
-            .iter()
-            .zip(P::LAYOUT.clocks)
-            .filter(|(_, surface)| branches.has(**surface));
-        in_force
-            .filter_map(|(tick, _)| tick.next)
-            .fold(end, |first, t| if (t - first) * direction < 0.0 { t } else { first })
+    /// The time of the first tick, or else `end`.
+    pub fn horizon(&self, direction: f64, end: f64) -> f64 {
+        let times = self.entries.as_ref().iter().filter_map(|entry| Some(entry.next?.time.t));
+        times.fold(end, |first, t| if (t - first) * direction < 0.0 { t } else { first })
     }
 
-    /// Gives `due` each clock in force whose time is within `instant` of `now`, and not past `end`.
-    /// The clocks of other modes pass in silence, so that entering a mode does not fire them.
-    pub fn strike(
-        &mut self,
-        branches: &Branches<P, N>,
-        [now, end]: [f64; 2],
-        direction: f64,
-        instant: f64,
-        mut due: impl FnMut(usize, f64),
-    ) {
-        for (tick, &surface) in self.ticks.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
-            let has_come = |t: &mut f64| {
-                ((*t - now) * direction <= instant || coincide(now, *t))
-                    && (*t - end) * direction <= 0.0
-            };
-            if let Some(t) = tick.next.take_if(has_come) {
-                tick.last = Some(t);
-                if branches.has(surface) {
-                    due(surface, t);
-                }
+    /// Gives `due` each clock whose tick belongs to the instant `now`, and the time of that tick.
+    pub fn strike(&mut self, now: Instant, direction: f64, mut due: impl FnMut(usize, f64)) {
+        for (entry, &surface) in self.entries.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
+            if let Some(tick) = entry.next.take_if(|tick| tick.time.is_not_after(now, direction)) {
+                entry.last = Some(tick);
+                due(surface, tick.time.t);
             }
         }
     }
 
-    /// Forgets the times that the run has moved away from, so that it meets them on its way back.
-    pub fn turn_back(&mut self, now: f64) {
-        self.ticks
-            .as_mut()
-            .iter_mut()
-            .for_each(|tick| tick.last = tick.last.filter(|&last| coincide(now, last)));
+    /// Notes a change of mode, from `before` to `after`. A clock that comes into force lets its tick of
+    /// this instant pass, unless it is among those whose time the action has `set`.
+    pub fn change_mode(
+        &mut self,
+        [before, after]: [&Branches<P, N>; 2],
+        set: &[usize],
+        now: Instant,
+    ) {
+        for (entry, surface) in self.entries.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
+            if after.has(*surface) && !before.has(*surface) && !set.contains(surface) {
+                entry.last = Some(Tick { time: now, count: f64::NAN });
+            }
+        }
+    }
+
+    /// Forgets the ticks that the run has moved away from, so that it meets them on its way back.
+    pub fn turn_back(&mut self, now: Instant) {
+        for entry in self.entries.as_mut() {
+            entry.last = entry.last.filter(|last| last.time.is(now));
+        }
     }
 }

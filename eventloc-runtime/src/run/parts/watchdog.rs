@@ -49,7 +49,7 @@ impl<const N: usize> Watchdog<N> {
         &mut self,
         scene: &Scene<P, N>,
         state: &State<N>,
-        stepper: &Stepper<N>,
+        stepper: &Stepper,
         (stats, budget): (&Stats, &Budget),
         t1: f64,
     ) -> Result<(), Cause> {
@@ -70,12 +70,16 @@ impl<const N: usize> Watchdog<N> {
         };
         self.strikes =
             if hopeless && chatters() { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
-        if self.strikes >= STRIKES { Err(Cause::Chatter) } else { Ok(()) }
+        if self.strikes >= STRIKES {
+            Err(Cause::Chatter { opaque: P::LAYOUT.opaque })
+        } else {
+            Ok(())
+        }
     }
 
     /// Why the attempts have shrunk to nothing.
     #[cold]
-    pub fn stalled<P: Model<N>>(state: &State<N>, stepper: &Stepper<N>) -> Cause {
+    pub fn stalled<P: Model<N>>(state: &State<N>, stepper: &Stepper) -> Cause {
         match stepper.stall().setback() {
             _ if stepper
                 .stall()
@@ -86,7 +90,7 @@ impl<const N: usize> Watchdog<N> {
             Some(Setback::FieldUndefined) => Cause::NonFinite(Quantity::Field),
             Some(Setback::Surface(surface)) => Cause::Pole(name::<P, N>(surface)),
             Some(Setback::Singular) => Cause::SingularMatrix,
-            _ => Cause::StepVanished,
+            _ => Cause::StepVanished { opaque: P::LAYOUT.opaque },
         }
     }
 
@@ -96,7 +100,7 @@ impl<const N: usize> Watchdog<N> {
         &self,
         scene: &Scene<P, N>,
         state: &State<N>,
-        stepper: &Stepper<N>,
+        stepper: &Stepper,
         (stats, budget): (&Stats, &Budget),
         t1: f64,
     ) -> Cause {

@@ -8,7 +8,7 @@ use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Real, Tile, smaller, unrolled};
 use crate::path::tables::*;
 use crate::step::Attempt;
-use crate::surface::Watch;
+use crate::surface::Standing;
 
 /// A landing over this share of the step, times √rtol, changes its first iterate by less than the
 /// iteration may leave.
@@ -51,15 +51,21 @@ const AT_START: Tile = compose(&TAYLOR_AT_START, &PROJECTION);
 /// too, the landing needs no crossing search.
 #[inline(always)]
 pub(super) fn landing_share(rtol: f64) -> f64 {
-    3.0 * SHORTFALL * Real::sqrt(rtol)
+    3.0 * shortfall(rtol)
 }
 
-/// Leave to change the length of an attempt.
+/// The share of a step that an exact aim leaves for the landing.
+#[inline(always)]
+pub(crate) fn shortfall(rtol: f64) -> f64 {
+    SHORTFALL * Real::sqrt(rtol)
+}
+
+/// Permission to resize an attempt, so that it ends just before a surface.
 #[derive(Clone, Copy)]
 pub(crate) struct Aim {
     /// A surface that has blocked the attempt before.
     pub expected: Option<usize>,
-    /// It is positive.
+    /// The longest that the attempt may become.
     pub longest: f64,
 }
 
@@ -82,7 +88,8 @@ impl Aim {
     #[inline(always)]
     fn is_near<P: Model<N>, const N: usize>(self, attempt: &Attempt<P, N>, surface: usize) -> bool {
         let wall = &attempt.scene.walls[surface];
-        let searched = wall.watch == Watch::Full && P::SURFACES[surface].shape != Shape::Scheduled;
+        let searched =
+            wall.standing != Standing::Undefined && P::SURFACES[surface].shape != Shape::Scheduled;
         searched
             && (self.expected == Some(surface)
                 || (0.0..NEAR * wall.rate * attempt.h.abs()).contains(&wall.gap))
@@ -112,8 +119,8 @@ impl Aim {
             }
         }
         let extension = nearest.max(0.0);
-        let shortfall = SHORTFALL * Real::sqrt(scene.tolerance.relative)
-            + EXTRAPOLATION * Real::powi(extension, 4);
+        let shortfall =
+            shortfall(scene.tolerance.relative) + EXTRAPOLATION * Real::powi(extension, 4);
         let (share, fits) =
             (nearest - shortfall, (0.25 * shortfall..=2.0 * shortfall).contains(&nearest));
         let allowed = nearest.abs() < FURTHEST && (1.0 + share) * attempt.h.abs() <= self.longest;

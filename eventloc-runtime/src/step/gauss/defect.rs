@@ -9,7 +9,7 @@ use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
 use crate::path::tables::*;
 use crate::step::{Attempt, Candidate, Estimate, Failure};
-use crate::surface::{Obstacle, field_in_lanes, guard, screen};
+use crate::surface::{field_in_lanes, guard, screen};
 
 /// ∫P_8² on the step.
 const SQUARED_DEFECT: f64 = 1.0 / 17.0;
@@ -17,6 +17,8 @@ const SQUARED_DEFECT: f64 = 1.0 / 17.0;
 /// The largest |∫P_8| on the step is 0.032. Half as much again covers the terms after it.
 const ERROR_PER_MOMENT: f64 = 0.05;
 
+/// On a linear problem, the estimate of the low explicit pair is this multiple of the term of degree 4.
+const LOW_ERROR_PER_TERM: f64 = 8.0;
 /// The least share of each moment that counts. These catch a kink, for which the first moment can
 /// vanish by chance.
 const PROPAGATOR_FLOORS: Row = [1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0];
@@ -36,8 +38,9 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     for i in 0..N {
         x1[i] = x[i].lane(LANES - 1);
     }
-    let blocked = |obstacle| Failure::Blocked { obstacle, nodes: &CHECK_NODES };
-    guard(scene, &mut t, x).map_err(blocked)?;
+    if let Err(obstacle) = guard(scene, &mut t, x) {
+        return Err(attempt.blocked(&obstacle, &CHECK_NODES));
+    }
     let f = field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, x);
     attempt.stats.evaluations += LANES as u64;
 
@@ -104,7 +107,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     } else {
         0.0
     };
-    let suspects = screen(scene, path, t, x, (&polish, ahead)).ok_or(blocked(Obstacle::Region))?;
+    let suspects = screen(scene, path, t, x, (&polish, ahead)).ok_or(Failure::OutOfRegion)?;
     // Only the screen covers the way from the path to the polished end.
     if suspects.is_empty() {
         for i in 0..N {
@@ -112,7 +115,8 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
         }
     }
     let iterations = convergence.iterations;
-    let estimate = Estimate { error, truncation, interior, hl, iterations, converged };
+    let low_error = LOW_ERROR_PER_TERM * slopes.lane(4);
+    let estimate = Estimate { error, truncation, low_error, interior, hl, iterations, converged };
     Ok(Candidate {
         x: x1,
         f: f1,

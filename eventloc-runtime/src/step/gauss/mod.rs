@@ -8,20 +8,38 @@ mod stages;
 
 use fearless_simd::Simd;
 
-use super::{Attempt, Candidate, Failure};
+use super::{Attempt, Candidate, Failure, TimeStep};
 use crate::model::{Model, Uses};
 use crate::number::{Lanes, Real, Task};
 use crate::path::STEADY;
 use crate::path::tables::{INTEGRAL_PROJECTION, PROJECTION};
-pub(crate) use aim::Aim;
+pub(crate) use aim::{Aim, shortfall};
 pub(crate) use predictor::{Guess, useful_terms};
 use stages::Stages;
 
-/// Borrowed, since a kernel would copy the attempt in wider pieces than it was just written in,
-/// which stalls the processor.
-pub(crate) struct Gauss<'a, 'b, P: Model<N>, const N: usize>(pub &'a mut Attempt<'b, P, N>);
+pub(crate) struct Gauss;
 
-impl<P: Model<N>, const N: usize> Task for Gauss<'_, '_, P, N> {
+impl TimeStep for Gauss {
+    #[inline(always)]
+    fn attempt<P: Model<N>, const N: usize>(
+        self,
+        attempt: &mut Attempt<P, N>,
+    ) -> Result<Candidate<P, N>, Failure> {
+        let instructions = attempt.scene.system.instructions;
+        // A long field is not worth the build time of one more instruction set.
+        if const { P::LAYOUT.large } {
+            instructions.run_minor(Kernel(attempt))
+        } else {
+            instructions.run(Kernel(attempt))
+        }
+    }
+}
+
+/// It borrows the attempt. A kernel would copy that in wider pieces than it was just written in, which
+/// stalls the processor.
+struct Kernel<'a, 'b, P: Model<N>, const N: usize>(&'a mut Attempt<'b, P, N>);
+
+impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     type Output = Result<Candidate<P, N>, Failure>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]

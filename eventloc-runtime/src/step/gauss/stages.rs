@@ -88,7 +88,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
                 // An iterate that is running wild says nothing of where the surface is.
                 break Err(match self.convergence.is_growing() {
                     true => Failure::Diverged,
-                    false => Failure::Blocked { obstacle, nodes: &GAUSS_NODES },
+                    false => attempt.blocked(&obstacle, &GAUSS_NODES),
                 });
             }
             // The guard may have moved a time by round-off, to keep a stage behind a moving surface.

@@ -6,14 +6,12 @@
 //! polynomials, by quadrature on the k nodes. That is EPHBVM(s, s) for k = s. For a larger k it has
 //! the same order, and conserves g when EPHBVM(k, s) does.
 
-use super::{Extended, MOST_ITERATIONS, MOST_PAGES};
+use super::{Extended, MAX_DIRECT_ITERATIONS, MAX_S};
 use crate::model::{Model, Rule, Uses};
 use crate::number::{LANES, Lu, larger};
 use crate::path::State;
 use crate::step::{Stats, state_jacobian};
 use crate::surface::Scene;
-
-const MOST_S: usize = MOST_PAGES * LANES;
 
 /// The least |eigenvalue| of the Butcher matrix is within 15% of this over s.
 const BLEND: f64 = 0.58;
@@ -25,7 +23,7 @@ const STALL: f64 = 1e-11;
 const PATIENCE: u32 = 12;
 
 type Vector<const N: usize> = Extended<f64, N>;
-type Coefficients<const N: usize> = [Vector<N>; MOST_S];
+type Coefficients<const N: usize> = [Vector<N>; MAX_S];
 
 impl<const N: usize> Vector<N> {
     const ZERO: Self = Self { x: [0.0; N], t: 0.0 };
@@ -47,19 +45,19 @@ pub(crate) fn newton_step<P: Model<N>, const N: usize>(
     h: f64,
     stats: &mut Stats,
 ) -> Option<[Vector<N>; 2]> {
-    let s = P::SURFACES[surface].rule.s;
+    let s = P::SURFACES[surface].full_rule().s;
     let (start, blend) = (Vector { x: from.x, t: from.clock.t }, BLEND / s as f64);
     // Integration of a Legendre series, by rows.
-    let (mut integration, mut pivots) = ([0.0; MOST_S * MOST_S], [0; MOST_S]);
+    let (mut integration, mut pivots) = ([0.0; MAX_S * MAX_S], [0; MAX_S]);
     integration[0] = 0.5;
     for j in 1..s {
         integration[j * s + j - 1] = 1.0 / (4 * j - 2) as f64;
         integration[(j - 1) * s + j] = -1.0 / (4 * j + 2) as f64;
     }
     let integration = Lu::new(&mut integration, &mut pivots[..s])?;
-    let (mut phi, mut least, mut since_least) = ([Vector::ZERO; MOST_S], f64::INFINITY, 0);
+    let (mut phi, mut least, mut since_least) = ([Vector::ZERO; MAX_S], f64::INFINITY, 0);
     phi[0] = slope;
-    for _ in 0..MOST_ITERATIONS {
+    for _ in 0..MAX_DIRECT_ITERATIONS {
         let (mut entries, mut pivots) = ([[0.0; N]; N], [0; N]);
         let middle = start.plus(0.5 * h, &phi[0]);
         let linear = Linearised::new(
@@ -74,7 +72,7 @@ pub(crate) fn newton_step<P: Model<N>, const N: usize>(
         let first = residuals(scene, surface, &start, &phi, h, stats);
         let mut second = first;
         for i in 0..=N {
-            let mut column: [f64; MOST_S] =
+            let mut column: [f64; MAX_S] =
                 core::array::from_fn(|j| *first[j].x.get(i).unwrap_or(&first[j].t));
             integration.solve(&mut column[..s]);
             for (Vector { x, t }, value) in second.iter_mut().zip(column) {
@@ -109,32 +107,34 @@ fn residuals<P: Model<N>, const N: usize>(
     h: f64,
     stats: &mut Stats,
 ) -> Coefficients<N> {
-    let mut sums = [Vector::ZERO; MOST_S];
+    let mut sums = [Vector::ZERO; MAX_S];
     let mut project = |rule: &Rule, residual: &dyn Fn(&Vector<N>, &Vector<N>) -> Vector<N>| {
-        for node in 0..rule.k {
-            let (pages, lane) = (rule.blocks[node / LANES].pages, node % LANES);
+        for node in rule.nodes {
             let (mut y, mut slope) = (*start, Vector::ZERO);
-            for j in 0..rule.s {
-                y = y.plus(h * pages[j / LANES].integral.0[j % LANES][lane], &phi[j]);
-                slope = slope.plus(pages[j / LANES].value.0[j % LANES][lane], &phi[j]);
+            for (coefficient, basis) in phi.iter().zip(node.basis) {
+                y = y.plus(h * basis.integral, coefficient);
+                slope = slope.plus(basis.value, coefficient);
             }
             let residual = residual(&y, &slope);
-            for j in 0..rule.s {
-                sums[j] = sums[j].plus(pages[j / LANES].projection.0[lane][j % LANES], &residual);
+            for (sum, basis) in sums.iter_mut().zip(node.basis) {
+                *sum = sum.plus(basis.projection, &residual);
             }
         }
     };
-    project(P::SURFACES[surface].collocation, &|y, slope| {
-        let f = scene.system.field(y.t, &y.x);
-        Vector { x: core::array::from_fn(|i| slope.t * f[i] - slope.x[i]), t: 0.0 }
-    });
-    project(P::SURFACES[surface].rule, &|y, slope| {
+    project(
+        P::SURFACES[surface].collocation.unwrap_or(P::SURFACES[surface].full_rule()),
+        &|y, slope| {
+            let f = scene.system.field(y.t, &y.x);
+            Vector { x: core::array::from_fn(|i| slope.t * f[i] - slope.x[i]), t: 0.0 }
+        },
+    );
+    project(P::SURFACES[surface].full_rule(), &|y, slope| {
         let reading = scene.system.reading(surface, y.t, &y.x);
         let rate = reading.slope.dt * slope.t + reading.sum(|i| reading.slope.dx[i] * slope.x[i]);
         Vector { x: [0.0; N], t: 1.0 - rate }
     });
     stats.iterations += 1;
-    stats.evaluations += P::SURFACES[surface].rule.s as u64;
+    stats.evaluations += P::SURFACES[surface].full_rule().s as u64;
     sums
 }
 

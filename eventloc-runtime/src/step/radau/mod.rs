@@ -7,13 +7,14 @@ pub(crate) mod tables;
 use fearless_simd::Simd;
 
 use super::{
-    Attempt, Candidate, Convergence, Estimate, Failure, Guess, state_jacobian, useful_terms,
+    Attempt, Candidate, Convergence, Estimate, Failure, Guess, TimeStep, state_jacobian,
+    useful_terms,
 };
 use crate::model::Model;
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
 use crate::path::STEADY;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
-use crate::surface::{Obstacle, field_in_lanes, guard, screen};
+use crate::surface::{field_in_lanes, guard, screen};
 use factors::{Factors, entry, spectral_radius, squared};
 use tables::*;
 
@@ -30,9 +31,21 @@ const ITERATION_SHARE: f64 = 0.03;
 /// The stage nearest to the middle of the step, where the Jacobian is taken.
 const MIDDLE: usize = 3;
 
-pub(crate) struct Radau<'a, 'b, P: Model<N>, const N: usize>(pub &'a mut Attempt<'b, P, N>);
+pub(crate) struct Radau;
 
-impl<P: Model<N>, const N: usize> Task for Radau<'_, '_, P, N> {
+impl TimeStep for Radau {
+    #[inline(always)]
+    fn attempt<P: Model<N>, const N: usize>(
+        self,
+        attempt: &mut Attempt<P, N>,
+    ) -> Result<Candidate<P, N>, Failure> {
+        attempt.scene.system.instructions.run_minor(Kernel(attempt))
+    }
+}
+
+struct Kernel<'a, 'b, P: Model<N>, const N: usize>(&'a mut Attempt<'b, P, N>);
+
+impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     type Output = Result<Candidate<P, N>, Failure>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -122,7 +135,9 @@ fn evaluate<S: Simd, P: Model<N>, const N: usize>(
         x[i] = x[i] + t.lift(attempt.from.x[i]);
     }
     let scene = &attempt.scene;
-    guard(scene, &mut t, &mut x).map_err(|obstacle| Failure::Blocked { obstacle, nodes })?;
+    if let Err(obstacle) = guard(scene, &mut t, &mut x) {
+        return Err(attempt.blocked(&obstacle, nodes));
+    }
     attempt.stats.evaluations += LANES as u64;
     Ok((t, x, field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, &x)))
 }
@@ -195,10 +210,16 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     attempt.path.excess_error = [0.0; N];
     let suspects = screen(&attempt.scene, attempt.path, t, &x, (&[0.0; N], 0.0));
-    let suspects =
-        suspects.ok_or(Failure::Blocked { obstacle: Obstacle::Region, nodes: &CHECK_NODES })?;
+    let suspects = suspects.ok_or(Failure::OutOfRegion)?;
     let interior = Real::sqrt(errors.largest());
-    let estimate =
-        Estimate { error: 0.0, truncation: 0.0, interior, hl, iterations, converged: true };
+    let estimate = Estimate {
+        error: 0.0,
+        truncation: 0.0,
+        low_error: f64::INFINITY,
+        interior,
+        hl,
+        iterations,
+        converged: true,
+    };
     Ok(Candidate { x: x1, f: f1, estimate, suspects, cleared: 0.0 })
 }

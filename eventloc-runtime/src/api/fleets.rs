@@ -1,0 +1,135 @@
+//! The two sources of runs for a batch: fresh starts, and the user's own runs.
+
+use core::marker::PhantomData;
+
+use super::{Method, Problem, Run};
+use crate::control::Settings;
+use crate::ensemble::{Fleet, Member};
+use crate::model::Model;
+use crate::number::LANES;
+use crate::report::{End, Error, Event, EventKind};
+use crate::run::Engine;
+
+/// A run of [`Starts`], and its events so far.
+pub(super) struct Seat<P: Model<N>, const N: usize> {
+    slot: usize,
+    problem: P,
+    engine: Engine<P, N>,
+    events: usize,
+    stop: Option<Event<N>>,
+}
+
+impl<P: Model<N>, const N: usize> Seat<P, N> {
+    pub fn new(problem: &P) -> Self {
+        Self {
+            slot: 0,
+            problem: problem.clone(),
+            engine: Engine::new(0.0, [0.0; N]),
+            events: 0,
+            stop: None,
+        }
+    }
+}
+
+/// A run from t = 0 for each slot of `ends`.
+pub(super) struct Starts<'a, P: Model<N>, const N: usize> {
+    pub problem: &'a P,
+    pub settings: &'a Settings<N>,
+    pub start: &'a mut dyn FnMut(usize, &mut P) -> [f64; N],
+    pub ends: &'a mut [Option<Result<End<N>, Error>>],
+    /// One for each lane that is used.
+    pub seats: &'a mut [Seat<P, N>],
+    pub started: usize,
+}
+
+impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
+    #[inline]
+    fn board(&mut self, lane: usize) -> bool {
+        if self.started == self.ends.len() {
+            return false;
+        }
+        let seat = &mut self.seats[lane];
+        seat.problem.clone_from(self.problem);
+        seat.engine = Engine::new(0.0, (self.start)(self.started, &mut seat.problem));
+        (seat.slot, seat.events, seat.stop) = (self.started, 0, None);
+        self.started += 1;
+        true
+    }
+
+    #[inline(always)]
+    fn with_member<T>(
+        &mut self,
+        lane: usize,
+        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(Event<N>)) -> T,
+    ) -> T {
+        let Seat { problem, engine, events, stop, .. } = &mut self.seats[lane];
+        work(Member { problem, settings: self.settings, engine }, &mut |event| {
+            *events += 1;
+            if event.kind == EventKind::Stop {
+                stop.get_or_insert(event);
+            }
+        })
+    }
+
+    #[inline]
+    fn retire(&mut self, lane: usize, outcome: Result<(), Error>) {
+        let Seat { slot, engine, events, stop, .. } = &self.seats[lane];
+        let state = engine.state();
+        self.ends[*slot] = Some(outcome.map(|()| End {
+            t: state.clock.t,
+            x: state.x.into(),
+            stop: *stop,
+            events: *events,
+        }));
+    }
+}
+
+/// The runs of a slice, but for those that have stopped.
+pub(super) struct Slice<'a, P: Problem<N>, const N: usize, M> {
+    runs: &'a mut [Run<P, N, M>],
+    report: &'a mut dyn FnMut(usize, Result<Event<N>, Error>),
+    /// The run in each lane.
+    indices: [usize; LANES],
+    next: usize,
+    method: PhantomData<M>,
+}
+
+impl<'a, P: Problem<N>, const N: usize, M: Method> Slice<'a, P, N, M> {
+    pub fn new(
+        runs: &'a mut [Run<P, N, M>],
+        report: &'a mut dyn FnMut(usize, Result<Event<N>, Error>),
+    ) -> Self {
+        Self { runs, report, indices: [0; LANES], next: 0, method: PhantomData }
+    }
+}
+
+impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M> {
+    #[inline]
+    fn board(&mut self, lane: usize) -> bool {
+        while let Some(run) = self.runs.get(self.next) {
+            (self.indices[lane], self.next) = (self.next, self.next + 1);
+            if !run.engine.has_come_to_rest() {
+                return true;
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    fn with_member<T>(
+        &mut self,
+        lane: usize,
+        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(Event<N>)) -> T,
+    ) -> T {
+        let index = self.indices[lane];
+        let Run { problem, settings, engine, .. } = &mut self.runs[index];
+        work(Member { problem, settings, engine }, &mut |event| (self.report)(index, Ok(event)))
+    }
+
+    #[inline]
+    fn retire(&mut self, lane: usize, outcome: Result<(), Error>) {
+        if let Err(error) = outcome {
+            (self.report)(self.indices[lane], Err(error));
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Which method takes the next step in time.
+
+use crate::model::Model;
+use crate::number::{PerRun, smaller};
+use crate::step::Pair;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Scheme {
+    Explicit(Pair),
+    Gauss,
+    Radau,
+}
+
+/// The hL of a usual Gauss step, where L is the field's Lipschitz constant.
+const GAUSS_HL: f64 = 2.0;
+
+impl Scheme {
+    /// The cheaper of Gauss collocation and the high explicit pair, for steps as long as accuracy allows.
+    #[inline]
+    pub fn for_tolerance<P: Model<N>, const N: usize>(rtol: f64) -> Self {
+        if rtol >= const { tightest_explicit::<P, N>() } {
+            Self::Explicit(Pair::High)
+        } else {
+            Self::Gauss
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_explicit(self) -> bool {
+        matches!(self, Self::Explicit(_))
+    }
+
+    /// The usual length of its steps, as a share of that of Gauss steps. On a linear problem the high
+    /// pair meets its goal at hL = 4.5 rtol^(1/8), and the low one at 2.3 rtol^(1/5).
+    #[inline]
+    pub fn relative_length(self, rtol: f64) -> f64 {
+        match self {
+            Self::Explicit(Pair::High) => smaller(1.0, 4.5 / GAUSS_HL * rtol.rough_root(8)),
+            Self::Explicit(Pair::Low) => smaller(1.0, 2.3 / GAUSS_HL * rtol.rough_root(5)),
+            Self::Gauss | Self::Radau => 1.0,
+        }
+    }
+}
+
+/// The tightest tolerance at which explicit steps cost less than Gauss steps.
+const fn tightest_explicit<P: Model<N>, const N: usize>() -> f64 {
+    if P::LAYOUT.closure {
+        1e-12
+    } else if P::LAYOUT.opaque {
+        1e-9
+    } else {
+        1e-7
+    }
+}

@@ -1,0 +1,172 @@
+//! Handing a run to the lanes of a batch, and taking it back.
+
+use core::ops::Range;
+
+use super::{Call, Driver, FOREVER, Options, Outcome};
+use crate::control::{Budget, Settings};
+use crate::model::{Model, Shape, Uses};
+use crate::path::State;
+use crate::report::{Cause, Error, ErrorKind, Event};
+use crate::run::engine::Stale;
+use crate::run::parts::Start;
+use crate::run::{Context, Engine, ExplicitLengths};
+use crate::surface::Standing;
+
+/// A run whose next step is a plain one: it starts clear of every surface, or is leaving it.
+#[derive(Clone, Copy)]
+pub(crate) struct FreeFlight {
+    /// The time up to which nothing is scheduled.
+    pub horizon: f64,
+    pub direction: f64,
+    /// How long the flight has lasted, and its longest step.
+    pub duration: f64,
+    pub longest_step: f64,
+    pub lengths: ExplicitLengths,
+}
+
+/// What the lanes have done with a run. They end clear of every surface that has to be searched for.
+pub(crate) struct Progress<const N: usize> {
+    pub state: State<N>,
+    pub flight: FreeFlight,
+    pub steps: u64,
+    pub rejected: u64,
+    pub evaluations: u64,
+}
+
+impl<P: Model<N>, const N: usize> Engine<P, N> {
+    /// The sign of the run's side of a surface that has to be searched for, and otherwise zero.
+    #[inline]
+    pub fn side_sign(&self, surface: usize) -> f64 {
+        if const { P::BARRIERS_ONLY } {
+            return 1.0;
+        }
+        let surfaces = &self.regime.surfaces;
+        let searched =
+            surfaces.is_in_force(surface) && P::SURFACES[surface].shape != Shape::Scheduled;
+        if searched { surfaces.walls()[surface].side.sign() } else { 0.0 }
+    }
+
+    /// Whether the lanes have left the run here, in a problem that has no event at a set time. Then
+    /// nothing is due, and it needs no driver to go on.
+    #[inline]
+    pub fn is_in_free_flight(&self) -> bool {
+        !(P::CLOCKED || P::SCHEDULED) && self.stale == Stale::Walls
+    }
+
+    /// The run's flight toward `horizon`, if that lies ahead.
+    #[inline]
+    pub fn flight_to(&mut self, horizon: f64, rtol: f64) -> Option<FreeFlight> {
+        let (direction, duration) = (self.flight.direction(), self.flight.duration());
+        ((horizon - self.state.clock.t) * direction > 0.0 && duration <= FOREVER).then(|| {
+            FreeFlight {
+                horizon,
+                direction,
+                duration,
+                longest_step: self.flight.longest_step(),
+                lengths: self.stepper.explicit_lengths(rtol),
+            }
+        })
+    }
+
+    /// Takes up the steps that the lanes have taken.
+    #[inline]
+    pub fn take_back(&mut self, progress: &Progress<N>, rtol: f64) {
+        let Progress { state, flight, steps, rejected, evaluations } = *progress;
+        self.stats.steps += steps;
+        self.stats.rejected += rejected;
+        self.stats.evaluations += evaluations;
+        self.stepper.set_explicit_lengths(flight.lengths);
+        if steps > 0 {
+            self.flight.extend(
+                flight.duration - self.flight.duration(),
+                flight.longest_step,
+                state.clock.t,
+                rtol,
+            );
+            self.regime.surfaces.mark_clear();
+            (self.state, self.stale) = (state, Stale::Walls);
+        }
+    }
+
+    /// Goes through every event to `t1` or a stop, but pauses in free flight while the count of steps is
+    /// in `pauses`. It first takes up a `landing` by the lanes: its surface, duration, end, and the field there.
+    #[inline(never)]
+    pub fn go_to_free_flight<O: Options>(
+        &mut self,
+        (problem, settings): (&mut P, &Settings<N>),
+        (t1, budget): (f64, &mut Budget),
+        pauses: Range<u64>,
+        mut landing: Option<(usize, f64, &State<N>)>,
+        note: &mut dyn FnMut(Event<N>),
+    ) -> Result<Option<FreeFlight>, Error> {
+        let mut call = Call::with_budget(self.state.clock.t, t1, *budget);
+        loop {
+            let mut driver = Driver::<P, O, N>::new(
+                Context::new(problem, settings),
+                self,
+                &mut call,
+                None,
+                None,
+            );
+            driver.pauses = pauses.clone();
+            let landed = landing.take().map_or(Ok(()), |landing| driver.finish_landing(landing));
+            let outcome =
+                landed.map_err(|cause| driver.run.error(cause)).and_then(|()| driver.advance());
+            match outcome {
+                Ok(Outcome::Event(event, firing)) => {
+                    firing.map_or(Ok(()), |firing| self.act(problem, settings, &firing))?;
+                    note(event);
+                    if self.has_come_to_rest() {
+                        return Ok(None);
+                    }
+                }
+                Ok(Outcome::Paused(flight)) => {
+                    *budget = call.budget;
+                    return Ok(Some(flight));
+                }
+                Err(error) if error.kind() != ErrorKind::Stopped => return Err(error),
+                Ok(Outcome::End) | Err(_) => return Ok(None),
+            }
+        }
+    }
+}
+
+impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
+    /// Projects the `end` of a landing by the lanes onto its surface. If that fails, the run stays where
+    /// the landing began, and tries again by itself.
+    #[inline]
+    fn finish_landing(
+        &mut self,
+        (surface, duration, end): (usize, f64, &State<N>),
+    ) -> Result<(), Cause> {
+        let surface = if const { P::SINGLE } { 0 } else { surface };
+        self.refresh(None);
+        let (horizon, run) = (self.horizon(), &mut *self.run);
+        let scene = &run.regime.scene(&self.context);
+        let start =
+            Start { scene, surface, from: &run.state, flight: &run.flight, horizon, cleared: 0.0 };
+        let Some(arrival) = start.project(duration, end.x, &end.f) else {
+            self.pauses.start = run.stats.steps + 1;
+            return Ok(());
+        };
+        run.state = arrival.state;
+        run.stats.landings += 1;
+        self.count_step(duration.abs());
+        self.take_up_landing(surface, &arrival)
+    }
+
+    /// The run's flight, if this is a place to pause. Nothing is due, and the walls are up to date.
+    #[inline]
+    pub(super) fn free_flight(&mut self) -> Option<FreeFlight> {
+        let (run, surfaces) = (&*self.run, &self.run.regime.surfaces);
+        let is_free = |surface: usize| match &surfaces.walls()[surface] {
+            wall if wall.is_touching() => wall.rate < 0.0,
+            wall => wall.standing == Standing::Clear,
+        };
+        let is_free = self.pauses.contains(&run.stats.steps)
+            && !(run.is_sliding() || run.stepper.is_stiff::<O>())
+            && surfaces.watched().all(is_free);
+        let horizon = is_free.then(|| self.horizon())?;
+        self.run.flight_to(horizon, self.context.tolerance.relative)
+    }
+}
