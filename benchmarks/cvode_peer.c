@@ -1,4 +1,4 @@
-/* Times CVODE's BDF on request, with a dense solver and the exact Jacobian.
+/* Times CVODE's BDF on request, with the exact Jacobian, and a band solver for the rod.
  *
  * A request is `repeats problem rtol atol`. The answer is `seconds 0 t`: the time of one solve, no
  * overhead, and the time of the event or NaN. What can be set up once is, outside the timed calls. */
@@ -8,7 +8,9 @@
 #include <nvector/nvector_serial.h>
 #include <stdio.h>
 #include <string.h>
+#include <sunlinsol/sunlinsol_band.h>
 #include <sunlinsol/sunlinsol_dense.h>
+#include <sunmatrix/sunmatrix_band.h>
 #include <sunmatrix/sunmatrix_dense.h>
 #include <time.h>
 
@@ -17,13 +19,30 @@
 struct problem {
     const char *name;
     int size;
-    double start[8];
+    double start[120];
     void (*field)(const double *x, double *f);
     void (*jacobian)(const double *x, SUNMatrix jacobian);
     /* The event is where this component reaches this level. */
     int watched;
     double level;
 };
+
+/* The rod has neither `field` nor `jacobian`, since these two need its size. */
+static void rod(int n, const double *u, double *f) {
+    for (int i = 0; i < n; i++) {
+        double left = i > 0 ? u[i - 1] : 1, right = u[i < n - 1 ? i + 1 : i];
+        f[i] = n * n / 10.0 * (left - 2 * u[i] + right) + 0.2 * exp(u[i] / (1 + u[i] / 10));
+    }
+}
+
+static void rod_jacobian(int n, const double *u, SUNMatrix band) {
+    double coupling = n * n / 10.0;
+    for (int i = 0; i < n; i++) {
+        double damping = 1 / (1 + u[i] / 10);
+        SM_ELEMENT_B(band, i, i) = (i < n - 1 ? -2 : -1) * coupling + 0.2 * exp(u[i] * damping) * damping * damping;
+        if (i > 0) SM_ELEMENT_B(band, i, i - 1) = SM_ELEMENT_B(band, i - 1, i) = coupling;
+    }
+}
 
 static void robertson(const double *x, double *f) {
     double gain = 0.04 * x[0] - 1e4 * x[1] * x[2], loss = 3e7 * x[1] * x[1];
@@ -84,16 +103,23 @@ static struct problem problems[] = {
     {"vanderpol", 2, {2, 0}, vanderpol, vanderpol_jacobian, 0, 0},
     {"oregonator", 3, {1, 2, 3}, oregonator, oregonator_jacobian, 1, 1500},
     {"hires", 8, {1, 0, 0, 0, 0, 0, 0, 0.0057}, hires, hires_jacobian, 0, 0.001},
+    {"rod20", 20, {0}, NULL, NULL, 19, 4},
+    {"rod50", 50, {0}, NULL, NULL, 49, 4},
+    {"rod120", 120, {0}, NULL, NULL, 119, 4},
 };
 
-static int field(double t, N_Vector x, N_Vector f, void *problem) {
-    ((struct problem *)problem)->field(NV_DATA_S(x), NV_DATA_S(f));
+static int field(double t, N_Vector x, N_Vector f, void *data) {
+    const struct problem *problem = data;
+    if (problem->field) problem->field(NV_DATA_S(x), NV_DATA_S(f));
+    else rod(problem->size, NV_DATA_S(x), NV_DATA_S(f));
     return 0;
 }
 
-static int jacobian(double t, N_Vector x, N_Vector f, SUNMatrix matrix, void *problem, N_Vector a,
+static int jacobian(double t, N_Vector x, N_Vector f, SUNMatrix matrix, void *data, N_Vector a,
                     N_Vector b, N_Vector c) {
-    ((struct problem *)problem)->jacobian(NV_DATA_S(x), matrix);
+    const struct problem *problem = data;
+    if (problem->jacobian) problem->jacobian(NV_DATA_S(x), matrix);
+    else rod_jacobian(problem->size, NV_DATA_S(x), matrix);
     return 0;
 }
 
@@ -113,8 +139,9 @@ static void answer(SUNContext context, struct problem *problem, int repeats, dou
                    double atol) {
     N_Vector x = N_VNew_Serial(problem->size, context);
     N_Vector start = N_VMake_Serial(problem->size, problem->start, context);
-    SUNMatrix matrix = SUNDenseMatrix(problem->size, problem->size, context);
-    SUNLinearSolver linear = SUNLinSol_Dense(x, matrix, context);
+    int n = problem->size, dense = problem->field != NULL;
+    SUNMatrix matrix = dense ? SUNDenseMatrix(n, n, context) : SUNBandMatrix(n, 1, 1, context);
+    SUNLinearSolver linear = (dense ? SUNLinSol_Dense : SUNLinSol_Band)(x, matrix, context);
     void *solver = CVodeCreate(CV_BDF, context);
     CVodeInit(solver, field, 0, start);
     CVodeSStolerances(solver, rtol, atol);
@@ -123,7 +150,6 @@ static void answer(SUNContext context, struct problem *problem, int repeats, dou
     CVodeSetJacFn(solver, jacobian);
     CVodeRootInit(solver, 1, level);
     CVodeSetMaxNumSteps(solver, 100000);
-    CVodeSetErrFile(solver, NULL);
     double t = NAN, began = now();
     for (int repeat = 0; repeat < repeats; repeat++) {
         CVodeReInit(solver, 0, start);
@@ -139,7 +165,8 @@ int main(void) {
     char name[32];
     int repeats;
     double rtol, atol;
-    SUNContext_Create(NULL, &context);
+    SUNContext_Create(SUN_COMM_NULL, &context);
+    SUNContext_ClearErrHandlers(context);
     setvbuf(stdout, NULL, _IOLBF, 0);
     puts(SUNDIALS_VERSION);
     while (scanf("%d %31s %lf %lf", &repeats, name, &rtol, &atol) == 4)

@@ -37,7 +37,7 @@ impl<'a> Entrant<'a> {
 pub struct Heat {
     pub error: f64,
     /// `None` for an entrant that does not reach the error.
-    seconds: Vec<Option<f64>>,
+    pub seconds: Vec<Option<f64>>,
 }
 
 /// Times each entrant at the loosest tolerance that gives `exact` to each relative error.
@@ -70,12 +70,15 @@ impl Heat {
         self.ratios().flatten().reduce(f64::min)
     }
 
-    /// A row of a table, with eventloc's time for each of so many `parts`.
-    pub fn print(&self, task: &str, parts: usize) {
+    /// Prints the [row](Self::row).
+pub fn print(&self, task: &str, parts: usize) { println!("{}", self.row(task, parts)); }
+
+/// A row of a table, with eventloc's time for each of so many `parts`.
+pub fn row(&self, task: &str, parts: usize) -> String {
         let shown =
             |value: Option<f64>| value.map_or("–".to_owned(), |value| format!("{value:.2}"));
         let ratios: Vec<String> = self.ratios().map(shown).collect();
         let ours = shown(self.seconds[0].map(|seconds| seconds * 1e6 / parts as f64));
-        println!("| {task} | {:e} | {ours} | {} |", self.error, ratios.join(" | "));
+        format!("| {task} | {:e} | {ours} | {} |", self.error, ratios.join(" | "))
     }
 }

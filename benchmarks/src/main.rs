@@ -6,6 +6,7 @@ mod contest;
 #[path = "../../tests/common/models.rs"]
 #[allow(dead_code, unused_macros, reason = "the tests use more of the models")]
 mod models;
+mod real;
 mod sections;
 mod solvers;
 #[path = "../../tests/common/spy.rs"]
@@ -19,12 +20,12 @@ use std::path::PathBuf;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
 
-const SECTIONS: [(&str, Section); 10] = [
+const SECTIONS: [(&str, Section); 12] = [
     ("solve", sections::solve::run),
-    ("batch", sections::batch::run),
+    ("real", sections::real::run),("batch", sections::batch::run),
     ("long", sections::long::run),
     ("stiff", sections::stiff::run),
-    ("derivatives", sections::derivatives::run),
+    ("rod", sections::rod::run),("derivatives", sections::derivatives::run),
     ("scaling", sections::scaling::run),
     ("runs", sections::runs::run),
     ("stack", sections::stack::run),

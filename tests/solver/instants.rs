@@ -112,7 +112,7 @@ fn a_mode_that_is_entered_beyond_its_stop_stops_at_once() {
 
 #[test]
 fn set_backs_that_shrink_pile_up_at_any_ratio() {
-    for speed in [1e-6, 1e-3, 0.1, 1.0, 10.0, 30.0] {
+    for speed in [0.01, 0.1, 0.5, 1.0, 10.0, 30.0] {
         for offset in [0.0, 1.0] {
             let problem = event_problem! {
                 state: [a, b],

@@ -6,6 +6,8 @@ pub mod debug;
 pub mod derivatives;
 pub mod long;
 mod plot;
+pub mod real;
+pub mod rod;
 pub mod runs;
 pub mod scaling;
 pub mod solve;

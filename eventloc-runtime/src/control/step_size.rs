@@ -236,3 +236,11 @@ pub(crate) fn bounded_growth<R: PerRun>(growth: R, polynomial: bool) -> R {
         blind,
     )
 }
+
+/// The longest step that the low pair may take, where it passes at `accurate` and the high pair takes steps of
+/// `natural`. Its stages leave gaps that are twice as wide, so unless the field is `polynomial` it only takes
+/// a step that something else has cut to about half.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn low_pair_reach<R: PerRun>(accurate: R, natural: R, polynomial: bool) -> R {
+    if polynomial { accurate } else { accurate.capped(natural.times(0.6)) }
+}

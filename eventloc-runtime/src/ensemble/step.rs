@@ -5,8 +5,7 @@ use fearless_simd::Simd;
 use super::field::{Gaps, LaneField, Runs};
 use super::pack::{Counts, Pack, add, assign};
 use crate::control::{
-    FIRST_EXPLICIT_MARGIN, HELD_BACK, STRETCH, bounded_growth, explicit_growth, explicit_shrink,
-    predicted,
+    FIRST_EXPLICIT_MARGIN, HELD_BACK, STRETCH, bounded_growth, explicit_growth, explicit_shrink, low_pair_reach, predicted,
 };
 use crate::model::{Array, Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, PerRun, Real, Task};
@@ -102,8 +101,10 @@ impl<P: Model<N>, const N: usize> Task for Round<'_, P, N> {
             self.welcome(&runs, &k[0]);
         }
         let plan = self.plan(&runs);
+let [low, high] = [Lanes::load(simd, &self.pack.low_length), Lanes::load(simd, &self.pack.high_length)];
+let reach = low_pair_reach(low, high, P::LAYOUT.polynomial);
         let (lands, low) =
-            (plan.lands.bits(), plan.h.at_most(Lanes::load(simd, &self.pack.low_length)).bits());
+            (plan.lands.bits(), plan.h.at_most(reach).bits());
         match self.scratch.choose([
             self.runs & !lands & !low,
             self.runs & !lands & low,

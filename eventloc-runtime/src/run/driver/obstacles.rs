@@ -24,6 +24,9 @@ const HOP: f64 = 32.0;
 
 /// Beside a pole the round-off of g is more than this share of it. Beside a finite jump it is far less.
 const POLE_NOISE: f64 = 1e-3;
+/// A step across a jump in f passes the error test once it moves the state by this many tolerances, since its
+/// estimate is about a hundredth of that. On a smooth field steps are far longer.
+const SINGULAR_STEP: f64 = 100.0;
 
 /// What g does during a hop.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,7 +62,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             let (wall, system) = (&surfaces.walls()[surface], self.context.system(run.branches()));
             P::SURFACES[surface].is_barrier()
                 && wall.is_reached_within(f64::INFINITY)
-                && tolerance.norm(x, |i| f[i] * run.stepper.natural()) <= 1.0
+                && tolerance.norm(x, |i| f[i] * run.stepper.natural()) <= SINGULAR_STEP
                 && wall.gap
                     <= system
                         .reading(surface, clock.t, x)

@@ -107,7 +107,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// Turns a tie into a slide, if both sides push on the surface and that is the same motion. Returns the
-    /// state with the field below the surface.
+    /// state with the field below the surface. Jumps that do not add up cannot be weighed, so those slide
+    /// too, and the slide reports them.
     #[inline(never)]
     pub(super) fn slide_on_tie(&mut self, switch: usize) -> Option<State<N>> {
         let (regime, tie) = (self.run.regime.clone(), self.run.state);
@@ -116,11 +117,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let slides = below.is_some()
             && self.run.regime.start_slide(switch, Edge::Upper).is_ok()
             && self.take_up_cell(switch)
-            && SlideEnd::holds_firmly(
+            && (SlideEnd::holds_firmly(
                 &self.run.regime.scene(&self.context),
                 &self.run.state,
                 self.run.flight.direction(),
-            )
+            ) || self.run.regime.check_additive(&self.context, &tie).is_err())
             && self.context.tolerance.norm(&tie.x, |i| self.run.state.f[i] - tie.f[i])
                 * self.run.stepper.natural()
                 <= 1.0;

@@ -210,6 +210,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 _ => Aftermath::Free,
             };
             set_back = agenda.note_aftermath(last, aftermath);
+            if set_back && wall.is_touching() {
+                // This set-back is lost in round-off, and so will the next be.
+                agenda.note_aftermath(last, Aftermath::SetBack);
+            }
         }
         if const { P::TWO_SIDED || P::SWITCHED } {
             let (surfaces, system) = regime.split(&self.context);
@@ -282,6 +286,8 @@ fn take_up_contact<P: Model<N>, const N: usize>(
         // run is still on the side that it came from.
         Origin::Acted(acted, rate) if acted == surface => {
             if set_back || wall.rate > 0.0 || (wall.rate == 0.0 && rate != 0.0) {
+                // The hysteresis of the arrival ends here, or it would grow with each bounce.
+                wall.band = 0.0;
                 wall.pass();
             }
         }

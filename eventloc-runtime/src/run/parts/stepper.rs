@@ -4,8 +4,7 @@ use super::Predictor;
 use super::contact::{PROBE, probe, size_and_speed};
 use crate::control::{
     Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
-    explicit_growth,
-};
+    explicit_growth, low_pair_reach };
 use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
 use crate::path::State;
@@ -271,7 +270,7 @@ impl Stepper {
             }
         }
         let is_short =
-            path_use == PathUse::None && self.base != Scheme::Radau && stride.h <= self.low_length;
+            path_use == PathUse::None && self.base != Scheme::Radau && stride.h <= low_pair_reach(self.low_length, self.natural(), P::LAYOUT.polynomial);
         self.scheme = if is_short { Scheme::Explicit(Pair::Low) } else { self.base };
     }
 
