@@ -50,7 +50,7 @@
 
 pub use eventloc_runtime::{
     End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, NonStiff, Problem, Run,
-    Sensitivities, Solver, Stats, Step, Stiff, math, nalgebra,
+    Sensitivities, Solver, Stats, Step, Stiff, Tracking, math, nalgebra,
 };
 #[cfg(feature = "alloc")]
 pub use eventloc_runtime::{Samples, Solution, SolveError};

@@ -23,6 +23,9 @@ pub const OPERANDS: usize = 1_000_000;
 pub const OPERATIONS: usize = 200_000;
 /// The length of an array parameter. A longer table is better kept in a Rust constant.
 pub const PARAMETER: usize = 4096;
+/// The entries of the sparse factors of Newton's matrix. Each takes 64 bytes of stack, so this is a megabyte,
+/// as for 128 dense components.
+pub const FACTOR_ENTRIES: usize = 16_384;
 /// The operations of one tape, as in the runtime.
 pub const TAPE: usize = 2048;
 pub const DEGREE: u32 = 256;

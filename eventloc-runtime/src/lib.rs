@@ -29,7 +29,9 @@ mod sensitivity;
 mod step;
 mod surface;
 
-pub use api::{Info, IntoState, Method, NonStiff, Problem, Run, Sensitivities, Solver, Stiff};
+pub use api::{
+    Info, IntoState, Method, NonStiff, Problem, Run, Sensitivities, Solver, Stiff, Tracking,
+};
 #[cfg(feature = "alloc")]
 pub use api::{Samples, Solution, SolveError};
 pub use nalgebra;
@@ -40,11 +42,11 @@ pub use step::Stats;
 /// What generated code names. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::api::{Info, Problem, info};
+    pub use crate::api::{Info, Job, Problem, info};
     pub use crate::model::support::*;
     pub use crate::model::{
         Action, Array, Basis, Cells, Component, Edge, Effect, Item, Layout, Model, Node, Op, Role,
-        Rule, Shape, Slope, Surface, Switch, Table, Tape, Target, Times,
+        Rule, Shape, Slope, SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Unary,

@@ -4,8 +4,6 @@
 use std::fs;
 use std::path::Path;
 use std::process::Command;
-use std::time::Instant;
-
 use wait4::Wait4;
 
 use super::table;
@@ -25,6 +23,29 @@ const SMALL: [(&str, &str, &str); 3] = [
         "let: { w: sqrt(x3^2 + x4^2) }, f: [x3, x4, -0.1 * w * x3, -9.81 - 0.1 * w * x4], \
          g: 0.3 * sin(x1) - x2",
         "0.0, 1.0, 12.0, 9.0",
+    ),
+];
+
+/// The same, for `stiff()`.
+const STIFF: [(&str, &str, &str); 2] = [
+    (
+        "a battery of 41 components, with four modes",
+        "state: [a; 20, b; 20, heat], \
+         let: { flow(c, d, i): d * ([c[0], c[0..19]] - 2 * c + [c[1..], c[19] + i]), \
+                volts: 3.4 + 0.7 * b[19] + 0.1 * tanh(5 * (a[19] - 0.5)) - 0.2 * exp(-20 * a[19]), \
+                cell(i): [flow(a, 40 * exp(heat / 50), i), flow(b, 90, i), i^2 + asinh(i) - heat] }, \
+         modes: { cc: { f: cell(0.01), events: { knee: { g: volts - 4.1, goto: cv } } }, \
+                  cv: { f: cell(4.11 - volts), events: { full: { g: volts - 4.109, goto: rest } } }, \
+                  rest: { f: cell(0), events: { cool: { g: 1e-4 - heat, goto: drain } } }, \
+                  drain: { f: cell(-0.02), events: { empty: { g: 3.3 - volts, goto: cc } } } }",
+        "0.3; 41",
+    ),
+    (
+        "a rod of 100 components, with two modes",
+        "state: [u; 100], let: { rod(end): 1000 * ([end, u[0..99]] - 2 * u + [u[1..], u[99]]) + 0.2 * exp(u / (1 + u / 10)) }, \
+         modes: { hot: { f: rod(1), events: { off: { g: u[9] - 0.8, goto: cold } } }, \
+                  cold: { f: rod(0), events: { on: { g: 0.5 - u[9], goto: hot } } } }",
+        "0.0; 100",
     ),
 ];
 
@@ -55,7 +76,7 @@ pub fn run() -> Outcome {
     let manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n\
                     [dependencies]\neventloc = { path = \"../../..\" }\n";
     fs::write(package.join("Cargo.toml"), manifest)?;
-    table(&["program", "`cargo build --release`, s", "its memory, MB", "`cargo check`, s"]);
+    table(&["program", "`cargo build --release`, s of CPU", "its memory, MB", "`cargo check`, s of CPU"]);
     let report = |name: &str, source: &str| -> Outcome {
         let (seconds, bytes) = compile(&package, source, &["build", "--release"])?;
         let (check, _) = compile(&package, source, &["check"])?;
@@ -66,7 +87,13 @@ pub fn run() -> Outcome {
     for (name, problem, start) in SMALL {
         report(name, &locating(problem, start))?;
     }
-    let circle = |i: usize| format!("0.01 - (x1 - {})^2 - (x2 - {})^2", i % 8 + 1, i / 8 + 1);
+    for (name, problem, start) in STIFF {
+    let call = format!("event_problem! {{ {problem} }}.solver().stiff().start(0.0, [{start}]).advance(1.0)");
+    report(name, &printing(&call))?;
+}
+application(&package, &report)?;
+fs::write(package.join("Cargo.toml"), manifest)?;
+let circle = |i: usize| format!("0.01 - (x1 - {})^2 - (x2 - {})^2", i % 8 + 1, i / 8 + 1);
     let events: String = (0..64).map(|i| format!("e{i}: {{ g: {} }}, ", circle(i))).collect();
     report("64 events", &locating(&format!("f: [1, 1], events: {{ {events} }}"), "0.0, 0.0"))?;
     let terms = (0..65).map(circle).collect::<Vec<_>>().join(", ");
@@ -90,11 +117,29 @@ pub fn run() -> Outcome {
 }
 
 fn locating(problem: &str, start: &str) -> String {
-    let call = format!("event_problem! {{ {problem} }}.locate([{start}])");
+    printing(&format!("event_problem! {{ {problem} }}.locate([{start}])"))
+}
+
+fn printing(call: &str) -> String {
     format!("use eventloc::prelude::*;\nfn main() {{ println!(\"{{:?}}\", {call}); }}\n")
 }
 
-/// The seconds, and the bytes of the largest process.
+/// A program that runs ten problems of a library crate.
+fn application(package: &Path, report: &dyn Fn(&str, &str) -> Outcome) -> Outcome {
+    let library = package.join("models");
+    fs::create_dir_all(library.join("src"))?;
+    let manifest = "[package]\nname = \"models\"\nedition = \"2024\"\n[dependencies]\neventloc = { path = \"../../../..\" }\n";
+    fs::write(library.join("Cargo.toml"), manifest)?;
+    let problems = || SMALL.iter().cycle().take(10).enumerate();
+    let definitions = problems().map(|(index, (_, problem, _))| format!("eventloc::event_problem! {{ pub struct P{index}; {problem} }}\n"));
+    fs::write(library.join("src/lib.rs"), definitions.collect::<String>())?;
+    let manifest = fs::read_to_string(package.join("Cargo.toml"))? + "models = { path = \"models\" }\n";
+    fs::write(package.join("Cargo.toml"), manifest)?;
+    let calls = problems().map(|(index, (.., start))| format!("models::P{index}.start(0.0, [{start}]).advance(1.0).is_ok(), "));
+    report("ten problems in another crate", &printing(&format!("[{}]", calls.collect::<String>())))
+}
+
+/// The seconds of CPU, and the bytes of the largest process.
 fn compile(package: &Path, source: &str, arguments: &[&str]) -> Outcome<(f64, u64)> {
     let mut best = (f64::INFINITY, u64::MAX);
     // The first round may also build the dependencies.
@@ -103,12 +148,11 @@ fn compile(package: &Path, source: &str, arguments: &[&str]) -> Outcome<(f64, u6
         fs::write(package.join("src/main.rs"), source)?;
         let mut cargo = Command::new(env!("CARGO"));
         cargo.args(arguments).arg("--quiet").env("CARGO_INCREMENTAL", "0").current_dir(package);
-        let began = Instant::now();
         let ended = cargo.spawn()?.wait4()?;
         if !ended.status.success() {
             return Err("the user's program does not build".into());
         }
-        best = (best.0.min(began.elapsed().as_secs_f64()), best.1.min(ended.rusage.maxrss));
+        best = (best.0.min((ended.rusage.utime + ended.rusage.stime).as_secs_f64()), best.1.min(ended.rusage.maxrss));
     }
     Ok(best)
 }

@@ -8,6 +8,7 @@ mod level;
 mod method;
 mod rounding;
 mod signs;
+mod sparsity;
 mod structure;
 mod surfaces;
 #[cfg(test)]
@@ -20,6 +21,7 @@ use crate::graph::{Discrete, Id, Leaf};
 pub use hold::{Cells, Switch};
 pub use level::{Code, Derivatives, Level, Shape};
 pub use method::Rule;
+pub use sparsity::Sparsity;
 pub use structure::Structure;
 pub use surfaces::{Edge, Kind, Surface};
 
@@ -38,6 +40,8 @@ pub struct Problem {
     pub required: Vec<(usize, proc_macro2::Span)>,
 
     pub structure: Structure,
+    /// Whether some kinks or jumps of the fields may be left to the error control.
+    pub has_unlocated: bool,
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
@@ -49,12 +53,22 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let held = hold::hold(&mut model)?;
     let conditions = conditions(&mut model, held.sides);
     let (mut switches, required) = (held.switches, held.required);
-    let (mut surfaces, main) =
+    let surfaces::Listed { mut surfaces, main, has_unlocated } =
         surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
-    Ok(Problem { model, conditions, switches, surfaces, levels, main, required, structure })
+    Ok(Problem {
+        model,
+        conditions,
+        switches,
+        surfaces,
+        levels,
+        main,
+        required,
+        structure,
+        has_unlocated,
+    })
 }
 
 impl Problem {

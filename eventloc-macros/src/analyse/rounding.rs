@@ -29,21 +29,12 @@ pub fn noise(graph: &mut Graph, adjoints: &Adjoints) -> Id {
 /// How far g in lanes may lie from g for one state. Only library functions differ between the two,
 /// and after them any operation may round the other way.
 pub fn doubt(graph: &mut Graph, adjoints: &Adjoints) -> Option<Id> {
-    let identical = |node: &Node| {
-        use Binary::{Add, Div, Max, Min, Mul, Sub};
-        use Unary::{Abs, Neg, Powi, Sqrt};
-        matches!(
-            node,
-            Node::Leaf(_)
-                | Node::Select(..)
-                | Node::Unary(Neg | Abs | Powi(_) | Sqrt, _)
-                | Node::Binary(Add | Sub | Mul | Div | Min | Max, ..)
-        )
-    };
     let (mut tainted, mut nodes) = (HashSet::new(), Vec::new());
     for &id in adjoints.keys() {
         let node = graph.node(id);
-        if !identical(node) || node.operands().iter().any(|operand| tainted.contains(operand)) {
+        if !node.is_reproducible()
+            || node.operands().iter().any(|operand| tainted.contains(operand))
+        {
             tainted.insert(id);
             nodes.push(id);
         }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Level, Switch};
+use super::{Level, Sparsity, Switch};
 use crate::check::{Field, Model};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 
@@ -32,12 +32,14 @@ pub struct Structure {
     pub read: Vec<bool>,
     /// The largest parts of the fields that depend on t alone.
     pub forcing: Vec<Id>,
-    /// About the processor cycles of one evaluation of the longest field.
-    pub cost: usize,
+    /// Whether library functions take most of the time of a field.
+    pub transcendental: bool,
+    pub sparsity: Option<Sparsity>,
 }
 
 impl Structure {
     pub fn of(model: &mut Model, levels: &[Level], switches: &[Switch]) -> Self {
+        let sparsity = Sparsity::of(model, switches);
         let (roots, dimension, graph) =
             (model.field_roots(), model.components.len(), &mut model.graph);
         let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
@@ -81,26 +83,29 @@ impl Structure {
             closure,
             polynomial: !closure && super::degree::are_polynomials(graph, &roots),
             large: closure || varying.len() > LARGE_FIELD,
-            cost: lists.iter().map(|field| cost(graph, field)).max().unwrap_or(0),
+            transcendental: is_transcendental(graph, &varying, dimension),
             sources,
             gains,
+            sparsity,
             forcing: forcing(graph, &roots, &varying),
         }
     }
 }
 
-/// In cycles of a present x86-64 processor, for one point: two additions or products go in each, a division
-/// or a root takes five, and a library function some thirty.
-fn cost(graph: &Graph, field: &[Id]) -> usize {
-    let half_cycles = |id: Id| match *graph.node(id) {
+/// Whether library functions cost more than the rest of an explicit stage. The costs are in half cycles of a
+/// present x86-64 processor: one for an addition or a product, ten for a division or a root, some sixty for a
+/// library function, and six for each component's share of the stage's sum.
+fn is_transcendental(graph: &Graph, varying: &[Id], dimension: usize) -> bool {
+    let surplus = |&id: &Id| match *graph.node(id) {
         Node::Leaf(_) | Node::Select(..) | Node::Unary(Unary::Neg, _) => 0,
-        Node::Unary(Unary::Abs | Unary::Powi(0..), _) => 1,
-        Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Min | Binary::Max, ..) => 1,
+        Node::Unary(Unary::Abs | Unary::Powi(0..), _) => -1,
+        Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Min | Binary::Max, ..) => -1,
         Node::Unary(Unary::Sqrt | Unary::Powi(_) | Unary::PowHalf(_), _)
-        | Node::Binary(Binary::Div, ..) => 10,
-        _ => 60,
+        | Node::Binary(Binary::Div, ..) => -10,
+        Node::Unary(..) | Node::Binary(..) => 60,
+        _ => 0,
     };
-    graph.varying(field).into_iter().map(half_cycles).sum::<usize>().div_ceil(2)
+    varying.iter().map(surplus).sum::<i64>() > 6 * dimension as i64
 }
 
 /// The component and the constant factor, if `id` is their product.

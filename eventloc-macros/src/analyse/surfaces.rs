@@ -16,6 +16,10 @@ use crate::limits;
 /// would not fit on a tape. Locating them would make the build take minutes.
 const KINK_OPERATIONS: usize = 60_000;
 
+/// Where a field has more `abs` of the state than this, some argument changes sign in nearly every step, and
+/// landing on each costs far more than the error control does. Unlike `max`, an `abs` cannot hide a contact.
+const FEW_FOLDS: usize = 12;
+
 pub struct Surface {
     pub kind: Kind,
     /// The event that it is, or is reported as.
@@ -47,13 +51,21 @@ impl Surface {
     }
 }
 
-/// Also gives the surface of the main event. `written` has each event's g before it was simplified.
+pub struct Listed {
+    pub surfaces: Vec<Surface>,
+    /// The surface of the main event.
+    pub main: Option<usize>,
+    /// Whether some kinks are left to the error control.
+    pub has_unlocated: bool,
+}
+
+/// `written` has each event's g before it was simplified.
 pub fn list(
     model: &mut Model,
     conditions: &[Id],
     switches: &mut [Switch],
     written: &[Option<Id>],
-) -> Result<(Vec<Surface>, Option<usize>)> {
+) -> Result<Listed> {
     let fields = model.field_roots();
     let (graph, mut roots, mut barriers) = (&mut model.graph, Vec::new(), Vec::new());
     let (never, always) = (graph.integer(0), graph.integer(1));
@@ -69,7 +81,7 @@ pub fn list(
     }
     mark_strict(graph, &fields, &barriers, switches);
     let mut demands = demands(graph, &roots, switches);
-    let kinks = kinks(graph, &fields, switches, &mut demands);
+    let (kinks, are_all) = kinks(graph, &fields, switches, &mut demands);
 
     let (mut surfaces, mut main, count) = (Vec::new(), None, switches.len());
     let sides = switches.iter().position(|switch| switch.cells == Cells::Sides).unwrap_or(0);
@@ -128,28 +140,38 @@ pub fn list(
         ));
     }
     let room = limits::SURFACES - surfaces.len();
+    let has_unlocated = !are_all || kinks.len() > room;
     surfaces.extend(
         kinks
             .into_iter()
             .take(room)
             .map(|(g, active)| Surface::new(Kind::Kink, None, Some(g), active)),
     );
-    Ok((surfaces, main))
+    Ok(Listed { surfaces, main, has_unlocated })
 }
 
 /// The event function of each `abs`, `min` and `max` in the fields, and when it is in force. One that
-/// lies on a switch adds to the demand for that switch instead.
+/// lies on a switch adds to the demand for that switch instead. Also tells whether these are all the kinks.
 fn kinks(
     graph: &mut Graph,
     fields: &[Id],
     switches: &[Switch],
     demands: &mut BTreeMap<Id, Id>,
-) -> BTreeMap<Id, Id> {
-    let (mut kinks, mut operations) = (BTreeMap::new(), 0);
-    for id in graph.varying(fields) {
+) -> (BTreeMap<Id, Id>, bool) {
+    let (mut kinks, mut operations, mut are_all) = (BTreeMap::new(), 0, true);
+    let varying = graph.varying(fields);
+    let is_fold = |graph: &Graph, id: Id| {
+        matches!(graph.node(id), Node::Unary(Unary::Abs, _)) && !graph.traits(id).time
+    };
+    let has_many_folds = varying.iter().filter(|&&id| is_fold(graph, id)).count() > FEW_FOLDS;
+    for id in varying {
         let traits = graph.traits(id);
         let (mut g, Some(&demand)) = (id, demands.get(&id)) else { continue };
         if !graph.node(id).is_kink() || traits.opaque || traits.imports != 0 {
+            continue;
+        }
+        if has_many_folds && is_fold(graph, id) {
+            are_all = false;
             continue;
         }
         // The simplest expression with the same zeros.
@@ -176,6 +198,7 @@ fn kinks(
             None => {
                 let size = if kinks.contains_key(&g) { 0 } else { graph.varying(&[g]).len() };
                 if 2 * size >= limits::TAPE || operations + size > KINK_OPERATIONS {
+                    are_all = false;
                     continue;
                 }
                 operations += size;
@@ -185,5 +208,5 @@ fn kinks(
         let either = list.get(&key).map_or(demand, |&earlier| graph.or(earlier, demand));
         list.insert(key, either);
     }
-    kinks
+    (kinks, are_all)
 }

@@ -1,12 +1,12 @@
 //! Nodes of the graph → straight-line code over `__t` and `__x`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use crate::graph::{Binary, Id, Leaf, Node, Table, Unary};
+use crate::graph::{Binary, Id, Leaf, Node, Unary};
 
 /// A node that is used once is written in place, up to this depth. Thousands of `let`s overflow
 /// the compiler's stack, and so does one very deep expression.
@@ -27,8 +27,8 @@ pub enum Setting {
     Parameter,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Kind {
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Kind {
     /// An `f64`.
     Number,
     Coefficient,
@@ -45,78 +45,127 @@ struct Term {
     depth: usize,
 }
 
+impl Term {
+    fn simple(code: TokenStream, kind: Kind) -> Self {
+        Self { code, kind, loose: false, depth: 0 }
+    }
+}
+
 pub struct Body<'a, 'e> {
-    emitter: &'a Emitter<'e>,
-    setting: Setting,
+    pub(super) emitter: &'a Emitter<'e>,
+    pub(super) setting: Setting,
     terms: HashMap<Id, Term>,
+    /// The tables that `statements` has declared.
+    pub(super) tables: HashSet<usize>,
     /// The `let` statements.
     pub statements: TokenStream,
 }
 
 impl<'a, 'e> Body<'a, 'e> {
-    /// Code for `roots`. The nodes in `forcing` are read from `__forcing`.
-    pub fn new(emitter: &'a Emitter<'e>, setting: Setting, roots: &[Id], forcing: &[Id]) -> Self {
-        let (graph, mut body) = (
-            emitter.graph(),
-            Self { emitter, setting, terms: HashMap::new(), statements: TokenStream::new() },
-        );
-        let operands = |id: Id| match *graph.node(id) {
-            _ if body.is_coefficient(id) || forcing.contains(&id) => Vec::new(),
-            Node::Select(test, a, b) if body.is_fixed(test) => vec![a, b],
+    /// Code for `roots`.
+    pub fn new(emitter: &'a Emitter<'e>, setting: Setting, roots: &[Id]) -> Self {
+        Self::given(emitter, setting, []).with(roots)
+    }
+
+    /// No code yet, but for that of these inputs.
+    pub fn given(
+        emitter: &'a Emitter<'e>,
+        setting: Setting,
+        inputs: impl IntoIterator<Item = (Id, TokenStream, Kind)>,
+    ) -> Self {
+        let terms =
+            inputs.into_iter().map(|(id, code, kind)| (id, Term::simple(code, kind))).collect();
+        Self { emitter, setting, terms, tables: HashSet::new(), statements: TokenStream::new() }
+    }
+
+    /// What the code of a node reads.
+    pub fn operands(&self, id: Id) -> Vec<Id> {
+        match *self.emitter.graph().node(id) {
+            _ if self.terms.contains_key(&id) || self.is_coefficient(id) => Vec::new(),
+            Node::Select(test, a, b) if self.is_fixed(test) => vec![a, b],
+            Node::Segment(table, a) | Node::Element(table, a) => {
+                [&[a], self.computed(table)].concat()
+            }
             ref node => node.operands(),
-        };
-        let (cone, mut uses) = (graph.reach(roots, operands), HashMap::<Id, usize>::new());
-        cone.iter()
-            .flat_map(|&id| operands(id))
-            .chain(roots.iter().copied())
-            .for_each(|id| *uses.entry(id).or_default() += 1);
+        }
+    }
+
+    /// The nodes that `roots` need, and how often each is read.
+    pub fn uses(&self, roots: &[Id]) -> BTreeMap<Id, usize> {
+        let (cone, mut uses) =
+            (self.emitter.graph().reach(roots, |id| self.operands(id)), BTreeMap::new());
+        let read = cone.into_iter().flat_map(|id| self.operands(id)).chain(roots.iter().copied());
+        read.for_each(|id| *uses.entry(id).or_default() += 1);
+        uses
+    }
+
+    /// The nodes that `roots` need in every branch.
+    pub fn certain(&self, roots: &[Id]) -> HashSet<Id> {
+        let graph = self.emitter.graph();
         let unconditional = |id: Id| match *graph.node(id) {
             Node::Select(test, ..) => {
-                operands(id).into_iter().filter(|&operand| operand == test).collect()
+                self.operands(id).into_iter().filter(|&operand| operand == test).collect()
             }
-            _ => operands(id),
+            _ => self.operands(id),
         };
-        let certain: HashSet<Id> = graph.reach(roots, unconditional).into_iter().collect();
+        graph.reach(roots, unconditional).into_iter().collect()
+    }
 
-        for id in cone {
-            let simple = |code, kind| Term { code, kind, loose: false, depth: 0 };
-            let mut term = match (forcing.iter().position(|&hoisted| hoisted == id), graph.node(id))
-            {
-                (Some(slot), _) => simple(element("__forcing", slot), Kind::Full),
-                (_, &Node::Leaf(Leaf::Number(number))) => {
-                    simple(number_literal(number.value()), Kind::Number)
+    /// Adds the code for `roots`.
+    pub fn with(mut self, roots: &[Id]) -> Self {
+        let (graph, uses, certain) = (self.emitter.graph(), self.uses(roots), self.certain(roots));
+        for (id, uses) in uses {
+            let mut term = match *graph.node(id) {
+                _ if self.terms.contains_key(&id) => continue,
+                Node::Leaf(Leaf::Number(number)) => {
+                    Term::simple(number_literal(number.value()), Kind::Number)
                 }
-                _ if body.is_coefficient(id) => simple(
-                    body.coefficient(id),
-                    if setting == Setting::Formula { Kind::Full } else { Kind::Coefficient },
-                ),
-                (_, &Node::Leaf(leaf)) => simple(body.leaf(leaf), Kind::Full),
-                (_, node) => {
-                    let (code, loose) = body.operation(node);
+                _ if self.is_coefficient(id) => {
+                    let kind = if self.setting == Setting::Formula {
+                        Kind::Full
+                    } else {
+                        Kind::Coefficient
+                    };
+                    Term::simple(self.coefficient(id), kind)
+                }
+                Node::Leaf(leaf) => Term::simple(self.leaf(leaf), Kind::Full),
+                ref node => {
+                    if let Node::Segment(table, _) | Node::Element(table, _) = *node {
+                        self.declare_table(table);
+                    }
+                    let (code, loose) = self.operation(node);
                     let deepest = node
                         .operands()
                         .iter()
-                        .filter_map(|operand| body.terms.get(operand))
+                        .filter_map(|operand| self.terms.get(operand))
                         .map(|term| term.depth)
                         .max();
                     Term { code, kind: Kind::Full, loose, depth: deepest.unwrap_or(0) + 1 }
                 }
             };
-            if term.depth > 0 && (uses[&id] > 1 || term.depth == DEEPEST) {
+            // Statements keep the calls of a formula in the order written.
+            let (calls, is_certain) = (graph.traits(id).calls, certain.contains(&id));
+            let is_ordered = calls && is_certain && self.setting != Setting::Field;
+            if term.depth > 0 && (uses > 1 || term.depth == DEEPEST || is_ordered) {
                 let (name, code) = (format_ident!("__v{}", id.index()), term.code);
-                // The user's function is called only in the branches that use it.
-                term = if graph.traits(id).calls && !certain.contains(&id) {
-                    body.statements
-                        .extend(quote!(let #name = __rt::lazy(#[inline(always)] || #code);));
-                    simple(quote!(#name()), Kind::Full)
-                } else {
-                    body.statements.extend(quote!(let #name = #code;));
-                    simple(quote!(#name), Kind::Full)
+                // The user's function is called at most once, and only in the branches that use it. Without `dyn`,
+                // each closure's type would hold those of all before it.
+                let (statement, read) = match calls && !is_certain {
+                    true => (
+                        quote! {
+                            let #name = ::core::cell::OnceCell::new();
+                            let #name: &dyn ::core::ops::Fn() -> _ = &|| __rt::once(&#name, __t, #[inline(always)] || #code);
+                        },
+                        quote!(#name()),
+                    ),
+                    false => (quote!(let #name = #code;), quote!(#name)),
                 };
+                self.statements.extend(statement);
+                term = Term::simple(read, Kind::Full);
             }
-            body.terms.insert(id, term);
+            self.terms.insert(id, term);
         }
-        body
+        self
     }
 
     /// A root, or an operand that stands alone, in the type of `__t`.
@@ -134,7 +183,7 @@ impl<'a, 'e> Body<'a, 'e> {
         quote!([#(#results),*])
     }
 
-    fn is_coefficient(&self, id: Id) -> bool {
+    pub fn is_coefficient(&self, id: Id) -> bool {
         let (graph, traits) = (self.emitter.graph(), self.emitter.graph().traits(id));
         let is_jump =
             matches!(graph.node(id), Node::Discrete(..) | Node::Segment(..) | Node::Element(..));
@@ -148,7 +197,7 @@ impl<'a, 'e> Body<'a, 'e> {
     }
 
     /// Whether a condition is read from the coefficients, or is a constant.
-    fn is_fixed(&self, test: Id) -> bool {
+    pub fn is_fixed(&self, test: Id) -> bool {
         let graph = self.emitter.graph();
         matches!(graph.node(test), Node::Leaf(Leaf::Imported(_)))
             || (matches!(self.setting, Setting::Level | Setting::Field)
@@ -156,7 +205,10 @@ impl<'a, 'e> Body<'a, 'e> {
     }
 
     fn coefficient(&self, id: Id) -> TokenStream {
-        element("__c", self.emitter.coefficient(id))
+        match self.terms.get(&id) {
+            Some(Term { code, kind: Kind::Coefficient, .. }) => code.clone(),
+            _ => element("__c", self.emitter.coefficient(id)),
+        }
     }
 
     fn leaf(&self, leaf: Leaf) -> TokenStream {
@@ -185,7 +237,7 @@ impl<'a, 'e> Body<'a, 'e> {
         quote!(__rt::Real::lift(__t, #plain))
     }
 
-    fn path(&self, index: usize) -> TokenStream {
+    pub(super) fn path(&self, index: usize) -> TokenStream {
         if self.setting == Setting::Parameter {
             self.emitter.graph().paths()[index].clone()
         } else {
@@ -199,12 +251,12 @@ impl<'a, 'e> Body<'a, 'e> {
     }
 
     /// `function` of the plain values of `operands`, which has no derivative.
-    fn of_values(
+    pub(super) fn of_values(
         &self,
         operands: &[Id],
         function: impl Fn(Vec<TokenStream>) -> TokenStream,
     ) -> TokenStream {
-        if self.setting == Setting::Field {
+        if matches!(self.setting, Setting::Field) {
             return self.each(operands, function);
         }
         let value = |&id: &Id| match &self.terms[&id] {
@@ -254,6 +306,10 @@ impl<'a, 'e> Body<'a, 'e> {
                 (quote!(-#a), true)
             }
             Node::Unary(Unary::Powi(exponent), a) => method("powi", a, integer(exponent)),
+            Node::Unary(Unary::PowHalf(halves), a) if self.setting == Setting::Field => {
+                let a = self.result(a);
+                (quote!(<__C as __rt::Coefficient<__R>>::field_power(#a, #halves)), false)
+            }
             Node::Unary(Unary::PowHalf(halves), a) => method("pow_half", a, integer(halves)),
             Node::Unary(operation, a) => match function(operation) {
                 Some(function) => method("apply", a, Some(function)),
@@ -263,23 +319,13 @@ impl<'a, 'e> Body<'a, 'e> {
             Node::Binary(Binary::Mul, a, b) if constant(b) => scaled("times", "scale", a, b),
             Node::Binary(Binary::Div, a, b) if constant(b) => scaled("over", "divide", a, b),
             Node::Binary(operation, a, b) => {
-                let symbol = match operation {
-                    Binary::Add => quote!(+),
-                    Binary::Sub => quote!(-),
-                    Binary::Mul => quote!(*),
-                    Binary::Div => quote!(/),
-                    _ => {
-                        return method(
-                            &format!("{operation:?}").to_lowercase(),
-                            a,
-                            Some(self.result(b)),
-                        );
-                    }
+                let Some(symbol) = symbol(operation) else {
+                    return method(&method_name(operation).to_string(), a, Some(self.result(b)));
                 };
                 let (a, b) = (self.operand(a), self.operand(b));
                 (quote!(#a #symbol #b), true)
             }
-            Node::Call(function, ref arguments) => {
+            Node::Call(function, ref arguments, _) => {
                 let path = self.path(function);
                 // Named as its flag names it, a missing import gives one error and no wrong advice.
                 let imports = &self.emitter.graph().imports;
@@ -325,64 +371,22 @@ impl<'a, 'e> Body<'a, 'e> {
         };
         quote!(#condition.choose(if #condition.may_hold() { #then } else { __t }, if #condition.may_fail() { #otherwise } else { __t }))
     }
+}
 
-    /// A table as a slice of plain numbers.
-    pub fn table(&self, table: usize) -> TokenStream {
-        let elements = match &self.emitter.graph().tables[table].0 {
-            Table::Constant(path) => {
-                let path = self.path(*path);
-                return quote!(&#path[..]);
-            }
-            Table::Elements(elements) => elements,
-        };
-        if let Some((_, slice)) =
-            self.emitter.parameter_slice(elements).filter(|_| self.setting != Setting::Parameter)
-        {
-            return slice;
-        }
-        match elements
-            .iter()
-            .map(|&id| self.emitter.graph().value(id).map(number_literal))
-            .collect::<Option<Vec<_>>>()
-        {
-            Some(numbers) => quote!(&[#(#numbers),*]),
-            None => {
-                let elements = self.elements(elements);
-                quote!(&#elements.map(__rt::Scalar::value))
-            }
-        }
+/// The operator for an operation that has one.
+pub fn symbol(operation: Binary) -> Option<TokenStream> {
+    match operation {
+        Binary::Add => Some(quote!(+)),
+        Binary::Sub => Some(quote!(-)),
+        Binary::Mul => Some(quote!(*)),
+        Binary::Div => Some(quote!(/)),
+        _ => None,
     }
+}
 
-    fn elements(&self, elements: &[Id]) -> TokenStream {
-        let body = Body::new(self.emitter, self.setting, elements, &[]);
-        let (statements, array) = (&body.statements, body.array(elements));
-        quote!({ #statements #array })
-    }
-
-    fn table_element(&self, table: usize, index: Id) -> TokenStream {
-        let graph = self.emitter.graph();
-        if let Table::Elements(elements) = &graph.tables[table].0
-            && elements.iter().any(|&id| graph.value(id).is_none())
-        {
-            let (length, index) = (elements.len(), self.result(index));
-            let position = quote!(__rt::knot(#length, __rt::Scalar::value(#index)));
-            return match self
-                .emitter
-                .parameter_slice(elements)
-                .filter(|_| self.setting != Setting::Parameter)
-            {
-                Some((first, slice)) => {
-                    quote!(({ let __i = #position; __parameter(#first + __i, (#slice)[__i]) }))
-                }
-                None => {
-                    let elements = self.elements(elements);
-                    quote!((#elements)[#position])
-                }
-            };
-        }
-        let slice = self.table(table);
-        self.of_values(&[index], |index| quote!({ let __table: &[f64] = #slice; __table[__rt::knot(__table.len(), #(#index)*)] }))
-    }
+/// The method of the runtime's `Real` for any other.
+pub fn method_name(operation: Binary) -> Ident {
+    format_ident!("{}", format!("{operation:?}").to_lowercase())
 }
 
 /// The runtime's name for a function that has no method of its own.

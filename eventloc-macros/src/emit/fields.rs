@@ -3,9 +3,9 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 
-use super::body::{Body, Setting, element};
+use super::body::{Body, Kind, Setting, element};
 use super::levels::sparse_array;
-use super::{Emitter, inline};
+use super::{Emitter, inline, loops};
 use crate::analyse::Structure;
 use crate::check::Field;
 use crate::graph::Id;
@@ -15,7 +15,15 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
     let (problem, n, mut closures) = (emitter.problem, emitter.dimension(), closures.into_iter());
     let Structure { gains, forcing, .. } = &problem.structure;
     let array = |roots: &[Id], forcing: &[Id]| {
-        let body = Body::new(emitter, Setting::Field, roots, forcing);
+        if let Some(loops) = loops::rolled(emitter, roots, forcing) {
+            let length = roots.len();
+            return quote!({ let mut __y = [__rt::Real::lift(__t, 0.0); #length]; #loops __y });
+        }
+        let hoisted = forcing
+            .iter()
+            .enumerate()
+            .map(|(slot, &id)| (id, element("__forcing", slot), Kind::Full));
+        let body = Body::given(emitter, Setting::Field, hoisted).with(roots);
         let (statements, array) = (&body.statements, sparse_array(emitter, &body, roots));
         quote!({ #statements #array })
     };
@@ -30,7 +38,16 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
             })
         }
     };
-    let blocks: Vec<TokenStream> = problem.model.fields.iter().map(block).collect();
+    let rolled = match &problem.model.fields[..] {
+        [Field::Symbolic(components)] => loops::rolled(emitter, components, forcing),
+        _ => None,
+    };
+    let blocks: Vec<TokenStream> = match rolled {
+        Some(_) => vec![
+            quote!({ let mut __y = [__rt::Real::lift(__t, 0.0); #n]; __rt::Model::write_field(self, __c, __forcing, __t, __x, &mut __y); __y }),
+        ],
+        None => problem.model.fields.iter().map(block).collect(),
+    };
     let field = match &blocks[..] {
         [only] => only.clone(),
         _ => {
@@ -48,7 +65,11 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
     };
     let (count, gains, forcing, inline) =
         (forcing.len(), array(gains, &[]), array(forcing, &[]), inline());
+    let writer = rolled.map(|loops| quote! {
+    #inline fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #loops }
+});
     quote! {
+        #writer
         type Forcing<__R: __rt::Point> = [__R; #count];
         #inline
         fn eval_gains<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> [__R; #n] #gains

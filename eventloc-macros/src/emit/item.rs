@@ -37,6 +37,7 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
         &quote!(),
         &quote!(#name),
         closures.collect(),
+        matches!(visibility, syn::Visibility::Public(_)),
     );
     let (allowances, dimension) = (allowances(problem), problem.model.components.len());
     quote! {
@@ -89,6 +90,7 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         &generics,
         &this,
         slots.iter().map(|slot| quote!(&self.#slot)).collect(),
+        false,
     );
     let (fields, labels, allowances) = (
         parameters.iter().map(field),
@@ -140,7 +142,7 @@ fn initial(
         Initial::Variable => quote!(#name),
         Initial::Rust(tokens) => quote!(#(#tokens)*),
         Initial::Maths(elements) => {
-            let body = Body::new(emitter, Setting::Parameter, elements, &[]);
+            let body = Body::new(emitter, Setting::Parameter, elements);
             let (statements, value) = (
                 &body.statements,
                 if length.is_some() { body.array(elements) } else { body.result(elements[0]) },
@@ -166,7 +168,7 @@ fn captures(problem: &Problem) -> Vec<Capture> {
     let graph = &problem.model.graph;
     let capture = |(index, path): (usize, &TokenStream)| {
         let arity = graph.since(0).find_map(|id| match graph.node(id) {
-            Node::Call(called, arguments) if *called == index => {
+            Node::Call(called, arguments, _) if *called == index => {
                 Some(vec![quote!(f64); arguments.len()])
             }
             _ => None,

@@ -7,7 +7,7 @@ use quote::{ToTokens, format_ident, quote};
 
 use super::scalars::unchecked_tables;
 use super::{Emitter, imports, tables};
-use crate::analyse::{Cells, Edge, Kind, Rule, Shape, Structure, Surface};
+use crate::analyse::{Cells, Edge, Kind, Rule, Shape, Sparsity, Structure, Surface};
 use crate::check::{Action, Response, Target, Trigger};
 use crate::graph::{Id, Leaf, Node};
 use crate::limits;
@@ -183,11 +183,12 @@ impl<'a, 'e> Layout<'a, 'e> {
             opaque,
             polynomial,
             closure,
-            cost,
+            transcendental,
             large,
             sources,
             second_order,
             read,
+            sparsity,
             ..
         } = &problem.structure;
         let (names, sources, modes) = (
@@ -207,9 +208,10 @@ impl<'a, 'e> Layout<'a, 'e> {
         let tables = unchecked_tables(self.emitter).into_iter().map(|table| &graph.tables[table].1);
         let (main, flags) = (
             option(problem.main.map(|(surface, _)| surface)),
-            (0..graph.imports.len()).map(imports::flag),
+            (0..graph.imports.len()).map(imports::flag).collect::<Vec<_>>(),
         );
         let volatile = self.emitter.coefficients().into_iter().any(|id| graph.traits(id).calls);
+        let rough = *opaque || problem.has_unlocated;
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
         let lengths = [
@@ -219,14 +221,20 @@ impl<'a, 'e> Layout<'a, 'e> {
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
             ("PerRegion", usize::from(problem.surfaces.len() > FEW_SURFACES)),
+            (
+                "PerEntry",
+                sparsity.as_ref().map_or(names.len().pow(2), |sparsity| sparsity.columns.len()),
+            ),
             ("PerParameter", parameters.len()),
             ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
         ];
         let (types, lengths): (Vec<_>, Vec<_>) =
             lengths.into_iter().map(|(name, length)| (format_ident!("{name}"), length)).unzip();
-        quote! {
-            const LAYOUT: &'static __rt::Layout = &__rt::Layout {
+        let watched_list = (0..names.len()).filter(|&i| watched[i]).map(Literal::usize_unsuffixed);
+        let sparsity = option(sparsity.as_ref().map(pattern));
+        quote! { const LAYOUT: &'static __rt::Layout = &__rt::Layout {
                 components: &[#(__rt::Component { name: #names, watched: #watched, read: #read, source: #sources }),*],
+                watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
                 modes: &[#(#modes),*],
                 surfaces: __SURFACES,
@@ -234,12 +242,14 @@ impl<'a, 'e> Layout<'a, 'e> {
                 clocks: &[#(#clocks),*],
                 tables: &[#(__rt::Table { name: #tables }),*],
                 main: #main,
+                sparsity: #sparsity,
                 moving: #moving,
                 forced: #forced,
                 second_order: #second_order,
-                cost: #cost, polynomial: #polynomial, closure: #closure, large: #large,
+                transcendental: #transcendental, polynomial: #polynomial, closure: #closure, large: #large,
                 opaque: #opaque #(| !#flags)*,
                 volatile: #volatile,
+                rough: #rough #(| !#flags)*,
             };
             #(type #types<__T: __rt::Item> = [__T; #lengths];)*
         }
@@ -248,4 +258,22 @@ impl<'a, 'e> Layout<'a, 'e> {
 
 fn rule_name(Rule { s, k }: Rule) -> Ident {
     format_ident!("__RULE_{k}_{s}")
+}
+
+fn pattern(Sparsity { order, rows, columns, own, colours }: &Sparsity) -> TokenStream {
+    let list = |values: &[usize]| {
+        let values = values.iter().map(|&value| Literal::usize_unsuffixed(value));
+        quote!(#(#values),*)
+    };
+    let (rows, count) =
+        (rows.iter().map(|row| list(row)), colours.iter().max().map_or(0, |last| last + 1));
+    let [order, columns, colours] = [order, columns, colours].map(|values| list(values));
+    quote!(&__rt::Sparsity {
+        order: &[#order],
+        rows: &[#(__rt::SparseRow(#rows)),*],
+        columns: &[#columns],
+        own: &[#(#own),*],
+        colours: &[#colours],
+        colour_count: #count,
+    })
 }

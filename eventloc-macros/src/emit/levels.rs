@@ -18,12 +18,26 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         .iter()
         .map(|level| matches!(level.code, Code::Taped).then(|| tapes.record(emitter, &[level.g]).0))
         .collect();
-    let blank = quote!(__rt::Tape { ops: &[], components: &[], coefficients: &[] });
+    let blank = quote!(__rt::Tape { form: 0, ops: &[], components: &[], coefficients: &[] });
     let list = problem
         .surfaces
         .iter()
         .map(|surface| surface.level.and_then(|level| recorded[level].as_ref()).unwrap_or(&blank));
-    let constant = taped.then(|| quote!(const __TAPES: &[__rt::Tape<'static>] = &[#(#list),*];));
+    let forms = tapes.compiled_forms();
+    let constant = taped.then(|| quote! {
+    const __TAPES: &[__rt::Tape<'static>] = &[#(#list),*];
+
+    #[inline(never)]
+    fn __compiled<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__tape: &__rt::Tape<'_>, __c: &[__C], __t: __R, __x: &[__R]) -> ::core::option::Option<__R> {
+        __rt::Real::vectorized(__t, #[inline(always)] || ::core::option::Option::Some(match __tape.form { #(#forms)* _ => return ::core::option::Option::None }))
+    }
+});
+    let compiled_or = |result: TokenStream, on_tape: TokenStream| match forms.is_empty() {
+        true => quote!(__TAPES[__surface].#on_tape),
+        false => {
+            quote!(match __compiled(&__TAPES[__surface], __c, __t, __x) { ::core::option::Option::Some(__g) => #result, _ => __TAPES[__surface].#on_tape })
+        }
+    };
 
     // `on_tape` is the call for a taped one. It serves for a problem without any, which never makes it.
     let each = |compiled: &dyn Fn(Id, &Derivatives) -> TokenStream, on_tape: TokenStream| {
@@ -42,7 +56,7 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
             }
         }
         let last = match (taped, arms.is_empty()) {
-            (true, _) => quote!({ __TAPES[__surface].#on_tape }),
+            (true, _) => quote!({ #on_tape }),
             (false, true) => quote!({ ::core::unreachable!("there is no event function") }),
             (false, false) => arms.remove(arms.len() - 1).1,
         };
@@ -55,7 +69,7 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         }
     };
     let block = |roots: &[Id], result: &dyn Fn(&Body) -> TokenStream| {
-        let body = Body::new(emitter, Setting::Level, roots, &[]);
+        let body = Body::new(emitter, Setting::Level, roots);
         let (statements, result) = (&body.statements, result(&body));
         quote!({ #statements #result })
     };
@@ -74,12 +88,17 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
                 .map_or(slope.clone(), |noise| quote!((#slope, #noise)))
         })
     };
-    let level = each(&|g, _| block(&[g], &|body| body.result(g)), quote!(level(__c, __t, __x)));
-    let gradient =
-        each(&|g, derivatives| slope(g, derivatives, None), quote!(reading(__c, __t, __x).0));
+    let level = each(
+        &|g, _| block(&[g], &|body| body.result(g)),
+        compiled_or(quote!(__g), quote!(level(__c, __t, __x))),
+    );
+    let gradient = each(
+        &|g, derivatives| slope(g, derivatives, None),
+        quote!(__TAPES[__surface].reading(__c, __t, __x).0),
+    );
     let reading = each(
         &|g, derivatives| slope(g, derivatives, Some(derivatives.noise)),
-        quote!(reading(__c, __t, __x)),
+        quote!(__TAPES[__surface].reading(__c, __t, __x)),
     );
 
     let (inline, signature) = (
@@ -104,7 +123,10 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
                 },
             )
         };
-        let block = each(&compiled, quote!(guard(__c, __t, __x)));
+        let block = each(
+            &compiled,
+            compiled_or(quote!((__g, __rt::Real::lift(__t, 0.0))), quote!(guard(__c, __t, __x))),
+        );
         quote!(#inline fn eval_guard #signature -> (__R, __R) #block)
     });
     let methods = quote! {

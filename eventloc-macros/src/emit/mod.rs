@@ -9,6 +9,8 @@ mod imports;
 mod item;
 mod layout;
 mod levels;
+mod lookup;
+mod loops;
 mod scalars;
 mod tables;
 mod tape;
@@ -48,13 +50,14 @@ impl<'a> Emitter<'a> {
     }
 
     /// Those of the runtime's `Model` and `Problem`. `closures` has an expression for each field that
-    /// is one, in order.
+    /// is one, in order. A problem that `is_public` has its solver compiled in its own crate.
     fn implementations(
         &self,
         facade: &TokenStream,
         generics: &TokenStream,
         this: &TokenStream,
         closures: Vec<TokenStream>,
+        is_public: bool,
     ) -> TokenStream {
         let (problem, n, mut layout, mut tapes) =
             (self.problem, self.dimension(), Layout::new(self), Tapes::default());
@@ -70,6 +73,12 @@ impl<'a> Emitter<'a> {
             (imports::constants(self, facade), scalars::table_lengths(self), tapes.constants);
         let (degree, Rule { s, k }) =
             (option(problem.main.and_then(|(_, degree)| degree)), problem.main_rule());
+        let entry = is_public.then(|| quote! {
+    #[inline(never)]
+    fn __advance(__job: &mut __rt::Job<'_, Self, #n>) -> ::core::result::Result<::core::option::Option<#facade::Event<#n>>, #facade::Error> {
+        __job.run_plainly()
+    }
+});
         quote! {
             #imports #lengths #lists #operations #level_tapes #formula_tapes
             impl #generics __rt::Model<#n> for #this {
@@ -77,6 +86,7 @@ impl<'a> Emitter<'a> {
             }
             impl #generics __rt::Problem<#n> for #this {
                 const INFO: __rt::Info = __rt::info(#n, #degree, #s, #k);
+                #entry
             }
         }
     }

@@ -28,11 +28,11 @@ pub fn formulas(
             continue;
         }
         recorded.push(quote!((
-            __rt::Tape { ops: &[__rt::Op::Time], components: &[], coefficients: &[] },
+            __rt::Tape { form: 0, ops: &[__rt::Op::Time], components: &[], coefficients: &[] },
             &[]
         )));
         let (body, index) =
-            (Body::new(emitter, Setting::Formula, roots, &[]), Literal::usize_unsuffixed(index));
+            (Body::new(emitter, Setting::Formula, roots), Literal::usize_unsuffixed(index));
         let (statements, results) = (&body.statements, roots.iter().map(|&id| body.result(id)));
         let block = quote!({ #statements #(__out(#results);)* });
         arms.push(if many {
@@ -65,7 +65,7 @@ pub fn formulas(
 /// This comes last, when all the rest has asked for its coefficients.
 pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let roots = emitter.coefficients();
-    let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots, &[]), roots.len());
+    let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots), roots.len());
     let (statements, array) = (&body.statements, body.array(&roots));
     let inline = if count > FEW_FORMULAS { quote!(#[inline]) } else { inline() };
     quote! {
@@ -92,10 +92,14 @@ pub fn parameters(emitter: &Emitter) -> TokenStream {
         quote!(match __index { #(#arms)* _ => ::core::unreachable!("there is no such parameter") })
     };
     let (get, set) = (arms(quote!()), arms(quote!(&mut)));
-    let body = Body::new(emitter, Setting::Coefficients, &[], &[]);
+
     let checks = unchecked_tables(emitter).into_iter().enumerate().map(|(index, table)| {
-        let knots = body.table(table);
-        quote!(#index => { let __knots: &[f64] = #knots; __rt::first_disorder(__knots).map(|__i| (__i, __knots[__i])) })
+        let body = Body::new(emitter, Setting::Coefficients, &[]);
+let elements = body.computed(table);
+let mut body = body.with(elements);
+body.declare_table(table);
+let (statements, knots) = (&body.statements, body.table(table));
+quote!(#index => { #statements let __knots: &[f64] = #knots; __rt::first_disorder(__knots).map(|__i| (__i, __knots[__i])) })
     });
     let checks: Vec<TokenStream> = checks.collect();
     let disorder = (!checks.is_empty()).then(|| {

@@ -7,7 +7,7 @@ use proc_macro2::{Literal, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use super::body::{function, number_literal};
+use super::body::{function, method_name, number_literal, symbol};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 use crate::limits;
 
@@ -22,9 +22,17 @@ enum Op {
     Choose(usize, usize, usize),
 }
 
+/// The values of this many families of event functions are compiled too, if each has this many members and at
+/// most this many operations. A crowd spends most of its time on those.
+const COMPILED_FORMS: usize = 8;
+const FAMILY: usize = 4;
+const FORM_OPERATIONS: usize = 32;
+
 #[derive(Default)]
 pub struct Tapes {
     indices: HashMap<Vec<Op>, usize>,
+    /// For each tape in the order recorded, the index of its list of operations.
+    forms: Vec<usize>,
     /// The constant of each distinct list of operations.
     pub constants: TokenStream,
 }
@@ -87,20 +95,75 @@ impl Tapes {
             });
             positions.insert(id, ops.len() - 1);
         }
-        let name = format_ident!(
-            "__OPS_{}",
-            self.indices.get(&ops).copied().unwrap_or(self.indices.len())
-        );
+        let form = self.indices.get(&ops).copied().unwrap_or(self.indices.len());
+        let name = format_ident!("__OPS_{form}");
+        self.forms.push(form);
         if !self.indices.contains_key(&ops) {
             let written = ops.iter().map(|&op| write(op));
             self.constants.extend(quote!(const #name: &[__rt::Op] = &[#(#written),*];));
             self.indices.insert(ops, self.indices.len());
         }
-        let tape = quote!(__rt::Tape { ops: #name, components: &[#(#components),*], coefficients: &[#(#coefficients),*] });
+        let tape = quote!(__rt::Tape { form: #form, ops: #name, components: &[#(#components),*], coefficients: &[#(#coefficients),*] });
         (tape, roots.iter().map(|root| Literal::usize_unsuffixed(positions[root])).collect())
     }
-}
 
+    /// The arms of a `match` on a tape's form, which give the value of the largest families so far. They round
+    /// alike for one state and in lanes.
+    pub fn compiled_forms(&self) -> Vec<TokenStream> {
+        let is_plain = |op: &Op| match *op {
+            Op::Unary(operation, _) => Node::Unary(operation, Id::default()).is_reproducible(),
+            Op::Binary(operation, ..) => {
+                Node::Binary(operation, Id::default(), Id::default()).is_reproducible()
+            }
+            Op::Choose(..) => false,
+            _ => true,
+        };
+        let members = |form: usize| self.forms.iter().filter(|&&other| other == form).count();
+        let short = self
+            .indices
+            .iter()
+            .filter(|(ops, _)| ops.len() <= FORM_OPERATIONS && ops.iter().all(is_plain));
+        let mut families: Vec<_> = short
+            .map(|(ops, &form)| (members(form), form, ops))
+            .filter(|&(members, ..)| members >= FAMILY)
+            .collect();
+        families.sort_by_key(|&(members, form, _)| (usize::MAX - members, form));
+        let arm = |&(_, form, ops): &(usize, usize, &Vec<Op>)| {
+            let names: Vec<_> =
+                (0..ops.len()).map(|position| format_ident!("__v{position}")).collect();
+            let values = ops.iter().map(|&op| match op {
+                Op::Number(bits) => {
+                    let value = number_literal(f64::from_bits(bits));
+                    quote!(__rt::Real::lift(__t, #value))
+                }
+                Op::Component(local) => quote!(__x[__tape.components[#local] as usize]),
+                Op::Coefficient(local) => {
+                    quote!(__c[__tape.coefficients[#local] as usize].spread(__t))
+                }
+                Op::Unary(operation, a) => match (operation, &names[a]) {
+                    (Unary::Neg, a) => quote!(-#a),
+                    (Unary::Powi(exponent), a) => quote!(__rt::Real::powi(#a, #exponent)),
+                    (Unary::Abs, a) => quote!(__rt::Real::abs(#a)),
+                    (_, a) => quote!(__rt::Real::sqrt(#a)),
+                },
+                Op::Binary(operation, a, b) => {
+                    let (a, b) = (&names[a], &names[b]);
+                    symbol(operation).map_or_else(
+                        || {
+                            let method = method_name(operation);
+                            quote!(__rt::Real::#method(#a, #b))
+                        },
+                        |symbol| quote!(#a #symbol #b),
+                    )
+                }
+                Op::Time | Op::Choose(..) => quote!(__t),
+            });
+            let last = &names[ops.len() - 1];
+            quote!(#form => { #(let #names = #values;)* #last })
+        };
+        families.iter().take(COMPILED_FORMS).map(arm).collect()
+    }
+}
 fn write(op: Op) -> TokenStream {
     let positions = |positions: &[usize]| {
         let positions = positions.iter().map(|&position| Literal::usize_unsuffixed(position));

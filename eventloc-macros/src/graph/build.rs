@@ -37,9 +37,10 @@ impl Graph {
         self.leaf(Leaf::Constant(index))
     }
 
+    /// A call of its own, even beside an equal one, since the function may be a random draw.
     pub fn call(&mut self, path: TokenStream, arguments: Vec<Id>) -> Id {
         let index = self.intern_path(path);
-        self.intern(Node::Call(index, arguments))
+        self.intern(Node::Call(index, arguments, Some(self.len())))
     }
 
     pub fn unary(&mut self, operation: Unary, a: Id) -> Id {
@@ -50,7 +51,23 @@ impl Graph {
             (Unary::Neg, &Node::Unary(Unary::Neg, inner)) => inner,
             (Unary::Powi(0), _) => self.integer(1),
             (Unary::Powi(1), _) => a,
+            _ if operation.is_even() => {
+                let a = self.unsigned(a);
+                self.intern(Node::Unary(operation, a))
+            }
             _ => self.intern(Node::Unary(operation, a)),
+        }
+    }
+
+    /// `a` or its negative, whichever stands for both. So (a − b)² and (b − a)² are one node.
+    fn unsigned(&mut self, a: Id) -> Id {
+        let order = |id: Id| (!self.traits(id).varies(), id);
+        match *self.node(a) {
+            Node::Unary(Unary::Neg, inner) => self.unsigned(inner),
+            Node::Binary(Binary::Sub, a, b) if order(b) < order(a) => {
+                self.binary(Binary::Sub, b, a)
+            }
+            _ => a,
         }
     }
 
@@ -68,6 +85,10 @@ impl Graph {
             Binary::Mul if is(left, -1) => self.unary(Unary::Neg, b),
             // A square has a tighter enclosure than a product.
             Binary::Mul if a == b => self.unary(Unary::Powi(2), a),
+            Binary::Hypot => {
+                let (a, b) = (self.unsigned(a), self.unsigned(b));
+                self.intern(Node::Binary(operation, a, b))
+            }
             // These two commute exactly, so one order stands for both.
             Binary::Add | Binary::Mul => self.intern(Node::Binary(operation, a.min(b), a.max(b))),
             _ => self.intern(Node::Binary(operation, a, b)),
@@ -109,11 +130,11 @@ impl Graph {
         let known = self.imports.iter().position(|import| import.path == path);
         let index = known.unwrap_or(self.imports.len());
         if index == u64::BITS as usize {
-            return self.intern(Node::Call(path, arguments));
+            return self.intern(Node::Call(path, arguments, None));
         }
         self.imports.extend(known.is_none().then(|| Import { path, name: name.clone(), arity }));
         let (flag, theirs) =
-            (self.leaf(Leaf::Imported(index)), self.intern(Node::Call(path, arguments)));
+            (self.leaf(Leaf::Imported(index)), self.intern(Node::Call(path, arguments, None)));
         self.select(flag, ours, theirs)
     }
 
@@ -201,13 +222,13 @@ impl Graph {
         self.binary(Binary::Add, low, change)
     }
 
-    /// The same node on other operands.
+    /// The same node on other operands. It is for fields and event functions, in which equal calls are one.
     pub fn rebuild(&mut self, id: Id, operands: &[Id]) -> Id {
         match self.node(id).clone() {
             Node::Leaf(_) => id,
             Node::Unary(operation, _) => self.unary(operation, operands[0]),
             Node::Binary(operation, ..) => self.binary(operation, operands[0], operands[1]),
-            Node::Call(path, _) => self.intern(Node::Call(path, operands.to_vec())),
+            Node::Call(path, ..) => self.intern(Node::Call(path, operands.to_vec(), None)),
             Node::Select(..) => self.select(operands[0], operands[1], operands[2]),
             Node::Discrete(operation, ..) => self.discrete(operation, operands[0], operands[1]),
             Node::Segment(table, _) => self.intern(Node::Segment(table, operands[0])),

@@ -14,7 +14,7 @@ use proc_macro2::{Ident, Span, TokenStream};
 pub use operation::{Binary, Discrete, Leaf, Node, Number, Unary, opaque};
 pub use residue::Residue;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Id(usize);
 
 impl Id {
@@ -187,7 +187,7 @@ impl Graph {
             Node::Leaf(Leaf::Time) => traits.time = true,
             Node::Leaf(Leaf::Branch(_) | Leaf::Mode) => traits.branch = true,
             Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
-            Node::Call(path, _) => {
+            Node::Call(path, ..) => {
                 let theirs = varies && !self.imports.iter().any(|import| import.path == path);
                 traits =
                     traits.with(Traits { calls: true, opaque: theirs, partial: theirs, ..traits });

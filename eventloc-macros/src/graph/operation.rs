@@ -9,8 +9,8 @@ pub enum Node {
     Leaf(Leaf),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
-    /// The user's function with this path.
-    Call(usize, Vec<Id>),
+    /// The user's function with this path. A call with a serial number is one with no other.
+    Call(usize, Vec<Id>, Option<usize>),
     /// The second or the third, as the first is true or false. Only that one is evaluated.
     Select(Id, Id, Id),
     Discrete(Discrete, Id, Id),
@@ -114,12 +114,25 @@ impl Node {
             Self::Unary(_, a) | Self::Segment(_, a) | Self::Element(_, a) => vec![*a],
             Self::Binary(_, a, b) | Self::Discrete(_, a, b) => vec![*a, *b],
             Self::Select(condition, a, b) => vec![*condition, *a, *b],
-            Self::Call(_, arguments) => arguments.clone(),
+            Self::Call(_, arguments, _) => arguments.clone(),
         }
     }
 
     pub fn is_kink(&self) -> bool {
         matches!(self, Self::Unary(Unary::Abs, _) | Self::Binary(Binary::Min | Binary::Max, ..))
+    }
+
+    /// Whether it rounds alike in lanes and for one value. Library functions do not.
+    pub fn is_reproducible(&self) -> bool {
+        use Binary::{Add, Div, Max, Min, Mul, Sub};
+        use Unary::{Abs, Neg, Powi, Sqrt};
+        matches!(
+            self,
+            Self::Leaf(_)
+                | Self::Select(..)
+                | Self::Unary(Neg | Abs | Powi(_) | Sqrt, _)
+                | Self::Binary(Add | Sub | Mul | Div | Min | Max, ..)
+        )
     }
 
     /// Whether it is NaN for a range of arguments.
@@ -190,6 +203,11 @@ impl Discrete {
 }
 
 impl Unary {
+    /// Whether it gives the same bits for a and −a.
+    pub fn is_even(self) -> bool {
+        matches!(self, Self::Abs | Self::Cos | Self::Cosh)
+            || matches!(self, Self::Powi(n) if n % 2 == 0)
+    }
     pub fn rounded(self, a: f64) -> f64 {
         match self {
             Self::Neg => -a,

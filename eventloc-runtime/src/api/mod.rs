@@ -4,6 +4,7 @@ mod batch;
 #[cfg(feature = "std")]
 mod csv;
 mod fleets;
+mod job;
 mod options;
 mod problem;
 mod run;
@@ -13,7 +14,8 @@ mod solution;
 mod solver;
 mod state;
 
-pub use options::{Method, NonStiff, Sensitivities, Stiff};
+pub use job::Job;
+pub use options::{Method, NonStiff, Sensitivities, Stiff, Tracking};
 pub use problem::{Info, Problem, info};
 pub use run::Run;
 #[cfg(feature = "alloc")]

@@ -43,17 +43,23 @@ impl Sealed for Stiff {
 #[derive(Clone, Copy, Debug)]
 pub enum Sensitivities {}
 
-/// Whether a run carries derivatives.
-pub trait Tracking: Clone {
+/// Whether a [`Run`](crate::Run) carries derivatives: `()` or [`Sensitivities`]. It is a bound for code that
+/// takes either kind of run.
+pub trait Tracking: SealedTracking {}
+
+impl Tracking for () {}
+impl Tracking for Sensitivities {}
+
+pub trait SealedTracking: Clone + Send + Sync + 'static {
     const DERIVATIVES: bool;
     fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
-    type Storage<P: Model<N>, const N: usize>: Clone;
+    type Storage<P: Model<N>, const N: usize>: Clone + Send + Sync;
     fn derivatives<P: Model<N>, const N: usize>(
         storage: &mut Self::Storage<P, N>,
     ) -> Option<&mut Derivatives<P, N>>;
 }
 
-impl Tracking for () {
+impl SealedTracking for () {
     const DERIVATIVES: bool = false;
     #[inline(always)]
     fn if_tracked<T>(_: impl FnOnce() -> T) -> Option<T> {
@@ -66,7 +72,7 @@ impl Tracking for () {
     }
 }
 
-impl Tracking for Sensitivities {
+impl SealedTracking for Sensitivities {
     const DERIVATIVES: bool = true;
     #[inline(always)]
     fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T> {

@@ -2,10 +2,10 @@
 
 use nalgebra::SVector;
 
-use super::{IntoState, NonStiff, Run, Solver};
+use super::{IntoState, Job, NonStiff, Run, Solver};
 use crate::control::Settings;
-use crate::model::{Branches, Model, System};
-use crate::number::InstructionSet;
+use crate::model::{Array, Branches, Model, System};
+use crate::number::{Exact, InstructionSet};
 use crate::report::{Error, Event};
 
 /// What the macro found out about a problem, and the method that it chose.
@@ -37,6 +37,13 @@ pub trait Problem<const N: usize>: Model<N> {
     /// The dimension, the degree of g and the method, as a constant.
     const INFO: Info;
 
+    /// A public problem overrides this, so that its own crate compiles the solver for all that use it.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __advance(job: &mut Job<Self, N>) -> Result<Option<Event<N>>, Error> {
+        job.run_plainly()
+    }
+
     /// The same as [`INFO`](Self::INFO).
     fn info(&self) -> Info {
         Self::INFO
@@ -46,12 +53,9 @@ pub trait Problem<const N: usize>: Model<N> {
     fn f(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
         let x = x.into_state();
         let branches = Branches::at(self, 0, t, &x).on_the_side_of_f(self);
-        SVector::from(self.eval_field(
-            branches.coefficients(),
-            &Self::eval_forcing(branches.coefficients(), t),
-            t,
-            &x,
-        ))
+        let mut c = Self::PerCoefficient::filled(Exact(0.0));
+        c.as_mut().iter_mut().zip(branches.coefficients()).for_each(|(c, &value)| c.0 = value);
+        SVector::from(self.eval_field(c.as_ref(), &Self::eval_forcing(c.as_ref(), t), t, &x))
     }
 
     /// The event function, evaluated in the order in which it was written. NaN if there is none.

@@ -6,10 +6,10 @@ use core::marker::PhantomData;
 use nalgebra::SVector;
 
 use super::options::Tracking;
-use super::{IntoState, Method, NonStiff, Problem};
+use super::{IntoState, Job, Method, NonStiff, Problem};
 use crate::control::Settings;
 use crate::report::{Cause, Error, Event, Step};
-use crate::run::{Call, Engine, Observer};
+use crate::run::{Access, Call, Engine, Observer};
 
 use crate::step::Stats;
 
@@ -70,14 +70,25 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         t1: f64,
         observer: Option<Observer<P, N>>,
     ) -> Result<Option<Event<N>>, Error> {
-        let (mut call, derivatives) = (self.call(t1)?, D::derivatives(&mut self.derivatives));
-        self.engine.advance::<(M, D)>(
-            &mut self.problem,
-            &self.settings,
-            &mut call,
+        let mut call = self.call(t1)?;
+        self.job(&mut call, observer.map(|observer| observer as Observer<P, N>)).run::<M, D>()
+    }
+
+    #[inline(always)]
+    pub(super) fn job<'a>(
+        &'a mut self,
+        call: &'a mut Call<N>,
+        observer: Option<Observer<'a, P, N>>,
+    ) -> Job<'a, P, N> {
+        let Self { problem, settings, engine, derivatives, .. } = self;
+        Job {
+            problem: Access::Exclusive(problem),
+            settings,
+            engine,
+            call,
             observer,
-            derivatives,
-        )
+            derivatives: D::derivatives(derivatives),
+        }
     }
 
     #[inline]

@@ -80,17 +80,18 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
                 coefficients: coefficients.len() - c.len(),
             });
         };
+        let was_stopped = self.engine.is_stopped();
         let outcome = self.call(t1).and_then(|mut call| {
-            let (Self { problem, settings, engine, derivatives, .. }, note) =
-                (&mut *self, |event| events.push(event));
-            engine.go_through::<(M, D)>(
-                problem,
-                settings,
-                &mut call,
-                Some(&mut keep),
-                D::derivatives(derivatives),
-                note,
-            )
+            loop {
+                match self.job(&mut call, Some(&mut keep)).run::<M, D>() {
+                    Ok(Some(event)) => events.push(event),
+                    // The other events of the stop's instant have come first.
+                    Err(error) if was_stopped || error.kind() != ErrorKind::Stopped => {
+                        return Err(error);
+                    }
+                    Ok(None) | Err(_) => return Ok(()),
+                }
+            }
         });
         let (end, tolerance) =
             ((self.t(), self.engine.state().x), self.settings.working_tolerance());

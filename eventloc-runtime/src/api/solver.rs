@@ -2,12 +2,12 @@
 
 use core::marker::PhantomData;
 
-use super::{IntoState, Method, NonStiff, Problem, Run, Stiff};
+use super::{IntoState, Job, Method, NonStiff, Problem, Run, Stiff};
 use crate::control::Settings;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Error, Event};
-use crate::run::{self, Call, Context, Driver, Engine, Outcome};
-use crate::step::MOST_STIFF_COMPONENTS;
+use crate::run::{self, Access, Call, Engine};
+use crate::step::MAX_DENSE_COMPONENTS;
 
 /// A problem with settings, from [`Problem::solver`].
 ///
@@ -31,9 +31,15 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     /// The same solver, for a problem that is stiff in part or all of the time. Wherever it is, steps
     /// are those of an L-stable method. Elsewhere they cost about what they do without this.
     ///
-    /// It does not build for more than 128 components.
+    /// It builds for up to 512 components if the field is written as formulas, each of which reads few of
+    /// them. Otherwise it builds for up to 128.
     pub fn stiff(self) -> Solver<P, N, Stiff> {
-        const { assert!(N <= MOST_STIFF_COMPONENTS, "`stiff` takes at most 128 components") };
+        const {
+            assert!(
+                N <= MAX_DENSE_COMPONENTS || P::LAYOUT.sparsity.is_some(),
+                "`stiff` takes more than 128 components only if the field is written as formulas, each of which reads few components"
+            )
+        };
         Solver { problem: self.problem, settings: self.settings, method: PhantomData }
     }
 
@@ -115,19 +121,16 @@ pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
     let mut call =
         Call::new(settings, 0.0, f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
     let mut engine = Engine::new(0.0, x0);
-    match Driver::<P, (M, ()), N>::new(
-        Context::new(problem, settings),
-        &mut engine,
-        &mut call,
-        None,
-        None,
-    )
-    .advance()?
-    {
-        Outcome::Event(event, _) => Ok(event),
-        // Without an end time, only a clock that has overflowed ends a run with no event.
-        Outcome::End | Outcome::Paused(_) => Err(Error::new(Cause::NoEvent, f64::INFINITY, &[])),
-    }
+    let mut job = Job {
+        problem: Access::Shared(problem),
+        settings,
+        engine: &mut engine,
+        call: &mut call,
+        observer: None,
+        derivatives: None,
+    };
+    // Without an end time, only a clock that has overflowed ends a run with no event.
+    job.run::<M, ()>()?.ok_or_else(|| Error::new(Cause::NoEvent, f64::INFINITY, &[]))
 }
 
 pub(super) fn direct<P: Problem<N>, M: Method, const N: usize>(

@@ -69,7 +69,9 @@ impl Approach {
         self.cut = match self.cut {
             Cut::Pending if scheme.is_explicit() => Cut::Taken(h),
             Cut::Pending => {
-                self.margin = (0.5 * self.margin).max(NARROWEST);
+                self.margin = (if scheme == Scheme::Radau { 1.0 / SAFETY } else { 0.5 }
+                    * self.margin)
+                    .max(NARROWEST);
                 Cut::None
             }
             Cut::None | Cut::Taken(_) => Cut::None,

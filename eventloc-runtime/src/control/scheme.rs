@@ -42,13 +42,17 @@ impl Scheme {
     }
 }
 
-/// The tightest tolerance at which explicit steps cost less than Gauss steps.
+/// The tightest tolerance at which explicit steps cost less than Gauss steps, as measured on the benchmark's
+/// models. A Gauss step evaluates formulas at eight points for little more than the price of one, above all
+/// their library functions. But it takes 8 × 8 products for each component, which count in a large state.
 const fn tightest_explicit<P: Model<N>, const N: usize>() -> f64 {
-    if P::LAYOUT.closure {
-        1e-12
-    } else if P::LAYOUT.opaque {
-        1e-9
-    } else {
-        1e-7
+    match N {
+        _ if P::LAYOUT.closure => 3e-11,
+        _ if P::LAYOUT.opaque => 1e-9,
+        _ if P::LAYOUT.transcendental => 1.0,
+        ..=4 => 1.0,
+        5..=15 => 1e-3,
+        16..=63 => 3e-9,
+        64.. => 3e-12,
     }
 }

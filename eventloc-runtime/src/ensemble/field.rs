@@ -75,10 +75,8 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
     ) -> Gaps<S> {
         let (slope, noise) = P::eval_reading(surface, self.c(), t, x);
         let mut rate = slope.dt;
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                rate = slope.dx[i].mul_add(f[i], rate);
-            }
+        for i in P::watched() {
+            rate = slope.dx[i].mul_add(f[i], rate);
         }
         Gaps {
             gap: -slope.g * self.sign(surface),
@@ -167,7 +165,7 @@ impl<S: Simd, P: Model<N>, const N: usize> GuardedField<Lanes<S>, N>
                 x[i] = outside.select(runs.x[i], x[i]);
             }
         }
-        *f = field_of_runs(runs.problem, runs.c(), t, x);
+        field_of_runs(runs.problem, runs.c(), t, x, f);
         !outside
     }
 }

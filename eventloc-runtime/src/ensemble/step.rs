@@ -5,7 +5,8 @@ use fearless_simd::Simd;
 use super::field::{Gaps, LaneField, Runs};
 use super::pack::{Counts, Pack, add, assign};
 use crate::control::{
-    FIRST_EXPLICIT_MARGIN, HELD_BACK, STRETCH, bounded_growth, explicit_growth, explicit_shrink, low_pair_reach, predicted,
+    FIRST_EXPLICIT_MARGIN, HELD_BACK, STRETCH, bounded_growth, explicit_growth, explicit_shrink,
+    low_pair_reach, predicted,
 };
 use crate::model::{Array, Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, PerRun, Real, Task};
@@ -101,10 +102,10 @@ impl<P: Model<N>, const N: usize> Task for Round<'_, P, N> {
             self.welcome(&runs, &k[0]);
         }
         let plan = self.plan(&runs);
-let [low, high] = [Lanes::load(simd, &self.pack.low_length), Lanes::load(simd, &self.pack.high_length)];
-let reach = low_pair_reach(low, high, P::LAYOUT.polynomial);
-        let (lands, low) =
-            (plan.lands.bits(), plan.h.at_most(reach).bits());
+        let [low, high] =
+            [Lanes::load(simd, &self.pack.low_length), Lanes::load(simd, &self.pack.high_length)];
+        let reach = low_pair_reach(low, high, P::LAYOUT.polynomial);
+        let (lands, low) = (plan.lands.bits(), plan.h.at_most(reach).bits());
         match self.scratch.choose([
             self.runs & !lands & !low,
             self.runs & !lands & low,
@@ -182,7 +183,8 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
     ) -> Stepped {
         let (simd, pack, zero, one) = (h.simd(), &mut *self.pack, h.lift(0.0), h.lift(1.0));
         let signed = movers.select(h * runs.direction, zero);
-        let mut step = ExplicitStep { pair, t: runs.t, rest: runs.rest, x0: &runs.x, h: signed, k };
+        let mut step =
+            ExplicitStep { simd, pair, t: runs.t, rest: runs.rest, x0: &runs.x, h: signed, k };
         let (mut field, mut ends) = (LaneField::new(runs), [runs.x; 2]);
         let inside = step.evaluate(&mut field, &mut ends, movers);
         let (mut weights, rtol) = (runs.x, Lanes::load(simd, &pack.rtol));
@@ -297,7 +299,7 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn unproven<S: Simd, P: Model<N>, const N: usize>(
     runs: &Runs<S, P, N>,
-    step: &ExplicitStep<Lanes<S>, N>,
+    step: &ExplicitStep<S, Lanes<S>, N>,
     weights: &[Lanes<S>; N],
     mut candidates: Mask<S>,
 ) -> Mask<S> {
@@ -311,25 +313,23 @@ fn unproven<S: Simd, P: Model<N>, const N: usize>(
         let width = (last - first) as f64 / LANES as f64;
         let start = h.mul_add(h.lift(first as f64 / LANES as f64), runs.t);
         cells.time = Interval::between(start, h.mul_add(h.lift(width), start));
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                let ((slope, error), mut ends) = (step.path(i), [zero; 2]);
-                for j in 0..if round == 0 { 1 } else { LANES } {
-                    let before = if first == 0 { 0.0 } else { EIGHTHS.0[j][first - 1] };
-                    ends[0] = slope[j].mul_add(h.lift(before), ends[0]);
-                    ends[1] = slope[j].mul_add(h.lift(EIGHTHS.0[j][last - 1]), ends[1]);
-                }
-                let ends = [ends[0].mul_add(h, runs.x[i]), ends[1].mul_add(h, runs.x[i])];
-                let error = h.lift(1.0).below(error * weights[i]).select(error, zero);
-                let errors = [error, error.times(crate::surface::SLOPE_ERROR)];
-                cells.enclose(
-                    i,
-                    ends,
-                    [h.lift(width), h.lift(1.0 / width)],
-                    curvature_bound(h, &slope),
-                    errors,
-                );
+        for i in P::watched() {
+            let ((slope, error), mut ends) = (step.path(i), [zero; 2]);
+            for j in 0..if round == 0 { 1 } else { LANES } {
+                let before = if first == 0 { 0.0 } else { EIGHTHS.0[j][first - 1] };
+                ends[0] = slope[j].mul_add(h.lift(before), ends[0]);
+                ends[1] = slope[j].mul_add(h.lift(EIGHTHS.0[j][last - 1]), ends[1]);
             }
+            let ends = [ends[0].mul_add(h, runs.x[i]), ends[1].mul_add(h, runs.x[i])];
+            let error = h.lift(1.0).below(error * weights[i]).select(error, zero);
+            let errors = [error, error.times(crate::surface::SLOPE_ERROR)];
+            cells.enclose(
+                i,
+                ends,
+                [h.lift(width), h.lift(1.0 / width)],
+                curvature_bound(h, &slope),
+                errors,
+            );
         }
         let open = runs.unproven(&cells, candidates);
         (candidates, unproven) =

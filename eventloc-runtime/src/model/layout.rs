@@ -1,10 +1,12 @@
 //! The description of a problem: its components, surfaces and switches, and what each event does.
 
-use super::{Array, Model, Rule};
+use super::{Array, Model, Rule, Sparsity};
 
 #[derive(Debug)]
 pub struct Layout {
     pub components: &'static [Component],
+    /// The components that some event function reads.
+    pub watched: &'static [u16],
     pub parameters: &'static [&'static str],
     /// Empty if the problem has no `modes`.
     pub modes: &'static [&'static str],
@@ -19,14 +21,16 @@ pub struct Layout {
     /// The surface of `direct`, `g` and `gradient`. The switch of `otherwise` has a simpler g of the
     /// same sign, so then this is one that is never in force.
     pub main: Option<usize>,
+    /// None if the Jacobian is small or dense.
+    pub sparsity: Option<&'static Sparsity>,
     /// Whether some event function reads t.
     pub moving: bool,
     /// Whether a field may read t.
     pub forced: bool,
     /// Whether a component without a source reads one that has a source, as a force reads a position.
     pub second_order: bool,
-    /// About the processor cycles of one evaluation of the longest field, for one point.
-    pub cost: usize,
+    /// Whether library functions, such as `sin`, take most of the time of a field.
+    pub transcendental: bool,
     /// Whether the fields are too long to copy into each kernel.
     pub large: bool,
     /// Whether the fields are polynomials, and so have no pulse that a step could pass over.
@@ -37,6 +41,8 @@ pub struct Layout {
     pub opaque: bool,
     /// Whether a coefficient does, and so may change unannounced.
     pub volatile: bool,
+    /// Whether a field may have kinks or jumps that are not located, as the user's own code may.
+    pub rough: bool,
 }
 
 #[derive(Debug)]
@@ -270,6 +276,9 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
         (Shape::Scheduled, _) | (_, Role::Clock(_))
     ));
     const TWO_SIDED: bool = any!(Self::SURFACES, |surface| surface.is_two_sided());
+    /// Whether some barrier is no polynomial, and so may have a tip.
+    const CURVED_BARRIER: bool = any!(Self::SURFACES, |surface| surface.is_barrier()
+        && matches!(surface.shape, Shape::Smooth | Shape::Kinked));
     const CROWDED: bool = Self::PerRegion::<u8>::LENGTH > 0;
     /// Whether the run watches every surface all the time.
     const WATCHES_ALL: bool = !(Self::CROWDED
@@ -289,6 +298,12 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether a switch can slide, which one on t alone cannot.
     const SLIDES: bool =
         any!(Self::LAYOUT.switches, |switch| !Self::SURFACES[switch.upper].reads.is_empty());
+
+    /// The components that some event function reads.
+    #[inline(always)]
+    fn watched() -> impl Iterator<Item = usize> {
+        Self::LAYOUT.watched.iter().map(|&i| usize::from(i))
+    }
 }
 
 impl<P: Model<N>, const N: usize> Uses<N> for P {}

@@ -3,6 +3,7 @@
 mod branches;
 mod layout;
 mod rule;
+mod sparsity;
 pub mod support;
 mod system;
 mod tape;
@@ -16,6 +17,7 @@ pub use layout::{
     Times,
 };
 pub use rule::{Basis, Node, Rule};
+pub use sparsity::{SparseRow, Sparsity};
 pub(crate) use system::{Reading, System};
 pub use tape::{Op, Tape};
 pub(crate) use tolerance::Tolerance;
@@ -68,6 +70,8 @@ pub trait Model<const N: usize>: Clone {
     type PerEightInputs<T: Item>: Array<T>;
     /// One if there are so many surfaces that it pays to find out which are near, and otherwise none.
     type PerRegion<T: Item>: Array<T>;
+    /// One for each entry of the factors of Newton's matrix.
+    type PerEntry<T: Item>: Array<T>;
     /// The costly parts of the fields that depend on t alone, so not on the iterate.
     type Forcing<R: Point>: Copy;
 
@@ -105,6 +109,19 @@ pub trait Model<const N: usize>: Clone {
         t: R,
         x: &[R; N],
     ) -> [R; N];
+
+    /// The same, into `f`. A field that is compiled as loops saves a copy this way.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn write_field<R: Point, C: Coefficient<R>>(
+        &self,
+        c: &[C],
+        forcing: &Self::Forcing<R>,
+        t: R,
+        x: &[R; N],
+        f: &mut [R; N],
+    ) {
+        *f = self.eval_field(c, forcing, t, x);
+    }
 
     fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R;
     /// g, and a bound on how far its value in lanes may lie from its value for one state.

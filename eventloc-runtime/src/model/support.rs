@@ -1,8 +1,9 @@
 //! Small helpers for generated code.
 
+use core::cell::OnceCell;
 use core::ops::Deref;
 
-use crate::number::Coefficient;
+use crate::number::{Coefficient, Real};
 
 /// Gives the user's closure its signature. Its last argument holds the parameters.
 #[inline(always)]
@@ -13,10 +14,10 @@ where
     field
 }
 
-/// Lets generated code mark a closure `#[inline(always)]`, which only an argument can be.
+/// The value in `cell`, which `compute` gives the first time. It runs with the instruction set of `like`.
 #[inline(always)]
-pub fn lazy<T, F: Fn() -> T>(value: F) -> F {
-    value
+pub fn once<R: Real>(cell: &OnceCell<R>, like: R, compute: impl FnOnce() -> R) -> R {
+    *cell.get_or_init(|| like.vectorized(compute))
 }
 
 /// Keeps one of many formulas in a function of its own, which the compiler handles in linear time.

@@ -25,6 +25,8 @@ pub enum Op {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Tape<'a> {
+    /// Tapes with the same operations have the same number here.
+    pub form: usize,
     /// At most 2048. An event function's value is the last.
     pub ops: &'a [Op],
     pub components: &'a [u16],
@@ -60,6 +62,27 @@ impl Tape<'_> {
     #[inline(never)]
     pub fn level<R: Real, C: Coefficient<R>>(&self, c: &[C], t: R, x: &[R]) -> R {
         with_scratch(self.ops.len(), t, |values, _| self.forward(c, t, x, values))
+    }
+
+    /// One operation, on the values of its operands.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn apply<R: Real, C: Coefficient<R>>(
+        &self,
+        op: Op,
+        c: &[C],
+        t: R,
+        x: &[R],
+        [a, b]: [R; 2],
+    ) -> R {
+        match op {
+            Op::Time => t,
+            Op::Number(value) => t.lift(value),
+            Op::Component(local) => x[usize::from(self.components[usize::from(local)])],
+            Op::Coefficient(local) => c[self.coefficients[usize::from(local)] as usize].spread(t),
+            Op::Unary(operation, _) => operation.of(a),
+            Op::Binary(operation, ..) => operation.of(a, b),
+            Op::Choose(local, ..) => c[self.coefficients[usize::from(local)] as usize].choose(a, b),
+        }
     }
 
     /// The values at `positions`.
@@ -123,23 +146,18 @@ impl Tape<'_> {
 
     #[inline(never)]
     fn forward<R: Real, C: Coefficient<R>>(&self, c: &[C], t: R, x: &[R], values: &mut [R]) -> R {
-        let coefficient = |local: u16| c[self.coefficients[usize::from(local)] as usize];
         t.vectorized(
             #[inline(always)]
             || {
-                for (position, op) in self.ops.iter().enumerate() {
-                    values[position] = match *op {
-                        Op::Time => t,
-                        Op::Number(value) => t.lift(value),
-                        Op::Component(local) => x[usize::from(self.components[usize::from(local)])],
-                        Op::Coefficient(local) => coefficient(local).spread(t),
-                        Op::Unary(operation, a) => operation.of(values[usize::from(a)]),
-                        Op::Binary(operation, a, b) => {
-                            operation.of(values[usize::from(a)], values[usize::from(b)])
+                for (position, &op) in self.ops.iter().enumerate() {
+                    let operands = match op {
+                        Op::Unary(_, a) => [values[usize::from(a)]; 2],
+                        Op::Binary(_, a, b) | Op::Choose(_, a, b) => {
+                            [values[usize::from(a)], values[usize::from(b)]]
                         }
-                        Op::Choose(local, a, b) => coefficient(local)
-                            .choose(values[usize::from(a)], values[usize::from(b)]),
+                        _ => [t; 2],
                     };
+                    values[position] = self.apply(op, c, t, x, operands);
                 }
                 values[self.ops.len() - 1]
             },

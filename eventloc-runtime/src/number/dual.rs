@@ -181,6 +181,7 @@ impl Point for Dual {
 
 impl Coefficient<Self> for Dual {
     leaves! {
+        fn field_power(base: Self, halves: i32) -> Self { base.pow_half(halves) }
         fn spread(self, _like: Self) -> Self {
             self
         }

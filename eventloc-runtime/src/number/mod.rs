@@ -27,6 +27,7 @@ pub(crate) use lanes::{LANES, Lanes, Mask, Row, Tile};
 pub(crate) use linear::Lu;
 pub use operation::{Binary, Unary};
 pub(crate) use runs::{Flags, PerRun};
+pub(crate) use scalar::Exact;
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].
@@ -116,6 +117,16 @@ pub trait Coefficient<R>: Copy {
     fn may_hold(self) -> bool;
     fn may_fail(self) -> bool;
     fn choose(self, if_true: R, if_false: R) -> R;
+
+    /// The power `halves / 2` in a field. By a root and products it is within a few roundings of `powf`,
+    /// at a fifth of the cost.
+    #[inline(always)]
+    fn field_power(base: R, halves: i32) -> R
+    where
+        R: Real,
+    {
+        half_power(base, halves)
+    }
 }
 
 /// The numbers of one run at one point, for which a condition is a plain choice.

@@ -10,8 +10,6 @@ use super::{Coefficient, Lanes, Mask, Point, larger, smaller};
 /// One value for each run: an `f64` for a single run, or [`Lanes`] with a run in each.
 pub(crate) trait PerRun: Point + Coefficient<Self> {
     type Flag: Flags;
-    /// How many of these a sum can keep in registers.
-    const BLOCK: usize;
 
     /// `self * factor + term`, fused where that is free.
     fn fused(self, factor: Self, term: Self) -> Self;
@@ -52,7 +50,6 @@ impl<S: Simd> Flags for Mask<S> {
 
 impl PerRun for f64 {
     type Flag = bool;
-    const BLOCK: usize = 24;
 
     leaves! {
         fn fused(self, factor: f64, term: f64) -> f64 {
@@ -83,7 +80,6 @@ impl PerRun for f64 {
 
 impl<S: Simd> PerRun for Lanes<S> {
     type Flag = Mask<S>;
-    const BLOCK: usize = 6;
 
     leaves! {
         fn fused(self, factor: Self, term: Self) -> Self {

@@ -155,3 +155,37 @@ impl Scalar for f64 {
         self
     }
 }
+
+/// A coefficient for a field that is to agree to the bit with the same expression in Rust.
+#[derive(Clone, Copy)]
+pub(crate) struct Exact(pub f64);
+
+impl Coefficient<f64> for Exact {
+    fn spread(self, _like: f64) -> f64 {
+        self.0
+    }
+
+    fn scale(self, value: f64) -> f64 {
+        value * self.0
+    }
+
+    fn divide(self, value: f64) -> f64 {
+        value / self.0
+    }
+
+    fn may_hold(self) -> bool {
+        self.0 != 0.0
+    }
+
+    fn may_fail(self) -> bool {
+        self.0 == 0.0
+    }
+
+    fn choose(self, if_true: f64, if_false: f64) -> f64 {
+        self.0.choose(if_true, if_false)
+    }
+
+    fn field_power(base: f64, halves: i32) -> f64 {
+        base.pow_half(halves)
+    }
+}

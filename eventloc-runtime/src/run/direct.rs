@@ -197,7 +197,7 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
                 cause = Cause::NonFinite(Quantity::Field);
             }
         }
-        if const { !O::STIFF } {
+        if const { !O::STIFF || N > crate::step::MAX_DENSE_COMPONENTS } {
             return Err(cause);
         }
         let slope = Extended { x: state.f.map(|f| f / rate), t: 1.0 / rate };

@@ -9,6 +9,7 @@ mod driver;
 mod engine;
 mod parts;
 
+pub(crate) use calls::Access;
 pub(crate) use direct::direct;
 pub(crate) use driver::{Call, Driver, FOREVER, FreeFlight, Observer, Options, Outcome, Progress};
 pub(crate) use engine::Engine;

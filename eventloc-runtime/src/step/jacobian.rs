@@ -1,35 +1,78 @@
 //! ∂f/∂x at one point, for Newton's method.
 
-use crate::model::Model;
-use crate::number::{Dual, LANES, Real, Row, Scalar, larger};
+use fearless_simd::Simd;
+
+use crate::model::{Model, Uses};
+use crate::number::{Dual, LANES, Lanes, Real, Row, Scalar, Task, larger};
 use crate::surface::{Latitude, Projector, Scene, field_at};
 
 /// √ε, at which a one-sided difference has its least error.
 const RELATIVE_INCREMENT: f64 = 1.5e-8;
 
-/// Columns `first` to `first + 7`, for each row. They are exact for expressions. The user's own code
-/// and a slide are differenced, from the field `f` at the point.
+/// The colour of a column. Without a pattern, each has its own.
+#[inline(always)]
+fn colour<P: Model<N>, const N: usize>(component: usize) -> usize {
+    P::LAYOUT.sparsity.map_or(component, |sparsity| sparsity.colours[component].into())
+}
+
+#[inline(always)]
+fn colour_count<P: Model<N>, const N: usize>() -> usize {
+    P::LAYOUT.sparsity.map_or(N, |sparsity| sparsity.colour_count)
+}
+
+/// For each row, the entries in the columns of the colours `first` to `first + 7`. They are exact for
+/// expressions. The user's own code and a slide are differenced, from the field `f` at the point.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn state_jacobian<P: Model<N>, const N: usize>(
+fn state_jacobian<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,
     x: &[f64; N],
     f: &[f64; N],
     first: usize,
 ) -> [Row; N] {
-    if const { P::LAYOUT.opaque } || scene.is_sliding() {
-        return differenced(scene, t, x, f, first);
+    if const { P::LAYOUT.opaque } {
+        differenced(scene, t, x, f, first)
+    } else if const { P::SLIDES } && scene.is_sliding() {
+        differenced(scene, t, x, f, first)
+    } else {
+        scene.system.instructions.run_minor(Exactly { scene, t, x, first })
     }
-    let (c, t, mut point) = (scene.system.c(), Dual::constant(t), [Dual::constant(0.0); N]);
-    for i in 0..N {
-        point[i] = Dual::variable(x[i], i, first);
+}
+
+struct Exactly<'a, P: Model<N>, const N: usize> {
+    scene: &'a Scene<'a, P, N>,
+    t: f64,
+    x: &'a [f64; N],
+    first: usize,
+}
+
+impl<P: Model<N>, const N: usize> Task for Exactly<'_, P, N> {
+    type Output = [Row; N];
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, _: S) -> [Row; N] {
+        // SSE2 gains little from vectors, so a long field is not compiled for it a second time.
+        if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } {
+            return differenced(
+                self.scene,
+                self.t,
+                self.x,
+                &field_at(self.scene, self.t, self.x),
+                self.first,
+            );
+        }
+        let Self { scene, t, x, first } = self;
+        let (c, t, mut point) = (scene.system.c(), Dual::constant(t), [Dual::constant(0.0); N]);
+        for i in 0..N {
+            point[i] = Dual::variable(x[i], colour::<P, N>(i), first);
+        }
+        let f = scene.system.problem.eval_field(c, &P::eval_forcing(c, t), t, &point);
+        let mut rows = [[0.0; LANES]; N];
+        for i in 0..N {
+            rows[i] = f[i].slope;
+        }
+        rows
     }
-    let f = scene.system.problem.eval_field(c, &P::eval_forcing(c, t), t, &point);
-    let mut rows = [[0.0; LANES]; N];
-    for i in 0..N {
-        rows[i] = f[i].slope;
-    }
-    rows
 }
 
 #[inline(never)]
@@ -42,20 +85,64 @@ fn differenced<P: Model<N>, const N: usize>(
 ) -> [Row; N] {
     let (mut rows, fixed) =
         ([[0.0; LANES]; N], Latitude::of_evaluation(scene.tolerance, t, x).widened(0.0).at(t));
-    for j in first..N.min(first + LANES) {
-        // A component far below its absolute tolerance still needs a step that f can feel.
-        let floor = scene.tolerance.unit(j, 0.0).min(1.0);
-        let increment = RELATIVE_INCREMENT
-            * larger(larger(x[j].abs(), floor), Real::powi(RELATIVE_INCREMENT, 4));
-        // Away from any surface that is closer than that. In a narrow wedge the column stays zero.
-        let admitted = [increment, -increment].into_iter().find_map(|increment| {
-            let mut moved = *x;
-            moved[j] += increment;
-            Projector::new(scene, &fixed).admit(&[], &mut { t }, &mut moved).ok().map(|()| moved)
-        });
-        let Some(moved) = admitted else { continue };
+    for lane in 0..LANES.min(colour_count::<P, N>() - first) {
+        let mut moved = *x;
+        for j in (0..N).filter(|&j| colour::<P, N>(j) == first + lane) {
+            // A component far below its absolute tolerance still needs a step that f can feel.
+            let floor = scene.tolerance.unit(j, 0.0).min(1.0);
+            let increment = RELATIVE_INCREMENT
+                * larger(larger(x[j].abs(), floor), Real::powi(RELATIVE_INCREMENT, 4));
+            // Away from any surface that is closer than that. In a narrow wedge the column stays zero.
+            let admitted = [increment, -increment].into_iter().find_map(|increment| {
+                let mut trial = moved;
+                trial[j] += increment;
+                let is_free = !P::COMPONENTS[j].watched
+                    || Projector::new(scene, &fixed).admit(&[], &mut { t }, &mut trial).is_ok();
+                is_free.then_some(trial)
+            });
+            moved = admitted.unwrap_or(moved);
+        }
         let beside = field_at(scene, t, &moved);
-        (0..N).for_each(|i| rows[i][j - first] = (beside[i] - f[i]) / (moved[j] - x[j]));
+        for i in 0..N {
+            let column = match P::LAYOUT.sparsity {
+                None => Some(first + lane),
+                Some(sparsity) => sparsity
+                    .own_columns(i)
+                    .map(|(_, j)| j)
+                    .find(|&j| colour::<P, N>(j) == first + lane),
+            };
+            if let Some(j) = column.filter(|&j| moved[j] != x[j]) {
+                rows[i][lane] = (beside[i] - f[i]) / (moved[j] - x[j]);
+            }
+        }
     }
     rows
+}
+
+/// Gives `entry` the row, the column and the value of each entry of ∂f/∂x that can differ from zero, and its
+/// place among the entries of the factors.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn for_each_entry<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+    f: &[f64; N],
+    mut entry: impl FnMut([usize; 3], f64),
+) {
+    for first in (0..colour_count::<P, N>()).step_by(LANES) {
+        let rows = state_jacobian(scene, t, x, f, first);
+        for i in 0..N {
+            if let Some(sparsity) = P::LAYOUT.sparsity {
+                for (place, j) in sparsity.own_columns(i) {
+                    if let Some(&value) = rows[i].get(colour::<P, N>(j).wrapping_sub(first)) {
+                        entry([i, j, place], value);
+                    }
+                }
+            } else {
+                for j in first..N.min(first + LANES) {
+                    entry([i, j, i * N + j], rows[i][j - first]);
+                }
+            }
+        }
+    }
 }

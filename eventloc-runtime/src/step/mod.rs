@@ -17,9 +17,9 @@ pub(crate) use convergence::Convergence;
 pub(crate) use explicit::{ExplicitStep, MAX_STAGES, Pair, Slopes};
 pub(crate) use gauss::{Aim, Gauss, Guess, shortfall, useful_terms};
 pub(crate) use guarded::{GuardedField, SingleField};
-pub(crate) use jacobian::state_jacobian;
+pub(crate) use jacobian::for_each_entry;
 pub(crate) use landing::{Extended, Landing, MAX_S, Purpose, choose_rule, newton_step};
-pub(crate) use radau::{MOST_STIFF_COMPONENTS, Radau};
+pub(crate) use radau::{MAX_DENSE_COMPONENTS, Radau};
 pub use stats::Stats;
 
 /// A method of stepping in time. It leaves a polynomial path in the attempt, and returns the end of the

@@ -36,7 +36,9 @@ impl<S: Simd, const N: usize> Cells<S, N> {
     /// Cells that last this `time`, over which dt/dθ is within `pace[1]` of `pace[0]`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn new(time: Interval<S>, pace: [Lanes<S>; 2]) -> Self {
-        Self { time, pace, ranges: [time; N], slopes: [pace; N] }
+        // The compiler can drop the zeros that are never read, but not copies of another value.
+        let zero = pace[0].lift(0.0);
+        Self { time, pace, ranges: [Interval::new(zero, zero); N], slopes: [[zero; 2]; N] }
     }
 
     /// Encloses a component from its values at the ends of the cells. Over a width w, a function with
@@ -85,10 +87,8 @@ impl<S: Simd, const N: usize> Cells<S, N> {
         if P::MOVING {
             add_product(&mut rate, slope.dt, self.pace);
         }
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                add_product(&mut rate, slope.dx[i], self.slopes[i]);
-            }
+        for i in P::watched() {
+            add_product(&mut rate, slope.dx[i], self.slopes[i]);
         }
         rate[1].below(rate[0].abs())
     }

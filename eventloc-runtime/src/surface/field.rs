@@ -86,27 +86,34 @@ fn stage_by_stage<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: 
     }
 }
 
-/// The field of eight runs, each with coefficients of its own.
+/// Puts the field of eight runs, each with coefficients of its own, into `f`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn field_of_runs<S: Simd, P: Model<N>, const N: usize>(
     problem: &P,
     c: &[Lanes<S>],
     t: Lanes<S>,
     x: &[Lanes<S>; N],
-) -> [Lanes<S>; N] {
-    struct Runs<'a, S: Simd, P, const N: usize>(&'a P, &'a [Lanes<S>], Lanes<S>, &'a [Lanes<S>; N]);
+    f: &mut [Lanes<S>; N],
+) {
+    struct Runs<'a, S: Simd, P, const N: usize>(
+        &'a P,
+        &'a [Lanes<S>],
+        Lanes<S>,
+        &'a [Lanes<S>; N],
+        &'a mut [Lanes<S>; N],
+    );
 
     impl<S: Simd, P: Model<N>, const N: usize> Task for Runs<'_, S, P, N> {
-        type Output = [Lanes<S>; N];
+        type Output = ();
 
         #[cfg_attr(not(debug_assertions), inline(always))]
-        fn run<Same: Simd>(self, _: Same) -> Self::Output {
-            let Self(problem, c, t, x) = self;
-            problem.eval_field(c, &P::eval_forcing(c, t), t, x)
+        fn run<Same: Simd>(self, _: Same) {
+            let Self(problem, c, t, x, f) = self;
+            problem.write_field(c, &P::eval_forcing(c, t), t, x, f);
         }
     }
 
-    let task = Runs(problem, c, t, x);
+    let task = Runs(problem, c, t, x, f);
     if const { P::LAYOUT.large } {
         InstructionSet::outlined(t.simd(), task)
     } else {

@@ -129,8 +129,8 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     }
     if let Some(region) = scene.region() {
         let mut inside = !P::MOVING || region.lasts(*t);
-        for i in 0..N {
-            inside &= !P::COMPONENTS[i].watched || region.spans(i, x[i]);
+        for i in P::watched() {
+            inside &= region.spans(i, x[i]);
         }
         if !inside {
             return Err(Obstacle::Region);

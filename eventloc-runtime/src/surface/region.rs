@@ -3,7 +3,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Cells, Side, SurfaceSet, Wall};
+use super::{Cells, SurfaceSet, Wall};
 use crate::model::{Model, System, Uses};
 use crate::number::{Interval, LANES, Lanes, Real, Row, Task, bits};
 
@@ -34,16 +34,7 @@ impl<const N: usize> Region<N> {
         walls: &[Wall],
         surfaces: SurfaceSet<P, N>,
     ) -> SurfaceSet<P, N> {
-        let mut near = [SurfaceSet::empty(); LANES];
-        for surface in surfaces.iter() {
-            let far = system.instructions.run(Distance {
-                region: self,
-                system,
-                surface,
-                side: walls[surface].side,
-            });
-            bits((!far).into()).for_each(|lane| near[lane].insert(surface));
-        }
+        let near = system.instructions.run(Nearness { region: self, system, walls, surfaces });
         let most = near[0].len() * 3 / 2 + FEW_WOKEN.max(surfaces.len() / SHARE_WOKEN);
         let lane = near.iter().take_while(|set| set.len() <= most).count() - 1;
         self.duration *= SIZES[lane];
@@ -69,29 +60,36 @@ impl<const N: usize> Region<N> {
     }
 }
 
-/// Gives a bit for each size of box that stays clear of a surface.
-struct Distance<'a, P: Model<N>, const N: usize> {
+/// Gives, for each size of box, the surfaces that may be in it.
+struct Nearness<'a, P: Model<N>, const N: usize> {
     region: &'a Region<N>,
     system: System<'a, P, N>,
-    surface: usize,
-    side: Side,
+    walls: &'a [Wall],
+    surfaces: SurfaceSet<P, N>,
 }
 
-impl<P: Model<N>, const N: usize> Task for Distance<'_, P, N> {
-    type Output = u8;
+impl<P: Model<N>, const N: usize> Task for Nearness<'_, P, N> {
+    type Output = [SurfaceSet<P, N>; LANES];
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn run<S: Simd>(self, simd: S) -> u8 {
-        let Self { region, system, surface, side } = self;
+    fn run<S: Simd>(self, simd: S) -> Self::Output {
+        let Self { region, system, walls, surfaces } = self;
         // A little larger than the box, since its bounds are not rounded outward.
         let sizes = Lanes::load(simd, &SIZES).times(1.01);
         let time = Interval::around(sizes.lift(region.t), sizes.times(region.duration));
-        let mut cells = Cells::new(time, [sizes; 2]);
-        for &i in P::SURFACES[surface].reads {
-            let i = usize::from(i);
+        let (mut cells, mut near) = (Cells::new(time, [sizes; 2]), [SurfaceSet::empty(); LANES]);
+        for i in P::watched() {
             cells.ranges[i] =
                 Interval::around(sizes.lift(region.x[i]), sizes.times(region.radii[i]));
         }
-        cells.classify::<P, f64>(surface, system.c(), sizes.lift(side.sign()))[1].bits()
+        for surface in surfaces.iter() {
+            let [_, far] = cells.classify::<P, f64>(
+                surface,
+                system.c(),
+                sizes.lift(walls[surface].side.sign()),
+            );
+            bits((!far.bits()).into()).for_each(|lane| near[lane].insert(surface));
+        }
+        near
     }
 }

@@ -30,23 +30,18 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
     let (simd, zero) = (t.simd(), t.lift(0.0));
     let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
     let widths = [Lanes::load(simd, &CHECK_WIDTHS), Lanes::load(simd, &PER_WIDTH)];
-    let (mut cells, mut shifted) = (Cells::new(time, [t.lift(path.h), zero]), *x);
-    for i in 0..N {
-        if P::COMPONENTS[i].watched {
-            let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
-            let reach =
-                if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 };
-            let errors = [
-                t.lift(error + shift[i].abs() + reach),
-                t.lift(SLOPE_ERROR * error + ahead * bend),
-            ];
-            cells.enclose(i, [x[i].shifted(path.x0[i]), x[i]], widths, t.lift(bend), errors);
-            shifted[i] = x[i] + t.lift(shift[i]);
-            if let Some(region) = scene.region()
-                && !(region.spans(i, cells.ranges[i].lo) && region.spans(i, cells.ranges[i].hi))
-            {
-                return None;
-            }
+    let (mut cells, mut shifted) = (Cells::new(time, [t.lift(path.h), zero]), [zero; N]);
+    for i in P::watched() {
+        let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
+        let reach = if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 };
+        let errors =
+            [t.lift(error + shift[i].abs() + reach), t.lift(SLOPE_ERROR * error + ahead * bend)];
+        cells.enclose(i, [x[i].shifted(path.x0[i]), x[i]], widths, t.lift(bend), errors);
+        shifted[i] = x[i] + t.lift(shift[i]);
+        if let Some(region) = scene.region()
+            && !(region.spans(i, cells.ranges[i].lo) && region.spans(i, cells.ranges[i].hi))
+        {
+            return None;
         }
     }
     let (mut suspects, c) = (SurfaceSet::empty(), scene.system.c());
@@ -88,12 +83,10 @@ impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self(scene, path) = self;
         let t = Lanes::product(simd, &CHECK_INCREMENTS, &path.pace).affine(path.h, path.start.t);
-        let mut x = [t; N];
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                x[i] = Lanes::product(simd, &CHECK_INCREMENTS, &path.slope[i])
-                    .affine(path.h, path.x0[i]);
-            }
+        let mut x = [t.lift(0.0); N];
+        for i in P::watched() {
+            x[i] =
+                Lanes::product(simd, &CHECK_INCREMENTS, &path.slope[i]).affine(path.h, path.x0[i]);
         }
         if P::MOVING && scene.region().is_some_and(|region| !region.lasts(t)) {
             return None;

@@ -33,7 +33,7 @@ fn with_tape<P: Problem<3>, T>(surface: usize, work: impl FnOnce(Tape) -> T) -> 
     let index = usize::from(P::LAYOUT.surfaces[surface].name == "wall");
     CALLS.set(CALLS.get() + 1);
     OPS.with_borrow(|ops| {
-        work(Tape { ops: &ops[index], components: &[0, 1, 2], coefficients: &[] })
+        work(Tape { form: 0, ops: &ops[index], components: &[0, 1, 2], coefficients: &[] })
     })
 }
 

@@ -5,7 +5,7 @@ use quote::quote_spanned;
 use syn::{Error, Result};
 
 use super::Parser;
-use crate::graph::Discrete;
+use crate::graph::{Discrete, Node};
 use crate::parse::functions::{self, Builtin, Claim};
 use crate::parse::tokens::{contents, find_word, name_of, split};
 use crate::parse::{Binding, LocalFunction, Purpose, Value, suggestion};
@@ -207,9 +207,14 @@ impl<'a> Parser<'a> {
             std::mem::replace(&mut self.reader.locals, locals),
             self.reader.inside.replace(function.position),
         );
+        let known = self.reader.graph.len();
         let value = self.inner(&function.body, name.span())?;
         (self.reader.locals, self.reader.inside) = outer;
-        self.reader.calls.insert(key, value.clone());
+        // A function of the user's may be a random draw, which each call has to make anew.
+        let graph = &self.reader.graph;
+        if !graph.since(known).any(|id| matches!(graph.node(id), Node::Call(.., Some(_)))) {
+            self.reader.calls.insert(key, value.clone());
+        }
         Ok(value)
     }
 }

@@ -53,7 +53,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Where f is singular on a barrier, as at the tip of a cone, steps get no closer than the tolerance,
     /// and no landing converges. So the run has arrived once it is within the tolerance of the barrier and closing
-    /// in, and attempts fail although they hardly move the state.
+    /// in, and accuracy allows only steps that hardly move the state.
     #[inline]
     pub(super) fn arrive_if_singular(&mut self) -> Result<(), Cause> {
         let (run, surfaces) = (&*self.run, &self.run.regime.surfaces);
@@ -61,7 +61,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let is_reached = |&surface: &usize| {
             let (wall, system) = (&surfaces.walls()[surface], self.context.system(run.branches()));
             P::SURFACES[surface].is_barrier()
-                && wall.is_reached_within(f64::INFINITY)
+                && wall.is_reached_within(SINGULAR_STEP * run.stepper.natural())
                 && tolerance.norm(x, |i| f[i] * run.stepper.natural()) <= SINGULAR_STEP
                 && wall.gap
                     <= system

@@ -18,6 +18,8 @@ const CROWDED_REACH: f64 = 2.0;
 
 /// This many splits of the crossing search cost about as much as a step.
 const SPLITS_PER_STEP: u32 = 8;
+/// A step with at least this share of the tolerance as its error is as long as accuracy allows.
+const LIMITING_ERROR: f64 = 0.01;
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(always)]
@@ -148,7 +150,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.call.budget.spend((splits / SPLITS_PER_STEP).into());
                 match finding {
                     Ok(()) if self.accept(stride, horizon, &mut candidate) => {
-                        return self.conclude_step();
+                        self.conclude_step()?;
+                        let is_limited =
+                            P::CURVED_BARRIER && candidate.estimate.error > LIMITING_ERROR;
+                        return if is_limited && self.run.agenda.first().is_none() {
+                            self.arrive_if_singular()
+                        } else {
+                            Ok(())
+                        };
                     }
                     Ok(()) => Rejection::Shortened,
                     Err(Finding::Obstructed { surface, theta }) => {
@@ -228,7 +237,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(always)]
     fn conclude_step(&mut self) -> Result<(), Cause> {
         self.record_step();
-        if self.run.stepper.scheme().is_explicit() {
+        if self.run.stepper.scheme() != Scheme::Gauss {
             let Engine { regime, state, flight, .. } = &mut *self.run;
             let (surfaces, system) = regime.split(&self.context);
             surfaces.follow_step(system, state, flight, self.call.predictor.path.h.abs());

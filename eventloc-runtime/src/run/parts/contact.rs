@@ -185,26 +185,32 @@ fn tangent_contact<P: Model<N>, const N: usize>(
     let span =
         if (size / speed).is_normal() { smaller(span.abs(), size / speed) } else { span.abs() };
     // The probe, the reading of g there, the change in the rate up to it, and the round-off in that.
-let look = |length: f64| {
-    let lead = direction * larger(length, LEAST_TICKS * tick::<P, N>(state));
-    // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off.
-    let euler = probe(scene, state, &state.f, lead)?;
-    let probe = probe(scene, state, &core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i])), lead)?;
-    let reading = scene.system.reading(surface, probe.t, &probe.x);
-    let change = wall.side.sign() * direction * reading.rate(&probe.f) - wall.rate;
-    let noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i])) + wall.rate_noise();
-    Some((probe, reading, change, noise))
-};
-let turns_away = |change: f64, noise: f64| change < -noise && wall.rate.abs() <= larger(noise, -PROBE * change);
-let mut sight = look(PROBE * span);
-// A slow approach needs a longer probe, to get anywhere in floating point.
-let creeps = wall.rate * span > 2.0 * wall.noise && wall.rate * PROBE * span < wall.noise;
-if creeps && !sight.as_ref().is_some_and(|&(.., change, noise)| turns_away(change, noise)) {
-    sight = look(wall.noise / wall.rate);
-}
-let Some((probe, reading, change, rate_noise)) = sight else { return verdict(wall.rate > wall.rate_noise()) };
-let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
-if turns_away(change, rate_noise) {
+    let look = |length: f64| {
+        let lead = direction * larger(length, LEAST_TICKS * tick::<P, N>(state));
+        // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off.
+        let euler = probe(scene, state, &state.f, lead)?;
+        let probe =
+            probe(scene, state, &core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i])), lead)?;
+        let reading = scene.system.reading(surface, probe.t, &probe.x);
+        let change = wall.side.sign() * direction * reading.rate(&probe.f) - wall.rate;
+        let noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]))
+            + wall.rate_noise();
+        Some((probe, reading, change, noise))
+    };
+    let turns_away = |change: f64, noise: f64| {
+        change < -noise && wall.rate.abs() <= larger(noise, -PROBE * change)
+    };
+    let mut sight = look(PROBE * span);
+    // A slow approach needs a longer probe, to get anywhere in floating point.
+    let creeps = wall.rate * span > 2.0 * wall.noise && wall.rate * PROBE * span < wall.noise;
+    if creeps && !sight.as_ref().is_some_and(|&(.., change, noise)| turns_away(change, noise)) {
+        sight = look(wall.noise / wall.rate);
+    }
+    let Some((probe, reading, change, rate_noise)) = sight else {
+        return verdict(wall.rate > wall.rate_noise());
+    };
+    let vertex = (0.5 * wall.rate * probe.lead * (wall.rate / change)).abs();
+    if turns_away(change, rate_noise) {
         Contact::LeavesTangentially(inherited_noise(scene.tolerance, &reading, &state.x))
     } else if wall.rate > rate_noise {
         // An approach that dies away, as to an equilibrium on the surface, is no crossing.

@@ -4,7 +4,8 @@ use super::Predictor;
 use super::contact::{PROBE, probe, size_and_speed};
 use crate::control::{
     Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
-    explicit_growth, low_pair_reach };
+    explicit_growth, low_pair_reach,
+};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
 use crate::path::State;
@@ -245,8 +246,8 @@ impl Stepper {
         self.size.stride(remaining, max_step)
     }
 
-    /// Chooses the method for this `stride`. An explicit step cannot be resized once it has begun, so
-    /// it is cut beforehand to end short of a surface that the last step has shown to be in its way.
+    /// Chooses the method for this `stride`. Only a Gauss step can be resized once it has begun, so
+    /// the others are cut beforehand to end short of a surface that the last step has shown to be in its way.
     #[inline(always)]
     pub fn plan<P: Model<N>, const N: usize>(
         &mut self,
@@ -254,7 +255,7 @@ impl Stepper {
         stride: &mut Stride,
         path_use: PathUse,
     ) {
-        if const { P::SEARCHED } && self.scheme.is_explicit() && self.stall.failures() == 0 {
+        if const { P::SEARCHED } && self.scheme != Scheme::Gauss && self.stall.failures() == 0 {
             let mut soonest = stride.h;
             for surface in
                 scene.watched().filter(|&surface| P::SURFACES[surface].shape != Shape::Scheduled)
@@ -265,12 +266,15 @@ impl Stepper {
                 }
             }
             // Closer than that, the estimate is no better than what a blocked attempt shows.
-            if soonest < stride.h && soonest > DEEPEST_CUT * self.natural() {
+            if soonest < stride.h
+                && (soonest > DEEPEST_CUT * self.natural() || self.scheme == Scheme::Radau)
+            {
                 *stride = Stride { h: soonest * self.approach.cut(self.scheme), last: false };
             }
         }
-        let is_short =
-            path_use == PathUse::None && self.base != Scheme::Radau && stride.h <= low_pair_reach(self.low_length, self.natural(), P::LAYOUT.polynomial);
+        let is_short = path_use == PathUse::None
+            && self.base != Scheme::Radau
+            && stride.h <= low_pair_reach(self.low_length, self.natural(), P::LAYOUT.polynomial);
         self.scheme = if is_short { Scheme::Explicit(Pair::Low) } else { self.base };
     }
 

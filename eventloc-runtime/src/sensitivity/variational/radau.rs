@@ -33,7 +33,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                 entries[i][j] = entry(simd, jacobians.at(i, j)[3], 1.0);
             }
         }
-        let Some(factors) = Factors::new(&mut entries) else { return f64::MAX };
+        let Some(factors) = Factors::new(entries.as_flattened_mut(), None) else { return f64::MAX };
         for (position, block) in blocks.as_mut().iter_mut().enumerate() {
             let weights = Variation::weights(scene, path, simd, block);
             for lane in 0..LANES.min(Derivatives::<P, N>::INPUTS - position * LANES) {

@@ -3,14 +3,15 @@
 
 mod pairs;
 mod stages;
+mod sums;
 
 use fearless_simd::Simd;
 
 use super::{Attempt, Candidate, Estimate, Failure, Guess, SingleField, TimeStep};
 use crate::model::{Model, Uses};
-use crate::number::{Task, larger};
+use crate::number::{Lanes, Task, larger};
 use crate::path::STEADY;
-use crate::surface::{Blocker, Screening, SurfaceSet};
+use crate::surface::{Blocker, Scene, Screening, SurfaceSet};
 pub(crate) use pairs::{MAX_STAGES, Pair};
 pub(crate) use stages::{ExplicitStep, Slopes};
 
@@ -32,8 +33,10 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self(pair, Attempt { scene, from, h, guess, path, stats, .. }) = self;
-        let (mut k, mut ends) = ([from.f; MAX_STAGES], [from.x; 2]);
+        let (mut k, mut ends) = ([[0.0; N]; MAX_STAGES], [[0.0; N]; 2]);
+        k[0] = from.f;
         let mut step = ExplicitStep {
+            simd,
             pair,
             t: from.clock.t,
             rest: from.clock.rest,
@@ -41,12 +44,16 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             h: *h,
             k: &mut k,
         };
-        let mut field = SingleField::new(scene);
-        step.evaluate(&mut field, &mut ends, true);
-        stats.evaluations += field.evaluations;
+        // SSE2 gains little from a copy of a long field.
+        let (evaluations, blocked) = if const { Lanes::<S>::IS_TUNED } {
+            evaluate::<S, P, N, true>(scene, &mut step, &mut ends)
+        } else {
+            evaluate::<S, P, N, false>(scene, &mut step, &mut ends)
+        };
+        stats.evaluations += evaluations;
         // The path lacks the components that no g reads, so it cannot predict a collocation step.
         **guess = Guess::Unknown;
-        match field.blocked {
+        match blocked {
             None => {}
             Some(_) if !crate::number::all_finite(ends.as_flattened()) => {
                 return Err(Failure::NonFinite);
@@ -66,12 +73,10 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             return Err(Failure::NonFinite);
         }
         (path.start, path.x0, path.h, path.pace) = (from.clock, from.x, *h, STEADY);
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                let error;
-                (path.slope[i], error) = step.path(i);
-                path.excess_error[i] = larger(0.0, error - 1.0 / weights[i]);
-            }
+        for i in P::watched() {
+            let error;
+            (path.slope[i], error) = step.path(i);
+            path.excess_error[i] = larger(0.0, error - 1.0 / weights[i]);
         }
         let suspects = match P::SEARCHED {
             true => Screening(scene, path).run(simd).ok_or(Failure::OutOfRegion)?,
@@ -87,4 +92,16 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
         };
         Ok(Candidate { x: ends[0], f: *step.last_slope(), estimate, suspects, cleared: 0.0 })
     }
+}
+
+/// Evaluates the stages. Returns how many, and the node and the cause if one was blocked.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn evaluate<S: Simd, P: Model<N>, const N: usize, const HOT: bool>(
+    scene: &Scene<P, N>,
+    step: &mut ExplicitStep<S, f64, N>,
+    ends: &mut [[f64; N]; 2],
+) -> (u64, Option<(f64, Blocker)>) {
+    let mut field = SingleField::<P, N, HOT>::new(scene);
+    step.evaluate(&mut field, ends, true);
+    (field.evaluations, field.blocked)
 }

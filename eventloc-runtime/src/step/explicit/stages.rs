@@ -1,8 +1,11 @@
 //! The stages of an explicit Runge–Kutta step and its error estimate, for one run or for eight.
 
-use super::pairs::{MAX_STAGES, Pair, Tableau, Terms};
+use fearless_simd::Simd;
+
+use super::pairs::{MAX_STAGES, Pair, Tableau};
+use super::sums::Sums;
 use crate::model::Model;
-use crate::number::{Flags, LANES, PerRun};
+use crate::number::{Flags, LANES};
 use crate::step::GuardedField;
 
 /// The largest |∫P_j| on the step is below this for j ≥ 3. The path's last term stands for its error.
@@ -13,11 +16,18 @@ const EARLIER_TERM_SHARE: f64 = 0.02;
 /// two null rules of the high one.
 const LOW_ERROR_PER_MEAN: f64 = 3.1;
 
+/// The high pair's estimate is scaled to cover a kink inside the step. Those of formulas are located, and on a
+/// smooth field this share of the estimate is still above the true error.
+const SMOOTH_SHARE: f64 = 0.2;
+/// The bytes of a state that stays in registers.
+const SHORT_STATE: usize = 96;
+
 /// The field at each stage.
 pub(crate) type Slopes<R, const N: usize> = [[R; N]; MAX_STAGES];
 
 /// A step of length `h` from `x0` at the time `t + rest`.
-pub(crate) struct ExplicitStep<'a, R, const N: usize> {
+pub(crate) struct ExplicitStep<'a, S, R, const N: usize> {
+    pub simd: S,
     pub pair: Pair,
     pub t: R,
     pub rest: R,
@@ -37,7 +47,7 @@ pub(crate) struct Accuracy<R> {
     pub stiffness: R,
 }
 
-impl<R: PerRun, const N: usize> ExplicitStep<'_, R, N> {
+impl<S: Simd, R: Sums<S>, const N: usize> ExplicitStep<'_, S, R, N> {
     #[inline(always)]
     fn tableau(&self) -> &'static Tableau {
         self.pair.tableau()
@@ -53,14 +63,26 @@ impl<R: PerRun, const N: usize> ExplicitStep<'_, R, N> {
         mut runs: R::Flag,
     ) -> R::Flag {
         let stages = self.tableau().stages;
+        // Each stage ends with a term for the one before it. For a few components that term comes straight from
+        // registers, and the rest of the sum is ready before it.
+        let (is_short, mut newest) = (const { size_of::<[R; N]>() <= SHORT_STATE }, self.k[0]);
         for (index, stage) in stages.iter().enumerate() {
-            let x = &mut ends[usize::from(index + 1 < stages.len())];
-            combine(self.k, stage.terms, x);
-            for i in 0..N {
-                x[i] = x[i].fused(self.h, self.x0[i]);
+            let (x, t) = (
+                &mut ends[usize::from(index + 1 < stages.len())],
+                self.h.times(stage.node) + self.rest + self.t,
+            );
+            if let (true, Some((&(_, weight), older))) = (is_short, stage.terms.split_last()) {
+                let (mut point, weight) = (newest, self.h.times(weight));
+                R::combine(self.simd, self.k, older, None, &mut point);
+                for i in 0..N {
+                    point[i] = newest[i].fused(weight, point[i] * self.h) + self.x0[i];
+                }
+                runs = runs & field.evaluate(stage.node, t, &mut point, &mut newest);
+                (*x, self.k[index + 1]) = (point, newest);
+            } else {
+                R::combine(self.simd, self.k, stage.terms, Some((self.x0, self.h)), x);
+                runs = runs & field.evaluate(stage.node, t, x, &mut self.k[index + 1]);
             }
-            let t = self.h.times(stage.node) + self.rest + self.t;
-            runs = runs & field.evaluate(stage.node, t, x, &mut self.k[index + 1]);
             if !runs.holds_for_any() {
                 break;
             }
@@ -87,19 +109,23 @@ impl<R: PerRun, const N: usize> ExplicitStep<'_, R, N> {
         watches_stiffness: bool,
     ) -> Accuracy<R> {
         let (tableau, zero) = (self.tableau(), self.h.lift(0.0));
-        let count = if self.pair == Pair::High || P::LAYOUT.opaque { 3 } else { 1 };
+        let count = if self.pair == Pair::High || P::LAYOUT.rough { 3 } else { 1 };
         let (mut sizes, mut sum) = ([zero; 3], ends[0]);
         for rule in 0..count {
-            combine(self.k, tableau.null_rules[rule], &mut sum);
-            sizes[rule] = largest(&sum, weights) * self.h.abs();
+            R::combine(self.simd, self.k, tableau.null_rules[rule], None, &mut sum);
+            sizes[rule] = R::largest(self.simd, &sum, weights) * self.h.abs();
         }
         let [first, second, third] = sizes;
         let error =
             first.at_least(second * (second / (second + third + zero.lift(f64::MIN_POSITIVE))));
-        let (last, mut total) = (self.last_slope(), zero);
-        for i in 0..N {
-            total = total + (ends[0][i] + last[i]);
+        // Four chains, to shorten the latency. The sum is finite only if each term is.
+        let (last, mut totals) = (self.last_slope(), [zero; 4]);
+        for (states, slopes) in ends[0].chunks(4).zip(last.chunks(4)) {
+            for i in 0..states.len() {
+                totals[i] = totals[i] + (states[i] + slopes[i]);
+            }
         }
+        let total = (totals[0] + totals[1]) + (totals[2] + totals[3]);
         let mut stiffness = zero;
         if watches_stiffness {
             // Hairer and Wanner's test (II, section IV.2), from the two stages at the end.
@@ -108,9 +134,14 @@ impl<R: PerRun, const N: usize> ExplicitStep<'_, R, N> {
                 (sum[i], apart[i]) = (last[i] - before[i], ends[0][i] - ends[1][i]);
             }
             // Stages that are closer than this share of the tolerance may differ by round-off alone.
-            let distance = largest(&apart, weights) + zero.lift(1e-3);
-            stiffness = largest(&sum, weights) * self.h.abs() / distance;
+            let distance = R::largest(self.simd, &apart, weights) + zero.lift(1e-3);
+            stiffness = R::largest(self.simd, &sum, weights) * self.h.abs() / distance;
         }
+        let error = if self.pair == Pair::High && !P::LAYOUT.rough {
+            error.times(SMOOTH_SHARE)
+        } else {
+            error
+        };
         let low_error = match self.pair {
             Pair::Low => error,
             Pair::High => (second * third).sqrt().times(LOW_ERROR_PER_MEAN),
@@ -131,33 +162,4 @@ impl<R: PerRun, const N: usize> ExplicitStep<'_, R, N> {
             slope[dense.len() - 1].abs() + slope[dense.len() - 2].abs().times(EARLIER_TERM_SHARE);
         (slope, (tail * self.h).abs().times(ERROR_PER_TERM))
     }
-}
-
-/// Σ weight · k[stage], in blocks of components that stay in registers. The last block overlaps the one
-/// before it, so that all have one length.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn combine<R: PerRun, const N: usize>(k: &Slopes<R, N>, terms: Terms, out: &mut [R; N]) {
-    let (block, zero) = (const { N.div_ceil(N.div_ceil(R::BLOCK)) }, k[0][0].lift(0.0));
-    for index in 0..N.div_ceil(block) {
-        let (first, mut sums) = ((index * block).min(N - block), [zero; <f64 as PerRun>::BLOCK]);
-        for &(stage, weight) in terms {
-            let slopes = &k[stage][first..first + block];
-            for i in 0..block {
-                sums[i] = slopes[i].fused(zero.lift(weight), sums[i]);
-            }
-        }
-        out[first..first + block].copy_from_slice(&sums[..block]);
-    }
-}
-
-/// The largest |value · weight|, in four chains to shorten the latency.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn largest<R: PerRun, const N: usize>(values: &[R; N], weights: &[R; N]) -> R {
-    let mut most = [values[0].lift(0.0); 4];
-    for first in (0..N).step_by(4) {
-        for i in first..N.min(first + 4) {
-            most[i - first] = most[i - first].at_least((values[i] * weights[i]).abs());
-        }
-    }
-    most[0].at_least(most[1]).at_least(most[2].at_least(most[3]))
 }

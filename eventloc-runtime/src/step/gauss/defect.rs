@@ -20,8 +20,9 @@ const ERROR_PER_MOMENT: f64 = 0.05;
 /// On a linear problem, the estimate of the low explicit pair is this multiple of the term of degree 4.
 const LOW_ERROR_PER_TERM: f64 = 8.0;
 /// The least share of each moment that counts. These catch a kink, for which the first moment can
-/// vanish by chance.
-const PROPAGATOR_FLOORS: Row = [1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// vanish by chance. The second row is for a field whose kinks are not located.
+const PROPAGATOR_FLOORS: [Row; 2] =
+    [[1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0], [1.0, 0.5, 0.2, 0.0, 0.0, 0.0, 0.0, 0.0]];
 
 /// Evaluates the field at the check nodes, and weighs the Legendre moments of the path's defect.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -88,14 +89,12 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     // that of another component stands in for it, or that of degree 9, from the decay before it.
     let (fifth, seventh) = (slopes.lane(5), slopes.lane(7));
     let interior = ERROR_PER_MOMENT * larger(leading, smaller(0.1, seventh / fifth) * seventh);
-    for i in 0..N {
-        if P::COMPONENTS[i].watched {
-            let own = ERROR_PER_MOMENT * h.abs() * (omitted[i] + path.slope[i][LANES - 1].abs());
-            path.excess_error[i] = larger(0.0, smaller(own, interior * units[i]) - units[i]);
-        }
+    for i in P::watched() {
+        let own = ERROR_PER_MOMENT * h.abs() * (omitted[i] + path.slope[i][LANES - 1].abs());
+        path.excess_error[i] = larger(0.0, smaller(own, interior * units[i]) - units[i]);
     }
     let hl = hl_when_aimed.unwrap_or(convergence.hl(P::LAYOUT.second_order));
-    let propagator = propagator(t.lift(hl));
+    let propagator = propagator(t.lift(hl), P::LAYOUT.rough);
     // The defect's own size relative to the field is a second measure of the propagator's last
     // coefficient, for when the iteration has converged too soon to tell.
     let squared =
@@ -129,7 +128,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
 /// How much of each moment of the defect reaches the end of the step, for z = hL and a field with
 /// Lipschitz constant L.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn propagator<S: Simd>(z: Lanes<S>) -> Lanes<S> {
+fn propagator<S: Simd>(z: Lanes<S>, rough: bool) -> Lanes<S> {
     let reach = z.powers(&MOMENT_DEGREES) * Lanes::load(z.simd(), &EXPONENTIAL_MOMENTS);
-    reach.larger(Lanes::load(z.simd(), &PROPAGATOR_FLOORS))
+    reach.larger(Lanes::load(z.simd(), &PROPAGATOR_FLOORS[usize::from(rough)]))
 }

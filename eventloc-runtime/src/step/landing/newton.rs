@@ -8,9 +8,9 @@
 
 use super::{Extended, MAX_DIRECT_ITERATIONS, MAX_S};
 use crate::model::{Model, Rule, Uses};
-use crate::number::{LANES, Lu, larger};
+use crate::number::{Lu, larger};
 use crate::path::State;
-use crate::step::{Stats, state_jacobian};
+use crate::step::{Stats, for_each_entry};
 use crate::surface::Scene;
 
 /// The least |eigenvalue| of the Butcher matrix is within 15% of this over s.
@@ -159,12 +159,8 @@ impl<'a, const N: usize> Linearised<'a, N> {
         pivots: &'a mut [usize; N],
     ) -> Option<Self> {
         let (span, here) = (gamma * slope.t, scene.system.field(y.t, &y.x));
-        for first in (0..N).step_by(LANES) {
-            let rows = state_jacobian(scene, y.t, &y.x, &here, first);
-            for (i, j) in (0..N).flat_map(|i| (first..N.min(first + LANES)).map(move |j| (i, j))) {
-                entries[i][j] = f64::from(i == j) - span * rows[i][j - first];
-            }
-        }
+        for_each_entry(scene, y.t, &y.x, &here, |[i, j, _], slope| entries[i][j] = -span * slope);
+        (0..N).for_each(|i| entries[i][i] += 1.0);
         let lu = Lu::new(entries.as_flattened_mut(), pivots)?;
         // The path's own slope stands for f, whose value beside the solution is no guide.
         let f = slope.x.map(|x| x / slope.t);

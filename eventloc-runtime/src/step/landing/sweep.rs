@@ -113,10 +113,8 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     fn gradient<P: Model<N>>(&self, y: &Extended<R, N>) -> (R, Extended<R, N>) {
         let slope = P::eval_slope(self.surface, self.c, y.t, &y.x);
         let mut gradient = Extended { x: slope.dx, t: slope.dt * self.scale };
-        for i in 0..N {
-            if P::COMPONENTS[i].watched {
-                gradient.x[i] = slope.dx[i] * self.scale;
-            }
+        for i in P::watched() {
+            gradient.x[i] = slope.dx[i] * self.scale;
         }
         (slope.g * self.scale, gradient)
     }
@@ -173,10 +171,8 @@ fn restricted<P: Model<N>, R: PerRun, const N: usize>(
     mut gradient: Extended<R, N>,
     mean: &Extended<R, N>,
 ) -> Extended<R, N> {
-    for i in 0..N {
-        if P::COMPONENTS[i].watched {
-            gradient.x[i] = mean.x[i].gate(gradient.x[i]);
-        }
+    for i in P::watched() {
+        gradient.x[i] = mean.x[i].gate(gradient.x[i]);
     }
     gradient
 }
@@ -185,10 +181,8 @@ fn restricted<P: Model<N>, R: PerRun, const N: usize>(
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn dot<P: Model<N>, R: PerRun, const N: usize>(a: &Extended<R, N>, b: &Extended<R, N>) -> R {
     let mut sum = if P::MOVING { a.t * b.t } else { a.t.lift(0.0) };
-    for i in 0..N {
-        if P::COMPONENTS[i].watched {
-            sum = a.x[i].fused(b.x[i], sum);
-        }
+    for i in P::watched() {
+        sum = a.x[i].fused(b.x[i], sum);
     }
     sum
 }

@@ -3,7 +3,9 @@
 
 use fearless_simd::Simd;
 
+use super::sparse;
 use super::tables::{EIGENVALUES, FROM_EIGENBASIS, TO_EIGENBASIS};
+use crate::model::Sparsity;
 use crate::number::{Lanes, Mask, Real, Row, larger};
 
 /// The diagonal stays the pivot unless an entry below it is this many times larger in square. That
@@ -13,32 +15,39 @@ const PIVOT_THRESHOLD: f64 = 100.0;
 /// The four matrices differ only in the diagonal, and by little, so they share their pivots.
 pub(crate) struct Factors<'a, S: Simd, const N: usize> {
     /// L below the diagonal, U above it, and the reciprocals of the pivots on it.
-    entries: &'a [[Lanes<S>; N]; N],
-    pivots: [usize; N],
+    entries: &'a [Lanes<S>],
+    shape: Shape<N>,
+}
+
+/// How the entries are laid out.
+enum Shape<const N: usize> {
+    /// By rows, after the exchanges with these pivots.
+    Dense([usize; N]),
+    Sparse(&'static Sparsity),
 }
 
 /// A complex number, ready to multiply others.
 #[derive(Clone, Copy)]
-struct Factor<S: Simd> {
+pub(super) struct Factor<S: Simd> {
     real: Lanes<S>,
     imaginary: Lanes<S>,
 }
 
 impl<S: Simd> Factor<S> {
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn new(z: Lanes<S>) -> Self {
+    pub fn new(z: Lanes<S>) -> Self {
         let (first, swapped) = (Mask::of(z.simd(), 0x0f), z.swapped());
         Self { real: first.select(z, swapped), imaginary: first.select(-swapped, z) }
     }
 
     /// `self * z + term`.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn mul_add(self, z: Lanes<S>, term: Lanes<S>) -> Lanes<S> {
+    pub fn mul_add(self, z: Lanes<S>, term: Lanes<S>) -> Lanes<S> {
         self.real.mul_add(z, self.imaginary.mul_add(z.swapped(), term))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn times(self, z: Lanes<S>) -> Lanes<S> {
+    pub fn times(self, z: Lanes<S>) -> Lanes<S> {
         self.real.mul_add(z, self.imaginary * z.swapped())
     }
 }
@@ -55,25 +64,54 @@ pub(crate) fn entry<S: Simd>(simd: S, jacobian: f64, h: f64) -> Lanes<S> {
     Mask::of(simd, 0x0f).select(Lanes::splat(simd, -h * jacobian), Lanes::splat(simd, 0.0))
 }
 
-/// About the largest |hλ| of the eigenvalues λ of J, in any units of the state.
+/// About the largest |hλ| of the eigenvalues λ of J, in any units of the state: the root of the largest
+/// Σ |J_ij J_ji|.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn spectral_radius<S: Simd, const N: usize>(entries: &[[Lanes<S>; N]; N]) -> f64 {
+pub(super) fn spectral_radius<S: Simd, const N: usize>(
+    entries: &[Lanes<S>],
+    sparsity: Option<&Sparsity>,
+) -> f64 {
     let mut most = 0.0;
     for i in 0..N {
         let mut sum = 0.0;
-        for j in 0..N {
-            sum += (entries[i][j].lane(0) * entries[j][i].lane(0)).abs();
+        if let Some(sparsity) = sparsity {
+            // Each entry of L has its mirror image in U, in the row of its column.
+            let (lower, pivot, _) = sparsity.row(i);
+            sum = Real::powi(entries[pivot].lane(0), 2);
+            for entry in lower {
+                for mirror in sparsity.row(sparsity.column(entry)).2 {
+                    if sparsity.column(mirror) == i {
+                        sum += (entries[entry].lane(0) * entries[mirror].lane(0)).abs();
+                    }
+                }
+            }
+        } else {
+            for j in 0..N {
+                sum += (entries[i * N + j].lane(0) * entries[j * N + i].lane(0)).abs();
+            }
         }
         most = larger(most, sum);
     }
     Real::sqrt(most)
 }
 
+/// 1/z, unless that is not finite.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn reciprocal<S: Simd>(z: Lanes<S>) -> Option<Lanes<S>> {
+    const CONJUGATE: Row = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
+    let reciprocal = z * Lanes::load(z.simd(), &CONJUGATE) / squared(z);
+    if reciprocal.abs().all_below(f64::INFINITY) { Some(reciprocal) } else { None }
+}
+
 impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
     /// Factors μ − hJ, from an [`entry`] for each of J. `None` if one of the four is singular.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn new(a: &'a mut [[Lanes<S>; N]; N]) -> Option<Self> {
-        const CONJUGATE: Row = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
+    pub fn new(entries: &'a mut [Lanes<S>], sparsity: Option<&'static Sparsity>) -> Option<Self> {
+        if let Some(sparsity) = sparsity {
+            sparse::factor::<S, N>(entries, sparsity)?;
+            return Some(Self { entries, shape: Shape::Sparse(sparsity) });
+        }
+        let a = &mut entries.as_chunks_mut::<N>().0[..N];
         let (simd, mut pivots) = (a[0][0].simd(), [0; N]);
         for i in 0..N {
             a[i][i] = a[i][i] + Lanes::load(simd, &EIGENVALUES);
@@ -89,10 +127,7 @@ impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
             if pivots[k] != k {
                 a.swap(k, pivots[k]);
             }
-            let reciprocal = a[k][k] * Lanes::load(simd, &CONJUGATE) / squared(a[k][k]);
-            if !reciprocal.abs().all_below(f64::INFINITY) {
-                return None;
-            }
+            let reciprocal = reciprocal(a[k][k])?;
             a[k][k] = reciprocal;
             let (done, rest) = a.split_at_mut(k + 1);
             for row in rest {
@@ -106,28 +141,33 @@ impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
                 }
             }
         }
-        Some(Self { entries: a, pivots })
+        Some(Self { entries, shape: Shape::Dense(pivots) })
     }
 
     /// Replaces a complex vector z by (μ − hJ)⁻¹ z.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn solve(&self, z: &mut [Lanes<S>; N]) {
+        let pivots = match &self.shape {
+            Shape::Sparse(sparsity) => return sparse::solve(self.entries, sparsity, z),
+            Shape::Dense(pivots) => pivots,
+        };
+        let entries = &self.entries.as_chunks::<N>().0[..N];
         for k in 0..N {
-            if self.pivots[k] != k {
-                z.swap(k, self.pivots[k]);
+            if pivots[k] != k {
+                z.swap(k, pivots[k]);
             }
         }
         for k in 0..N {
             let known = Factor::new(-z[k]);
             for row in k + 1..N {
-                z[row] = known.mul_add(self.entries[row][k], z[row]);
+                z[row] = known.mul_add(entries[row][k], z[row]);
             }
         }
         for k in (0..N).rev() {
-            z[k] = Factor::new(self.entries[k][k]).times(z[k]);
+            z[k] = Factor::new(entries[k][k]).times(z[k]);
             let known = Factor::new(-z[k]);
             for row in 0..k {
-                z[row] = known.mul_add(self.entries[row][k], z[row]);
+                z[row] = known.mul_add(entries[row][k], z[row]);
             }
         }
     }

@@ -2,15 +2,16 @@
 //! simplified Newton iteration. It is L-stable.
 
 pub(crate) mod factors;
+mod sparse;
 pub(crate) mod tables;
 
 use fearless_simd::Simd;
 
 use super::{
-    Attempt, Candidate, Convergence, Estimate, Failure, Guess, TimeStep, state_jacobian,
+    Attempt, Candidate, Convergence, Estimate, Failure, Guess, TimeStep, for_each_entry,
     useful_terms,
 };
-use crate::model::Model;
+use crate::model::{Array, Model};
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
 use crate::path::STEADY;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
@@ -18,8 +19,8 @@ use crate::surface::{field_in_lanes, guard, screen};
 use factors::{Factors, entry, spectral_radius, squared};
 use tables::*;
 
-/// The factors take 64 N² bytes of stack, which is then half of what a new thread has.
-pub(crate) const MOST_STIFF_COMPONENTS: usize = 128;
+/// Dense factors take 64 N² bytes of stack, which is then half of what a new thread has.
+pub(crate) const MAX_DENSE_COMPONENTS: usize = 128;
 
 /// A step that needs more than this is better halved.
 const MOST_ITERATIONS: u32 = 14;
@@ -58,24 +59,25 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
         let mut z = predict(simd, attempt, &weights);
         let (t, x, mut f) = evaluate(attempt, &NODES, &z)?;
 
-        let mut entries = [[zero; N]; N];
+        let mut entries = P::PerEntry::filled(zero);
         let (mut point, mut field) = ([0.0; N], [0.0; N]);
         for i in 0..N {
             (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
         }
-        for first in (0..N).step_by(LANES) {
-            let rows = state_jacobian(&attempt.scene, t.lane(MIDDLE), &point, &field, first);
-            for i in 0..N {
-                for j in first..N.min(first + LANES) {
-                    // The slope of a root at zero is no guide. Without it the iteration is explicit.
-                    let slope = rows[i][j - first];
-                    entries[i][j] =
-                        entry(simd, if slope.is_finite() { slope } else { 0.0 }, attempt.h);
-                }
-            }
-        }
-        let hl = spectral_radius(&entries);
-        let factors = Factors::new(&mut entries).ok_or(Failure::Singular)?;
+        let (entries, h) = (entries.as_mut(), attempt.h);
+        for_each_entry(
+            &attempt.scene,
+            t.lane(MIDDLE),
+            &point,
+            &field,
+            #[inline(always)]
+            |[.., place], slope| {
+                // The slope of a root at zero is no guide. Without it the iteration is explicit.
+                entries[place] = entry(simd, if slope.is_finite() { slope } else { 0.0 }, h);
+            },
+        );
+        let hl = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
+        let factors = Factors::new(entries, P::LAYOUT.sparsity).ok_or(Failure::Singular)?;
 
         let mut convergence = Convergence::START;
         loop {
