@@ -43,6 +43,8 @@ pub use step::Stats;
 #[doc(hidden)]
 pub mod __private {
     pub use crate::api::{Info, Job, Problem, info};
+    pub use crate::math::clip;
+    pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{
         Action, Array, Basis, Cells, Component, Edge, Effect, Item, Layout, Model, Node, Op, Role,

@@ -10,9 +10,9 @@ pub fn sign(x: f64) -> f64 {
     Real::sign(x)
 }
 
-/// −1 below zero, and 1 elsewhere.
+/// −1 or 1 by the sign bit, as `f64::signum` is.
 pub fn signum(x: f64) -> f64 {
-    if x < 0.0 { -1.0 } else { 1.0 }
+    x.signum()
 }
 
 /// 0 below zero, ½ at it, and 1 above it.
@@ -37,7 +37,7 @@ pub fn round(x: f64) -> f64 {
 
 /// The value from `low` to `high` that is nearest to `x`.
 pub fn clamp(x: f64, low: f64, high: f64) -> f64 {
-    x.max(low).min(high)
+    x.max(low).min(high).keep_nan(x)
 }
 
 /// The remainder from 0 up to |`divisor`|.
@@ -76,8 +76,8 @@ pub fn mul_add(x: f64, factor: f64, term: f64) -> f64 {
     x * factor + term
 }
 
+pub use {clamp as clip, to_radians as deg2rad, to_radians as radians};
 pub use {exp_m1 as expm1, ln_1p as log1p, to_degrees as degrees, to_degrees as rad2deg};
-pub use {to_radians as deg2rad, to_radians as radians};
 
 /// Linear between the rising `knots`, and constant outside them. NaN for an empty table.
 pub fn interp<const LENGTH: usize>(x: f64, knots: [f64; LENGTH], values: [f64; LENGTH]) -> f64 {

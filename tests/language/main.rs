@@ -4,4 +4,6 @@ mod arrays;
 mod degrees;
 mod expressions;
 mod forms;
+mod meaning;
 mod pasted;
+mod rules;

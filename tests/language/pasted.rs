@@ -89,6 +89,7 @@ fn a_value_is_rust_if_it_can_be_and_otherwise_maths() {
     let maths = event_problem! { params: { a: 1 / 8, b: 10^3, c: 2 * pi * a }, f: [a + b + c] };
     assert_eq!((maths.a, maths.b, maths.c), (0.125, 1000.0, std::f64::consts::FRAC_PI_4));
     let a = 5.0;
+    #[expect(deprecated, reason = "the variable hides the parameter")]
     let rust = event_problem! { params: { a: 1.0, b: a * 2.0 }, f: [a + b] };
     assert_eq!((rust.a, rust.b), (1.0, 10.0), "the variable comes before the parameter");
 }

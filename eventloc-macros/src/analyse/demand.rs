@@ -24,7 +24,8 @@ pub fn demands(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> BT
             Node::Leaf(Leaf::Branch(switch)) => {
                 switches[switch].arguments.iter().map(|&id| (id, condition)).collect()
             }
-            Node::Select(test, a, b) => {
+            // A test that varies reads a function of the user's, and so is not known over a step.
+            Node::Select(test, a, b) if !graph.traits(test).varies() => {
                 let fails = graph.not(test);
                 vec![
                     (test, condition),

@@ -184,7 +184,8 @@ impl Rules<'_> {
                 let derivative = self.div(other, radius2);
                 self.mul(signed_seed, derivative)
             }
-            (Binary::Share | Binary::Gate, _) => self.0.integer(0),
+            (Binary::KeepNan, 0) => seed,
+            (Binary::Share | Binary::Gate | Binary::KeepNan, _) => self.0.integer(0),
         }
     }
 

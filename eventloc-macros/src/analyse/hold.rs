@@ -23,6 +23,10 @@ pub struct Switch {
     pub arguments: Vec<Id>,
     /// Whether evaluating a branch beyond its cell by round-off could be noticed.
     pub strict: bool,
+    /// For a staircase: the nodes that read its branch, each with the node that computes the same without it.
+    pub direct: Vec<(Id, Id)>,
+    /// Whether a run may leave it to the error control, where its steps are finer than the tolerance.
+    pub is_optional: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +53,7 @@ struct Holder<'a> {
     /// The branch for each argument of a sign, and for each staircase.
     branches: HashMap<Cellular, Id>,
     /// The sign of each node, as far as it has been asked for.
-    signs: HashMap<Id, Id>,
+    signs: HashMap<(Id, Discrete), Id>,
     /// The result for each node, if every import is ours.
     ours: HashMap<Id, Id>,
     /// The components whose field is zero, so that they change only at events.
@@ -110,13 +114,15 @@ pub fn hold(model: &mut Model) -> Result<Held> {
         written.push(event.trigger.g().map(|g| holder.ours[&g]));
         let Some(&Some(mut g)) = written.last() else { continue };
         if let Trigger::Switch(_) = event.trigger {
-            g = simplest(holder.graph, g);
+            let factors;
+            (g, factors) = simplest(holder.graph, g);
+            let origin = Origin { text: event.name.clone(), span: event.span, is_rust: false };
+            for factor in factors {
+                let sign = holder.sign(factor, &origin, Discrete::Sign);
+                g = holder.graph.binary(Binary::Mul, g, sign);
+            }
             sides = Some(holder.switches.len());
-            holder.two_sided(
-                g,
-                Cells::Sides,
-                &Origin { text: event.name.clone(), span: event.span, is_rust: false },
-            );
+            holder.two_sided(g, Cells::Sides, &origin);
         }
         event.trigger = event.trigger.with_g(g);
     }
@@ -143,13 +149,22 @@ impl Holder<'_> {
         }
         self.check_equality(id)?;
         Ok(match node {
-            Node::Discrete(Discrete::Sign, ..) => self.sign(operands[0], &origin),
+            Node::Discrete(kind @ (Discrete::Sign | Discrete::Signum), ..) => {
+                self.sign(operands[0], &origin, kind)
+            }
+            Node::Discrete(Discrete::Remainder, ..) => {
+                let quotient = self.graph.discrete(Discrete::Quotient, operands[0], operands[1]);
+                let branch = self.stairs(quotient, &origin);
+                let held = self.graph.remainder(operands[0], operands[1], branch);
+                self.note_direct(branch, held, self.graph.node(id).clone(), &operands)
+            }
             Node::Discrete(
                 operation @ (Discrete::Less | Discrete::AtMost | Discrete::Equal),
                 ..,
             ) => {
                 let (difference, swapped) = difference(self.graph, operands[0], operands[1]);
-                let (sign, zero) = (self.sign(difference, &origin), self.graph.integer(0));
+                let (sign, zero) =
+                    (self.sign(difference, &origin, Discrete::Sign), self.graph.integer(0));
                 if swapped {
                     self.graph.discrete(operation, zero, sign)
                 } else {
@@ -158,15 +173,29 @@ impl Holder<'_> {
             }
             _ => {
                 let cell = self.graph.rebuild(id, &operands);
-                self.stairs(cell, &origin)
+                let branch = self.stairs(cell, &origin);
+                self.note_direct(branch, branch, node, &operands)
             }
         })
     }
 
+    /// Notes how the value that is `held` in a `branch` is computed where that is not held: as `node` of `operands`.
+    fn note_direct(&mut self, branch: Id, held: Id, node: Node, operands: &[Id]) -> Id {
+        if let (&Node::Leaf(Leaf::Branch(switch)), Node::Discrete(operation, ..)) =
+            (self.graph.node(branch), node)
+        {
+            let direct = self.graph.discrete(operation, operands[0], operands[1]);
+            self.switches[switch].direct.push((held, direct));
+        }
+        held
+    }
+
     fn check_equality(&self, id: Id) -> Result<()> {
         let Node::Discrete(Discrete::Equal, a, b) = *self.graph.node(id) else { return Ok(()) };
-        let is_step =
-            |id: Id| matches!(self.graph.node(id), Node::Discrete(..) | Node::Segment(..));
+        let is_step = |id: Id| match self.graph.node(id) {
+            Node::Discrete(operation, ..) => *operation != Discrete::Remainder,
+            node => matches!(node, Node::Segment(..)),
+        };
         let read = self.graph.reach(&[a, b], |id| {
             if is_step(id) { Vec::new() } else { self.graph.node(id).operands() }
         });
@@ -188,8 +217,9 @@ impl Holder<'_> {
         }
     }
 
-    /// The sign of a product is that of its factors, each of which has a smooth surface.
-    fn sign(&mut self, root: Id, origin: &Origin) -> Id {
+    /// The sign of a product is that of its factors, each of which has a smooth surface. The `kind` is
+    /// `Sign`, or `Signum`, for which a factor that is zero counts as +0.
+    fn sign(&mut self, root: Id, origin: &Origin, kind: Discrete) -> Id {
         let graph = &*self.graph;
         let factors = |id: Id| match *graph.node(id) {
             _ if !graph.traits(id).varies() => Vec::new(),
@@ -203,9 +233,10 @@ impl Holder<'_> {
         let parts: Vec<(Id, Vec<Id>)> =
             graph.reach(&[root], factors).into_iter().map(|id| (id, factors(id))).collect();
         for (id, factors) in parts {
-            let signs: Vec<Id> = factors.iter().map(|factor| self.signs[factor]).collect();
+            let signs: Vec<Id> =
+                factors.iter().map(|factor| self.signs[&(*factor, kind)]).collect();
             let sign = match (self.graph.node(id).clone(), &signs[..]) {
-                _ if !self.graph.traits(id).varies() => self.graph.step(Discrete::Sign, id),
+                _ if !self.graph.traits(id).varies() => self.graph.step(kind, id),
                 (Node::Binary(Binary::Sub, a, b), []) => {
                     let (difference, swapped) = difference(self.graph, a, b);
                     let sign = self.two_sided(difference, Cells::Signs, origin);
@@ -219,9 +250,16 @@ impl Holder<'_> {
                 (node, &[a]) if odd_argument(&node).is_some() => a,
                 _ => self.graph.rebuild(id, &signs),
             };
-            self.signs.insert(id, sign);
+            let (zero, one) = (self.graph.integer(0), self.graph.integer(1));
+            let is_zero = self.graph.discrete(Discrete::Equal, sign, zero);
+            let sign = if kind == Discrete::Signum && factors.is_empty() {
+                self.graph.select(is_zero, one, sign)
+            } else {
+                sign
+            };
+            self.signs.insert((id, kind), sign);
         }
-        self.signs[&root]
+        self.signs[&(root, kind)]
     }
 
     /// The branch of a switch whose cells meet where `g` is zero.
@@ -244,6 +282,8 @@ impl Holder<'_> {
             has_ends,
             arguments: vec![g],
             strict: false,
+            direct: Vec::new(),
+            is_optional: false,
         });
         self.branches.insert(Cellular::Sign(g), branch);
         branch
@@ -257,7 +297,7 @@ impl Holder<'_> {
         let (node, mut arguments) =
             (self.graph.node(cell).clone(), self.graph.node(cell).operands());
         if let Node::Discrete(Discrete::Quotient, _, divisor) = node {
-            arguments.push(self.sign(divisor, origin));
+            arguments.push(self.sign(divisor, origin, Discrete::Sign));
         }
         let graph = &mut *self.graph;
         let (branch, one) = (graph.leaf(Leaf::Branch(self.switches.len())), graph.integer(1));
@@ -293,6 +333,8 @@ impl Holder<'_> {
             has_ends,
             arguments,
             strict: false,
+            direct: Vec::new(),
+            is_optional: false,
         });
         self.branches.insert(Cellular::Stairs(cell), branch);
         branch

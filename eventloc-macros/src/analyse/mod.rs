@@ -6,6 +6,7 @@ mod differentiate;
 mod hold;
 mod level;
 mod method;
+mod optional;
 mod rounding;
 mod signs;
 mod sparsity;
@@ -17,7 +18,7 @@ mod tests;
 use syn::{Error, Result};
 
 use crate::check::{Field, Model, Trigger};
-use crate::graph::{Discrete, Id, Leaf};
+use crate::graph::{Discrete, Id, Leaf, Node, Unary};
 pub use hold::{Cells, Switch};
 pub use level::{Code, Derivatives, Level, Shape};
 pub use method::Rule;
@@ -50,11 +51,14 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         let degree = event.trigger.g().map(|g| degree::of_event(&model.graph, g)).transpose();
         degrees.push(degree.map_err(|message| Error::new(event.span, message))?.flatten());
     }
+    let written: Vec<Option<Id>> = model.events.iter().map(|event| event.trigger.g()).collect();
     let held = hold::hold(&mut model)?;
+    warn_of_jumps(&mut model, &written);
     let conditions = conditions(&mut model, held.sides);
     let (mut switches, required) = (held.switches, held.required);
     let surfaces::Listed { mut surfaces, main, has_unlocated } =
         surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
+    let has_unlocated = optional::allow(&mut model, &mut switches, &mut surfaces) || has_unlocated;
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
@@ -77,6 +81,28 @@ impl Problem {
         let level = self.main.and_then(|(surface, _)| self.surfaces[surface].level);
         let s = method::Given { s: self.model.s, k: self.model.k }.s();
         level.and_then(|level| self.levels[level].rules.last().copied()).unwrap_or(Rule { s, k: s })
+    }
+}
+
+/// A g with a direction counts only where it passes through zero. Warns of those that can only jump to it or past it.
+fn warn_of_jumps(Model { graph, events, .. }: &mut Model, written: &[Option<Id>]) {
+    for (event, mut written) in
+        events.iter().zip(written).filter_map(|(event, g)| Some((event, (*g)?)))
+    {
+        let Trigger::Section { g, .. } = event.trigger else { continue };
+        while let Node::Unary(Unary::Neg, inner) = *graph.node(written) {
+            written = inner;
+        }
+        let problem = match graph.node(written) {
+            Node::Discrete(Discrete::Remainder, ..) => {
+                "a remainder never changes its sign, so this event never fires; for each wrap write `g: sin(pi * a / b), record: both`, or `every: b` if a is t"
+            }
+            _ if !graph.traits(g).varies() => {
+                "this g only jumps, and a jump is no crossing, so this event never fires; write `on: a > b` for a condition, or `g: a - b` for a crossing"
+            }
+            _ => continue,
+        };
+        graph.warn(event.span, problem.to_owned());
     }
 }
 

@@ -18,7 +18,7 @@ pub fn noise(graph: &mut Graph, adjoints: &Adjoints) -> Id {
         !matches!(
             node,
             Node::Unary(Unary::Neg | Unary::Abs, _)
-                | Node::Binary(Binary::Min | Binary::Max, ..)
+                | Node::Binary(Binary::Min | Binary::Max | Binary::KeepNan, ..)
                 | Node::Select(..)
         )
     };

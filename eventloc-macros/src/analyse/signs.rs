@@ -8,6 +8,7 @@ pub fn odd_argument(node: &Node) -> Option<Id> {
     use Unary::{Asinh, Atan, Cbrt, ExpM1, Powi, Sinh, Tanh};
     match *node {
         Node::Unary(Cbrt | Atan | Tanh | Sinh | Asinh | ExpM1, a) => Some(a),
+        Node::Binary(Binary::KeepNan, a, _) => Some(a),
         Node::Unary(Powi(n), a) if n > 0 && n % 2 == 1 => Some(a),
         Node::Unary(Unary::PowHalf(halves), a) if halves > 0 && halves % 4 == 2 => Some(a),
         _ => None,
@@ -22,8 +23,9 @@ pub fn difference(graph: &mut Graph, a: Id, b: Id) -> (Id, bool) {
     (if graph.value(b) == Some(0.0) { a } else { graph.binary(Binary::Sub, a, b) }, swapped)
 }
 
-/// An expression that is positive where `g` is, but perhaps on a set without interior.
-pub fn simplest(graph: &mut Graph, mut g: Id) -> Id {
+/// An expression that is positive where `g` is, and the factors of `g` that it leaves out. Those are never negative,
+/// but g is zero where one of them is.
+pub fn simplest(graph: &mut Graph, mut g: Id) -> (Id, Vec<Id>) {
     while let Node::Binary(Binary::Max, a, b) = *graph.node(g) {
         let Some(position) =
             [a, b].iter().position(|&id| graph.value(id).is_some_and(|value| value <= 0.0))
@@ -32,8 +34,13 @@ pub fn simplest(graph: &mut Graph, mut g: Id) -> Id {
         };
         g = [b, a][position];
     }
-    let mut plain = std::collections::HashMap::new();
-    for id in graph.varying(&[g]) {
+    let factors = |id: Id| match *graph.node(id) {
+        Node::Unary(Unary::Neg, a) | Node::Binary(Binary::Div, a, _) => vec![a],
+        Node::Binary(Binary::Mul, a, b) => vec![a, b],
+        ref node => odd_argument(node).into_iter().collect(),
+    };
+    let (mut plain, mut dropped) = (std::collections::HashMap::new(), Vec::new());
+    for id in graph.reach(&[g], factors) {
         let of = |id: Id| plain.get(&id).copied().unwrap_or(id);
         let never_negative = |id: Id| {
             matches!(graph.node(id), Node::Unary(Unary::Abs, _))
@@ -45,11 +52,13 @@ pub fn simplest(graph: &mut Graph, mut g: Id) -> Id {
             Node::Binary(Binary::Mul, a, b)
                 if graph.traits(a).varies() && never_negative(b) && graph.traits(b).varies() =>
             {
+                dropped.push(b);
                 of(a)
             }
             Node::Binary(Binary::Mul, a, b)
                 if graph.traits(b).varies() && never_negative(a) && graph.traits(a).varies() =>
             {
+                dropped.push(a);
                 of(b)
             }
             Node::Binary(Binary::Mul, a, b) => graph.binary(Binary::Mul, of(a), of(b)),
@@ -58,5 +67,5 @@ pub fn simplest(graph: &mut Graph, mut g: Id) -> Id {
         };
         plain.insert(id, simple);
     }
-    plain.get(&g).copied().unwrap_or(g)
+    (plain.get(&g).copied().unwrap_or(g), dropped)
 }

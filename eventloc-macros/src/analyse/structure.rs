@@ -97,7 +97,10 @@ impl Structure {
 /// library function, and six for each component's share of the stage's sum.
 fn is_transcendental(graph: &Graph, varying: &[Id], dimension: usize) -> bool {
     let surplus = |&id: &Id| match *graph.node(id) {
-        Node::Leaf(_) | Node::Select(..) | Node::Unary(Unary::Neg, _) => 0,
+        Node::Leaf(_)
+        | Node::Select(..)
+        | Node::Binary(Binary::KeepNan, ..)
+        | Node::Unary(Unary::Neg, _) => 0,
         Node::Unary(Unary::Abs | Unary::Powi(0..), _) => -1,
         Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Min | Binary::Max, ..) => -1,
         Node::Unary(Unary::Sqrt | Unary::Powi(_) | Unary::PowHalf(_), _)

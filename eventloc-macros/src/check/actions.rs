@@ -111,6 +111,11 @@ impl Context {
             let (written, colon, value) = assignment(item, expected)?;
             let targets = self.targets(&unwrapped(written), item[0].span(), assigns)?;
             let value = self.reader.value(value, colon.span(), Purpose::Other)?;
+            let value = if targets.len() > 1 {
+                self.reader.broadcast(&value, targets.len(), colon.span())
+            } else {
+                value
+            };
             let (wanted, found) = (targets.len(), value.items().len());
             let wrong = || {
                 Error::new(

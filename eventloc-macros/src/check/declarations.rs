@@ -112,8 +112,7 @@ impl Context {
                     if is_punct(semicolon, ';') =>
                 {
                     let length =
-                        usize::try_from(sizes.whole(length, semicolon.span(), "a length")?)
-                            .unwrap_or(0);
+                        usize::try_from(size(sizes, length, semicolon.span())?).unwrap_or(0);
                     self.declare_component(
                         name,
                         Some(checked_dimension(length, item[item.len() - 1].span())?),
@@ -192,5 +191,18 @@ fn checked_dimension(dimension: usize, at: Span) -> Result<usize> {
                 limits::DIMENSION
             ),
         )),
+    }
+}
+
+/// The length of an array in `state` or `params`.
+pub(super) fn size(sizes: &mut Reader, tokens: &[TokenTree], at: Span) -> Result<i64> {
+    match &unwrapped(tokens)[..] {
+        [TokenTree::Ident(name)] if sizes.scope.get(&name_of(name)).is_none() => Err(Error::new(
+            name.span(),
+            format!(
+                "a length must be known at build time, which a parameter or a variable is not; write the number, or name it with `let: {{ {name}: 3 }}`"
+            ),
+        )),
+        _ => sizes.whole(tokens, at, "a length"),
     }
 }

@@ -4,9 +4,9 @@ mod actions;
 mod declarations;
 mod events;
 mod field;
+mod initial;
 mod modes;
 mod parameters;
-mod surroundings;
 
 use proc_macro2::{Span, TokenTree};
 use syn::{Error, Result};
@@ -16,7 +16,8 @@ use crate::limits;
 use crate::parse::{self, Closure, Entry, Keys, Reader};
 pub use actions::{Action, Target};
 use field::Written;
-pub use parameters::{Initial, Parameter};
+pub use initial::{Computed, Definition, Initial};
+pub use parameters::{Parameter, initial_value};
 
 const KEYS: [&str; 17] = [
     "state",

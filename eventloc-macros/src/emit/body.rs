@@ -6,7 +6,7 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use crate::graph::{Binary, Id, Leaf, Node, Unary};
+use crate::graph::{Binary, Discrete, Id, Leaf, Node, Unary};
 
 /// A node that is used once is written in place, up to this depth. Thousands of `let`s overflow
 /// the compiler's stack, and so does one very deep expression.
@@ -334,6 +334,10 @@ impl<'a, 'e> Body<'a, 'e> {
                 (self.each(arguments, |arguments| quote!(#callee(#(#arguments),*))), false)
             }
             Node::Select(test, a, b) => (self.choice(test, a, b), true),
+            Node::Discrete(Discrete::Remainder, a, b) => {
+                let (a, b) = (self.result(a), self.result(b));
+                (quote!(__rt::Point::remainder(#a, #b)), false)
+            }
             Node::Discrete(operation, a, b) => {
                 let operation = format_ident!("{}", format!("{operation:?}"));
                 (
@@ -386,7 +390,11 @@ pub fn symbol(operation: Binary) -> Option<TokenStream> {
 
 /// The method of the runtime's `Real` for any other.
 pub fn method_name(operation: Binary) -> Ident {
-    format_ident!("{}", format!("{operation:?}").to_lowercase())
+    if operation == Binary::KeepNan {
+        format_ident!("keep_nan")
+    } else {
+        format_ident!("{}", format!("{operation:?}").to_lowercase())
+    }
 }
 
 /// The runtime's name for a function that has no method of its own.

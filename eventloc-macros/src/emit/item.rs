@@ -3,10 +3,9 @@
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::{format_ident, quote};
 
-use super::body::{Body, Setting};
-use super::{Emitter, initial_value};
+use super::{Emitter, constants, initial, initial_value};
 use crate::analyse::Problem;
-use crate::check::{Field, Initial, Parameter};
+use crate::check::{Field, Parameter};
 use crate::graph::{Node, Table};
 use crate::parse::tokens::{contents, is_group, is_punct, is_word, name_of, unwrapped};
 use crate::parse::{Closure, Header};
@@ -40,7 +39,9 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
         matches!(visibility, syn::Visibility::Public(_)),
     );
     let (allowances, dimension) = (allowances(problem), problem.model.components.len());
+    let warnings = constants::warnings(problem);
     quote! {
+        #warnings
         #[derive(#(::core::#derives),*)]
         #attributes
         #allowances
@@ -71,7 +72,7 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         .iter()
         .map(|parameter| (initial_value(&parameter.name), kind(parameter)))
         .unzip();
-    let values = parameters.iter().map(|parameter| initial(facade, &emitter, parameter));
+    let values = parameters.iter().map(|parameter| initial::value(facade, &emitter, parameter));
     let slots: Vec<Ident> = closures(problem).map(|(slot, _)| slot).collect();
     let types: Vec<Ident> = (0..slots.len()).map(|index| format_ident!("__F{index}")).collect();
     let definitions = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
@@ -103,7 +104,9 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         .zip(definitions)
         .zip(allowances_each)
         .map(|((slot, definition), allowances)| quote!(#allowances let #slot = #definition;));
+    let warnings = constants::warnings(problem);
     quote! {{
+        #warnings
         #(let #locals: #kinds = #values;)*
         #(#closures)*
         #allowances
@@ -124,36 +127,17 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
 }
 
 fn kind(parameter: &Parameter) -> TokenStream {
-    parameter.length.map_or(quote!(f64), |length| quote!([f64; #length]))
+    kind_of(parameter.length)
+}
+
+pub fn kind_of(length: Option<usize>) -> TokenStream {
+    length.map_or(quote!(f64), |length| quote!([f64; #length]))
 }
 
 fn field(parameter: &Parameter) -> TokenStream {
     let (Parameter { attributes, name, .. }, kind) = (parameter, kind(parameter));
     let default = attributes.is_empty().then(|| quote!(#[doc = "A parameter of the problem."]));
     quote!(#default #attributes pub #name: #kind)
-}
-
-fn initial(
-    facade: &TokenStream,
-    emitter: &Emitter,
-    Parameter { name, length, initial, .. }: &Parameter,
-) -> TokenStream {
-    match initial {
-        Initial::Variable => quote!(#name),
-        Initial::Rust(tokens) => quote!(#(#tokens)*),
-        Initial::Maths(elements) => {
-            let body = Body::new(emitter, Setting::Parameter, elements);
-            let (statements, value) = (
-                &body.statements,
-                if length.is_some() { body.array(elements) } else { body.result(elements[0]) },
-            );
-            quote!({
-                #[allow(warnings, clippy::all, clippy::pedantic, clippy::nursery)]
-                let __value = { use #facade::__private as __rt; let __t = 0.0f64; #statements #value };
-                ::core::convert::identity(__value)
-            })
-        }
-    }
 }
 
 /// What a value stores in place of a path through `Self`, which means the user's type only outside.

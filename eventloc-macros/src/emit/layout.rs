@@ -70,7 +70,8 @@ impl<'a, 'e> Layout<'a, 'e> {
                 }
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
-            quote!(__rt::Switch { cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+            let optional = switch.is_optional;
+            quote!(__rt::Switch { optional: #optional, cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         quote! {
             #(#rules)*

@@ -4,8 +4,10 @@
 //! underscores. It imports no trait, since that could change what the user's method calls mean.
 
 mod body;
+mod constants;
 mod fields;
 mod imports;
+mod initial;
 mod item;
 mod layout;
 mod levels;
@@ -18,13 +20,14 @@ mod tape;
 use std::cell::RefCell;
 use std::collections::HashMap;
 
-use proc_macro2::{Ident, Literal, Span, TokenStream};
+use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
 use crate::analyse::{Problem, Rule};
+use crate::check::initial_value;
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::parse::Header;
-use crate::parse::tokens::{is_word, name_of};
+use crate::parse::tokens::is_word;
 use layout::{Layout, option};
 use tape::Tapes;
 
@@ -70,7 +73,7 @@ impl<'a> Emitter<'a> {
         let (parameters, coefficients, items) =
             (scalars::parameters(self), scalars::coefficients(self), layout.items());
         let (imports, lengths, operations) =
-            (imports::constants(self, facade), scalars::table_lengths(self), tapes.constants);
+            (imports::constants(self, facade), constants::checks(self), tapes.constants);
         let (degree, Rule { s, k }) =
             (option(problem.main.and_then(|(_, degree)| degree)), problem.main_rule());
         let entry = is_public.then(|| quote! {
@@ -159,13 +162,6 @@ impl<'a> Emitter<'a> {
 /// up their frames on the stack.
 fn inline() -> TokenStream {
     quote!(#[cfg_attr(not(debug_assertions), inline(always))])
-}
-
-/// The variable that holds a parameter's value before the problem is built.
-fn initial_value(name: &Ident) -> TokenStream {
-    let digits: String = name_of(name).bytes().map(|byte| format!("{byte:02x}")).collect();
-    let local = Ident::new(&format!("__initial{digits}"), Span::mixed_site());
-    quote!(#local)
 }
 
 fn reads_self(path: &TokenStream) -> bool {

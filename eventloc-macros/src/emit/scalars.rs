@@ -133,23 +133,3 @@ pub fn unchecked_tables(emitter: &Emitter) -> Vec<usize> {
     tables.dedup();
     tables
 }
-
-/// Has the compiler check the lengths of the tables that are Rust constants, and give the numbers.
-pub fn table_lengths(emitter: &Emitter) -> TokenStream {
-    let graph = emitter.graph();
-    let length = |table: usize| match &graph.tables[table].0 {
-        Table::Elements(elements) => {
-            Some(Literal::usize_unsuffixed(elements.len())).map(|length| quote!(#length))
-        }
-        Table::Constant(path) => Some(&graph.paths()[*path])
-            .filter(|path| !super::reads_self(path))
-            .map(|path| quote!(#path.len())),
-    };
-    let check = |&(knots, values): &(usize, usize)| {
-        let (knots, values) = (length(knots)?, length(values)?);
-        Some(
-            quote!(const _: [(); #knots] = { ::core::assert!(#values > 0, "a table of `interp` is empty"); [(); #values] };),
-        )
-    };
-    graph.table_pairs.iter().filter_map(check).collect()
-}

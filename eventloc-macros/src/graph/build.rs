@@ -37,6 +37,12 @@ impl Graph {
         self.leaf(Leaf::Constant(index))
     }
 
+    /// The value of a Rust variable, or of a part of one.
+    pub fn variable(&mut self, path: TokenStream) -> Id {
+        self.variables.extend(path.clone().into_iter().next().map(|first| first.to_string()));
+        self.constant(path)
+    }
+
     /// A call of its own, even beside an equal one, since the function may be a random draw.
     pub fn call(&mut self, path: TokenStream, arguments: Vec<Id>) -> Id {
         let index = self.intern_path(path);

@@ -30,6 +30,8 @@ pub struct Traits {
     pub time: bool,
     /// The branch of a switch, or the mode.
     pub branch: bool,
+    /// A Rust constant.
+    pub constants: bool,
     /// A function of the user's.
     pub calls: bool,
     /// One whose arguments vary, so that nothing is known of the result.
@@ -53,6 +55,7 @@ impl Traits {
             state: self.state || other.state,
             time: self.time || other.time,
             branch: self.branch || other.branch,
+            constants: self.constants || other.constants,
             calls: self.calls || other.calls,
             opaque: self.opaque || other.opaque,
             kinked: self.kinked || other.kinked,
@@ -87,6 +90,13 @@ pub struct Origin {
     pub is_rust: bool,
 }
 
+/// What the length of a constant has to be.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Length {
+    Above(usize),
+    Exactly(usize),
+}
+
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<(Node, Traits)>,
@@ -100,6 +110,12 @@ pub struct Graph {
     /// The knots and the values of each `interp`.
     pub table_pairs: Vec<(usize, usize)>,
     pub origins: HashMap<Id, Origin>,
+    /// What the compiler is to check of the constants that are read as arrays, with where they are.
+    pub lengths: Vec<(usize, Length, Span)>,
+    /// The paths that read Rust variables, which no item can name.
+    variables: HashSet<String>,
+    /// Each with the token that it is about.
+    pub warnings: Vec<(Span, String)>,
 }
 
 impl Graph {
@@ -122,6 +138,23 @@ impl Graph {
 
     pub fn paths(&self) -> &[TokenStream] {
         &self.paths
+    }
+
+    /// Whether a path means the same inside a new item. One through `Self` or a variable does not.
+    pub fn is_item(&self, path: &TokenStream) -> bool {
+        let word =
+            path.clone().into_iter().next().map(|first| first.to_string()).unwrap_or_default();
+        word != "Self" && !self.variables.contains(&word)
+    }
+
+    /// Notes that something means what it says, but is likely to be meant otherwise.
+    pub fn warn(&mut self, at: Span, message: String) {
+        let is_known = |(span, known): &(Span, String)| {
+            *known == message && format!("{span:?}") == format!("{at:?}")
+        };
+        if !self.warnings.iter().any(is_known) {
+            self.warnings.push((at, message));
+        }
     }
 
     /// The value of a node that is a plain number.
@@ -185,6 +218,7 @@ impl Graph {
         match node {
             Node::Leaf(Leaf::State(_)) => traits.state = true,
             Node::Leaf(Leaf::Time) => traits.time = true,
+            Node::Leaf(Leaf::Constant(_)) => traits.constants = true,
             Node::Leaf(Leaf::Branch(_) | Leaf::Mode) => traits.branch = true,
             Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
             Node::Call(path, ..) => {

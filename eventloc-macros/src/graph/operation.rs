@@ -40,16 +40,20 @@ pub enum Leaf {
 pub enum Discrete {
     /// ⌊a/b⌋, exactly.
     Quotient,
+    /// a − ⌊a/b⌋·b, exactly. It alone has a slope between its jumps.
+    Remainder,
     /// What rounding leaves out of the product a·b.
     ProductError,
     Less,
     AtMost,
     Equal,
-    /// These four ignore b.
+    /// These five ignore b.
     Floor,
     Round,
     RoundEven,
     Sign,
+    /// ±1 by the sign bit, as in Rust.
+    Signum,
 }
 
 /// A number both as the program will compute it and as it was meant.
@@ -105,6 +109,8 @@ pub enum Binary {
     Share,
     /// The second operand, but zero where the first is, even if the second is NaN there.
     Gate,
+    /// The first operand, but NaN where the second is.
+    KeepNan,
 }
 
 impl Node {
@@ -124,14 +130,14 @@ impl Node {
 
     /// Whether it rounds alike in lanes and for one value. Library functions do not.
     pub fn is_reproducible(&self) -> bool {
-        use Binary::{Add, Div, Max, Min, Mul, Sub};
+        use Binary::{Add, Div, KeepNan, Max, Min, Mul, Sub};
         use Unary::{Abs, Neg, Powi, Sqrt};
         matches!(
             self,
             Self::Leaf(_)
                 | Self::Select(..)
                 | Self::Unary(Neg | Abs | Powi(_) | Sqrt, _)
-                | Self::Binary(Add | Sub | Mul | Div | Min | Max, ..)
+                | Self::Binary(Add | Sub | Mul | Div | Min | Max | KeepNan, ..)
         )
     }
 
@@ -198,6 +204,11 @@ impl Discrete {
             Self::Round => a.round(),
             Self::RoundEven => a.round_ties_even(),
             Self::Sign => Unary::Sign.rounded(a),
+            Self::Signum => a.signum(),
+            Self::Remainder => match a % b {
+                rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+                rest => rest + 0.0,
+            },
         }
     }
 }
@@ -264,6 +275,13 @@ impl Binary {
             Self::Share => f64::from(a > b || b.is_nan()),
             Self::Gate if a == 0.0 => 0.0,
             Self::Gate => b,
+            Self::KeepNan => {
+                if b.is_nan() {
+                    b
+                } else {
+                    a
+                }
+            }
         }
     }
 

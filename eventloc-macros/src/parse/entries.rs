@@ -45,6 +45,9 @@ pub fn entry(tokens: &[TokenTree]) -> Result<Entry> {
             && matches!(value[index], TokenTree::Ident(_))
             && starts_with_colon(&value[index + 1..])
         {
+            if let Some(mark) = value[..index].iter().find(|token| is_punct(token, '?')) {
+                return Err(Error::new(mark.span(), "write a choice as `if c { a } else { b }`"));
+            }
             let comment = value[..index].iter().find(|token| is_punct(token, '#'));
             let missing = || Error::new(value[index].span(), "expected a comma before this entry");
             return Err(comment.map_or_else(missing, |hash| hash_comment(hash.span())));

@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use proc_macro2::Span;
+use proc_macro2::{Ident, Span, TokenStream};
+use quote::quote;
 use syn::{Error, Result};
 
 use crate::graph::{Binary, Discrete, Graph, Id, Unary};
@@ -19,7 +20,6 @@ pub enum Builtin {
     Scale(f64),
     MulAdd,
     Clamp,
-    Signum,
     CopySign,
     Heaviside,
     Ceil,
@@ -34,6 +34,9 @@ pub enum Builtin {
     Dot,
     Norm,
     Cross,
+    Length,
+    /// NumPy's `array`.
+    Array,
 }
 
 /// When a bare name in a field is ours, and not a function of the user's.
@@ -44,9 +47,11 @@ pub enum Claim {
     Imported,
     /// Only if an argument is an array or a condition.
     ByArguments,
+    /// Only after `np.` or the like.
+    ByPrefix,
 }
 
-use Claim::{Always, ByArguments, Imported};
+use Claim::{Always, ByArguments, ByPrefix, Imported};
 
 const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
     (&["sqrt"], Builtin::Unary(Unary::Sqrt), Always),
@@ -78,7 +83,7 @@ const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
     (&["mod"], Builtin::Mod, Always),
     (&["where"], Builtin::Where, Always),
     (&["sign"], Builtin::Step(Discrete::Sign), Imported),
-    (&["signum"], Builtin::Signum, Imported),
+    (&["signum"], Builtin::Step(Discrete::Signum), Imported),
     (&["heaviside"], Builtin::Heaviside, Imported),
     (&["floor"], Builtin::Step(Discrete::Floor), Imported),
     (&["ceil"], Builtin::Ceil, Imported),
@@ -90,7 +95,7 @@ const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
     (&["ln_1p", "log1p"], Builtin::Unary(Unary::Ln1p), Imported),
     (&["exp_m1", "expm1"], Builtin::Unary(Unary::ExpM1), Imported),
     (&["mul_add"], Builtin::MulAdd, Imported),
-    (&["clip"], Builtin::Clamp, ByArguments),
+    (&["clip"], Builtin::Clamp, Imported),
     (&["square"], Builtin::Unary(Unary::Powi(2)), ByArguments),
     (&["rint", "round_ties_even"], Builtin::Step(Discrete::RoundEven), ByArguments),
     (&["trunc"], Builtin::Trunc, ByArguments),
@@ -103,6 +108,8 @@ const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
     (&["dot"], Builtin::Dot, ByArguments),
     (&["norm"], Builtin::Norm, ByArguments),
     (&["cross"], Builtin::Cross, ByArguments),
+    (&["len"], Builtin::Length, ByArguments),
+    (&["array", "asarray"], Builtin::Array, ByPrefix),
 ];
 
 /// Prefixes that pasted code puts before a built-in function or `pi`, with `.` or `::`.
@@ -110,6 +117,14 @@ pub const LIBRARIES: [&str; 6] = ["f64", "libm", "math", "Math", "np", "numpy"];
 
 /// Those that count only before a `.`, since a module of the user's may have the name.
 pub const PYTHON_LIBRARIES: [&str; 4] = ["jnp", "sp", "torch", "linalg"];
+
+/// An expression for the function `name` that the module or these `globs` bring in, and otherwise for the one that
+/// the item `ours` declares. An inner import hides an outer one, so the compiler makes the choice.
+pub fn theirs_or(name: &Ident, globs: &[String], ours: TokenStream) -> TokenStream {
+    let globs = globs.iter().rev().filter_map(|glob| glob.parse::<TokenStream>().ok());
+    let theirs = globs.fold(quote!(#name), |inner, glob| quote!({ use #glob; #inner }));
+    quote!({ #ours { use self::*; #theirs } })
+}
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     FUNCTIONS.iter().flat_map(|(names, ..)| names.iter().copied())
@@ -169,9 +184,10 @@ impl Builtin {
             }
             (Self::Clamp, &[a, low, high]) => {
                 let raised = graph.binary(Binary::Max, a, low);
-                graph.binary(Binary::Min, raised, high)
+                let clamped = graph.binary(Binary::Min, raised, high);
+                graph.binary(Binary::KeepNan, clamped, a)
             }
-            (Self::Signum, &[a]) => with_sign_of(graph, one, a),
+
             (Self::CopySign, &[a, b]) => {
                 let size = graph.unary(Unary::Abs, a);
                 with_sign_of(graph, size, b)
@@ -201,11 +217,11 @@ impl Builtin {
                     return Err(Error::new(at, "this divides by zero; check the divisor"));
                 }
                 let divisor = if self == Self::Mod { b } else { graph.unary(Unary::Abs, b) };
-                let quotient = graph.discrete(Discrete::Quotient, a, divisor);
                 if self == Self::DivEuclid {
+                    let quotient = graph.discrete(Discrete::Quotient, a, divisor);
                     with_sign_of(graph, quotient, b)
                 } else {
-                    graph.remainder(a, divisor, quotient)
+                    graph.discrete(Discrete::Remainder, a, divisor)
                 }
             }
             (Self::Where, &[condition, a, b]) => graph.select(condition, a, b),
@@ -220,10 +236,8 @@ fn ceil(graph: &mut Graph, a: Id) -> Id {
     graph.unary(Unary::Neg, floor)
 }
 
-/// `value`, negated where `other` is negative.
+/// `value`, negated where `other` has the sign bit.
 fn with_sign_of(graph: &mut Graph, value: Id, other: Id) -> Id {
-    let zero = graph.integer(0);
-    let (negative, negated) =
-        (graph.discrete(Discrete::Less, other, zero), graph.unary(Unary::Neg, value));
-    graph.select(negative, negated, value)
+    let sign = graph.step(Discrete::Signum, other);
+    graph.binary(Binary::Mul, value, sign)
 }

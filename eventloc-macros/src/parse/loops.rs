@@ -15,13 +15,13 @@ enum Clause<'a> {
     Filter(&'a [TokenTree], Span),
 }
 
-/// Nested loops with their filters, the outermost first.
-pub struct Loops<'a>(Vec<Clause<'a>>);
+/// Nested loops with their filters, the outermost first, and where they start.
+pub struct Loops<'a>(Vec<Clause<'a>>, Span);
 
 impl<'a> Loops<'a> {
     /// `tokens` starts with `for`. Further loops follow a comma or another `for`.
     pub fn parse(mut tokens: &'a [TokenTree]) -> Result<Self> {
-        let mut clauses = Vec::new();
+        let (mut clauses, at) = (Vec::new(), first_span(tokens, Span::call_site()));
         while let Some((head, rest)) = tokens.split_first() {
             let ends = |token: &TokenTree| {
                 is_word(token, "for") || is_word(token, "if") || is_punct(token, ',')
@@ -47,7 +47,7 @@ impl<'a> Loops<'a> {
                 return Err(limits::too_deep(head.span()));
             }
         }
-        Ok(Self(clauses))
+        Ok(Self(clauses, at))
     }
 
     /// Calls `body` for each turn that passes the filters, with the values of the loop variables.
@@ -56,7 +56,14 @@ impl<'a> Loops<'a> {
         context: &mut C,
         body: &mut dyn FnMut(&mut C, &[i64]) -> Result<()>,
     ) -> Result<()> {
-        turn(&self.0, context, &mut Vec::new(), body)
+        // Each clause is a level of recursion, on top of those of the expression around it.
+        context.as_mut().depth += self.0.len();
+        if context.as_mut().depth > limits::NESTING {
+            return Err(limits::too_deep(self.1));
+        }
+        turn(&self.0, context, &mut Vec::new(), body)?;
+        context.as_mut().depth -= self.0.len();
+        Ok(())
     }
 }
 
@@ -89,6 +96,11 @@ fn turn<C: AsMut<Reader>>(
         [Clause::Range { name, range, at }, inner @ ..] => {
             let missing =
                 || Error::new(first_span(range, *at), "expected a range, as in `0..10` or `1..=n`");
+            if range.iter().any(|token| is_punct(token, ':'))
+                && !(0..range.len()).any(|index| starts_with_pair(&range[index..], '.', '.'))
+            {
+                return Err(missing());
+            }
             let (start, end) = reader.range(range, *at, "a loop's bound")?.ok_or_else(missing)?;
             let (start, end) = start.zip(end).ok_or_else(missing)?;
             reader.turns.push(usize::try_from(end - start).unwrap_or(0));
@@ -129,17 +141,22 @@ impl Reader {
         what: &str,
     ) -> Result<Option<Bounds>> {
         let tokens = unwrapped(tokens);
-        let Some(dots) =
-            (0..tokens.len()).find(|&index| starts_with_pair(&tokens[index..], '.', '.'))
+        let dots = (0..tokens.len()).find(|&index| starts_with_pair(&tokens[index..], '.', '.'));
+        // NumPy's `a:b`. Neither colon of a path is one.
+        let is_colon = |index: usize| tokens.get(index).is_some_and(|token| is_punct(token, ':'));
+        let colon = (0..tokens.len()).find(|&index| {
+            is_colon(index) && !is_colon(index + 1) && !(index > 0 && is_colon(index - 1))
+        });
+        let Some((dots, width)) = dots.map(|dots| (dots, 2)).or(colon.map(|colon| (colon, 1)))
         else {
             return Ok(None);
         };
-        let inclusive = tokens.get(dots + 2).is_some_and(|token| is_punct(token, '='));
+        let inclusive = tokens.get(dots + width).is_some_and(|token| is_punct(token, '='));
         let mut bound = |tokens: &[TokenTree]| {
             (!tokens.is_empty()).then(|| self.whole(tokens, at, what)).transpose()
         };
         let (start, end) =
-            (bound(&tokens[..dots])?, bound(&tokens[dots + 2 + usize::from(inclusive)..])?);
+            (bound(&tokens[..dots])?, bound(&tokens[dots + width + usize::from(inclusive)..])?);
         Ok(Some((start, end.map(|end| end + i64::from(inclusive)))))
     }
 }

@@ -1,6 +1,7 @@
 //! Tokens → the `struct` line, `key: value` entries, closures and expressions.
 
 mod closure;
+mod constants;
 mod entries;
 mod expression;
 pub mod functions;
@@ -9,6 +10,7 @@ pub mod literal;
 mod loops;
 mod reader;
 mod scope;
+pub mod surroundings;
 pub mod tokens;
 mod value;
 
@@ -19,4 +21,4 @@ pub use literal::count;
 pub use loops::Loops;
 pub use reader::{Purpose, Reader};
 pub use scope::{Binding, LocalFunction, Scope, suggestion};
-pub use value::Value;
+pub use value::{Shape, Value};

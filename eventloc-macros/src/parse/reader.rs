@@ -57,6 +57,7 @@ impl Reader {
 
     pub fn condition(&mut self, tokens: &[TokenTree], at: Span, purpose: Purpose) -> Result<Id> {
         let (value, at) = (self.value(tokens, at, purpose)?, first_span(tokens, at));
+        let value = self.truth(value);
         expression::require_condition(&value, at)?;
         value.single("a condition", at)
     }

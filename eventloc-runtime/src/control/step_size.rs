@@ -10,11 +10,11 @@ const AIM: f64 = 0.05;
 
 /// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance.
 const EXPLICIT_AIM: f64 = 0.3;
-/// An explicit step that could be this many times as long has seen nothing of f that limits it. Its stages
-/// leave gaps of up to half its length, where a Gauss step leaves a tenth. So such a step only doubles, and
-/// samples a pulse in f as densely as a Gauss step that grows tenfold.
-const BLIND_GROWTH: f64 = 32.0;
-const MAX_BLIND_GROWTH: f64 = 2.0;
+/// The stages of an explicit step leave gaps of up to half its length, where a Gauss step leaves a tenth. So it
+/// only doubles, and samples a pulse in f as densely as a Gauss step that grows tenfold.
+const MAX_EXPLICIT_GROWTH: f64 = 2.0;
+/// A time scale that seems this many times the state's own has come from a field that is all but flat there.
+const BLIND_SCALE: f64 = 32.0;
 /// A second attempt has the same start, so its error is foreseen better, and needs less margin.
 const RETRY_AIM: f64 = 0.2;
 
@@ -111,7 +111,7 @@ impl StepSize {
         let turning = TURNING_SHARE * Real::sqrt(size / acceleration);
         let scale = larger(turning, speed / acceleration);
         let longest =
-            if polynomial || scale < BLIND_GROWTH * span { MOST_GROWTH * span } else { span };
+            if polynomial || scale < BLIND_SCALE * span { MOST_GROWTH * span } else { span };
         let guess = smaller(
             longest,
             FIRST_SHARE * smaller(1.0, (FIRST_SIZE / size).rough_root(16)) * scale,
@@ -148,7 +148,7 @@ impl StepSize {
     pub fn accept(&mut self, h: f64, growth: f64) {
         let natural = self.natural.unwrap_or(h);
         // A step that was cut far short says little of how long one could be.
-        let uninformative = growth >= MAX_BLIND_GROWTH && h * growth < natural;
+        let uninformative = growth >= MAX_EXPLICIT_GROWTH && h * growth < natural;
         if !uninformative {
             let next = predicted(h * growth, core::mem::replace(&mut self.ideal, h * growth));
             self.natural = Some(if self.rejections > 0 { smaller(natural, next) } else { next });
@@ -229,12 +229,7 @@ pub(crate) fn predicted<R: PerRun>(ideal: R, before: R) -> R {
 /// has no pulses.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn bounded_growth<R: PerRun>(growth: R, polynomial: bool) -> R {
-    let blind = growth.lift(if polynomial { MOST_GROWTH } else { MAX_BLIND_GROWTH });
-    R::select(
-        growth.is_below(growth.lift(BLIND_GROWTH)),
-        growth.capped(growth.lift(MOST_GROWTH)),
-        blind,
-    )
+    growth.capped(growth.lift(if polynomial { MOST_GROWTH } else { MAX_EXPLICIT_GROWTH }))
 }
 
 /// The longest step that the low pair may take, where it passes at `accurate` and the high pair takes steps of

@@ -1,6 +1,6 @@
 //! The discrete part of a run's state, and the coefficients that follow from it.
 
-use super::{Array, Cells, Model, System};
+use super::{Array, Cells, Model, System, Tolerance};
 use crate::number::{InstructionSet, Real};
 
 pub(crate) struct Branches<P: Model<N>, const N: usize> {
@@ -29,18 +29,19 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     #[inline]
     pub fn at(problem: &P, mode: usize, t: f64, x: &[f64; N]) -> Self {
         let mut branches = Self { mode, ..Self::new() };
-        branches.update(problem, t, x, |_, _, _| false);
+        branches.update(problem, (t, x), None, |_, _, _| false);
         branches
     }
 
     /// Puts each switch in the cell that the point is in, and computes the coefficients. Where that
-    /// is another cell, `holds` gets the switch and that cell, and may keep the old one.
+    /// is another cell, `holds` gets the switch and that cell, and may keep the old one. A staircase
+    /// that is finer than the `tolerance` is not held.
     #[inline]
     pub fn update(
         &mut self,
         problem: &P,
-        t: f64,
-        x: &[f64; N],
+        (t, x): (f64, &[f64; N]),
+        tolerance: Option<&Tolerance<N>>,
         holds: impl Fn(System<P, N>, usize, f64) -> bool,
     ) {
         self.compute(problem);
@@ -55,6 +56,11 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
                 Cells::Signs => system.level(switch.upper, t, x).sign(),
                 Cells::Sides if system.level(switch.upper, t, x) > 0.0 => 1.0,
                 Cells::Sides => -1.0,
+                Cells::Stairs(formula)
+                    if switch.optional && is_too_fine(system, formula, (t, x), tolerance) =>
+                {
+                    f64::INFINITY
+                }
                 Cells::Stairs(formula) => system.value(formula, t, x),
             };
             if cell != self.cell(index) && !holds(system, index, cell) {
@@ -125,4 +131,27 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     pub fn has(&self, surface: usize) -> bool {
         P::LAYOUT.surfaces[surface].active.is_none_or(|flag| self.coefficients()[flag] != 0.0)
     }
+}
+
+/// Whether the steps of a staircase cannot be told apart at this tolerance, or else in floating point. Its `formula`
+/// numbers them.
+#[inline(never)]
+fn is_too_fine<P: Model<N>, const N: usize>(
+    system: System<P, N>,
+    formula: usize,
+    (t, x): (f64, &[f64; N]),
+    tolerance: Option<&Tolerance<N>>,
+) -> bool {
+    /// Steps count as one up to this many tolerances, as long as that is below this share of the state.
+    const TOLERANCES: f64 = 100.0;
+    const SHARE: f64 = 1e-6;
+    let reach = |i: usize| match tolerance {
+        Some(tolerance) => {
+            tolerance.unit(i, x[i]) * (SHARE / tolerance.relative).clamp(1.0, TOLERANCES)
+        }
+        None => f64::EPSILON * x[i].abs(),
+    };
+    // Uneven factors keep the changes of two components from cancelling. Two steps apart rules out mere luck.
+    let moved = core::array::from_fn(|i| x[i] + reach(i) * (2.0 + 2.0 / (1 + i) as f64));
+    (system.value(formula, t, &moved) - system.value(formula, t, x)).abs() >= 2.0
 }

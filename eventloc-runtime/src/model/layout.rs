@@ -163,6 +163,8 @@ pub struct Switch {
     pub strict: bool,
     /// Whether its argument reads the branch of another switch.
     pub nested: bool,
+    /// Whether it is a staircase that the fields can do without. They compute it themselves while its branch is infinite.
+    pub optional: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,6 +2,7 @@
 
 mod branches;
 mod layout;
+pub mod operands;
 mod rule;
 mod sparsity;
 pub mod support;

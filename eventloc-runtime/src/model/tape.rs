@@ -229,7 +229,7 @@ impl Op {
         !matches!(
             self,
             Self::Unary(Unary::Neg | Unary::Abs, _)
-                | Self::Binary(Binary::Min | Binary::Max, ..)
+                | Self::Binary(Binary::Min | Binary::Max | Binary::KeepNan, ..)
                 | Self::Choose(..)
         )
     }

@@ -6,16 +6,20 @@ use super::scalar::platform;
 pub enum Discrete {
     /// ⌊a/b⌋, exactly as `%` has it, even where a/b rounds up to a whole number.
     Quotient,
+    /// a − ⌊a/b⌋·b, exactly.
+    Remainder,
     /// What rounding leaves out of the product a·b.
     ProductError,
     Less,
     AtMost,
     Equal,
-    /// These four ignore b.
+    /// These five ignore b.
     Floor,
     Round,
     RoundEven,
     Sign,
+    /// ±1 by the sign bit, as in Rust.
+    Signum,
 }
 
 impl Discrete {
@@ -34,6 +38,11 @@ impl Discrete {
             Self::Round => platform!(round | round, a),
             Self::RoundEven => platform!(round_ties_even | rint, a),
             Self::Sign => super::Real::sign(a),
+            Self::Signum => a.signum(),
+            Self::Remainder => match a % b {
+                rest if rest != 0.0 && (rest < 0.0) != (b < 0.0) => rest + b,
+                rest => rest + 0.0,
+            },
         }
     }
 }

@@ -5,8 +5,8 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::leaves;
 use super::{
-    Binary, Coefficient, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite, difference,
-    half_power,
+    Binary, Coefficient, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite,
+    difference, half_power,
 };
 
 /// The usual size of an argument of the user's function that is near zero.
@@ -149,6 +149,11 @@ impl Real for Dual {
 /// The user's functions in resets and on parameters are differenced in their arguments. Those of a
 /// field never come here: it is differenced as a whole, on its own side of each surface.
 impl Point for Dual {
+    fn remainder(self, divisor: Self) -> Self {
+        let [quotient, value] = [Discrete::Quotient, Discrete::Remainder]
+            .map(|operation| operation.of(self.value, divisor.value));
+        self.combined(1.0, divisor, -quotient, value)
+    }
     #[inline(never)]
     fn each<const IN: usize, const OUT: usize>(
         t: Self,
@@ -158,8 +163,9 @@ impl Point for Dual {
         let point = arguments.map(|argument| argument.value);
         let mut results = function(t.value, &point).map(Self::constant);
         // A function that does not repeat its result, as a random draw, has no derivative.
-        let is_constant = arguments.iter().all(|argument| argument.slope == [0.0; LANES]);
-        if !is_constant && function(t.value, &point) != results.map(Self::value) {
+        if function(t.value, &point).map(f64::to_bits)
+            != results.map(|result| result.value.to_bits())
+        {
             return results.map(|result| Self { slope: [f64::NAN; LANES], ..result });
         }
         for (index, argument) in arguments.iter().enumerate() {

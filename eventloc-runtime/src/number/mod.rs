@@ -81,6 +81,11 @@ pub trait Real:
     fn share(self, other: Self) -> Self;
     /// `term`, but zero where `self` is zero, even if `term` is NaN there.
     fn gate(self, term: Self) -> Self;
+    /// `self`, but NaN where `other` is. Enclosures need not tell.
+    #[inline(always)]
+    fn keep_nan(self, _other: Self) -> Self {
+        self
+    }
     fn powi(self, exponent: i32) -> Self;
     /// The power `halves / 2`. For one value it is that of `powf`.
     fn pow_half(self, halves: i32) -> Self;
@@ -105,6 +110,12 @@ pub trait Point: Real {
         arguments: &[Self; IN],
         function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
     ) -> [Self; OUT];
+
+    /// The remainder with the sign of `divisor`, exactly.
+    #[inline(always)]
+    fn remainder(self, divisor: Self) -> Self {
+        Self::each(self, &[self, divisor], |_, &[a, b]| [Discrete::Remainder.of(a, b)])[0]
+    }
 }
 
 /// A value that is constant over a step, as it meets numbers of type `R`. It is an `f64` for one

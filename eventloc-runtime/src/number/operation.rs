@@ -27,6 +27,7 @@ pub enum Binary {
     Pow,
     Hypot,
     Atan2,
+    KeepNan,
 }
 
 impl Unary {
@@ -115,6 +116,7 @@ impl Binary {
             Self::Pow => a.pow(b),
             Self::Hypot => a.hypot(b),
             Self::Atan2 => a.atan2(b),
+            Self::KeepNan => a.keep_nan(b),
         }
     }
 
@@ -124,6 +126,7 @@ impl Binary {
         let one = a.lift(1.0);
         let (numerators, denominator) = match self {
             Self::Add => return [one, one],
+            Self::KeepNan => return [one, a.lift(0.0)],
             Self::Sub => return [one, -one],
             Self::Mul => return [b, a],
             Self::Min => return [(-a).share(-b), (-b).share(-a)],

@@ -55,6 +55,11 @@ impl Real for f64 {
     fn gate(self, term: f64) -> f64 {
         if self == 0.0 { 0.0 } else { term }
     }
+    #[inline]
+    fn keep_nan(self, other: f64) -> f64 {
+        if other.is_nan() { other } else { self }
+    }
+
     #[inline(always)]
     fn powi(self, exponent: i32) -> f64 {
         integer_power(self, exponent)

@@ -169,6 +169,7 @@ pub(crate) enum Cause {
     Graze(Name),
     Simultaneous(Name, Name),
     ZenoDerivative(Name),
+    ResetDerivative(Name),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -187,6 +188,7 @@ pub(crate) enum Setting {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Quantity {
     Input,
+    Parameter(&'static &'static str),
     Field,
     Level(Name),
     Reset(Name),
@@ -224,9 +226,10 @@ impl Error {
             Cause::NotTransversal => ErrorKind::NotTransversal,
             Cause::NoConvergence(_) => ErrorKind::NoConvergence,
             Cause::NotAdditive(..) | Cause::TooManySlides(_) => ErrorKind::AmbiguousSlide,
-            Cause::Graze(_) | Cause::Simultaneous(..) | Cause::ZenoDerivative(_) => {
-                ErrorKind::NoDerivative
-            }
+            Cause::Graze(_)
+            | Cause::Simultaneous(..)
+            | Cause::ZenoDerivative(_)
+            | Cause::ResetDerivative(_) => ErrorKind::NoDerivative,
         }
     }
 
@@ -252,7 +255,8 @@ impl Error {
             | Cause::TooManySlides(name)
             | Cause::Graze(name)
             | Cause::Simultaneous(name, _)
-            | Cause::ZenoDerivative(name) => name,
+            | Cause::ZenoDerivative(name)
+            | Cause::ResetDerivative(name) => name,
             Cause::Cycle(names) => names.shown().find(|name| !name.is_hidden())?,
             _ => return None,
         };

@@ -45,6 +45,7 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::NonFinite(quantity) => {
             match quantity {
                 Quantity::Input => write!(f, "the given time or state"),
+                Quantity::Parameter(name) => write!(f, "the parameter `{name}`"),
                 Quantity::Field => write!(f, "the field f"),
                 Quantity::Level(name) => write!(f, "g or its gradient, for event {name},"),
                 Quantity::Reset(name) => write!(f, "the reset of event {name}"),
@@ -116,6 +117,10 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             f,
             "{one} and {other} come at one instant, in an order that the least change can turn, so the run has no derivatives from here on"
         ),
+        Cause::ResetDerivative(name) => write!(
+            f,
+            "the reset of event {name} has no finite slope, or calls a function that does not repeat its result, so the run has no derivatives from here on"
+        ),
         Cause::ZenoDerivative(name) => {
             write!(f, "events {name} pile up, so the run has no derivatives from here on")
         }
@@ -152,6 +157,9 @@ fn remedy(cause: Cause) -> &'static str {
             "a run lives where g ≤ 0 and ends at g = 0, so negate g or move the start"
         }
         Cause::ResetBeyond { .. } => "a reset must leave g ≤ 0 for every barrier",
+        Cause::NonFinite(Quantity::Parameter(_)) => {
+            "it is NaN: give a number, or infinity for a time or a bound that is not in use"
+        }
         Cause::NonFinite(Quantity::Input) => "look for a NaN or an infinity in the input",
         Cause::NonFinite(_) => {
             "it is NaN or infinite here or just ahead: check the parameters, or end the run with \
@@ -207,7 +215,10 @@ fn remedy(cause: Cause) -> &'static str {
              condition, or give that state a mode of its own"
         }
         Cause::TooManySlides(_) => "the limit is 32: smooth some of the jumps, as with `tanh`",
-        Cause::Graze(_) | Cause::Simultaneous(..) | Cause::ZenoDerivative(_) => {
+        Cause::Graze(_)
+        | Cause::Simultaneous(..)
+        | Cause::ZenoDerivative(_)
+        | Cause::ResetDerivative(_) => {
             "they are NaN now; call again to go on without them, or start them anew with `set_x`"
         }
         Cause::Invalid(Setting::ClockTime, _) => "give a number",

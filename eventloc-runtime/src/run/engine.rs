@@ -58,8 +58,8 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) stale: Stale,
     pub(super) origin: Origin,
     replaced: Option<Replaced<N>>,
-    /// Whether the tables have been checked since a parameter last changed.
-    tables_checked: bool,
+    /// Whether the parameters and the tables have been checked since they last changed.
+    inputs_checked: bool,
     /// Whether some state has passed its checks.
     has_begun: bool,
 }
@@ -80,7 +80,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             stale: Stale::Branches,
             origin: Origin::Placed,
             replaced: None,
-            tables_checked: false,
+            inputs_checked: false,
             has_begun: false,
         }
     }
@@ -146,7 +146,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     pub fn parameters_changed(&mut self) {
-        self.tables_checked = false;
+        self.inputs_checked = false;
         self.invalidate();
         self.agenda.release();
     }
@@ -202,13 +202,21 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         if !(self.state.clock.t.is_finite() && all_finite(&self.state.x)) {
             return Err(Cause::NonFinite(Quantity::Input));
         }
-        for (table, layout) in P::LAYOUT.tables.iter().enumerate().filter(|_| !self.tables_checked)
+        // `min`, `max` and comparisons would pass over a NaN in silence.
+        for (index, name) in
+            P::LAYOUT.parameters.iter().enumerate().take_while(|_| !self.inputs_checked)
+        {
+            if context.problem.eval_parameter(index).is_nan() {
+                return Err(Cause::NonFinite(Quantity::Parameter(name)));
+            }
+        }
+        for (table, layout) in P::LAYOUT.tables.iter().enumerate().filter(|_| !self.inputs_checked)
         {
             if let Some((index, knot)) = context.problem.eval_disorder(table) {
                 return Err(Cause::Table { name: &layout.name, index, knot });
             }
         }
-        self.tables_checked = true;
+        self.inputs_checked = true;
         match self.regime.admit(context, &self.state, None)? {
             Admission::Inside => {}
             Admission::Barely => self.confine(context)?,
@@ -268,7 +276,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             (self.regime.surfaces.walls()[surface].rate, P::PerParameter::filled(0.0));
         let finite = self.evaluate(&Context::new(problem, settings), action, parameters.as_mut());
         exchange(problem, action, parameters.as_mut());
-        self.tables_checked &=
+        self.inputs_checked &=
             !action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
         self.agenda.remove(surface);
         self.invalidate();

@@ -163,7 +163,7 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
         });
         let (_, x) = next.system(problem);
         next.branches.set_mode(mode);
-        next.branches.update(problem, self.t, &x, |_, _, _| false);
+        next.branches.update(problem, (self.t, &x), None, |_, _, _| false);
         let f = next.field(problem)?;
         shift(&mut next.x, f, -1.0);
         Some(next)

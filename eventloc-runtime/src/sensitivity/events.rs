@@ -234,7 +234,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 for (block, change) in self.blocks.as_mut().iter_mut().zip(shift.changes.as_ref()) {
                     block.delay(&change.map(|change| -change / shift.rate), f);
                 }
-                self.check_finite(surface);
+                self.check_finite(Cause::Graze(name::<P, N>(surface)));
             }
         }
     }
@@ -315,7 +315,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 },
             );
         }
-        self.check_finite(surface);
+        self.check_finite(Cause::ResetDerivative(name::<P, N>(surface)));
     }
 
     /// Leaves the instant of an event or of the start, with the field of `state`.
@@ -340,13 +340,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         }
     }
 
-    fn check_finite(&mut self, surface: usize) {
+    fn check_finite(&mut self, cause: Cause) {
         let is_finite = |block: &Block<P, N>| {
             all_finite(block.x.as_flattened())
                 && all_finite(block.parameters.as_ref().as_flattened())
         };
         if !self.blocks.as_ref().iter().all(is_finite) {
-            self.lose(Cause::Graze(name::<P, N>(surface)));
+            self.lose(cause);
         }
     }
 }

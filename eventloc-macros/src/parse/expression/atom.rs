@@ -126,6 +126,13 @@ impl<'a> Parser<'a> {
             _ if prefix != Prefix::Module && (ident == "pi" || ident == "PI") => {
                 Ok(graph.pi().into())
             }
+            (_, Prefix::Python) if ident == "e" => Ok(graph.irrational(std::f64::consts::E).into()),
+            (_, Prefix::Python) if ident == "tau" => {
+                Ok(graph.irrational(std::f64::consts::TAU).into())
+            }
+            (_, Prefix::Python) if ident == "inf" || ident == "Inf" => {
+                Ok(graph.irrational(f64::INFINITY).into())
+            }
             (_, Prefix::Python) => {
                 Err(Error::new(ident.span(), "unknown constant; write it out, or use `params`"))
             }
@@ -172,7 +179,10 @@ impl<'a> Parser<'a> {
             None if name == "true" || name == "false" => {
                 Ok(Value::from(graph.integer(i32::from(name == "true"))).into_condition())
             }
-            None if is_upper_case(&name) || self.purpose == Purpose::Parameter => {
+            None if self.purpose == Purpose::Parameter && !is_upper_case(&name) => {
+                Ok(graph.variable(TokenTree::from(ident.clone()).into()).into())
+            }
+            None if is_upper_case(&name) => {
                 Ok(graph.constant(TokenTree::from(ident.clone()).into()).into())
             }
             None => fail(format!(

@@ -1,14 +1,14 @@
 //! Calls of built-in functions, of local ones, and of the user's.
 
 use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
-use quote::quote_spanned;
+use quote::{quote, quote_spanned};
 use syn::{Error, Result};
 
 use super::Parser;
 use crate::graph::{Discrete, Node};
 use crate::parse::functions::{self, Builtin, Claim};
-use crate::parse::tokens::{contents, find_word, name_of, split};
-use crate::parse::{Binding, LocalFunction, Purpose, Value, suggestion};
+use crate::parse::tokens::{contents, find_word, is_word, name_of, split};
+use crate::parse::{Binding, LocalFunction, Purpose, Value, suggestion, surroundings};
 
 /// How a function is named.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,10 +44,34 @@ impl<'a> Parser<'a> {
             {
                 return self.call_local(&function, callee.name, brackets);
             }
-            (_, Some(_)) => {}
+            (None, _) if bare && name == "clip" && callee.path.clone().into_iter().count() == 1 => {
+                return self.invoke(
+                    &Callee { path: clip(callee.name), ..*callee },
+                    Vec::new(),
+                    brackets,
+                );
+            }
+            (_, Some((_, claim)))
+                if claim != Claim::ByPrefix || callee.prefix == Prefix::Python => {}
+            (None, _)
+                if bare
+                    && name == "not"
+                    && contents(brackets)
+                        .iter()
+                        .any(|token| "<>=".contains(&token.to_string())) =>
+            {
+                return fail("write `!` for \"not\", as in `!(x > 0)`".to_owned());
+            }
             (Some(Binding::Function(_) | Binding::Pending), _) => {
                 return fail(format!(
                     "`{name}` is not defined yet; a `let` can use only those before it"
+                ));
+            }
+            (Some(Binding::State(..)), _)
+                if contents(brackets).iter().any(|token| is_word(token, "t")) =>
+            {
+                return fail(format!(
+                    "`{name}` is its value at the present time, so write it alone. A field cannot read the past: add a component that lags, or delay an event with `after`"
                 ));
             }
             (Some(binding), _) if binding.value().is_some_and(Value::is_array) => {
@@ -97,7 +121,19 @@ impl<'a> Parser<'a> {
         brackets: &Group,
     ) -> Result<Value> {
         let (name, at, tokens) = (name_of(callee.name), callee.name.span(), contents(brackets));
-        let builtin = Builtin::named(&name).filter(|_| callee.prefix != Prefix::Module);
+        let builtin = Builtin::named(&name).filter(|&(_, claim)| {
+            callee.prefix != Prefix::Module
+                && (claim != Claim::ByPrefix || callee.prefix == Prefix::Python)
+        });
+        match builtin {
+            Some((Builtin::Array, _)) => return self.numpy_array(brackets),
+            Some((Builtin::Sum, _)) if arguments.is_empty() => {
+                if let Some(sum) = self.sum_of(brackets)? {
+                    return Ok(sum);
+                }
+            }
+            _ => {}
+        }
         let mut written = Vec::new();
         if find_word(&tokens, "for").is_some() {
             arguments.push(self.list(&tokens, brackets.span())?);
@@ -118,9 +154,16 @@ impl<'a> Parser<'a> {
             builtin = Builtin::Step(Discrete::RoundEven);
         }
         let tables = builtin == Builtin::Interp
-            && arguments.iter().skip(1).filter(|table| self.rust_constant(table).is_some()).count()
+            && arguments
+                .iter()
+                .skip(1)
+                .filter(|table| self.reader.rust_constant(table).is_some())
+                .count()
                 == 2;
+        // No function of the user's can take a slice of unknown length.
+        let is_slice = |item: &&[TokenTree]| matches!(item, [.., TokenTree::Group(index)] if index.stream().to_string().ends_with(".."));
         let ours = claim == Claim::Always
+            || written.iter().any(is_slice)
             || matches!(callee.prefix, Prefix::Rust | Prefix::Python)
             || self.purpose != Purpose::Other
             || tables
@@ -216,5 +259,16 @@ impl<'a> Parser<'a> {
             self.reader.calls.insert(key, value.clone());
         }
         Ok(value)
+    }
+}
+
+/// The path for a bare `clip`: the user's if there is one, and otherwise that of `math`, which needs no import.
+fn clip(name: &Ident) -> TokenStream {
+    match surroundings::meaning(name).filter(|meaning| !meaning.is_callable) {
+        Some(meaning) => {
+            let function = functions::theirs_or(name, &meaning.globs, quote!(use __rt::#name;));
+            quote!((#function))
+        }
+        None => quote!(#name),
     }
 }

@@ -36,6 +36,7 @@ impl Parser<'_> {
     ) -> Result<Value> {
         let mut left = operand(self)?;
         while let Some(at) = self.pair(symbol, symbol) {
+            left = self.truth(left);
             require_condition(&left, at)?;
             if self.known(&left) == Some(symbol == '|') {
                 let next = (0..self.rest.len())
@@ -44,6 +45,7 @@ impl Parser<'_> {
                 continue;
             }
             let right = operand(self)?;
+            let right = self.truth(right);
             require_condition(&right, at)?;
             left = Value::zip(&[&left, &right], at, |both| {
                 Ok(join(&mut self.reader.graph, both[0], both[1]))
@@ -51,6 +53,11 @@ impl Parser<'_> {
             .into_condition();
         }
         Ok(left)
+    }
+
+    /// A Rust constant that stands as a condition is a `bool`.
+    pub(super) fn truth(&mut self, value: Value) -> Value {
+        self.reader.truth(value)
     }
 
     /// A single condition's value, if that is known at build time.
@@ -119,6 +126,7 @@ impl Parser<'_> {
             self.skip(3);
             if last.is_none() {
                 let (test, at) = (self.inner(condition, keyword)?, first_span(condition, keyword));
+                let test = self.truth(test);
                 require_condition(&test, at)?;
                 match self.known(&test) {
                     Some(false) => {}
@@ -145,6 +153,7 @@ impl Parser<'_> {
         otherwise: &Value,
         at: Span,
     ) -> Result<Value> {
+        let test = &self.truth(test.clone());
         require_condition(test, at)?;
         let value = Value::zip(&[test, then, otherwise], at, |all| {
             Ok(self.reader.graph.select(all[0], all[1], all[2]))

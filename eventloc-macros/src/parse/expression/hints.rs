@@ -39,6 +39,9 @@ pub(super) fn check_form(tokens: &[TokenTree], purpose: Purpose) -> Result<()> {
         };
     }
     for (index, token) in tokens.iter().enumerate() {
+        if is_punct(token, '?') {
+            return fail(token, "write a choice as `if c { a } else { b }`");
+        }
         if is_punct(token, '#') {
             return Err(hash_comment(token.span()));
         }
@@ -60,7 +63,7 @@ pub(super) fn unexpected(rest: &[TokenTree]) -> Error {
             '&' | '|' => "write `&&` and `||` to combine conditions, and `abs(a)` for |a|",
             '~' => "write `!` for \"not\", and `!=` for \"is not\"",
             '?' => "write a choice as `if c { a } else { b }`",
-            '@' => "write a scalar product as `dot(a, b)`",
+
             ';' | ',' => "expected one expression here; separate entries with commas",
             _ => "expected an operand, or one of the operators `+ - * / % ^`",
         },
@@ -91,6 +94,12 @@ pub(super) fn remedy(name: &str, rest: &[TokenTree], scope: &Scope) -> String {
     }
     if matches!(Builtin::named(name), Some((_, crate::parse::functions::Claim::Always))) {
         return format!("the function needs brackets, as in `{name}(x)`");
+    }
+    if name == "not" {
+        return "write `!` for \"not\", as in `!(x > 0)`".to_owned();
+    }
+    if name == "time" {
+        return "the time is `t`".to_owned();
     }
     if name == "e" {
         return "write `exp(x)` for e^x, or declare it in `params`".to_owned();

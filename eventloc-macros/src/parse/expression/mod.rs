@@ -15,6 +15,7 @@ mod atom;
 mod call;
 mod condition;
 mod hints;
+mod matrix;
 
 use proc_macro2::{Delimiter, Span, TokenTree};
 use syn::{Error, Result};
@@ -131,10 +132,11 @@ impl<'a> Parser<'a> {
         let value = if let Some(at) = self.operator('-') {
             let operand = self.signed()?;
             self.apply(Builtin::Unary(Unary::Neg), "", &[&operand], at)?
-        } else if self.operator('+').is_some() {
+        } else if self.operator('+').or_else(|| self.operator('&')).is_some() {
             self.signed()?
         } else if let Some(at) = self.operator('!') {
             let operand = self.signed()?;
+            let operand = self.truth(operand);
             self.negation(&operand, at)?
         } else {
             self.power()?
@@ -182,14 +184,24 @@ impl<'a> Parser<'a> {
         arguments: &[&Value],
         at: Span,
     ) -> Result<Value> {
-        let graph = &mut self.reader.graph;
-        let result = Value::zip(arguments, at, |operands| {
+        let list =
+            arguments.iter().find(|argument| argument.is_array() && argument.columns().is_none());
+        let spread = |argument: &&Value| match list {
+            Some(list) => self.reader.broadcast(argument, list.items().len(), at),
+            None => (*argument).clone(),
+        };
+        let (arguments, graph): (Vec<Value>, _) =
+            (arguments.iter().map(spread).collect(), &mut self.reader.graph);
+        let result = Value::zip(&Vec::from_iter(&arguments), at, |operands| {
+            let is_finite = operands.iter().all(|&id| graph.value(id).is_none_or(f64::is_finite));
             let id = builtin.call(graph, name, operands, at)?;
             match graph.value(id) {
-                Some(value) if !value.is_finite() => Err(Error::new(
-                    at,
-                    format!("this constant comes out as {value}; check its operands"),
-                )),
+                Some(value) if value.is_nan() || (is_finite && !value.is_finite()) => {
+                    Err(Error::new(
+                        at,
+                        format!("this constant comes out as {value}; check its operands"),
+                    ))
+                }
                 _ => Ok(id),
             }
         })?;

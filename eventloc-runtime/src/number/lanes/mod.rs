@@ -135,6 +135,10 @@ impl<S: Simd> Real for Lanes<S> {
         fn gate(self, term: Self) -> Self {
             self.is_zero().select(self.lift(0.0), term)
         }
+        fn keep_nan(self, other: Self) -> Self {
+            other.is_nan().select(other, self)
+        }
+
         fn powi(self, exponent: i32) -> Self {
             integer_power(self, exponent)
         }

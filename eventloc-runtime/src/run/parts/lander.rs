@@ -24,6 +24,10 @@ const END_MARGIN: f64 = 1.1;
 /// the gap has not shown that the trajectory meets it.
 const MAX_RESIDUAL: f64 = 0.01;
 
+/// At a kink that is not located, the error of a landing may be ten times its estimate. This factor brings that
+/// down to a few times.
+const KINK_MARGIN: f64 = 3.0;
+
 /// Where a landing starts, and how far it may go.
 pub(crate) struct Start<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
@@ -189,6 +193,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             let error;
             (path.slope[i], error) =
                 landing.check(landed.of(Some(i)), from.f[i] * first, end.f[i] * last);
+            let error = if P::LAYOUT.rough { KINK_MARGIN * error } else { error };
             accurate &= error + (end.x[i] - unprojected[i]).abs()
                 <= units.x[i] * (1.0 + jitter * duration.abs());
         }

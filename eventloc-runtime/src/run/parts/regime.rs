@@ -165,7 +165,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 || ((entered.is_some() || surfaces.is_in_force(surface)) && unmoved())
                 || (surfaces.is_in_force(surface) && layout.cells == Cells::Sides && on())
         };
-        branches.update(context.problem, t, x, keeps);
+        branches.update(context.problem, (t, x), Some(tolerance), keeps);
         let (mut kept, mut next) = (0, *sliders);
         for slider in &sliders.as_ref()[..*sliding] {
             let (layout, system) = (&P::LAYOUT.switches[slider.switch], context.system(branches));
@@ -175,7 +175,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             {
                 // The switches that read this one's branch follow it.
                 let mut above = branches.with_cell(slider.switch, cell);
-                above.update(context.problem, t, x, |moved, switch, _| {
+                above.update(context.problem, (t, x), Some(tolerance), |moved, switch, _| {
                     let upper = P::LAYOUT.switches[switch].upper;
                     slides(switch) || moved.level(upper, t, x) == system.level(upper, t, x)
                 });

@@ -13,6 +13,7 @@ const MIN_PERIOD: f64 = 4.0;
 pub(crate) struct Tick {
     pub time: Instant,
     /// Its number, from zero.
+    #[allow(dead_code)]
     pub count: f64,
 }
 

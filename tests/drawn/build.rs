@@ -1,0 +1,161 @@
+//! Draws random models, and writes each both for the macro and as plain Rust. `EVENTLOC_SEEDS=0..1000` draws
+//! others than the usual ones.
+
+use std::fmt::Write;
+
+use fastrand::Rng;
+
+/// One expression: for the macro, and in Rust.
+type Pair = (String, String);
+
+struct Draw {
+    rng: Rng,
+    /// Whether the macro has to see through the expression, so that it may not call the user's function.
+    is_located: bool,
+    /// The `let`s so far.
+    names: usize,
+}
+
+/// Patterns for the macro and for Rust. `A`, `B` and `C` stand for numbers, `U` and `V` for arrays of three, and `Q` for a
+/// condition. A small letter is an operand whose jumps or kinks are located.
+const NUMBERS: [(&str, &str); 30] = [
+    ("(A + B)", "(A + B)"),
+    ("(A - B)", "(A - B)"),
+    ("(A * B)", "(A * B)"),
+    ("(A / (2 + B^2))", "(A / (2.0 + B.powi(2)))"),
+    ("(-A^2)", "(-A.powi(2))"),
+    ("sin(A)", "A.sin()"),
+    ("np.tanh(A)", "A.tanh()"),
+    ("abs(A)", "A.abs()"),
+    ("max(A, B)", "A.max(B)"),
+    ("A.min(B)", "A.min(B)"),
+    ("clamp(A, -0.5, 1)", "A.clamp(-0.5, 1.0)"),
+    ("hypot(A, B)", "A.hypot(B)"),
+    ("floor(a)", "a.floor()"),
+    ("a.ceil()", "a.ceil()"),
+    ("a.trunc()", "a.trunc()"),
+    ("a.fract()", "a.fract()"),
+    ("round(a)", "a.round()"),
+    ("sign(a)", "sign(a)"),
+    ("heaviside(a)", "heaviside(a)"),
+    ("(a % 0.75)", "a.rem_euclid(0.75)"),
+    ("(if Q { A } else { B })", "(if Q { A } else { B })"),
+    ("np.where(Q, A, B)", "(if Q { A } else { B })"),
+    ("(Q * A)", "(f64::from(Q) * A)"),
+    ("interp(a, KNOTS, VALUES)", "interp(a, KNOTS, VALUES)"),
+    ("np.sum(U)", "sum(U)"),
+    ("dot(U, V)", "dot(U, V)"),
+    ("U[1]", "U[1]"),
+    ("sum(U[1:])", "(U[1] + U[2])"),
+    ("twice(A)", "(2.0 * A - p)"),
+    ("theirs(A, B)", "theirs(A, B)"),
+];
+const ARRAYS: [(&str, &str); 7] = [
+    ("[A, B, C]", "[A, B, C]"),
+    ("(U + A)", "U.map(|item| item + A)"),
+    ("(U * V)", "zip(U, V)"),
+    ("(VALUES * U)", "zip(VALUES, U)"),
+    ("cross(U, V)", "cross(U, V)"),
+    ("[U[2 - i] * i for i in 0..3]", "[0, 1, 2].map(|i: usize| U[2 - i] * i as f64)"),
+    ("cos(U)", "U.map(f64::cos)"),
+];
+const CONDITIONS: [(&str, &str); 6] = [
+    ("(a < b)", "(a < b)"),
+    ("(a >= b)", "(a >= b)"),
+    ("(a > 0 && b <= 0.5)", "(a > 0.0 && b <= 0.5)"),
+    ("(!(a < 0) || b > p)", "(!(a < 0.0) || b > p)"),
+    ("(ON && a > 0)", "(ON && a > 0.0)"),
+    ("(floor(a) == 0)", "(a.floor() == 0.0)"),
+];
+
+impl Draw {
+    fn number(&mut self, depth: u32) -> Pair {
+        if depth > 0 {
+            let (choices, pick) = (NUMBERS.len() - usize::from(self.is_located), &mut self.rng);
+            let pattern = NUMBERS[pick.usize(..choices)];
+            return self.fill(pattern, depth);
+        }
+        let (index, value) = (self.rng.usize(..3), f64::from(self.rng.i32(-8..=8)) / 4.0);
+        match self.rng.usize(..8) {
+            0 => (format!("({value})"), format!("({value:?}f64)")),
+            1 => ("p".to_owned(), "p".to_owned()),
+            2 => ("t".to_owned(), "t".to_owned()),
+            3 => (format!("VALUES[{index}]"), format!("VALUES[{index}]")),
+            4 if index < self.names => (format!("n{index}"), format!("n{index}")),
+            _ => (format!("x[{index}]"), format!("x[{index}]")),
+        }
+    }
+
+    fn fill(&mut self, (maths, rust): (&str, &str), depth: u32) -> Pair {
+        let mut operands = std::collections::BTreeMap::new();
+        let mut replace = |pattern: &str, side: usize| {
+            let letters: Vec<char> = pattern.chars().collect();
+            let stands_alone = |at: usize| {
+                [at.wrapping_sub(1), at + 1]
+                    .iter()
+                    .all(|&next| letters.get(next).is_none_or(|next| !next.is_alphanumeric()))
+            };
+            let text = |(at, &letter): (usize, &char)| match "ABCabUVQ".contains(letter)
+                && stands_alone(at)
+            {
+                true => operands
+                    .entry(letter)
+                    .or_insert_with(|| <[String; 2]>::from(self.operand(letter, depth - 1)))[side]
+                    .clone(),
+                false => letter.to_string(),
+            };
+            letters.iter().enumerate().map(text).collect::<String>()
+        };
+        (replace(maths, 0), replace(rust, 1))
+    }
+
+    fn operand(&mut self, letter: char, depth: u32) -> Pair {
+        let (outer, depth) = (self.is_located, self.rng.u32(depth / 2..=depth));
+        self.is_located |= letter.is_lowercase();
+        let (array, condition) =
+            (self.rng.usize(..ARRAYS.len()), self.rng.usize(..CONDITIONS.len()));
+        let pair = match letter {
+            'U' | 'V' if depth == 0 => ("x".to_owned(), "x".to_owned()),
+            'U' | 'V' => self.fill(ARRAYS[array], depth),
+            'Q' => self.fill(CONDITIONS[condition], depth.max(1)),
+            _ => self.number(depth),
+        };
+        self.is_located = outer;
+        pair
+    }
+}
+
+fn model(seed: u64) -> String {
+    let mut draw = Draw { rng: Rng::with_seed(seed), is_located: true, names: 0 };
+    let (mut lets, mut statements) = (String::new(), String::new());
+    for index in 0..3 {
+        let (maths, rust) = draw.number(2);
+        _ = (
+            write!(lets, "n{index}: {maths}, "),
+            write!(statements, "let n{index}: f64 = {rust}; "),
+        );
+        draw.names += 1;
+    }
+    let g = draw.number(3);
+    draw.is_located = false;
+    let (maths, rust): (Vec<String>, Vec<String>) = (0..3).map(|_| draw.number(4)).unzip();
+    format!(
+        "#[test] fn seed_{seed}() {{ compare(
+            event_problem! {{ state: [x; 3], params: {{ p: 0.3 }}, let: {{ twice(z): 2 * z - p, {lets} }}, f: [{}], g: {} + x[0] / 7 }},
+            |t: f64, x: [f64; 3], p: f64| {{ {statements} [{}, {} + x[0] / 7.0] }},
+        ); }}\n",
+        maths.join(", "), g.0, rust.join(", "), g.1
+    )
+}
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs\ncargo::rerun-if-env-changed=EVENTLOC_SEEDS");
+    let range = std::env::var("EVENTLOC_SEEDS").unwrap_or("0..80".to_owned());
+    let (first, end) = range.split_once("..").expect("a range such as 0..1000");
+    let models: String = (first.parse().unwrap()..end.parse().unwrap()).map(model).collect();
+    std::fs::write(
+        std::path::Path::new(&std::env::var("OUT_DIR").unwrap()).join("models.rs"),
+        models,
+    )
+    .unwrap();
+}

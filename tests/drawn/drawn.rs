@@ -1,0 +1,41 @@
+//! Random models with conditions, steps, arrays, constants and a function of the user's, against plain Rust.
+
+use eventloc::math::*;
+use eventloc::prelude::*;
+
+const KNOTS: [f64; 3] = [-1.0, 0.25, 1.5];
+const VALUES: [f64; 3] = [0.7, -1.3, 2.1];
+const ON: bool = true;
+
+fn theirs(a: f64, b: f64) -> f64 {
+    (a - 0.5 * b).cos()
+}
+
+fn zip(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [0, 1, 2].map(|i| a[i] * b[i])
+}
+
+/// `plain` gives f and then g, from t, the state and the parameter.
+fn compare(problem: impl Problem<3>, plain: impl Fn(f64, [f64; 3], f64) -> [f64; 4]) {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for point in 0..200 {
+        // Every other point has round numbers, which fall on the jumps.
+        let mut number = || {
+            if point % 2 == 0 { 4.0 * rng.f64() - 2.0 } else { f64::from(rng.i32(-8..=8)) / 4.0 }
+        };
+        let (t, x) = (number(), [number(), number(), number()]);
+        let (f, expected) = (problem.f(t, x), plain(t, x, 0.3));
+        let found = [f[0], f[1], f[2], problem.g(t, x)];
+        let agree = found
+            .iter()
+            .zip(expected)
+            .all(|(found, expected)| (found - expected).abs() <= 1e-12 * (1.0 + expected.abs()));
+        assert!(agree, "at t = {t}, x = {x:?}: {found:?}, not {expected:?}");
+    }
+}
+
+#[allow(warnings, clippy::all, reason = "it is written by a program")]
+mod models {
+    use super::*;
+    include!(concat!(env!("OUT_DIR"), "/models.rs"));
+}
