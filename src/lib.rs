@@ -49,8 +49,9 @@
 #![no_std]
 
 pub use eventloc_runtime::{
-    End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, NonStiff, Problem, Run,
-    Sensitivities, Solver, Stats, Step, Stiff, Tracking, math, nalgebra,
+    End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, Names, NonStiff, Problem,
+    Rows, Run, Sensitivities, Snapshot, Solver, Stats, Step, Stiff, Table, Table2, Tracking, math,
+    nalgebra,
 };
 #[cfg(feature = "alloc")]
 pub use eventloc_runtime::{Samples, Solution, SolveError};

@@ -23,6 +23,10 @@ pub const OPERANDS: usize = 1_000_000;
 pub const OPERATIONS: usize = 200_000;
 /// The length of an array parameter. A longer table is better kept in a Rust constant.
 pub const PARAMETER: usize = 4096;
+/// The unknowns of one linear system. In lanes its matrix takes a quarter of a megabyte of stack.
+pub const UNKNOWNS: usize = 64;
+/// The events of one name that may wait for their delay at once. Each takes 16 bytes of a run.
+pub const PENDING: usize = 4096;
 /// The entries of the sparse factors of Newton's matrix. Each takes 64 bytes of stack, so this is a megabyte,
 /// as for 128 dense components.
 pub const FACTOR_ENTRIES: usize = 16_384;

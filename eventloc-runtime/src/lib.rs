@@ -30,7 +30,8 @@ mod step;
 mod surface;
 
 pub use api::{
-    Info, IntoState, Method, NonStiff, Problem, Run, Sensitivities, Solver, Stiff, Tracking,
+    Info, IntoState, Method, Names, NonStiff, Problem, Rows, Run, Sensitivities, Snapshot, Solver,
+    Stiff, Table, Table2, Tracking,
 };
 #[cfg(feature = "alloc")]
 pub use api::{Samples, Solution, SolveError};
@@ -42,16 +43,18 @@ pub use step::Stats;
 /// What generated code names. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::api::table::parts::*;
     pub use crate::api::{Info, Job, Problem, info};
     pub use crate::math::clip;
     pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{
-        Action, Array, Basis, Cells, Component, Edge, Effect, Item, Layout, Model, Node, Op, Role,
-        Rule, Shape, Slope, SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times,
+        Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Item, Layout,
+        Model, Node, Op, Output, Role, Rule, Shape, Slope, SparseRow, Sparsity, Surface, Switch,
+        Table, Tape, Target, Times,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Unary,
-        first_disorder, knot, segment,
+        first_disorder, knot, least_pivot, segment, solve,
     };
 }

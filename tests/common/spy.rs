@@ -20,6 +20,7 @@ macro_rules! delegate_to_problem {
         type PerCoefficient<T: eventloc::__private::Item> = P::PerCoefficient<T>;
         type PerEightInputs<T: eventloc::__private::Item> = P::PerEightInputs<T>;
         type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
+        type PerDelay<T: eventloc::__private::Item> = P::PerDelay<T>;
         type PerEntry<T: eventloc::__private::Item> = P::PerEntry<T>;
         type Forcing<R: Point> = P::Forcing<R>;
 

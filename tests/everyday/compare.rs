@@ -105,9 +105,14 @@ fn trial<P: Problem<N>, const N: usize>(model: Model<P, N>, seed: u64) -> Result
             outcome.map_or_else(|failure| error = Some(failure), |event| events.push(event))
         });
     }
+    let through_json = |run: &mut Run<P, N>| {
+        let text = serde_json::to_string(&run.snapshot()).unwrap();
+        *run = problem.solver().resume(&serde_json::from_str(&text).unwrap()).expect(&text);
+    };
     let courses = [
         ("one call", Course::in_frames(start(), &[SPAN], unit, |_| {})),
         ("frames", Course::in_frames(start(), &frames, unit, |_| {})),
+        ("saved", Course::in_frames(start(), &frames, unit, through_json)),
         ("solve", solved),
         ("lanes", Course::new(&events, error, runs[0].x().as_slice(), unit)),
         (

@@ -159,4 +159,52 @@ models! {
         f: [spin, -4 * sin(angle)] / unit,
         events: { knock: { g: -wall - angle, reset: { spin: -loss * spin } }, turn: { g: spin, record: falling } },
     }
+    kicked_neuron(unit, kick: 0.3..1.0, period: 0.2..1.0, drive: 0.0..1.5, lag: 0.0..1.0) from [0.0..0.9, 0.0] {
+        state: [v, next],
+        f: [drive - v, -next] / unit,
+        events: {
+            kick: { every: period * unit, reset: { v: v + kick } },
+            spike: { on: v > 1.03, reset: { v: 0 } },
+            synapse: { on: v < 0.01, after: lag * unit, reset: { next: next + 1 } },
+        },
+    }
+    warehouse(unit, demand: 0.5..2.0, reorder: 0.25..1.0, lead: 0.25..1.5, ordered: 0.0..0.0) from [0.0..2.0] {
+        state: [stock],
+        f: [if stock > 0 { -demand / unit } else { 0 }],
+        events: {
+            order: { on: stock <= reorder && ordered < 0.5, initially: true, reset: { ordered: 1 } },
+            delivery: { on: ordered > 0.5, after: lead * unit, reset: { stock: stock + 1, ordered: 0 } },
+            audit: { every: unit },
+        },
+    }
+    thermostat_with_dead_time(unit, lag: 0.1..1.0, power: 1.5..3.0, heating: 1.0..1.0) from [0.0..0.9] {
+        state: [heat],
+        f: [(heating * power - heat) / unit],
+        events: {
+            cut: { g: heat - 1, direction: rising, after: lag * unit, reset: { heating: 0 } },
+            light: { g: heat - 1, direction: falling, after: lag * unit, reset: { heating: 1 } },
+        },
+    }
+    cart_with_a_pole(unit, mass: 1.0..3.0, track: 0.5..1.0) from [-0.4..0.4, 0.2..1.0, 0.5..1.0, 0.0] {
+        state: [q; 2, w; 2],
+        let: { inertia: matrix![mass + 1, cos(q[1]); cos(q[1]), 1], push: solve(inertia, [1, 0]) },
+        f: { q: w / unit, w: solve(inertia, [w[1]^2 * sin(q[1]), -sin(q[1])]) / unit },
+        events: { buffer: { g: q[0]^2 - track^2, reset: { w: w - 2 * w[0] * push / push[0] } } },
+    }
+    cell_on_a_charger(unit, current: 0.25..1.0, limit: 1.5..2.0, period: 0.5..2.0) from [0.0..0.25, 0.0] {
+        state: [q, i],
+        let: { voltage: q + 0.5 * i + 0.2 * i^3 },
+        modes: {
+            cc: { f: { q: i / unit }, constraints: { i: i - current }, events: { knee: { g: voltage - limit, goto: cv } } },
+            cv: { f: { q: i / unit }, constraints: { i: voltage - limit }, events: { full: { g: 0.03 - i } } },
+        },
+        events: { load: { every: period * unit, reset: { q: q - 0.05 } } },
+    }
+    bead_on_a_ring(unit, gravity: 1.0..3.0, wall: 0.25..0.75) from [0.0, -1.0, 1.0..2.0, 0.0] {
+        state: [x, y, u, v],
+        let: { pull: u^2 + v^2 - gravity * y },
+        f: [u, v, -pull * x, -pull * y - gravity] / unit,
+        invariants: [x^2 + y^2 - 1, x * u + y * v],
+        events: { knock: { g: x - 0.97 * wall, reset: { u: -0.9 * u, v: -0.9 * v } } },
+    }
 }

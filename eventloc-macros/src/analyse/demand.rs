@@ -5,12 +5,27 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Switch;
 use crate::graph::{Graph, Id, Leaf, Node};
 
-/// For each branch and each node with a kink in it, the condition under which it is evaluated.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Sought {
+    /// Branches and kinks, under conditions that hold for a whole step.
+    Surfaces,
+    /// Indices and linear systems, under conditions at one point.
+    Checks,
+}
+
+/// For each node that has what is `sought` in it, the condition under which it is evaluated.
 /// `roots` come with theirs. So the surface of `ln(x) > 1` is not in force in a branch for x < 0.
-pub fn demands(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> BTreeMap<Id, Id> {
+pub fn demands(
+    graph: &mut Graph,
+    roots: &[(Id, Id)],
+    switches: &[Switch],
+    sought: Sought,
+) -> BTreeMap<Id, Id> {
     let (mut pending, mut done) = (BTreeMap::new(), BTreeMap::new());
     let ask = |graph: &mut Graph, pending: &mut BTreeMap<Id, Id>, id: Id, condition: Id| {
-        if graph.traits(id).branch || graph.traits(id).kinked {
+        let traits = graph.traits(id);
+        if traits.branch || if sought == Sought::Surfaces { traits.kinked } else { traits.checked }
+        {
             let either =
                 pending.get(&id).map_or(condition, |&earlier| graph.or(earlier, condition));
             pending.insert(id, either);
@@ -25,7 +40,9 @@ pub fn demands(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> BT
                 switches[switch].arguments.iter().map(|&id| (id, condition)).collect()
             }
             // A test that varies reads a function of the user's, and so is not known over a step.
-            Node::Select(test, a, b) if !graph.traits(test).varies() => {
+            Node::Select(test, a, b)
+                if sought == Sought::Checks || !graph.traits(test).varies() =>
+            {
                 let fails = graph.not(test);
                 vec![
                     (test, condition),
@@ -49,7 +66,9 @@ pub fn mark_strict(graph: &Graph, fields: &[Id], barriers: &[Id], switches: &mut
             Node::Select(test, a, b) if graph.traits(a).partial || graph.traits(b).partial => {
                 _ = sensitive.insert(test)
             }
-            Node::Call(..) if graph.traits(id).opaque => _ = sensitive.insert(id),
+            Node::Call(..) | Node::Method(..) if graph.traits(id).opaque => {
+                _ = sensitive.insert(id)
+            }
             ref node if node.is_partial() => _ = sensitive.insert(id),
             _ => {}
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{LN_2, LN_10};
 
-use crate::graph::{Binary, Graph, Id, Node, Unary};
+use crate::graph::{Binary, Graph, Id, Node, Part, Unary};
 
 /// ∂g/∂node for each node that varies. A zero derivative has no entry.
 pub type Adjoints = BTreeMap<Id, Adjoint>;
@@ -31,6 +31,14 @@ pub fn adjoints(graph: &mut Graph, g: Id) -> Adjoints {
         graph.traits(g).varies().then(|| (g, Adjoint { value: graph.integer(1), optional: false })),
     );
     for id in graph.varying(&[g]).into_iter().rev() {
+        if let Node::Solve(order, operands) = graph.node(id).clone() {
+            for (operand, term) in through_system(graph, id, order, &operands, &adjoints) {
+                let sum = adjoints
+                    .get(&operand)
+                    .map_or(term, |earlier| Rules(graph).add(earlier.value, term));
+                adjoints.insert(operand, Adjoint { value: sum, optional: false });
+            }
+        }
         let Some(&adjoint) = adjoints.get(&id) else { continue };
         let node = graph.node(id).clone();
         for (position, operand) in node.operands().into_iter().enumerate() {
@@ -66,11 +74,47 @@ pub fn adjoints(graph: &mut Graph, g: Id) -> Adjoints {
     adjoints
 }
 
-struct Rules<'a>(&'a mut Graph);
+/// What the solution x of A x = b adds to the adjoints of the operands that vary. With Aᵀλ = x̄, that is λ for b, and
+/// −λ xᵀ for A.
+fn through_system(
+    graph: &mut Graph,
+    system: Id,
+    order: usize,
+    operands: &[Id],
+    adjoints: &Adjoints,
+) -> Vec<(Id, Id)> {
+    let (zero, unknowns): (_, Vec<Id>) =
+        (graph.integer(0), (0..order).map(|index| graph.part(system, Part::At(index))).collect());
+    let seeds: Vec<Id> = unknowns
+        .iter()
+        .map(|unknown| adjoints.get(unknown).map_or(zero, |adjoint| adjoint.value))
+        .collect();
+    let transposed: Vec<Id> =
+        (0..order * order).map(|entry| operands[entry % order * order + entry / order]).collect();
+    let (multipliers, mut terms) = (graph.solve(&transposed, &seeds, None), Vec::new());
+    for (entry, &operand) in operands.iter().enumerate() {
+        if !graph.traits(operand).varies() {
+            continue;
+        }
+        let term = match entry.checked_sub(order * order) {
+            Some(row) => multipliers[row],
+            None => {
+                let product =
+                    graph.binary(Binary::Mul, multipliers[entry / order], unknowns[entry % order]);
+                graph.unary(Unary::Neg, product)
+            }
+        };
+        terms.push((operand, term));
+    }
+    terms
+}
+
+/// The derivative of each operation.
+pub struct Rules<'a>(pub &'a mut Graph);
 
 impl Rules<'_> {
     /// `seed` times the derivative of y = operation(a).
-    fn unary(&mut self, operation: Unary, a: Id, y: Id, seed: Id) -> Id {
+    pub fn unary(&mut self, operation: Unary, a: Id, y: Id, seed: Id) -> Id {
         let (one, minus_seed) = (self.0.integer(1), self.0.unary(Unary::Neg, seed));
         let square = self.0.unary(Unary::Powi(2), a);
         let (above, below) = (self.add(one, a), self.0.binary(Binary::Sub, one, a));
@@ -129,7 +173,7 @@ impl Rules<'_> {
     }
 
     /// `seed` times the derivative of y = operation(a, b) in the operand at `position`.
-    fn binary(
+    pub fn binary(
         &mut self,
         operation: Binary,
         [a, b]: [Id; 2],
@@ -189,15 +233,15 @@ impl Rules<'_> {
         }
     }
 
-    fn add(&mut self, a: Id, b: Id) -> Id {
+    pub fn add(&mut self, a: Id, b: Id) -> Id {
         if self.0.value(b) == Some(0.0) { a } else { self.0.binary(Binary::Add, a, b) }
     }
 
-    fn mul(&mut self, a: Id, b: Id) -> Id {
+    pub fn mul(&mut self, a: Id, b: Id) -> Id {
         if self.0.value(b) == Some(0.0) { b } else { self.0.binary(Binary::Mul, a, b) }
     }
 
-    fn div(&mut self, a: Id, b: Id) -> Id {
+    pub fn div(&mut self, a: Id, b: Id) -> Id {
         self.0.binary(Binary::Div, a, b)
     }
 

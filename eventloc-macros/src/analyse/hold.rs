@@ -27,6 +27,10 @@ pub struct Switch {
     pub direct: Vec<(Id, Id)>,
     /// Whether a run may leave it to the error control, where its steps are finer than the tolerance.
     pub is_optional: bool,
+    /// Whether the condition of an `on` reads it.
+    pub is_polled: bool,
+    /// The condition under which it is in force, once that is known.
+    pub demand: Option<Id>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +49,8 @@ pub struct Held {
     /// Each event's g before it was simplified for that switch.
     pub written: Vec<Option<Id>>,
     pub required: Vec<(usize, Span)>,
+    /// The result for each node of the fields, the event functions and the conditions.
+    pub results: HashMap<Id, Id>,
 }
 
 struct Holder<'a> {
@@ -66,14 +72,27 @@ enum Cellular {
     Stairs(Id),
 }
 
-pub fn hold(model: &mut Model) -> Result<Held> {
-    let levels: Vec<Id> = model.events.iter().filter_map(|event| event.trigger.g()).collect();
+/// `others` are held too, as the event functions are.
+pub fn hold(model: &mut Model, others: Vec<&mut Id>) -> Result<Held> {
+    let levels: Vec<Id> = model
+        .events
+        .iter_mut()
+        .filter_map(|event| event.trigger.expression().copied())
+        .chain(others.iter().map(|id| **id))
+        .collect();
     let roots = model.field_roots();
     let is_zero = |field: &Field, i: usize| {
         field.components().get(i).is_some_and(|&id| model.graph.value(id) == Some(0.0))
     };
+    let is_algebraic = |i: usize| {
+        model
+            .equations
+            .iter()
+            .flat_map(|equations| &equations.constraints)
+            .any(|(component, _)| *component == i)
+    };
     let still = (0..model.components.len())
-        .map(|i| model.fields.iter().all(|field| is_zero(field, i)))
+        .map(|i| model.fields.iter().all(|field| is_zero(field, i)) && !is_algebraic(i))
         .collect();
     let mut holder = Holder {
         graph: &mut model.graph,
@@ -109,8 +128,12 @@ pub fn hold(model: &mut Model) -> Result<Held> {
             components.iter_mut().for_each(|id| *id = either[id]);
         }
     }
+    others.into_iter().for_each(|id| *id = holder.ours[id]);
     let (mut sides, mut written) = (None, Vec::new());
     for event in &mut model.events {
+        if let Trigger::Condition { holds, .. } = &mut event.trigger {
+            *holds = holder.ours[holds];
+        }
         written.push(event.trigger.g().map(|g| holder.ours[&g]));
         let Some(&Some(mut g)) = written.last() else { continue };
         if let Trigger::Switch(_) = event.trigger {
@@ -124,9 +147,10 @@ pub fn hold(model: &mut Model) -> Result<Held> {
             sides = Some(holder.switches.len());
             holder.two_sided(g, Cells::Sides, &origin);
         }
-        event.trigger = event.trigger.with_g(g);
+        event.trigger.expression().into_iter().for_each(|place| *place = g);
     }
-    Ok(Held { switches: holder.switches, sides, written, required })
+    holder.ours.extend(either);
+    Ok(Held { switches: holder.switches, sides, written, required, results: holder.ours })
 }
 
 impl Holder<'_> {
@@ -137,6 +161,18 @@ impl Holder<'_> {
         let moving = operands.iter().any(|&operand| self.graph.traits(operand).varies());
         let origin = match (&node, self.graph.origins.get(&id).cloned()) {
             (Node::Leaf(Leaf::Imported(_)), _) => return Ok(self.graph.integer(1)),
+            (Node::Lookup(path, index), _) if self.graph.slices.contains_key(path) => {
+                if let Node::Discrete(Discrete::Round, written, _) = *self.graph.node(index[0])
+                    && self.moves(&[written])
+                    && let Some(origin) = self.graph.origins.get(&index[0])
+                {
+                    return Err(Error::new(
+                        origin.span,
+                        "an index may change only at events, but this one changes all the time; round it with `floor`, or use a `Table`",
+                    ));
+                }
+                return Ok(self.graph.rebuild(id, &operands));
+            }
             (Node::Discrete(..) | Node::Segment(..), Some(origin)) if moving => origin,
             _ => return Ok(self.graph.rebuild(id, &operands)),
         };
@@ -192,11 +228,22 @@ impl Holder<'_> {
 
     fn check_equality(&self, id: Id) -> Result<()> {
         let Node::Discrete(Discrete::Equal, a, b) = *self.graph.node(id) else { return Ok(()) };
+        match self.graph.origins.get(&id) {
+            Some(origin) if self.moves(&[a, b]) => Err(Error::new(
+                origin.span,
+                "`==` and `!=` are for values that change only at events, but this one changes all the time; use `<` or `>`, or an event",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether any of `roots` changes between events.
+    fn moves(&self, roots: &[Id]) -> bool {
         let is_step = |id: Id| match self.graph.node(id) {
             Node::Discrete(operation, ..) => *operation != Discrete::Remainder,
             node => matches!(node, Node::Segment(..)),
         };
-        let read = self.graph.reach(&[a, b], |id| {
+        let read = self.graph.reach(roots, |id| {
             if is_step(id) { Vec::new() } else { self.graph.node(id).operands() }
         });
         let moves = |&id: &Id| match *self.graph.node(id) {
@@ -206,15 +253,7 @@ impl Holder<'_> {
         };
         // The user's function of an imported name is taken to be a step, as ours is.
         let is_import = |&id: &Id| matches!(self.graph.node(id), Node::Leaf(Leaf::Imported(_)));
-        match self.graph.origins.get(&id) {
-            Some(origin) if read.iter().any(moves) && !read.iter().any(is_import) => {
-                Err(Error::new(
-                    origin.span,
-                    "`==` and `!=` are for values that change only at events, but this one changes all the time; use `<` or `>`, or an event",
-                ))
-            }
-            _ => Ok(()),
-        }
+        read.iter().any(moves) && !read.iter().any(is_import)
     }
 
     /// The sign of a product is that of its factors, each of which has a smooth surface. The `kind` is
@@ -284,6 +323,8 @@ impl Holder<'_> {
             strict: false,
             direct: Vec::new(),
             is_optional: false,
+            is_polled: false,
+            demand: None,
         });
         self.branches.insert(Cellular::Sign(g), branch);
         branch
@@ -335,6 +376,8 @@ impl Holder<'_> {
             strict: false,
             direct: Vec::new(),
             is_optional: false,
+            is_polled: false,
+            demand: None,
         });
         self.branches.insert(Cellular::Stairs(cell), branch);
         branch

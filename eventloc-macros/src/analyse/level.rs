@@ -64,7 +64,8 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level
         let level = *known.entry(g).or_insert_with(|| {
             let size = model.graph.varying(&[g]).len();
             let compiled = (!is_crowd && operations + size <= COMPILED_OPERATIONS)
-                || tape_length(&model.graph, g) > limits::TAPE;
+                || tape_length(&model.graph, g) > limits::TAPE
+                || model.graph.traits(g).solves;
             operations += if compiled { size } else { 0 };
             let code = if compiled {
                 Code::Compiled(derivatives(&mut model.graph, g, model.components.len()))

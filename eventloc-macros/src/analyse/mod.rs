@@ -1,12 +1,15 @@
 //! A checked model → its surfaces, with their derivatives, degrees and methods, and its structure.
 
+mod checks;
 mod degree;
 mod demand;
 mod differentiate;
+mod equations;
 mod hold;
 mod level;
 mod method;
 mod optional;
+mod rates;
 mod rounding;
 mod signs;
 mod sparsity;
@@ -15,10 +18,15 @@ mod surfaces;
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashMap;
+use std::convert::Infallible;
+
 use syn::{Error, Result};
 
 use crate::check::{Field, Model, Trigger};
-use crate::graph::{Discrete, Id, Leaf, Node, Unary};
+use crate::graph::{Discrete, Graph, Id, Leaf, Node, Unary};
+pub use checks::Check;
+pub use equations::Correction;
 pub use hold::{Cells, Switch};
 pub use level::{Code, Derivatives, Level, Shape};
 pub use method::Rule;
@@ -41,24 +49,45 @@ pub struct Problem {
     pub required: Vec<(usize, proc_macro2::Span)>,
 
     pub structure: Structure,
+    /// For each field: those for its invariants and for its constraints.
+    pub corrections: Vec<[Correction; 2]>,
+    /// Those of the fields, the event functions and the clocks.
+    pub checks: Vec<Check>,
+    /// Those of each event's own formulas.
+    pub event_checks: Vec<Vec<Check>>,
     /// Whether some kinks or jumps of the fields may be left to the error control.
     pub has_unlocated: bool,
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
+    let mut corrections = equations::reduce(&mut model)?;
+    rates::resolve(&mut model)?;
     let mut degrees = Vec::new();
     for event in &model.events {
         let degree = event.trigger.g().map(|g| degree::of_event(&model.graph, g)).transpose();
         degrees.push(degree.map_err(|message| Error::new(event.span, message))?.flatten());
     }
     let written: Vec<Option<Id>> = model.events.iter().map(|event| event.trigger.g()).collect();
-    let held = hold::hold(&mut model)?;
+    let held = hold::hold(
+        &mut model,
+        corrections.iter_mut().flatten().flat_map(Correction::roots).collect(),
+    )?;
     warn_of_jumps(&mut model, &written);
     let conditions = conditions(&mut model, held.sides);
     let (mut switches, required) = (held.switches, held.required);
-    let surfaces::Listed { mut surfaces, main, has_unlocated } =
-        surfaces::list(&mut model, &conditions, &mut switches, &held.written)?;
+    let equations = corrections.iter_mut().zip(&conditions).flat_map(|(own, &condition)| {
+        own.iter_mut().flat_map(Correction::roots).map(move |id| (*id, condition))
+    });
+    let surfaces::Listed { mut surfaces, main, has_unlocated, roots } = surfaces::list(
+        &mut model,
+        &conditions,
+        &mut switches,
+        &held.written,
+        &Vec::from_iter(equations),
+    )?;
+    let (checks, event_checks) = checks::all(&mut model, roots, &conditions, &switches);
     let has_unlocated = optional::allow(&mut model, &mut switches, &mut surfaces) || has_unlocated;
+    hold_outputs(&mut model, &held.results, &switches);
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
@@ -71,6 +100,9 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         main,
         required,
         structure,
+        corrections,
+        checks,
+        event_checks,
         has_unlocated,
     })
 }
@@ -81,6 +113,37 @@ impl Problem {
         let level = self.main.and_then(|(surface, _)| self.surfaces[surface].level);
         let s = method::Given { s: self.model.s, k: self.model.k }.s();
         level.and_then(|level| self.levels[level].rules.last().copied()).unwrap_or(Rule { s, k: s })
+    }
+}
+
+/// Gives the outputs the branch of each jump that they share with the fields, while its switch is in force. So on a surface
+/// and during a slide an output is on the same side as the run.
+fn hold_outputs(
+    Model { graph, outputs, .. }: &mut Model,
+    results: &HashMap<Id, Id>,
+    switches: &[Switch],
+) {
+    let held = |graph: &mut Graph, written: Id, direct: Id| {
+        let Some(&held) = results.get(&written).filter(|_| graph.origins.contains_key(&written))
+        else {
+            return Ok::<Id, Infallible>(direct);
+        };
+        let mut in_force = graph.integer(1);
+        for id in graph.cone(&[held]) {
+            if let Node::Leaf(Leaf::Branch(switch)) = *graph.node(id) {
+                let Some(demand) =
+                    switches[switch].demand.filter(|_| !switches[switch].is_optional)
+                else {
+                    return Ok(direct);
+                };
+                in_force = graph.and(in_force, demand);
+            }
+        }
+        Ok(graph.select(in_force, held, direct))
+    };
+    for output in outputs {
+        let Ok(values) = graph.substitute(&output.values, held);
+        output.values = values;
     }
 }
 
@@ -125,16 +188,5 @@ impl Model {
     /// The components of all the fields that are expressions.
     fn field_roots(&self) -> Vec<Id> {
         self.fields.iter().flat_map(Field::components).copied().collect()
-    }
-}
-
-impl Trigger {
-    fn with_g(self, g: Id) -> Self {
-        match self {
-            Self::Barrier(_) => Self::Barrier(g),
-            Self::Section { rising, falling, .. } => Self::Section { g, rising, falling },
-            Self::Switch(_) => Self::Switch(g),
-            clock => clock,
-        }
     }
 }

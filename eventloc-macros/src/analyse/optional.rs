@@ -31,10 +31,24 @@ pub fn allow(model: &mut Model, switches: &mut [Switch], surfaces: &mut [Surface
             }
         }
     }
+    // A run in lanes does not have its own data at hand.
+    let lookups: Vec<Id> = graph
+        .cone(&roots)
+        .into_iter()
+        .filter(|&id| matches!(graph.node(id), Node::Lookup(..)))
+        .collect();
+    read.extend(graph.cone(&lookups).into_iter().filter_map(|id| {
+        if let Node::Leaf(Leaf::Branch(switch)) = *graph.node(id) { Some(switch) } else { None }
+    }));
     let (mut replacements, infinity) = (HashMap::new(), graph.irrational(f64::INFINITY));
     for (index, switch) in switches.iter_mut().enumerate() {
         switch.is_optional = !switch.direct.is_empty()
             && !read.contains(&index)
+            && !switch.is_polled
+            && model
+                .equations
+                .iter()
+                .all(|own| own.constraints.is_empty() && own.invariants.is_empty())
             && graph.traits(switch.ends[0]).state;
         if switch.is_optional {
             let branch = graph.leaf(Leaf::Branch(index));

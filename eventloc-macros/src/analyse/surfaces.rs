@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use proc_macro2::Span;
 use syn::{Error, Result};
 
-use super::demand::{demands, mark_strict};
+use super::demand::{Sought, demands, mark_strict};
 use super::signs::difference;
 use super::{Cells, Switch};
-use crate::check::{Field, Model, Trigger};
+use crate::check::{Event, Field, Model, Trigger};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 use crate::limits;
 
@@ -57,14 +57,17 @@ pub struct Listed {
     pub main: Option<usize>,
     /// Whether some kinks are left to the error control.
     pub has_unlocated: bool,
+    /// What is evaluated all the time, each with its condition.
+    pub roots: Vec<(Id, Id)>,
 }
 
-/// `written` has each event's g before it was simplified.
+/// `written` has each event's g before it was simplified. The jumps of `others` are located too, each under its condition.
 pub fn list(
     model: &mut Model,
     conditions: &[Id],
     switches: &mut [Switch],
     written: &[Option<Id>],
+    others: &[(Id, Id)],
 ) -> Result<Listed> {
     let fields = model.field_roots();
     let (graph, mut roots, mut barriers) = (&mut model.graph, Vec::new(), Vec::new());
@@ -79,8 +82,22 @@ pub fn list(
         roots.extend(event.trigger.g().map(|g| (g, in_mode(event.mode))));
         barriers.extend(event.trigger.g().filter(|_| matches!(event.trigger, Trigger::Barrier(_))));
     }
+    let holds = |event: &Event| {
+        if let Trigger::Condition { holds, .. } = event.trigger {
+            Some((holds, in_mode(event.mode)))
+        } else {
+            None
+        }
+    };
+    let polled: Vec<(Id, Id)> = model.events.iter().filter_map(holds).collect();
+    for (id, _) in demands(graph, &polled, switches, Sought::Surfaces) {
+        if let Node::Leaf(Leaf::Branch(switch)) = *graph.node(id) {
+            switches[switch].is_polled = true;
+        }
+    }
+    roots.extend(polled.iter().chain(others));
     mark_strict(graph, &fields, &barriers, switches);
-    let mut demands = demands(graph, &roots, switches);
+    let mut demands = demands(graph, &roots, switches, Sought::Surfaces);
     let (kinks, are_all) = kinks(graph, &fields, switches, &mut demands);
 
     let (mut surfaces, mut main, count) = (Vec::new(), None, switches.len());
@@ -88,6 +105,7 @@ pub fn list(
     let mut ends =
         |graph: &mut Graph, surfaces: &mut Vec<Surface>, index: usize, event: Option<usize>| {
             let (switch, branch) = (&mut switches[index], graph.leaf(Leaf::Branch(index)));
+            switch.demand = demands.get(&branch).copied();
             if switch.cells == Cells::Sides {
                 let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
                 switch.strict = closure || fields.iter().any(|&id| graph.traits(id).partial);
@@ -147,7 +165,7 @@ pub fn list(
             .take(room)
             .map(|(g, active)| Surface::new(Kind::Kink, None, Some(g), active)),
     );
-    Ok(Listed { surfaces, main, has_unlocated })
+    Ok(Listed { surfaces, main, has_unlocated, roots })
 }
 
 /// The event function of each `abs`, `min` and `max` in the fields, and when it is in force. One that
@@ -167,7 +185,8 @@ fn kinks(
     for id in varying {
         let traits = graph.traits(id);
         let (mut g, Some(&demand)) = (id, demands.get(&id)) else { continue };
-        if !graph.node(id).is_kink() || traits.opaque || traits.imports != 0 {
+        if !graph.node(id).is_kink() || traits.opaque || traits.imports != 0 || traits.solves {
+            are_all &= !graph.node(id).is_kink() || !traits.solves;
             continue;
         }
         if has_many_folds && is_fold(graph, id) {

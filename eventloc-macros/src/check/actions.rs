@@ -25,6 +25,7 @@ pub enum Target {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Assigns {
     Derivatives,
+    Constraints,
     Values,
 }
 
@@ -182,6 +183,9 @@ impl Context {
             (Some(near), _) => format!("did you mean `{near}`?"),
             (None, Assigns::Values) => {
                 "a reset can assign only to the names in `state` and `params`".to_owned()
+            }
+            (None, Assigns::Constraints) => {
+                "an algebraic component is listed in `state` too".to_owned()
             }
             (None, Assigns::Derivatives) => {
                 "a field gives derivatives only for the names in `state`".to_owned()

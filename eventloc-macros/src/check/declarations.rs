@@ -12,7 +12,7 @@ use crate::limits;
 use crate::parse::tokens::{
     attributes, contents, group, is_group, is_punct, name_of, split, unwrapped,
 };
-use crate::parse::{self, Binding, Entry, LocalFunction, Purpose, Reader, Value};
+use crate::parse::{self, Binding, Entry, LocalFunction, Purpose, Reader, Shape, Value};
 
 /// One entry of `let`.
 pub(super) struct Let {
@@ -79,6 +79,7 @@ impl Context {
         &mut self,
         entry: Option<&Entry>,
         field: &Written,
+        algebraic: Vec<Ident>,
         sizes: &mut Reader,
     ) -> Result<()> {
         if let Some(entry) = entry {
@@ -88,7 +89,10 @@ impl Context {
             (1..=length).map(|number| Ident::new(&format!("x{number}"), field.span)).collect()
         };
         let names: Vec<Ident> = match (field.names(), field.length()) {
-            (Some(names), _) => names,
+            (Some(names), _) => {
+                let is_new = |name: &Ident| !names.contains(name);
+                names.iter().cloned().chain(algebraic.into_iter().filter(is_new)).collect()
+            }
             (None, Some(length)) => numbered(checked_dimension(length, field.span)?),
             (None, None) => {
                 let message = format!(
@@ -173,11 +177,18 @@ pub(super) fn variable(
 }
 
 pub(super) fn element_names(name: &Ident, length: Option<usize>) -> Vec<String> {
+    names_of(name, length.map_or(Shape::Single, |_| Shape::List), length.unwrap_or(1))
+}
+
+/// The name of each of the `count` elements of a value.
+pub(super) fn names_of(name: &Ident, shape: Shape, count: usize) -> Vec<String> {
     let name = name_of(name);
-    length.map_or_else(
-        || vec![name.clone()],
-        |length| (0..length).map(|index| format!("{name}[{index}]")).collect(),
-    )
+    let element = |index: usize| match shape {
+        Shape::Single => name.clone(),
+        Shape::List | Shape::Joined => format!("{name}[{index}]"),
+        Shape::Matrix(columns) => format!("{name}[{}][{}]", index / columns, index % columns),
+    };
+    (0..count).map(element).collect()
 }
 
 fn checked_dimension(dimension: usize, at: Span) -> Result<usize> {

@@ -4,19 +4,43 @@ use proc_macro2::{Delimiter, Ident, TokenTree};
 use syn::{Error, Result};
 
 use super::modes::Mode;
-use super::{Context, Event, Response, Trigger};
+use super::{Context, Datum, Event, Response, Trigger};
 use crate::graph::Id;
 use crate::limits;
 use crate::parse::tokens::{
     attributes, contents, first_span, group, is_group, is_punct, is_word, name_of, unwrapped,
 };
-use crate::parse::{self, Entry, Keys, Loops, Purpose};
+use crate::parse::{self, DataKind, Entry, Keys, Loops, Purpose};
 
-const KEYS: [&str; 9] =
-    ["g", "at", "every", "direction", "record", "when", "reset", "goto", "zeno"];
+/// The events of one name that may wait for their delay at once, unless `pending` says otherwise.
+const DEFAULT_PENDING: usize = 8;
+
+const KEYS: [&str; 13] = [
+    "g",
+    "at",
+    "every",
+    "on",
+    "initially",
+    "after",
+    "pending",
+    "direction",
+    "record",
+    "when",
+    "reset",
+    "goto",
+    "zeno",
+];
 
 /// Pairs of keys that exclude each other, and why.
-const CONFLICTS: [(&[&str], &[&str], &str); 7] = [
+const CONFLICTS: [(&[&str], &[&str], &str); 11] = [
+    (&["on"], &["g", "at", "every"], "an event is at a condition, at a surface or at a time"),
+    (&["on"], &["direction", "record", "otherwise"], "a condition fires when it becomes true"),
+    (&["on"], &["when"], "join the two conditions with `&&`"),
+    (
+        &["after"],
+        &["at", "every", "otherwise", "zeno"],
+        "only an event with `on` or `direction` can be delayed, and its delays do not pile up",
+    ),
     (
         &["reset"],
         &["record", "otherwise"],
@@ -45,10 +69,20 @@ impl Context {
         keys: &Keys,
         modes: &[Mode],
     ) -> Result<Option<usize>> {
-        let trigger = ["g", "at", "every"].into_iter().find_map(|key| keys.get(key));
-        let dependent = ["otherwise", "reset", "goto", "direction", "when", "zeno"]
-            .into_iter()
-            .find_map(|key| keys.get(key));
+        let trigger = ["g", "at", "every", "on"].into_iter().find_map(|key| keys.get(key));
+        let dependent = [
+            "otherwise",
+            "reset",
+            "goto",
+            "direction",
+            "when",
+            "zeno",
+            "initially",
+            "after",
+            "pending",
+        ]
+        .into_iter()
+        .find_map(|key| keys.get(key));
         if let Some(Entry { key, .. }) = dependent.filter(|entry| {
             trigger.is_none() || (entry.key == "otherwise" && keys.get("g").is_none())
         }) {
@@ -156,7 +190,7 @@ impl Context {
                 format!("two events are named `{name}`; rename one"),
             ));
         }
-        if self.events.len() == limits::EVENTS {
+        if self.events.len() >= limits::EVENTS {
             return Err(Error::new(
                 key.span(),
                 format!(
@@ -177,6 +211,24 @@ impl Context {
                 ));
             }
         }
+        for (dependent, needs, what) in [
+            ("initially", &["on"][..], "`on`"),
+            ("pending", &["after"], "`after`"),
+            (
+                "after",
+                &["on", "direction", "record", "when"],
+                "`on` or `direction`, since a run cannot pass a barrier while it waits",
+            ),
+        ] {
+            if let Some(entry) =
+                keys.get(dependent).filter(|_| needs.iter().all(|key| keys.get(key).is_none()))
+            {
+                return Err(Error::new(
+                    entry.key.span(),
+                    format!("`{dependent}` goes with {what}"),
+                ));
+            }
+        }
         let (trigger, span) = (
             self.trigger(key, keys)?,
             keys.get("g").map_or(key.span(), |g| first_span(&g.value, key.span())),
@@ -187,6 +239,7 @@ impl Context {
             .transpose()?;
         let response = match self.action(keys)? {
             Some(action) => Response::Act(action),
+            None if matches!(trigger, Trigger::Listed(_)) => Response::Report,
             None if ["record", "every", "otherwise"].iter().any(|key| keys.get(key).is_some()) => {
                 Response::Report
             }
@@ -201,13 +254,32 @@ impl Context {
             }
             (zeno, _) => zeno.map(|zeno| self.zeno(zeno)).transpose()?,
         };
+        let indices = indices.to_vec();
+        let Some(Entry { key, value }) = keys.get("after") else {
+            self.events.push(Event { name, indices, span, mode, trigger, when, response, zeno });
+            return Ok(());
+        };
+        let delay =
+            Response::Schedule(self.reader.number(value, key.span(), Purpose::Other, "`after`")?);
+        let pending =
+            super::setting(keys.get("pending"), limits::PENDING)?.unwrap_or(DEFAULT_PENDING);
         self.events.push(Event {
-            name,
-            indices: indices.to_vec(),
+            name: name.clone(),
+            indices: indices.clone(),
             span,
             mode,
             trigger,
             when,
+            response: delay,
+            zeno: None,
+        });
+        self.events.push(Event {
+            name,
+            indices,
+            span,
+            mode,
+            trigger: Trigger::Delayed(pending),
+            when: None,
             response,
             zeno,
         });
@@ -215,6 +287,40 @@ impl Context {
     }
 
     fn trigger(&mut self, name: &Ident, keys: &Keys) -> Result<Trigger> {
+        if let Some(Entry { key, value }) = keys.get("on") {
+            let initially = match keys
+                .get("initially")
+                .map(|entry| (unwrapped(&entry.value), entry))
+            {
+                None => false,
+                Some((value, _))
+                    if value.len() == 1
+                        && (is_word(&value[0], "true") || is_word(&value[0], "false")) =>
+                {
+                    is_word(&value[0], "true")
+                }
+                Some((_, entry)) => {
+                    return Err(Error::new(entry.value[0].span(), "expected `true` or `false`"));
+                }
+            };
+            return Ok(Trigger::Condition {
+                holds: self.reader.condition(value, key.span(), Purpose::Event)?,
+                initially,
+            });
+        }
+        let is_listed = |datum: &Datum| {
+            super::data::kind_of(&datum.kind) == DataKind::Slice && keys.get("at").is_some_and(|at| matches!(&unwrapped(&at.value)[..], [TokenTree::Ident(name)] if *name == datum.name))
+        };
+        match (self.data.iter().position(is_listed), keys.get("every")) {
+            (Some(index), None) => return Ok(Trigger::Listed(index)),
+            (Some(_), Some(every)) => {
+                return Err(Error::new(
+                    every.key.span(),
+                    "a list of times has no period; remove `every`",
+                ));
+            }
+            (None, _) => {}
+        }
         let Some(Entry { key, value }) = keys.get("g") else {
             let [at, every] =
                 ["at", "every"].map(|key| keys.get(key).map(|entry| self.time(entry)).transpose());
@@ -223,7 +329,7 @@ impl Context {
                 Error::new(
                     name.span(),
                     format!(
-                        "the event `{name}` has no `g`; add its event function, or `at` or `every`"
+                        "the event `{name}` has no `g`; add its event function, or `on`, `at` or `every`"
                     ),
                 )
             };
@@ -233,7 +339,7 @@ impl Context {
         if written.is_condition() {
             let comparator =
                 value.iter().find(|token| "<>=!".chars().any(|symbol| is_punct(token, symbol)));
-            let message = "g is a signed value, negative before the event, and not a comparison; for \"when a reaches b from below\" write `a - b`";
+            let message = "g is a signed value, negative before the event, and not a comparison; for \"when a reaches b from below\" write `a - b`, or `on: a > b` in place of g";
             return Err(Error::new(comparator.unwrap_or(&value[0]).span(), message));
         }
         let g = written.single("g", first_span(value, key.span()))?;

@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Ident, Punct, Spacing, Span, TokenTree};
 use syn::{Error, Result};
 
 use super::actions::Assigns;
-use super::{Context, Field, Target};
+use super::{Context, Equation, Equations, Field, Target};
 use crate::parse::tokens::{contents, find_word, is_punct, is_word, split, unwrapped};
 use crate::parse::{self, Closure, Entry, Purpose, Value};
 
@@ -93,13 +93,29 @@ fn without_semicolons(list: Vec<TokenTree>) -> Result<Vec<TokenTree>> {
 }
 
 impl Context {
-    pub(super) fn field(&mut self, Written { key, span, form }: &Written) -> Result<Field> {
-        let (dimension, mut blame) = (self.components.len(), *span);
+    /// The components that have a constraint get zero here, and their rates later.
+    pub(super) fn field(
+        &mut self,
+        Written { key, span, form }: &Written,
+        equations: &Equations,
+    ) -> Result<Field> {
+        let algebraic: Vec<usize> =
+            equations.constraints.iter().map(|(component, _)| *component).collect();
+        let (dimension, mut blame) = (self.components.len() - algebraic.len(), *span);
+        if let (Form::Closure(_), Some((_, equation))) = (form, equations.constraints.first()) {
+            return Err(Error::new(
+                equation.span,
+                "a constraint is differentiated along the field, so `f` cannot be a closure; write it as formulas, which may call your functions",
+            ));
+        }
         let value = match form {
             // The compiler checks the length of what a closure returns.
             Form::Closure(closure) => return Ok(Field::Closure(closure.clone())),
-            Form::Named(tokens) => return self.named_field(key, *span, tokens),
-            Form::Expression(tokens) => self.reader.value(tokens, *span, Purpose::Other)?,
+            Form::Named(tokens) => return self.named_field(key, *span, tokens, equations),
+            Form::Expression(tokens) => {
+                let value = self.reader.value(tokens, *span, Purpose::Other)?;
+                if dimension > 1 { self.reader.broadcast(&value, dimension, *span) } else { value }
+            }
             Form::List(items) => {
                 let mut components = Vec::new();
                 for item in items {
@@ -117,15 +133,44 @@ impl Context {
         let message = format!(
             "`{key}` has length {length}, but the state has length {dimension}; give one derivative for each"
         );
-        components.map(Field::Symbolic).ok_or_else(|| Error::new(blame, message))
+        let message = match equations.constraints.first() {
+            None => message,
+            Some((_, Equation { name, .. })) => format!(
+                "`{key}` has length {length}, but {dimension} of the components have no constraint; give a derivative for each of those, and none for `{name}`"
+            ),
+        };
+        let (mut rates, zero) = (
+            components.ok_or_else(|| Error::new(blame, message))?.into_iter(),
+            self.reader.graph.integer(0),
+        );
+        let rate = |component: usize| {
+            if algebraic.contains(&component) { zero } else { rates.next().unwrap_or(zero) }
+        };
+        Ok(Field::Symbolic((0..self.components.len()).map(rate).collect()))
     }
 
-    fn named_field(&mut self, key: &str, span: Span, tokens: &[TokenTree]) -> Result<Field> {
+    fn named_field(
+        &mut self,
+        key: &str,
+        span: Span,
+        tokens: &[TokenTree],
+        equations: &Equations,
+    ) -> Result<Field> {
         let mut components = vec![None; self.components.len()];
         let expected = format!("derivatives by name, as in `{key}: {{ x: v, v: -x }}`");
         for (target, value) in self.assignments(tokens, &expected, Assigns::Derivatives)? {
             if let Target::Component(index) = target {
                 components[index] = Some(value);
+            }
+        }
+        for (component, Equation { span, name, .. }) in &equations.constraints {
+            if components[*component].replace(self.reader.graph.integer(0)).is_some() {
+                return Err(Error::new(
+                    *span,
+                    format!(
+                        "`{name}` has both a derivative in `{key}` and a constraint; remove one, or move what the field keeps at zero to `invariants`"
+                    ),
+                ));
             }
         }
         match components.iter().position(Option::is_none) {

@@ -349,9 +349,15 @@ impl Reading<'_, '_> {
                     '.' if !follows_value => (Kind::Maths, 1),
                     // The count of `[0.5; 3]` is whole in Rust too.
                     ';' => (Kind::Both, rest.len()),
+                    '@' => (Kind::Maths, 1),
                     '+' | '-' | '*' | '/' | '%' | '.' | ':' | ',' => (Kind::Both, 1),
                     _ => (Kind::Rust, 1),
                 },
+                _ if is_word(token, "matrix")
+                    && rest.get(1).is_some_and(|next| is_punct(next, '!')) =>
+                {
+                    (Kind::Maths, 3)
+                }
                 _ if ["as", "if", "match", "unsafe", "const"]
                     .iter()
                     .any(|word| is_word(token, word)) =>
@@ -405,6 +411,18 @@ impl Reading<'_, '_> {
             {
                 result.push(first.clone());
                 tokens = &tokens[1..];
+                continue;
+            }
+            if let [word, bang, TokenTree::Group(rows), rest @ ..] = tokens
+                && is_word(word, "matrix")
+                && is_punct(bang, '!')
+            {
+                result.extend([
+                    word.clone(),
+                    bang.clone(),
+                    regrouped(rows, self.maths(&contents(rows))?),
+                ]);
+                tokens = rest;
                 continue;
             }
             let (operand, rest) = tokens.split_at(stars + operand_length(&tokens[stars..]));

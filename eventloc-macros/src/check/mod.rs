@@ -1,25 +1,32 @@
 //! Entries → a model in which every name is resolved and every count agrees.
 
 mod actions;
+mod data;
 mod declarations;
+mod equations;
 mod events;
 mod field;
+mod identity;
 mod initial;
 mod modes;
+mod outputs;
 mod parameters;
 
 use proc_macro2::{Span, TokenTree};
 use syn::{Error, Result};
 
-use crate::graph::{Graph, Id, Leaf};
+use crate::graph::{Graph, Id, Leaf, Node};
 use crate::limits;
-use crate::parse::{self, Closure, Entry, Keys, Reader};
+use crate::parse::{self, Binding, Closure, Entry, Keys, Reader};
 pub use actions::{Action, Target};
+pub use data::Datum;
+pub use equations::{Equation, Equations};
 use field::Written;
 pub use initial::{Computed, Definition, Initial};
+pub use outputs::Output;
 pub use parameters::{Parameter, initial_value};
 
-const KEYS: [&str; 17] = [
+const KEYS: [&str; 25] = [
     "state",
     "params",
     "let",
@@ -35,15 +42,30 @@ const KEYS: [&str; 17] = [
     "zeno",
     "at",
     "every",
+    "on",
+    "initially",
+    "after",
+    "pending",
+    "data",
+    "outputs",
+    "constraints",
+    "invariants",
     "s",
     "k",
 ];
 
+#[derive(Default)]
 pub struct Model {
     pub graph: Graph,
     /// The name of each component.
     pub components: Vec<String>,
     pub parameters: Vec<Parameter>,
+    pub data: Vec<Datum>,
+    pub outputs: Vec<Output>,
+    /// One for each field.
+    pub equations: Vec<Equations>,
+    /// See [`identity`].
+    pub identity: u64,
     pub modes: Vec<String>,
     /// One for each mode, or else `f` and perhaps `otherwise`.
     pub fields: Vec<Field>,
@@ -88,12 +110,23 @@ pub enum Trigger {
         at: Id,
         every: Option<Id>,
     },
+    /// The times in the slice of `data` that has this index.
+    Listed(usize),
+    /// `on`, and whether it fires if it holds at the start.
+    Condition {
+        holds: Id,
+        initially: bool,
+    },
+    /// The times that the event before it has scheduled, of which this many may wait at once.
+    Delayed(usize),
 }
 
 pub enum Response {
     Stop,
     Report,
     Act(Action),
+    /// Schedules the next event, this much later.
+    Schedule(Id),
 }
 
 impl Field {
@@ -103,11 +136,68 @@ impl Field {
     }
 }
 
+impl Event {
+    /// The values of its condition and its actions, which are computed at one instant.
+    pub fn formulas(&mut self) -> Vec<&mut Id> {
+        let (action, delay) = match &mut self.response {
+            Response::Act(action) => (Some(action), None),
+            Response::Schedule(delay) => (None, Some(delay)),
+            Response::Stop | Response::Report => (None, None),
+        };
+        let values = action.into_iter().chain(&mut self.zeno).flatten().map(|(_, value)| value);
+        values.chain(delay).chain(&mut self.when).collect()
+    }
+}
+
+impl Model {
+    /// Checks that only the action of a clock reads `tick`.
+    fn check_ticks(&mut self, anchor: Span) -> Result<()> {
+        let fields = self
+            .fields
+            .iter()
+            .flat_map(Field::components)
+            .chain(self.outputs.iter().flat_map(|output| &output.values));
+        let mut lists = vec![(anchor, Vec::from_iter(fields.copied()))];
+        for event in &mut self.events {
+            let mut roots = Vec::from_iter(event.trigger.expression().map(|id| *id));
+            match event.trigger {
+                Trigger::Clock { at, every } => roots.extend(every.into_iter().chain([at])),
+                Trigger::Listed(_) => {}
+                _ => roots.extend(event.formulas().into_iter().map(|id| *id)),
+            }
+            lists.push((event.span, roots));
+        }
+        let reads_tick = |roots: &[Id]| {
+            self.graph
+                .cone(roots)
+                .into_iter()
+                .any(|id| *self.graph.node(id) == Node::Leaf(Leaf::Tick))
+        };
+        match lists.iter().find(|(_, roots)| self.graph.contains(Leaf::Tick) && reads_tick(roots)) {
+            Some((span, _)) => Err(Error::new(
+                *span,
+                "`tick` has a value only in the action of an event with `at` or `every`; to keep it, assign it to a parameter there",
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
 impl Trigger {
+    /// Its g or its condition.
+    pub fn expression(&mut self) -> Option<&mut Id> {
+        match self {
+            Self::Barrier(id)
+            | Self::Section { g: id, .. }
+            | Self::Switch(id)
+            | Self::Condition { holds: id, .. } => Some(id),
+            _ => None,
+        }
+    }
     pub fn g(self) -> Option<Id> {
         match self {
             Self::Barrier(g) | Self::Section { g, .. } | Self::Switch(g) => Some(g),
-            Self::Clock { .. } => None,
+            _ => None,
         }
     }
 }
@@ -118,6 +208,7 @@ struct Context {
     reader: Reader,
     components: Vec<String>,
     modes: Vec<String>,
+    data: Vec<Datum>,
     events: Vec<Event>,
 }
 
@@ -140,18 +231,39 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
     };
     let lets = keys.get("let").map_or(Ok(Vec::new()), declarations::lets)?;
     let mut sizes = declarations::sizes(&lets);
-    context.declare_state(keys.get("state"), &modes[0].field, &mut sizes)?;
+    let constraints = keys.get("constraints").into_iter().chain(&modes[0].constraints);
+    let algebraic =
+        constraints.filter_map(|entry| Written::parse(entry).ok()?.names()).flatten().collect();
+    context.declare_state(keys.get("state"), &modes[0].field, algebraic, &mut sizes)?;
     let parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| {
         parameters::declare(&mut context.reader, entry, named, &mut sizes)
     })?;
+    context.data = keys.get("data").map_or(Ok(Vec::new()), data::list)?;
+    for Datum { name, kind, .. } in &context.data {
+        context.reader.scope.declare(name, Binding::Data(name.clone(), data::kind_of(kind)))?;
+    }
     context.declare_lets(&lets)?;
-
-    let mut fields =
-        modes.iter().map(|mode| context.field(&mode.field)).collect::<Result<Vec<_>>>()?;
+    let shared = context.equations(
+        &Equations::default(),
+        keys.get("constraints"),
+        keys.get("invariants"),
+    )?;
+    let (mut fields, mut equations) = (Vec::new(), Vec::new());
+    for mode in &modes {
+        let own =
+            context.equations(&shared, mode.constraints.as_ref(), mode.invariants.as_ref())?;
+        fields.push(context.field(&mode.field, &own)?);
+        equations.push(own);
+    }
     if let Some(entry) = keys.get("otherwise") {
-        fields.push(context.field(&Written::parse(entry)?)?);
+        fields.push(context.field(&Written::parse(entry)?, &shared)?);
+        equations.push(shared);
     }
     let main = context.read_events(entries, &keys, &modes)?;
+    let outputs = context.outputs(
+        keys.get("outputs"),
+        &Vec::from_iter(modes.iter().map(|mode| mode.outputs.as_ref())),
+    )?;
     let (s, k) = (setting(keys.get("s"), limits::S)?, setting(keys.get("k"), limits::K)?);
     if let (Some(s), Some(k), Some(entry)) = (s, k, keys.get("k"))
         && k < s
@@ -159,8 +271,24 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
         let message = format!("k = {k} is less than s = {s}; give k ≥ {s}, or leave it out");
         return Err(Error::new(entry.value[0].span(), message));
     }
-    let Context { reader, components, modes, events } = context;
-    Ok(Model { graph: reader.graph, components, parameters, modes, fields, events, main, s, k })
+    let (Context { reader, components, modes, data, events }, identity) =
+        (context, identity::of(entries));
+    let mut model = Model {
+        graph: reader.graph,
+        components,
+        parameters,
+        data,
+        outputs,
+        equations,
+        identity,
+        modes,
+        fields,
+        events,
+        main,
+        s,
+        k,
+    };
+    model.check_ticks(anchor(entries)).map(|()| model)
 }
 
 /// Where an error about something missing points.
@@ -201,15 +329,14 @@ pub fn stub(body: &[TokenTree]) -> Model {
     let mut graph = Graph::default();
     let fields = vec![Field::Symbolic(vec![graph.leaf(Leaf::Time); dimension])];
     let components = vec![String::new(); dimension];
+    let data = find("data").and_then(|entry| data::list(entry).ok()).unwrap_or_default();
     Model {
         graph,
         components,
         parameters,
-        modes: Vec::new(),
+        data,
         fields,
-        events: Vec::new(),
-        main: None,
-        s: None,
-        k: None,
+        equations: vec![Equations::default()],
+        ..Model::default()
     }
 }

@@ -12,6 +12,9 @@ pub(super) struct Mode {
     pub name: Option<String>,
     pub field: Written,
     pub events: Option<Entry>,
+    pub outputs: Option<Entry>,
+    pub constraints: Option<Entry>,
+    pub invariants: Option<Entry>,
 }
 
 /// At least one. `anchor` is where an error about something missing points.
@@ -32,6 +35,9 @@ pub(super) fn read(keys: &Keys, anchor: Span) -> Result<Vec<Mode>> {
                 name: None,
                 field: Written::parse(keys.get("f").ok_or_else(missing)?)?,
                 events: None,
+                outputs: None,
+                constraints: None,
+                invariants: None,
             }]);
         }
     };
@@ -46,13 +52,18 @@ pub(super) fn read(keys: &Keys, anchor: Span) -> Result<Vec<Mode>> {
         let expected = format!("the mode's keys in braces, as in `{key}: {{ f: [v, -9.81] }}`");
         let entries =
             parse::entries(&contents(&group(&value, Delimiter::Brace, key.span(), &expected)?))?;
-        let keys = Keys::new(&entries, &["f", "events"], |key| match key {
-            "g" | "reset" | "goto" | "at" | "every" => {
-                Some("it belongs to a named event: `events: { name: { ... } }`")
-            }
-            "let" | "params" | "state" => Some("it belongs at the top level, beside `modes`"),
-            _ => None,
-        })?;
+        let keys =
+            Keys::new(&entries, &["f", "events", "outputs", "constraints", "invariants"], |key| {
+                match key {
+                    "g" | "reset" | "goto" | "at" | "every" | "on" => {
+                        Some("it belongs to a named event: `events: { name: { ... } }`")
+                    }
+                    "let" | "params" | "state" | "data" => {
+                        Some("it belongs at the top level, beside `modes`")
+                    }
+                    _ => None,
+                }
+            })?;
         let field = keys.get("f").ok_or_else(|| {
             Error::new(key.span(), format!("the mode `{key}` has no `f`; add its field"))
         })?;
@@ -60,6 +71,9 @@ pub(super) fn read(keys: &Keys, anchor: Span) -> Result<Vec<Mode>> {
             name,
             field: Written::parse(field)?,
             events: keys.get("events").cloned(),
+            outputs: keys.get("outputs").cloned(),
+            constraints: keys.get("constraints").cloned(),
+            invariants: keys.get("invariants").cloned(),
         });
     }
     if modes.is_empty() {

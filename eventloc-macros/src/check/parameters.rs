@@ -4,7 +4,7 @@ use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::quote;
 use syn::{Error, Result};
 
-use super::declarations::{element_names, size, variable};
+use super::declarations::{names_of, size, variable};
 use super::initial::{Initial, Values};
 use crate::graph::Leaf;
 use crate::limits;
@@ -12,20 +12,27 @@ use crate::parse::tokens::{
     attributes, contents, first_span, group, hash_comment, is_group, is_punct, is_word, name_of,
     split, starts_with_colon,
 };
-use crate::parse::{Binding, Entry, Reader, Scope};
+use crate::parse::{Binding, Entry, Reader, Scope, Shape};
 
 pub struct Parameter {
     pub attributes: TokenStream,
     pub name: Ident,
-    /// If it is an array.
+    /// The number of its elements, if it is an array or a matrix.
     pub length: Option<usize>,
+    /// If it is a matrix.
+    pub columns: Option<usize>,
     /// In the value form.
     pub initial: Initial,
 }
 
 impl Parameter {
     pub fn element_names(&self) -> Vec<String> {
-        element_names(&self.name, self.length)
+        names_of(&self.name, self.shape(), self.length.unwrap_or(1))
+    }
+
+    fn shape(&self) -> Shape {
+        self.columns
+            .map_or(if self.length.is_some() { Shape::List } else { Shape::Single }, Shape::Matrix)
     }
 }
 
@@ -46,14 +53,17 @@ pub(super) fn list(entry: &Entry, sizes: &mut Reader) -> Result<Vec<Parameter>> 
         }
         let name: Ident = syn::parse2(first.clone().into())
             .map_err(|_| Error::new(first.span(), "expected a name that is not a Rust keyword"))?;
-        let mut length = None;
-        if let [TokenTree::Group(brackets), after @ ..] = rest
+        let (mut length, mut columns) = (None, None);
+        while let [TokenTree::Group(brackets), after @ ..] = rest
             && brackets.delimiter() == Delimiter::Bracket
+            && columns.is_none()
         {
-            let count = size(sizes, &contents(brackets), brackets.span())?;
+            let own = size(sizes, &contents(brackets), brackets.span())?;
+            let count = own.saturating_mul(length.unwrap_or(1) as i64);
+            columns = length.map(|_| own as usize);
             if !(1..=limits::PARAMETER as i64).contains(&count) {
                 let message = format!(
-                    "the length is {count}, but must be from 1 to {}; keep a longer table in a Rust constant",
+                    "the length is {count}, but must be from 1 to {}; keep a longer table in `data`",
                     limits::PARAMETER
                 );
                 return Err(Error::new(brackets.span(), message));
@@ -71,7 +81,13 @@ pub(super) fn list(entry: &Entry, sizes: &mut Reader) -> Result<Vec<Parameter>> 
                 ));
             }
         };
-        Ok(Parameter { attributes: attributes.iter().cloned().collect(), name, length, initial })
+        Ok(Parameter {
+            attributes: attributes.iter().cloned().collect(),
+            name,
+            length,
+            columns,
+            initial,
+        })
     };
     split(&list)?.into_iter().map(parameter).collect()
 }
@@ -111,7 +127,7 @@ pub(super) fn declare(
             valued.extend((!is_variable).then(|| name_of(name)));
             parameter.initial = initial;
         }
-        let value = variable(reader, first, length, Leaf::Parameter);
+        let value = variable(reader, first, length, Leaf::Parameter).with_shape(parameter.shape());
         reader.scope.declare(name, Binding::Parameter(value.clone()))?;
         earlier.define(name, Binding::Parameter(value));
         first += length.unwrap_or(1);

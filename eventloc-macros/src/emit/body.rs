@@ -6,7 +6,8 @@ use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::{format_ident, quote};
 
 use super::Emitter;
-use crate::graph::{Binary, Discrete, Id, Leaf, Node, Unary};
+use crate::analyse::Cells;
+use crate::graph::{Binary, Discrete, Id, Leaf, Node, Part, Unary};
 
 /// A node that is used once is written in place, up to this depth. Thousands of `let`s overflow
 /// the compiler's stack, and so does one very deep expression.
@@ -21,6 +22,8 @@ pub enum Setting {
     Field,
     /// Only branches. All numbers are of one type.
     Formula,
+    /// The same, and whatever else is constant and needs the problem itself, which may not be at hand.
+    Output,
     /// Nothing: it computes them.
     Coefficients,
     /// Nothing: it computes the value of a parameter, outside the problem's type.
@@ -114,6 +117,12 @@ impl<'a, 'e> Body<'a, 'e> {
     /// Adds the code for `roots`.
     pub fn with(mut self, roots: &[Id]) -> Self {
         let (graph, uses, certain) = (self.emitter.graph(), self.uses(roots), self.certain(roots));
+        let mut parts = HashMap::<Id, Vec<Part>>::new();
+        for &id in uses.keys() {
+            if let Node::Part(whole, part) = *graph.node(id) {
+                parts.entry(whole).or_default().push(part);
+            }
+        }
         for (id, uses) in uses {
             let mut term = match *graph.node(id) {
                 _ if self.terms.contains_key(&id) => continue,
@@ -121,7 +130,7 @@ impl<'a, 'e> Body<'a, 'e> {
                     Term::simple(number_literal(number.value()), Kind::Number)
                 }
                 _ if self.is_coefficient(id) => {
-                    let kind = if self.setting == Setting::Formula {
+                    let kind = if matches!(self.setting, Setting::Formula | Setting::Output) {
                         Kind::Full
                     } else {
                         Kind::Coefficient
@@ -133,7 +142,10 @@ impl<'a, 'e> Body<'a, 'e> {
                     if let Node::Segment(table, _) | Node::Element(table, _) = *node {
                         self.declare_table(table);
                     }
-                    let (code, loose) = self.operation(node);
+                    let (code, loose) = match parts.get(&id) {
+                        Some(parts) => (self.several(node, parts), false),
+                        None => self.operation(node),
+                    };
                     let deepest = node
                         .operands()
                         .iter()
@@ -185,12 +197,22 @@ impl<'a, 'e> Body<'a, 'e> {
 
     pub fn is_coefficient(&self, id: Id) -> bool {
         let (graph, traits) = (self.emitter.graph(), self.emitter.graph().traits(id));
-        let is_jump =
-            matches!(graph.node(id), Node::Discrete(..) | Node::Segment(..) | Node::Element(..));
+        let is_jump = matches!(
+            graph.node(id),
+            Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..)
+        );
         let wanted = match self.setting {
             Setting::Level => true,
             Setting::Field => !traits.calls || is_jump,
-            Setting::Formula => traits.branch,
+            Setting::Formula => matches!(
+                graph.node(id),
+                Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side | Leaf::Tick)
+            ),
+            Setting::Output => {
+                (traits.branch || traits.data)
+                    && !traits.calls
+                    && !matches!(graph.node(id), Node::Solve(..))
+            }
             Setting::Coefficients | Setting::Parameter => false,
         };
         wanted && !traits.varies() && graph.value(id).is_none()
@@ -218,6 +240,9 @@ impl<'a, 'e> Body<'a, 'e> {
             Leaf::Parameter(index) if self.setting == Setting::Parameter => {
                 return self.emitter.parameter(index, super::initial_value);
             }
+            Leaf::Parameter(index) if self.setting == Setting::Output => {
+                return quote!(__parameter(#index));
+            }
             Leaf::Parameter(index) => {
                 let value = self.emitter.parameter(index, |name| quote!(self.#name));
                 return quote!(__parameter(#index, #value));
@@ -233,6 +258,16 @@ impl<'a, 'e> Body<'a, 'e> {
             }
             Leaf::Branch(switch) => element("__branches", switch),
             Leaf::Mode => quote!(__mode as f64),
+            Leaf::Side => element(
+                "__branches",
+                self.emitter
+                    .problem
+                    .switches
+                    .iter()
+                    .position(|switch| switch.cells == Cells::Sides)
+                    .unwrap_or(0),
+            ),
+            Leaf::Tick => element("__branches", self.emitter.problem.switches.len()),
         };
         quote!(__rt::Real::lift(__t, #plain))
     }
@@ -353,6 +388,56 @@ impl<'a, 'e> Body<'a, 'e> {
                 (self.of_values(&[a], |x| quote!(__rt::segment(#knots, #(#x)*))), false)
             }
             Node::Element(table, index) => (self.table_element(table, index), false),
+            Node::Lookup(path, ref operands) => {
+                let code = self.path(path);
+                (
+                    self.of_values(operands, |values| quote!({ let __a = [#(#values),*]; #code })),
+                    false,
+                )
+            }
+            Node::Part(whole, part) => {
+                let (whole, index) = (
+                    self.result(whole),
+                    match part {
+                        Part::Whole => 0,
+                        Part::At(index) | Part::Of(index, _) => index,
+                    },
+                );
+                (quote!(#whole[#index]), false)
+            }
+            Node::Method(..) | Node::Solve(..) | Node::Rate(..) => {
+                unreachable!("arrays are read by their parts, and rates are resolved")
+            }
+        }
+    }
+
+    /// The code of a node that gives an array, of which these `parts` are read.
+    fn several(&self, node: &Node, parts: &[Part]) -> TokenStream {
+        match node {
+            Node::Method(path, operands, _) => {
+                let (values, code) = (self.array(operands), self.path(*path));
+                let length = |part: &Part| match *part {
+                    Part::Whole => 1,
+                    Part::At(index) => index + 1,
+                    Part::Of(_, length) => length,
+                };
+                let (length, is_exact) = (
+                    parts.iter().map(length).max().unwrap_or(1),
+                    parts.iter().any(|part| matches!(part, Part::Of(..))),
+                );
+                let result = match parts.contains(&Part::Whole) {
+                    true => quote!([__rt::Number::real(#code); #length]),
+                    false => quote!(__rt::leading::<#length, #is_exact, _>(#code)),
+                };
+                quote!(__rt::Point::each(__t, &#values, |_, __a| #result))
+            }
+            node => {
+                let operands = node.operands();
+                let (matrix, right) = operands.split_at(operands.len() - operands.len().isqrt());
+                let (rows, right) =
+                    (matrix.chunks(right.len()).map(|row| self.array(row)), self.array(right));
+                quote!(__rt::solve([#(#rows),*], #right))
+            }
         }
     }
 

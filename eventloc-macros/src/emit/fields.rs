@@ -12,6 +12,9 @@ use crate::graph::Id;
 
 /// `closures` has an expression for each field that is one, in order.
 pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
+    // A closure that is written in place sees the data by name. One in a value has taken the variables themselves.
+    let (this, borrows_data) =
+        (emitter.this(), closures.first().is_some_and(|first| !first.to_string().starts_with('&')));
     let (problem, n, mut closures) = (emitter.problem, emitter.dimension(), closures.into_iter());
     let Structure { gains, forcing, .. } = &problem.structure;
     let array = |roots: &[Id], forcing: &[Id]| {
@@ -32,8 +35,8 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
         Field::Closure(_) => {
             let (closure, names) =
                 (closures.next(), problem.model.parameters.iter().map(|parameter| &parameter.name));
-            quote!({
-                let __field = #closure;
+            let data = problem.model.data.iter().map(|datum| &datum.name).filter(|_| borrows_data);
+            quote!({ #(let #data = &self.#data;)* let __field = #closure;
                 __rt::Point::each(__t, __x, |__t, __x| __field(__t, __x, (#(self.#names,)*)))
             })
         }
@@ -63,11 +66,11 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
             })
         }
     };
+    let field = if this.is_some() { quote!({ #this #field }) } else { field };
     let (count, gains, forcing, inline) =
         (forcing.len(), array(gains, &[]), array(forcing, &[]), inline());
     let writer = rolled.map(|loops| quote! {
-    #inline fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #loops }
-});
+    #inline fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #this #loops } });
     quote! {
         #writer
         type Forcing<__R: __rt::Point> = [__R; #count];

@@ -12,7 +12,7 @@ use crate::parse::functions::theirs_or;
 pub fn value(
     facade: &TokenStream,
     emitter: &Emitter,
-    Parameter { name, length, initial, .. }: &Parameter,
+    parameter @ Parameter { name, length, columns, initial, .. }: &Parameter,
 ) -> TokenStream {
     let (definitions, computed) = match initial {
         Initial::Variable => return quote!(#name),
@@ -23,7 +23,14 @@ pub fn value(
         let body = Body::new(emitter, Setting::Parameter, elements);
         let (statements, value) = (
             &body.statements,
-            if is_array { body.array(elements) } else { body.result(elements[0]) },
+            if let Some(columns) = columns.filter(|_| is_array) {
+                let rows = elements.chunks(columns).map(|row| body.array(row));
+                quote!([#(#rows),*])
+            } else if is_array {
+                body.array(elements)
+            } else {
+                body.result(elements[0])
+            },
         );
         quote!({ let __t = 0.0f64; #statements #value })
     };
@@ -51,7 +58,7 @@ pub fn value(
         Computed::Rust(code) => (code.clone(), definitions),
         Computed::Maths(elements) => (maths(elements, length.is_some()), definitions),
     };
-    let kind = super::item::kind_of(*length);
+    let kind = super::item::kind(parameter);
     quote!({
         #[allow(warnings, clippy::all, clippy::pedantic, clippy::nursery)]
         let __value: #kind = {

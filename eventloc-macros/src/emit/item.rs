@@ -1,14 +1,14 @@
 //! The type of a problem: a named struct, or the hidden type of a value.
 
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
-use quote::{format_ident, quote};
+use quote::{ToTokens, format_ident, quote};
 
 use super::{Emitter, constants, initial, initial_value};
 use crate::analyse::Problem;
-use crate::check::{Field, Parameter};
+use crate::check::{Datum, Field, Parameter};
 use crate::graph::{Node, Table};
 use crate::parse::tokens::{contents, is_group, is_punct, is_word, name_of, unwrapped};
-use crate::parse::{Closure, Header};
+use crate::parse::{Closure, Declaration, Header};
 
 /// The user's order of operations must stay, and maths names its parameters in any case. No lint is
 /// named unless it must be, since the user may have forbidden it.
@@ -23,18 +23,42 @@ fn allowances(problem: &Problem) -> TokenStream {
 }
 
 pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenStream {
-    let Header { attributes, visibility, name } = header;
+    let (Declaration { attributes, visibility, name, generics }, data) =
+        (&header.problem, &problem.model.data);
+    let (implementing, arguments, _) = generics.split_for_impl();
     let parameters = &problem.model.parameters;
-    let fields = parameters.iter().map(field);
-    let fields = if parameters.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
+    let fields = parameters
+        .iter()
+        .map(field)
+        .chain(data.iter().map(|datum| data_field(datum, datum.kind.to_token_stream())));
+    let fields =
+        if parameters.is_empty() && data.is_empty() { quote!(;) } else { quote!({ #(#fields),* }) };
     let derives =
         [quote!(clone::Clone), quote!(marker::Copy), quote!(fmt::Debug), quote!(cmp::PartialEq)];
-    let derives = derives.iter().filter(|path| !is_derived(attributes, path));
+    let derives: Vec<&TokenStream> =
+        derives.iter().filter(|path| !is_derived(attributes, path)).collect();
+    // Beyond `Clone`, the data's types decide.
+    let (derives, optional): (Vec<_>, Vec<_>) = derives
+        .into_iter()
+        .partition(|path| data.is_empty() || path.to_string().starts_with("clone"));
+    let optional = optional.into_iter().map(|path| {
+        if_allowed(
+            path,
+            &quote!(#implementing),
+            &quote!(#name #arguments),
+            &name.to_string(),
+            problem,
+        )
+    });
+    let moments = header
+        .moments
+        .as_ref()
+        .map(|moments| super::moments::declare(facade, moments, &problem.model));
     let closures = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
     let implementations = Emitter::new(problem, Vec::new()).implementations(
         facade,
-        &quote!(),
-        &quote!(#name),
+        &quote!(#implementing),
+        &quote!(#name #arguments),
         closures.collect(),
         matches!(visibility, syn::Visibility::Public(_)),
     );
@@ -45,12 +69,15 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
         #[derive(#(::core::#derives),*)]
         #attributes
         #allowances
-        #visibility struct #name #fields
+        #visibility struct #name #generics #fields
+
+        #moments
 
         #allowances
         const _: () = {
             use #facade::__private as __rt;
-            impl #name {
+            #(#optional)*
+            impl #implementing #name #arguments {
                 /// The dimension, the degree of g and the method.
                 #visibility const INFO: __rt::Info = <Self as __rt::Problem<#dimension>>::INFO;
             }
@@ -84,8 +111,21 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
 
     let bound =
         quote!(::core::ops::Fn(f64, &[f64; #dimension], (#(#kinds,)*)) -> [f64; #dimension]);
-    let (generics, this) =
-        (quote!(<#(#types: ::core::clone::Clone + #bound),*>), quote!(__Problem<#(#types),*>));
+    let data = &problem.model.data;
+    let (data_names, data_types): (Vec<_>, Vec<_>) = data
+        .iter()
+        .map(|datum| (&datum.name, with_one_lifetime(datum.kind.to_token_stream())))
+        .unzip();
+    let lifetime = data_types
+        .iter()
+        .any(|kind| kind.to_string().contains("'__data"))
+        .then(|| quote!('__data,));
+    let (generics, this) = (
+        quote!(<#lifetime #(#types: ::core::clone::Clone + #bound),*>),
+        quote!(__Problem<#lifetime #(#types),*>),
+    );
+    let data_fields =
+        data.iter().zip(&data_types).map(|(datum, kind)| data_field(datum, kind.clone()));
     let implementations = emitter.implementations(
         facade,
         &generics,
@@ -112,26 +152,91 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         #allowances
         let __problem = {
             use #facade::__private as __rt;
-            #[derive(::core::clone::Clone, ::core::marker::Copy)]
-            struct #this { #(#fields,)* #(#slots: #types,)* #(#captured: #captured_types,)* }
-            impl<#(#types),*> ::core::fmt::Debug for #this {
+            #[derive(::core::clone::Clone)]
+            struct #this { #(#fields,)* #(#data_fields,)* #(#slots: #types,)* #(#captured: #captured_types,)* }
+            impl<#lifetime #(#types: ::core::marker::Copy),*> ::core::marker::Copy for #this where #(for<'__any> #data_types: ::core::marker::Copy),* {}
+            impl<#lifetime #(#types),*> ::core::fmt::Debug for #this {
                 fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
                     __out.debug_struct("Problem")#(.field(#labels, &self.#names))*.finish()
                 }
             }
             #implementations
-            __Problem { #(#names: #locals,)* #(#slots,)* #(#captured: #captured_values,)* }
+            __Problem { #(#names: #locals,)* #(#data_names,)* #(#slots,)* #(#captured: #captured_values,)* }
         };
         ::core::convert::identity(__problem)
     }}
 }
 
-fn kind(parameter: &Parameter) -> TokenStream {
-    kind_of(parameter.length)
+pub fn kind(parameter: &Parameter) -> TokenStream {
+    match (parameter.length, parameter.columns) {
+        (Some(length), Some(columns)) => {
+            let rows = length / columns;
+            quote!([[f64; #columns]; #rows])
+        }
+        (Some(length), None) => quote!([f64; #length]),
+        (None, _) => quote!(f64),
+    }
 }
 
-pub fn kind_of(length: Option<usize>) -> TokenStream {
-    length.map_or(quote!(f64), |length| quote!([f64; #length]))
+fn data_field(Datum { attributes, name, .. }: &Datum, kind: TokenStream) -> TokenStream {
+    let default = attributes.is_empty().then(|| quote!(#[doc = "Data of the problem."]));
+    quote!(#default #attributes pub #name: #kind)
+}
+
+/// A type of a value's data, with one lifetime for all that are written or left out.
+fn with_one_lifetime(kind: TokenStream) -> TokenStream {
+    let (tokens, mut result) = (Vec::from_iter(kind), TokenStream::new());
+    for (index, token) in tokens.iter().enumerate() {
+        let next = |symbol: char| tokens.get(index + 1).is_some_and(|next| is_punct(next, symbol));
+        result.extend(match token {
+            TokenTree::Group(group) => TokenTree::from(proc_macro2::Group::new(
+                group.delimiter(),
+                with_one_lifetime(group.stream()),
+            ))
+            .into(),
+            _ if index > 0 && is_punct(&tokens[index - 1], '\'') && !is_word(token, "static") => {
+                quote!(__data)
+            }
+            _ if is_punct(token, '&') && !next('\'') => quote!(&'__data),
+            _ if (is_word(token, "Table") || is_word(token, "Table2")) && !next('<') => {
+                quote!(#token<'__data>)
+            }
+            _ => quote!(#token),
+        });
+    }
+    result
+}
+
+/// The implementation of the trait at `path`, which holds if the data's types have that trait. Under `for`, a bound that
+/// fails is no error.
+fn if_allowed(
+    path: &TokenStream,
+    generics: &TokenStream,
+    this: &TokenStream,
+    name: &str,
+    problem: &Problem,
+) -> TokenStream {
+    let (data, kinds) = (&problem.model.data, problem.model.data.iter().map(|datum| &datum.kind));
+    let fields: Vec<&Ident> = problem
+        .model
+        .parameters
+        .iter()
+        .map(|parameter| &parameter.name)
+        .chain(data.iter().map(|datum| &datum.name))
+        .collect();
+    let labels = fields.iter().map(|field| name_of(field));
+    let body = match path.to_string() {
+        text if text.starts_with("fmt") => quote! {
+            fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                __out.debug_struct(#name)#(.field(#labels, &self.#fields))*.finish()
+            }
+        },
+        text if text.starts_with("cmp") => {
+            quote!(fn eq(&self, __other: &Self) -> bool { #(self.#fields == __other.#fields)&&* })
+        }
+        _ => quote!(),
+    };
+    quote!(impl #generics ::core::#path for #this where #(for<'__any> #kinds: ::core::#path),* { #body })
 }
 
 fn field(parameter: &Parameter) -> TokenStream {
@@ -183,7 +288,7 @@ fn captures(problem: &Problem) -> Vec<Capture> {
 }
 
 /// Whether the user's attributes already derive the trait that `path` ends in.
-fn is_derived(attributes: &TokenStream, path: &TokenStream) -> bool {
+pub fn is_derived(attributes: &TokenStream, path: &TokenStream) -> bool {
     let name = path.clone().into_iter().last().map(|name| name.to_string());
     let mut pending = vec![(attributes.clone(), false)];
     while let Some((stream, in_derive)) = pending.pop() {

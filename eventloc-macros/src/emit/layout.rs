@@ -7,7 +7,9 @@ use quote::{ToTokens, format_ident, quote};
 
 use super::scalars::unchecked_tables;
 use super::{Emitter, imports, tables};
-use crate::analyse::{Cells, Edge, Kind, Rule, Shape, Sparsity, Structure, Surface};
+use crate::analyse::{
+    Cells, Check, Correction, Edge, Kind, Rule, Shape, Sparsity, Structure, Surface,
+};
 use crate::check::{Action, Response, Target, Trigger};
 use crate::graph::{Id, Leaf, Node};
 use crate::limits;
@@ -21,6 +23,8 @@ pub struct Layout<'a, 'e> {
     pub formulas: Vec<Vec<Id>>,
     /// For each switch, its place among those of its name, if there are several.
     places: Vec<Option<usize>>,
+    /// The places for delayed events that have been given out.
+    delays: usize,
 }
 
 pub fn option(value: Option<impl ToTokens>) -> TokenStream {
@@ -42,7 +46,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             .zip(switches)
             .map(|(place, switch)| (counts[&*switch.name] > 0).then_some(place))
             .collect();
-        Self { emitter, formulas: Vec::new(), places }
+        Self { emitter, formulas: Vec::new(), places, delays: 0 }
     }
 
     /// The tables of each rule, and the lists of surfaces and switches.
@@ -70,19 +74,57 @@ impl<'a, 'e> Layout<'a, 'e> {
                 }
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
-            let optional = switch.is_optional;
-            quote!(__rt::Switch { optional: #optional, cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+            let (optional, polled) = (switch.is_optional, switch.is_polled);
+            quote!(__rt::Switch { optional: #optional, polled: #polled, cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
+        let switches: Vec<TokenStream> = switches.collect();
+        let (checks, has_equations) = (
+            self.checks(&problem.checks),
+            problem.corrections.iter().flatten().any(|correction| !correction.steps.is_empty()),
+        );
+        let corrections: Vec<TokenStream> = problem
+            .corrections
+            .iter()
+            .filter(|_| has_equations)
+            .flatten()
+            .map(|correction| self.correction(correction))
+            .collect();
+        let pairs = corrections.chunks(2).map(|pair| quote!([#(#pair),*]));
         quote! {
             #(#rules)*
             const __SURFACES: &[__rt::Surface] = &[#(#surfaces),*];
             const __SWITCHES: &[__rt::Switch] = &[#(#switches),*];
+            const __CHECKS: &[__rt::Check] = #checks;
+            const __CORRECTIONS: &[[__rt::Correction; 2]] = &[#(#pairs),*];
         }
     }
 
     fn formula(&mut self, values: Vec<Id>) -> usize {
         self.formulas.push(values);
         self.formulas.len() - 1
+    }
+
+    fn checks(&mut self, checks: &[Check]) -> TokenStream {
+        let checks = checks.iter().map(|Check { is_index, name, values }| {
+            let formula = self.formula(values.clone());
+            quote!(__rt::Check { is_index: #is_index, name: #name, formula: #formula })
+        });
+        quote!(&[#(#checks),*])
+    }
+
+    fn correction(&mut self, Correction { steps, equations }: &Correction) -> TokenStream {
+        let formula = self.formula(
+            steps
+                .iter()
+                .map(|(_, step)| *step)
+                .chain(equations.iter().map(|equation| equation.residual))
+                .collect(),
+        );
+        let (targets, names) = (
+            steps.iter().map(|(component, _)| Literal::usize_unsuffixed(*component)),
+            equations.iter().map(|equation| &equation.name),
+        );
+        quote!(__rt::Correction { formula: #formula, targets: &[#(#targets),*], names: &[#(#names),*] })
     }
 
     fn action(&mut self, action: &Action) -> TokenStream {
@@ -130,12 +172,30 @@ impl<'a, 'e> Layout<'a, 'e> {
                     None => (quote!(Clock(__rt::Times::Once { at: #at })), ""),
                 }
             }
+            (_, Some(Trigger::Listed(list))) => {
+                let name = problem.model.data[list].name.to_string();
+                (quote!(Clock(__rt::Times::Listed { list: #list, name: &#name })), "")
+            }
+            (_, Some(Trigger::Condition { holds, initially })) => {
+                let holds = emitter.coefficient(holds);
+                (quote!(Clock(__rt::Times::When { holds: #holds, initially: #initially })), "")
+            }
+            (_, Some(Trigger::Delayed(pending))) => {
+                // One more holds the event that is firing.
+                let first = self.delays;
+                self.delays += pending + 1;
+                (quote!(Clock(__rt::Times::Delayed { first: #first, pending: #pending })), "")
+            }
             _ => (quote!(Barrier), ""),
         };
         let effect = match event.map(|event| &event.response) {
             None => quote!(Hidden),
             Some(Response::Stop) => quote!(Stop),
             Some(Response::Report) => quote!(Report),
+            Some(Response::Schedule(delay)) => {
+                let formula = self.formula(vec![*delay]);
+                quote!(Schedule(#formula))
+            }
             Some(Response::Act(action)) => {
                 let action = self.action(action);
                 quote!(Act(#action))
@@ -168,14 +228,18 @@ impl<'a, 'e> Layout<'a, 'e> {
                 .and_then(|level| level.rules.last())
                 .map(|rule| rule_name(Rule { k: rule.s, ..*rule })),
         );
+        let (checks, mode) = (
+            self.checks(surface.event.map_or(&[], |event| &problem.event_checks[event])),
+            option(event.and_then(|event| event.mode)),
+        );
         quote!(__rt::Surface {
-            name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
+            checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
             active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], rules: &[#(#rules),*], collocation: #collocation,
         })
     }
 
     /// The model's constant and array types. This comes after all that asks for coefficients.
-    pub fn items(&self) -> TokenStream {
+    pub fn items(&self, outputs: &[TokenStream]) -> TokenStream {
         let (problem, graph) = (self.emitter.problem, self.emitter.graph());
         let Structure {
             watched,
@@ -215,10 +279,14 @@ impl<'a, 'e> Layout<'a, 'e> {
         let rough = *opaque || problem.has_unlocated;
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
+        let counts_ticks = graph.contains(Leaf::Tick) || self.delays > 0;
+        let (events, identity) = (super::moments::names(&problem.model), problem.model.identity);
+        let output_names = problem.model.outputs.iter().flat_map(|output| output.element_names());
         let lengths = [
             ("PerSurface", problem.surfaces.len()),
             ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
-            ("PerSwitch", problem.switches.len()),
+            ("PerSwitch", problem.switches.len() + usize::from(counts_ticks)),
+            ("PerDelay", self.delays),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
             ("PerRegion", usize::from(problem.surfaces.len() > FEW_SURFACES)),
@@ -238,6 +306,14 @@ impl<'a, 'e> Layout<'a, 'e> {
                 watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
                 modes: &[#(#modes),*],
+                state: &[#(#names),*],
+                events: &[#(#events),*],
+                output_names: &[#(#output_names),*],
+                outputs: &[#(#outputs),*],
+                identity: #identity,
+                counts_ticks: #counts_ticks,
+                checks: __CHECKS,
+                corrections: __CORRECTIONS,
                 surfaces: __SURFACES,
                 switches: __SWITCHES,
                 clocks: &[#(#clocks),*],

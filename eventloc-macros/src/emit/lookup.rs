@@ -9,7 +9,9 @@ use crate::graph::{Id, Table};
 impl<'e> Body<'_, 'e> {
     /// If a table is a run of one array parameter: the index of the first, and the slice.
     fn parameters_of(&self, elements: &[Id]) -> Option<(usize, TokenStream)> {
-        self.emitter.parameter_slice(elements).filter(|_| self.setting != Setting::Parameter)
+        self.emitter
+            .parameter_slice(elements)
+            .filter(|_| !matches!(self.setting, Setting::Parameter | Setting::Output))
     }
 
     /// The elements of a table that has to be computed. None for one that can be read in place.

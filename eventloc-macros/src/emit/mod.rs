@@ -13,6 +13,8 @@ mod layout;
 mod levels;
 mod lookup;
 mod loops;
+mod moments;
+mod outputs;
 mod scalars;
 mod tables;
 mod tape;
@@ -24,7 +26,7 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
 use crate::analyse::{Problem, Rule};
-use crate::check::initial_value;
+use crate::check::{Parameter, initial_value};
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::parse::Header;
 use crate::parse::tokens::is_word;
@@ -70,8 +72,9 @@ impl<'a> Emitter<'a> {
             layout.lists(),
         );
         let (formulas, formula_tapes) = scalars::formulas(self, &layout.formulas, &mut tapes);
+        let (outputs, output_list) = outputs::function(self);
         let (parameters, coefficients, items) =
-            (scalars::parameters(self), scalars::coefficients(self), layout.items());
+            (scalars::parameters(self), scalars::coefficients(self), layout.items(&output_list));
         let (imports, lengths, operations) =
             (imports::constants(self, facade), constants::checks(self), tapes.constants);
         let (degree, Rule { s, k }) =
@@ -85,13 +88,21 @@ impl<'a> Emitter<'a> {
         quote! {
             #imports #lengths #lists #operations #level_tapes #formula_tapes
             impl #generics __rt::Model<#n> for #this {
-                #items #parameters #coefficients #formulas #fields #levels
+                #items #parameters #coefficients #formulas
+                #outputs
+                #fields #levels
             }
             impl #generics __rt::Problem<#n> for #this {
                 const INFO: __rt::Info = __rt::info(#n, #degree, #s, #k);
                 #entry
             }
         }
+    }
+
+    /// Gives the generated code its name for the problem, if it reads any data.
+    fn this(&self) -> Option<TokenStream> {
+        (!(self.problem.model.data.is_empty() && self.captured.is_empty()))
+            .then(|| quote!(let __problem = self;))
     }
 
     fn graph(&self) -> &'a Graph {
@@ -118,16 +129,18 @@ impl<'a> Emitter<'a> {
 
     fn path(&self, index: usize) -> TokenStream {
         let captured = self.captured.iter().find(|(path, _)| *path == index);
-        captured
-            .map_or_else(|| self.graph().paths()[index].clone(), |(_, slot)| quote!((self.#slot)))
+        captured.map_or_else(
+            || self.graph().paths()[index].clone(),
+            |(_, slot)| quote!((__problem.#slot)),
+        )
     }
 
     /// The parameter that holds the element of this index, and the element's place in it if it is an array.
-    fn locate(&self, mut index: usize) -> (&'a Ident, Option<usize>) {
+    fn locate(&self, mut index: usize) -> (&'a Parameter, Option<usize>) {
         for parameter in &self.problem.model.parameters {
             match index.checked_sub(parameter.length.unwrap_or(1)) {
                 Some(rest) => index = rest,
-                None => return (&parameter.name, parameter.length.map(|_| index)),
+                None => return (parameter, parameter.length.map(|_| index)),
             }
         }
         unreachable!("each element belongs to a parameter")
@@ -135,8 +148,14 @@ impl<'a> Emitter<'a> {
 
     /// An element of the parameters. `holder` gives the place of a whole one.
     fn parameter(&self, index: usize, holder: impl Fn(&Ident) -> TokenStream) -> TokenStream {
-        let (name, element) = self.locate(index);
-        let (holder, element) = (holder(name), element.into_iter());
+        let (parameter, element) = self.locate(index);
+        let (holder, element) = (
+            holder(&parameter.name),
+            element.into_iter().flat_map(|element| match parameter.columns {
+                Some(columns) => vec![element / columns, element % columns],
+                None => vec![element],
+            }),
+        );
         quote!(#holder #([#element])*)
     }
 
@@ -153,7 +172,10 @@ impl<'a> Emitter<'a> {
             self.locate(first),
             self.locate(first + if in_order { elements.len() - 1 } else { 0 }),
         );
-        let (start, end) = start.zip(end).filter(|_| in_order && name == last_name)?;
+        let (start, end) = start
+            .zip(end)
+            .filter(|_| in_order && name.name == last_name.name && name.columns.is_none())?;
+        let name = &name.name;
         Some((first, quote!(&self.#name[#start..=#end])))
     }
 }

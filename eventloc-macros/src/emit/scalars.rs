@@ -1,11 +1,14 @@
 //! What is computed for one point at a time: formulas, coefficients, and the parameters themselves.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 
 use super::body::{Body, Setting};
 use super::tape::{Tapes, fits};
 use super::{Emitter, inline};
+use crate::check::Trigger;
 use crate::graph::{Id, Table};
 
 /// With more formulas than this, each gets a function of its own, or a tape.
@@ -42,13 +45,14 @@ pub fn formulas(
         });
     }
     let rest = many.then(|| quote!(let (__tape, __positions) = __FORMULAS[__formula]; __tape.values(__positions, __c, __t, __x, __out);));
-    let n = emitter.dimension();
+    let (n, this) = (emitter.dimension(), emitter.this());
     let method = quote! {
         #[inline]
         fn eval_formula<__C: __rt::Scalar>(
             &self, __formula: usize, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __c: &[__C], __t: __C, __x: &[__C; #n],
             __out: &mut impl ::core::ops::FnMut(__C),
         ) {
+            #this
             match __formula { #(#arms)* _ => { #rest } }
         }
     };
@@ -67,6 +71,7 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let roots = emitter.coefficients();
     let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots), roots.len());
     let (statements, array) = (&body.statements, body.array(&roots));
+    let this = emitter.this();
     let inline = if count > FEW_FORMULAS { quote!(#[inline]) } else { inline() };
     quote! {
         type PerCoefficient<__T: __rt::Item> = [__T; #count];
@@ -75,6 +80,7 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
             &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __mode: usize, __branches: &[f64],
         ) -> [__C; #count] {
             let __t = __C::constant(0.0);
+            #this
             #statements #array
         }
     }
@@ -86,7 +92,12 @@ pub fn parameters(emitter: &Emitter) -> TokenStream {
         let arms = emitter.problem.model.parameters.iter().map(|parameter| {
             let (name, start) = (&parameter.name, first);
             first += parameter.length.unwrap_or(1);
-            let element = parameter.length.map(|_| quote!([__index - #start]));
+            let element = parameter.length.map(|_| match parameter.columns {
+                Some(columns) => {
+                    quote!([(__index - #start) / #columns][(__index - #start) % #columns])
+                }
+                None => quote!([__index - #start]),
+            });
             quote!(#start..#first => #borrow self.#name #element,)
         });
         quote!(match __index { #(#arms)* _ => ::core::unreachable!("there is no such parameter") })
@@ -102,10 +113,24 @@ let (statements, knots) = (&body.statements, body.table(table));
 quote!(#index => { #statements let __knots: &[f64] = #knots; __rt::first_disorder(__knots).map(|__i| (__i, __knots[__i])) })
     });
     let checks: Vec<TokenStream> = checks.collect();
+    let data = &emitter.problem.model.data;
+    let lists = emitter.problem.model.events.iter().filter_map(|event| {
+        if let Trigger::Listed(index) = event.trigger { Some(index) } else { None }
+    });
+    let arms: Vec<TokenStream> = BTreeSet::from_iter(lists)
+        .into_iter()
+        .map(|index| {
+            let name = &data[index].name;
+            quote!(#index => &self.#name[..],)
+        })
+        .collect();
+    let times = (!arms.is_empty()).then(|| quote!(fn eval_times(&self, __list: usize) -> &[f64] { match __list { #(#arms)* _ => &[] } }));
+    let this = emitter.this();
     let disorder = (!checks.is_empty()).then(|| {
         quote! {
             fn eval_disorder(&self, __table: usize) -> ::core::option::Option<(usize, f64)> {
                 let (__t, __parameter) = (0.0f64, |_: usize, __value: f64| __value);
+                #this
                 match __table { #(#checks)* _ => ::core::option::Option::None }
             }
         }
@@ -116,6 +141,7 @@ quote!(#index => { #statements let __knots: &[f64] = #knots; __rt::first_disorde
         #[inline]
         fn eval_parameter_mut(&mut self, __index: usize) -> &mut f64 { #set }
         #disorder
+        #times
     }
 }
 

@@ -46,7 +46,7 @@ pub fn fits(graph: &Graph, roots: &[Id]) -> bool {
         _ => false,
     };
     // A coefficient would call the user's function long before the event.
-    let calls = roots.iter().any(|&root| graph.traits(root).calls);
+    let calls = roots.iter().any(|&root| graph.traits(root).calls || graph.traits(root).checked);
     !calls
         && !roots.is_empty()
         && 2 * varying.len() + roots.len() <= limits::TAPE

@@ -1,9 +1,12 @@
 //! Adding nodes. Constants are folded, and the only rewrites are those that change no bit of a
 //! result, so g stays the expression that the user wrote.
 
-use proc_macro2::{Ident, TokenStream};
+use std::collections::HashMap;
 
-use super::{Binary, Discrete, Graph, Id, Import, Leaf, Node, Number, Table, Unary};
+use proc_macro2::{Ident, TokenStream};
+use quote::quote;
+
+use super::{Binary, Discrete, Graph, Id, Import, Leaf, Node, Number, Part, Unary};
 
 /// Up to here repeated squaring is faster than `powf`, and loses at most a few digits.
 const LARGEST_INTEGER_EXPONENT: f64 = 4096.0;
@@ -192,42 +195,6 @@ impl Graph {
         self.binary(Binary::Sub, rough, error)
     }
 
-    pub fn table(&mut self, table: Table, name: String) -> usize {
-        self.tables.iter().position(|(known, _)| *known == table).unwrap_or_else(|| {
-            self.tables.push((table, name));
-            self.tables.len() - 1
-        })
-    }
-
-    /// Every knot is below infinity.
-    pub fn length(&mut self, table: usize) -> Id {
-        let infinity = self.irrational(f64::INFINITY);
-        self.intern(Node::Segment(table, infinity))
-    }
-
-    /// The elements at the two ends of a piece of a table. Outside it they are the same.
-    pub fn ends(&mut self, table: usize, piece: Id) -> [Id; 2] {
-        let one = self.integer(1);
-        [self.binary(Binary::Sub, piece, one), piece]
-            .map(|index| self.intern(Node::Element(table, index)))
-    }
-
-    /// Linear in the table of these knots and values, and constant outside it.
-    pub fn interpolate(&mut self, x: Id, knots: usize, values: usize) -> Id {
-        if !self.table_pairs.contains(&(knots, values)) {
-            self.table_pairs.push((knots, values));
-        }
-        let piece = self.intern(Node::Segment(knots, x));
-        let ([left, right], [low, high]) = (self.ends(knots, piece), self.ends(values, piece));
-        let (run, rise) =
-            (self.binary(Binary::Sub, right, left), self.binary(Binary::Sub, high, low));
-        let ratio = self.binary(Binary::Div, rise, run);
-        let (slope, offset) =
-            (self.binary(Binary::Gate, run, ratio), self.binary(Binary::Sub, x, left));
-        let change = self.binary(Binary::Mul, offset, slope);
-        self.binary(Binary::Add, low, change)
-    }
-
     /// The same node on other operands. It is for fields and event functions, in which equal calls are one.
     pub fn rebuild(&mut self, id: Id, operands: &[Id]) -> Id {
         match self.node(id).clone() {
@@ -239,7 +206,84 @@ impl Graph {
             Node::Discrete(operation, ..) => self.discrete(operation, operands[0], operands[1]),
             Node::Segment(table, _) => self.intern(Node::Segment(table, operands[0])),
             Node::Element(table, _) => self.intern(Node::Element(table, operands[0])),
+            Node::Lookup(path, _) => self.intern(Node::Lookup(path, operands.to_vec())),
+            Node::Method(path, ..) => self.intern(Node::Method(path, operands.to_vec(), None)),
+            Node::Solve(order, _) => {
+                let (new, name) = (
+                    self.intern(Node::Solve(order, operands.to_vec())),
+                    self.systems.get(&id).cloned(),
+                );
+                self.systems.extend(name.map(|name| (new, name)));
+                new
+            }
+            Node::Part(_, part) => self.part(operands[0], part),
+            Node::Rate(path, _) => self.intern(Node::Rate(path, operands[0])),
         }
+    }
+
+    /// The results for `roots` where `replace` gives some nodes other values. It gets each node, and the node on its
+    /// new operands. Calls stay apart, and jumps keep their origins.
+    pub fn substitute<E>(
+        &mut self,
+        roots: &[Id],
+        mut replace: impl FnMut(&mut Self, Id, Id) -> Result<Id, E>,
+    ) -> Result<Vec<Id>, E> {
+        let mut new = HashMap::<Id, Id>::new();
+        for id in self.cone(roots) {
+            let (node, serial) = (self.node(id).clone(), Some(self.len()));
+            let operands: Vec<Id> = node.operands().iter().map(|operand| new[operand]).collect();
+            let rebuilt = match node {
+                _ if operands == node.operands() => id,
+                Node::Call(path, _, Some(_)) => self.intern(Node::Call(path, operands, serial)),
+                Node::Method(path, _, Some(_)) => self.intern(Node::Method(path, operands, serial)),
+                _ => self.rebuild(id, &operands),
+            };
+            let origin = self.origins.get(&id).cloned();
+            self.origins.extend(origin.map(|origin| (rebuilt, origin)));
+            new.insert(id, replace(self, id, rebuilt)?);
+        }
+        Ok(roots.iter().map(|root| new[root]).collect())
+    }
+
+    pub fn part(&mut self, whole: Id, part: Part) -> Id {
+        self.intern(Node::Part(whole, part))
+    }
+
+    pub fn lookup(&mut self, code: TokenStream, operands: Vec<Id>) -> Id {
+        let path = self.intern_path(code);
+        self.intern(Node::Lookup(path, operands))
+    }
+
+    /// An element of the slice of this `name` in the user's data.
+    pub fn item(&mut self, name: &Ident, index: Id) -> Id {
+        let (path, length) = (
+            self.intern_path(quote!(__rt::item(&__problem.#name[..], __a[0]))),
+            self.constant(quote!(__problem.#name.len())),
+        );
+        self.slices.insert(path, (name.to_string(), length));
+        self.intern(Node::Lookup(path, vec![index]))
+    }
+
+    /// A call of its own, as the number that it is unless it is indexed.
+    pub fn method(&mut self, code: TokenStream, operands: Vec<Id>) -> Id {
+        let path = self.intern_path(code);
+        let call = self.intern(Node::Method(path, operands, Some(self.len())));
+        self.part(call, Part::Whole)
+    }
+
+    pub fn rate(&mut self, path: TokenStream, a: Id) -> Id {
+        let path = self.intern_path(path);
+        self.intern(Node::Rate(path, a))
+    }
+
+    /// The solution of `matrix` · x = `right`. A run checks the matrix if the system has a `name`.
+    pub fn solve(&mut self, matrix: &[Id], right: &[Id], name: Option<String>) -> Vec<Id> {
+        if let (&[a], &[b], None) = (matrix, right, &name) {
+            return vec![self.binary(Binary::Div, b, a)];
+        }
+        let system = self.intern(Node::Solve(right.len(), [matrix, right].concat()));
+        self.systems.extend(name.map(|name| (system, name)));
+        (0..right.len()).map(|index| self.part(system, Part::At(index))).collect()
     }
 
     pub fn reciprocal(&mut self, a: Id) -> Id {

@@ -6,12 +6,13 @@
 mod build;
 mod operation;
 mod residue;
+mod tables;
 
 use std::collections::{HashMap, HashSet};
 
 use proc_macro2::{Ident, Span, TokenStream};
 
-pub use operation::{Binary, Discrete, Leaf, Node, Number, Unary, opaque};
+pub use operation::{Binary, Discrete, Leaf, Node, Number, Part, Unary, opaque};
 pub use residue::Residue;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -30,8 +31,14 @@ pub struct Traits {
     pub time: bool,
     /// The branch of a switch, or the mode.
     pub branch: bool,
-    /// A Rust constant.
+    /// A Rust constant, or a method of the user's data.
     pub constants: bool,
+    /// The user's data.
+    pub data: bool,
+    /// An index or a linear system, which a run has to check.
+    pub checked: bool,
+    /// A linear system.
+    pub solves: bool,
     /// A function of the user's.
     pub calls: bool,
     /// One whose arguments vary, so that nothing is known of the result.
@@ -56,6 +63,9 @@ impl Traits {
             time: self.time || other.time,
             branch: self.branch || other.branch,
             constants: self.constants || other.constants,
+            data: self.data || other.data,
+            checked: self.checked || other.checked,
+            solves: self.solves || other.solves,
             calls: self.calls || other.calls,
             opaque: self.opaque || other.opaque,
             kinked: self.kinked || other.kinked,
@@ -114,6 +124,10 @@ pub struct Graph {
     pub lengths: Vec<(usize, Length, Span)>,
     /// The paths that read Rust variables, which no item can name.
     variables: HashSet<String>,
+    /// For the path of each [`Node::Lookup`] into a slice: the slice's name, and its length.
+    pub slices: HashMap<usize, (String, Id)>,
+    /// Where each linear system was written. One that the macro has set up itself has none.
+    pub systems: HashMap<Id, String>,
     /// Each with the token that it is about.
     pub warnings: Vec<(Span, String)>,
 }
@@ -136,6 +150,10 @@ impl Graph {
         (len..self.len()).map(Id)
     }
 
+    pub fn contains(&self, leaf: Leaf) -> bool {
+        self.ids.contains_key(&Node::Leaf(leaf))
+    }
+
     pub fn paths(&self) -> &[TokenStream] {
         &self.paths
     }
@@ -144,7 +162,7 @@ impl Graph {
     pub fn is_item(&self, path: &TokenStream) -> bool {
         let word =
             path.clone().into_iter().next().map(|first| first.to_string()).unwrap_or_default();
-        word != "Self" && !self.variables.contains(&word)
+        word != "Self" && word != "__problem" && !self.variables.contains(&word)
     }
 
     /// Notes that something means what it says, but is likely to be meant otherwise.
@@ -199,6 +217,10 @@ impl Graph {
         components
     }
 
+    pub fn reads_data(&self, path: usize) -> bool {
+        self.paths[path].to_string().contains("__problem")
+    }
+
     fn as_number(&self, id: Id) -> Option<Number> {
         match self.node(id) {
             Node::Leaf(Leaf::Number(number)) => Some(*number),
@@ -218,8 +240,31 @@ impl Graph {
         match node {
             Node::Leaf(Leaf::State(_)) => traits.state = true,
             Node::Leaf(Leaf::Time) => traits.time = true,
-            Node::Leaf(Leaf::Constant(_)) => traits.constants = true,
-            Node::Leaf(Leaf::Branch(_) | Leaf::Mode) => traits.branch = true,
+            Node::Leaf(Leaf::Constant(path)) => {
+                (traits.constants, traits.data) = (true, self.reads_data(path))
+            }
+            Node::Lookup(path, _) => {
+                (traits.data, traits.checked) = (
+                    traits.data || self.reads_data(path),
+                    traits.checked || self.slices.contains_key(&path),
+                )
+            }
+            Node::Segment(table, _) | Node::Element(table, _) => {
+                traits.data |=
+                    matches!(self.tables[table].0, Table::Constant(path) if self.reads_data(path))
+            }
+            Node::Solve(..) => (traits.checked, traits.solves) = (true, true),
+            Node::Method(..) => {
+                traits = traits.with(Traits {
+                    constants: true,
+                    data: true,
+                    calls: true,
+                    opaque: varies,
+                    partial: varies,
+                    ..traits
+                })
+            }
+            Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side) => traits.branch = true,
             Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
             Node::Call(path, ..) => {
                 let theirs = varies && !self.imports.iter().any(|import| import.path == path);

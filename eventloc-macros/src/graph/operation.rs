@@ -18,6 +18,26 @@ pub enum Node {
     Segment(usize, Id),
     /// This table's element nearest to the operand as an index.
     Element(usize, Id),
+    /// The Rust code with this path, which reads the operands as `__a`. It has no slope, and no effect.
+    Lookup(usize, Vec<Id>),
+    /// The same for a method of the user's data. It gives a number or an array, which [`Self::Part`] reads.
+    Method(usize, Vec<Id>, Option<usize>),
+    /// The solution of this many linear equations. The operands are the matrix by rows, and the right-hand side.
+    Solve(usize, Vec<Id>),
+    Part(Id, Part),
+    /// The rate of the operand along the field, until the fields are known. In a field it is a call of the user's
+    /// function with this path.
+    Rate(usize, Id),
+}
+
+/// What is read of a result that may be an array.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    /// It has to be a number.
+    Whole,
+    At(usize),
+    /// The element at the first of these, if it is an array of the second. A number stands for each element.
+    Of(usize, usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,6 +53,10 @@ pub enum Leaf {
     /// The cell that this switch is held in.
     Branch(usize),
     Mode,
+    /// The branch of the switch of `otherwise`, whose number is not known yet.
+    Side,
+    /// The number of the tick that is firing.
+    Tick,
 }
 
 /// A function that is constant between its jumps. The runtime has the same.
@@ -117,10 +141,17 @@ impl Node {
     pub fn operands(&self) -> Vec<Id> {
         match self {
             Self::Leaf(_) => Vec::new(),
-            Self::Unary(_, a) | Self::Segment(_, a) | Self::Element(_, a) => vec![*a],
+            Self::Unary(_, a)
+            | Self::Segment(_, a)
+            | Self::Element(_, a)
+            | Self::Part(a, _)
+            | Self::Rate(_, a) => vec![*a],
             Self::Binary(_, a, b) | Self::Discrete(_, a, b) => vec![*a, *b],
             Self::Select(condition, a, b) => vec![*condition, *a, *b],
-            Self::Call(_, arguments, _) => arguments.clone(),
+            Self::Call(_, arguments, _)
+            | Self::Method(_, arguments, _)
+            | Self::Lookup(_, arguments)
+            | Self::Solve(_, arguments) => arguments.clone(),
         }
     }
 

@@ -7,13 +7,21 @@ use quote::{format_ident, quote};
 
 use super::tokens::is_group;
 use super::{Reader, Value};
-use crate::graph::{Id, Leaf, Length, Node};
+use crate::graph::{Id, Leaf, Length, Node, Part};
 
 impl Reader {
     /// The path of a value that is a Rust constant, and so may be an array of unknown length.
     pub fn rust_constant(&self, value: &Value) -> Option<usize> {
         match (value.is_array(), value.items().first().map(|&id| self.graph.node(id))) {
             (false, Some(Node::Leaf(Leaf::Constant(path)))) => Some(*path),
+            _ => None,
+        }
+    }
+
+    /// The call of a method of the user's data, if the value is its whole result. That may be an array too.
+    pub fn method_call(&self, value: &Value) -> Option<Id> {
+        match (value.is_array(), value.items().first().map(|&id| self.graph.node(id))) {
+            (false, Some(&Node::Part(call, Part::Whole))) => Some(call),
             _ => None,
         }
     }
@@ -68,8 +76,8 @@ impl Reader {
             .then(|| self.graph.constant(quote!(__rt::whole_arrays::#function(&#path))))
     }
 
-    /// A value that is to go with each element of an array of this length. Any Rust constant in it may be an array of
-    /// that length too, as `RATES` is in `-RATES * x`.
+    /// A value that is to go with each element of an array of this length. Any Rust constant or result of a method in it
+    /// may be an array of that length too, as `RATES` is in `-RATES * x`.
     pub fn broadcast(&mut self, value: &Value, length: usize, at: Span) -> Value {
         let may_be_array = |path: &TokenStream| {
             let last = path.clone().into_iter().last();
@@ -77,7 +85,7 @@ impl Reader {
                 is_group(&last, Delimiter::Parenthesis) || is_group(&last, Delimiter::Bracket)
             });
             !is_number
-                && self.graph.is_item(path)
+                && (self.graph.is_item(path) || path.to_string().starts_with("__problem"))
                 && !path
                     .clone()
                     .into_iter()
@@ -85,10 +93,23 @@ impl Reader {
         };
         let (false, &[root]) = (value.is_array(), value.items()) else { return value.clone() };
         let (traits, graph) = (self.graph.traits(root), &self.graph);
-        if traits.varies() || traits.calls || !traits.constants {
+        if !traits.constants || ((traits.varies() || traits.calls) && !traits.data) {
             return value.clone();
         }
-        let cone = graph.cone(&[root]);
+        let is_whole = |id: Id| {
+            matches!(
+                graph.node(id),
+                Node::Part(..)
+                    | Node::Lookup(..)
+                    | Node::Segment(..)
+                    | Node::Element(..)
+                    | Node::Call(..)
+            )
+        };
+        let cone = graph
+            .reach(&[root], |id| if is_whole(id) { Vec::new() } else { graph.node(id).operands() });
+        let has_result =
+            cone.iter().any(|&id| matches!(graph.node(id), Node::Part(_, Part::Whole)));
         let path_of = |id: Id| match *graph.node(id) {
             Node::Leaf(Leaf::Constant(path)) if may_be_array(&graph.paths()[path]) => {
                 Some((id, path))
@@ -96,21 +117,39 @@ impl Reader {
             _ => None,
         };
         let constants: HashMap<Id, usize> = cone.iter().copied().filter_map(path_of).collect();
-        if constants.is_empty() {
+        if !has_result && (constants.is_empty() || traits.varies()) {
             return value.clone();
         }
         let element = |index: usize| {
             let mut new = HashMap::<Id, Id>::new();
             for &id in &cone {
-                let operands: Vec<Id> =
-                    self.graph.node(id).operands().iter().map(|operand| new[operand]).collect();
+                let operands: Vec<Id> = self
+                    .graph
+                    .node(id)
+                    .operands()
+                    .iter()
+                    .map(|operand| *new.get(operand).unwrap_or(operand))
+                    .collect();
                 let result = match constants.get(&id) {
                     Some(&path) => {
                         self.require_length(path, Length::Exactly(length), at);
                         let path = &self.graph.paths()[path];
                         self.graph.constant(quote!(__rt::element(&#path, #index, #length)))
                     }
-                    None => self.graph.rebuild(id, &operands),
+                    None => match *self.graph.node(id) {
+                        Node::Part(call, Part::Whole) => {
+                            self.graph.part(call, Part::Of(index, length))
+                        }
+                        ref node if node.operands() == operands => id,
+                        _ => {
+                            let (new, origin) = (
+                                self.graph.rebuild(id, &operands),
+                                self.graph.origins.get(&id).cloned(),
+                            );
+                            self.graph.origins.extend(origin.map(|origin| (new, origin)));
+                            new
+                        }
+                    },
                 };
                 new.insert(id, result);
             }

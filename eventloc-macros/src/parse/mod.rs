@@ -16,9 +16,9 @@ mod value;
 
 pub use closure::Closure;
 pub use entries::{Entry, Keys, entries, entry};
-pub use header::{Header, header};
+pub use header::{Declaration, Header, header};
 pub use literal::count;
 pub use loops::Loops;
 pub use reader::{Purpose, Reader};
-pub use scope::{Binding, LocalFunction, Scope, suggestion};
+pub use scope::{Binding, DataKind, LocalFunction, Scope, suggestion};
 pub use value::{Shape, Value};

@@ -16,8 +16,18 @@ pub enum Binding {
     Parameter(Value),
     Let(Value),
     Function(Rc<LocalFunction>),
+    Data(Ident, DataKind),
     /// A `let` that comes later.
     Pending,
+}
+
+/// What the type of a field of `data` lets the macro do with it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum DataKind {
+    Table,
+    Grid,
+    Slice,
+    Other,
 }
 
 /// A `let` with arguments. It is read anew for each call.
@@ -32,7 +42,7 @@ impl Binding {
     pub fn value(&self) -> Option<&Value> {
         match self {
             Self::State(value, _) | Self::Parameter(value) | Self::Let(value) => Some(value),
-            Self::Function(_) | Self::Pending => None,
+            Self::Function(_) | Self::Data(..) | Self::Pending => None,
         }
     }
 }

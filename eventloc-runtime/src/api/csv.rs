@@ -5,7 +5,8 @@ use std::io::{self, BufWriter, Write};
 use super::Solution;
 
 impl<const N: usize> Solution<N> {
-    /// Writes the [samples](Self::sample) as CSV, under a header of `t` and the names of the state.
+    /// Writes the [samples](Self::sample) as CSV, under a header of `t`, the names of the state, and those of
+    /// the outputs. An output is `NaN` in a mode that does not have it.
     /// Each number reads back to the bit. Needs the feature `std`.
     ///
     /// # Errors
@@ -18,10 +19,16 @@ impl<const N: usize> Solution<N> {
         let mut out = BufWriter::new(writer);
         // A name is an identifier, perhaps with an index, so none needs quotes.
         write!(out, "t")?;
-        self.components.iter().try_for_each(|component| write!(out, ",{}", component.name))?;
+        self.layout
+            .state
+            .iter()
+            .chain(self.layout.output_names)
+            .try_for_each(|name| write!(out, ",{name}"))?;
         for (t, x) in samples {
             write!(out, "\n{t:?}")?;
-            x.iter().try_for_each(|value| write!(out, ",{value:?}"))?;
+            let outputs = (0..self.layout.outputs.len())
+                .map(|index| self.output(index, t).unwrap_or(f64::NAN));
+            x.iter().copied().chain(outputs).try_for_each(|value| write!(out, ",{value:?}"))?;
         }
         writeln!(out)?;
         out.flush()

@@ -3,22 +3,35 @@
 mod batch;
 #[cfg(feature = "std")]
 mod csv;
+#[cfg(feature = "alloc")]
+mod fit;
 mod fleets;
 mod job;
 mod options;
+mod outputs;
 mod problem;
 mod run;
+#[cfg(feature = "alloc")]
+mod samples;
 mod sensitivities;
+mod snapshot;
 #[cfg(feature = "alloc")]
 mod solution;
 mod solver;
 mod state;
+#[cfg(feature = "serde")]
+mod stored;
+pub mod table;
 
 pub use job::Job;
 pub use options::{Method, NonStiff, Sensitivities, Stiff, Tracking};
-pub use problem::{Info, Problem, info};
+pub use problem::{Info, Names, Problem, info};
 pub use run::Run;
 #[cfg(feature = "alloc")]
-pub use solution::{Samples, Solution, SolveError};
+pub use samples::Samples;
+pub use snapshot::Snapshot;
+#[cfg(feature = "alloc")]
+pub use solution::{Solution, SolveError};
 pub use solver::Solver;
 pub use state::IntoState;
+pub use table::{Rows, Table, Table2};

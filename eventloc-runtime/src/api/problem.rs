@@ -24,6 +24,28 @@ pub struct Info {
     pub k: usize,
 }
 
+/// The names in a problem, each list in the order declared. An element of an array is named as in `"x[2]"`.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// event_problem! { struct Ball; state: [y, v], f: [v, -9.81], events: { floor: { g: -y } } }
+/// assert_eq!((Ball::NAMES.state, Ball::NAMES.events), (&["y", "v"][..], &["floor"][..]));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Names {
+    /// The components of the state.
+    pub state: &'static [&'static str],
+    /// The parameters.
+    pub parameters: &'static [&'static str],
+    /// The events. A name that a family or several modes share is listed once.
+    pub events: &'static [&'static str],
+    /// The modes. Empty for a problem without `modes`.
+    pub modes: &'static [&'static str],
+    /// The outputs.
+    pub outputs: &'static [&'static str],
+}
+
 /// Lets generated code build an [`Info`].
 pub const fn info(dimension: usize, degree: Option<u32>, s: usize, k: usize) -> Info {
     Info { dimension, degree, s, k }
@@ -36,6 +58,15 @@ pub const fn info(dimension: usize, degree: Option<u32>, s: usize, k: usize) -> 
 pub trait Problem<const N: usize>: Model<N> {
     /// The dimension, the degree of g and the method, as a constant.
     const INFO: Info;
+
+    /// The names of the state, the parameters, the events, the modes and the outputs.
+    const NAMES: Names = Names {
+        state: Self::LAYOUT.state,
+        parameters: Self::LAYOUT.parameters,
+        events: Self::LAYOUT.events,
+        modes: Self::LAYOUT.modes,
+        outputs: Self::LAYOUT.output_names,
+    };
 
     /// A public problem overrides this, so that its own crate compiles the solver for all that use it.
     #[doc(hidden)]

@@ -142,7 +142,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
 
     /// The run's copy of the problem, to change its parameters between calls.
     pub fn problem_mut(&mut self) -> &mut P {
-        self.engine.parameters_changed();
+        self.engine.problem_changed();
         &mut self.problem
     }
 

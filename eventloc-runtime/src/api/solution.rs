@@ -6,15 +6,12 @@ use core::fmt;
 
 use nalgebra::SVector;
 
-use super::options::Tracking;
-use super::{Method, Problem, Run};
-use crate::model::{Component, Model, Tolerance, Uses};
+use super::fit::Fit;
+use super::{Method, Problem, Run, Tracking, outputs};
+use crate::model::{Array, Layout, Model, Tolerance, Uses};
 use crate::path::{Instant, Path};
-use crate::report::{Cause, Error, ErrorKind, Event, Setting, Step};
+use crate::report::{Error, ErrorKind, Event, Step};
 use crate::surface::{Demand, Latitude, Projector, Scene};
-
-/// More samples than this are gigabytes of text, and far likelier a slip than a wish.
-const MOST_SAMPLES: f64 = 1e8;
 
 /// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
 const SAMPLE_LATITUDE: f64 = 16.0;
@@ -24,25 +21,45 @@ struct Segment<const N: usize> {
     path: Path<N>,
     t1: f64,
     x1: [f64; N],
-    /// Where the coefficients that held during it start, in the solution's list.
-    coefficients: usize,
+    mode: usize,
+    /// Where the values that held during it start, in the solution's list: the coefficients, and then the parameters if there
+    /// are outputs.
+    constants: usize,
+    is_sliding: bool,
 }
 
 /// Moves a point to the near side of the barriers of a problem with these coefficients.
 type Confine<const N: usize> = fn(&[f64], &Tolerance<N>, f64, &mut [f64; N]);
 
+/// An output, from the constants of a step, the time and the state.
+type Output<const N: usize> = fn(usize, &[f64], f64, &[f64; N]) -> f64;
+
 /// A trajectory and its events, from [`Run::solve`].
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v }, outputs: { speed: abs(v) } };
+/// let solution = ball.start(0.0, [1.0, 0.0]).solve(4.0)?;
+/// assert_eq!(solution.events().len(), 2);
+/// assert!((solution.at(0.5).unwrap()[0] - 0.75).abs() < 1e-9);
+/// assert!((solution.output_at("speed", 0.5).unwrap() - 1.0).abs() < 1e-9);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Solution<const N: usize> {
-    t0: f64,
-    end: (f64, [f64; N]),
+    pub(super) t0: f64,
+    pub(super) end: (f64, [f64; N]),
     segments: Vec<Segment<N>>,
     events: Vec<Event<N>>,
-    coefficients: Vec<f64>,
+    constants: Vec<f64>,
+    /// The mode and the outputs at the end.
+    last: (usize, Vec<Option<f64>>),
+    /// For each output, over the steps in which it cannot be computed afterward.
+    fits: Vec<Fit>,
+    output: Output<N>,
     tolerance: Tolerance<N>,
     confine: Confine<N>,
-    #[cfg_attr(not(feature = "std"), allow(dead_code, reason = "only CSV has names"))]
-    pub(super) components: &'static [Component],
+    pub(super) layout: &'static Layout,
 }
 
 /// An [`Error`] of [`Run::solve`], with the part of the solution that came before it. `?` turns it
@@ -66,19 +83,43 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// As for [`advance`](Self::advance). The error holds the part that was computed.
     #[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
     pub fn solve(&mut self, t1: f64) -> Result<Solution<N>, SolveError<N>> {
-        let (t0, mut segments, mut events, mut coefficients) =
+        let (t0, mut segments, mut events, mut constants) =
             (self.t(), Vec::new(), Vec::new(), Vec::new());
+        let (mut fits, mut present) =
+            (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
         let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
-            let c = scene.system.c();
-            if !coefficients.ends_with(c) {
-                coefficients.extend_from_slice(c);
+            let (problem, mode, is_sliding) =
+                (scene.system.problem, scene.system.branches.mode(), scene.is_sliding());
+            let parameters = if fits.is_empty() { 0 } else { P::LAYOUT.parameters.len() };
+            present.clear();
+            present.extend(
+                scene
+                    .system
+                    .c()
+                    .iter()
+                    .copied()
+                    .chain((0..parameters).map(|index| problem.eval_parameter(index))),
+            );
+            if !constants.ends_with(&present) {
+                constants.extend_from_slice(&present);
             }
             segments.push(Segment {
                 path: *step.path,
                 t1: step.t1,
                 x1: *step.x1,
-                coefficients: coefficients.len() - c.len(),
+                mode,
+                constants: constants.len() - present.len(),
+                is_sliding,
             });
+            for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
+                if output.modes[mode] && (output.needs_problem || is_sliding) {
+                    fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
+                        let mut x = step.at(t).into();
+                        confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
+                        outputs::value(scene, index, t, &x)
+                    });
+                }
+            }
         };
         let was_stopped = self.engine.is_stopped();
         let outcome = self.call(t1).and_then(|mut call| {
@@ -95,9 +136,28 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         });
         let (end, tolerance) =
             ((self.t(), self.engine.state().x), self.settings.working_tolerance());
-        let (confine, components) = (confine::<P, N> as Confine<N>, P::COMPONENTS);
-        let solution =
-            Solution { t0, end, segments, events, coefficients, tolerance, confine, components };
+        let output: Output<N> = |output, constants, t, x| {
+            let (c, parameters) = constants.split_at(P::PerCoefficient::<f64>::LENGTH);
+            P::eval_output(None, output, &|index| parameters[index], c, t, x)
+        };
+        let last = (
+            self.engine.branches().mode(),
+            P::LAYOUT.output_names.iter().map(|name| self.output(name)).collect(),
+        );
+        let (confine, layout) = (confine::<P, N> as Confine<N>, P::LAYOUT);
+        let solution = Solution {
+            t0,
+            end,
+            segments,
+            events,
+            constants,
+            last,
+            fits,
+            output,
+            tolerance,
+            confine,
+            layout,
+        };
         match outcome {
             Ok(()) => Ok(solution),
             Err(error) => Err(SolveError { error, solution: Box::new(solution) }),
@@ -139,47 +199,59 @@ impl<const N: usize> Solution<N> {
 
     /// The state at time `t`, or `None` outside the span. At an instant with events it is the state after them all.
     pub fn at(&self, t: f64) -> Option<SVector<f64, N>> {
-        let (direction, t) = (self.direction(), self.end_of_instant(Instant::at(t)));
-        if t == self.end.0 {
-            return Some(self.end.1.into());
-        }
-        if !((t - self.t0) * direction >= 0.0 && (self.end.0 - t) * direction > 0.0) {
-            return None;
-        }
-        let started =
-            self.segments.partition_point(|segment| (t - segment.path.start.t) * direction >= 0.0);
-        let Some(Segment { path, t1, x1, coefficients }) =
-            self.segments.get(started.saturating_sub(1))
-        else {
-            return Some(self.end.1.into());
-        };
-        let mut x =
-            if t == path.start.t { path.x0 } else { Step { path, t1: *t1, x1 }.at(t).into() };
-        (self.confine)(&self.coefficients[*coefficients..], &self.tolerance, t, &mut x);
-        Some(x.into())
+        let (t, segment) = self.find(t)?;
+        Some(segment.map_or(self.end.1, |segment| self.state(segment, t)).into())
     }
 
-    /// The time and the state at t0 + n·dt, for n = 0, 1, … up to the end, which is included if it
-    /// falls on the grid. In a backward run, `dt` may have either sign.
-    ///
-    /// If `dt` is not positive and finite, or would give more than 100,000,000 samples, there are
-    /// none, and [`Samples::error`] says why.
-    pub fn sample(&self, dt: f64) -> Samples<'_, N> {
-        let size = if self.direction() < 0.0 { dt.abs() } else { dt };
-        let span =
-            (self.end.0 - self.t0).abs() + Instant::after(self.t0, self.end.0 - self.t0).width();
-        let sound = size > 0.0 && size.is_finite() && span / size < MOST_SAMPLES;
-        let count = if sound { (span / size) as usize + 1 } else { 0 };
-        Samples {
-            solution: self,
-            dt: if sound { size * self.direction() } else { dt },
-            counts: 0..count,
+    /// The name of the mode at time `t`, or `None` outside the span. It is empty for a problem without `modes`.
+    pub fn mode_at(&self, t: f64) -> Option<&'static str> {
+        let mode = self.find(t)?.1.map_or(self.last.0, |segment| segment.mode);
+        Some(self.layout.modes.get(mode).copied().unwrap_or_default())
+    }
+
+    /// The value of an output at time `t`, with the parameters and the branches of that time. `None` outside the span, or if
+    /// the mode of that time has no output of this name.
+    pub fn output_at(&self, name: &str, t: f64) -> Option<f64> {
+        self.output(self.layout.output_names.iter().position(|known| *known == name)?, t)
+    }
+
+    pub(super) fn output(&self, index: usize, t: f64) -> Option<f64> {
+        let ((t, segment), output) = (self.find(t)?, &self.layout.outputs[index]);
+        match segment {
+            None => self.last.1[index],
+            Some(segment) if !output.modes[segment.mode] => None,
+            Some(segment) if output.needs_problem || segment.is_sliding => {
+                self.fits[index].at(t, self.direction())
+            }
+            Some(segment) => Some((self.output)(
+                index,
+                &self.constants[segment.constants..],
+                t,
+                &self.state(segment, t),
+            )),
         }
+    }
+
+    /// The end of the instant of `t`, and the step that follows it. At the end of the span there is none.
+    fn find(&self, t: f64) -> Option<(f64, Option<&Segment<N>>)> {
+        let (direction, t) = (self.direction(), self.end_of_instant(Instant::at(t)));
+        let started =
+            self.segments.partition_point(|segment| (t - segment.path.start.t) * direction >= 0.0);
+        let segment = self.segments.get(started.saturating_sub(1)).filter(|_| t != self.end.0);
+        ((t - self.t0) * direction >= 0.0 && (self.end.0 - t) * direction >= 0.0)
+            .then_some((t, segment))
+    }
+
+    fn state(&self, Segment { path, t1, x1, constants, .. }: &Segment<N>, t: f64) -> [f64; N] {
+        let mut x =
+            if t == path.start.t { path.x0 } else { Step { path, t1: *t1, x1 }.at(t).into() };
+        (self.confine)(&self.constants[*constants..], &self.tolerance, t, &mut x);
+        x
     }
 
     /// The time of the last event that belongs to this instant, or else the instant's own. The end of the
     /// span counts as an event.
-    fn end_of_instant(&self, time: Instant) -> f64 {
+    pub(super) fn end_of_instant(&self, time: Instant) -> f64 {
         let reached = self
             .events
             .partition_point(|event| Instant::at(event.t).is_not_after(time, self.direction()));
@@ -187,54 +259,10 @@ impl<const N: usize> Solution<N> {
         [self.end.0].into_iter().chain(last).find(|&t| Instant::at(t).is(time)).unwrap_or(time.t)
     }
 
-    fn direction(&self) -> f64 {
+    pub(super) fn direction(&self) -> f64 {
         if self.end.0 < self.t0 { -1.0 } else { 1.0 }
     }
 }
-
-/// The iterator of [`Solution::sample`].
-#[derive(Clone, Debug)]
-#[must_use = "samples are computed only as they are asked for"]
-pub struct Samples<'a, const N: usize> {
-    solution: &'a Solution<N>,
-    dt: f64,
-    counts: core::ops::Range<usize>,
-}
-
-impl<const N: usize> Samples<'_, N> {
-    /// Why there are no samples, if `dt` made no sense. Any other `dt` gives at least one.
-    pub fn error(&self) -> Option<Error> {
-        let (t, x) = &self.solution.end;
-        (self.counts.end == 0)
-            .then(|| Error::new(Cause::Invalid(Setting::SampleStep, self.dt), *t, x))
-    }
-}
-
-impl<const N: usize> Iterator for Samples<'_, N> {
-    type Item = (f64, SVector<f64, N>);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let (Solution { t0, end, .. }, count) = (self.solution, self.counts.next()?);
-        let time = Instant::after(*t0, count as f64 * self.dt);
-        let t = if count > 0 && Instant::at(end.0).is_not_after(time, self.dt.signum()) {
-            end.0
-        } else {
-            time.t
-        };
-        Some((
-            t,
-            self.solution
-                .at(self.solution.end_of_instant(if t == time.t { time } else { Instant::at(t) }))
-                .unwrap_or(end.1.into()),
-        ))
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        self.counts.size_hint()
-    }
-}
-
-impl<const N: usize> ExactSizeIterator for Samples<'_, N> {}
 
 impl<const N: usize> fmt::Debug for Solution<N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,5 +1,7 @@
 //! Noticing that the events of one surface pile up.
 
+use core::num::NonZeroU64;
+
 use crate::number::larger;
 use crate::path::Clock;
 
@@ -64,7 +66,7 @@ pub(crate) struct History {
     strikes: u32,
     at_this_instant: u32,
     /// Of the run at an earlier event of this instant.
-    fingerprint: Option<u64>,
+    fingerprint: Option<NonZeroU64>,
     aftermath: Aftermath,
     /// Whether the last event was the limit of a pile-up.
     at_limit: bool,
@@ -79,8 +81,56 @@ impl History {
             && self.is_shrinking()
     }
 
-    fn is_shrinking(&self) -> bool {
+    pub fn is_shrinking(&self) -> bool {
         self.last_gap < FADED * self.longest_gap
+    }
+
+    /// The names of the values that a snapshot keeps.
+    pub const SAVED: [&str; 8] = [
+        "last_time",
+        "longest_gap",
+        "last_gap",
+        "hardest_rate",
+        "first_strike",
+        "strikes",
+        "aftermath",
+        "at_limit",
+    ];
+
+    /// Gives `save` each value with its place in [`SAVED`](Self::SAVED), but for those that are zero.
+    pub fn save(&self, save: &mut dyn FnMut(u8, f64)) {
+        let Some(last) = self.last else { return };
+        let values = [
+            last.t,
+            self.longest_gap,
+            self.last_gap,
+            self.hardest,
+            self.first_strike,
+            self.strikes.into(),
+            f64::from(self.aftermath as u8),
+            self.at_limit.into(),
+        ];
+        (0..)
+            .zip(values)
+            .filter(|&(index, value)| index == 0 || value != 0.0)
+            .for_each(|(index, value)| save(index, value));
+    }
+
+    /// Takes up a value that was [saved](Self::save), for a run at `now`.
+    pub fn load(&mut self, index: u8, value: f64, now: Clock) {
+        match index {
+            0 => self.last = Some(if value == now.t { now } else { Clock::at(value) }),
+            1 => self.longest_gap = value,
+            2 => self.last_gap = value,
+            3 => self.hardest = value,
+            4 => self.first_strike = value,
+            5 => self.strikes = (value as u32).min(MOST_AT_ONE_INSTANT),
+            6 => {
+                self.aftermath = [Aftermath::Free, Aftermath::Pressing, Aftermath::SetBack]
+                    [(value as usize).min(2)]
+            }
+            _ => self.at_limit = value != 0.0,
+        }
     }
 
     /// Notes that a pile-up was ended by the user's `zeno`. False if the last event was that too.
@@ -124,12 +174,12 @@ impl History {
 
     #[cold]
     fn repeat(&mut self, alone: bool, fingerprint: u64) -> Result<(), Repeat> {
+        let fingerprint = Some(NonZeroU64::MIN | fingerprint);
         self.at_this_instant += 1;
-        let cycle =
-            self.fingerprint == Some(fingerprint) || self.at_this_instant > MOST_AT_ONE_INSTANT;
+        let cycle = self.fingerprint == fingerprint || self.at_this_instant > MOST_AT_ONE_INSTANT;
         // Brent's method: a cycle of any length meets a fingerprint that is kept ever longer.
         if self.at_this_instant.is_power_of_two() {
-            self.fingerprint = Some(fingerprint);
+            self.fingerprint = fingerprint;
         }
         // Shrinking hops end this way when one is lost in round-off.
         let shrinking = self.is_shrinking();

@@ -22,7 +22,9 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     /// In the first mode. It means nothing until it is [updated](Self::update).
     #[inline]
     pub fn new() -> Self {
-        Self { mode: 0, cells: Array::filled(f64::NAN), coefficients: Array::filled(0.0) }
+        let mut cells = P::PerSwitch::filled(f64::NAN);
+        cells.as_mut()[P::LAYOUT.switches.len()..].fill(0.0);
+        Self { mode: 0, cells, coefficients: Array::filled(0.0) }
     }
 
     /// The branches that the expressions take at a point, as they were written.
@@ -99,6 +101,17 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     /// The coefficients are out of date after this.
     pub fn set_mode(&mut self, mode: usize) {
         self.mode = mode;
+    }
+
+    /// The number of the tick that is firing, in a problem that counts them.
+    pub fn tick(&self) -> f64 {
+        self.cell(P::LAYOUT.switches.len())
+    }
+
+    /// The number of the field in force.
+    pub fn field(&self) -> usize {
+        let sides = P::LAYOUT.switches.iter().position(|switch| switch.cells == Cells::Sides);
+        sides.map_or(self.mode, |switch| usize::from(self.cell(switch) > 0.0))
     }
 
     #[inline(always)]

@@ -8,6 +8,19 @@ pub struct Layout {
     /// The components that some event function reads.
     pub watched: &'static [u16],
     pub parameters: &'static [&'static str],
+    pub state: &'static [&'static str],
+    /// The name of each event once.
+    pub events: &'static [&'static str],
+    pub output_names: &'static [&'static str],
+    pub outputs: &'static [Output],
+    /// A hash of the equations' text.
+    pub identity: u64,
+    /// Whether the last branch is no switch's, but the number of the tick that is firing.
+    pub counts_ticks: bool,
+    /// Those of the fields, the event functions and the clocks.
+    pub checks: &'static [Check],
+    /// For each field: those for its invariants and for its constraints. Empty if no field has either.
+    pub corrections: &'static [[Correction; 2]],
     /// Empty if the problem has no `modes`.
     pub modes: &'static [&'static str],
     /// The events in the order declared, and then the hidden surfaces.
@@ -56,6 +69,34 @@ pub struct Component {
     pub source: Option<usize>,
 }
 
+#[derive(Debug)]
+pub struct Output {
+    /// Whether it reads data that the coefficients do not hold.
+    pub needs_problem: bool,
+    /// Whether each mode has it.
+    pub modes: &'static [bool],
+}
+
+/// That an index is in range, or else that a matrix is not singular.
+#[derive(Debug)]
+pub struct Check {
+    pub is_index: bool,
+    /// The slice, or the system as it was written.
+    pub name: &'static str,
+    /// Whether it is evaluated at all. Then the index and the slice's length, or else the least pivot.
+    pub formula: usize,
+}
+
+/// A step of Newton's method for some equations.
+#[derive(Debug)]
+pub struct Correction {
+    /// The change in each target, and then each equation's residual.
+    pub formula: usize,
+    pub targets: &'static [u16],
+    /// For each equation.
+    pub names: &'static [&'static str],
+}
+
 /// The zero set of one event function, or a clock.
 #[derive(Debug)]
 pub struct Surface {
@@ -64,6 +105,10 @@ pub struct Surface {
     pub indices: &'static [usize],
     pub role: Role,
     pub effect: Effect,
+    /// The only mode that has the event.
+    pub mode: Option<usize>,
+    /// Those of its condition and its actions.
+    pub checks: &'static [Check],
     /// The formula of its `when`.
     pub when: Option<usize>,
     pub zeno: Option<Action>,
@@ -85,7 +130,7 @@ pub enum Role {
     Barrier,
     /// The run lives on either side, and crossings in these directions count.
     Section { rising: bool, falling: bool },
-    /// It has no g, but set times.
+    /// It has no g, but set times, or a condition.
     Clock(Times),
     /// One end of the cell that a switch is in.
     Switch { switch: usize, edge: Edge },
@@ -104,6 +149,21 @@ pub enum Times {
         at: usize,
         every: usize,
     },
+    /// At each time of the slice that has this number and name.
+    Listed {
+        list: usize,
+        name: &'static &'static str,
+    },
+    /// Whenever this coefficient becomes true.
+    When {
+        holds: usize,
+        initially: bool,
+    },
+    /// At the times that the surface before it has scheduled. They wait in `pending + 1` places from `first`.
+    Delayed {
+        first: usize,
+        pending: usize,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -119,6 +179,8 @@ pub enum Effect {
     Report,
     Stop,
     Act(Action),
+    /// Nothing yet. The next surface is due after the time that this formula gives.
+    Schedule(usize),
 }
 
 /// A `reset` and a `goto`.
@@ -165,6 +227,8 @@ pub struct Switch {
     pub nested: bool,
     /// Whether it is a staircase that the fields can do without. They compute it themselves while its branch is infinite.
     pub optional: bool,
+    /// Whether the condition of an `on` reads it.
+    pub polled: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -188,6 +252,8 @@ impl Times {
         match self {
             Self::Once { at } => [Some(at), None],
             Self::Periodic { at, every } => [Some(at), Some(every)],
+            Self::When { holds, .. } => [Some(holds), None],
+            Self::Listed { .. } | Self::Delayed { .. } => [None; 2],
         }
     }
 }
@@ -242,6 +308,11 @@ impl Surface {
         matches!(self.role, Role::Barrier)
     }
 
+    #[inline]
+    pub(crate) const fn is_condition(&self) -> bool {
+        matches!(self.role, Role::Clock(Times::When { .. }))
+    }
+
     /// Whether the run may be on either side, with one field for both.
     #[inline]
     pub(crate) const fn is_two_sided(&self) -> bool {
@@ -270,6 +341,11 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const STRICT: bool = any!(Self::LAYOUT.switches, |switch| switch.strict);
     const MODAL: bool = !Self::LAYOUT.modes.is_empty();
     const CLOCKED: bool = !Self::LAYOUT.clocks.is_empty();
+    /// Whether some event has `on`.
+    const CONDITIONAL: bool = any!(Self::SURFACES, |surface| surface.is_condition());
+    const DELAYS: bool = Self::PerDelay::<u8>::LENGTH > 0;
+    /// Whether some field has constraints or invariants.
+    const CONSTRAINED: bool = !Self::LAYOUT.corrections.is_empty();
     const SCHEDULED: bool =
         any!(Self::SURFACES, |surface| matches!(surface.shape, Shape::Scheduled));
     /// Whether some surface has to be searched for, and landed on.

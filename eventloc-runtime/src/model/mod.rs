@@ -1,6 +1,7 @@
 //! What `event_problem!` emits for a problem: constant tables and straight-line functions.
 
 mod branches;
+mod equations;
 mod layout;
 pub mod operands;
 mod rule;
@@ -12,10 +13,11 @@ mod tolerance;
 
 use crate::number::{Coefficient, Point, Real, Scalar};
 pub(crate) use branches::Branches;
+pub(crate) use equations::Unsolved;
 pub(crate) use layout::Uses;
 pub use layout::{
-    Action, Cells, Component, Edge, Effect, Layout, Role, Shape, Surface, Switch, Table, Target,
-    Times,
+    Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Output, Role, Shape,
+    Surface, Switch, Table, Target, Times,
 };
 pub use rule::{Basis, Node, Rule};
 pub use sparsity::{SparseRow, Sparsity};
@@ -65,6 +67,8 @@ pub trait Model<const N: usize>: Clone {
     /// One for each switch that can slide at the same time as the others.
     type PerSlide<T: Item>: Array<T>;
     type PerClock<T: Item>: Array<T>;
+    /// One for each place in which a delayed event can wait.
+    type PerDelay<T: Item>: Array<T>;
     type PerParameter<T: Item>: Array<T>;
     type PerCoefficient<T: Item>: Array<T>;
     /// One for each eight of the components and parameters together.
@@ -82,6 +86,23 @@ pub trait Model<const N: usize>: Clone {
     fn eval_disorder(&self, _table: usize) -> Option<(usize, f64)> {
         None
     }
+    /// The times of a clock that has a list of them.
+    fn eval_times(&self, _list: usize) -> &[f64] {
+        &[]
+    }
+
+    /// One element of the outputs. It is NaN if it needs the `problem`, and that is not given.
+    fn eval_output<C: Scalar>(
+        _problem: Option<&Self>,
+        _output: usize,
+        _parameter: &dyn Fn(usize) -> C,
+        _c: &[C],
+        _t: C,
+        _x: &[C; N],
+    ) -> C {
+        C::constant(f64::NAN)
+    }
+
     fn eval_coefficients<C: Scalar>(
         &self,
         parameter: &impl Fn(usize, f64) -> C,

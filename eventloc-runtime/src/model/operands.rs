@@ -5,6 +5,10 @@ use core::ops::Deref;
 use crate::number::{Binary, Discrete, Function, Real, first_disorder};
 
 /// A number of any primitive type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is used as a number",
+    note = "the macro cannot see the length of an array: index it, or slice it as in `[0..3]`"
+)]
 pub trait Number: Copy {
     fn real(self) -> f64;
 }
@@ -17,6 +21,8 @@ pub trait Whole {
 /// A constant that may be an array, or one number that stands for each element.
 #[diagnostic::on_unimplemented(message = "`{Self}` is neither a number nor an array of numbers")]
 pub trait Elements {
+    /// That of an array.
+    const LENGTH: Option<usize> = None;
     /// `None` for one number.
     fn count(&self) -> Option<usize>;
     fn at(&self, index: usize) -> f64;
@@ -51,19 +57,8 @@ impl<T: Number> Number for &T {
     }
 }
 
-impl<T: Number> Elements for [T] {
-    #[inline]
-    fn count(&self) -> Option<usize> {
-        Some(self.len())
-    }
-
-    #[inline]
-    fn at(&self, index: usize) -> f64 {
-        self[index].real()
-    }
-}
-
 impl<T: Number, const LENGTH: usize> Elements for [T; LENGTH] {
+    const LENGTH: Option<usize> = Some(LENGTH);
     #[inline]
     fn count(&self) -> Option<usize> {
         Some(LENGTH)
@@ -73,6 +68,29 @@ impl<T: Number, const LENGTH: usize> Elements for [T; LENGTH] {
     fn at(&self, index: usize) -> f64 {
         self[index].real()
     }
+}
+
+macro_rules! like_slices {
+    ($($(#[$attribute:meta])* [$($generics:tt)*] $type:ty;)*) => {$(
+        $(#[$attribute])*
+        impl<$($generics)*> Elements for $type {
+            #[inline]
+            fn count(&self) -> Option<usize> {
+                Some(self.len())
+            }
+
+            #[inline]
+            fn at(&self, index: usize) -> f64 {
+                self[index].real()
+            }
+        }
+    )*};
+}
+like_slices! {
+    [T: Number] [T];
+    [const LENGTH: usize] nalgebra::SVector<f64, LENGTH>;
+    #[cfg(feature = "alloc")]
+    [T: Number] alloc::vec::Vec<T>;
 }
 
 impl<T: Elements + ?Sized> Elements for &T {
@@ -92,6 +110,32 @@ impl<T: Elements + ?Sized> Elements for &T {
 #[inline]
 pub fn element(constant: &impl Elements, index: usize, length: usize) -> f64 {
     if constant.count().is_none_or(|count| count == length) { constant.at(index) } else { f64::NAN }
+}
+
+/// The element of a slice at a whole `index`. Any other gives NaN.
+#[inline]
+pub fn item(slice: &[f64], index: f64) -> f64 {
+    slice
+        .get(index as usize)
+        .copied()
+        .filter(|_| index as usize as f64 == index)
+        .unwrap_or(f64::NAN)
+}
+
+/// The first elements of what a method has returned. If `IS_EXACT`, an array must have no more.
+#[inline]
+pub fn leading<const LENGTH: usize, const IS_EXACT: bool, T: Elements>(result: T) -> [f64; LENGTH] {
+    const {
+        if let Some(length) = T::LENGTH {
+            assert!(length >= LENGTH, "a method of the data returns fewer elements than are read");
+            assert!(
+                length == LENGTH || !IS_EXACT,
+                "a method of the data returns more elements than the array beside it has"
+            );
+        }
+    }
+    let fits = result.count().is_none_or(|count| count == LENGTH || (count > LENGTH && !IS_EXACT));
+    core::array::from_fn(|index| if fits { result.at(index) } else { f64::NAN })
 }
 
 /// A condition as a number.

@@ -16,7 +16,7 @@ where
 
 /// The value in `cell`, which `compute` gives the first time. It runs with the instruction set of `like`.
 #[inline(always)]
-pub fn once<R: Real>(cell: &OnceCell<R>, like: R, compute: impl FnOnce() -> R) -> R {
+pub fn once<R: Real, T: Copy>(cell: &OnceCell<T>, like: R, compute: impl FnOnce() -> T) -> T {
     *cell.get_or_init(|| like.vectorized(compute))
 }
 

@@ -48,9 +48,23 @@ impl Discrete {
 }
 
 /// The number of knots at or below `x`, which numbers the pieces of a table from zero.
+///
+/// The search starts where x would be among even knots, and doubles its stride from there. So in a table that is
+/// about even, it costs the same for any length.
 #[inline]
 pub fn segment(knots: &[f64], x: f64) -> f64 {
-    if x.is_nan() { x } else { knots.partition_point(|&knot| knot <= x) as f64 }
+    let (Some(&first), Some(&last), false) = (knots.first(), knots.last(), x.is_nan()) else {
+        return if x.is_nan() { x } else { 0.0 };
+    };
+    let guess = knot(knots.len(), (x - first) / (last - first) * (knots.len() - 1) as f64);
+    let (mut low, mut high, mut stride) = (guess, guess + 1, 1);
+    while low > 0 && knots[low] > x {
+        (high, low, stride) = (low, low.saturating_sub(stride), 2 * stride);
+    }
+    while high < knots.len() && knots[high] <= x {
+        (low, high, stride) = (high, knots.len().min(high + stride), 2 * stride);
+    }
+    (low + knots[low..high].partition_point(|&knot| knot <= x)) as f64
 }
 
 /// The position in a table of this length that is nearest to `index`.

@@ -102,6 +102,10 @@ macro_rules! by_operation {
 }
 
 impl Real for Dual {
+    #[inline]
+    fn is_outweighed(self, other: Self) -> u8 {
+        self.value.is_outweighed(other.value)
+    }
     leaves! {
         fn lift(self, value: f64) -> Self {
             Self::constant(value)

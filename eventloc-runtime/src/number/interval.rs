@@ -183,6 +183,18 @@ impl<S: Simd> Div for Interval<S> {
 
 impl<S: Simd> Real for Interval<S> {
     leaves! {
+        fn is_outweighed(self, other: Self) -> u8 {
+            self.middle().is_outweighed(other.middle())
+        }
+        fn replaced(self, lanes: u8, other: Self) -> Self {
+            let (a, b) = (self.decoration, other.decoration);
+            let decoration = Decoration {
+                discontinuous: a.discontinuous & !lanes | b.discontinuous & lanes,
+                undefined: a.undefined & !lanes | b.undefined & lanes,
+                empty: a.empty & !lanes | b.empty & lanes,
+            };
+            Self { lo: self.lo.replaced(lanes, other.lo), hi: self.hi.replaced(lanes, other.hi), decoration }
+        }
         fn lift(self, value: f64) -> Self {
             let everywhere = if value.is_nan() { u8::MAX } else { 0 };
             let decoration = Decoration { discontinuous: 0, undefined: everywhere, empty: everywhere };

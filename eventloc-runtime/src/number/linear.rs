@@ -1,5 +1,93 @@
 //! Small dense linear systems.
 
+use super::{Real, larger, smaller};
+
+/// A pivot gives way only to an entry that is this many times as large. That bounds the growth of round-off nearly as
+/// well as the largest would, and eight stages then as a rule need no exchange at all.
+pub(crate) const PIVOT_RATIO: f64 = 4.0;
+
+/// The solution of `matrix` · x = `right`, for any kind of number. It is Gauss's elimination with threshold pivoting; see
+/// Duff, Erisman and Reid, *Direct Methods for Sparse Matrices*, chapter 4.
+#[inline(never)]
+pub fn solve<R: Real, const ORDER: usize>(
+    mut matrix: [[R; ORDER]; ORDER],
+    mut right: [R; ORDER],
+) -> [R; ORDER] {
+    right[0].vectorized(
+        #[inline(always)]
+        || {
+            eliminate(
+                &mut matrix,
+                &mut right,
+                #[inline(always)]
+                |_| {},
+            );
+            for k in (0..ORDER).rev() {
+                right[k] = right[k] * matrix[k][k];
+                for row in 0..k {
+                    right[row] = right[row] - matrix[row][k] * right[k];
+                }
+            }
+            right
+        },
+    )
+}
+
+/// Leaves the upper triangle, with the reciprocals of the pivots on its diagonal. `note` gets each pivot.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn eliminate<R: Real, const ORDER: usize>(
+    matrix: &mut [[R; ORDER]; ORDER],
+    right: &mut [R; ORDER],
+    mut note: impl FnMut(R),
+) {
+    for k in 0..ORDER {
+        let (done, rest) = matrix.split_at_mut(k + 1);
+        let pivots = &mut done[k];
+        for (row, entries) in (k + 1..).zip(rest.iter_mut()) {
+            let lanes = pivots[k].is_outweighed(entries[k]);
+            if lanes != 0 {
+                for column in k..ORDER {
+                    (pivots[column], entries[column]) = (
+                        pivots[column].replaced(lanes, entries[column]),
+                        entries[column].replaced(lanes, pivots[column]),
+                    );
+                }
+                (right[k], right[row]) =
+                    (right[k].replaced(lanes, right[row]), right[row].replaced(lanes, right[k]));
+            }
+        }
+        note(pivots[k]);
+        pivots[k] = pivots[k].lift(1.0) / pivots[k];
+        for (row, entries) in (k + 1..).zip(rest) {
+            let multiplier = entries[k] * pivots[k];
+            for column in k + 1..ORDER {
+                entries[column] = entries[column] - multiplier * pivots[column];
+            }
+            right[row] = right[row] - multiplier * right[k];
+        }
+    }
+}
+
+/// The smallest pivot of a matrix that is given by rows, once each row and then each column is scaled to a largest entry
+/// of 1. So it is near zero only if the matrix is near a singular one, whatever the units.
+pub fn least_pivot<const ORDER: usize>(entries: &[f64]) -> f64 {
+    let largest = |entries: &mut dyn Iterator<Item = f64>| {
+        entries.fold(f64::MIN_POSITIVE, |most, entry| larger(most, entry.abs()))
+    };
+    let mut matrix = [[0.0; ORDER]; ORDER];
+    for (row, entries) in matrix.iter_mut().zip(entries.chunks(ORDER)) {
+        let size = largest(&mut entries.iter().copied());
+        row.iter_mut().zip(entries).for_each(|(scaled, entry)| *scaled = entry / size);
+    }
+    for column in 0..ORDER {
+        let size = largest(&mut matrix.iter().map(|row| row[column]));
+        matrix.iter_mut().for_each(|row| row[column] /= size);
+    }
+    let mut least = 1.0;
+    eliminate(&mut matrix, &mut [0.0; ORDER], |pivot| least = smaller(least, pivot.abs()));
+    least
+}
+
 /// The LU factors of a square matrix, with partial pivoting, in storage that the caller lends.
 pub(crate) struct Lu<'a> {
     /// By rows.

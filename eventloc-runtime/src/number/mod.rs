@@ -24,7 +24,8 @@ pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::Task;
 pub(crate) use interval::Interval;
 pub(crate) use lanes::{LANES, Lanes, Mask, Row, Tile};
-pub(crate) use linear::Lu;
+pub(crate) use linear::{Lu, PIVOT_RATIO};
+pub use linear::{least_pivot, solve};
 pub use operation::{Binary, Unary};
 pub(crate) use runs::{Flags, PerRun};
 pub(crate) use scalar::Exact;
@@ -95,6 +96,14 @@ pub trait Real:
     fn apply(self, function: Function) -> Self;
     fn hypot(self, other: Self) -> Self;
     fn atan2(self, x: Self) -> Self;
+    /// A bit for each of the values side by side at which `other` is so much larger in size that it should be the pivot.
+    fn is_outweighed(self, other: Self) -> u8;
+    /// `other` at the values that have a bit in `lanes`, and `self` at the rest. One value has all bits or none.
+    #[inline(always)]
+    fn replaced(self, lanes: u8, other: Self) -> Self {
+        if lanes == 0 { self } else { other }
+    }
+
     /// Calls `work`, which must be `#[inline(always)]`, with the instruction set of `self`.
     #[inline(always)]
     fn vectorized<T>(self, work: impl FnOnce() -> T) -> T {

@@ -1,7 +1,7 @@
 //! One value. With `std` these are the functions of `f64` itself, so that `problem.g` agrees to
 //! the bit with the same expression written in Rust.
 
-use super::{Coefficient, Function, Point, Real, Scalar, integer_power};
+use super::{Coefficient, Function, PIVOT_RATIO, Point, Real, Scalar, integer_power};
 
 macro_rules! platform {
     ($std:ident | $libm:ident, $($argument:expr),+) => {{
@@ -15,6 +15,10 @@ macro_rules! platform {
 pub(super) use platform;
 
 impl Real for f64 {
+    #[inline]
+    fn is_outweighed(self, other: Self) -> u8 {
+        if other.abs() > PIVOT_RATIO * self.abs() { u8::MAX } else { 0 }
+    }
     #[inline]
     fn lift(self, value: f64) -> f64 {
         value

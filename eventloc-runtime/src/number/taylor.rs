@@ -177,6 +177,9 @@ impl Div for Taylor {
 }
 
 impl Real for Taylor {
+    fn is_outweighed(self, other: Self) -> u8 {
+        self.terms[0].is_outweighed(other.terms[0])
+    }
     fn lift(self, value: f64) -> Self {
         Self::constant(value, 0.0)
     }

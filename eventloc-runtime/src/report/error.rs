@@ -20,7 +20,7 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A tolerance, a limit, a count, a time, a mode, a period or a table makes no sense.
+    /// A tolerance, a limit, a count, a time, a mode, a period, a delay, an index or a table makes no sense.
     InvalidSetting,
     /// The start, or a state or parameter that was set, puts the run beyond a barrier.
     StartBeyond,
@@ -52,6 +52,12 @@ pub enum ErrorKind {
     AmbiguousSlide,
     /// The run has no derivatives past this event.
     NoDerivative,
+    /// The matrix of a `solve` is singular, or the constraints have turned so.
+    Singular,
+    /// The constraints have no solution near the guess, or the state breaks an invariant.
+    Inconsistent,
+    /// A snapshot is of another problem or a later format, or is damaged.
+    InvalidSnapshot,
 }
 
 /// A surface, as an error names it.
@@ -163,6 +169,25 @@ pub(crate) enum Cause {
         index: usize,
         knot: f64,
     },
+    /// A list that is given to `Table` or `Table2`, and what is wrong with it.
+    List(&'static &'static str, ListFault),
+    Index {
+        slice: &'static &'static str,
+        index: f64,
+        length: u32,
+    },
+    TimesGoBack {
+        name: &'static &'static str,
+        index: usize,
+        time: f64,
+    },
+    Delay(Name, f64),
+    TooManyPending(Name, usize),
+    SingularSystem(&'static &'static str),
+    SingularConstraint(&'static &'static str),
+    NoSolution(&'static &'static str, f64),
+    BrokenInvariant(&'static &'static str, f64),
+    Snapshot(SnapshotFault),
     Cycle(Names),
     NotAdditive(Name, Name),
     TooManySlides(Name),
@@ -170,6 +195,29 @@ pub(crate) enum Cause {
     Simultaneous(Name, Name),
     ZenoDerivative(Name),
     ResetDerivative(Name),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum ListFault {
+    Empty,
+    /// At this index it has this value, which is not finite or not above the one before it.
+    Disorder(usize, f64),
+    /// At this row, if it has rows, and this index.
+    NotFinite(Option<u32>, usize),
+    Length {
+        row: Option<u32>,
+        found: u32,
+        expected: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SnapshotFault {
+    Version(u32),
+    OtherProblem,
+    /// What is missing or makes no sense, and whose it is.
+    Damaged(&'static &'static str, &'static &'static str),
+    UnknownEntry(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -208,7 +256,15 @@ impl Error {
             Cause::Invalid(..)
             | Cause::UnknownMode(_)
             | Cause::Period { .. }
-            | Cause::Table { .. } => ErrorKind::InvalidSetting,
+            | Cause::Table { .. }
+            | Cause::List(..)
+            | Cause::Index { .. }
+            | Cause::TimesGoBack { .. }
+            | Cause::Delay(..)
+            | Cause::TooManyPending(..) => ErrorKind::InvalidSetting,
+            Cause::SingularSystem(_) | Cause::SingularConstraint(_) => ErrorKind::Singular,
+            Cause::NoSolution(..) | Cause::BrokenInvariant(..) => ErrorKind::Inconsistent,
+            Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,
             Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
             Cause::NonFinite(_) => ErrorKind::NonFinite,
@@ -253,6 +309,8 @@ impl Error {
             | Cause::Period { clock: name, .. }
             | Cause::NotAdditive(name, _)
             | Cause::TooManySlides(name)
+            | Cause::Delay(name, _)
+            | Cause::TooManyPending(name, _)
             | Cause::Graze(name)
             | Cause::Simultaneous(name, _)
             | Cause::ZenoDerivative(name)

@@ -17,7 +17,7 @@ pub struct Event<const N: usize> {
     pub t: f64,
     /// The state on arrival, before any reset.
     pub x: SVector<f64, N>,
-    /// The event function there, or zero for `at` and `every`.
+    /// The event function there, or zero for an event without one.
     pub g: f64,
     /// The event's name in `events`, or `"g"` for the top-level `g`.
     pub name: &'static str,
@@ -60,6 +60,35 @@ impl<const N: usize> fmt::Display for Event<N> {
             fmt::Debug::fmt(value, f)?;
         }
         Ok(())
+    }
+}
+
+/// The state goes out as a map from the components' names. Needs the feature `serde`.
+#[cfg(feature = "serde")]
+impl<const N: usize> serde::Serialize for Event<N> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        use serde::ser::SerializeStruct;
+        struct State<'a, const N: usize>(&'a Event<N>);
+        impl<const N: usize> serde::Serialize for State<'_, N> {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_map(
+                    self.0
+                        .components
+                        .0
+                        .iter()
+                        .map(|component| component.name)
+                        .zip(self.0.x.as_slice()),
+                )
+            }
+        }
+        let mut event = serializer.serialize_struct("Event", 6)?;
+        event.serialize_field("name", self.name)?;
+        event.serialize_field("indices", self.indices)?;
+        event.serialize_field("kind", &alloc::format!("{:?}", self.kind))?;
+        event.serialize_field("t", &self.t)?;
+        event.serialize_field("x", &State(self))?;
+        event.serialize_field("g", &self.g)?;
+        event.end()
     }
 }
 

@@ -2,11 +2,14 @@
 
 use core::fmt::{self, Display, Formatter};
 
-use super::{Cause, Error, Name, Quantity, Setting};
+use super::{Cause, Error, ListFault, Name, Quantity, Setting, SnapshotFault};
 
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         describe(self.cause, f)?;
+        if self.dimension == 0 && self.t().is_nan() {
+            return write!(f, "; {}", remedy(self.cause));
+        }
         write!(f, " (at t = {:?}, x = [", self.t())?;
         for (index, value) in self.x().iter().enumerate() {
             write!(f, "{}{value:?}", if index == 0 { "" } else { ", " })?;
@@ -99,6 +102,54 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Table { name, index, knot } => {
             write!(f, "the table `{name}` does not rise at index {index}, where it has {knot:?}")
         }
+        Cause::List(list, fault) => match fault {
+            ListFault::Empty => write!(f, "the table has no {list}"),
+            ListFault::Disorder(index, knot) => write!(
+                f,
+                "the {list} of the table do not rise at index {index}, where they have {knot:?}"
+            ),
+            ListFault::NotFinite(row, index) => {
+                write!(f, "the {list} of the table are not finite at index {index}{}", InRow(row))
+            }
+            ListFault::Length { row, found, expected } => {
+                write!(f, "the table has {found} {list}{}, but needs {expected}", InRow(row))
+            }
+        },
+        Cause::Index { slice, index, length } => {
+            write!(f, "`{slice}` has length {length}, and so no element of index {index}")
+        }
+        Cause::TimesGoBack { name, index, time } => write!(
+            f,
+            "the times in `{name}` go back or are not finite at index {index}, where they have {time:?}"
+        ),
+        Cause::Delay(name, delay) => write!(f, "event {name} has `after: {delay:?}`"),
+        Cause::TooManyPending(name, pending) => {
+            write!(f, "event {name} has more than `pending: {pending}` waiting for their delay")
+        }
+        Cause::SingularSystem(system) => write!(f, "the matrix of `{system}` is singular"),
+        Cause::SingularConstraint(name) => {
+            write!(f, "the constraint for `{name}` turns singular, so its rate grows without bound")
+        }
+        Cause::NoSolution(name, residual) => write!(
+            f,
+            "Newton's method finds no solution of the equation for `{name}` from this guess, and ends at a residual of {residual:?}"
+        ),
+        Cause::BrokenInvariant(name, residual) => {
+            write!(f, "the state breaks the invariant `{name}`, which is {residual:?}")
+        }
+        Cause::Snapshot(SnapshotFault::Version(version)) => {
+            write!(f, "the snapshot has format version {version}, and this release reads version 1")
+        }
+        Cause::Snapshot(SnapshotFault::OtherProblem) => {
+            write!(f, "the snapshot is of another problem")
+        }
+        Cause::Snapshot(SnapshotFault::Damaged(what, owner)) => {
+            write!(f, "the snapshot is damaged: its {what} `{owner}` is missing or makes no sense")
+        }
+        Cause::Snapshot(SnapshotFault::UnknownEntry(index)) => write!(
+            f,
+            "the snapshot is damaged: its value number {index} has a name that this problem does not have"
+        ),
         Cause::Cycle(names) => {
             write!(f, "a cycle of transitions at one instant goes through ")?;
             list(names.shown(), names.others(), f)
@@ -124,6 +175,14 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::ZenoDerivative(name) => {
             write!(f, "events {name} pile up, so the run has no derivatives from here on")
         }
+    }
+}
+
+struct InRow(Option<u32>);
+
+impl Display for InRow {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.0.map_or(Ok(()), |row| write!(f, " in row {row}"))
     }
 }
 
@@ -205,8 +264,32 @@ fn remedy(cause: Cause) -> &'static str {
             "the model ends at this time: give the event a `zeno: { reset, goto }` that says what follows"
         }
         Cause::Cycle(_) => {
-            "set the thresholds apart, or write the switch with `if` in the field, where the run can slide"
+            "these events fire each other for ever: set their thresholds apart, or write the switch with `if` in the field, where the run can slide"
         }
+        Cause::List(..) => "give finite knots that rise, and a finite value for each",
+        Cause::Index { .. } => {
+            "an index is a whole number from 0; guard it with `if`, or lengthen the slice"
+        }
+        Cause::TimesGoBack { .. } => "sort them",
+        Cause::Delay(..) => "a delay must be finite and not negative",
+        Cause::TooManyPending(..) => "raise `pending`",
+        Cause::SingularSystem(_) => {
+            "check the model, or end the run with an event short of that point"
+        }
+        Cause::SingularConstraint(_) => {
+            "the model ends here or jumps: end the run with an event short of that point, or reset the component to its next branch there"
+        }
+        Cause::NoSolution(..) => {
+            "give a guess that is nearer, and at which the equation's slope is not zero"
+        }
+        Cause::BrokenInvariant(..) => "start, or reset, where it is zero",
+        Cause::Snapshot(SnapshotFault::Version(_)) => {
+            "open it with the release that wrote it, or a later one"
+        }
+        Cause::Snapshot(SnapshotFault::OtherProblem) => {
+            "resume it with the equations, events and names that it was taken from"
+        }
+        Cause::Snapshot(_) => "use an intact copy",
         Cause::UnknownMode(_) => "use a name from `modes`",
         Cause::Period { .. } => "it must be positive and finite, and long enough to move the clock",
         Cause::Table { .. } => "each knot of `interp` must be finite, and above the one before it",

@@ -5,7 +5,7 @@ mod event;
 mod message;
 mod step;
 
-pub(crate) use error::{Cause, Name, Names, Quantity, Setting};
+pub(crate) use error::{Cause, ListFault, Name, Names, Quantity, Setting, SnapshotFault};
 pub use error::{Error, ErrorKind};
 pub(crate) use event::Components;
 pub use event::{End, Event, EventKind};

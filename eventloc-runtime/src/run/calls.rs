@@ -57,6 +57,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     ) -> Result<(), Error> {
         let mut moved = derivatives.clone();
         moved.act(problem, self.branches(), self.state(), firing.surface, firing.action);
-        self.act(problem, settings, firing).map(|()| *derivatives = moved)
+        self.act(problem, settings, firing)?;
+        moved.constrain(problem, self.branches(), self.state());
+        *derivatives = moved;
+        Ok(())
     }
 }

@@ -81,6 +81,17 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
             return Err(Cause::NonFinite(Quantity::Input));
         }
         let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
+        let system =
+            System { problem: self.problem, branches: &first, instructions: self.instructions };
+        if const { P::CONSTRAINED } {
+            super::checks::solve(
+                system,
+                &Tolerance { relative: f64::EPSILON, absolute: [f64::EPSILON; N] },
+                0.0,
+                &mut self.state.x,
+            )?;
+        }
+        super::checks::check(system, P::LAYOUT.checks, &self.state)?;
         let h =
             -P::eval_level(self.surface, first.coefficients(), 0.0, &self.state.x) / steps as f64;
         for _ in 0..if h == 0.0 { 0 } else { steps } {

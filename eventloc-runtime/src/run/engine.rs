@@ -9,7 +9,7 @@ use crate::number::all_finite;
 use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
 use crate::step::Stats;
-use crate::surface::{Latitude, Projector, field_at};
+use crate::surface::{Latitude, Projector, Scene, field_at};
 
 /// How much is out of date. Each stage leads to the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -36,6 +36,14 @@ pub(super) enum Origin {
     Placed,
 }
 
+/// What may have changed since it was last checked. Each includes the one before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Unchecked {
+    Nothing,
+    Parameters,
+    Data,
+}
+
 /// What `set_x` and `set_mode` have replaced, until the new state has passed its checks.
 #[derive(Clone, Copy)]
 struct Replaced<const N: usize> {
@@ -58,10 +66,11 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) stale: Stale,
     pub(super) origin: Origin,
     replaced: Option<Replaced<N>>,
-    /// Whether the parameters and the tables have been checked since they last changed.
-    inputs_checked: bool,
+    /// Whether the branches may have changed since the conditions were last polled.
+    pub(super) unpolled: bool,
+    unchecked: Unchecked,
     /// Whether some state has passed its checks.
-    has_begun: bool,
+    pub(super) has_begun: bool,
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
@@ -80,7 +89,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             stale: Stale::Branches,
             origin: Origin::Placed,
             replaced: None,
-            inputs_checked: false,
+            unpolled: true,
+            unchecked: Unchecked::Data,
             has_begun: false,
         }
     }
@@ -141,19 +151,20 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             (self.state.x, self.origin) = (x, Origin::Placed);
             self.regime.set_mode(mode);
             self.agenda.cancel(|surface| P::SURFACES[surface].is_barrier());
-            self.parameters_changed();
+            self.invalidate();
+            self.agenda.release();
         }
     }
 
-    pub fn parameters_changed(&mut self) {
-        self.inputs_checked = false;
+    pub fn problem_changed(&mut self) {
+        self.unchecked = Unchecked::Data;
         self.invalidate();
         self.agenda.release();
     }
 
     #[inline]
     pub(super) fn invalidate(&mut self) {
-        self.stale = Stale::Branches;
+        (self.stale, self.unpolled) = (Stale::Branches, true);
         self.agenda.disturb();
     }
 
@@ -172,6 +183,24 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             stopped_at.into_iter().for_each(|surface| self.agenda.stop(surface));
         }
         error
+    }
+
+    /// The problem's equations, with the branches in force.
+    pub fn scene<'a>(&'a self, context: &'a Context<P, N>) -> Scene<'a, P, N> {
+        self.regime.scene(context)
+    }
+
+    /// Whether the branches and the algebraic components are those of the present state and parameters.
+    pub fn is_admitted(&self) -> bool {
+        self.stale != Stale::Branches
+    }
+
+    /// The same engine, with them worked out if the state passes its checks.
+    #[cold]
+    pub fn admitted(&self, context: &Context<P, N>) -> Self {
+        let mut engine = self.clone();
+        _ = engine.admit(context, false);
+        engine
     }
 
     /// Whether the user has set a state or a mode that has not passed its checks yet.
@@ -202,22 +231,10 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         if !(self.state.clock.t.is_finite() && all_finite(&self.state.x)) {
             return Err(Cause::NonFinite(Quantity::Input));
         }
-        // `min`, `max` and comparisons would pass over a NaN in silence.
-        for (index, name) in
-            P::LAYOUT.parameters.iter().enumerate().take_while(|_| !self.inputs_checked)
-        {
-            if context.problem.eval_parameter(index).is_nan() {
-                return Err(Cause::NonFinite(Quantity::Parameter(name)));
-            }
+        if self.unchecked != Unchecked::Nothing {
+            self.check_inputs(context.problem)?;
         }
-        for (table, layout) in P::LAYOUT.tables.iter().enumerate().filter(|_| !self.inputs_checked)
-        {
-            if let Some((index, knot)) = context.problem.eval_disorder(table) {
-                return Err(Cause::Table { name: &layout.name, index, knot });
-            }
-        }
-        self.inputs_checked = true;
-        match self.regime.admit(context, &self.state, None)? {
+        match self.regime.admit(context, &mut self.state, None)? {
             Admission::Inside => {}
             Admission::Barely => self.confine(context)?,
             Admission::Beyond(surface, _) if self.agenda.stopped_at() == Some(surface) => {
@@ -236,7 +253,41 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             }
         }
         self.stale = Stale::Field;
+        // A value that was set exactly on a threshold counts as it is, before the motion takes it away.
+        self.poll(context.problem);
         Ok(())
+    }
+
+    #[inline]
+    fn check_inputs(&mut self, problem: &P) -> Result<(), Cause> {
+        // `min`, `max` and comparisons would pass over a NaN in silence.
+        if let Some(index) =
+            (0..P::LAYOUT.parameters.len()).find(|&index| problem.eval_parameter(index).is_nan())
+        {
+            return Err(Cause::NonFinite(Quantity::Parameter(&P::LAYOUT.parameters[index])));
+        }
+        for (table, layout) in P::LAYOUT.tables.iter().enumerate() {
+            if let Some((index, knot)) = problem.eval_disorder(table) {
+                return Err(Cause::Table { name: &layout.name, index, knot });
+            }
+        }
+        if P::CLOCKED && self.unchecked == Unchecked::Data {
+            Timetable::check(problem)?;
+        }
+        self.unchecked = Unchecked::Nothing;
+        Ok(())
+    }
+
+    /// Queues the event of each condition that has become true, and drops that of each which no longer is.
+    #[inline]
+    pub(super) fn poll(&mut self, problem: &P) {
+        if const { P::CONDITIONAL } {
+            let Self { timetable, agenda, regime, state, .. } = self;
+            timetable.poll(&regime.polled_branches(problem), |surface, holds| match holds {
+                true => agenda.push(surface, Reason::Reached, state, regime.branches()),
+                false => agenda.remove(surface),
+            });
+        }
     }
 
     /// Puts a state that is beyond barriers by round-off on their near side. If it can, it moves only
@@ -276,8 +327,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             (self.regime.surfaces.walls()[surface].rate, P::PerParameter::filled(0.0));
         let finite = self.evaluate(&Context::new(problem, settings), action, parameters.as_mut());
         exchange(problem, action, parameters.as_mut());
-        self.inputs_checked &=
-            !action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
+        if action.targets.iter().any(|target| matches!(target, Target::Parameter(_))) {
+            self.unchecked = self.unchecked.max(Unchecked::Parameters);
+        }
         self.agenda.remove(surface);
         self.invalidate();
         let event = name::<P, N>(surface);

@@ -4,16 +4,21 @@
 //! call the `driver` passes values among them.
 
 mod calls;
+mod checks;
 mod direct;
 mod driver;
 mod engine;
 mod parts;
+mod saved;
 
 pub(crate) use calls::Access;
 pub(crate) use direct::direct;
 pub(crate) use driver::{Call, Driver, FOREVER, FreeFlight, Observer, Options, Outcome, Progress};
 pub(crate) use engine::Engine;
 pub(crate) use parts::{ExplicitLengths, REACH};
+#[cfg(feature = "serde")]
+pub(crate) use saved::Field;
+pub(crate) use saved::Key;
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Tolerance, Uses};

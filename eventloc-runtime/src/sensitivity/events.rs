@@ -5,7 +5,9 @@
 
 use super::differences::gradient;
 use super::{Block, Derivatives, Status};
-use crate::model::{Action, Array, Branches, Cells, Effect, Model, Role, Target, Uses};
+use crate::model::{
+    Action, Array, Branches, Cells, Effect, Model, Role, System, Target, Times, Uses,
+};
 use crate::number::{Discrete, Dual, LANES, Real, Row, Scalar, all_finite, larger};
 use crate::path::State;
 use crate::report::Cause;
@@ -47,16 +49,20 @@ pub(crate) struct Shift<P: Model<N>, const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Block<P, N> {
-    fn duals(&self, state: &State<N>) -> (Dual, [Dual; N]) {
+    pub(super) fn duals(&self, state: &State<N>) -> (Dual, [Dual; N]) {
         let x = core::array::from_fn(|i| Dual { value: state.x[i], slope: self.x[i] });
         (Dual { value: state.clock.t, slope: self.t }, x)
     }
 
-    fn parameter(&self) -> impl Fn(usize, f64) -> Dual {
+    pub(super) fn parameter(&self) -> impl Fn(usize, f64) -> Dual {
         |index, value| Dual { value, slope: self.parameters.as_ref()[index] }
     }
 
-    fn coefficients(&self, problem: &P, branches: &Branches<P, N>) -> P::PerCoefficient<Dual> {
+    pub(super) fn coefficients(
+        &self,
+        problem: &P,
+        branches: &Branches<P, N>,
+    ) -> P::PerCoefficient<Dual> {
         problem.eval_coefficients(&self.parameter(), branches.mode(), branches.cells())
     }
 
@@ -65,7 +71,15 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
         let (c, (t, x)) =
             (self.coefficients(scene.system.problem, scene.system.branches), self.duals(state));
         let (c, mut sizes) = (c.as_ref(), self.t.map(f64::abs));
-        let change = if let Role::Clock(times) = P::SURFACES[surface].role {
+        let change = if P::SURFACES[surface].is_condition() {
+            // It comes at the time of whatever has made it true.
+            Dual::constant(0.0)
+        } else if let Role::Clock(Times::Delayed { .. }) = P::SURFACES[surface].role {
+            t - Dual {
+                value: t.value,
+                slope: self.delays.as_ref()[scene.system.branches.tick() as usize],
+            }
+        } else if let Role::Clock(times) = P::SURFACES[surface].role {
             let [at, every] = times
                 .coefficients()
                 .map(|index| index.map_or(Dual::constant(0.0), |index| c[index]));
@@ -189,10 +203,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             step * jump.abs() <= NEGLIGIBLE * f64::EPSILON * scene.tolerance.size(i, x[i])
                 && step > 0.0
         };
+        let is_polled = matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if P::LAYOUT.switches[switch].polled);
         let continuous = after.is_some_and(|after| {
             (0..N).all(|i| agree(after[i], f[i]) || is_negligible(i, after[i] - f[i]))
         });
-        if self.is_lost() || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden)) {
+        if self.is_lost()
+            || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden) && !is_polled)
+        {
             return self.pass_with(shift, f, surface);
         }
         let field = match self.status {
@@ -318,6 +335,56 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         self.check_finite(Cause::ResetDerivative(name::<P, N>(surface)));
     }
 
+    /// Takes up an event that will wait in this `place`, for the delay that `formula` gives in the run's `direction`.
+    pub(crate) fn schedule(
+        &mut self,
+        system: System<P, N>,
+        state: &State<N>,
+        formula: usize,
+        place: usize,
+        direction: f64,
+    ) {
+        for block in self.blocks.as_mut() {
+            let (before, problem) = (*block, system.problem);
+            let (c, (t, x)) = (before.coefficients(problem, system.branches), before.duals(state));
+            problem.eval_formula(
+                formula,
+                &before.parameter(),
+                c.as_ref(),
+                t,
+                &x,
+                &mut |delay: Dual| {
+                    block.delays.as_mut()[place] = (t + delay.times(direction)).slope
+                },
+            );
+        }
+    }
+
+    /// Makes those of the algebraic components follow from the others. At a solution of the constraints, the derivative of
+    /// Newton's step is just the change that this takes.
+    #[inline]
+    pub(crate) fn constrain(&mut self, problem: &P, branches: &Branches<P, N>, state: &State<N>) {
+        let Some([_, correction]) = P::LAYOUT.corrections.get(branches.field()) else { return };
+        for block in self.blocks.as_mut() {
+            let (before, mut targets) = (*block, correction.targets.iter());
+            let (c, (t, x)) = (before.coefficients(problem, branches), before.duals(state));
+            problem.eval_formula(
+                correction.formula,
+                &before.parameter(),
+                c.as_ref(),
+                t,
+                &x,
+                &mut |step: Dual| {
+                    targets
+                        .next()
+                        .map(|&i| usize::from(i))
+                        .into_iter()
+                        .for_each(|i| block.x[i] = (x[i] + step).slope);
+                },
+            );
+        }
+    }
+
     /// Leaves the instant of an event or of the start, with the field of `state`.
     pub(crate) fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
         if !self.is_at_event() {
@@ -333,6 +400,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 if switch.cells == Cells::Signs
                     && branches.cell(index) == 0.0
                     && branches.has(switch.upper)
+                    && !switch.polled
                 {
                     block.undefined |= block.change(scene, state, switch.upper).1;
                 }

@@ -7,6 +7,7 @@ mod commutation;
 mod differences;
 mod events;
 mod jacobians;
+mod outputs;
 mod variational;
 
 use crate::model::{Array, Model, Tolerance};
@@ -24,6 +25,8 @@ struct Block<P: Model<N>, const N: usize> {
     x: [Row; N],
     /// These change only where a reset assigns a parameter.
     parameters: P::PerParameter<Row>,
+    /// Those of the times of the delayed events that wait.
+    delays: P::PerDelay<Row>,
     /// The usual size of each input.
     scales: Row,
     /// A bit for each input by which there is no derivative.
@@ -69,6 +72,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             t: zero,
             x: [zero; N],
             parameters: Array::filled(zero),
+            delays: Array::filled(zero),
             scales: [1.0; LANES],
             undefined: 0,
         };

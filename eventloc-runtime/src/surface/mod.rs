@@ -1,6 +1,7 @@
 //! The geometry of surfaces: which side a point is on, how to move it there, and whether a path
 //! crosses one.
 
+mod blend;
 mod cells;
 mod crossing;
 mod enclosure;
@@ -15,6 +16,7 @@ mod set;
 mod wall;
 
 use crate::model::{Model, System, Tolerance, Uses};
+pub(crate) use blend::{blended, blended_value};
 pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
 pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
 pub(crate) use field::{field_at, field_in_lanes, field_of_runs};

@@ -136,6 +136,9 @@ impl Parser<'_> {
         let (tokens, at, length) =
             (contents(brackets), brackets.span(), value.items().len() as i64);
         let fail = |message: String| Err(Error::new(at, message));
+        if let Some(call) = self.reader.method_call(value) {
+            return self.index_result(call, brackets);
+        }
         if !value.is_array() && self.reader.rust_constant(value).is_none() {
             let name = text(written);
             return Err(Error::new(
@@ -300,6 +303,9 @@ impl Parser<'_> {
                 ))
             }
             _ if value.is_array() => Ok(value.clone()),
+            (None, Some(length)) if self.reader.method_call(value).is_some() => {
+                Ok(self.reader.broadcast(value, length, at))
+            }
             _ => Err(Error::new(
                 at,
                 format!("`{name}` takes two arrays, but one of these is a number"),
@@ -342,6 +348,10 @@ impl Parser<'_> {
             }
         }
         let (knots, values) = (self.table(knots, knots_text)?, self.table(values, values_text)?);
+        let graph = &mut self.reader.graph;
+        if [knots, values].iter().any(|&table| matches!(graph.tables[table].0, Table::Constant(path) if graph.reads_data(path))) {
+    return Err(Error::new(at, "put these slices in a `Table`, which checks them once, and call that: `data: { curve: Table<'a> }` and `curve(x)`"));
+} else if !graph.table_pairs.contains(&(knots, values)) { graph.table_pairs.push((knots, values)); }
         Value::zip(&[x], at, |x| Ok(self.reader.graph.interpolate(x[0], knots, values)))
     }
 

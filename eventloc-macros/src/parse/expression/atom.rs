@@ -51,7 +51,24 @@ impl<'a> Parser<'a> {
                 word.span(),
                 "there is no `match` here; write `if c { a } else { b }`",
             )),
-            [TokenTree::Ident(_), ..] => self.path(),
+            [word, bang, TokenTree::Group(rows), ..]
+                if is_punct(bang, '!') && (is_word(word, "matrix") || is_word(word, "vector")) =>
+            {
+                self.skip(3);
+                if is_word(word, "matrix") {
+                    self.matrix(&contents(rows), rows.span())
+                } else {
+                    self.list(&contents(rows), rows.span())
+                }
+            }
+            [TokenTree::Ident(name), ..] => match self.lookup(&name_of(name)) {
+                Some(Binding::Data(field, kind)) => {
+                    let start = self.rest;
+                    self.skip(1);
+                    self.data(&field, kind, start)
+                }
+                _ => self.path(),
+            },
             _ if starts_with_pair(self.rest, ':', ':') => self.path(),
             _ => Err(hints::unexpected(self.rest)),
         }
@@ -166,7 +183,7 @@ impl<'a> Parser<'a> {
             Some(Binding::State(value, _) | Binding::Parameter(value) | Binding::Let(value)) => {
                 Ok(value)
             }
-            Some(Binding::Function(_)) => {
+            Some(Binding::Function(_) | Binding::Data(..)) => {
                 fail(format!("`{name}` is a function; call it, as in `{name}(x)`"))
             }
             Some(Binding::Pending) => {
@@ -174,6 +191,9 @@ impl<'a> Parser<'a> {
             }
             None if name == "t" && self.purpose != Purpose::Parameter => {
                 Ok(graph.leaf(Leaf::Time).into())
+            }
+            None if name == "tick" && self.purpose == Purpose::Other => {
+                Ok(graph.leaf(Leaf::Tick).into())
             }
             None if name == "pi" || name == "π" => Ok(graph.pi().into()),
             None if name == "true" || name == "false" => {

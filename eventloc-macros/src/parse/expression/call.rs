@@ -80,7 +80,10 @@ impl<'a> Parser<'a> {
             (Some(_), _) => {
                 return fail(format!("`{name}` is a value; for a product write `{name}*(...)`"));
             }
-            (None, _) if callee.prefix == Prefix::Python => {
+            (None, _)
+                if callee.prefix == Prefix::Python
+                    && !["solve", "transpose", "matmul", "inv"].contains(&name.as_str()) =>
+            {
                 return fail(format!("`{name}` is not built in; write it as a Rust function"));
             }
             (None, _) => {}
@@ -148,6 +151,24 @@ impl<'a> Parser<'a> {
             {
                 return self.inner(written[if holds { 1 } else { 2 }], brackets.span());
             }
+        }
+        if callee.prefix != Prefix::Module
+            && let Some(value) = self.of_matrices(callee, &arguments)?
+        {
+            return Ok(value);
+        }
+        if let ("der", Prefix::None, [only]) = (name.as_str(), callee.prefix, &arguments[..])
+            && self.purpose != Purpose::Parameter
+            && !surroundings::meaning(callee.name).is_some_and(|meaning| meaning.is_callable)
+        {
+            let graph = &mut self.reader.graph;
+            return Value::zip(&[only], at, |a| {
+                Ok(if graph.traits(a[0]).varies() {
+                    graph.rate(callee.path.clone(), a[0])
+                } else {
+                    graph.call(callee.path.clone(), a.to_vec())
+                })
+            });
         }
         let Some((mut builtin, claim)) = builtin else { return self.call_rust(callee, &arguments) };
         if callee.prefix == Prefix::Python && builtin == Builtin::Step(Discrete::Round) {
@@ -255,7 +276,10 @@ impl<'a> Parser<'a> {
         (self.reader.locals, self.reader.inside) = outer;
         // A function of the user's may be a random draw, which each call has to make anew.
         let graph = &self.reader.graph;
-        if !graph.since(known).any(|id| matches!(graph.node(id), Node::Call(.., Some(_)))) {
+        if !graph
+            .since(known)
+            .any(|id| matches!(graph.node(id), Node::Call(.., Some(_)) | Node::Method(.., Some(_))))
+        {
             self.reader.calls.insert(key, value.clone());
         }
         Ok(value)

@@ -4,8 +4,12 @@ use proc_macro2::{Delimiter, Group, Span, TokenTree};
 use syn::{Error, Result};
 
 use super::Parser;
-use crate::parse::tokens::{contents, split, text};
-use crate::parse::{Shape, Value};
+use super::array::total;
+use super::call::{Callee, Prefix};
+use crate::graph::{Binary, Graph, Id};
+use crate::limits;
+use crate::parse::tokens::{contents, find_word, is_punct, name_of, split, text};
+use crate::parse::{Loops, Shape, Value, surroundings};
 
 /// The rows of a matrix, or the elements of a list.
 pub(super) fn rows_of(value: &Value) -> Vec<Value> {
@@ -33,7 +37,160 @@ fn of_rows(rows: &[Value], at: Span) -> Result<Value> {
         .with_shape(Shape::Matrix(columns)))
 }
 
+/// A list is its own transpose, as in NumPy.
+pub(super) fn transpose(value: &Value) -> Value {
+    let (Some(columns), items) = (value.columns(), value.items()) else { return value.clone() };
+    let transposed =
+        (0..columns).flat_map(|column| items.iter().skip(column).step_by(columns).copied());
+    Value::array(transposed.collect()).with_shape(Shape::Matrix(items.len() / columns))
+}
+
+/// The columns of a matrix. A list is one column.
+fn columns_of(value: &Value) -> Vec<Value> {
+    if value.columns().is_some() { rows_of(&transpose(value)) } else { vec![value.clone()] }
+}
+
 impl Parser<'_> {
+    /// What is in the brackets of `matrix!`: rows between semicolons, or a loop whose first variable numbers the rows.
+    pub(super) fn matrix(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
+        let Some(position) = find_word(tokens, "for") else {
+            let rows = tokens.split(|token| is_punct(token, ';')).filter(|row| !row.is_empty());
+            return of_rows(&rows.map(|row| self.list(row, at)).collect::<Result<Vec<_>>>()?, at);
+        };
+        let (mut rows, purpose) = (Vec::<(Option<i64>, Vec<Id>)>::new(), self.purpose);
+        Loops::parse(&tokens[position..])?.run(self.reader, &mut |reader, indices| {
+            if rows.last().is_none_or(|(row, _)| *row != indices.first().copied()) {
+                rows.push((indices.first().copied(), Vec::new()));
+            }
+            let value = reader.value(&tokens[..position], at, purpose)?;
+            rows.last_mut().into_iter().for_each(|(_, row)| row.extend(value.items()));
+            Ok(())
+        })?;
+        of_rows(&Vec::from_iter(rows.into_iter().map(|(_, row)| Value::array(row))), at)
+    }
+
+    /// `a @ b`. A list on the left is a row, and on the right a column.
+    pub(super) fn matrix_product(&mut self, a: &Value, b: &Value, at: Span) -> Result<Value> {
+        let inner = a
+            .columns()
+            .or(a.is_array().then_some(a.items().len()))
+            .or(b.is_array().then(|| rows_of(b).len()))
+            .unwrap_or(1);
+        let [a, b] = [a, b].map(|side| self.reader.broadcast(side, inner, at));
+        let (rows, columns) =
+            (if a.columns().is_some() { rows_of(&a) } else { vec![a.clone()] }, columns_of(&b));
+        if !(a.is_array() && b.is_array()) || rows[0].items().len() != columns[0].items().len() {
+            let advice = if a.is_array() && b.is_array() {
+                "the first needs as many columns as the second has rows"
+            } else {
+                "to scale an array, write `*`"
+            };
+            return Err(Error::new(
+                at,
+                format!("`@` cannot multiply {} by {}; {advice}", a.describe(), b.describe()),
+            ));
+        }
+        self.reader.spend(rows.len() * b.items().len(), at)?;
+        let graph = &mut self.reader.graph;
+        let mut entry = |row: &Value, column: &Value| {
+            let is_zero = |graph: &Graph, id: Id| graph.value(id) == Some(0.0);
+            let pairs: Vec<(Id, Id)> = row
+                .items()
+                .iter()
+                .copied()
+                .zip(column.items().iter().copied())
+                .filter(|&(a, b)| !is_zero(graph, a) && !is_zero(graph, b))
+                .collect();
+            let terms: Vec<Id> =
+                pairs.into_iter().map(|(a, b)| graph.binary(Binary::Mul, a, b)).collect();
+            total(graph, &terms)
+        };
+        let items: Vec<Id> = rows
+            .iter()
+            .flat_map(|row| columns.iter().map(move |column| (row, column)))
+            .map(|(row, column)| entry(row, column))
+            .collect();
+        Ok(match (a.columns(), b.columns()) {
+            (Some(_), Some(columns)) => Value::array(items).with_shape(Shape::Matrix(columns)),
+            (None, None) => items[0].into(),
+            _ => Value::array(items),
+        })
+    }
+
+    /// The function of this name on matrices, if the arguments make it ours. No function of the user's takes a matrix.
+    pub(super) fn of_matrices(
+        &mut self,
+        callee: &Callee,
+        arguments: &[Value],
+    ) -> Result<Option<Value>> {
+        let (at, is_ours) = (
+            callee.name.span(),
+            callee.prefix == Prefix::Python
+                || arguments.iter().any(|argument| argument.columns().is_some()),
+        );
+        let is_nested = arguments.first().is_some_and(|first| first.shape() == Shape::Joined)
+            && surroundings::meaning(callee.name).is_some_and(|meaning| !meaning.is_callable);
+        Ok(Some(match (name_of(callee.name).as_str(), arguments) {
+            ("transpose", [a]) if is_ours => transpose(a),
+            ("dot" | "matmul", [a, b])
+                if arguments.iter().any(|argument| argument.columns().is_some()) =>
+            {
+                self.matrix_product(a, b, at)?
+            }
+            ("solve", [a, b]) if is_ours => self.solve(a, b, text(callee.written), at)?,
+            ("solve" | "transpose", _) if is_nested => {
+                return Err(Error::new(
+                    at,
+                    "nested lists are laid end to end; write a matrix as `matrix![a, b; c, d]`",
+                ));
+            }
+            ("solve" | "transpose", _) if is_ours => {
+                return Err(Error::new(
+                    at,
+                    "expected `solve(matrix, right)` or `transpose(matrix)`",
+                ));
+            }
+            ("inv" | "inverse", [a]) if a.columns().is_some() => {
+                return Err(Error::new(at, "write `solve(a, b)` for the inverse of a times b"));
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    fn solve(&mut self, a: &Value, b: &Value, name: String, at: Span) -> Result<Value> {
+        let order = a.columns().filter(|columns| columns * columns == a.items().len());
+        let order = order.ok_or_else(|| {
+            Error::new(at, format!("`solve` needs a square matrix, but this is {}", a.describe()))
+        })?;
+        let b = self.reader.broadcast(b, order, at);
+        if order > limits::UNKNOWNS {
+            return Err(Error::new(
+                at,
+                format!("this system has {order} unknowns, and the limit is {}", limits::UNKNOWNS),
+            ));
+        } else if rows_of(&b).len() != order || !b.is_array() {
+            return Err(Error::new(
+                at,
+                format!(
+                    "`solve` has {}, so its right-hand side needs {order} rows, but is {}",
+                    a.describe(),
+                    b.describe()
+                ),
+            ));
+        }
+        self.reader.spend(a.items().len() * columns_of(&b).len(), at)?;
+        let columns: Vec<Value> = columns_of(&b)
+            .iter()
+            .map(|column| {
+                Value::array(self.reader.graph.solve(a.items(), column.items(), Some(name.clone())))
+            })
+            .collect();
+        Ok(if b.columns().is_some() {
+            transpose(&of_rows(&columns, at)?)
+        } else {
+            columns[0].clone()
+        })
+    }
     /// The argument of `np.array`, in which a list of lists is a matrix.
     pub(super) fn numpy_array(&mut self, brackets: &Group) -> Result<Value> {
         let (tokens, at) = (contents(brackets), brackets.span());

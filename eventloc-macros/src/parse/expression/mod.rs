@@ -5,7 +5,7 @@
 //! both       = comparison {"&&" comparison}
 //! comparison = sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
 //! sum        = product {("+" | "-") product}
-//! product    = signed {("*" | "/" | "%") signed}
+//! product    = signed {("*" | "/" | "%" | "@") signed}
 //! signed     = ("-" | "+" | "!") signed | postfix [("^" | "**") signed]
 //! postfix    = atom {"." method "(" arguments ")" | "[" index "]" | "as" "f64"}
 //! ```
@@ -14,6 +14,7 @@ mod array;
 mod atom;
 mod call;
 mod condition;
+mod data;
 mod hints;
 mod matrix;
 
@@ -97,6 +98,7 @@ impl<'a> Parser<'a> {
                 ('*', Builtin::Binary(Binary::Mul)),
                 ('/', Builtin::Binary(Binary::Div)),
                 ('%', Builtin::Mod),
+                ('@', Builtin::Dot),
             ],
             Self::signed,
         )
@@ -118,7 +120,11 @@ impl<'a> Parser<'a> {
                 return Err(Error::new(at, "this divides by zero; check the divisor"));
             }
             let known = self.reader.graph.len();
-            left = self.apply(operation, "", &[&left, &right], at)?;
+            left = if operation == Builtin::Dot {
+                self.matrix_product(&left, &right, at)?
+            } else {
+                self.apply(operation, "", &[&left, &right], at)?
+            };
             self.note_jumps(known, self.since(start), at, false);
         }
         Ok(left)
@@ -159,6 +165,10 @@ impl<'a> Parser<'a> {
         self.reader.spend(value.items().len().min(1), self.last)?;
         loop {
             match self.rest {
+                [dot, name, ..] if is_punct(dot, '.') && is_word(name, "T") && value.is_array() => {
+                    self.skip(2);
+                    value = matrix::transpose(&value);
+                }
                 [dot, TokenTree::Ident(method), ..] if is_punct(dot, '.') => {
                     self.skip(2);
                     value = self.method(value, method, start)?;

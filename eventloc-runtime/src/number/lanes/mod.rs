@@ -135,6 +135,14 @@ impl<S: Simd> Real for Lanes<S> {
         fn gate(self, term: Self) -> Self {
             self.is_zero().select(self.lift(0.0), term)
         }
+        fn is_outweighed(self, other: Self) -> u8 {
+            self.abs().times(super::PIVOT_RATIO).below(other.abs()).bits()
+        }
+
+        fn replaced(self, lanes: u8, other: Self) -> Self {
+            Mask::of(self.simd(), lanes).select(other, self)
+        }
+
         fn keep_nan(self, other: Self) -> Self {
             other.is_nan().select(other, self)
         }

@@ -6,10 +6,10 @@ use super::{Driver, Options};
 use crate::model::{Effect, Model, Role, Shape, Uses};
 use crate::path::Clock;
 use crate::report::Cause;
-use crate::run::Engine;
 use crate::run::engine::Stale;
 use crate::run::parts::Reason;
 use crate::run::parts::contact::{Contact, contact, goes_beyond, widest_band};
+use crate::run::{Engine, checks};
 use crate::surface::{Corner, Demand, Latitude, Projector, SurfaceSet};
 
 /// A hysteresis lets a crossing be found one tolerance beyond its surface.
@@ -72,7 +72,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.place_on(due, !ticks.is_empty());
             }
             self.pass_kinks(due);
-            self.queue(due, ticks);
+            self.queue(due, ticks)?;
+            if const { P::CLOCKED } {
+                self.look_again_for_ticks();
+            }
         }
         Ok(())
     }
@@ -199,8 +202,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Passes the two-sided surfaces of `due`, and queues whatever counts.
     #[inline]
-    fn queue(&mut self, due: SurfaceSet<P, N>, ticks: SurfaceSet<P, N>) {
-        let Engine { regime, agenda, state, flight, lander, stats, .. } = &mut *self.run;
+    fn queue(&mut self, due: SurfaceSet<P, N>, ticks: SurfaceSet<P, N>) -> Result<(), Cause> {
+        let Engine { timetable, regime, agenda, state, flight, lander, stats, .. } = &mut *self.run;
         let (t, x) = (state.clock.t, &state.x);
         // A switch may start a slide or turn the motion, so that a record's g does not change sign
         // after all. Those wait for the switches, unless an event might take the state away first.
@@ -211,6 +214,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && due.iter().any(is_switch)
             && !due.iter().any(|surface| P::SURFACES[surface].is_barrier());
         for surface in due.iter().chain(ticks.iter()) {
+            if P::LAYOUT.counts_ticks && ticks.contains(surface) {
+                regime.set_tick(self.context.problem, timetable.count(surface));
+            }
             let (layout, (surfaces, system)) = (&P::SURFACES[surface], regime.split(&self.context));
             let mut counts = layout.role != Role::Kink;
             if P::TWO_SIDED && layout.is_two_sided() {
@@ -232,9 +238,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 surfaces.add_tolerance_band(system, &self.context.tolerance, surface, state);
                 lander.restart();
             }
+            if counts && layout.when.is_some() {
+                checks::check(system, layout.checks, state)
+                    .inspect_err(|&cause| agenda.refuse(cause))?;
+            }
             if counts && layout.when.is_none_or(|when| system.value(when, t, x) != 0.0) {
                 agenda.push(surface, Reason::Reached, state, system.branches);
             }
         }
+        Ok(())
     }
 }

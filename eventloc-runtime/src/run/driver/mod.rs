@@ -1,6 +1,7 @@
 //! The main loop of a call.
 
 mod arrival;
+mod conditions;
 mod handover;
 mod obstacles;
 mod stepping;
@@ -13,7 +14,7 @@ use core::ops::Range;
 
 use super::engine::{Origin, Stale};
 use super::parts::{Predictor, SlideEnd, Watchdog};
-use super::{Context, Engine, name};
+use super::{Context, Engine, checks, name};
 use crate::control::{Budget, Checkpoint, History, Settings};
 use crate::model::{Action, Model, Uses};
 use crate::path::Clock;
@@ -117,6 +118,17 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
                     self.derivatives
                         .iter_mut()
                         .for_each(|derivatives| derivatives.cancel_restart());
+                    let run = &*self.run;
+                    let cause = if const { P::CONSTRAINED || !P::LAYOUT.checks.is_empty() } {
+                        checks::diagnose(
+                            self.context.system(run.branches()),
+                            &self.context.tolerance,
+                            &run.state,
+                            cause,
+                        )
+                    } else {
+                        cause
+                    };
                     return Err(self.run.refuse(cause));
                 }
             }
@@ -168,6 +180,11 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
         }
         if let Some(cause) = self.run.agenda.refusal() {
             return Err(cause);
+        }
+        if self.awaits_poll()
+            && (self.run.agenda.first().is_some() || self.run.stale <= Stale::Walls)
+        {
+            return self.settle_conditions().map(|()| None);
         }
         if let Some((surface, reason)) = self.run.agenda.first() {
             return self.transition(surface, reason);

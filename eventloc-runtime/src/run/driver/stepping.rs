@@ -193,6 +193,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let clock =
             if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
         let mut end = State { clock, x: candidate.x, f: candidate.f };
+        if const { P::CONSTRAINED }
+            && scene.system.solve_equations(scene.tolerance, clock.t, &mut end.x).is_err()
+        {
+            return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
+        }
         if const { P::SLIDES } && scene.is_sliding() {
             match slide_end.review(&scene, state, &predictor.path, flight, stepper.natural()) {
                 SlideVerdict::GoesOn => {}
@@ -207,7 +212,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         // The stages were checked at a time that may differ from the clock in its last place, and a
         // path that runs along a barrier may be beyond it by round-off.
-        let unsure = P::MOVING || !candidate.suspects.is_empty() || scene.is_sliding();
+        let unsure =
+            P::MOVING || P::CONSTRAINED || !candidate.suspects.is_empty() || scene.is_sliding();
         if unsure && !settle(&scene, &mut end, state, flight.instant()) {
             slide_end.take_reached();
             return refuse(|| stepper.shorten(h, 0.5 * h, predictor));

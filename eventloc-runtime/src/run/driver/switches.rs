@@ -153,6 +153,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Takes up the new cell of a switch. Returns a barrier whose g has jumped to zero or past it.
     pub(super) fn enter(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
+        self.run.unpolled = true;
         let Engine { regime, state, agenda, stale, .. } = &mut *self.run;
         agenda.disturb();
         *stale = Stale::Branches;
@@ -176,8 +177,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         state: &State<N>,
     ) -> Result<(), Cause> {
         self.run.regime.restore(branches);
-        self.run.regime.admit(&self.context, state, Some(switch))?;
         (self.run.state, self.run.stale) = (*state, Stale::Events);
+        self.run.regime.admit(&self.context, &mut self.run.state, Some(switch))?;
         self.refresh(None);
         Ok(())
     }

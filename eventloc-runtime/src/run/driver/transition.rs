@@ -2,13 +2,13 @@
 
 use super::{Driver, Firing, Options, Outcome};
 use crate::control::{Aftermath, History};
-use crate::model::{Effect, Model, Role, Uses};
+use crate::model::{Effect, Model, Role, Times, Uses};
 use crate::number::all_finite;
 use crate::path::Instant;
 use crate::report::{Cause, Event, EventKind, Quantity};
 use crate::run::engine::{Origin, Stale};
-use crate::run::parts::{Reason, SlideEnd, Surfaces};
-use crate::run::{Engine, event, name};
+use crate::run::parts::{Reason, SlideEnd, Surfaces, is_polled};
+use crate::run::{Engine, checks, event, name};
 use crate::sensitivity::Arrival;
 use crate::surface::{Projector, Standing, field_at};
 
@@ -32,10 +32,21 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 return Ok(None);
             }
         }
+        if P::LAYOUT.counts_ticks && matches!(layout.role, Role::Clock(_)) {
+            self.run.regime.set_tick(self.context.problem, self.run.timetable.count(surface));
+        }
+        checks::check(self.context.system(self.run.branches()), layout.checks, &self.run.state)?;
         let kind = match (reason, layout.role, layout.effect) {
             (Reason::Switched(kind), ..) => kind,
             (_, Role::Switch { switch, edge }, _) if const { P::SWITCHED } => {
                 return self.meet_switch(switch, edge).map(|()| None);
+            }
+            (.., Effect::Schedule(formula)) => {
+                if const { P::DELAYS } {
+                    self.shift_derivatives(surface, false)?;
+                    self.schedule(surface, formula)?;
+                }
+                return Ok(None);
             }
             (.., Effect::Stop) => EventKind::Stop,
             (.., Effect::Act(_)) => EventKind::Reset,
@@ -97,6 +108,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     fn report(&self, surface: usize, kind: EventKind, reason: Reason) -> Event<N> {
         let ((t, mut x), scene) = (self.run.agenda.arrival(), self.run.regime.scene(&self.context));
         let mut g = match (P::SURFACES[surface].role, P::LAYOUT.main) {
+            // An action may have made it true, so it has the state after that.
+            (Role::Clock(Times::When { .. }), _) => {
+                return event::<P, N>(surface, kind, (t, self.run.state.x, 0.0), self.run.stats);
+            }
             (Role::Clock(_), _) => {
                 return event::<P, N>(surface, kind, (t, x, 0.0), self.run.stats);
             }
@@ -106,7 +121,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         if const { !P::SINGLE } && reason == Reason::Reached {
             if self.run.agenda.is_disturbed() {
-                g = P::eval_level(surface, self.run.agenda.coefficients(), t, &x);
+                g = self.run.agenda.level(surface).unwrap_or(0.0);
             } else if !(-scene.walls[surface].noise..=0.0).contains(&g)
                 || scene.walls[surface].band > 0.0
             {
@@ -134,6 +149,24 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             });
         match verdict {
             Ok(()) => Ok((history, false)),
+            // Equal times in a list are so many ticks. And where a condition piles up, its own event says so.
+            Err(_)
+                if matches!(
+                    P::SURFACES[surface].role,
+                    Role::Clock(Times::Listed { .. } | Times::Delayed { .. })
+                ) =>
+            {
+                Ok((history, false))
+            }
+            Err(Cause::Zeno(_))
+                if P::CONDITIONAL
+                    && is_polled::<P, N>(surface)
+                    && run.agenda.last_fired().is_some_and(|last| {
+                        P::SURFACES[last].is_condition() && run.agenda.is_shrinking(last)
+                    }) =>
+            {
+                Ok((history, false))
+            }
             Err(Cause::Zeno(_) | Cause::Stuck(_))
                 if P::SURFACES[surface].zeno.is_some() && history.reach_limit() =>
             {
@@ -241,6 +274,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         (self.run.origin, self.run.stale) = (Origin::Continued, Stale::Events);
         self.run.confirm();
         self.restart_derivatives();
+        if const { P::CONSTRAINED }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            O::if_tracked(|| {
+                derivatives.constrain(self.context.problem, self.run.branches(), &self.run.state)
+            });
+        }
         if const { P::SLIDES } && self.run.is_sliding() {
             let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
             match SlideEnd::at(&scene, &run.state, run.flight.direction()) {

@@ -5,6 +5,7 @@ use crate::model::{Array, Branches, Effect, Model, Role, System, Uses};
 use crate::path::{Clock, State};
 use crate::report::{Cause, EventKind, Names};
 use crate::run::name;
+use crate::run::saved::{Field, Key};
 use crate::surface::{SurfaceSet, Wall};
 
 /// Why an event is due.
@@ -17,6 +18,15 @@ pub(crate) enum Reason {
     /// The switch of `otherwise` has done this, which is yet to be reported.
     Switched(EventKind),
 }
+
+/// By the numbers that a snapshot gives them.
+const REASONS: [Reason; 5] = [
+    Reason::Reached,
+    Reason::Jumped,
+    Reason::Switched(EventKind::Crossing),
+    Reason::Switched(EventKind::SlideStart),
+    Reason::Switched(EventKind::SlideEnd),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Status {
@@ -34,12 +44,13 @@ pub(crate) struct Agenda<P: Model<N>, const N: usize> {
     switched: Option<(usize, EventKind)>,
     /// Where the pending events were reached.
     arrival: (f64, [f64; N]),
-    branches: Branches<P, N>,
+    /// None in a run that was resumed since.
+    branches: Option<Branches<P, N>>,
     /// Whether the state or the field has changed since.
     disturbed: bool,
     status: Status,
     histories: P::PerSurface<History>,
-    last_fired: Option<usize>,
+    last_fired: Option<u32>,
     /// Those that have fired at the time of the last.
     this_instant: (Clock, SurfaceSet<P, N>),
 }
@@ -52,7 +63,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
             jumped: SurfaceSet::empty(),
             switched: None,
             arrival: (0.0, [0.0; N]),
-            branches: Branches::new(),
+            branches: None,
             disturbed: false,
             status: Status::Open,
             histories: Array::filled(History::default()),
@@ -71,7 +82,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     ) {
         if self.pending.is_empty() || reason == Reason::Jumped {
             (self.arrival, self.disturbed) = ((state.clock.t, state.x), !self.pending.is_empty());
-            self.branches = *branches;
+            self.branches = Some(*branches);
         }
         self.pending.insert(surface);
         match reason {
@@ -85,12 +96,28 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     /// those may need a field.
     #[inline]
     pub fn first(&self) -> Option<(usize, Reason)> {
-        let surface = self.pending.first()?;
+        // The switches of conditions come first, since the conditions take their turns among the other events.
+        let surface = self.polled_switch().or(self.pending.first())?;
         Some(match (self.jumped.first(), self.switched) {
             (Some(beyond), _) => (beyond, Reason::Jumped),
             (_, Some((switch, kind))) if switch == surface => (surface, Reason::Switched(kind)),
             _ => (surface, Reason::Reached),
         })
+    }
+
+    /// The first pending switch that a condition reads.
+    #[inline]
+    pub fn polled_switch(&self) -> Option<usize> {
+        if const { P::CONDITIONAL } {
+            self.pending.iter().find(|&surface| is_polled::<P, N>(surface))
+        } else {
+            None
+        }
+    }
+
+    /// Whether the gaps between the events of a surface have been shrinking.
+    pub fn is_shrinking(&self, surface: usize) -> bool {
+        self.histories.as_ref()[surface].is_shrinking()
     }
 
     #[inline]
@@ -113,9 +140,12 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         self.arrival
     }
 
-    /// Those at the arrival.
-    pub fn coefficients(&self) -> &[f64] {
-        self.branches.coefficients()
+    /// The g of a surface at the arrival, if its coefficients are still known.
+    pub fn level(&self, surface: usize) -> Option<f64> {
+        let (t, x) = &self.arrival;
+        self.branches
+            .as_ref()
+            .map(|branches| P::eval_level(surface, branches.coefficients(), *t, x))
     }
 
     #[inline]
@@ -161,7 +191,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
 
     #[inline]
     pub fn last_fired(&self) -> Option<usize> {
-        self.last_fired
+        self.last_fired.map(|surface| surface as usize)
     }
 
     pub fn has_fired_at(&self, surface: usize, clock: Clock) -> bool {
@@ -176,10 +206,8 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
 
     /// Whether a surface's g is what it was at the arrival.
     pub fn is_unmoved(&self, system: System<P, N>, surface: usize, state: &State<N>) -> bool {
-        let (t, x) = &self.arrival;
-        self.branches.has(surface) == system.branches.has(surface)
-            && P::eval_level(surface, self.coefficients(), *t, x)
-                == system.level(surface, state.clock.t, &state.x)
+        self.branches.is_some_and(|branches| branches.has(surface) == system.branches.has(surface))
+            && self.level(surface) == Some(system.level(surface, state.clock.t, &state.x))
     }
 
     /// The history of a surface with one more event, and whether they pile up. `wall` is the one that
@@ -194,7 +222,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     ) -> (History, Result<(), Cause>) {
         let mut history = self.histories.as_ref()[surface];
         // A switch may well be crossed back at once, when another one has changed the field.
-        let alone = self.last_fired == Some(surface)
+        let alone = self.last_fired() == Some(surface)
             && !matches!(P::SURFACES[surface].role, Role::Switch { .. });
         let impact = Impact { clock, flight, rate: wall.rate.abs(), noise: wall.noise, alone };
         let verdict = history.note(&impact, fingerprint).map_err(|repeat| match repeat {
@@ -205,12 +233,77 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         (history, verdict)
     }
 
+    /// Gives `save` all that a resumed run needs of it.
+    pub fn save(&self, save: &mut dyn FnMut(Key, f64)) {
+        for surface in 0..P::SURFACES.len() {
+            let mut put =
+                |field: Field, value: f64| save(Key::Surface(surface as u16, field), value);
+            let reason = match self.switched {
+                _ if !self.pending.contains(surface) => None,
+                _ if self.jumped.contains(surface) => Some(Reason::Jumped),
+                Some((switch, kind)) if switch == surface => Some(Reason::Switched(kind)),
+                _ => Some(Reason::Reached),
+            };
+            REASONS
+                .iter()
+                .position(|&known| Some(known) == reason)
+                .into_iter()
+                .for_each(|code| put(Field::Due, code as f64));
+            let flags = [
+                (Field::Stopped, self.stopped_at() == Some(surface)),
+                (Field::FiredLast, self.last_fired() == Some(surface)),
+            ];
+            flags.into_iter().filter(|(_, holds)| *holds).for_each(|(field, _)| put(field, 1.0));
+            self.histories.as_ref()[surface]
+                .save(&mut |index, value| put(Field::History(index), value));
+        }
+        if !self.pending.is_empty() {
+            save(Key::Disturbed, self.disturbed.into());
+            self.arrival
+                .1
+                .iter()
+                .enumerate()
+                .for_each(|(i, &value)| save(Key::Arrival(i as u16), value));
+        }
+    }
+
+    /// Takes up one value that was [saved](Self::save), for a run at `clock`. `None` if it makes no sense.
+    pub fn load(&mut self, key: Key, value: f64, clock: Clock) -> Option<()> {
+        self.arrival.0 = clock.t;
+        match key {
+            Key::Disturbed => self.disturbed = value != 0.0,
+            Key::Arrival(i) => self.arrival.1[usize::from(i)] = value,
+            Key::Surface(surface, field) => {
+                let surface = usize::from(surface);
+                match (field, REASONS.get(value as usize).filter(|_| value >= 0.0)) {
+                    (Field::Due, reason) => {
+                        self.pending.insert(surface);
+                        match *reason? {
+                            Reason::Reached => {}
+                            Reason::Jumped => P::SURFACES[surface]
+                                .is_barrier()
+                                .then(|| self.jumped.insert(surface))?,
+                            Reason::Switched(kind) => self.switched = Some((surface, kind)),
+                        }
+                    }
+                    (Field::Stopped, _) => self.stop(surface),
+                    (Field::History(index), _) => {
+                        self.histories.as_mut()[surface].load(index, value, clock)
+                    }
+                    _ => self.last_fired = Some(surface as u32),
+                }
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
     /// Notes that an event has fired, with the history that [`check`](Self::check) gave.
     #[inline]
     pub fn commit(&mut self, surface: usize, clock: Clock, history: History) {
         self.histories.as_mut()[surface] = history;
         if !matches!(P::SURFACES[surface].effect, Effect::Hidden) {
-            self.last_fired = Some(surface);
+            self.last_fired = Some(surface as u32);
         }
         if const { !P::SINGLE } {
             if self.this_instant.0 != clock {
@@ -219,4 +312,9 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
             self.this_instant.1.insert(surface);
         }
     }
+}
+
+/// Whether a surface is that of a switch which a condition reads.
+pub(crate) fn is_polled<P: Model<N>, const N: usize>(surface: usize) -> bool {
+    matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if P::LAYOUT.switches[switch].polled)
 }

@@ -28,6 +28,9 @@ const MAX_RESIDUAL: f64 = 0.01;
 /// down to a few times.
 const KINK_MARGIN: f64 = 3.0;
 
+/// Each turn between the equations and the surface gains at least a digit.
+const MAX_TURNS: u32 = 16;
+
 /// Where a landing starts, and how far it may go.
 pub(crate) struct Start<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
@@ -255,10 +258,38 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         })
     }
 
+    /// The duration and the end of a landing at which the algebraic equations hold too. It solves those and moves along the
+    /// field `f` to the surface by turns. The field keeps them, but for its change over the landing.
+    #[inline(never)]
+    fn onto_equations(
+        &self,
+        mut duration: f64,
+        mut x: [f64; N],
+        f: &[f64; N],
+    ) -> Option<(f64, [f64; N])> {
+        let Self { scene, surface, from, .. } = *self;
+        for _ in 0..MAX_TURNS {
+            let t = from.clock.plus(duration).t;
+            scene.system.solve_equations(scene.tolerance, t, &mut x).ok()?;
+            let reading = scene.system.reading(surface, t, &x);
+            if reading.slope.g.abs() <= reading.noise {
+                break;
+            }
+            let time = -reading.slope.g / reading.rate(f);
+            (duration, x) = (duration + time, core::array::from_fn(|i| x[i] + time * f[i]));
+        }
+        Some((duration, x)).filter(|_| duration * self.flight.direction() > 0.0)
+    }
+
     /// Puts the end `x` of a landing of this `duration` on the surface. It gets `f` for its field.
     #[inline(always)]
     pub fn project(&self, duration: f64, x: [f64; N], f: &[f64; N]) -> Option<Arrival<N>> {
         let Self { scene, surface, from, flight, horizon, .. } = *self;
+        let (duration, x) = if const { P::CONSTRAINED } {
+            self.onto_equations(duration, x, f)?
+        } else {
+            (duration, x)
+        };
         let overrun = duration.abs() - Clock::at(horizon).since(from.clock).abs();
         if overrun > flight.instant() {
             return None;

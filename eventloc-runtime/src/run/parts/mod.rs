@@ -11,13 +11,13 @@ mod surfaces;
 mod timetable;
 mod watchdog;
 
-pub(super) use agenda::{Agenda, Reason};
+pub(super) use agenda::{Agenda, Reason, is_polled};
 pub(super) use lander::{Arrival, Lander, Start};
 pub(super) use predictor::Predictor;
 pub(super) use regime::{Admission, Regime};
 pub(super) use slide_end::SlideEnd;
 pub(super) use stepper::{PathUse, Rejection, Stepper};
 pub(super) use surfaces::Surfaces;
-pub(super) use timetable::Timetable;
+pub(super) use timetable::{Tick, Timetable};
 pub(super) use watchdog::Watchdog;
 pub(crate) use {lander::REACH, stepper::ExplicitLengths};

@@ -5,7 +5,7 @@ use crate::model::{Array, Branches, Cells, Edge, Effect, Model, Role, System, Us
 use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
-use crate::run::{Context, name};
+use crate::run::{Context, checks, name};
 use crate::surface::{Scene, Side, Slider};
 
 /// Jumps that add up do so to round-off. This leaves room for a field that loses half its digits.
@@ -78,28 +78,80 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         self.branches.set_mode(mode);
     }
 
+    /// Works out what a snapshot leaves out: the coefficients, and the gaps of the surfaces that the run is on.
+    pub fn take_up_saved(&mut self, context: &Context<P, N>, state: &State<N>) {
+        self.branches.compute(context.problem);
+        for slider in &mut self.sliders.as_mut()[..self.sliding] {
+            slider.above = self.branches.with_cell(slider.switch, slider.above.cell(slider.switch));
+        }
+        for surface in (0..P::SURFACES.len())
+            .filter(|&surface| !matches!(P::SURFACES[surface].role, Role::Clock(_)))
+        {
+            let (surfaces, system) = self.split(context);
+            if surfaces.is_in_force(surface)
+                && surfaces.is_on(system, &context.tolerance, surface, state.clock.t, &state.x)
+            {
+                let wall = surfaces.wall_mut(surface);
+                wall.gap = -wall.side.sign() * system.level(surface, state.clock.t, &state.x);
+            }
+        }
+    }
+
+    /// Gives the formulas the number of the tick that is firing.
+    pub fn set_tick(&mut self, problem: &P, count: f64) {
+        self.branches = self.branches.with_cell(P::LAYOUT.switches.len(), count);
+        self.branches.compute(problem);
+    }
+
+    /// The branches as a condition sees them. During a slide the run is on the surface, and on neither side.
+    pub fn polled_branches(&self, problem: &P) -> Branches<P, N> {
+        let mut branches = self.branches;
+        for slider in self
+            .sliders()
+            .iter()
+            .filter(|slider| P::LAYOUT.switches[slider.switch].cells == Cells::Signs)
+        {
+            branches = branches.with_cell(slider.switch, 0.0);
+            branches.compute(problem);
+        }
+        branches
+    }
+
     /// Goes back to what [`branches`](Self::branches) gave before.
     pub fn restore(&mut self, branches: Branches<P, N>) {
         self.branches = branches;
     }
 
     /// Works out the branches, the slides that go on, the surfaces in force and the sides of those,
-    /// for a state that no step led to. The switch `entered` has just been put in a new cell.
+    /// for a state that no step led to, and solves its constraints. The switch `entered` has just been put in a new cell.
     #[inline]
     pub fn admit(
         &mut self,
         context: &Context<P, N>,
-        state: &State<N>,
+        state: &mut State<N>,
         entered: Option<usize>,
     ) -> Result<Admission, Cause> {
-        let (t, x, tolerance, before) =
-            (state.clock.t, &state.x, &context.tolerance, self.branches);
-        let slid = !self.sliders().is_empty();
-        if const { P::SWITCHED } {
-            self.choose_branches(context, state, entered);
-        } else {
-            self.branches.compute(context.problem);
+        let (before, slid) = (self.branches, !self.sliders().is_empty());
+        // A new solution of the constraints may lie in other cells, whose equations are others again.
+        for _ in 0..=P::LAYOUT.switches.len() {
+            if const { P::SWITCHED } {
+                self.choose_branches(context, state, entered);
+            } else {
+                self.branches.compute(context.problem);
+            }
+            checks::check(context.system(&self.branches), P::LAYOUT.checks, state)?;
+            if !P::CONSTRAINED
+                || checks::solve(
+                    context.system(&self.branches),
+                    &context.tolerance,
+                    state.clock.t,
+                    &mut state.x,
+                )? <= context.tolerance.relative
+            {
+                break;
+            }
         }
+        let (t, x, tolerance) = (state.clock.t, &state.x, &context.tolerance);
         // Which surfaces are in force depends on the branches and the slides.
         let unchanged = P::CROWDED && entered.is_none() && !slid && before.is_same(&self.branches);
         if !(unchanged && self.surfaces.region().is_some_and(|region| region.contains::<P>(t, x))) {

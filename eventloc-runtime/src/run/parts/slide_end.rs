@@ -29,7 +29,7 @@ pub(crate) struct SlideEnd {
     /// A bound on what is left of the slide after the next step, if its end has been seen.
     left: f64,
     /// The switch that the step under way leaves at its end, and the side that it leaves to.
-    reached: Option<(usize, Side)>,
+    reached: Option<(u32, Side)>,
 }
 
 impl SlideEnd {
@@ -138,12 +138,12 @@ impl SlideEnd {
     }
 
     pub fn reach(&mut self, switch: usize, side: Side) {
-        self.reached = Some((switch, side));
+        self.reached = Some((switch as u32, side));
     }
 
     /// Returns the end that was [reached](Self::reach), and forgets it.
     pub fn take_reached(&mut self) -> Option<(usize, Side)> {
-        self.reached.take()
+        self.reached.take().map(|(switch, side)| (switch as usize, side))
     }
 
     /// The bound on the step that follows an accepted one.

@@ -107,6 +107,18 @@ impl Stepper {
         self.size.natural().unwrap_or(FALLBACK_SHARE)
     }
 
+    /// The length of a step that accuracy allows, once that has been guessed.
+    pub fn known_length(&self) -> Option<f64> {
+        self.size.natural()
+    }
+
+    /// Takes up a [known length](Self::known_length), unless it is zero.
+    pub fn set_known_length(&mut self, length: f64) {
+        if length > 0.0 {
+            self.size.set(length);
+        }
+    }
+
     /// The length of a Gauss step, which is about the time scale of the solution.
     #[inline]
     pub fn time_scale(&self, rtol: f64) -> f64 {

@@ -82,6 +82,13 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.walls()[surface].standing == Standing::Placed
     }
 
+    /// Notes that a resumed run is on a surface, having come from this `side`.
+    pub fn put_on(&mut self, surface: usize, side: Side) {
+        self.in_force.insert(surface);
+        *self.wall_mut(surface) =
+            Wall { standing: Standing::Touching, ..Wall::new(side, Boundary::None) };
+    }
+
     /// Takes a surface out of force, so that it gets a new wall if it comes back.
     pub fn retire(&mut self, surface: usize) {
         self.in_force.remove(surface);

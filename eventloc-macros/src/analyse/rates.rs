@@ -1,0 +1,187 @@
+//! Derivatives along a direction, by forward mode. Unlike a gradient, the result is an expression like one that the
+//! user writes: where `abs`, `min` or `max` make it jump, it has a jump that can be located.
+
+use std::collections::HashMap;
+
+use proc_macro2::Span;
+use syn::{Error, Result};
+
+use super::differentiate::Rules;
+use crate::check::{Field, Model, Trigger};
+use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Origin, Part, Unary};
+
+/// The derivative of each of `roots`, where t changes at the rate `time` and the components at `rates`. Errors point at `at`.
+pub fn along(
+    graph: &mut Graph,
+    roots: &[Id],
+    time: Id,
+    rates: &dyn Fn(usize) -> Id,
+    at: Span,
+) -> Result<Vec<Id>> {
+    let (mut known, zero) = (HashMap::<Id, Id>::new(), graph.integer(0));
+    // Steps have no slope, and an imported function is taken to be ours, as in g.
+    let operands = |id: Id| match *graph.node(id) {
+        _ if !graph.traits(id).varies() => Vec::new(),
+        Node::Select(test, ours, _)
+            if matches!(graph.node(test), Node::Leaf(Leaf::Imported(_))) =>
+        {
+            vec![ours]
+        }
+        Node::Select(_, a, b) => vec![a, b],
+        Node::Discrete(Discrete::Remainder, a, b) => vec![a, b],
+        Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..) => Vec::new(),
+        ref node => node.operands(),
+    };
+    let nodes: Vec<(Id, Vec<Id>)> =
+        graph.reach(roots, operands).into_iter().map(|id| (id, operands(id))).collect();
+    for (id, operands) in nodes {
+        let slopes: Vec<Id> = operands.iter().map(|operand| known[operand]).collect();
+        let slope = match graph.node(id).clone() {
+            Node::Leaf(Leaf::Time) => time,
+            Node::Leaf(Leaf::State(component)) => rates(component),
+            _ if slopes.iter().all(|&slope| slope == zero) => zero,
+            node => slope(graph, id, node, &slopes, at)?,
+        };
+        known.insert(id, slope);
+    }
+    Ok(roots.iter().map(|root| known[root]).collect())
+}
+
+/// The derivative of a node, from the `slopes` of its operands.
+fn slope(graph: &mut Graph, id: Id, node: Node, slopes: &[Id], at: Span) -> Result<Id> {
+    let zero = graph.integer(0);
+    let jump = |graph: &mut Graph, operation: Discrete, a: Id, b: Id| {
+        let jump = graph.discrete(operation, a, b);
+        graph.origins.entry(jump).or_insert(Origin {
+            text: "the slope of abs, min or max".to_owned(),
+            span: at,
+            is_rust: true,
+        });
+        jump
+    };
+    Ok(match (node, slopes) {
+        (Node::Select(..), &[ours]) => ours,
+        (Node::Select(test, ..), &[a, b]) => graph.select(test, a, b),
+        (Node::Unary(Unary::Abs, a), &[slope]) => {
+            let sign = jump(graph, Discrete::Signum, a, zero);
+            graph.binary(Binary::Mul, sign, slope)
+        }
+        (Node::Unary(operation, a), &[slope]) => Rules(graph).unary(operation, a, id, slope),
+        (Node::Binary(operation @ (Binary::Min | Binary::Max), a, b), &[first, second]) => {
+            let is_less = jump(graph, Discrete::Less, a, b);
+            if operation == Binary::Min {
+                graph.select(is_less, first, second)
+            } else {
+                graph.select(is_less, second, first)
+            }
+        }
+        (Node::Binary(Binary::Pow, a, b), &[first, second]) if second != zero => {
+            // aᵇ (b a'/a + b' ln a)
+            let (log, mut rules) = (graph.unary(Unary::Ln, a), Rules(graph));
+            let relative = if first == zero { zero } else { rules.div(first, a) };
+            let (of_base, of_exponent) = (rules.mul(b, relative), rules.mul(log, second));
+            let sum = rules.add(of_exponent, of_base);
+            rules.mul(id, sum)
+        }
+        (Node::Binary(operation, a, b), _) => {
+            let mut rules = Rules(graph);
+            let terms: Vec<Id> = (0..2)
+                .filter(|&side| slopes[side] != zero)
+                .map(|side| rules.binary(operation, [a, b], side, id, slopes[side]))
+                .collect();
+            terms.into_iter().reduce(|a, b| rules.add(a, b)).unwrap_or(zero)
+        }
+        (Node::Discrete(..), &[first, second]) if second == zero => first,
+        (Node::Discrete(_, a, b), &[first, second]) => {
+            let quotient = jump(graph, Discrete::Quotient, a, b);
+            let whole = graph.binary(Binary::Mul, quotient, second);
+            graph.binary(Binary::Sub, first, whole)
+        }
+        // A x' = b' − A' x
+        (Node::Solve(order, operands), _) => {
+            let (mut rules, mut right) = (Rules(graph), slopes[order * order..].to_vec());
+            for (entry, &slope) in
+                slopes[..order * order].iter().enumerate().filter(|(_, slope)| **slope != zero)
+            {
+                let unknown = rules.0.part(id, Part::At(entry % order));
+                let term = rules.mul(unknown, slope);
+                right[entry / order] = rules.0.binary(Binary::Sub, right[entry / order], term);
+            }
+            graph.rebuild(id, &[&operands[..order * order], &right].concat())
+        }
+        (Node::Part(_, part), &[whole]) => graph.part(whole, part),
+        _ => {
+            return Err(Error::new(
+                at,
+                "this has to be differentiated, but it calls a function of yours; write that out, or as a local function in `let`",
+            ));
+        }
+    })
+}
+
+/// Puts the rate along the field in the place of each `der`.
+pub fn resolve(model: &mut Model) -> Result<()> {
+    let Model { graph, fields, events, outputs, .. } = model;
+    if !graph.since(0).any(|id| matches!(graph.node(id), Node::Rate(..))) {
+        return Ok(());
+    }
+    // A field cannot read its own rate, so there `der` is a function of the user's.
+    for field in fields.iter_mut() {
+        if let Field::Symbolic(components) = field {
+            *components = graph.substitute::<Error>(components, |graph, _, id| {
+                Ok(match *graph.node(id) {
+                    Node::Rate(path, a) => graph.call(graph.paths()[path].clone(), vec![a]),
+                    _ => id,
+                })
+            })?;
+        }
+    }
+    let has_sides = events.iter().any(|event| matches!(event.trigger, Trigger::Switch(_)));
+    let (chooser, one) =
+        (graph.leaf(if has_sides { Leaf::Side } else { Leaf::Mode }), graph.integer(1));
+    let mut rates = fields[0].components().to_vec();
+    for (index, field) in fields.iter().enumerate().skip(1) {
+        let number = graph.integer(index as i32);
+        let applies = graph.discrete(Discrete::Equal, chooser, number);
+        rates
+            .iter_mut()
+            .zip(field.components())
+            .for_each(|(rate, &own)| *rate = graph.select(applies, own, *rate));
+    }
+    let is_closure = fields.iter().any(|field| matches!(field, Field::Closure(_)));
+    let resolved = |graph: &mut Graph, places: Vec<&mut Id>, at: Span| {
+        let values = graph.substitute(
+            &Vec::from_iter(places.iter().map(|place| **place)),
+            |graph, _, id| match *graph.node(id) {
+                Node::Rate(..) if is_closure => {
+                    Err(Error::new(at, "`der` needs the field as formulas, and not as a closure"))
+                }
+                Node::Rate(_, a) => {
+                    Ok(along(graph, &[a], one, &|component| rates[component], at)?[0])
+                }
+                _ => Ok(id),
+            },
+        )?;
+        places.into_iter().zip(values).for_each(|(place, value)| *place = value);
+        Ok::<(), Error>(())
+    };
+    for event in events {
+        let (span, before) = (event.span, event.trigger.g());
+        resolved(graph, event.formulas(), span)?;
+        resolved(graph, Vec::from_iter(event.trigger.expression()), span)?;
+        if event.trigger.g().is_some_and(|g| graph.traits(g).opaque) {
+            return Err(Error::new(
+                span,
+                "this rate calls a function of yours through the field, so g cannot be differentiated; write that function out",
+            ));
+        } else if matches!(event.trigger, Trigger::Switch(g) if Some(g) != before) {
+            return Err(Error::new(
+                span,
+                "the g of `otherwise` chooses the field, so it cannot read `der`; write the rate out",
+            ));
+        }
+    }
+    outputs.iter_mut().try_for_each(|output| {
+        resolved(graph, output.values.iter_mut().collect(), output.name.span())
+    })
+}

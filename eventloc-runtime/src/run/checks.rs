@@ -1,0 +1,106 @@
+//! The checks of indices, matrices and algebraic equations, for a state that no step led to.
+
+use crate::model::{Check, Model, System, Tolerance, Unsolved, Uses};
+use crate::number::larger;
+use crate::path::State;
+use crate::report::{Cause, Quantity};
+
+/// A matrix whose scaled pivot is this small is singular but for the round-off in its entries.
+const SINGULAR: f64 = 64.0 * f64::EPSILON;
+/// Where a run has failed, one this small is taken for the cause.
+const NEARLY_SINGULAR: f64 = 1e-4;
+/// Where a run has failed, so is an algebraic component that changes this many times as fast as any other.
+const RUNAWAY: f64 = 1e3;
+/// A state may be off its invariants by this many tolerances, which covers the error that a flight in another mode has
+/// left. As a share of its size that is kept within these bounds, so that a start may be typed with eight digits.
+const DRIFT: f64 = 1e3;
+const DRIFT_BOUNDS: (f64, f64) = (1e-7, 1e-2);
+
+/// Runs `checks` at a point.
+#[inline]
+pub(super) fn check<P: Model<N>, const N: usize>(
+    system: System<P, N>,
+    checks: &'static [Check],
+    state: &State<N>,
+) -> Result<(), Cause> {
+    checks.iter().try_for_each(|check| verdict(system, check, state, SINGULAR))
+}
+
+#[inline(never)]
+fn verdict<P: Model<N>, const N: usize>(
+    system: System<P, N>,
+    check: &'static Check,
+    state: &State<N>,
+    least_pivot: f64,
+) -> Result<(), Cause> {
+    let mut values = [0.0; 3];
+    let mut slots = values.iter_mut();
+    system.formula(check.formula, state.clock.t, &state.x, &mut |value| {
+        slots.next().into_iter().for_each(|slot| *slot = value)
+    });
+    match (values, check.is_index) {
+        ([0.0, ..], _) => Ok(()),
+        ([_, index, length], true) if !(index < length && index as usize as f64 == index) => {
+            Err(Cause::Index { slice: &check.name, index, length: length as u32 })
+        }
+        ([_, pivot, _], false) if pivot <= least_pivot => Err(Cause::SingularSystem(&check.name)),
+        _ => Ok(()),
+    }
+}
+
+/// Solves the constraints from the guess in `x`. The state must keep the invariants already.
+/// Returns the share of its size by which it has changed.
+pub(super) fn solve<P: Model<N>, const N: usize>(
+    system: System<P, N>,
+    tolerance: &Tolerance<N>,
+    t: f64,
+    x: &mut [f64; N],
+) -> Result<f64, Cause> {
+    let allowed = (DRIFT * tolerance.relative).clamp(DRIFT_BOUNDS.0, DRIFT_BOUNDS.1);
+    if let Some((_, Unsolved { name, residual })) =
+        system.drift(tolerance, t, x).filter(|(share, _)| !(*share <= allowed))
+    {
+        return Err(Cause::BrokenInvariant(name, residual));
+    }
+    system
+        .solve_equations(tolerance, t, x)
+        .map_err(|Unsolved { name, residual }| Cause::NoSolution(name, residual))
+}
+
+/// The `cause` of a failure in the steps, or a better one if a matrix or a constraint is all but singular at `state`.
+#[cold]
+pub(super) fn diagnose<P: Model<N>, const N: usize>(
+    system: System<P, N>,
+    tolerance: &Tolerance<N>,
+    state: &State<N>,
+    cause: Cause,
+) -> Cause {
+    if !matches!(
+        cause,
+        Cause::NonFinite(Quantity::Field)
+            | Cause::BlowUp
+            | Cause::StepVanished { .. }
+            | Cause::SingularMatrix
+            | Cause::Chatter { .. }
+    ) {
+        return cause;
+    }
+    if let Err(better) =
+        P::LAYOUT.checks.iter().try_for_each(|check| verdict(system, check, state, NEARLY_SINGULAR))
+    {
+        return better;
+    }
+    if const { P::CONSTRAINED } {
+        let algebraic = system.corrections()[1].targets;
+        let speed = |i: usize| state.f[i].abs() / tolerance.size(i, state.x[i]);
+        let others =
+            (0..N).filter(|&i| !algebraic.contains(&(i as u16))).map(speed).fold(0.0, larger);
+        if let Some(&i) = algebraic
+            .iter()
+            .find(|&&i| others.is_finite() && !(speed(i.into()) <= RUNAWAY * others))
+        {
+            return Cause::SingularConstraint(&P::LAYOUT.state[usize::from(i)]);
+        }
+    }
+    cause
+}
