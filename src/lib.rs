@@ -111,7 +111,7 @@ mod manual {
     ///
     /// ```compile_fail,E0080
     /// use eventloc::prelude::*;
-    /// let _ = event_problem! { state: [x; 129], f: -x }.solver().stiff();
+    /// let _ = event_problem! { state: [x; 129], f: sum(x)^2 - x }.solver().stiff();
     /// ```
     ///
     /// ```compile_fail,E0080

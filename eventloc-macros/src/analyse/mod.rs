@@ -24,7 +24,7 @@ use std::convert::Infallible;
 use syn::{Error, Result};
 
 use crate::check::{Field, Model, Trigger};
-use crate::graph::{Discrete, Graph, Id, Leaf, Node, Unary};
+use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Unary};
 pub use checks::Check;
 pub use equations::Correction;
 pub use hold::{Cells, Switch};
@@ -57,9 +57,12 @@ pub struct Problem {
     pub event_checks: Vec<Vec<Check>>,
     /// Whether some kinks or jumps of the fields may be left to the error control.
     pub has_unlocated: bool,
+    /// The parameters that reach a `min`, a `max` or a comparison, which would pass over a NaN.
+    pub compared: Vec<usize>,
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
+    let compared = compared_parameters(&model.graph);
     let mut corrections = equations::reduce(&mut model)?;
     rates::resolve(&mut model)?;
     let mut degrees = Vec::new();
@@ -104,6 +107,7 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         checks,
         event_checks,
         has_unlocated,
+        compared,
     })
 }
 
@@ -189,4 +193,23 @@ impl Model {
     fn field_roots(&self) -> Vec<Id> {
         self.fields.iter().flat_map(Field::components).copied().collect()
     }
+}
+
+fn compared_parameters(graph: &Graph) -> Vec<usize> {
+    let compares = |&id: &Id| {
+        matches!(
+            graph.node(id),
+            Node::Binary(Binary::Min | Binary::Max, ..)
+                | Node::Discrete(Discrete::Less | Discrete::AtMost | Discrete::Equal, ..)
+        )
+    };
+    let parameter = |id: Id| match graph.node(id) {
+        Node::Leaf(Leaf::Parameter(index)) => Some(*index),
+        _ => None,
+    };
+    graph
+        .cone(&Vec::from_iter(graph.since(0).filter(compares)))
+        .into_iter()
+        .filter_map(parameter)
+        .collect()
 }

@@ -1,6 +1,6 @@
 //! The list of surfaces: the events in the order declared, and then the hidden ones.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proc_macro2::Span;
 use syn::{Error, Result};
@@ -16,7 +16,7 @@ use crate::limits;
 /// would not fit on a tape. Locating them would make the build take minutes.
 const KINK_OPERATIONS: usize = 60_000;
 
-/// Where a field has more `abs` of the state than this, some argument changes sign in nearly every step, and
+/// Where a field has `abs` of more sets of components than this, some argument changes sign in nearly every step, and
 /// landing on each costs far more than the error control does. Unlike `max`, an `abs` cannot hide a contact.
 const FEW_FOLDS: usize = 12;
 
@@ -181,7 +181,10 @@ fn kinks(
     let is_fold = |graph: &Graph, id: Id| {
         matches!(graph.node(id), Node::Unary(Unary::Abs, _)) && !graph.traits(id).time
     };
-    let has_many_folds = varying.iter().filter(|&&id| is_fold(graph, id)).count() > FEW_FOLDS;
+    let (mut folded, mut folds) =
+        (BTreeSet::new(), varying.iter().filter(|&&id| is_fold(graph, id)));
+    let has_many_folds =
+        folds.any(|&id| folded.insert(graph.components(&[id])) && folded.len() > FEW_FOLDS);
     for id in varying {
         let traits = graph.traits(id);
         let (mut g, Some(&demand)) = (id, demands.get(&id)) else { continue };

@@ -276,7 +276,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             (0..graph.imports.len()).map(imports::flag).collect::<Vec<_>>(),
         );
         let volatile = self.emitter.coefficients().into_iter().any(|id| graph.traits(id).calls);
-        let rough = *opaque || problem.has_unlocated;
+        let (rough, compared) = (*opaque || problem.has_unlocated, &problem.compared);
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
         let counts_ticks = graph.contains(Leaf::Tick) || self.delays > 0;
@@ -305,6 +305,7 @@ impl<'a, 'e> Layout<'a, 'e> {
                 components: &[#(__rt::Component { name: #names, watched: #watched, read: #read, source: #sources }),*],
                 watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
+                compared: &[#(#compared),*],
                 modes: &[#(#modes),*],
                 state: &[#(#names),*],
                 events: &[#(#events),*],

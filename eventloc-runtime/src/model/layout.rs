@@ -21,6 +21,8 @@ pub struct Layout {
     pub checks: &'static [Check],
     /// For each field: those for its invariants and for its constraints. Empty if no field has either.
     pub corrections: &'static [[Correction; 2]],
+    /// The parameters that reach a `min`, a `max` or a comparison, which would pass over a NaN.
+    pub compared: &'static [usize],
     /// Empty if the problem has no `modes`.
     pub modes: &'static [&'static str],
     /// The events in the order declared, and then the hidden surfaces.

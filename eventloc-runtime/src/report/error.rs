@@ -212,6 +212,10 @@ pub(crate) enum ListFault {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(
+    not(feature = "serde"),
+    allow(dead_code, reason = "only a stored snapshot has every fault")
+)]
 pub(crate) enum SnapshotFault {
     Version(u32),
     OtherProblem,

@@ -260,9 +260,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
 
     #[inline]
     fn check_inputs(&mut self, problem: &P) -> Result<(), Cause> {
-        // `min`, `max` and comparisons would pass over a NaN in silence.
-        if let Some(index) =
-            (0..P::LAYOUT.parameters.len()).find(|&index| problem.eval_parameter(index).is_nan())
+        if let Some(&index) =
+            P::LAYOUT.compared.iter().find(|&&index| problem.eval_parameter(index).is_nan())
         {
             return Err(Cause::NonFinite(Quantity::Parameter(&P::LAYOUT.parameters[index])));
         }

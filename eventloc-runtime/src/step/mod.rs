@@ -108,3 +108,7 @@ impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
         offsets + offsets.lift(self.from.clock.rest) + offsets.lift(self.from.clock.t)
     }
 }
+
+/// At a kink that is not located, the error of a landing or of the low pair may be ten times its estimate.
+/// This factor brings that down to a few times.
+pub(crate) const KINK_MARGIN: f64 = 3.0;

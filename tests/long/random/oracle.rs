@@ -132,9 +132,10 @@ impl Oracle {
         match error.kind() {
             ErrorKind::NonFinite | ErrorKind::StepTooSmall => jumps(g, error.t(), &x),
             // It oscillates faster than any step can follow.
-            ErrorKind::Zeno => !g.ball(error.t(), &x, 1e3 * CLOSE).1.is_finite(),
-            // That, or its terms cancel beyond what the enclosures resolve. These are counted.
-            ErrorKind::StepLimit => true,
+            ErrorKind::Zeno | ErrorKind::StepLimit => {
+                !g.ball(error.t(), &x, 1e3 * CLOSE).1.is_finite()
+            }
+
             _ => false,
         }
     }

@@ -4,7 +4,9 @@ use crate::control::Flight;
 use crate::model::{Model, Reading, Rule, Shape, Uses};
 use crate::number::smaller;
 use crate::path::{Clock, Path, State};
-use crate::step::{Extended, Landing, MAX_S, Purpose, SingleField, Stats, choose_rule};
+use crate::step::{
+    Extended, KINK_MARGIN, Landing, MAX_S, Purpose, SingleField, Stats, choose_rule,
+};
 use crate::surface::{Corner, Latitude, Projector, Scene, Screening, SurfaceSet, field_at, search};
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
@@ -23,10 +25,6 @@ const END_MARGIN: f64 = 1.1;
 /// A loose tolerance may exceed a small obstacle. A landing that misses by more than this share of
 /// the gap has not shown that the trajectory meets it.
 const MAX_RESIDUAL: f64 = 0.01;
-
-/// At a kink that is not located, the error of a landing may be ten times its estimate. This factor brings that
-/// down to a few times.
-const KINK_MARGIN: f64 = 3.0;
 
 /// Each turn between the equations and the surface gains at least a digit.
 const MAX_TURNS: u32 = 16;

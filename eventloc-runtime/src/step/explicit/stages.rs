@@ -137,10 +137,10 @@ impl<S: Simd, R: Sums<S>, const N: usize> ExplicitStep<'_, S, R, N> {
             let distance = R::largest(self.simd, &apart, weights) + zero.lift(1e-3);
             stiffness = R::largest(self.simd, &sum, weights) * self.h.abs() / distance;
         }
-        let error = if self.pair == Pair::High && !P::LAYOUT.rough {
-            error.times(SMOOTH_SHARE)
-        } else {
-            error
+        let error = match (self.pair, P::LAYOUT.rough) {
+            (Pair::High, false) => error.times(SMOOTH_SHARE),
+            (Pair::Low, true) => error.times(crate::step::KINK_MARGIN),
+            _ => error,
         };
         let low_error = match self.pair {
             Pair::Low => error,
