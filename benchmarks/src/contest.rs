@@ -71,10 +71,12 @@ impl Heat {
     }
 
     /// Prints the [row](Self::row).
-pub fn print(&self, task: &str, parts: usize) { println!("{}", self.row(task, parts)); }
+    pub fn print(&self, task: &str, parts: usize) {
+        println!("{}", self.row(task, parts));
+    }
 
-/// A row of a table, with eventloc's time for each of so many `parts`.
-pub fn row(&self, task: &str, parts: usize) -> String {
+    /// A row of a table, with eventloc's time for each of so many `parts`.
+    pub fn row(&self, task: &str, parts: usize) -> String {
         let shown =
             |value: Option<f64>| value.map_or("–".to_owned(), |value| format!("{value:.2}"));
         let ratios: Vec<String> = self.ratios().map(shown).collect();

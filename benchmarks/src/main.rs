@@ -20,12 +20,16 @@ use std::path::PathBuf;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
 
-const SECTIONS: [(&str, Section); 12] = [
+const SECTIONS: [(&str, Section); 14] = [
     ("solve", sections::solve::run),
-    ("real", sections::real::run),("batch", sections::batch::run),
+    ("real", sections::real::run),
+    ("batch", sections::batch::run),
     ("long", sections::long::run),
     ("stiff", sections::stiff::run),
-    ("rod", sections::rod::run),("derivatives", sections::derivatives::run),
+    ("rod", sections::rod::run),
+    ("equations", sections::equations::run),
+    ("embedding", sections::embedding::run),
+    ("derivatives", sections::derivatives::run),
     ("scaling", sections::scaling::run),
     ("runs", sections::runs::run),
     ("stack", sections::stack::run),

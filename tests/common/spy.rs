@@ -22,6 +22,8 @@ macro_rules! delegate_to_problem {
         type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
         type PerDelay<T: eventloc::__private::Item> = P::PerDelay<T>;
         type PerEntry<T: eventloc::__private::Item> = P::PerEntry<T>;
+        type PerSeries<T: eventloc::__private::Item> = P::PerSeries<T>;
+        type PerHistory<T: eventloc::__private::Item> = P::PerHistory<T>;
         type Forcing<R: Point> = P::Forcing<R>;
 
         fn eval_parameter(&self, index: usize) -> f64 {
@@ -91,13 +93,23 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         self.problem.eval_field(c, forcing, t, x)
     }
 
-    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
+    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> R {
         P::eval_level(surface, c, t, x)
     }
-    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
+    fn eval_guard<R: Real + 'static, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> (R, R) {
         P::eval_guard(surface, c, t, x)
     }
-    fn eval_slope<R: Real, C: Coefficient<R>>(
+    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -105,7 +117,7 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
     ) -> Slope<R, N> {
         P::eval_slope(surface, c, t, x)
     }
-    fn eval_reading<R: Real, C: Coefficient<R>>(
+    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -131,7 +143,7 @@ pub struct Readings<P> {
     pub problem: P,
 }
 
-fn note<R: Real>(g: R, sight: fn(f64) -> Sight) {
+fn note<R: Real + 'static>(g: R, sight: fn(f64) -> Sight) {
     if let Some(&g) = (&g as &dyn Any).downcast_ref::<f64>() {
         SIGHTS.with_borrow_mut(|sights| sights.push(sight(g)));
     }
@@ -155,11 +167,16 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         self.problem.eval_field(c, forcing, t, x)
     }
 
-    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
+    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> R {
         P::eval_level(surface, c, t, x)
     }
 
-    fn eval_slope<R: Real, C: Coefficient<R>>(
+    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -169,7 +186,7 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         P::eval_slope(surface, c, t, x)
     }
 
-    fn eval_reading<R: Real, C: Coefficient<R>>(
+    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,

@@ -76,7 +76,12 @@ pub fn run() -> Outcome {
     let manifest = "[package]\nname = \"user\"\nedition = \"2024\"\n[workspace]\n\
                     [dependencies]\neventloc = { path = \"../../..\" }\n";
     fs::write(package.join("Cargo.toml"), manifest)?;
-    table(&["program", "`cargo build --release`, s of CPU", "its memory, MB", "`cargo check`, s of CPU"]);
+    table(&[
+        "program",
+        "`cargo build --release`, s of CPU",
+        "its memory, MB",
+        "`cargo check`, s of CPU",
+    ]);
     let report = |name: &str, source: &str| -> Outcome {
         let (seconds, bytes) = compile(&package, source, &["build", "--release"])?;
         let (check, _) = compile(&package, source, &["check"])?;
@@ -88,12 +93,14 @@ pub fn run() -> Outcome {
         report(name, &locating(problem, start))?;
     }
     for (name, problem, start) in STIFF {
-    let call = format!("event_problem! {{ {problem} }}.solver().stiff().start(0.0, [{start}]).advance(1.0)");
-    report(name, &printing(&call))?;
-}
-application(&package, &report)?;
-fs::write(package.join("Cargo.toml"), manifest)?;
-let circle = |i: usize| format!("0.01 - (x1 - {})^2 - (x2 - {})^2", i % 8 + 1, i / 8 + 1);
+        let call = format!(
+            "event_problem! {{ {problem} }}.solver().stiff().start(0.0, [{start}]).advance(1.0)"
+        );
+        report(name, &printing(&call))?;
+    }
+    application(&package, &report)?;
+    fs::write(package.join("Cargo.toml"), manifest)?;
+    let circle = |i: usize| format!("0.01 - (x1 - {})^2 - (x2 - {})^2", i % 8 + 1, i / 8 + 1);
     let events: String = (0..64).map(|i| format!("e{i}: {{ g: {} }}, ", circle(i))).collect();
     report("64 events", &locating(&format!("f: [1, 1], events: {{ {events} }}"), "0.0, 0.0"))?;
     let terms = (0..65).map(circle).collect::<Vec<_>>().join(", ");
@@ -131,11 +138,16 @@ fn application(package: &Path, report: &dyn Fn(&str, &str) -> Outcome) -> Outcom
     let manifest = "[package]\nname = \"models\"\nedition = \"2024\"\n[dependencies]\neventloc = { path = \"../../../..\" }\n";
     fs::write(library.join("Cargo.toml"), manifest)?;
     let problems = || SMALL.iter().cycle().take(10).enumerate();
-    let definitions = problems().map(|(index, (_, problem, _))| format!("eventloc::event_problem! {{ pub struct P{index}; {problem} }}\n"));
+    let definitions = problems().map(|(index, (_, problem, _))| {
+        format!("eventloc::event_problem! {{ pub struct P{index}; {problem} }}\n")
+    });
     fs::write(library.join("src/lib.rs"), definitions.collect::<String>())?;
-    let manifest = fs::read_to_string(package.join("Cargo.toml"))? + "models = { path = \"models\" }\n";
+    let manifest =
+        fs::read_to_string(package.join("Cargo.toml"))? + "models = { path = \"models\" }\n";
     fs::write(package.join("Cargo.toml"), manifest)?;
-    let calls = problems().map(|(index, (.., start))| format!("models::P{index}.start(0.0, [{start}]).advance(1.0).is_ok(), "));
+    let calls = problems().map(|(index, (.., start))| {
+        format!("models::P{index}.start(0.0, [{start}]).advance(1.0).is_ok(), ")
+    });
     report("ten problems in another crate", &printing(&format!("[{}]", calls.collect::<String>())))
 }
 
@@ -152,7 +164,10 @@ fn compile(package: &Path, source: &str, arguments: &[&str]) -> Outcome<(f64, u6
         if !ended.status.success() {
             return Err("the user's program does not build".into());
         }
-        best = (best.0.min((ended.rusage.utime + ended.rusage.stime).as_secs_f64()), best.1.min(ended.rusage.maxrss));
+        best = (
+            best.0.min((ended.rusage.utime + ended.rusage.stime).as_secs_f64()),
+            best.1.min(ended.rusage.maxrss),
+        );
     }
     Ok(best)
 }

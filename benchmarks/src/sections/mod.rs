@@ -4,6 +4,8 @@ pub mod batch;
 pub mod build;
 pub mod debug;
 pub mod derivatives;
+pub mod embedding;
+pub mod equations;
 pub mod long;
 mod plot;
 pub mod real;

@@ -9,9 +9,14 @@ use crate::{Outcome, in_package};
 /// Uses the SUNDIALS 7 that `SUNDIALS_DIR` names. Without that, it installs conda-forge's optimised build
 /// under `target/` the first time.
 pub fn start_cvode() -> Outcome<Child> {
-    let prefix = std::env::var_os("SUNDIALS_DIR").map_or(in_package("target/sundials"), PathBuf::from);
+    let prefix =
+        std::env::var_os("SUNDIALS_DIR").map_or(in_package("target/sundials"), PathBuf::from);
     if !prefix.join("include/cvode").exists() {
-        succeeds(Command::new("micromamba").args(["create", "-y", "-q", "-c", "conda-forge", "sundials", "-p"]).arg(&prefix));
+        succeeds(
+            Command::new("micromamba")
+                .args(["create", "-y", "-q", "-c", "conda-forge", "sundials", "-p"])
+                .arg(&prefix),
+        );
     }
     let (program, libraries) = (in_package("target/cvode_peer"), prefix.join("lib"));
     let mut compile = Command::new("cc");

@@ -9,6 +9,10 @@ use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 /// Beyond this many operations a call costs little beside the field, and copies cost build time.
 const LARGE_FIELD: usize = 150;
 
+/// Each history and each component of a series takes 1.5 KiB of stack in a batch. Larger fields gain nothing from series.
+const SERIES_HISTORIES: usize = 96;
+const SERIES_DIMENSION: usize = 32;
+
 pub struct Structure {
     /// The components that some event function reads.
     pub watched: Vec<bool>,
@@ -35,6 +39,8 @@ pub struct Structure {
     /// Whether library functions take most of the time of a field.
     pub transcendental: bool,
     pub sparsity: Option<Sparsity>,
+    /// The series that the recurrences for the fields keep, and one more. None if the fields have no Taylor series.
+    pub histories: Option<usize>,
 }
 
 impl Structure {
@@ -84,12 +90,50 @@ impl Structure {
             polynomial: !closure && super::degree::are_polynomials(graph, &roots),
             large: closure || varying.len() > LARGE_FIELD,
             transcendental: is_transcendental(graph, &varying, dimension),
+            histories: histories(graph, &lists).filter(|_| {
+                !closure && varying.len() <= LARGE_FIELD && dimension <= SERIES_DIMENSION
+            }),
             sources,
             gains,
             sparsity,
             forcing: forcing(graph, &roots, &varying),
         }
     }
+}
+
+/// An upper bound on the series that the runtime's recurrences keep, and one more.
+fn histories(graph: &Graph, fields: &[&[Id]]) -> Option<usize> {
+    let varies = |id: Id| graph.traits(id).varies();
+    let kept = |id: Id| {
+        Some(match *graph.node(id) {
+            _ if graph.traits(id).kinked || graph.traits(id).calls => return None,
+            Node::Leaf(_)
+            | Node::Unary(Unary::Neg, _)
+            | Node::Binary(Binary::Add | Binary::Sub, ..) => 0,
+            Node::Select(condition, ..) if !varies(condition) => 0,
+            Node::Binary(Binary::Mul, a, b) => 2 * usize::from(varies(a) && varies(b)),
+            Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
+            Node::Unary(Unary::Sqrt | Unary::Powi(2), _) => 1,
+            Node::Unary(Unary::Powi(3 | 4) | Unary::Exp, _) => 2,
+            Node::Unary(
+                Unary::Sin | Unary::Cos | Unary::Tan | Unary::Sinh | Unary::Cosh | Unary::Tanh,
+                _,
+            )
+            | Node::Binary(Binary::Hypot, ..) => 3,
+            Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10 | Unary::ExpM1, _) => {
+                4
+            }
+            // Two for each product of square-and-multiply, and for a reciprocal.
+            Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
+                2 + 4 * n.unsigned_abs().max(1).ilog2() as usize
+            }
+            Node::Unary(..) => 7,
+            Node::Binary(Binary::Pow | Binary::Atan2, ..) => 9,
+            _ => return None,
+        })
+    };
+    let count: Option<usize> = fields.iter().flat_map(|field| graph.varying(field)).map(kept).sum();
+    count.map(|count| count + 1).filter(|&count| count <= SERIES_HISTORIES)
 }
 
 /// Whether library functions cost more than the rest of an explicit stage. The costs are in half cycles of a

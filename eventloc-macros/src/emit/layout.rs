@@ -294,6 +294,8 @@ impl<'a, 'e> Layout<'a, 'e> {
                 "PerEntry",
                 sparsity.as_ref().map_or(names.len().pow(2), |sparsity| sparsity.columns.len()),
             ),
+            ("PerSeries", usize::from(problem.structure.histories.is_some())),
+            ("PerHistory", problem.structure.histories.unwrap_or(0)),
             ("PerParameter", parameters.len()),
             ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
         ];

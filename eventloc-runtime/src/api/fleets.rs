@@ -6,7 +6,7 @@ use super::{Method, Problem, Run};
 use crate::control::Settings;
 use crate::ensemble::{Fleet, Member};
 use crate::model::Model;
-use crate::number::LANES;
+use crate::number::{InstructionSet, LANES};
 use crate::report::{End, Error, Event, EventKind};
 use crate::run::Engine;
 
@@ -57,6 +57,11 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
     }
 
     #[inline(always)]
+    fn problem(&self, lane: usize) -> &P {
+        &self.seats[lane].problem
+    }
+
+    #[inline(always)]
     fn with_member<T>(
         &mut self,
         lane: usize,
@@ -71,7 +76,7 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn retire(&mut self, lane: usize, outcome: Result<(), Error>) {
         let Seat { slot, engine, events, stop, .. } = &self.seats[lane];
         let state = engine.state();
@@ -108,11 +113,23 @@ impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M
     fn board(&mut self, lane: usize) -> bool {
         while let Some(run) = self.runs.get(self.next) {
             (self.indices[lane], self.next) = (self.next, self.next + 1);
-            if !run.engine.has_come_to_rest() {
+            // A long slice is not in the cache. A run is fetched while the lanes step the eight before it.
+            if let Some(later) = self.runs.get(self.next + LANES) {
+                InstructionSet::prefetch(
+                    &later.settings,
+                    size_of::<Settings<N>>() + Engine::<P, N>::BYTES_IN_LANES,
+                );
+            }
+            if run.engine.is_in_free_flight() || !run.engine.has_come_to_rest() {
                 return true;
             }
         }
         false
+    }
+
+    #[inline(always)]
+    fn problem(&self, lane: usize) -> &P {
+        &self.runs[self.indices[lane]].problem
     }
 
     #[inline(always)]
@@ -126,7 +143,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M
         work(Member { problem, settings, engine }, &mut |event| (self.report)(index, Ok(event)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn retire(&mut self, lane: usize, outcome: Result<(), Error>) {
         if let Err(error) = outcome {
             (self.report)(self.indices[lane], Err(error));

@@ -19,6 +19,7 @@ use crate::step::Stats;
 /// `M` is its [`Method`], and `D` is [`Sensitivities`](crate::Sensitivities) if it carries derivatives.
 #[derive(Clone)]
 #[must_use = "a run does nothing until it is advanced"]
+#[repr(C)]
 pub struct Run<P: Problem<N>, const N: usize, M = NonStiff, D: Tracking = ()> {
     pub(super) problem: P,
     pub(super) settings: Settings<N>,

@@ -71,10 +71,16 @@ impl<const N: usize> Settings<N> {
         if t1.is_nan() {
             return Err(Cause::Invalid(Setting::EndTime, t1));
         }
-        Ok(Budget::new(self.max_steps.unwrap_or(if t1.is_finite() {
+        Ok(self.allowance(t1))
+    }
+
+    /// The same, unchecked.
+    #[inline(always)]
+    pub fn allowance(&self, t1: f64) -> Budget {
+        Budget::new(self.max_steps.unwrap_or(if t1.is_finite() {
             BOUNDED_STEPS
         } else {
             OPEN_ENDED_STEPS
-        })))
+        }))
     }
 }

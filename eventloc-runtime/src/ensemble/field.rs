@@ -10,7 +10,7 @@ use crate::surface::{Cells, field_of_runs};
 
 /// The runs of a pack, at the start of a step.
 pub(super) struct Runs<'a, S: Simd, P: Model<N>, const N: usize> {
-    problem: &'a P,
+    pub problem: &'a P,
     coefficients: P::PerCoefficient<Lanes<S>>,
     signs: P::PerSurface<Lanes<S>>,
     pub t: Lanes<S>,

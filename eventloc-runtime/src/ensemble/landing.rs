@@ -4,11 +4,12 @@ use fearless_simd::Simd;
 
 use super::field::{LaneField, Runs};
 use super::pack::{Pack, add, column, load};
-use crate::control::{FIRST_EXPLICIT_MARGIN, Scheme};
+use super::series::{Tuning, loosest_tolerance};
+use crate::control::FIRST_EXPLICIT_MARGIN;
 use crate::model::{Model, Uses};
-use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, bits};
+use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task};
 use crate::path::{Clock, State};
-use crate::step::{Extended, GuardedField, Landing, Pair, Purpose, choose_rule};
+use crate::step::{Extended, GuardedField, Landing, Purpose, choose_rule};
 use crate::surface::{Cells, curvature_bound};
 
 /// The largest s that the lanes hold. With a higher one, each run's engine lands by itself.
@@ -19,6 +20,7 @@ const INSET: f64 = 2.0;
 pub(super) struct LandRuns<'a, P: Model<N>, const N: usize> {
     pub problem: &'a P,
     pub pack: &'a mut Pack<P, N>,
+    pub tuning: &'a mut Tuning,
     pub surface: usize,
     pub runs: u8,
 }
@@ -54,14 +56,21 @@ impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> Landings<N> {
         let Self { problem, pack, .. } = self;
         let surface = if const { P::SINGLE } { 0 } else { self.surface };
-        // The rule goes by the tolerance alone, so that the runs of a batch as a rule share one.
-        let rtol = pack.rtol[self.runs.trailing_zeros() as usize];
-        let tried = bits(self.runs.into())
-            .fold(0, |tried, lane| tried | u8::from(pack.rtol[lane] == rtol) << lane);
-        let (rules, share) = (
-            P::SURFACES[surface].rules,
-            FIRST_EXPLICIT_MARGIN * Scheme::Explicit(Pair::High).relative_length(rtol),
-        );
+        // The rule goes by the tolerance, and by whether the last step was aimed, so that the runs of a batch as a rule share one.
+        let (first, walls) = (self.runs.trailing_zeros() as usize, &pack.walls.as_ref()[surface]);
+        let (rtol, gap, rate) =
+            (pack.rtol[first], Lanes::load(simd, &walls.gap), Lanes::load(simd, &walls.rate));
+        self.tuning.update::<P, N>(rtol);
+        let (short, usual) =
+            (self.tuning.longest_landing(), FIRST_EXPLICIT_MARGIN * self.tuning.high);
+        let near = gap
+            .at_most(rate * Lanes::load(simd, &pack.high_length).times(short / self.tuning.high))
+            .bits();
+        let near = if rtol <= const { loosest_tolerance::<P, N>() } { near } else { 0 };
+        let (alike, share) =
+            if near >> first & 1 == 1 { (near, short.min(usual)) } else { (!near, usual) };
+        let tried = self.runs & alike & Lanes::load(simd, &pack.rtol).equals(gap.lift(rtol)).bits();
+        let rules = P::SURFACES[surface].rules;
         let held = rules.partition_point(|rule| rule.s <= MAX_LANE_S);
         let mut landings =
             Landings { tried, sound: 0, duration: [0.0; LANES], x: pack.x, f: pack.f };
@@ -69,13 +78,8 @@ impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
             return landings;
         }
 
-        let (runs, walls, f0) =
-            (Runs::new(simd, problem, pack), &pack.walls.as_ref()[surface], load(simd, &pack.f));
-        let (gap, rate, noise) = (
-            Lanes::load(simd, &walls.gap),
-            Lanes::load(simd, &walls.rate),
-            Lanes::load(simd, &walls.noise),
-        );
+        let (runs, f0, noise) =
+            (Runs::new(simd, problem, pack), load(simd, &pack.f), Lanes::load(simd, &walls.noise));
         let (slope, zero, one) =
             (P::eval_slope(surface, runs.c(), runs.t, &runs.x), gap.lift(0.0), gap.lift(1.0));
         let (mut steepness, time) = (slope.dt.abs(), gap / rate);

@@ -1,22 +1,30 @@
 //! Many runs side by side, one in each lane.
 //!
-//! The lanes do what is the same for all runs: explicit steps in free flight, and the landing. Events,
+//! The lanes do what is the same for all runs: steps in free flight, and the landing. Events,
 //! and all that is unusual, go to the run's own engine, which gives the run back once it is in free flight.
 //! A lane whose run has ended gets the next one at once.
 
+mod explicit;
 mod field;
 mod landing;
 mod pack;
-mod step;
+mod round;
+mod series;
+mod trial;
+
+use core::marker::PhantomData;
+
+use fearless_simd::Simd;
 
 use crate::control::{Budget, Settings};
 use crate::model::{Array, Model, Uses};
-use crate::number::{InstructionSet, LANES, bits};
+use crate::number::{InstructionSet, LANES, Lanes, Task, bits};
 use crate::report::{Error, Event};
 use crate::run::{Engine, FreeFlight, Options};
+use crate::step::MAX_STAGES;
 use landing::LandRuns;
 use pack::Pack;
-use step::{Round, Scratch};
+use round::{Round, Scratch, Stepped};
 
 /// These keep a pack and the stages of its steps within 500 KiB of stack.
 const MAX_COMPONENTS: usize = 128;
@@ -36,6 +44,7 @@ pub(crate) struct Member<'a, P: Model<N>, const N: usize> {
 pub(crate) trait Fleet<P: Model<N>, const N: usize> {
     /// Gives a lane the next run. False if there is none.
     fn board(&mut self, lane: usize) -> bool;
+    fn problem(&self, lane: usize) -> &P;
     /// The run of a lane, and what takes its events.
     fn with_member<T>(
         &mut self,
@@ -76,13 +85,19 @@ pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
     instructions: InstructionSet,
 ) {
     let lanes = [Lane { budget: Budget::new(0), patience: 0 }; LANES];
-    let mut batch = Batch { fleet, t1, pack: Pack::new(), lanes, occupied: 0 };
-    let (mut scratch, mut more) = (Scratch::new(), batch.fill::<O>());
-    // A lane without a run keeps an earlier state, so that the field exists in all of them.
-    bits((!batch.occupied).into()).for_each(|lane| batch.pack.copy(0, lane));
-    while batch.occupied != 0 {
-        batch.advance::<O>(instructions, &mut scratch);
-        more = more && batch.fill::<O>();
+    let batch = &mut Batch::<_, P, O, N> {
+        fleet,
+        t1,
+        pack: Pack::new(),
+        lanes,
+        occupied: 0,
+        instructions,
+        options: PhantomData,
+    };
+    if const { P::LAYOUT.large } {
+        instructions.run_wide::<false, _>(batch)
+    } else {
+        instructions.run_wide::<true, _>(batch)
     }
 }
 
@@ -105,43 +120,81 @@ enum Exit<'a, const N: usize> {
     Fallback,
 }
 
-struct Batch<'a, F, P: Model<N>, const N: usize> {
+struct Batch<'a, F, P: Model<N>, O, const N: usize> {
     fleet: &'a mut F,
     t1: f64,
     pack: Pack<P, N>,
     lanes: [Lane; LANES],
     /// The lanes that hold a run.
     occupied: u8,
+    instructions: InstructionSet,
+    options: PhantomData<O>,
 }
 
-impl<F: Fleet<P, N>, P: Model<N>, const N: usize> Batch<'_, F, P, N> {
+impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Task for &mut Batch<'_, F, P, O, N> {
+    type Output = ();
+
+    /// Round after round, until every run has ended.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<S: Simd>(self, simd: S) {
+        let (mut scratch, mut more) = (Scratch::new(), self.fill());
+        let stages = &mut [[Lanes::splat(simd, 0.0); N]; MAX_STAGES];
+        // A lane without a run keeps an earlier state, so that the field exists in all of them.
+        bits((!self.occupied).into()).for_each(|lane| self.pack.copy(0, lane));
+        while self.occupied != 0 {
+            let (pack, runs) = (&mut self.pack, self.occupied);
+            // In lanes the parameters come through the coefficients, so any run's problem serves for all.
+            let problem = self.fleet.problem(runs.trailing_zeros() as usize);
+            let stepped =
+                Round { problem, pack, scratch: &mut scratch, runs, watches_stiffness: O::STIFF }
+                    .run(simd, stages);
+            if stepped.finished | stepped.failed != 0 || stepped.landing.is_some() {
+                self.follow(stepped, &mut scratch);
+                more = more && self.fill();
+            }
+        }
+    }
+}
+
+impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O, N> {
     /// Starts runs until every lane has one. Tells whether more may be waiting.
-    #[inline]
-    fn fill<O: Options>(&mut self) -> bool {
+    #[inline(never)]
+    fn fill(&mut self) -> bool {
         while self.occupied != u8::MAX {
-            let (lane, t1) = (self.occupied.trailing_ones() as usize, self.t1);
+            let (lane, t1) = (self.occupied.trailing_ones() as usize % LANES, self.t1);
             if !self.fleet.board(lane) {
                 return false;
             }
             let (pack, own) = (&mut self.pack, &mut self.lanes[lane]);
-            let outcome = self.fleet.with_member(lane, |member, note| {
-                let budget =
-                    member.settings.budget(t1).map_err(|cause| member.engine.error(cause))?;
-                *own = Lane { budget, patience: 0 };
-                let (engine, rtol) = (&mut *member.engine, member.settings.working_rtol());
-                let ready = engine.is_in_free_flight() && budget.left_of_half() > 0;
-                match ready.then(|| engine.flight_to(t1, rtol)).flatten() {
-                    Some(flight) => Ok(own.enter(pack, lane, &member, Some(flight))),
-                    None => own.drive::<P, O, N>((pack, lane), member, t1, (0, None), note),
-                }
-            });
-            self.note(lane, outcome);
+            let has_entered = self.fleet.with_member(
+                lane,
+                #[inline(always)]
+                |member, _| {
+                    *own = Lane { budget: member.settings.allowance(t1), patience: 0 };
+                    let (engine, rtol) = (&mut *member.engine, member.settings.working_rtol());
+                    let ready = engine.is_in_free_flight() && own.budget.left_of_half() > 0;
+                    let flight = if ready { engine.flight_to(t1, rtol) } else { None };
+                    own.enter(pack, lane, &member, flight)
+                },
+            );
+            if has_entered { self.occupied |= 1 << lane } else { self.start(lane) }
         }
         true
     }
 
+    /// Lets the engine take up a run that the lanes did not leave in free flight.
+    #[inline(never)]
+    fn start(&mut self, lane: usize) {
+        let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.t1);
+        let outcome = self.fleet.with_member(lane, |member, note| {
+            member.settings.budget(t1).map_err(|cause| member.engine.error(cause))?;
+            own.drive::<P, O, N>((pack, lane), member, t1, (0, None), note)
+        });
+        self.note(lane, outcome);
+    }
+
     /// Notes whether a run is in its lane, or has ended.
-    #[inline]
+    #[inline(always)]
     fn note(&mut self, lane: usize, is_in_lane: Result<bool, Error>) {
         if let Ok(true) = is_in_lane {
             self.occupied |= 1 << lane;
@@ -151,43 +204,29 @@ impl<F: Fleet<P, N>, P: Model<N>, const N: usize> Batch<'_, F, P, N> {
         }
     }
 
-    /// One step or one landing for the runs that are ready for it, and what follows from that.
-    #[inline]
-    fn advance<O: Options>(&mut self, instructions: InstructionSet, scratch: &mut Scratch) {
-        let (pack, runs, any) =
-            (&mut self.pack, self.occupied, self.occupied.trailing_zeros() as usize);
-        // In lanes the parameters come through the coefficients, so any run's problem serves for all.
-        let stepped = self.fleet.with_member(any, |member, _| {
-            let round = Round {
-                problem: &*member.problem,
-                pack,
-                scratch,
-                runs,
-                watches_stiffness: O::STIFF,
-            };
-            if const { P::LAYOUT.large } {
-                instructions.run_wide::<false, _>(round)
-            } else {
-                instructions.run_wide::<true, _>(round)
-            }
-        });
-        bits(stepped.finished.into()).for_each(|lane| self.exit::<O>(lane, Exit::Finished));
-        bits(stepped.failed.into()).for_each(|lane| self.exit::<O>(lane, Exit::Fallback));
+    /// Takes the runs out of their lanes that a round has ended, or lands those that are ready.
+    #[inline(never)]
+    fn follow(&mut self, stepped: Stepped, scratch: &mut Scratch<P, N>) {
+        for lane in bits(stepped.finished.into()) {
+            self.exit(lane, Exit::Finished);
+        }
+        for lane in bits(stepped.failed.into()) {
+            self.exit(lane, Exit::Fallback);
+        }
         let Some((surface, runs)) = stepped.landing.filter(|_| const { P::SEARCHED }) else {
             return;
         };
-        let (pack, any) = (&mut self.pack, runs.trailing_zeros() as usize);
-        let landed = self.fleet.with_member(any, |member, _| {
-            instructions.run_wide::<false, _>(LandRuns {
-                problem: &*member.problem,
-                pack,
-                surface,
-                runs,
-            })
+        let (problem, pack) = (self.fleet.problem(runs.trailing_zeros() as usize), &mut self.pack);
+        let landed = self.instructions.run_wide::<false, _>(LandRuns {
+            problem,
+            pack,
+            tuning: &mut scratch.tuning,
+            surface,
+            runs,
         });
         for lane in bits(landed.tried.into()) {
             let end = landed.end(lane);
-            self.exit::<O>(
+            self.exit(
                 lane,
                 end.as_ref()
                     .map_or(Exit::Fallback, |(time, state)| Exit::Landed(surface, *time, state)),
@@ -195,20 +234,34 @@ impl<F: Fleet<P, N>, P: Model<N>, const N: usize> Batch<'_, F, P, N> {
         }
     }
 
-    #[inline]
-    fn exit<O: Options>(&mut self, lane: usize, exit: Exit<N>) {
+    #[inline(always)]
+    fn exit(&mut self, lane: usize, exit: Exit<N>) {
+        let (progress, t1) = (self.pack.progress(lane), self.t1);
+        let has_ended = self.fleet.with_member(
+            lane,
+            #[inline(always)]
+            |member, _| {
+                member.engine.take_back(&progress, member.settings.working_rtol());
+                matches!(exit, Exit::Finished)
+                    && progress.state.clock.t == t1
+                    && member.engine.is_in_free_flight()
+            },
+        );
+        if has_ended {
+            self.note(lane, Ok(false))
+        } else {
+            self.hand_over(lane, progress.steps, exit)
+        }
+    }
+
+    /// Lets the engine go on with a run that has left its lane after this many steps.
+    #[inline(never)]
+    fn hand_over(&mut self, lane: usize, steps: u64, exit: Exit<N>) {
         let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.t1);
+        own.budget.spend(steps);
+        own.patience >>= steps.min(63);
         let outcome = self.fleet.with_member(lane, |member, note| {
-            let progress = pack.progress(lane);
-            member.engine.take_back(&progress, member.settings.working_rtol());
-            own.budget.spend(progress.steps);
-            own.patience >>= progress.steps.min(63);
             let duty = match exit {
-                Exit::Finished
-                    if progress.state.clock.t == t1 && member.engine.is_in_free_flight() =>
-                {
-                    return Ok(false);
-                }
                 Exit::Finished => (0, None),
                 Exit::Landed(surface, duration, state) => (0, Some((surface, duration, state))),
                 Exit::Fallback => {
@@ -258,8 +311,8 @@ impl Lane {
         member: &Member<P, N>,
         flight: Option<FreeFlight>,
     ) -> bool {
-        flight
-            .inspect(|flight| pack.put(lane, member, flight, self.budget.left_of_half()))
-            .is_some()
+        let Some(flight) = flight else { return false };
+        pack.put(lane, member, &flight, self.budget.left_of_half());
+        true
     }
 }

@@ -9,6 +9,8 @@ use crate::path::{Clock, State};
 use crate::run::{ExplicitLengths, FreeFlight, Progress};
 
 const ZERO: Row = [0.0; LANES];
+/// 2⁵². Added to a count, it leaves that in the low bits, which is quicker than a cast that saturates.
+const WHOLE: f64 = 1.0 / f64::EPSILON;
 
 /// Where each run stands to one surface, as in a [`Wall`](crate::surface::Wall).
 #[derive(Clone, Copy)]
@@ -101,7 +103,7 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
     }
 
     /// Puts a run in a lane, for at most `max_steps`.
-    #[inline]
+    #[inline(always)]
     pub fn put(
         &mut self,
         lane: usize,
@@ -140,11 +142,12 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
         self.coefficients.as_mut().iter_mut().zip(c).for_each(|(row, c)| row[lane] = *c);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn progress(&self, lane: usize) -> Progress<N> {
         let lane = lane % LANES;
-        let (clock, count) =
-            (Clock { t: self.t[lane], rest: self.rest[lane] }, |row: &Row| row[lane] as u64);
+        let (clock, count) = (Clock { t: self.t[lane], rest: self.rest[lane] }, |row: &Row| {
+            (row[lane] + WHOLE).to_bits() - WHOLE.to_bits()
+        });
         Progress {
             state: State { clock, x: column(&self.x, lane), f: column(&self.f, lane) },
             flight: FreeFlight {

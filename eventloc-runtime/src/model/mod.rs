@@ -77,6 +77,10 @@ pub trait Model<const N: usize>: Clone {
     type PerRegion<T: Item>: Array<T>;
     /// One for each entry of the factors of Newton's matrix.
     type PerEntry<T: Item>: Array<T>;
+    /// One, if the fields have Taylor series that a batch can step along, and otherwise none.
+    type PerSeries<T: Item>: Array<T>;
+    /// One for each series that the operations of such fields keep, and one more.
+    type PerHistory<T: Item>: Array<T>;
     /// The costly parts of the fields that depend on t alone, so not on the iterate.
     type Forcing<R: Point>: Copy;
 
@@ -145,20 +149,30 @@ pub trait Model<const N: usize>: Clone {
         *f = self.eval_field(c, forcing, t, x);
     }
 
-    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R;
+    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> R;
     /// g, and a bound on how far its value in lanes may lie from its value for one state.
     #[inline(always)]
-    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
+    fn eval_guard<R: Real + 'static, C: Coefficient<R>>(
+        surface: usize,
+        c: &[C],
+        t: R,
+        x: &[R; N],
+    ) -> (R, R) {
         (Self::eval_level(surface, c, t, x), t.lift(0.0))
     }
-    fn eval_slope<R: Real, C: Coefficient<R>>(
+    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
         x: &[R; N],
     ) -> Slope<R, N>;
     /// The slope, and a bound on the round-off in g, that of its arguments included.
-    fn eval_reading<R: Real, C: Coefficient<R>>(
+    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,

@@ -28,6 +28,26 @@ impl InstructionSet {
         Self(Level::baseline())
     }
 
+    /// Asks the processor to fetch the first `bytes` of `value` into its cache, where there is such a request.
+    #[inline(always)]
+    pub(crate) fn prefetch<T>(value: &T, bytes: usize) {
+        #[cfg(all(target_arch = "x86_64", target_feature = "sse2"))]
+        if let Some(simd) = Level::baseline().as_sse2() {
+            use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            const LINE: usize = 64;
+            fearless_simd::kernel!(
+                #[inline(always)]
+                fn fetch(simd: Sse2, address: *const i8) {
+                    _mm_prefetch::<_MM_HINT_T0>(address);
+                }
+            );
+            for line in 0..bytes.div_ceil(LINE) + 1 {
+                fetch(simd, core::ptr::from_ref(value).cast::<i8>().wrapping_add(line * LINE));
+            }
+        }
+        _ = (value, bytes);
+    }
+
     /// Every one that has kernels of its own, widest first.
     pub fn available() -> impl Iterator<Item = Self> {
         let best = Self::best().0;

@@ -11,6 +11,7 @@ mod linear;
 mod operation;
 mod runs;
 mod scalar;
+mod series;
 mod taylor;
 #[cfg(test)]
 mod tests;
@@ -29,6 +30,7 @@ pub use linear::{least_pivot, solve};
 pub use operation::{Binary, Unary};
 pub(crate) use runs::{Flags, PerRun};
 pub(crate) use scalar::Exact;
+pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].
@@ -58,10 +60,7 @@ pub enum Function {
 /// The arithmetic operators, `sqrt` and `powi` round alike for one value and for lanes, so a
 /// polynomial g has the same sign in both.
 pub trait Real:
-    'static
-    + Copy
-    + Send
-    + Sync
+    Copy
     + Add<Output = Self>
     + Sub<Output = Self>
     + Mul<Output = Self>
@@ -150,7 +149,7 @@ pub trait Coefficient<R>: Copy {
 }
 
 /// The numbers of one run at one point, for which a condition is a plain choice.
-pub trait Scalar: Point + Coefficient<Self> {
+pub trait Scalar: Point + Coefficient<Self> + Send + Sync + 'static {
     fn constant(value: f64) -> Self;
     fn value(self) -> f64;
 }

@@ -8,7 +8,7 @@ use super::lanes::leaves;
 use super::{Coefficient, Lanes, Mask, Point, larger, smaller};
 
 /// One value for each run: an `f64` for a single run, or [`Lanes`] with a run in each.
-pub(crate) trait PerRun: Point + Coefficient<Self> {
+pub(crate) trait PerRun: Point + Coefficient<Self> + 'static {
     type Flag: Flags;
 
     /// `self * factor + term`, fused where that is free.

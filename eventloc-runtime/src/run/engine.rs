@@ -52,25 +52,27 @@ struct Replaced<const N: usize> {
     stopped_at: Option<usize>,
 }
 
+/// What the lanes of a batch read and write comes first, so that a frame of many runs touches few cache lines of each.
 #[derive(Clone)]
+#[repr(C)]
 pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) state: State<N>,
     pub(super) stats: Stats,
     pub(super) flight: Flight,
-    pub(super) regime: Regime<P, N>,
-    pub(super) stepper: Stepper,
-    pub(super) lander: Lander,
-    pub(super) slide_end: SlideEnd,
-    pub(super) agenda: Agenda<P, N>,
-    pub(super) timetable: Timetable<P, N>,
     pub(super) stale: Stale,
-    pub(super) origin: Origin,
-    replaced: Option<Replaced<N>>,
     /// Whether the branches may have changed since the conditions were last polled.
     pub(super) unpolled: bool,
     unchecked: Unchecked,
     /// Whether some state has passed its checks.
     pub(super) has_begun: bool,
+    pub(super) stepper: Stepper,
+    pub(super) regime: Regime<P, N>,
+    pub(super) lander: Lander,
+    pub(super) slide_end: SlideEnd,
+    pub(super) agenda: Agenda<P, N>,
+    pub(super) timetable: Timetable<P, N>,
+    pub(super) origin: Origin,
+    replaced: Option<Replaced<N>>,
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {

@@ -4,7 +4,7 @@ use core::ops::Range;
 
 use super::{Call, Driver, FOREVER, Options, Outcome};
 use crate::control::{Budget, Settings};
-use crate::model::{Model, Shape, Uses};
+use crate::model::{Branches, Model, Shape, Uses};
 use crate::path::State;
 use crate::report::{Cause, Error, ErrorKind, Event};
 use crate::run::engine::Stale;
@@ -34,6 +34,10 @@ pub(crate) struct Progress<const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
+    /// The length of the part that the lanes read, which comes first.
+    pub const BYTES_IN_LANES: usize =
+        core::mem::offset_of!(Self, regime) + size_of::<Branches<P, N>>();
+
     /// The sign of the run's side of a surface that has to be searched for, and otherwise zero.
     #[inline]
     pub fn side_sign(&self, surface: usize) -> f64 {
@@ -54,7 +58,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// The run's flight toward `horizon`, if that lies ahead.
-    #[inline]
+    #[inline(always)]
     pub fn flight_to(&mut self, horizon: f64, rtol: f64) -> Option<FreeFlight> {
         let (direction, duration) = (self.flight.direction(), self.flight.duration());
         ((horizon - self.state.clock.t) * direction > 0.0 && duration <= FOREVER).then(|| {
@@ -69,7 +73,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// Takes up the steps that the lanes have taken.
-    #[inline]
+    #[inline(always)]
     pub fn take_back(&mut self, progress: &Progress<N>, rtol: f64) {
         let Progress { state, flight, steps, rejected, evaluations } = *progress;
         self.stats.steps += steps;
@@ -83,7 +87,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 state.clock.t,
                 rtol,
             );
-            self.regime.surfaces.mark_clear();
+            if self.stale != Stale::Walls {
+                self.regime.surfaces.mark_clear();
+            }
             (self.state, self.stale) = (state, Stale::Walls);
         }
     }

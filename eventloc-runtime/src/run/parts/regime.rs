@@ -12,6 +12,7 @@ use crate::surface::{Scene, Side, Slider};
 const ADDITIVE: f64 = 1e-8;
 
 #[derive(Clone)]
+#[repr(C)]
 pub(crate) struct Regime<P: Model<N>, const N: usize> {
     branches: Branches<P, N>,
     pub surfaces: Surfaces<P, N>,

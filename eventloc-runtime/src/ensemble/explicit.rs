@@ -1,0 +1,107 @@
+//! A step of an explicit pair for each run.
+
+use fearless_simd::Simd;
+
+use super::field::{LaneField, Runs};
+use super::pack::{Pack, add, assign, load};
+use super::trial::{Stretch, Trial};
+use crate::control::{
+    FIRST_EXPLICIT_MARGIN, HELD_BACK, bounded_growth, explicit_growth, explicit_shrink, predicted,
+};
+use crate::model::Model;
+use crate::number::{LANES, Lanes, Mask, PerRun, Real};
+use crate::path::tables::EIGHTHS;
+use crate::step::{ExplicitStep, Pair, Slopes};
+use crate::surface::{crossing_share, curvature_bound};
+
+/// A step of length `h` for the `movers`, which for those in `last` ends at the horizon. Returns those whose step is
+/// accepted. `k` is room for the stages.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn step<S: Simd, P: Model<N>, const N: usize>(
+    runs: &Runs<S, P, N>,
+    pack: &mut Pack<P, N>,
+    (pair, watches_stiffness): (Pair, bool),
+    (h, last): (Lanes<S>, Mask<S>),
+    movers: Mask<S>,
+    k: &mut Slopes<Lanes<S>, N>,
+) -> Mask<S> {
+    let (simd, zero, one) = (h.simd(), h.lift(0.0), h.lift(1.0));
+    k[0] = load(simd, &pack.f);
+    let signed = movers.select(h * runs.direction, zero);
+    let mut step =
+        ExplicitStep { simd, pair, t: runs.t, rest: runs.rest, x0: &runs.x, h: signed, k };
+    let (mut field, mut ends) = (LaneField::new(runs), [runs.x; 2]);
+    let inside = step.evaluate(&mut field, &mut ends, movers);
+    let (mut weights, rtol) = (runs.x, Lanes::load(simd, &pack.rtol));
+    for i in 0..N {
+        let size = runs.x[i].abs().larger(ends[0][i].abs());
+        weights[i] = one / size.mul_add(rtol, Lanes::load(simd, &pack.atol[i]));
+    }
+    let accuracy = step.accuracy::<P>(&ends, &weights, watches_stiffness);
+    let accurate = inside & accuracy.error.at_most(one);
+
+    let mut limit = h.times(0.5);
+    for (walls, blocked) in pack.walls.as_ref().iter().zip(field.blocked.as_ref()) {
+        if (blocked.runs & movers).any() {
+            let (gap, rate, way) =
+                (Lanes::load(simd, &walls.gap), Lanes::load(simd, &walls.rate), h * blocked.node);
+            let cut = (way * crossing_share(gap, rate * way, blocked.excess))
+                .times(1.0 - FIRST_EXPLICIT_MARGIN);
+            limit = blocked.runs.select(cut, limit);
+        }
+    }
+    let accepted = Trial { h, last, x: &ends[0], f: step.last_slope(), accurate }.take(
+        runs,
+        pack,
+        // The path is worked out anew for each eighth rather than kept, since few steps get that far.
+        #[inline(always)]
+        |i, eighths| {
+            let ((slope, error), [first, last], mut sums) =
+                (step.path(i), eighths.unwrap_or([0, LANES]), [zero; 2]);
+            for j in 0..if eighths.is_some() { LANES } else { 1 } {
+                let before = if first == 0 { 0.0 } else { EIGHTHS.0[j][first - 1] };
+                sums[0] = slope[j].mul_add(h.lift(before), sums[0]);
+                sums[1] = slope[j].mul_add(h.lift(EIGHTHS.0[j][last - 1]), sums[1]);
+            }
+            Stretch {
+                ends: [sums[0].mul_add(signed, runs.x[i]), sums[1].mul_add(signed, runs.x[i])],
+                curvature: curvature_bound(signed, &slope),
+                error: one.below(error * weights[i]).select(error, zero),
+            }
+        },
+    );
+
+    // The step control is the single run's: see `Stepper::accept` and `Stepper::reject`.
+    let (inaccurate, counts, polynomial) =
+        (inside & !accurate, &mut pack.counts, P::LAYOUT.polynomial);
+    let natural = Lanes::load(simd, &pack.high_length);
+    let low_length = h * explicit_growth(Pair::Low, accuracy.low_error);
+    if pair == Pair::High {
+        let ideal = h * bounded_growth(explicit_growth(pair, accuracy.error), polynomial);
+        let informative = accepted & !(h.times(2.0).at_most(ideal) & ideal.below(natural));
+        let next = predicted(ideal, Lanes::load(simd, &counts.ideal));
+        let is_first_try = Lanes::load(simd, &counts.failures).is_zero();
+        assign(
+            informative,
+            &mut pack.high_length,
+            is_first_try.select(next, next.smaller(natural)),
+        );
+        assign(informative, &mut counts.ideal, ideal);
+        assign(inaccurate, &mut pack.high_length, h * explicit_shrink(pair, accuracy.error));
+    } else {
+        assign(
+            accepted,
+            &mut pack.high_length,
+            natural.larger(h * bounded_growth(low_length / h, polynomial)),
+        );
+    }
+    assign(accepted | inaccurate, &mut pack.low_length, accepted.select(low_length, zero));
+    assign(movers, &mut counts.per_limit, (accepted | inaccurate).select(zero, one / limit));
+    add(movers, &mut counts.evaluations, h.lift(pair.tableau().stages.len() as f64));
+    if watches_stiffness {
+        let change = h.lift(HELD_BACK).below(accuracy.stiffness).select(one, -one);
+        let signs = (Lanes::load(simd, &counts.stiff_steps) + change).at_least(zero);
+        assign(accepted, &mut counts.stiff_steps, signs);
+    }
+    accepted
+}

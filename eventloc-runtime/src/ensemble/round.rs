@@ -1,0 +1,244 @@
+//! One round of a pack: a step for the runs that want the same method, unless it is time to land.
+
+use fearless_simd::Simd;
+
+use super::field::{Gaps, Runs};
+use super::pack::{Counts, Pack, add, assign, load};
+use super::series::{self, Terms, Tuning};
+use super::trial::CLEAR_NOISES;
+use crate::control::{FIRST_EXPLICIT_MARGIN, STRETCH, low_pair_reach};
+use crate::model::Model;
+use crate::number::{Lanes, Mask, Real};
+use crate::run::{FOREVER, REACH};
+use crate::step::{Pair, Slopes};
+use crate::surface::time_to_close;
+
+/// After this many rejections in a row, the run's own engine takes the next steps.
+const MAX_FAILURES: f64 = 4.0;
+/// The same holds after this many more steps that are barely stable than others, with `stiff()`.
+const MAX_STIFF_STEPS: f64 = 3.0;
+/// Steps this far below the length of the flight are on the way to a singularity.
+const TINY_STEP: f64 = 1e-12;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Work {
+    Explicit(Pair),
+    Series,
+    Land,
+}
+
+const WORK: [Work; 4] =
+    [Work::Explicit(Pair::High), Work::Explicit(Pair::Low), Work::Series, Work::Land];
+
+/// What lasts from round to round, beside the pack.
+pub(super) struct Scratch<P: Model<N>, const N: usize> {
+    /// For each kind of [`WORK`], the rounds that runs have spent waiting for it. A round costs the same
+    /// for any number of runs, so the kind with the most goes next.
+    waited: [u32; WORK.len()],
+    pub tuning: Tuning,
+    /// Made by the first step that needs it, since a call for a short frame has none.
+    terms: Option<Terms<P, N>>,
+}
+
+impl<P: Model<N>, const N: usize> Scratch<P, N> {
+    pub fn new() -> Self {
+        Self { waited: [0; WORK.len()], tuning: Tuning::NONE, terms: None }
+    }
+
+    /// The next work, and the runs that want it.
+    #[inline(always)]
+    fn choose(&mut self, wanted: [u8; WORK.len()]) -> (Work, u8) {
+        let mut next = 0;
+        for kind in 0..WORK.len() {
+            self.waited[kind] =
+                if wanted[kind] == 0 { 0 } else { self.waited[kind] + wanted[kind].count_ones() };
+            next = if self.waited[kind] > self.waited[next] { kind } else { next };
+        }
+        self.waited[next] = 0;
+        (WORK[next], wanted[next])
+    }
+}
+
+pub(super) struct Round<'a, P: Model<N>, const N: usize> {
+    pub problem: &'a P,
+    pub pack: &'a mut Pack<P, N>,
+    pub scratch: &'a mut Scratch<P, N>,
+    pub runs: u8,
+    /// Whether the runs' engines have a method for stiff problems. Only explicit steps show stiffness.
+    pub watches_stiffness: bool,
+}
+
+/// A run that is in none of these sets stays in its lane.
+pub(super) struct Stepped {
+    /// They are at their horizon, or have used the steps that the lanes may take.
+    pub finished: u8,
+    /// They keep failing, or seem stiff or close to a singularity.
+    pub failed: u8,
+    /// A surface, and the runs that are to land on it now.
+    pub landing: Option<(usize, u8)>,
+}
+
+/// The next attempt of each run.
+struct Plan<S: Simd> {
+    /// The length of an explicit step.
+    h: Lanes<S>,
+    /// That step goes all the way to the horizon.
+    last: Mask<S>,
+    /// The bound on any step, and the time to the horizon.
+    limits: [Lanes<S>; 2],
+    /// A surface is near enough to land on, and this is its number.
+    lands: Mask<S>,
+    target: Lanes<S>,
+}
+
+impl<P: Model<N>, const N: usize> Round<'_, P, N> {
+    /// `stages` is room for those of an explicit step.
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn run<S: Simd>(mut self, simd: S, stages: &mut Slopes<Lanes<S>, N>) -> Stepped {
+        let runs = Runs::new(simd, self.problem, self.pack);
+        if self.pack.fresh != 0 {
+            self.welcome(&runs);
+        }
+        let (plan, pack) = (self.plan(&runs), &mut *self.pack);
+        let [low, high] =
+            [Lanes::load(simd, &pack.low_length), Lanes::load(simd, &pack.high_length)];
+        let (rtol, loosest) =
+            (Lanes::load(simd, &pack.rtol), const { series::loosest_tolerance::<P, N>() });
+        let (lands, low) = (
+            plan.lands.bits(),
+            plan.h.at_most(low_pair_reach(low, high, P::LAYOUT.polynomial)).bits(),
+        );
+        // One explicit step costs less than a series, so it takes a run to a horizon that it can reach.
+        let series = if self.watches_stiffness {
+            0
+        } else {
+            (rtol.at_most(rtol.lift(loosest)) & !plan.last).bits()
+        };
+        let (steps, explicit) = (self.runs & !lands, self.runs & !lands & !series);
+        let (work, wanted) = self.scratch.choose([
+            explicit & !low,
+            explicit & low,
+            steps & series,
+            self.runs & lands,
+        ]);
+        let (mut movers, first) = (Mask::of(simd, wanted), wanted.trailing_zeros() as usize);
+        let accepted = match work {
+            Work::Explicit(pair) => super::explicit::step(
+                &runs,
+                pack,
+                (pair, self.watches_stiffness),
+                (plan.h, plan.last),
+                movers,
+                stages,
+            ),
+            Work::Series if const { series::loosest_tolerance::<P, N>() > 0.0 } => {
+                let Scratch { tuning, terms, .. } = &mut *self.scratch;
+                tuning.update::<P, N>(rtol.lane(first));
+                movers = movers & rtol.equals(rtol.lift(rtol.lane(first)));
+                series::step(
+                    &runs,
+                    pack,
+                    (terms.get_or_insert_with(Terms::new), tuning),
+                    plan.limits,
+                    movers,
+                )
+            }
+            Work::Series | Work::Land => {
+                let surface = plan.target.lane(first);
+                let landers = wanted & plan.target.equals(rtol.lift(surface)).bits();
+                return Stepped {
+                    finished: 0,
+                    failed: 0,
+                    landing: Some((surface as usize, landers)),
+                };
+            }
+        };
+        self.count(&runs, movers, accepted)
+    }
+    /// Sets the walls and the counts of the runs that have just entered.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn welcome<S: Simd>(&mut self, runs: &Runs<S, P, N>) {
+        let f = &load(runs.t.simd(), &self.pack.f);
+        let (fresh, zero) =
+            (Mask::of(runs.t.simd(), core::mem::take(&mut self.pack.fresh)), runs.t.lift(0.0));
+        for (surface, walls) in self.pack.walls.as_mut().iter_mut().enumerate() {
+            if runs.watches(surface).any() {
+                let Gaps { gap, rate, noise } = runs.gaps(surface, runs.t, &runs.x, f);
+                assign(fresh, &mut walls.gap, gap);
+                assign(fresh, &mut walls.rate, rate);
+                assign(fresh, &mut walls.noise, noise);
+                assign(fresh, &mut walls.acceleration, zero);
+            }
+        }
+        let Counts { steps, rejected, evaluations, failures, stiff_steps, ideal, per_limit } =
+            &mut self.pack.counts;
+        for row in [steps, rejected, evaluations, failures, stiff_steps, ideal, per_limit] {
+            assign(fresh, row, zero);
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn plan<S: Simd>(&self, runs: &Runs<S, P, N>) -> Plan<S> {
+        let (simd, pack) = (runs.t.simd(), &*self.pack);
+        let max_step = Lanes::load(simd, &pack.max_step);
+        let natural = Lanes::load(simd, &pack.high_length).smaller(max_step);
+        let remaining = ((Lanes::load(simd, &pack.horizon) - runs.t) - runs.rest).abs();
+        let limit = max_step.smaller(natural.lift(1.0) / Lanes::load(simd, &pack.counts.per_limit));
+        let mut soonest =
+            natural.smaller(Lanes::load(simd, &pack.duration)).times(REACH).smaller(remaining);
+        let (mut bound, mut lands, mut target) = (limit, Mask::of(simd, 0), natural.lift(0.0));
+        for (surface, walls) in pack.walls.as_ref().iter().enumerate() {
+            let (gap, rate) = (Lanes::load(simd, &walls.gap), Lanes::load(simd, &walls.rate));
+            let clear = runs.watches(surface)
+                & Lanes::load(simd, &walls.noise).times(CLEAR_NOISES).below(gap);
+            let acceleration = Lanes::load(simd, &walls.acceleration);
+            // A gap that would outlast twice the step bounds nothing, and most rounds save the root.
+            let span = natural.smaller(remaining).times(2.0);
+            if (clear & gap.below(acceleration.abs().mul_add(span, rate.abs()) * span)).any() {
+                let time = time_to_close(gap, rate, acceleration);
+                bound = clear.select(bound.smaller(time.times(1.0 - FIRST_EXPLICIT_MARGIN)), bound);
+                let sooner = clear & gap.below(rate * soonest);
+                (soonest, lands) = (sooner.select(gap / rate, soonest), lands | sooner);
+                target = sooner.select(gap.lift(surface as f64), target);
+            }
+        }
+        let last = remaining.at_most(natural.times(STRETCH).smaller(bound));
+        Plan {
+            h: last.select(remaining, natural.smaller(bound)),
+            last,
+            limits: [limit, remaining],
+            lands,
+            target,
+        }
+    }
+
+    /// Counts the attempt of the `movers`, and finds the runs that leave their lanes.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn count<S: Simd>(
+        &mut self,
+        runs: &Runs<S, P, N>,
+        movers: Mask<S>,
+        accepted: Mask<S>,
+    ) -> Stepped {
+        let (simd, pack, zero, one) =
+            (runs.t.simd(), &mut *self.pack, runs.t.lift(0.0), runs.t.lift(1.0));
+        let (counts, rejected) = (&mut pack.counts, movers & !accepted);
+        let failures = accepted.select(zero, Lanes::load(simd, &counts.failures) + one);
+        assign(movers, &mut counts.failures, failures);
+        add(accepted, &mut counts.steps, one);
+        add(rejected, &mut counts.rejected, one);
+
+        let (t, rest) = (Lanes::load(simd, &pack.t), Lanes::load(simd, &pack.rest));
+        let is_at_horizon = t.equals(Lanes::load(simd, &pack.horizon)) & rest.is_zero();
+        let is_spent = Lanes::load(simd, &pack.max_steps).at_most(Lanes::load(simd, &counts.steps));
+        let (finished, duration) =
+            (accepted & (is_at_horizon | is_spent), Lanes::load(simd, &pack.duration));
+        let unusual = ((t - runs.t) + (rest - runs.rest)).abs().below(duration.times(TINY_STEP))
+            | one.lift(FOREVER).below(duration)
+            | one.lift(MAX_STIFF_STEPS).at_most(Lanes::load(simd, &counts.stiff_steps));
+        let failed = (accepted & !finished & unusual)
+            | (rejected & one.lift(MAX_FAILURES).at_most(failures));
+        Stepped { finished: finished.bits(), failed: failed.bits(), landing: None }
+    }
+}
