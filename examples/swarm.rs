@@ -20,16 +20,19 @@ event_problem! {
     events: {
         bounce: {
             g: height - p[2],
+            // The small kick upward keeps a particle from coming to rest.
             reset: { v: v - 1.8 * dot(v, normal) / dot(normal, normal) * normal + [0, 0, 0.3], bounces: bounces + 1 },
         },
     },
     outputs: { clearance: p[2] - height },
 }
 
-/// A bowl with two hills in it.
+const HILLS: [(f64, f64); 2] = [(-3.0, 0.0), (3.0, 0.0)];
+
+/// A bowl with hills in it.
 fn terrain(x: f64, y: f64) -> f64 {
-    let hill = |a: f64, b: f64| 2.0 * (-((x - a).powi(2) + (y - b).powi(2)) / 3.0).exp();
-    0.03 * (x * x + y * y) + hill(-3.0, 0.0) + hill(3.0, 0.0)
+    let hill = |(a, b): (f64, f64)| 2.0 * (-((x - a).powi(2) + (y - b).powi(2)) / 3.0).exp();
+    0.03 * (x * x + y * y) + HILLS.into_iter().map(hill).sum::<f64>()
 }
 
 fn main() -> Outcome {
@@ -42,13 +45,13 @@ fn main() -> Outcome {
 
     let mut random = fastrand::Rng::with_seed(1);
     let mut spread = |width: f64| width * (random.f64() - 0.5);
-    let mut swarm: Vec<_> = (0..1500)
-        .map(|_| solver.start(0.0, [spread(14.0), spread(3.0), 5.0, 0.0, 0.0, 0.0]))
+    let mut swarm: Vec<_> = (0..1000)
+        .map(|_| solver.start(0.0, [spread(14.0), spread(6.0), 5.0, 0.0, 0.0, 0.0]))
         .collect();
     let (mut impacts, mut failure) = (Points::new(), None);
     for frame in 1..=90 {
         Run::advance_all(&mut swarm, f64::from(frame) / 60.0, |_, outcome| match outcome {
-            Ok(bounce) => impacts.push((bounce.x[0], bounce.x[2])),
+            Ok(bounce) => impacts.push((bounce.x[0], bounce.x[1])),
             Err(error) => failure = Some(error),
         });
         failure.map_or(Ok(()), Err)?;
@@ -57,17 +60,17 @@ fn main() -> Outcome {
         swarm.iter().filter_map(|run| run.output("clearance")).fold(f64::INFINITY, f64::min);
     println!("{} bounces; the lowest particle is {lowest:.1e} m above the ground", impacts.len());
 
-    let profile: Points = axis[24..97].iter().map(|&x| (x, terrain(x, 0.0))).collect();
-    let particles: Points = swarm.iter().map(|run| (run.x()[0], run.x()[2])).collect();
+    let hills: Points = HILLS.into_iter().flat_map(|top| picture::circle(top, 1.0)).collect();
+    let particles: Points = swarm.iter().map(|run| (run.x()[0], run.x()[1])).collect();
     let series = [
         Series::Dots("particles after 1.5 s", &particles),
         Series::Dots("bounces", &impacts),
-        Series::Line("the ground at y = 0", &profile),
+        Series::Line("hilltops", &hills),
     ];
     picture::draw_to_scale(
         "swarm",
-        "A swarm over a height map, from the side",
-        ["x, m", "height, m"],
+        "A swarm that is dropped into a bowl, from above",
+        ["x, m", "y, m"],
         &series,
     )
 }

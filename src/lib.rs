@@ -33,18 +33,20 @@
 //! | see each step, without the heap | [`Run::advance_with`] |
 //! | set tolerances and limits | [`Problem::solver`] |
 //! | solve from many starts | [`Solver::run_batch`], [`Solver::locate_batch`] |
+//! | take many runs through a frame | [`Run::advance_all`] |
+//! | save a run, and go on later | [`Run::snapshot`], [`Solver::resume`] |
 //! | solve a stiff problem | [`Solver::stiff`] |
 //! | get derivatives through events | [`Run::with_sensitivities`] |
 //!
-//! The kernels are compiled as part of your crate, so build with `--release`. The manual is in the
-//! `docs` folder of the source.
+//! The kernels are compiled as part of your crate, so build with `--release`. The [manual] has the rest.
 //!
 //! # Features
 //!
 //! - `std`, on by default, chooses the instruction set at run time. Without it the crate is
 //!   `no_std`.
-//! - `alloc`, which `std` includes, adds `Run::solve`. Nothing else uses the heap.
-//! - `rayon` adds `Solver::par_run_batch` and `Solver::par_locate_batch`.
+//! - `alloc`, which `std` includes, adds `Run::solve`. Only that and large snapshots use the heap.
+//! - `rayon` adds `Run::par_advance_all`, `Solver::par_run_batch` and `Solver::par_locate_batch`.
+//! - `serde` lets a [`Snapshot`] be stored and read, and an [`Event`] be written.
 
 #![no_std]
 
@@ -62,8 +64,20 @@ pub mod prelude {
 }
 
 /// Defines a system x' = f(t, x) and its events, as a [`Problem`].
+/// ```
+/// use eventloc::prelude::*;
 ///
-#[doc = include_str!("../docs/language.md")]
+/// let pendulum = event_problem! {
+///     state: [angle, spin],
+///     params: { length: 2.0 },
+///     f: [spin, -9.81 / length * sin(angle)],
+///     g: -angle,
+/// };
+/// assert!(pendulum.locate([1.0, 0.0])?.x[1] < 0.0);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
+///
+/// [The language](manual::language) lists its keys, expressions and limits.
 #[macro_export]
 macro_rules! event_problem {
     // `$crate` lets the generated code find this crate under any name.
@@ -79,33 +93,13 @@ pub mod __private {
     pub use eventloc_runtime::__private::*;
 }
 
-/// Runs the code in the rest of the manual as tests.
+#[cfg(any(doc, doctest))]
+pub mod manual;
+
 #[cfg(doctest)]
-mod manual {
+mod checked {
     #[doc = include_str!("../README.md")]
     mod readme {}
-    #[doc = include_str!("../docs/running.md")]
-    mod running {}
-    #[doc = include_str!("../docs/errors.md")]
-    mod errors {}
-    #[doc = include_str!("../docs/method.md")]
-    mod method {}
-    #[doc = include_str!("../docs/migrating.md")]
-    mod migrating {}
-    #[doc = include_str!("../docs/tutorial.md")]
-    mod tutorial {}
-    #[doc = include_str!("../docs/modelling.md")]
-    mod modelling {}
-    #[doc = include_str!("../docs/arrays.md")]
-    mod arrays {}
-    #[doc = include_str!("../docs/results.md")]
-    mod results {}
-    #[doc = include_str!("../docs/batches.md")]
-    mod batches {}
-    #[doc = include_str!("../docs/stiff.md")]
-    mod stiff {}
-    #[doc = include_str!("../docs/derivatives.md")]
-    mod derivatives {}
 
     /// The limits on size.
     ///

@@ -147,12 +147,24 @@ real!(Epidemic, "epidemic", 18, held_out: true, {
 });
 
 // Bando's cars on a ring road, until a jam slows the first one.
-real!(Traffic, "traffic", 32, held_out: true, {
+real!(Traffic, "traffic", 32, held_out: false, {
     state: [gap; 16, v; 16],
     f: { gap: [v[(i + 1) % 16] - v[i] for i in 0..16], v: tanh(gap - 2) + 0.964 - v },
     g: 0.3 - v[0],
 }, until: - 16 0.3, from_fn(|i| if i < 16 { 2.0 + 0.1 * (2.4 * i as f64).sin() } else { 0.964 }), |_, x| {
     from_fn(|k| if k < 16 { x[16 + (k + 1) % 16] - x[16 + k] } else { (x[k - 16] - 2.0).tanh() + 0.964 - x[k] })
+});
+
+// Six stirred tanks in a row with an exothermic reaction, until the last one ignites.
+real!(Reactors, "reactors", 12, held_out: true, {
+    state: [done; 6, heat; 6],
+    let: { rate: 0.03 * (1 - done) * exp(heat / (1 + heat / 20)) },
+    f: { done: [0, done[0..5]] - done + rate, heat: [0, heat[0..5]] - 1.3 * heat + 14 * rate },
+    g: heat[5] - 4,
+}, until: + 11 4.0, [0.0; 12], |_, x| {
+    let rate: [f64; 6] = from_fn(|i| 0.03 * (1.0 - x[i]) * (x[6 + i] / (1.0 + x[6 + i] / 20.0)).exp());
+    let inflow = |k: usize| if k.is_multiple_of(6) { 0.0 } else { x[k - 1] };
+    from_fn(|k| if k < 6 { inflow(k) - x[k] + rate[k] } else { inflow(k) - 1.3 * x[k] + 14.0 * rate[k - 6] })
 });
 
 /// A rod that is heated at one end and by a reaction, until its far end reaches 4. It is stiff.

@@ -49,8 +49,8 @@ pub mod __private {
     pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{
-        Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Item, Layout,
-        Model, Node, Op, Output, Role, Rule, Shape, Slope, SparseRow, Sparsity, Surface, Switch,
+        Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Gradient, Item,
+        Layout, Model, Node, Op, Output, Role, Rule, Shape, SparseRow, Sparsity, Surface, Switch,
         Table, Tape, Target, Times,
     };
     pub use crate::number::{

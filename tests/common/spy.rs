@@ -4,7 +4,7 @@
 use std::any::{Any, type_name};
 use std::cell::{Cell, RefCell};
 
-use eventloc::__private::{Coefficient, Layout, Model, Point, Real, Scalar, Slope};
+use eventloc::__private::{Coefficient, Gradient, Layout, Model, Point, Real, Scalar};
 use eventloc::{Info, Problem};
 
 /// The items of a `Model` that a wrapper takes from its field `problem: P`: all but f and g.
@@ -114,7 +114,7 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> Slope<R, N> {
+    ) -> Gradient<R, N> {
         P::eval_slope(surface, c, t, x)
     }
     fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
@@ -122,7 +122,7 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> (Slope<R, N>, R) {
+    ) -> (Gradient<R, N>, R) {
         P::eval_reading(surface, c, t, x)
     }
 }
@@ -181,7 +181,7 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> Slope<R, N> {
+    ) -> Gradient<R, N> {
         note(t, |_| Sight::Gradient);
         P::eval_slope(surface, c, t, x)
     }
@@ -191,7 +191,7 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> (Slope<R, N>, R) {
+    ) -> (Gradient<R, N>, R) {
         let reading = P::eval_reading(surface, c, t, x);
         note(reading.0.g, Sight::Reading);
         reading

@@ -45,3 +45,20 @@ fn loops_and_tables_are_written_out() {
             [max(min(1 - 2 * p, 3), min(4 * p - 2, 6)), 0, 0] [max(min(1 - 2 * a, 3), min(4 * a - 2, 6))];
     }
 }
+
+/// So long a field is compiled as loops.
+#[test]
+fn a_long_field_has_the_values_of_its_formula() {
+    let ring = event_problem! {
+        state: [x; 60],
+        params: { gain[60]: [1 + i / 7 for i in 0..60] },
+        f: [gain[i] * sin(x[(i + 1) % 60] - x[i]) + (x[i] - x[(i + 59) % 60])^2 * t - (x[(i + 59) % 60] - x[i])^2 + i for i in 0..60],
+    };
+    let x: [f64; 60] = std::array::from_fn(|i| (i as f64).sqrt().cos());
+    for (i, found) in ring.f(3.0, x).iter().enumerate() {
+        let behind = (x[i] - x[(i + 59) % 60]).powi(2);
+        let expected =
+            (1.0 + i as f64 / 7.0) * (x[(i + 1) % 60] - x[i]).sin() + 2.0 * behind + i as f64;
+        assert!((found - expected).abs() < 1e-13, "{i}: {found}, not {expected}");
+    }
+}

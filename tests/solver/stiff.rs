@@ -179,3 +179,32 @@ fn the_error_points_to_the_cure() {
         &["stiff()"],
     );
 }
+
+/// Heat flows along a rod of `$n` cells with cold ends. Cell i is the component (`$stride` · i) mod `$n`.
+macro_rules! check_shuffled_rod {
+    ($n:literal, $stride:literal, $inverse:literal) => {{
+        let rod = event_problem! {
+            state: [u; $n],
+            let: { n: $n, cell(k): k * $inverse % n },
+            f: [1e4 * (sum(u[(k + $stride) % n] for _ in 0..1 if cell(k) < n - 1) - 2 * u[k]
+                + sum(u[(k + n - $stride) % n] for _ in 0..1 if cell(k) > 0)) for k in 0..n],
+            g: 0.5 - u[$stride * (n / 2) % n],
+        };
+        // The start is the slowest mode of the rod, so it decays as a whole.
+        let angle = PI / f64::from($n + 1);
+        let start: [f64; $n] =
+            std::array::from_fn(|k| (angle * (k * $inverse % $n + 1) as f64).sin());
+        let rate = 4e4 * (angle / 2.0).sin().powi(2);
+        let hit = rod.solver().stiff().tolerance(1e-8).locate(start).unwrap();
+        let expected = (2.0 * start[$stride * ($n / 2) % $n]).ln() / rate;
+        assert_close(hit.t, expected, 1e-6 * expected);
+        assert!(hit.stats.steps < 200, "{:?}", hit.stats);
+    }};
+}
+
+#[test]
+fn a_sparse_field_is_solved_in_any_order_and_at_the_largest_size() {
+    check_shuffled_rod!(40, 1, 1);
+    check_shuffled_rod!(40, 7, 23);
+    check_shuffled_rod!(512, 5, 205);
+}

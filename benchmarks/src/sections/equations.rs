@@ -19,7 +19,7 @@ const ERRORS: [f64; 3] = [1e-4, 1e-7, 1e-10];
 const HORIZON: f64 = 1e8;
 
 event_problem! {
-    /// Five unit masses on unit rods, until the last rod is 1.5 from the vertical.
+    /// Five unit masses on unit rods, until the last rod is 1.1 from the vertical.
     struct Links;
     state: [q; 5, w; 5],
     let: {
@@ -27,7 +27,7 @@ event_problem! {
         whirl: matrix![(5 - max(i, j)) * sin(q[i] - q[j]) for i in 0..5, j in 0..5],
     },
     f: { q: w, w: solve(mass, -(whirl @ w^2) - [(5 - i) * sin(q[i]) for i in 0..5]) },
-    g: q[4]^2 - 2.25,
+    g: q[4]^2 - 1.21,
 }
 
 const LINKS: [f64; 10] = [0.9, 0.9, 0.9, 0.9, 0.9, 0.0, 0.0, 0.0, 0.0, 0.0];
@@ -145,7 +145,7 @@ impl FirstOrderSystem for LinksByHand {
     }
 
     fn events(&self, _: f64, x: &[f64], out: &mut [f64]) {
-        out[0] = x[4] * x[4] - 2.25;
+        out[0] = x[4] * x[4] - 1.21;
     }
 
     fn n_events(&self) -> usize {

@@ -39,6 +39,7 @@ pub fn run() -> Outcome {
         measure(Gene)?,
         measure(Epidemic)?,
         measure(Traffic)?,
+        measure(Reactors)?,
     ];
     for (group, held_out) in
         [("tuned on", &[false][..]), ("held out", &[true]), ("all", &[false, true])]

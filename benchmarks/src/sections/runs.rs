@@ -45,7 +45,25 @@ pub fn run() -> Outcome {
     table(&["what", "µs"]);
     println!("| a bounce of a ball | {:.2} |", times[0] * 1e6);
     println!("| a frame of 1/60 of `forced` | {:.2} |", times[1] * 1e6);
+    println!(
+        "| the longest call of the billiard with `max_steps(1)` | {:.2} |",
+        longest_call() * 1e6
+    );
     billiard()
+}
+
+/// Each call counts with the least of its times in several repeats of the run, which leaves out the machine's pauses.
+fn longest_call() -> f64 {
+    let mut times = [f64::INFINITY; 5000];
+    for _ in 0..20 {
+        let mut run = Billiard.solver().max_steps(1).start(0.0, [0.1, 0.2, 0.6, 0.8]);
+        for least in &mut times {
+            let began = Instant::now();
+            _ = black_box(run.advance(1e6));
+            *least = least.min(began.elapsed().as_secs_f64());
+        }
+    }
+    times.into_iter().fold(0.0, f64::max)
 }
 
 fn billiard() -> Outcome {

@@ -12,7 +12,7 @@ use crate::limits;
 
 /// Each compiled event function is copied into every kernel, for every instruction set. So only this
 /// many are, of this many operations in all. The rest go on tapes.
-const MOST_COMPILED: usize = 12;
+const MAX_COMPILED: usize = 12;
 const COMPILED_OPERATIONS: usize = 100;
 
 pub struct Level {
@@ -58,7 +58,7 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level
         .filter_map(|surface| surface.g)
         .collect::<std::collections::HashSet<_>>()
         .len()
-        > MOST_COMPILED;
+        > MAX_COMPILED;
     for surface in surfaces {
         let Some(g) = surface.g else { continue };
         let level = *known.entry(g).or_insert_with(|| {

@@ -10,7 +10,7 @@ use crate::graph::{Binary, Graph, Id, Node, Unary};
 const NOISE: f64 = 4.0 * f64::EPSILON;
 
 /// The errors of a vector function and of its scalar twin, with a margin.
-const DOUBT: f64 = 8.0 * f64::EPSILON;
+const VECTOR_ERROR: f64 = 8.0 * f64::EPSILON;
 
 /// The round-off in g, that of the state and the time included.
 pub fn noise(graph: &mut Graph, adjoints: &Adjoints) -> Id {
@@ -39,7 +39,7 @@ pub fn doubt(graph: &mut Graph, adjoints: &Adjoints) -> Option<Id> {
             nodes.push(id);
         }
     }
-    bound(graph, adjoints, &nodes, DOUBT)
+    bound(graph, adjoints, &nodes, VECTOR_ERROR)
 }
 
 /// `unit` times the sum of |adjoint · node|.

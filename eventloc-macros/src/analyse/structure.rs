@@ -13,6 +13,9 @@ const LARGE_FIELD: usize = 150;
 const SERIES_HISTORIES: usize = 96;
 const SERIES_DIMENSION: usize = 32;
 
+/// A pulse that fades as this power of the distance is still above round-off 10,000 of its widths away.
+const STEEPEST_POWER: i32 = 4;
+
 pub struct Structure {
     /// The components that some event function reads.
     pub watched: Vec<bool>,
@@ -114,21 +117,21 @@ fn histories(graph: &Graph, fields: &[&[Id]]) -> Option<usize> {
             Node::Binary(Binary::Mul, a, b) => 2 * usize::from(varies(a) && varies(b)),
             Node::Binary(Binary::Div, _, b) => 2 * usize::from(varies(b)),
             Node::Unary(Unary::Sqrt | Unary::Powi(2), _) => 1,
-            Node::Unary(Unary::Powi(3 | 4) | Unary::Exp, _) => 2,
-            Node::Unary(
-                Unary::Sin | Unary::Cos | Unary::Tan | Unary::Sinh | Unary::Cosh | Unary::Tanh,
-                _,
-            )
+            Node::Unary(Unary::Powi(3 | 4), _) => 2,
+            // A series sees a pulse ahead only by its tail, and these have tails that fade below round-off.
+            Node::Unary(Unary::Exp | Unary::ExpM1 | Unary::Sinh | Unary::Cosh | Unary::Tanh, _)
+            | Node::Binary(Binary::Pow, ..) => return None,
+            Node::Unary(Unary::Powi(n), _) if n.abs() > STEEPEST_POWER => return None,
+            Node::Unary(Unary::PowHalf(n), _) if n.abs() > 2 * STEEPEST_POWER => return None,
+            Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan, _)
             | Node::Binary(Binary::Hypot, ..) => 3,
-            Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10 | Unary::ExpM1, _) => {
-                4
-            }
+            Node::Unary(Unary::Ln | Unary::Ln1p | Unary::Log2 | Unary::Log10, _) => 4,
             // Two for each product of square-and-multiply, and for a reciprocal.
             Node::Unary(Unary::Powi(n) | Unary::PowHalf(n), _) => {
                 2 + 4 * n.unsigned_abs().max(1).ilog2() as usize
             }
             Node::Unary(..) => 7,
-            Node::Binary(Binary::Pow | Binary::Atan2, ..) => 9,
+            Node::Binary(Binary::Atan2, ..) => 9,
             _ => return None,
         })
     };

@@ -82,7 +82,7 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         block(&roots, &|body| {
             let (g, dt) = (body.result(g), body.result(derivatives.dt));
             let dx = sparse_array(emitter, body, &derivatives.dx);
-            let slope = quote!(__rt::Slope { g: #g, dt: #dt, dx: #dx });
+            let slope = quote!(__rt::Gradient { g: #g, dt: #dt, dx: #dx });
             noise
                 .map(|noise| body.result(noise))
                 .map_or(slope.clone(), |noise| quote!((#slope, #noise)))
@@ -131,8 +131,8 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
     });
     let methods = quote! {
         #inline fn eval_level #signature -> __R #level
-        #inline fn eval_slope #signature -> __rt::Slope<__R, #n> #gradient
-        #inline fn eval_reading #signature -> (__rt::Slope<__R, #n>, __R) #reading
+        #inline fn eval_slope #signature -> __rt::Gradient<__R, #n> #gradient
+        #inline fn eval_reading #signature -> (__rt::Gradient<__R, #n>, __R) #reading
         #guard
     };
     (methods, quote!(#constant))

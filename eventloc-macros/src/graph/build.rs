@@ -60,6 +60,26 @@ impl Graph {
             (Unary::Neg, &Node::Unary(Unary::Neg, inner)) => inner,
             (Unary::Powi(0), _) => self.integer(1),
             (Unary::Powi(1), _) => a,
+            // The diagonal of a matrix of angles.
+            (Unary::Sin | Unary::Cos, &Node::Binary(Binary::Sub, x, y))
+                if x == y && matches!(self.node(x), Node::Leaf(Leaf::State(_))) =>
+            {
+                self.integer((operation == Unary::Cos).into())
+            }
+            // sin(x − y) = 0 − sin(y − x), also in the sign of zero.
+            (Unary::Sin, &Node::Binary(Binary::Sub, x, y)) => {
+                let mirror = self
+                    .ids
+                    .get(&Node::Binary(Binary::Sub, y, x))
+                    .and_then(|&mirror| self.ids.get(&Node::Unary(Unary::Sin, mirror)));
+                match mirror.copied().filter(|_| x != y) {
+                    Some(sine) => {
+                        let zero = self.integer(0);
+                        self.binary(Binary::Sub, zero, sine)
+                    }
+                    None => self.intern(Node::Unary(operation, a)),
+                }
+            }
             _ if operation.is_even() => {
                 let a = self.unsigned(a);
                 self.intern(Node::Unary(operation, a))

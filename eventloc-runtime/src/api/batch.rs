@@ -18,6 +18,14 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     /// `start` gets the slot's index and a fresh copy of the problem, whose parameters it may
     /// change, and returns the initial state. Each result is the one that [`locate`](Self::locate)
     /// gives, to the bit, so a failure spoils no other. [`run_batch`](Self::run_batch) is faster.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+    /// let mut hits = [None; 3];
+    /// ball.solver().locate_batch(&mut hits, |index, _| [1.0 + index as f64, 0.0]);
+    /// assert_eq!(hits[0], Some(ball.locate([1.0, 0.0])));
+    /// ```
     pub fn locate_batch<X: IntoState<N>>(
         &self,
         results: &mut [Option<Result<Event<N>, Error>>],
@@ -37,6 +45,14 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     /// `start` is as for [`locate_batch`](Self::locate_batch), and is called in the order of the
     /// slots. Each result is within the tolerance of a single run's, and depends on no other slot.
     /// Each run is one call as far as [`max_steps`](Self::max_steps) goes.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    /// let mut ends = [None; 10];
+    /// ball.solver().run_batch(4.0, &mut ends, |index, _| [1.0 + index as f64, 0.0]);
+    /// assert!(ends.iter().all(|end| matches!(end, Some(Ok(end)) if end.t == 4.0)));
+    /// ```
     pub fn run_batch<X: IntoState<N>>(
         &self,
         t1: f64,

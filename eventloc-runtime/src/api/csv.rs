@@ -11,6 +11,15 @@ impl<const N: usize> Solution<N> {
     ///
     /// # Errors
     /// Those of the writer, or `InvalidInput` if `dt` makes no sense. Then nothing is written.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+    /// let mut table = Vec::new();
+    /// ball.start(0.0, [1.0, 0.0]).solve(1.0)?.write_csv(&mut table, 0.1).unwrap();
+    /// assert!(table.starts_with(b"t,y,v\n0.0,1.0,0.0\n"));
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     pub fn write_csv(&self, writer: impl Write, dt: f64) -> io::Result<()> {
         let samples = self.sample(dt);
         if let Some(error) = samples.error() {

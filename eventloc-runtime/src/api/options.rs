@@ -5,6 +5,15 @@ use crate::run::Options;
 use crate::sensitivity::Derivatives;
 
 /// How a [`Solver`](crate::Solver) or a [`Run`](crate::Run) takes its steps: [`NonStiff`] or [`Stiff`].
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// use eventloc::{Method, Run};
+/// fn is_late<P: Problem<N>, const N: usize, M: Method>(run: &Run<P, N, M>) -> bool {
+///     run.t() > 1.0
+/// }
+/// assert!(is_late(&event_problem! { f: [1] }.solver().stiff().start(2.0, [0.0])));
+/// ```
 pub trait Method: Sealed + Copy + core::fmt::Debug + Send + Sync + 'static {}
 
 pub trait Sealed {
@@ -13,10 +22,22 @@ pub trait Sealed {
 }
 
 /// The default [`Method`].
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// event_problem! { struct Decay; f: [-x1] }
+/// let run: eventloc::Run<Decay, 1, eventloc::NonStiff> = Decay.start(0.0, [1.0]);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub enum NonStiff {}
 
 /// The [`Method`] of [`Solver::stiff`](crate::Solver::stiff).
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// event_problem! { struct Decay; f: [-x1] }
+/// let run: eventloc::Run<Decay, 1, eventloc::Stiff> = Decay.solver().stiff().start(0.0, [1.0]);
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub enum Stiff {}
 
@@ -40,11 +61,28 @@ impl Sealed for Stiff {
 }
 
 /// Marks a run from [`Run::with_sensitivities`](crate::Run::with_sensitivities).
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// use eventloc::{NonStiff, Run, Sensitivities};
+/// event_problem! { struct Decay; f: [-x1] }
+/// let run: Run<Decay, 1, NonStiff, Sensitivities> = Decay.start(0.0, [1.0]).with_sensitivities();
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub enum Sensitivities {}
 
 /// Whether a [`Run`](crate::Run) carries derivatives: `()` or [`Sensitivities`]. It is a bound for code that
 /// takes either kind of run.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// use eventloc::{NonStiff, Run, Tracking};
+/// fn height<P: Problem<2>, D: Tracking>(run: &Run<P, 2, NonStiff, D>) -> f64 {
+///     run.x()[0]
+/// }
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// assert_eq!(height(&ball.start(0.0, [1.0, 0.0]).with_sensitivities()), 1.0);
+/// ```
 pub trait Tracking: SealedTracking {}
 
 impl Tracking for () {}

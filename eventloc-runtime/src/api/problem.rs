@@ -11,6 +11,12 @@ use crate::report::{Error, Event};
 /// What the macro found out about a problem, and the method that it chose.
 ///
 /// With several events, `degree` and `k` are those of the top-level `g`, or else of the first.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let info = event_problem! { f: [1], g: x1^3 - 1, s: 4 }.info();
+/// assert_eq!((info.degree, info.s, info.k), (Some(3), 4, 6));
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Info {
@@ -55,6 +61,14 @@ pub const fn info(dimension: usize, degree: Option<u32>, s: usize, k: usize) -> 
 ///
 /// With several events, [`direct`](Self::direct), [`g`](Self::g) and [`gradient`](Self::gradient)
 /// use the top-level `g`, or else the first event.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// fn first_time<P: Problem<N>, const N: usize>(problem: P, x0: [f64; N]) -> Option<f64> {
+///     problem.locate(x0).ok().map(|event| event.t)
+/// }
+/// assert!(first_time(event_problem! { f: [1], g: x1 - 2 }, [0.0]).is_some());
+/// ```
 pub trait Problem<const N: usize>: Model<N> {
     /// The dimension, the degree of g and the method, as a constant.
     const INFO: Info;
@@ -115,6 +129,13 @@ pub trait Problem<const N: usize>: Model<N> {
     ///
     /// # Errors
     /// As for [`Solver::locate`].
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+    /// assert!((ball.locate([1.0, 0.0])?.t - 1.0).abs() < 1e-12);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
         super::solver::locate::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state())
     }
@@ -123,11 +144,25 @@ pub trait Problem<const N: usize>: Model<N> {
     ///
     /// # Errors
     /// As for [`Solver::direct`].
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let growth = event_problem! { f: [x1], g: x1 - 2 };
+    /// assert!((growth.direct([1.0], 10)?.t - 2.0_f64.ln()).abs() < 1e-12);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
         super::solver::direct::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state(), steps)
     }
 
     /// A simulation from `x0` at time `t0`, with the default settings.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+    /// let run = ball.start(5.0, [1.0, 0.0]);
+    /// assert_eq!(run.t(), 5.0);
+    /// ```
     fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<Self, N> {
         Run::new(self.clone(), Settings::new(), t0, x0.into_state())
     }

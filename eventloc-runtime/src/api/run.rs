@@ -17,6 +17,16 @@ use crate::step::Stats;
 ///
 /// It keeps its step size between calls, owns a copy of the problem, and holds nothing on the heap.
 /// `M` is its [`Method`], and `D` is [`Sensitivities`](crate::Sensitivities) if it carries derivatives.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+/// let mut run = ball.start(0.0, [1.0, 0.0]);
+/// run.advance(0.5)?;
+/// run.set_x([4.0, 0.0]);
+/// assert!((run.advance(9.0)?.unwrap().t - 2.5).abs() < 1e-12);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone)]
 #[must_use = "a run does nothing until it is advanced"]
 #[repr(C)]
@@ -48,6 +58,17 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// # Errors
     /// If the run cannot go on; see [`ErrorKind`](crate::ErrorKind). It then keeps its last good
     /// state. After an event that stops the run, this is an error until something is changed.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    /// let mut run = ball.start(0.0, [1.0, 0.0]);
+    /// while let Some(bounce) = run.advance(4.0)? {
+    ///     println!("{bounce}");
+    /// }
+    /// assert_eq!(run.t(), 4.0);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     pub fn advance(&mut self, t1: f64) -> Result<Option<Event<N>>, Error> {
         self.drive(t1, None)
     }

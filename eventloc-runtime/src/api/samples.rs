@@ -7,6 +7,14 @@ use crate::path::Instant;
 use crate::report::{Cause, Error, Setting};
 
 /// The iterator of [`Solution::sample`].
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+/// let solution = ball.start(0.0, [1.0, 0.0]).solve(2.0)?;
+/// assert_eq!(solution.sample(0.5).map(|(t, _)| t).collect::<Vec<_>>(), [0.0, 0.5, 1.0, 1.5, 2.0]);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "samples are computed only as they are asked for"]
 pub struct Samples<'a, const N: usize> {

@@ -5,17 +5,26 @@ use core::marker::PhantomData;
 use nalgebra::{SMatrix, SVector};
 
 use super::{Method, Problem, Run, Sensitivities};
-use crate::sensitivity::{Derivatives, MOST_COMPONENTS, MOST_INPUTS};
+use crate::sensitivity::{Derivatives, MAX_COMPONENTS, MAX_INPUTS};
 
 impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
     /// The same run, which from here on also carries its derivatives by the present state and by the
     /// parameters.
     ///
     /// It does not build for more than 64 components, or 128 components and parameters together.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+    /// let mut run = ball.start(0.0, [1.0, 0.0]).with_sensitivities();
+    /// run.advance(9.0)?;
+    /// assert!((run.dt_dx0()[0] - 0.5).abs() < 1e-9);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     pub fn with_sensitivities(self) -> Run<P, N, M, Sensitivities> {
         const {
             assert!(
-                N <= MOST_COMPONENTS && N + P::LAYOUT.parameters.len() <= MOST_INPUTS,
+                N <= MAX_COMPONENTS && N + P::LAYOUT.parameters.len() <= MAX_INPUTS,
                 "`with_sensitivities` takes at most 64 components, and 128 components and parameters together"
             );
         }

@@ -11,7 +11,7 @@ use super::{Method, Problem, Run, Tracking, outputs};
 use crate::model::{Array, Layout, Model, Tolerance, Uses};
 use crate::path::{Instant, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
-use crate::surface::{Demand, Latitude, Projector, Scene};
+use crate::surface::{Demand, ProjectionBounds, Projector, Scene};
 
 /// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
 const SAMPLE_LATITUDE: f64 = 16.0;
@@ -64,6 +64,12 @@ pub struct Solution<const N: usize> {
 
 /// An [`Error`] of [`Run::solve`], with the part of the solution that came before it. `?` turns it
 /// into the `Error`.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let failure = event_problem! { f: [x1^2] }.start(0.0, [1.0]).solve(2.0).unwrap_err();
+/// assert!(failure.kind() == eventloc::ErrorKind::BlowUp && failure.solution.at(0.5).is_some());
+/// ```
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct SolveError<const N: usize> {
@@ -81,6 +87,13 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     ///
     /// # Errors
     /// As for [`advance`](Self::advance). The error holds the part that was computed.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    /// assert_eq!(ball.start(0.0, [1.0, 0.0]).solve(4.0)?.events().len(), 2);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     #[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
     pub fn solve(&mut self, t1: f64) -> Result<Solution<N>, SolveError<N>> {
         let (t0, mut segments, mut events, mut constants) =
@@ -171,14 +184,14 @@ fn confine<P: Model<N>, const N: usize>(
     mut t: f64,
     x: &mut [f64; N],
 ) {
-    let latitude = Latitude::of_evaluation(tolerance, t, x).widened(SAMPLE_LATITUDE).at(t);
+    let bounds = ProjectionBounds::of_evaluation(tolerance, t, x).widened(SAMPLE_LATITUDE).at(t);
     let in_force = |&surface: &usize| {
         P::SURFACES[surface].is_barrier()
             && P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0)
     };
     let barriers = || (0..P::SURFACES.len()).filter(in_force).map(Demand::near_side);
     // It fails only where g is too flat to be changed, and is then zero to round-off.
-    _ = Projector::<P, N>::bare(c, &latitude).meet(&barriers, &mut t, x);
+    _ = Projector::<P, N>::bare(c, &bounds).meet(&barriers, &mut t, x);
 }
 
 impl<const N: usize> Solution<N> {

@@ -13,6 +13,14 @@ use crate::step::MAX_DENSE_COMPONENTS;
 ///
 /// A step may be off in component i by `atol[i] + rtol * |x[i]|`. A setting that makes no sense is
 /// reported by the first call that solves.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// let solver = ball.solver().tolerance(1e-6).max_steps(1000);
+/// assert!(solver.locate([1.0, 0.0])?.g <= 0.0);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 #[must_use = "a solver does nothing until it is asked to locate or start"]
 pub struct Solver<P, const N: usize, M = NonStiff> {
@@ -33,6 +41,13 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     ///
     /// It builds for up to 512 components if the field is written as formulas, each of which reads few of
     /// them. Otherwise it builds for up to 128.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let follower = event_problem! { f: [1e9 * (t - x1)], g: x1 - 1 };
+    /// assert!(follower.solver().stiff().locate([0.0])?.stats.steps < 100);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
     pub fn stiff(self) -> Solver<P, N, Stiff> {
         const {
             assert!(

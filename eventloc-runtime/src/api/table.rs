@@ -35,6 +35,14 @@ pub struct Table2<'a> {
 
 /// The values of a [`Table2`], with a row for each x: a slice, an array or a `Vec` of rows, each of which is an array, a
 /// slice or a `Vec`. One flat list of all the rows in turn will do too.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let (axis, rows) = ([0.0, 1.0], vec![vec![0.0, 1.0], vec![2.0, 3.0]]);
+/// let flat = eventloc::Table2::new(&axis, &axis, &[0.0, 1.0, 2.0, 3.0])?;
+/// assert_eq!(eventloc::Table2::new(&axis, &axis, &rows)?.at(0.5, 0.5), flat.at(0.5, 0.5));
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 pub trait Rows: Sealed {}
 
 impl<T: Sealed + ?Sized> Rows for T {}

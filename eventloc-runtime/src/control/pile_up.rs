@@ -15,7 +15,7 @@ const NEGLIGIBLE_HOP: f64 = 256.0;
 const STRIKES: u32 = 8;
 
 /// A narrow wedge gives several events at one instant: π over its angle.
-const MOST_AT_ONE_INSTANT: u32 = 1000;
+const MAX_AT_ONE_INSTANT: u32 = 1000;
 
 /// In a pile-up the impacts die away, to below this share of the hardest. In a wedge they do not.
 const FADED: f64 = 1e-3;
@@ -124,7 +124,7 @@ impl History {
             2 => self.last_gap = value,
             3 => self.hardest = value,
             4 => self.first_strike = value,
-            5 => self.strikes = (value as u32).min(MOST_AT_ONE_INSTANT),
+            5 => self.strikes = (value as u32).min(MAX_AT_ONE_INSTANT),
             6 => {
                 self.aftermath = [Aftermath::Free, Aftermath::Pressing, Aftermath::SetBack]
                     [(value as usize).min(2)]
@@ -156,8 +156,8 @@ impl History {
         }
         (self.at_this_instant, self.fingerprint, self.last_gap) = (0, None, gap);
         self.longest_gap = larger(self.longest_gap, gap);
-        let blurred = gap * impact.rate <= NEGLIGIBLE_HOP * impact.noise && impact.rate > 0.0;
-        if !blurred && gap > NEGLIGIBLE_GAP * self.longest_gap {
+        let is_round_off = gap * impact.rate <= NEGLIGIBLE_HOP * impact.noise && impact.rate > 0.0;
+        if !is_round_off && gap > NEGLIGIBLE_GAP * self.longest_gap {
             (self.strikes, self.at_limit) = (0, false);
             return Ok(());
         }
@@ -166,9 +166,9 @@ impl History {
         }
         self.strikes += 1;
         // Steady fast events after a long wait are no pile-up.
-        let piling = blurred || gap < 0.5 * self.first_strike;
+        let piling = is_round_off || gap < 0.5 * self.first_strike;
         let faded = impact.alone || impact.rate <= FADED * self.hardest;
-        let most = if faded { STRIKES } else { MOST_AT_ONE_INSTANT };
+        let most = if faded { STRIKES } else { MAX_AT_ONE_INSTANT };
         if self.strikes >= most && piling { Err(Repeat::Zeno) } else { Ok(()) }
     }
 
@@ -176,7 +176,7 @@ impl History {
     fn repeat(&mut self, alone: bool, fingerprint: u64) -> Result<(), Repeat> {
         let fingerprint = Some(NonZeroU64::MIN | fingerprint);
         self.at_this_instant += 1;
-        let cycle = self.fingerprint == fingerprint || self.at_this_instant > MOST_AT_ONE_INSTANT;
+        let cycle = self.fingerprint == fingerprint || self.at_this_instant > MAX_AT_ONE_INSTANT;
         // Brent's method: a cycle of any length meets a fingerprint that is kept ever longer.
         if self.at_this_instant.is_power_of_two() {
             self.fingerprint = fingerprint;

@@ -12,7 +12,7 @@ pub(crate) enum Scheme {
 }
 
 /// The hL of a usual Gauss step, where L is the field's Lipschitz constant.
-const GAUSS_HL: f64 = 2.0;
+const GAUSS_H_LIPSCHITZ: f64 = 2.0;
 
 impl Scheme {
     /// The cheaper of Gauss collocation and the high explicit pair, for steps as long as accuracy allows.
@@ -35,8 +35,10 @@ impl Scheme {
     #[inline]
     pub fn relative_length(self, rtol: f64) -> f64 {
         match self {
-            Self::Explicit(Pair::High) => smaller(1.0, 4.5 / GAUSS_HL * rtol.rough_root(8)),
-            Self::Explicit(Pair::Low) => smaller(1.0, 2.3 / GAUSS_HL * rtol.rough_root(5)),
+            Self::Explicit(Pair::High) => {
+                smaller(1.0, 4.5 / GAUSS_H_LIPSCHITZ * rtol.rough_root(8))
+            }
+            Self::Explicit(Pair::Low) => smaller(1.0, 2.3 / GAUSS_H_LIPSCHITZ * rtol.rough_root(5)),
             Self::Gauss | Self::Radau => 1.0,
         }
     }
@@ -49,7 +51,8 @@ const fn tightest_explicit<P: Model<N>, const N: usize>() -> f64 {
     match N {
         _ if P::LAYOUT.closure => 3e-11,
         _ if P::LAYOUT.opaque => 1e-9,
-        _ if P::LAYOUT.transcendental => 1.0,
+        ..=15 if P::LAYOUT.transcendental => 1.0,
+        _ if P::LAYOUT.transcendental => 1e-4,
         ..=4 => 1.0,
         5..=15 => 1e-3,
         16..=63 => 3e-9,

@@ -1,7 +1,7 @@
 //! Noticing that a run has stopped making progress, and why.
 
 /// Passing a kink or creeping up to a tangent surface takes some dozens of tiny attempts.
-const MOST_TINY_ATTEMPTS: u32 = 300;
+const MAX_TINY_ATTEMPTS: u32 = 300;
 
 /// Why an attempt was given up.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,7 +84,7 @@ impl Stall {
 
     #[inline]
     pub fn is_stuck(&self) -> bool {
-        self.tiny_attempts > MOST_TINY_ATTEMPTS
+        self.tiny_attempts > MAX_TINY_ATTEMPTS
     }
 
     /// Whether the state has doubled while time stood still, or is close to overflow.

@@ -27,7 +27,7 @@ const ITERATION_FLOOR: f64 = 0.15;
 /// Beyond hL = 2.5 the predictor of a Gauss step is poor, and its iterations grow as fast as the step.
 const MAX_HL: f64 = 2.5;
 /// A first guess can be far too short, and a polynomial solution allows any step.
-const MOST_GROWTH: f64 = 10.0;
+const MAX_GROWTH: f64 = 10.0;
 
 /// The first step's share of the time scale. One too long costs more than one too short.
 const FIRST_SHARE: f64 = 0.7;
@@ -111,7 +111,7 @@ impl StepSize {
         let turning = TURNING_SHARE * Real::sqrt(size / acceleration);
         let scale = larger(turning, speed / acceleration);
         let longest =
-            if polynomial || scale < BLIND_SCALE * span { MOST_GROWTH * span } else { span };
+            if polynomial || scale < BLIND_SCALE * span { MAX_GROWTH * span } else { span };
         let guess = smaller(
             longest,
             FIRST_SHARE * smaller(1.0, (FIRST_SIZE / size).rough_root(16)) * scale,
@@ -132,7 +132,7 @@ impl StepSize {
             Scheme::Explicit(pair) => {
                 return bounded_growth(explicit_growth(pair, estimate.error), polynomial);
             }
-            Scheme::Gauss => MAX_HL / estimate.hl,
+            Scheme::Gauss => MAX_HL / estimate.h_lipschitz,
             Scheme::Radau => Real::powi(NEWTON_ITERATIONS / f64::from(estimate.iterations), 2),
         };
         let error =
@@ -141,7 +141,7 @@ impl StepSize {
             (AIM / error).rough_root(GROWTH_ORDER),
             (INTERIOR_AIM / estimate.interior).rough_root(INTERIOR_ORDER),
         );
-        larger(0.5, smaller(smaller(MOST_GROWTH, factor), convergence))
+        larger(0.5, smaller(smaller(MAX_GROWTH, factor), convergence))
     }
 
     #[inline]
@@ -168,7 +168,7 @@ impl StepSize {
         self.limit = share * h;
         // On the way to a surface the cuts shrink. If deep ones do not, the step is so long that its
         // iterates meet a surface that the trajectory does not.
-        if share * MOST_GROWTH < 1.0 {
+        if share * MAX_GROWTH < 1.0 {
             if self.limit > 0.5 * self.last_block {
                 self.natural = self.natural.map(|natural| smaller(natural, 0.5 * h));
             }
@@ -229,7 +229,7 @@ pub(crate) fn predicted<R: PerRun>(ideal: R, before: R) -> R {
 /// has no pulses.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn bounded_growth<R: PerRun>(growth: R, polynomial: bool) -> R {
-    growth.capped(growth.lift(if polynomial { MOST_GROWTH } else { MAX_EXPLICIT_GROWTH }))
+    growth.capped(growth.lift(if polynomial { MAX_GROWTH } else { MAX_EXPLICIT_GROWTH }))
 }
 
 /// The longest step that the low pair may take, where it passes at `accurate` and the high pair takes steps of

@@ -35,16 +35,16 @@ impl Stiffness {
     /// Whether a step was kept short by its iteration or its stability, although the state changed by only the
     /// share that `change` gives.
     #[inline]
-    pub fn is_sign(hl: f64, change: impl FnOnce() -> f64) -> bool {
-        hl > HELD_BACK && change() < SLOW_CHANGE
+    pub fn is_sign(h_lipschitz: f64, change: impl FnOnce() -> f64) -> bool {
+        h_lipschitz > HELD_BACK && change() < SLOW_CHANGE
     }
 
     /// Notes an accepted step, which the next may exceed by the factor `growth`.
     #[inline]
-    pub fn accept(&mut self, hl: f64, growth: f64, change: impl FnOnce() -> f64) {
+    pub fn accept(&mut self, h_lipschitz: f64, growth: f64, change: impl FnOnce() -> f64) {
         match self.stiff {
-            false => self.note(Self::is_sign(hl, change)),
-            true => self.note(growth < 2.0 && hl * growth < WORTH_NEWTON),
+            false => self.note(Self::is_sign(h_lipschitz, change)),
+            true => self.note(growth < 2.0 && h_lipschitz * growth < WORTH_NEWTON),
         }
     }
 

@@ -46,7 +46,7 @@ impl<T: Item, const LENGTH: usize> Array<T> for [T; LENGTH] {
 
 /// An event function and its partial derivatives.
 #[derive(Clone, Copy, Debug)]
-pub struct Slope<R, const N: usize> {
+pub struct Gradient<R, const N: usize> {
     pub g: R,
     pub dt: R,
     pub dx: [R; N],
@@ -170,12 +170,12 @@ pub trait Model<const N: usize>: Clone {
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> Slope<R, N>;
+    ) -> Gradient<R, N>;
     /// The slope, and a bound on the round-off in g, that of its arguments included.
     fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> (Slope<R, N>, R);
+    ) -> (Gradient<R, N>, R);
 }

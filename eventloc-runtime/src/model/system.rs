@@ -1,11 +1,11 @@
 //! A problem with its coefficients: the way from the run's scalar logic into generated code.
 
-use super::{Branches, Model, Slope, Uses};
+use super::{Branches, Gradient, Model, Uses};
 use crate::number::{InstructionSet, Real};
 
 /// An event function at one point.
 pub(crate) struct Reading<const N: usize> {
-    pub slope: Slope<f64, N>,
+    pub slope: Gradient<f64, N>,
     /// A bound on the round-off in g.
     pub noise: f64,
     /// The components whose entries of the gradient may differ from zero.

@@ -1,13 +1,13 @@
 //! Expressions as data. A problem with many or long event functions stores most of them as tapes,
 //! which one interpreter runs, so that its build time does not grow with them.
 
-use super::Slope;
+use super::Gradient;
 use crate::number::{Binary, Coefficient, Real, Unary};
 
 /// As in the macro: the round-off of one operation, and the difference between a vector function
 /// and its scalar twin.
 const NOISE: f64 = 4.0 * f64::EPSILON;
-const DOUBT: f64 = 8.0 * f64::EPSILON;
+const VECTOR_ERROR: f64 = 8.0 * f64::EPSILON;
 
 /// Operands are earlier positions of the tape.
 #[derive(Clone, Copy, Debug)]
@@ -112,7 +112,7 @@ impl Tape<'_> {
             return (self.level(c, t, x), t.lift(0.0));
         }
         let (g, _, noise) = self.differentiate(c, t, x, None);
-        (g, noise.times(DOUBT / NOISE))
+        (g, noise.times(VECTOR_ERROR / NOISE))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -121,8 +121,8 @@ impl Tape<'_> {
         c: &[C],
         t: R,
         x: &[R; N],
-    ) -> (Slope<R, N>, R) {
-        let mut slope = Slope { g: t, dt: t, dx: [t.lift(0.0); N] };
+    ) -> (Gradient<R, N>, R) {
+        let mut slope = Gradient { g: t, dt: t, dx: [t.lift(0.0); N] };
         let noise;
         (slope.g, slope.dt, noise) = self.differentiate(c, t, x, Some(&mut slope.dx));
         (slope, noise)

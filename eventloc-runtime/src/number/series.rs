@@ -157,47 +157,29 @@ impl<'a, S: Simd> Series<'a, S> {
                 _ => self.term.mul_add(b.get(0), other.term.mul_add(a.get(0), a.inner(b, k))),
             })
         }
-        /// The y with y' = y·a' that starts at `first`.
-        fn exponential(self, first: Lanes<S>) -> Self {
-            let (slope, y, k) = (self.kept_slope(), self.history(), self.order());
-            self.with(y.set(k, if k == 0 { first } else { self.chained(slope, y) }))
-        }
-        /// The s and c with s' = c·a' and c' = sign·s·a' that start at `first`.
-        fn pair(self, first: [Lanes<S>; 2], sign: f64) -> [Self; 2] {
+        /// From sin' = cos·a' and cos' = −sin·a'.
+        fn sine_and_cosine(self) -> [Self; 2] {
             let (slope, s, c, k) = (self.kept_slope(), self.history(), self.history(), self.order());
-            let [sine, cosine] = if k == 0 { first } else { [self.chained(slope, c), self.chained(slope, s).times(sign)] };
+            let [sine, cosine] = if k == 0 { [self.term.sin(), self.term.cos()] } else { [self.chained(slope, c), -self.chained(slope, s)] };
             [self.with(s.set(k, sine)), self.with(c.set(k, cosine))]
         }
-        fn sine_and_cosine(self) -> [Self; 2] {
-            let a = self.term;
-            self.pair(if self.order() == 0 { [a.sin(), a.cos()] } else { [a; 2] }, -1.0)
-        }
-        /// Its value at the start. The macro allows no series for a field with kinks, so no choice by it is ever a tie.
-        fn start(self) -> Lanes<S> {
-            self.kept().get(0)
+        /// The result of an operation for which the macro allows no series: one with a kink, or a tail that fades fast.
+        /// It would fail the step.
+        fn unknown(self) -> Self {
+            self.with(self.term.lift(f64::NAN))
         }
     }
 
     /// Out of line, as the functions themselves are.
     #[inline(never)]
     fn outlined(self, function: Function) -> Self {
-        use Function::{Cosh, Sinh};
         let (a, k) = (self.term, self.order());
         a.vectorized(
             #[inline(always)]
             || {
-                if matches!(function, Sinh | Cosh) {
-                    let first = if k == 0 { [a.apply(Sinh), a.apply(Cosh)] } else { [a; 2] };
-                    return self.pair(first, 1.0)[usize::from(function == Cosh)];
-                }
                 let (slope, w) = (self.kept_slope(), self.history());
                 let y = self.with(if k == 0 { a.apply(function) } else { self.chained(slope, w) });
-                // Unlike the usual 1/cosh², this does not overflow.
-                let derivative = match function {
-                    Function::Tanh => y.lift(1.0) - y.square(),
-                    _ => Unary::Apply(function).slope(self, y),
-                };
-                w.set(k, derivative.term);
+                w.set(k, Unary::Apply(function).slope(self, y).term);
                 y
             },
         )
@@ -277,26 +259,25 @@ impl<S: Simd> Real for Series<'_, S> {
             self.with(y.set(k, (self.term.times(0.5) - y.half_inner(k)) * y.get(0)))
         }
         fn abs(self) -> Self {
-            self.with(self.start().below(self.term.lift(0.0)).select(-self.term, self.term))
+            self.unknown()
         }
         fn sign(self) -> Self {
-            self.constant(self.term.sign())
+            self.unknown()
         }
-        fn min(self, other: Self) -> Self {
-            -(-self).max(-other)
+        fn min(self, _: Self) -> Self {
+            self.unknown()
         }
-        fn max(self, other: Self) -> Self {
-            let trails = (self - other).start().below(self.term.lift(0.0));
-            self.with((trails | self.term.is_nan()).select(other.term, self.term))
+        fn max(self, _: Self) -> Self {
+            self.unknown()
         }
-        fn share(self, other: Self) -> Self {
-            self.constant(self.term.share(other.term))
+        fn share(self, _: Self) -> Self {
+            self.unknown()
         }
-        fn gate(self, term: Self) -> Self {
-            self.with(self.start().gate(term.term))
+        fn gate(self, _: Self) -> Self {
+            self.unknown()
         }
-        fn is_outweighed(self, other: Self) -> u8 {
-            self.start().is_outweighed(other.start())
+        fn is_outweighed(self, _: Self) -> u8 {
+            0
         }
         fn powi(self, exponent: i32) -> Self {
             match exponent {
@@ -326,9 +307,8 @@ impl<S: Simd> Real for Series<'_, S> {
             }
             self.with(y.set(k, sum * a.get(0)))
         }
-        fn pow(self, exponent: Self) -> Self {
-            let first = if self.order() == 0 { self.term.pow(exponent.term) } else { self.term };
-            (exponent * self.abs().apply(Function::Ln)).exponential(first)
+        fn pow(self, _: Self) -> Self {
+            self.unknown()
         }
         fn sin(self) -> Self {
             self.sine_and_cosine()[0]
@@ -337,10 +317,7 @@ impl<S: Simd> Real for Series<'_, S> {
             self.sine_and_cosine()[1]
         }
         fn apply(self, function: Function) -> Self {
-            match function {
-                Function::Exp => self.exponential(if self.order() == 0 { self.term.apply(function) } else { self.term }),
-                _ => self.outlined(function),
-            }
+            self.outlined(function)
         }
         fn hypot(self, other: Self) -> Self {
             (self.square() + other.square()).sqrt()

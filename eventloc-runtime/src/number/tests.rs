@@ -19,7 +19,7 @@ const POWER: usize = 11;
 const SIGN: usize = 14;
 
 /// The macro allows for 8 ε between the two.
-const MOST_ERROR: f64 = 5.0 * f64::EPSILON;
+const MAX_ERROR: f64 = 5.0 * f64::EPSILON;
 
 fn operate<R: Real>(operation: usize, a: R, b: R) -> R {
     match operation {
@@ -140,7 +140,7 @@ proptest! {
     fn lanes_agree_with_single_values(a in awkward_row(), b in awkward_row()) {
         for (trial, lane, results) in Trial::each([a; 2], [b; 2]) {
             let (found, expected) = (results.value[lane], trial.at(lane, [0.0; 2]));
-            let close = (found - expected).abs() <= MOST_ERROR * expected.abs() + f64::MIN_POSITIVE;
+            let close = (found - expected).abs() <= MAX_ERROR * expected.abs() + f64::MIN_POSITIVE;
             let same = found == expected || (found.is_nan() && expected.is_nan());
             prop_assert!(close || same, "{} of {}, {}: {found:e} for {expected:e}", trial.operation, a[lane], b[lane]);
         }
@@ -152,7 +152,7 @@ proptest! {
             let ends = [a[0][lane], a[1][lane], b[0][lane], b[1][lane]];
             for shares in [shares, [0.0; 2], [1.0, 0.0]] {
                 let value = trial.at(lane, shares);
-                let slack = MOST_ERROR * value.abs();
+                let slack = MAX_ERROR * value.abs();
                 let outside = value + slack < lo[lane] || hi[lane] < value - slack;
                 let (undefined, empty) = (decoration.undefined >> lane & 1 == 1, decoration.empty >> lane & 1 == 1);
                 let sound = match value.is_nan() {

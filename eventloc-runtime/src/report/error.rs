@@ -8,6 +8,13 @@ use crate::model::{Effect, Surface};
 const KEPT_COMPONENTS: usize = 8;
 
 /// What went wrong, when and where. Its message also says what to try.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// let error = ball.locate([-1.0, 0.0]).unwrap_err();
+/// assert_eq!((error.t(), error.event()), (0.0, Some("g")));
+/// ```
 #[derive(Clone, Copy, PartialEq)]
 pub struct Error {
     pub(super) cause: Cause,
@@ -17,6 +24,12 @@ pub struct Error {
 }
 
 /// The kinds of [`Error`].
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// assert_eq!(ball.locate([-1.0, 0.0]).unwrap_err().kind(), eventloc::ErrorKind::StartBeyond);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {

@@ -10,6 +10,13 @@ use crate::step::Stats;
 /// The arrival of a trajectory at a surface g = 0, or at a set time.
 ///
 /// It prints on one line, with the names of the state.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// assert_eq!(format!("{:.1}", ball.locate([1.0, 0.0])?), "g at t = 1.0: y = 0.0, v = -2.0");
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Event<const N: usize> {
@@ -93,6 +100,16 @@ impl<const N: usize> serde::Serialize for Event<N> {
 }
 
 /// Where a run of [`Solver::run_batch`](crate::Solver::run_batch) has ended.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// let mut ends = [None];
+/// ball.solver().run_batch(4.0, &mut ends, |_, _| [1.0, 0.0]);
+/// let end = ends[0].unwrap()?;
+/// assert!(end.stop.is_some() && end.events == 1 && end.t < 4.0);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct End<const N: usize> {
@@ -107,6 +124,13 @@ pub struct End<const N: usize> {
 }
 
 /// What a run does at an event.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+/// assert_eq!(ball.locate([1.0, 0.0])?.kind, eventloc::EventKind::Reset);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum EventKind {

@@ -10,3 +10,8 @@ pub use error::{Error, ErrorKind};
 pub(crate) use event::Components;
 pub use event::{End, Event, EventKind};
 pub use step::Step;
+
+/// The name of a surface, as errors keep it.
+pub(crate) fn name<P: crate::model::Model<N>, const N: usize>(surface: usize) -> Name {
+    Name(&P::LAYOUT.surfaces[surface])
+}

@@ -7,6 +7,15 @@ use nalgebra::SVector;
 use crate::path::Path;
 
 /// An accepted step, as [`Run::advance_with`](crate::Run::advance_with) shows it.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// let mut highest = 0.0_f64;
+/// ball.start(0.0, [1.0, 1.0]).advance_with(9.0, |step| highest = highest.max(step.at(step.t1())[0]))?;
+/// assert!(highest <= 1.25);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Copy)]
 pub struct Step<'a, const N: usize> {
     pub(crate) path: &'a Path<N>,

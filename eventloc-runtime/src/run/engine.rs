@@ -9,7 +9,7 @@ use crate::number::all_finite;
 use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
 use crate::step::Stats;
-use crate::surface::{Latitude, Projector, Scene, field_at};
+use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
 
 /// How much is out of date. Each stage leads to the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -296,8 +296,11 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[inline(never)]
     pub(super) fn confine(&mut self, context: &Context<P, N>) -> Result<(), Cause> {
         let (scene, State { clock, x: origin, .. }) = (self.regime.scene(context), self.state);
-        let (mut t, mut x, free) =
-            (clock.t, origin, Latitude::of_evaluation(&context.tolerance, clock.t, &origin));
+        let (mut t, mut x, free) = (
+            clock.t,
+            origin,
+            ProjectionBounds::of_evaluation(&context.tolerance, clock.t, &origin),
+        );
         Projector::new(&scene, &free).confine(&[], &mut t, &mut x).map_err(|surface| {
             Cause::StartBeyond {
                 barrier: name::<P, N>(surface),
@@ -306,7 +309,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         })?;
         let state = State { f: field_at(&scene, t, &x), ..self.state };
         let moving =
-            Latitude::of_state(&context.tolerance, &state, &origin, 0.0, 0.0, [clock.t; 2]);
+            ProjectionBounds::of_state(&context.tolerance, &state, &origin, 0.0, 0.0, [clock.t; 2]);
         let mut kept = origin;
         match Projector::new(&scene, &moving).confine(&[], &mut { clock.t }, &mut kept) {
             Ok(()) => self.state.x = kept,

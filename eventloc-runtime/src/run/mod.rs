@@ -22,7 +22,7 @@ pub(crate) use saved::Key;
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Tolerance, Uses};
-use crate::report::{Components, Event, EventKind, Name};
+use crate::report::{Components, Event, EventKind};
 use crate::step::Stats;
 
 /// What stays the same during a call.
@@ -45,10 +45,7 @@ impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
     }
 }
 
-/// The name of a surface, as errors keep it.
-pub(crate) fn name<P: Model<N>, const N: usize>(surface: usize) -> Name {
-    Name(&P::SURFACES[surface])
-}
+pub(crate) use crate::report::name;
 
 #[inline]
 pub(crate) fn event<P: Model<N>, const N: usize>(

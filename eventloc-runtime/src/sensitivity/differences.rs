@@ -2,7 +2,7 @@
 
 use crate::model::{Array, Model, System};
 use crate::number::{all_finite, difference, larger};
-use crate::surface::{Latitude, Projector, Scene, Slider};
+use crate::surface::{ProjectionBounds, Projector, Scene, Slider};
 
 /// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
 /// a `time_scale`, t follows the inputs as one more. The points must be admitted.
@@ -16,7 +16,7 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
 ) {
     let (parameters, mut problem) = (P::LAYOUT.parameters.len(), None);
     let sample = |scene: &Scene<P, N>, mut t: f64, mut x: [f64; N]| {
-        let fixed = Latitude::of_evaluation(scene.tolerance, t, &x).widened(0.0).at(t);
+        let fixed = ProjectionBounds::of_evaluation(scene.tolerance, t, &x).widened(0.0).at(t);
         Projector::new(scene, &fixed).admit(&[], &mut t, &mut x).ok()?;
         // A slide projects the point, which can take it beyond another surface.
         Some(function(scene, t, &x)).filter(|values| all_finite(values))

@@ -11,7 +11,7 @@ use crate::model::{
 use crate::number::{Discrete, Dual, LANES, Real, Row, Scalar, all_finite, larger};
 use crate::path::State;
 use crate::report::Cause;
-use crate::run::name;
+use crate::report::name;
 use crate::surface::{Scene, Side, sliding_field};
 
 /// An event is a graze if its rate changes by half within this many tolerances of the surface. The

@@ -16,8 +16,8 @@ use crate::report::Cause;
 pub(crate) use events::Arrival;
 
 /// The Jacobians of a step take 64 bytes of stack for each pair of a component and an input.
-pub(crate) const MOST_COMPONENTS: usize = 64;
-pub(crate) const MOST_INPUTS: usize = 128;
+pub(crate) const MAX_COMPONENTS: usize = 64;
+pub(crate) const MAX_INPUTS: usize = 128;
 
 /// The derivatives by eight inputs, one in each lane.
 struct Block<P: Model<N>, const N: usize> {

@@ -56,7 +56,7 @@ impl Convergence {
     /// hL/n, until that meets the spectral radius of the Butcher matrix, 1/11. A second-order sweep
     /// integrates twice.
     #[inline(always)]
-    pub fn hl(&self, second_order: bool) -> f64 {
+    pub fn h_lipschitz(&self, second_order: bool) -> f64 {
         // A change that is far below the tolerance may be round-off, and measures nothing.
         let contraction = larger(0.0, self.changes[0] / (self.changes[1] + 0.1)).min(0.5);
         match second_order {

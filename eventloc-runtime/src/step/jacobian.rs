@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use crate::model::{Model, Uses};
 use crate::number::{Dual, LANES, Lanes, Real, Row, Scalar, Task, larger};
-use crate::surface::{Latitude, Projector, Scene, field_at};
+use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
 
 /// √ε, at which a one-sided difference has its least error.
 const RELATIVE_INCREMENT: f64 = 1.5e-8;
@@ -83,8 +83,10 @@ fn differenced<P: Model<N>, const N: usize>(
     f: &[f64; N],
     first: usize,
 ) -> [Row; N] {
-    let (mut rows, fixed) =
-        ([[0.0; LANES]; N], Latitude::of_evaluation(scene.tolerance, t, x).widened(0.0).at(t));
+    let (mut rows, fixed) = (
+        [[0.0; LANES]; N],
+        ProjectionBounds::of_evaluation(scene.tolerance, t, x).widened(0.0).at(t),
+    );
     for lane in 0..LANES.min(colour_count::<P, N>() - first) {
         let mut moved = *x;
         for j in (0..N).filter(|&j| colour::<P, N>(j) == first + lane) {

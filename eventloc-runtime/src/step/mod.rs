@@ -67,7 +67,7 @@ pub(crate) struct Estimate {
     /// What the low explicit pair would have as its `error`, over the same step.
     pub low_error: f64,
     /// The step times the field's Lipschitz constant.
-    pub hl: f64,
+    pub h_lipschitz: f64,
     pub iterations: u32,
     /// If not, the iteration was stuck, which is harmless only if that was at round-off.
     pub converged: bool,
@@ -112,3 +112,13 @@ impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
 /// At a kink that is not located, the error of a landing or of the low pair may be ten times its estimate.
 /// This factor brings that down to a few times.
 pub(crate) const KINK_MARGIN: f64 = 3.0;
+
+/// What is compiled into a run.
+pub(crate) trait Options {
+    const STIFF: bool;
+    const DERIVATIVES: bool;
+    /// These two do `work` if the constant holds. The compiler would walk through all the code behind
+    /// an `if` on it, even where it emits none.
+    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T>;
+    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
+}

@@ -1,6 +1,13 @@
 //! The work that a run has done.
 
 /// Counts of work.
+///
+/// ```
+/// # use eventloc::prelude::*;
+/// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y };
+/// assert_eq!(ball.locate([1.0, 0.0])?.stats.landings, 1);
+/// # Ok::<(), eventloc::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {

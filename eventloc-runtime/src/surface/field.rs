@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Latitude, Projector, Scene, sliding_field};
+use super::{ProjectionBounds, Projector, Scene, sliding_field};
 use crate::model::{Model, Uses};
 use crate::number::{InstructionSet, LANES, Lanes, Row, Task};
 
@@ -18,8 +18,8 @@ pub(crate) fn field_at<P: Model<N>, const N: usize>(
         return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
     }
     if const { P::STRICT } {
-        let (mut x, latitude) = (*x, Latitude::of_evaluation(scene.tolerance, t, x));
-        let admitted = Projector::new(scene, &latitude).admit(&[], &mut t, &mut x).is_ok();
+        let (mut x, bounds) = (*x, ProjectionBounds::of_evaluation(scene.tolerance, t, x));
+        let admitted = Projector::new(scene, &bounds).admit(&[], &mut t, &mut x).is_ok();
         return if admitted { scene.system.field(t, &x) } else { [f64::NAN; N] };
     }
     scene.system.field(t, x)

@@ -3,8 +3,8 @@
 //! With F the field below all of them and Δ_j its jump across the j-th, the motion is F + Σ λ_j Δ_j,
 //! where the weights λ make it tangent to each surface. It goes on while they lie between 0 and 1.
 
-use super::{Demand, Latitude, Projector, Scene, Side};
-use crate::model::{Array, Branches, Edge, Model, Slope, System, Uses};
+use super::{Demand, ProjectionBounds, Projector, Scene, Side};
+use crate::model::{Array, Branches, Edge, Gradient, Model, System, Uses};
 use crate::number::Scalar;
 
 /// Filippov's field, and the pulls on each sliding surface.
@@ -66,12 +66,12 @@ pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
     mut t: f64,
     x: &[f64; N],
 ) -> Option<([f64; N], P::PerSlide<Pulls>)> {
-    let (mut x, latitude) = (*x, Latitude::of_evaluation(scene.tolerance, t, x));
+    let (mut x, bounds) = (*x, ProjectionBounds::of_evaluation(scene.tolerance, t, x));
     let mut surfaces = P::PerSlide::filled(0);
     let surfaces = &mut surfaces.as_mut()[..scene.sliders.len()];
     surfaces.iter_mut().zip(scene.sliders).for_each(|(slot, slider)| *slot = slider.surface());
     if const { P::STRICT } {
-        let wide = latitude.widened(ITERATE_LATITUDE).at(t);
+        let wide = bounds.widened(ITERATE_LATITUDE).at(t);
         Projector::new(scene, &wide).snap_jointly(surfaces, &mut t, &mut x);
     }
     let field = |above: Option<usize>| scene.branch_field(above.as_slice(), None, t, &x);
@@ -106,10 +106,8 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
                     Demand { surface: switch.upper, ..Demand::inside(switch, 1.0, edge) };
                 count += usize::from(switch.strict);
             }
-            let latitude = Latitude::of_evaluation(self.tolerance, t, &x);
-            Projector::new(self, &latitude)
-                .admit(&demands.as_ref()[..count], &mut t, &mut x)
-                .ok()?;
+            let bounds = ProjectionBounds::of_evaluation(self.tolerance, t, &x);
+            Projector::new(self, &bounds).admit(&demands.as_ref()[..count], &mut t, &mut x).ok()?;
         }
         let own = above.first().map_or(self.system.branches, |&first| &self.sliders[first].above);
         Some(System { branches: branches.unwrap_or(own), ..self.system }.field(t, &x))
@@ -121,7 +119,7 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
 pub(crate) fn combine<C: Scalar, P: Model<N>, const N: usize>(
     count: usize,
     field: impl Fn(Option<usize>) -> Option<[C; N]>,
-    slope: impl Fn(usize) -> Slope<C, N>,
+    slope: impl Fn(usize) -> Gradient<C, N>,
 ) -> Option<Sliding<C, P, N>> {
     let (zero, one) = (C::constant(0.0), C::constant(1.0));
     let below = field(None)?;

@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Boundary, Latitude, Projector, Scene, Standing, Wall};
+use super::{Boundary, ProjectionBounds, Projector, Scene, Standing, Wall};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Lanes, Real, Row};
 
@@ -89,7 +89,9 @@ fn settle_point<P: Model<N>, const N: usize>(
     t: &mut f64,
     x: &mut [f64; N],
 ) -> bool {
-    Projector::new(scene, &Latitude::of_evaluation(scene.tolerance, *t, x)).admit(&[], t, x).is_ok()
+    Projector::new(scene, &ProjectionBounds::of_evaluation(scene.tolerance, *t, x))
+        .admit(&[], t, x)
+        .is_ok()
 }
 
 /// Passes if every stage is on the near side of every wall. Stages that are beyond a wall that the
@@ -104,9 +106,9 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     for surface in scene.watched() {
         let wall = &scene.walls[surface];
         let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
-        let (g, doubt) = P::eval_guard(surface, scene.system.c(), *t, x);
+        let (g, vector_error) = P::eval_guard(surface, scene.system.c(), *t, x);
         let excess = if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
-        let highest = excess + doubt;
+        let highest = excess + vector_error;
         if highest.all_below(0.0) || (wall.boundary == Boundary::Closed && highest.all_at_most(0.0))
         {
             continue;

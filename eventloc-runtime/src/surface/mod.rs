@@ -22,7 +22,7 @@ pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
 pub(crate) use field::{field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Blocker, Obstacle, guard, guard_point};
-pub(crate) use project::{Corner, Demand, Latitude, Projector};
+pub(crate) use project::{Corner, Demand, ProjectionBounds, Projector};
 pub(crate) use region::Region;
 pub(crate) use screen::{Screening, screen};
 pub(crate) use search::{Finding, Regularity, regularity, search};

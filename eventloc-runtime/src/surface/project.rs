@@ -1,5 +1,5 @@
 //! Moving a point by round-off, onto surfaces or back to the side where its field exists. No move
-//! exceeds its latitude: where g is too flat to be changed within that, the point stays.
+//! exceeds its bounds: where g is too flat to be changed within that, the point stays.
 
 use super::{Boundary, Scene, Side};
 use crate::model::{Array, Edge, Model, Reading, Switch, Tolerance, Uses};
@@ -37,21 +37,21 @@ const PARALLEL: f64 = 1e-7;
 const CORNER: usize = 6;
 
 /// As in the macro.
-const MOST_SLIDES: usize = 32;
+const MAX_SLIDES: usize = 32;
 
 /// The surfaces that a point is put on at once.
-pub(crate) type Corner = arrayvec::ArrayVec<usize, { MOST_SLIDES + CORNER }>;
+pub(crate) type Corner = arrayvec::ArrayVec<usize, { MAX_SLIDES + CORNER }>;
 
 /// How far a point may be moved.
 #[derive(Clone, Copy)]
-pub(crate) struct Latitude<const N: usize> {
+pub(crate) struct ProjectionBounds<const N: usize> {
     /// For each component. Moves are least in these units.
     units: [f64; N],
     earliest: f64,
     latest: f64,
 }
 
-impl<const N: usize> Latitude<N> {
+impl<const N: usize> ProjectionBounds<N> {
     pub fn of_evaluation(tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Self {
         let unit = |i: usize| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs();
         let tick = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
@@ -134,19 +134,19 @@ pub(crate) struct Projector<'a, P: Model<N>, const N: usize> {
     walls: &'a [super::Wall],
     watched: Option<&'a super::SurfaceSet<P, N>>,
     region: Option<&'a super::Region<N>>,
-    latitude: &'a Latitude<N>,
+    bounds: &'a ProjectionBounds<N>,
 }
 
 impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     #[inline]
-    pub fn new(scene: &Scene<'a, P, N>, latitude: &'a Latitude<N>) -> Self {
+    pub fn new(scene: &Scene<'a, P, N>, bounds: &'a ProjectionBounds<N>) -> Self {
         let (c, region) = (scene.system.c(), scene.region());
-        Self { c, walls: scene.walls, watched: Some(scene.watched), region, latitude }
+        Self { c, walls: scene.walls, watched: Some(scene.watched), region, bounds }
     }
 
     /// For [`meet`](Self::meet) and the projections, which need no walls.
-    pub fn bare(c: &'a [f64], latitude: &'a Latitude<N>) -> Self {
-        Self { c, walls: &[], watched: None, region: None, latitude }
+    pub fn bare(c: &'a [f64], bounds: &'a ProjectionBounds<N>) -> Self {
+        Self { c, walls: &[], watched: None, region: None, bounds }
     }
 
     /// Moves the point until the field may be evaluated there, and it meets `more` too.
@@ -227,13 +227,13 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
             }
             let last = reading.slope.g.abs() <= reading.noise;
             let (mut moved_t, mut moved_x) = (*t, *x);
-            Direction::new(self.latitude, &reading).lower(
+            Direction::new(self.bounds, &reading).lower(
                 damping * reading.slope.g,
                 &mut moved_t,
                 &mut moved_x,
             );
-            moved_t = moved_t.clamp(self.latitude.earliest, self.latitude.latest);
-            if !self.latitude.allows(&origin, &moved_x) {
+            moved_t = moved_t.clamp(self.bounds.earliest, self.bounds.latest);
+            if !self.bounds.allows(&origin, &moved_x) {
                 break;
             }
             let moved = Reading::new::<P>(surface, self.c, moved_t, &moved_x);
@@ -259,7 +259,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     /// Projects the point onto where several surfaces meet. Projecting on them in turn would gain
     /// only a constant share each time. A surface that adds no new direction is left out.
     pub fn snap_jointly(&self, surfaces: &[usize], t: &mut f64, x: &mut [f64; N]) {
-        let (origin, units) = (*x, &self.latitude.units);
+        let (origin, units) = (*x, &self.bounds.units);
         let dot = |a: &[f64; N], b: &[f64; N]| (0..N).map(|i| a[i] * b[i]).sum::<f64>();
         // A surface that only time can reach comes first. The state then follows those that move.
         for &surface in surfaces {
@@ -272,7 +272,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
             let (mut slid, mut corner) = (P::PerSlide::filled([0.0; N]), [[0.0; N]; CORNER]);
             let (mut count, mut step) = (0, [0.0; N]);
             for &surface in surfaces {
-                // Gram and Schmidt's method, in units of the latitude.
+                // Gram and Schmidt's method, in units of the bounds.
                 let reading = Reading::new::<P>(surface, self.c, *t, x);
                 let scale = 1.0 / reading.spread(|i| units[i]);
                 let mut normal: [f64; N] =
@@ -293,7 +293,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
                 }
             }
             let moved = core::array::from_fn(|i| shifted(x[i], step[i] * units[i]));
-            if moved == *x || !self.latitude.allows(&origin, &moved) {
+            if moved == *x || !self.bounds.allows(&origin, &moved) {
                 break;
             }
             *x = moved;
@@ -334,14 +334,14 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         x: &mut [f64; N],
     ) -> Result<f64, usize> {
         let reading = Reading::new::<P>(surface, self.c, *t, x);
-        let direction = Direction::new(self.latitude, &reading);
+        let direction = Direction::new(self.bounds, &reading);
         let mut amount =
             overshoot * reading.slope.g.abs().max(direction.least_change(&reading, *t, x));
         for _ in 0..RETREATS {
             let (mut moved_t, mut moved_x) = (*t, *x);
             direction.lower(side.sign() * amount, &mut moved_t, &mut moved_x);
-            let in_time = (self.latitude.earliest..=self.latitude.latest).contains(&moved_t);
-            if !(in_time && self.latitude.allows(origin, &moved_x) && amount > 0.0) {
+            let in_time = (self.bounds.earliest..=self.bounds.latest).contains(&moved_t);
+            if !(in_time && self.bounds.allows(origin, &moved_x) && amount > 0.0) {
                 break;
             }
             let g = P::eval_level(surface, self.c, moved_t, &moved_x);
@@ -355,22 +355,21 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     }
 }
 
-/// The move that raises g by one and is least in units of the latitude.
+/// The move that raises g by one and is least in units of the bounds.
 struct Direction<const N: usize> {
     dt: f64,
     dx: [f64; N],
-    /// The change in g that the state's latitude allows.
+    /// The change in g that the state's bounds allow.
     capacity: f64,
 }
 
 impl<const N: usize> Direction<N> {
     #[inline]
-    fn new(latitude: &Latitude<N>, reading: &Reading<N>) -> Self {
-        let (slope, units) = (&reading.slope, &latitude.units);
+    fn new(bounds: &ProjectionBounds<N>, reading: &Reading<N>) -> Self {
+        let (slope, units) = (&reading.slope, &bounds.units);
         let capacity = reading.spread(|i| units[i]);
         // Where the state cannot absorb the residual, as on a large clock, time does.
-        if slope.dt != 0.0 && slope.g.abs() >= 0.5 * capacity && latitude.earliest < latitude.latest
-        {
+        if slope.dt != 0.0 && slope.g.abs() >= 0.5 * capacity && bounds.earliest < bounds.latest {
             return Self { dt: 1.0 / slope.dt, dx: [0.0; N], capacity };
         }
         // Dividing by `capacity` first keeps the squares in range for a g of any scale.

@@ -12,7 +12,7 @@ use crate::path::legendre::integral_in_powers;
 const DEEPEST: usize = 12;
 
 /// Bounds the work for a g that oscillates far faster than the state. The step is cut instead.
-const MOST_SPLITS: u32 = 256;
+const MAX_SPLITS: u32 = 256;
 
 /// A crossing or a graze leaves a cell or two open. More suggest that the terms of g cancel.
 const CANCELLING_CELLS: u32 = 4;
@@ -148,7 +148,7 @@ fn descend(
     if verdict.open == 0 {
         return None;
     }
-    let (mut stack, mut depth, most) = ([(whole, verdict); DEEPEST], 0, *splits + MOST_SPLITS);
+    let (mut stack, mut depth, most) = ([(whole, verdict); DEEPEST], 0, *splits + MAX_SPLITS);
     loop {
         let (cells, verdict) = &mut stack[depth];
         if verdict.open == 0 {

@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::motion::Motion;
 
-const MOST_OPS: usize = 40;
+const MAX_OPS: usize = 40;
 const CORNERS: [(f64, f64); 4] = [(1.0, 1.0), (1.0, -1.0), (-1.0, 1.0), (-1.0, -1.0)];
 
 #[derive(Clone, Copy)]
@@ -93,7 +93,7 @@ impl Function {
     }
 
     pub fn value(&self, t: f64, x: &[f64; 3]) -> f64 {
-        let mut values = [0.0; MOST_OPS];
+        let mut values = [0.0; MAX_OPS];
         for (position, op) in self.ops.iter().enumerate() {
             let [a, b] = operands(*op).map(|operand| values[operand]);
             values[position] = operate(*op, t, x, a, b);
@@ -101,10 +101,10 @@ impl Function {
         values[self.ops.len() - 1]
     }
 
-    /// The value, and how far round-off and an error of `doubt` in each input can move it. That is
+    /// The value, and how far round-off and an error of `error` in each input can move it. That is
     /// infinite near a pole or the edge of a domain, of any part.
-    pub fn ball(&self, t: f64, x: &[f64; 3], doubt: f64) -> (f64, f64) {
-        let mut balls = [(0.0_f64, 0.0_f64); MOST_OPS];
+    pub fn ball(&self, t: f64, x: &[f64; 3], error: f64) -> (f64, f64) {
+        let mut balls = [(0.0_f64, 0.0_f64); MAX_OPS];
         for (position, &op) in self.ops.iter().enumerate() {
             let [(a, by_a), (b, by_b)] = operands(op).map(|operand| balls[operand]);
             let value = operate(op, t, x, a, b);
@@ -115,7 +115,7 @@ impl Function {
             let own = (f64::EPSILON * value.abs()).max(0.0);
             let radius = match op {
                 Op::Number(_) => 0.0,
-                Op::Time | Op::Component(_) => doubt + own,
+                Op::Time | Op::Component(_) => error + own,
                 _ if (by_a + by_b).is_infinite() || has_pole(op, (a, by_a), (b, by_b)) => {
                     f64::INFINITY
                 }

@@ -2,8 +2,9 @@
 
 /// g is zero on a whole stretch of the trajectory, as `min(a, x3 - x1)` is once x3 has caught up with x1. A record at
 /// the edge of that stretch is lost, or is off it by up to the tolerance, or the run ends in an error.
-const FLAT_STRETCH: &[u64] =
-    &[430, 447, 2353, 8621, 28831, 31535, 33731, 34211, 37370, 43246, 46216, 48669, 48795, 49525];
+const FLAT_STRETCH: &[u64] = &[
+    430, 447, 870, 2353, 8621, 28831, 31535, 33731, 34211, 37370, 43246, 46216, 48669, 48795, 49525,
+];
 
 /// Beside its zero g is all round-off, as `x - tan(x)` is. The run ends in an error.
 const CANCELLATION: &[u64] = &[20228, 21595, 24144, 24298, 25427, 43867];

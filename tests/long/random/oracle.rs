@@ -143,6 +143,6 @@ impl Oracle {
 
 /// Whether the change in g does not shrink with that in its inputs.
 fn jumps(g: &Function, t: f64, x: &[f64; 3]) -> bool {
-    let [near, far] = [CLOSE, 100.0 * CLOSE].map(|doubt| g.ball(t, x, doubt).1);
+    let [near, far] = [CLOSE, 100.0 * CLOSE].map(|error| g.ball(t, x, error).1);
     !far.is_finite() || near > 0.5 * far
 }

@@ -13,11 +13,11 @@ use super::oracle::Oracle;
 use crate::common::spy::Spy;
 
 /// In one leg. A g such as sin(1/x) has no end of events.
-const MOST_EVENTS: usize = 300;
+const MAX_EVENTS: usize = 300;
 
 /// A run starts no further leg once it has evaluated g this often for each event. The few g that
 /// take more would have all the time of a survey.
-const MOST_CALLS_PER_EVENT: u64 = 200;
+const MAX_CALLS_PER_EVENT: u64 = 200;
 
 pub struct Trial {
     pub oracle: Oracle,
@@ -119,7 +119,7 @@ impl Trial {
             events += leg.events.len() as u64;
             let goes_on = leg.t == t1 && leg.error.is_none();
             legs.push(leg);
-            if !goes_on || interpreted::calls() > MOST_CALLS_PER_EVENT * events {
+            if !goes_on || interpreted::calls() > MAX_CALLS_PER_EVENT * events {
                 break;
             }
         }
@@ -145,9 +145,9 @@ impl Trial {
 
 impl Leg {
     fn until<P: Problem<3>, M: Method>(run: &mut Run<P, 3, M>, t1: f64) -> Self {
-        let (mut events, mut error) = (Vec::with_capacity(MOST_EVENTS), None);
+        let (mut events, mut error) = (Vec::with_capacity(MAX_EVENTS), None);
         let heap = allocation_counter::measure(|| {
-            while events.len() < MOST_EVENTS
+            while events.len() < MAX_EVENTS
                 && events.last().is_none_or(|event: &Event<3>| event.kind != EventKind::Stop)
             {
                 match run.advance(t1) {

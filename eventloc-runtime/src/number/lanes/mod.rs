@@ -95,7 +95,7 @@ impl<S: Simd> Lanes<S> {
             share.affine(ROUGH_BEND, 1.0 - ROUGH_BEND).mul_add(share, self.lift(1.0)) * rounded.power_of_two()
         }
         /// The product of `tile` and `self`.
-        pub fn through(self, tile: &Tile) -> Self {
+        pub fn mat_vec(self, tile: &Tile) -> Self {
             Self::product(self.simd(), tile, &self.row())
         }
     }
@@ -163,10 +163,11 @@ impl<S: Simd> Real for Lanes<S> {
             trigonometry::cos(self)
         }
         fn apply(self, function: Function) -> Self {
-            if const { !Self::NARROW } && function == Function::Exp {
-                return exponential::exp(self);
+            match function {
+                Function::Exp if const { !Self::NARROW } => exponential::exp(self),
+                Function::Tanh if const { !Self::NARROW } => exponential::tanh(self),
+                _ => Self::load(self.simd(), &elementary::apply(self.simd().level(), function, &self.row())),
             }
-            Self::load(self.simd(), &elementary::apply(self.simd().level(), function, &self.row()))
         }
         fn hypot(self, other: Self) -> Self {
             Self::load(self.simd(), &elementary::hypot(self.simd().level(), &self.row(), &other.row()))

@@ -10,10 +10,10 @@ use crate::run::engine::Stale;
 use crate::run::parts::Reason;
 use crate::run::parts::contact::{Contact, contact, goes_beyond, widest_band};
 use crate::run::{Engine, checks};
-use crate::surface::{Corner, Demand, Latitude, Projector, SurfaceSet};
+use crate::surface::{Corner, Demand, ProjectionBounds, Projector, SurfaceSet};
 
 /// A hysteresis lets a crossing be found one tolerance beyond its surface.
-const ARRIVAL_LATITUDE: f64 = 2.0;
+const ARRIVAL_BOUNDS: f64 = 2.0;
 
 /// A surface that is known to be reached.
 #[derive(Clone, Copy, PartialEq)]
@@ -153,24 +153,25 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             return;
         }
         let (mut t, mut x) = (run.state.clock.t, run.state.x);
-        let latitude = if at_fixed_time { self.latitude().at(t) } else { self.latitude() };
+        let bounds =
+            if at_fixed_time { self.projection_bounds().at(t) } else { self.projection_bounds() };
         let before = corner.len();
-        if Projector::new(&scene, &latitude).place(&mut corner, &reported, &mut t, &mut x).is_ok() {
+        if Projector::new(&scene, &bounds).place(&mut corner, &reported, &mut t, &mut x).is_ok() {
             if before > 0 || at_fixed_time {
                 self.run.move_to(t, x);
                 self.refresh(None);
             }
-        } else if !Projector::new(&scene, &latitude).is_confined(run.state.clock.t, &run.state.x) {
+        } else if !Projector::new(&scene, &bounds).is_confined(run.state.clock.t, &run.state.x) {
             // A clock's exact time has put it beyond a moving barrier.
             _ = self.run.confine(&self.context);
         }
     }
 
-    pub(super) fn latitude(&self) -> Latitude<N> {
+    pub(super) fn projection_bounds(&self) -> ProjectionBounds<N> {
         let (run, tolerance) = (&*self.run, &self.context.tolerance);
         let time_unit = run.flight.time_unit(tolerance.relative);
         let span = [self.call.t0, self.call.t1];
-        Latitude::of_state(
+        ProjectionBounds::of_state(
             tolerance,
             &run.state,
             &run.state.x,
@@ -178,7 +179,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             time_unit,
             span,
         )
-        .widened(ARRIVAL_LATITUDE)
+        .widened(ARRIVAL_BOUNDS)
     }
 
     /// A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant,

@@ -20,21 +20,12 @@ use crate::model::{Action, Model, Uses};
 use crate::path::Clock;
 use crate::report::{Cause, Error, Event, Step};
 use crate::sensitivity::Derivatives;
+pub(crate) use crate::step::Options;
 use crate::surface::{Scene, field_at};
 pub(crate) use handover::{FreeFlight, Progress};
 
 /// No simulation means to run this long, and the squares of such times still fit in a number.
 pub(crate) const FOREVER: f64 = 1e100;
-
-/// What is compiled into a driver.
-pub(crate) trait Options {
-    const STIFF: bool;
-    const DERIVATIVES: bool;
-    /// These two do `work` if the constant holds. The compiler would walk through all the code behind
-    /// an `if` on it, even where it emits none.
-    fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T>;
-    fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
-}
 
 /// It gets each step, and the mode, branches and slides that held during it.
 pub(crate) type Observer<'a, P, const N: usize> = &'a mut dyn FnMut(&Step<N>, &Scene<P, N>);

@@ -15,8 +15,8 @@ use crate::surface::{Regularity, Standing, field_at, regularity};
 const FAR: f64 = 1e-6;
 
 /// However flat g is, the grain is at most this share of a step, or this many ticks of the clock.
-const MOST_GRAIN: f64 = 1e-9;
-const MOST_TICKS: f64 = 16.0;
+const MAX_GRAIN: f64 = 1e-9;
+const MAX_TICKS: f64 = 16.0;
 
 /// In grains. It gets well clear of a pole, beside which g is all round-off. It also covers an n-th
 /// root, whose rate puts its zero n times too far off.
@@ -151,7 +151,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let reading = system.reading(surface, run.state.clock.t, &run.state.x);
         // The state moves on between two ticks of the clock.
         let tick = if reading.slope.dt == 0.0 { 0.0 } else { run.state.clock.resolution() };
-        let most = larger(MOST_GRAIN * self.usual_step(), MOST_TICKS * tick);
+        let most = larger(MAX_GRAIN * self.usual_step(), MAX_TICKS * tick);
         let by_gradient =
             reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
         // Where g is flat or singular, it is the time for the state to move by its own round-off.

@@ -10,7 +10,7 @@ use crate::report::{Cause, Step};
 use crate::run::Engine;
 use crate::run::parts::{Arrival, Lander, PathUse, Rejection, Start};
 use crate::step::{Candidate, Estimate};
-use crate::surface::{Corner, Finding, Latitude, Projector, search};
+use crate::surface::{Corner, Finding, ProjectionBounds, Projector, search};
 
 /// In a crowd, a step goes at most this many times as far as the nearest surface seems to be. A
 /// longer one would have to look at them all.
@@ -29,7 +29,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             (self.horizon(), self.context.settings.max_step, self.path_use());
         let Engine { regime, stepper, lander, flight, state, .. } = &mut *self.run;
         let remaining = Clock::at(horizon).since(state.clock).abs();
-        stepper.choose_base::<P, O, N>(self.context.tolerance.relative, path_use);
+        let rtol = self.context.tolerance.relative;
+        stepper.choose_base::<P, O, N>(rtol, path_use);
         let range = match stepper.is_stiff::<O>() {
             false => Lander::range(smaller(stepper.natural(), max_step), flight),
             true => self.call.predictor.last_step().map_or(0.0, Lander::extension_range),
@@ -37,6 +38,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         if const { P::SEARCHED }
             && let Some((surface, time)) =
                 lander.target(&regime.scene(&self.context), range, remaining)
+            && (stepper.is_stiff::<O>()
+                || Lander::is_cheap::<P, N>(
+                    surface,
+                    time / smaller(stepper.time_scale(rtol), flight.duration()),
+                    rtol,
+                ))
         {
             return self.land(surface, time, horizon);
         }
@@ -378,9 +385,9 @@ fn settle<P: Model<N>, const N: usize>(
         return true;
     }
     let corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
-    let (mut t, latitude) = (
+    let (mut t, bounds) = (
         end.clock.t,
-        Latitude::of_state(
+        ProjectionBounds::of_state(
             scene.tolerance,
             end,
             &from.x,
@@ -390,8 +397,8 @@ fn settle<P: Model<N>, const N: usize>(
         ),
     );
     // On a slide the surface is what decides the state, at each time.
-    Projector::new(scene, &latitude.at(t)).snap_jointly(&corner, &mut t, &mut end.x);
-    let settled = Projector::new(scene, &latitude).confine(&[], &mut t, &mut end.x).is_ok();
+    Projector::new(scene, &bounds.at(t)).snap_jointly(&corner, &mut t, &mut end.x);
+    let settled = Projector::new(scene, &bounds).confine(&[], &mut t, &mut end.x).is_ok();
     if t != end.clock.t {
         end.clock = Clock::at(t);
     }

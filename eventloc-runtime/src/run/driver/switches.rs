@@ -142,8 +142,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Moves the state by round-off to one side of a surface that it is on, if it can.
     fn nudge(&mut self, demand: Demand) {
-        let (latitude, mut t, mut x) = (self.latitude(), self.run.state.clock.t, self.run.state.x);
-        if Projector::new(&self.run.regime.scene(&self.context), &latitude)
+        let (bounds, mut t, mut x) =
+            (self.projection_bounds(), self.run.state.clock.t, self.run.state.x);
+        if Projector::new(&self.run.regime.scene(&self.context), &bounds)
             .confine(&[demand], &mut t, &mut x)
             .is_ok()
         {

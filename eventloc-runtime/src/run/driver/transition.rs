@@ -126,8 +126,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 || scene.walls[surface].band > 0.0
             {
                 // Another surface that is all but parallel has had its way with the state.
-                let latitude = self.latitude().at(t);
-                let (projector, mut moved_x) = (Projector::new(&scene, &latitude), x);
+                let bounds = self.projection_bounds().at(t);
+                let (projector, mut moved_x) = (Projector::new(&scene, &bounds), x);
                 let (_, reading) = projector.snap(surface, &mut { t }, &mut moved_x);
                 if projector.is_confined(t, &moved_x) {
                     (x, g) = (moved_x, reading.slope.g);

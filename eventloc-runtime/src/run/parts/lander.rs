@@ -7,12 +7,19 @@ use crate::path::{Clock, Path, State};
 use crate::step::{
     Extended, KINK_MARGIN, Landing, MAX_S, Purpose, SingleField, Stats, choose_rule,
 };
-use crate::surface::{Corner, Latitude, Projector, Scene, Screening, SurfaceSet, field_at, search};
+use crate::surface::{
+    Corner, ProjectionBounds, Projector, Scene, Screening, SurfaceSet, field_at, search,
+};
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
 /// Over a longer way, a step in time costs less.
 pub(crate) const REACH: f64 = 0.1;
+/// A step in time and the landing after it cost less than this many evaluations at single points, which are those of
+/// EPHBVM(8, 8).
+const MAX_EVALUATIONS: usize = 72;
+/// From within this share of the time scale, one more step would lower s by one at most, so any landing is cheap.
+const SHORT_SHARE: f64 = 1e-3;
 /// This far past its end, a Radau step's polynomial is still better than it is inside.
 const EXTENSION: f64 = 0.03;
 /// Newton's method along that extension starts with two digits, and doubles them in each round.
@@ -66,6 +73,17 @@ impl Lander {
     #[inline]
     pub fn range(step: f64, flight: &Flight) -> f64 {
         REACH * smaller(step, flight.duration())
+    }
+
+    /// Whether a landing over this `share` of the solution's time scale costs less than one more step in time and a
+    /// shorter landing. It takes about s + 1 iterations, each of k evaluations.
+    #[inline]
+    pub fn is_cheap<P: Model<N>, const N: usize>(surface: usize, share: f64, rtol: f64) -> bool {
+        let rules = P::SURFACES[if const { P::SINGLE } { 0 } else { surface }].rules;
+        let rule = choose_rule(rules, share, rtol);
+        rule.nodes.len() * (rule.s + 1) <= MAX_EVALUATIONS
+            || rule.s == rules[0].s
+            || share <= SHORT_SHARE
     }
 
     /// The longest one by [`Start::extend`].
@@ -295,7 +313,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         let clock = if overrun >= 0.0 { Clock::at(horizon) } else { from.clock.plus(duration) };
         let (mut end, time_unit) =
             (State { clock, x, f: *f }, flight.time_unit(scene.tolerance.relative));
-        let latitude = Latitude::of_state(
+        let bounds = ProjectionBounds::of_state(
             scene.tolerance,
             &end,
             &from.x,
@@ -303,7 +321,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             time_unit,
             [from.clock.t, horizon],
         );
-        let (projector, mut t) = (Projector::new(scene, &latitude), clock.t);
+        let (projector, mut t) = (Projector::new(scene, &bounds), clock.t);
         let (residual, mut reading) = projector.snap(surface, &mut t, &mut end.x);
         if const { !P::SINGLE } && (scene.is_sliding() || !projector.is_confined(t, &end.x)) {
             let sliders = scene.sliders.iter().map(|slider| slider.surface());

@@ -10,7 +10,7 @@ use crate::surface::{Pulls, Scene, Side, sliding_field};
 
 /// While sticking, the error estimate is zero. This caps the step's growth, so that the pulls are still
 /// sampled densely enough.
-const MOST_GROWTH: f64 = 3.0;
+const MAX_GROWTH: f64 = 3.0;
 
 /// A smooth pull is a straight line over this share of the time scale, but for its round-off.
 const TINY_STEP: f64 = 1e-6;
@@ -148,7 +148,7 @@ impl SlideEnd {
 
     /// The bound on the step that follows an accepted one.
     pub fn next_step(&mut self, flight: &Flight) -> f64 {
-        core::mem::replace(&mut self.left, f64::INFINITY).min(MOST_GROWTH * flight.longest_step())
+        core::mem::replace(&mut self.left, f64::INFINITY).min(MAX_GROWTH * flight.longest_step())
     }
 }
 

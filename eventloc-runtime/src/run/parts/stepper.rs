@@ -14,7 +14,7 @@ use crate::step::{
     Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Pair, Radau, Stats, TimeStep,
     shortfall,
 };
-use crate::surface::{Latitude, Projector, Scene, Standing, field_at, time_to_close};
+use crate::surface::{ProjectionBounds, Projector, Scene, Standing, field_at, time_to_close};
 
 /// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
 /// for each factor of ten.
@@ -395,9 +395,13 @@ impl Stepper {
                 })
             };
             // Frames keep the steps as short as this one.
-            self.stiffness.accept(estimate.hl, if last { 1.0 } else { self.natural() / h }, change);
+            self.stiffness.accept(
+                estimate.h_lipschitz,
+                if last { 1.0 } else { self.natural() / h },
+                change,
+            );
         } else {
-            self.held_back += u64::from(Stiffness::is_sign(estimate.hl, || 0.0));
+            self.held_back += u64::from(Stiffness::is_sign(estimate.h_lipschitz, || 0.0));
         }
     }
 
@@ -544,9 +548,9 @@ impl Stepper {
         // The lesser of two sides, so that a true jump in time does not count.
         let mut jitter = f64::INFINITY;
         for mut t in [t - tick, t + tick] {
-            let (mut x, latitude) =
-                (state.x, Latitude::of_evaluation(scene.tolerance, t, &state.x));
-            if Projector::new(scene, &latitude).admit(&[], &mut t, &mut x).is_err() {
+            let (mut x, bounds) =
+                (state.x, ProjectionBounds::of_evaluation(scene.tolerance, t, &state.x));
+            if Projector::new(scene, &bounds).admit(&[], &mut t, &mut x).is_err() {
                 return;
             }
             let f = field_at(scene, t, &x);

@@ -23,7 +23,7 @@ const REACH_MARGIN: f64 = 1.5;
 const SHARED_REACH: f64 = 0.5;
 
 /// After this many escapes in a row the attempt is wild, and every surface is watched.
-const MOST_ESCAPES: u32 = 3;
+const MAX_ESCAPES: u32 = 3;
 
 #[derive(Clone)]
 pub(crate) struct Surfaces<P: Model<N>, const N: usize> {
@@ -147,8 +147,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.work += self.watched.len();
         let holds =
             self.region().is_some_and(|region| region.contains::<P>(clock.t + lead, &ahead));
-        if self.escapes >= MOST_ESCAPES || (holds && self.work < REGION_COST * self.in_force.len())
-        {
+        if self.escapes >= MAX_ESCAPES || (holds && self.work < REGION_COST * self.in_force.len()) {
             return false;
         }
         let size = |i: usize| tolerance.size(i, x[i]) + f64::MIN_POSITIVE;

@@ -8,7 +8,7 @@ use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::step::Stats;
-use crate::surface::{Latitude, Projector, Scene, field_at};
+use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
 
 /// A state that moves by fewer tolerances than this between checkpoints is going nowhere.
 const STANDSTILL: f64 = 1e3;
@@ -131,7 +131,7 @@ fn field_along<P: Model<N>, const N: usize>(
     lead: f64,
 ) -> Option<[f64; N]> {
     let mut x = core::array::from_fn(|i| x[i] + lead * slope[i]);
-    Projector::new(scene, &Latitude::of_evaluation(scene.tolerance, t, &x))
+    Projector::new(scene, &ProjectionBounds::of_evaluation(scene.tolerance, t, &x))
         .admit(&[], &mut t, &mut x)
         .ok()?;
     Some(field_at(scene, t, &x))

@@ -3,7 +3,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Block, Derivatives, ITERATION_SHARE, Jacobians, MOST_ITERATIONS, Variation};
+use super::{Block, Derivatives, ITERATION_SHARE, Jacobians, MAX_ITERATIONS, Variation};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Task, Tile, bits, larger, unrolled};
 use crate::path::STEADY;
@@ -22,7 +22,7 @@ const BASIS: [Tile; 2] =
     [tile!(|i, j| integrals(GAUSS_NODES[i])[j]), tile!(|i, j| values(GAUSS_NODES[i])[j])];
 
 /// Up to this dimension it costs less to multiply by the zeros of a Jacobian than to skip them.
-const MOST_DENSE: usize = 6;
+const MAX_DENSE: usize = 6;
 
 /// Gives the error, and hL.
 pub(super) struct ByGauss<'a, P: Model<N>, const N: usize>(pub(super) Variation<'a, P, N>);
@@ -32,7 +32,7 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> (f64, f64) {
-        let (mut jacobians, (mut error, mut hl)) = (Jacobians::zero(), (0.0, 0.0));
+        let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::zero(), (0.0, 0.0));
         self.0.linearise(simd, &BASIS, &mut jacobians);
         let Variation { scene, path, blocks } = self.0;
         let (system, zero) =
@@ -48,9 +48,9 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
             for (lane, column) in columns.iter_mut().enumerate() {
                 error = larger(error, system.finish(column, &weights, block, lane));
             }
-            hl = larger(hl, convergence.hl(P::LAYOUT.second_order));
+            h_lipschitz = larger(h_lipschitz, convergence.h_lipschitz(P::LAYOUT.second_order));
         }
-        (error, hl)
+        (error, h_lipschitz)
     }
 }
 
@@ -92,7 +92,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(simd: S, jacobians: &'a Jacobians<P, N>, steady: bool) -> Self {
         let mut reads = [0; N];
-        if const { N > MOST_DENSE } {
+        if const { N > MAX_DENSE } {
             for i in 0..N {
                 for j in 0..N {
                     let is_read = !Lanes::load(simd, jacobians.at(i, j)).is_zero().all();
@@ -113,7 +113,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
         let zero = Lanes::splat(self.simd, 0.0);
         for i in 0..N {
             let mut sum = zero;
-            if const { N > MOST_DENSE } {
+            if const { N > MAX_DENSE } {
                 for j in bits(self.reads[i]) {
                     sum = self.entry(i, j).mul_add(zero.lift(block.x[j][lane]), sum);
                 }
@@ -127,7 +127,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
                     sum = self.entry(i, N + index).mul_add(zero.lift(row[lane]), sum);
                 }
             }
-            let own = if Self::source(i).is_some() { sum.through(&INTEGRAL) } else { zero };
+            let own = if Self::source(i).is_some() { sum.mat_vec(&INTEGRAL) } else { zero };
             (column.initial[i], column.slopes[i], column.changes[i]) = (sum, own, own);
         }
     }
@@ -155,7 +155,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
             }
             if change.is_nan()
                 || convergence.is_stuck(6)
-                || convergence.iterations == MOST_ITERATIONS
+                || convergence.iterations == MAX_ITERATIONS
             {
                 return None;
             }
@@ -172,7 +172,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
                 let before = core::mem::replace(&mut column.slopes[i], slope);
                 change = (slope - before).abs().mul_add(slope.lift(weights[i][lane]), change);
                 if Self::is_read(i) || !self.steady {
-                    column.changes[i] = slope.through(&INTEGRAL);
+                    column.changes[i] = slope.mat_vec(&INTEGRAL);
                 }
             }
         });
@@ -181,8 +181,8 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
                 && Self::is_read(i)
             {
                 column.changes[i] = column.slopes[i] + match self.steady {
-                    true => self.entry(i, j) * column.slopes[j].through(&DOUBLE_INTEGRAL),
-                    false => (self.entry(i, j) * column.changes[j]).through(&INTEGRAL),
+                    true => self.entry(i, j) * column.slopes[j].mat_vec(&DOUBLE_INTEGRAL),
+                    false => (self.entry(i, j) * column.changes[j]).mat_vec(&INTEGRAL),
                 };
             }
         });
@@ -193,7 +193,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn slope(&self, column: &Column<S, N>, i: usize) -> Lanes<S> {
         let mut sum = column.initial[i];
-        if const { N > MOST_DENSE } {
+        if const { N > MAX_DENSE } {
             for j in bits(self.reads[i]) {
                 sum = self.entry(i, j).mul_add(column.changes[j], sum);
             }
@@ -222,10 +222,10 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
             let slope = match Self::source(i) {
                 None => column.slopes[i],
                 Some(j) => {
-                    self.entry(i, j).mul_add(column.slopes[j].through(&INTEGRAL), column.initial[i])
+                    self.entry(i, j).mul_add(column.slopes[j].mat_vec(&INTEGRAL), column.initial[i])
                 }
             };
-            let coefficients = slope.through(&PROJECTION);
+            let coefficients = slope.mat_vec(&PROJECTION);
             block.x[i][lane] += coefficients.lane(0);
             sizes = sizes.larger(coefficients.abs().times(weights[i][lane]));
             size = size.larger(slope.abs().times(weights[i][lane]));

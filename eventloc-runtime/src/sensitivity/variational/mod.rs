@@ -13,14 +13,14 @@ use crate::model::Model;
 use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
 use crate::path::tables::STEEPEST;
 use crate::path::{Path, STEADY};
-use crate::run::Options;
+use crate::step::Options;
 use crate::step::{Estimate, Stats};
 use crate::surface::Scene;
 use gauss::ByGauss;
 use radau::ByRadau;
 
 /// As for the state.
-const MOST_ITERATIONS: u32 = 28;
+const MAX_ITERATIONS: u32 = 28;
 const ITERATION_SHARE: f64 = 0.1;
 
 /// Differences have no more digits than this.
@@ -53,10 +53,10 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             estimate.interior = larger(estimate.interior, error);
             error
         } else {
-            let (error, hl) = scene.system.instructions.run(ByGauss(step));
+            let (error, h_lipschitz) = scene.system.instructions.run(ByGauss(step));
             (estimate.error, estimate.truncation) =
                 (larger(estimate.error, error), larger(estimate.truncation, error));
-            estimate.hl = larger(estimate.hl, hl);
+            estimate.h_lipschitz = larger(estimate.h_lipschitz, h_lipschitz);
             error
         };
         stats.evaluations += LANES as u64;

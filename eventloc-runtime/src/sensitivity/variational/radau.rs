@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Derivatives, ITERATION_SHARE, Jacobians, MOST_ITERATIONS, Variation};
+use super::{Derivatives, ITERATION_SHARE, Jacobians, MAX_ITERATIONS, Variation};
 use crate::model::Model;
 use crate::number::{LANES, Lanes, Real, Task, Tile, larger};
 use crate::path::legendre::{integrals, values};
@@ -49,7 +49,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                 loop {
                     let (mut residual, mut change) = (forcing, zero);
                     for i in 0..N {
-                        residual[i] = residual[i] - z[i].through(&DERIVATIVE);
+                        residual[i] = residual[i] - z[i].mat_vec(&DERIVATIVE);
                         for j in 0..N {
                             residual[i] =
                                 Lanes::load(simd, jacobians.at(i, j)).mul_add(z[j], residual[i]);
@@ -70,7 +70,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                     }
                     if change.is_nan()
                         || convergence.is_stuck(2)
-                        || convergence.iterations == MOST_ITERATIONS
+                        || convergence.iterations == MAX_ITERATIONS
                     {
                         return f64::MAX;
                     }
@@ -78,7 +78,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
                 for i in 0..N {
                     block.x[i][lane] += z[i].lane(LANES - 1);
                     z[i] = Lanes::load(simd, &EIGENVALUES)
-                        .times(z[i].through(&COEFFICIENTS).lane(LANES - 1));
+                        .times(z[i].mat_vec(&COEFFICIENTS).lane(LANES - 1));
                 }
                 factors.solve(&mut z);
                 for i in 0..N {

@@ -86,7 +86,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             error: accuracy.error,
             truncation: accuracy.error,
             low_error: accuracy.low_error,
-            hl: accuracy.stiffness,
+            h_lipschitz: accuracy.stiffness,
             converged: true,
             ..Estimate::default()
         };

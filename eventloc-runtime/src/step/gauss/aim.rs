@@ -112,7 +112,7 @@ impl Aim {
         for surface in scene.watched() {
             if P::SINGLE || self.is_near(attempt, surface) {
                 let g = P::eval_level(surface, scene.system.c(), t, &stages.x);
-                let terms = g.through(&AT_END).row();
+                let terms = g.mat_vec(&AT_END).row();
                 if terms[1] * scene.walls[surface].side.sign() > 0.0 {
                     nearest = smaller(nearest, root(&terms));
                 }
@@ -148,7 +148,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
         let changes = one.lift(1.0 + share).powers(&[0, 1, 2, 3, 4, 5, 6, 7]) - one;
         unrolled!(i < N => {
             if P::COMPONENTS[i].source.is_none() {
-                self.k[i] = self.k[i] + (self.k[i].through(&AT_START) * changes).through(&POWERS);
+                self.k[i] = self.k[i] + (self.k[i].mat_vec(&AT_START) * changes).mat_vec(&POWERS);
             }
         });
     }

@@ -1,5 +1,5 @@
 //! The error of a Gauss step. One more evaluation, at the Lobatto nodes, measures the defect of the
-//! path, polishes the end of the step, and gives the field there.
+//! path, corrects the end of the step, and gives the field there.
 
 use fearless_simd::Simd;
 
@@ -47,7 +47,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
 
     let path = &mut *attempt.path;
     let (mut moments, mut slopes, mut total) = (t.lift(0.0), t.lift(0.0), t.lift(0.0));
-    let [mut f1, mut omitted, mut units, mut weights, mut polish, mut twice_integrated] =
+    let [mut f1, mut omitted, mut units, mut weights, mut correction, mut twice_integrated] =
         [[0.0; N]; 6];
     for i in 0..N {
         f1[i] = f[i].lane(LANES - 1);
@@ -61,10 +61,10 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
         if P::COMPONENTS[i].source.is_none() {
             let shared = slope * Lanes::load(simd, &SHARED_MOMENTS);
             let known = Lanes::load(simd, &START_MOMENTS).times(from.f[i]) - shared;
-            let defect = f[i].through(&CHECK_MOMENTS) + known;
+            let defect = f[i].mat_vec(&CHECK_MOMENTS) + known;
             // The integral of the defect is what one more iteration would add to the end.
             let [mean, tilt, ..] = defect.row();
-            polish[i] = h * mean;
+            correction[i] = h * mean;
             twice_integrated[i] = 0.5 * mean - tilt * (1.0 / 6.0);
             let defect = defect.abs();
             omitted[i] = defect.lane(LEADING_MOMENT);
@@ -78,7 +78,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     let mut leading = moments.lane(LEADING_MOMENT);
     unrolled!(i < N => {
         if let Some(j) = P::COMPONENTS[i].source {
-            polish[i] = h * gains[i] * h * twice_integrated[j];
+            correction[i] = h * gains[i] * h * twice_integrated[j];
             // A position leaves out the integrals of its acceleration's last term and the next.
             let terms = path.slope[j][LANES - 1].abs() + omitted[j];
             omitted[i] = INTEGRAL_TAIL * (h * gains[i]).abs() * terms;
@@ -93,8 +93,8 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
         let own = ERROR_PER_MOMENT * h.abs() * (omitted[i] + path.slope[i][LANES - 1].abs());
         path.excess_error[i] = larger(0.0, smaller(own, interior * units[i]) - units[i]);
     }
-    let hl = hl_when_aimed.unwrap_or(convergence.hl(P::LAYOUT.second_order));
-    let propagator = propagator(t.lift(hl), P::LAYOUT.rough);
+    let h_lipschitz = hl_when_aimed.unwrap_or(convergence.h_lipschitz(P::LAYOUT.second_order));
+    let propagator = propagator(t.lift(h_lipschitz), P::LAYOUT.rough);
     // The defect's own size relative to the field is a second measure of the propagator's last
     // coefficient, for when the iteration has converged too soon to tell.
     let squared =
@@ -106,16 +106,17 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     } else {
         0.0
     };
-    let suspects = screen(scene, path, t, x, (&polish, ahead)).ok_or(Failure::OutOfRegion)?;
-    // Only the screen covers the way from the path to the polished end.
+    let suspects = screen(scene, path, t, x, (&correction, ahead)).ok_or(Failure::OutOfRegion)?;
+    // Only the screen covers the way from the path to the corrected end.
     if suspects.is_empty() {
         for i in 0..N {
-            x1[i] += polish[i];
+            x1[i] += correction[i];
         }
     }
     let iterations = convergence.iterations;
     let low_error = LOW_ERROR_PER_TERM * slopes.lane(4);
-    let estimate = Estimate { error, truncation, low_error, interior, hl, iterations, converged };
+    let estimate =
+        Estimate { error, truncation, low_error, interior, h_lipschitz, iterations, converged };
     Ok(Candidate {
         x: x1,
         f: f1,

@@ -66,11 +66,11 @@ fn store_path<S: Simd, P: Model<N>, const N: usize>(
     (path.start, path.x0, path.h, path.pace) = (from.clock, from.x, h, STEADY);
     for i in 0..N {
         match P::COMPONENTS[i].source {
-            None => path.slope[i] = k[i].through(&PROJECTION).row(),
+            None => path.slope[i] = k[i].mat_vec(&PROJECTION).row(),
             Some(j) if whole => {
                 let start = Lanes::load(k[j].simd(), &STEADY).times(gains[i] * from.x[j]);
                 let gain = start.lift(h * gains[i]);
-                path.slope[i] = k[j].through(&INTEGRAL_PROJECTION).mul_add(gain, start).row();
+                path.slope[i] = k[j].mat_vec(&INTEGRAL_PROJECTION).mul_add(gain, start).row();
             }
             Some(_) => {}
         }

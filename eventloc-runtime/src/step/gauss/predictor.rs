@@ -59,7 +59,7 @@ pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
     for i in 0..N {
         if P::COMPONENTS[i].source.is_none() {
             let coefficients = kept.select(stages[i], zero);
-            stages[i] = known.select(zero.lift(f0[i]), coefficients).through(&POWERS);
+            stages[i] = known.select(zero.lift(f0[i]), coefficients).mat_vec(&POWERS);
         }
     }
     stages

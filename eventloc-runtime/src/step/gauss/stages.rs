@@ -10,7 +10,7 @@ use crate::step::{Attempt, Convergence, Failure};
 use crate::surface::{field_in_lanes, guard};
 
 /// A step that needs more than this costs more than two of half the length.
-const MOST_ITERATIONS: u32 = 28;
+const MAX_ITERATIONS: u32 = 28;
 
 /// The share of the tolerance that is left to the iteration. Its error has the same sign in every
 /// step, so it adds up over a run. As a rule the check then takes off most of it.
@@ -113,7 +113,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             {
                 self.stretch::<P>(share);
                 self.hl_when_aimed =
-                    Some((1.0 + share) * self.convergence.hl(P::LAYOUT.second_order));
+                    Some((1.0 + share) * self.convergence.h_lipschitz(P::LAYOUT.second_order));
                 // That sets the iteration back.
                 patience = patience.max(self.convergence.iterations + 2);
                 attempt.h += share * attempt.h;
@@ -127,7 +127,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             if change.is_nan() {
                 break Err(Failure::NonFinite);
             }
-            if self.convergence.is_stuck(patience) || self.convergence.iterations >= MOST_ITERATIONS
+            if self.convergence.is_stuck(patience) || self.convergence.iterations >= MAX_ITERATIONS
             {
                 break Ok(false);
             }
@@ -152,10 +152,10 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             match P::COMPONENTS[i].source {
                 _ if placed == Placed::Read && !P::COMPONENTS[i].read => {}
                 _ if placed == Placed::Watched && !P::COMPONENTS[i].watched => {}
-                None => x[i] = k[i].through(once).affine(h, x0[i]),
+                None => x[i] = k[i].mat_vec(once).affine(h, x0[i]),
                 Some(j) => {
                     let coasting = Lanes::load(k[j].simd(), nodes).affine(h * gains[i] * x0[j], x0[i]);
-                    x[i] = k[j].through(twice).mul_add(coasting.lift(h * gains[i] * h), coasting);
+                    x[i] = k[j].mat_vec(twice).mul_add(coasting.lift(h * gains[i] * h), coasting);
                 }
             }
         });

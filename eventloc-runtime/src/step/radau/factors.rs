@@ -177,11 +177,11 @@ impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn correct(&self, residual: &mut [Lanes<S>; N]) {
         for i in 0..N {
-            residual[i] = residual[i].through(&TO_EIGENBASIS);
+            residual[i] = residual[i].mat_vec(&TO_EIGENBASIS);
         }
         self.solve(residual);
         for i in 0..N {
-            residual[i] = residual[i].through(&FROM_EIGENBASIS);
+            residual[i] = residual[i].mat_vec(&FROM_EIGENBASIS);
         }
     }
 }

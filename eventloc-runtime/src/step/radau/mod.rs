@@ -23,7 +23,7 @@ use tables::*;
 pub(crate) const MAX_DENSE_COMPONENTS: usize = 128;
 
 /// A step that needs more than this is better halved.
-const MOST_ITERATIONS: u32 = 14;
+const MAX_ITERATIONS: u32 = 14;
 
 /// The share of the tolerance that is left to the iteration. It is small because the next step
 /// multiplies what is left by the stiffness, in the rates of g and in its predictor.
@@ -57,7 +57,9 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             weights[i] = 1.0 / attempt.scene.tolerance.unit(i, attempt.from.x[i]);
         }
         let mut z = predict(simd, attempt, &weights);
-        let (t, x, mut f) = evaluate(attempt, &NODES, &z)?;
+        let mut x = z;
+        let mut f = z;
+        let t = evaluate(attempt, &NODES, &mut x, &mut f)?;
 
         let mut entries = P::PerEntry::filled(zero);
         let (mut point, mut field) = ([0.0; N], [0.0; N]);
@@ -76,13 +78,13 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
                 entries[place] = entry(simd, if slope.is_finite() { slope } else { 0.0 }, h);
             },
         );
-        let hl = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
+        let h_lipschitz = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
         let factors = Factors::new(entries, P::LAYOUT.sparsity).ok_or(Failure::Singular)?;
 
         let mut convergence = Convergence::START;
         loop {
             for i in 0..N {
-                f[i] = f[i].times(attempt.h) - z[i].through(&DERIVATIVE);
+                f[i] = f[i].times(attempt.h) - z[i].mat_vec(&DERIVATIVE);
             }
             factors.correct(&mut f);
             let (mut change, mut total) = (zero, zero);
@@ -109,7 +111,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             if convergence.converges(change, ITERATION_SHARE) {
                 break;
             }
-            let hopeless = convergence.is_stuck(2) || convergence.iterations == MOST_ITERATIONS;
+            let hopeless = convergence.is_stuck(2) || convergence.iterations == MAX_ITERATIONS;
             // At the tightest tolerances the iteration stalls at the round-off of its residual.
             if hopeless && change * attempt.scene.tolerance.relative <= 256.0 * f64::EPSILON {
                 break;
@@ -117,31 +119,32 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             if hopeless || convergence.is_growing() {
                 return Err(Failure::Diverged);
             }
-            (_, _, f) = evaluate(attempt, &NODES, &z)?;
+            x.copy_from_slice(&z);
+            evaluate(attempt, &NODES, &mut x, &mut f)?;
         }
-        check(attempt, &z, &factors, hl, convergence.iterations)
+        check(attempt, &z, [&mut x, &mut f], &factors, h_lipschitz, convergence.iterations)
     }
 }
 
-/// The times, the state and the field at some nodes.
-type Stages<S, const N: usize> = (Lanes<S>, [Lanes<S>; N], [Lanes<S>; N]);
-
+/// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn evaluate<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     nodes: &'static [f64; LANES],
-    increments: &[Lanes<S>; N],
-) -> Result<Stages<S, N>, Failure> {
-    let (mut t, mut x) = (attempt.times(increments[0].simd(), nodes), *increments);
+    x: &mut [Lanes<S>; N],
+    f: &mut [Lanes<S>; N],
+) -> Result<Lanes<S>, Failure> {
+    let mut t = attempt.times(x[0].simd(), nodes);
     for i in 0..N {
         x[i] = x[i] + t.lift(attempt.from.x[i]);
     }
     let scene = &attempt.scene;
-    if let Err(obstacle) = guard(scene, &mut t, &mut x) {
+    if let Err(obstacle) = guard(scene, &mut t, x) {
         return Err(attempt.blocked(&obstacle, nodes));
     }
     attempt.stats.evaluations += LANES as u64;
-    Ok((t, x, field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, &x)))
+    *f = field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, x);
+    Ok(t)
 }
 
 /// Z from the last path. The field at the start is no guide, since stiffness multiplies its error.
@@ -167,36 +170,38 @@ fn predict<S: Simd, P: Model<N>, const N: usize>(
     let terms = if interpolating { LANES } else { useful_terms(&sizes.row()) };
     let kept = Mask::of(simd, u8::MAX >> (LANES - terms));
     for i in 0..N {
-        z[i] = kept.select(z[i], zero).through(&INTEGRATED_POWERS);
+        z[i] = kept.select(z[i], zero).mat_vec(&INTEGRATED_POWERS);
     }
     z
 }
 
 /// Stores the path, and measures its error between the nodes from its defect d there. That is about
 /// h·d/|μ| in a slow component and d/|λ| in a stiff one, and one solve gives both. An estimate of
-/// the error at the end alone would let a stiff component's path, and so an event, be anything.
+/// the error at the end alone would let a stiff component's path, and so an event, be anything. `x` and `f` are room
+/// for the stages.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn check<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     z: &[Lanes<S>; N],
+    [x, f]: [&mut [Lanes<S>; N]; 2],
     factors: &Factors<S, N>,
-    hl: f64,
+    h_lipschitz: f64,
     iterations: u32,
 ) -> Result<Candidate<P, N>, Failure> {
     let (from, h, zero) = (attempt.from, attempt.h, z[0].lift(0.0));
-    let (mut increments, mut defects, mut x1, mut f1) = (*z, *z, [0.0; N], [0.0; N]);
+    let mut defects = *z;
+    let (mut x1, mut f1) = ([0.0; N], [0.0; N]);
     let path = &mut *attempt.path;
     (path.start, path.x0, path.h, path.pace) = (from.clock, from.x, h, STEADY);
     for i in 0..N {
-        let coefficients = z[i].through(&COEFFICIENTS);
+        let coefficients = z[i].mat_vec(&COEFFICIENTS);
         path.slope[i] = coefficients.times(1.0 / h).row();
-        (increments[i], defects[i]) =
-            (coefficients.through(&CHECK_INCREMENTS), coefficients.through(&CHECK_SLOPES));
-        (x1[i], f1[i]) =
-            (from.x[i] + increments[i].lane(LANES - 1), defects[i].lane(LANES - 1) / h);
+        (x[i], defects[i]) =
+            (coefficients.mat_vec(&CHECK_INCREMENTS), coefficients.mat_vec(&CHECK_SLOPES));
+        (x1[i], f1[i]) = (from.x[i] + x[i].lane(LANES - 1), defects[i].lane(LANES - 1) / h);
     }
     *attempt.guess = Guess::Retry;
-    let (t, x, f) = evaluate(attempt, &CHECK_NODES, &increments)?;
+    let t = evaluate(attempt, &CHECK_NODES, x, f)?;
     for i in 0..N {
         defects[i] = f[i].times(h) - defects[i];
     }
@@ -211,7 +216,7 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         return Err(Failure::NonFinite);
     }
     attempt.path.excess_error = [0.0; N];
-    let suspects = screen(&attempt.scene, attempt.path, t, &x, (&[0.0; N], 0.0));
+    let suspects = screen(&attempt.scene, attempt.path, t, x, (&[0.0; N], 0.0));
     let suspects = suspects.ok_or(Failure::OutOfRegion)?;
     let interior = Real::sqrt(errors.largest());
     let estimate = Estimate {
@@ -219,7 +224,7 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         truncation: 0.0,
         low_error: f64::INFINITY,
         interior,
-        hl,
+        h_lipschitz,
         iterations,
         converged: true,
     };
