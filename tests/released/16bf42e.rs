@@ -36,7 +36,7 @@ fn a_variable_from_any_pattern_comes_before_a_parameter() {
     struct Case {
         mass: f64,
     }
-    for Case { mass } in [Case { mass: 3000.0 }] {
+    for Case { mass } in std::iter::once(Case { mass: 3000.0 }) {
         let problem =
             event_problem! { params: { mass: mass * 1e-3, b: mass * 9.81 }, f: [b], g: x1 };
         assert_eq!((problem.mass, problem.b), (3.0, 3000.0 * 9.81));

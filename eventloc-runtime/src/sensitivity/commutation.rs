@@ -18,6 +18,7 @@ const MAX_ACTIONS: usize = 16;
 
 /// The actions of the present instant.
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "there is no heap to box it on")]
 pub(super) enum Actions<P: Model<N>, const N: usize> {
     None,
     /// With the run before the first.

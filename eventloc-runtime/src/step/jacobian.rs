@@ -30,9 +30,7 @@ fn state_jacobian<P: Model<N>, const N: usize>(
     f: &[f64; N],
     first: usize,
 ) -> [Row; N] {
-    if const { P::LAYOUT.opaque } {
-        differenced(scene, t, x, f, first)
-    } else if const { P::SLIDES } && scene.is_sliding() {
+    if const { P::LAYOUT.opaque } || (const { P::SLIDES } && scene.is_sliding()) {
         differenced(scene, t, x, f, first)
     } else {
         scene.system.instructions.run_minor(Exactly { scene, t, x, first })
