@@ -10,6 +10,7 @@ mod real;
 mod sections;
 mod solvers;
 #[path = "../../tests/common/spy.rs"]
+#[allow(dead_code, reason = "the tests use more of it")]
 mod spy;
 #[path = "../../tests/common/suite.rs"]
 mod suite;
