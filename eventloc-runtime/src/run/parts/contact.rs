@@ -215,7 +215,9 @@ fn tangent_contact<P: Model<N>, const N: usize>(
     } else if wall.rate > rate_noise {
         // An approach that dies away, as to an equilibrium on the surface, is no crossing.
         let is_beyond = is_plainly_beyond(scene, surface, &reading, &probe.x);
-        verdict(is_beyond || change > 0.0 || vertex.min(wall.rate * span) > 2.0 * wall.noise)
+        // A probe that has not moved sees only that the last step's f was that of a state before its rounding.
+        let speeds_up = change > 0.0 && (probe.x != state.x || P::LAYOUT.forced || P::MOVING);
+        verdict(is_beyond || speeds_up || vertex.min(wall.rate * span) > 2.0 * wall.noise)
     } else {
         verdict(change > rate_noise && (wall.rate >= -rate_noise || vertex <= wall.noise))
     }

@@ -15,9 +15,8 @@ use crate::surface::{
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
 /// Over a longer way, a step in time costs less.
 pub(crate) const REACH: f64 = 0.1;
-/// A step in time and the landing after it cost less than this many evaluations at single points, which are those of
-/// EPHBVM(8, 8).
-const MAX_EVALUATIONS: usize = 72;
+/// A landing with more nodes than this, as for a g of high degree, costs more than a step in time and a shorter landing.
+const MAX_NODES: usize = 8;
 /// From within this share of the time scale, one more step would lower s by one at most, so any landing is cheap.
 const SHORT_SHARE: f64 = 1e-3;
 /// This far past its end, a Radau step's polynomial is still better than it is inside.
@@ -76,14 +75,12 @@ impl Lander {
     }
 
     /// Whether a landing over this `share` of the solution's time scale costs less than one more step in time and a
-    /// shorter landing. It takes about s + 1 iterations, each of k evaluations.
+    /// shorter landing.
     #[inline]
     pub fn is_cheap<P: Model<N>, const N: usize>(surface: usize, share: f64, rtol: f64) -> bool {
         let rules = P::SURFACES[if const { P::SINGLE } { 0 } else { surface }].rules;
         let rule = choose_rule(rules, share, rtol);
-        rule.nodes.len() * (rule.s + 1) <= MAX_EVALUATIONS
-            || rule.s == rules[0].s
-            || share <= SHORT_SHARE
+        rule.nodes.len() <= MAX_NODES || rule.s == rules[0].s || share <= SHORT_SHARE
     }
 
     /// The longest one by [`Start::extend`].
