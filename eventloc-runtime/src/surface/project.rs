@@ -145,6 +145,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     }
 
     /// For [`meet`](Self::meet) and the projections, which need no walls.
+    #[cfg(feature = "alloc")]
     pub fn bare(c: &'a [f64], bounds: &'a ProjectionBounds<N>) -> Self {
         Self { c, walls: &[], watched: None, region: None, bounds }
     }
