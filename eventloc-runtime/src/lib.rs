@@ -54,7 +54,7 @@ pub mod __private {
         Table, Tape, Target, Times,
     };
     pub use crate::number::{
-        Binary, Coefficient, Discrete, Function, InstructionSet, Point, Real, Scalar, Unary,
-        first_disorder, knot, least_pivot, segment, solve,
+        Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,
+        Unary, first_disorder, knot, least_pivot, segment, solve,
     };
 }

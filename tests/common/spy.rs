@@ -18,6 +18,7 @@ macro_rules! delegate_to_problem {
         type PerClock<T: eventloc::__private::Item> = P::PerClock<T>;
         type PerParameter<T: eventloc::__private::Item> = P::PerParameter<T>;
         type PerCoefficient<T: eventloc::__private::Item> = P::PerCoefficient<T>;
+        type PerEight<T: eventloc::__private::Item> = P::PerEight<T>;
         type PerEightInputs<T: eventloc::__private::Item> = P::PerEightInputs<T>;
         type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
         type PerDelay<T: eventloc::__private::Item> = P::PerDelay<T>;

@@ -139,23 +139,14 @@ fn histories(graph: &Graph, fields: &[&[Id]]) -> Option<usize> {
     count.map(|count| count + 1).filter(|&count| count <= SERIES_HISTORIES)
 }
 
-/// Whether library functions cost more than the rest of an explicit stage. The costs are in half cycles of a
-/// present x86-64 processor: one for an addition or a product, ten for a division or a root, some sixty for a
-/// library function, and six for each component's share of the stage's sum.
+/// Whether library functions cost more than the rest of an explicit stage. Each component's share of the stage's sum
+/// costs as much as six additions.
 fn is_transcendental(graph: &Graph, varying: &[Id], dimension: usize) -> bool {
-    let surplus = |&id: &Id| match *graph.node(id) {
-        Node::Leaf(_)
-        | Node::Select(..)
-        | Node::Binary(Binary::KeepNan, ..)
-        | Node::Unary(Unary::Neg, _) => 0,
-        Node::Unary(Unary::Abs | Unary::Powi(0..), _) => -1,
-        Node::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Min | Binary::Max, ..) => -1,
-        Node::Unary(Unary::Sqrt | Unary::Powi(_) | Unary::PowHalf(_), _)
-        | Node::Binary(Binary::Div, ..) => -10,
-        Node::Unary(..) | Node::Binary(..) => 60,
-        _ => 0,
+    let cost = |is_library: bool| -> usize {
+        let nodes = varying.iter().map(|&id| graph.node(id));
+        nodes.filter(|node| node.is_library_function() == is_library).map(Node::cost).sum()
     };
-    varying.iter().map(surplus).sum::<i64>() > 6 * dimension as i64
+    cost(true) > cost(false) + 6 * dimension
 }
 
 /// The component and the constant factor, if `id` is their product.

@@ -343,7 +343,7 @@ impl<'a, 'e> Body<'a, 'e> {
             Node::Unary(Unary::Powi(exponent), a) => method("powi", a, integer(exponent)),
             Node::Unary(Unary::PowHalf(halves), a) if self.setting == Setting::Field => {
                 let a = self.result(a);
-                (quote!(<__C as __rt::Coefficient<__R>>::field_power(#a, #halves)), false)
+                (quote!(__rt::field_power(__c, #a, #halves)), false)
             }
             Node::Unary(Unary::PowHalf(halves), a) => method("pow_half", a, integer(halves)),
             Node::Unary(operation, a) => match function(operation) {

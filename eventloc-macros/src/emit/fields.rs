@@ -5,7 +5,7 @@ use quote::quote;
 
 use super::body::{Body, Kind, Setting, element};
 use super::levels::sparse_array;
-use super::{Emitter, inline, loops};
+use super::{Emitter, inline, loops, packets};
 use crate::analyse::Structure;
 use crate::check::Field;
 use crate::graph::Id;
@@ -71,8 +71,8 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
         (forcing.len(), array(gains, &[]), array(forcing, &[]), inline());
     let writer = rolled.map(|loops| quote! {
     #inline fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #this #loops } });
-    quote! {
-        #writer
+    let packed = in_packets(emitter);
+    quote! { #writer #packed
         type Forcing<__R: __rt::Point> = [__R; #count];
         #inline
         fn eval_gains<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> [__R; #n] #gains
@@ -81,4 +81,39 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
         #inline
         fn eval_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n]) -> [__R; #n] #field
     }
+}
+
+/// The function for the field in packets, if some field gains from them.
+fn in_packets(emitter: &Emitter) -> Option<TokenStream> {
+    let (problem, inline, this) = (emitter.problem, inline(), emitter.this());
+    if problem.model.components.len() < packets::MIN_COMPONENTS {
+        return None;
+    }
+    let block = |field: &Field| match field {
+        Field::Symbolic(components) => {
+            packets::packed(emitter, components, &problem.structure.forcing)
+        }
+        Field::Closure(_) => None,
+    };
+    let blocks: Vec<Option<TokenStream>> = problem.model.fields.iter().map(block).collect();
+    let body = match &blocks[..] {
+        [only] => only.clone()?,
+        _ if blocks.iter().all(Option::is_none) => return None,
+        _ => {
+            let choices = blocks.iter().zip(&problem.conditions).filter_map(|(block, &id)| {
+                let (block, condition) = (block.as_ref()?, element("__c", emitter.coefficient(id)));
+                Some(quote!(if #condition.may_hold() { #block return; }))
+            });
+            let rest = blocks
+                .iter()
+                .any(Option::is_none)
+                .then(|| quote!(__rt::write_unpacked(self, __c, __forcing, __t, __x, __y);));
+            quote!(#(#choices)* #rest)
+        }
+    };
+    Some(quote! {
+        const PACKED: bool = true;
+        #inline
+        fn write_packed_field<__C: __rt::Coefficient<f64>, __V: __rt::Packet>(&self, __c: &[__C], __forcing: &Self::Forcing<f64>, __t: f64, __x: &[__V], __y: &mut [__V]) { #this #body }
+    })
 }

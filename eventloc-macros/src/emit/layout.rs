@@ -297,6 +297,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             ("PerSeries", usize::from(problem.structure.histories.is_some())),
             ("PerHistory", problem.structure.histories.unwrap_or(0)),
             ("PerParameter", parameters.len()),
+            ("PerEight", names.len().div_ceil(8)),
             ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
         ];
         let (types, lengths): (Vec<_>, Vec<_>) =

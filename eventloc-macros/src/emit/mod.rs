@@ -15,7 +15,9 @@ mod lookup;
 mod loops;
 mod moments;
 mod outputs;
+mod packets;
 mod scalars;
+mod statements;
 mod tables;
 mod tape;
 

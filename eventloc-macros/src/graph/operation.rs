@@ -137,6 +137,8 @@ pub enum Binary {
     KeepNan,
 }
 
+const LIBRARY_COST: usize = 60;
+
 impl Node {
     pub fn operands(&self) -> Vec<Id> {
         match self {
@@ -153,6 +155,25 @@ impl Node {
             | Self::Lookup(_, arguments)
             | Self::Solve(_, arguments) => arguments.clone(),
         }
+    }
+
+    /// The time of its own operation, in half cycles of a present x86-64 processor.
+    pub fn cost(&self) -> usize {
+        use Binary::{Add, Div, Gate, KeepNan, Max, Min, Mul, Share, Sub};
+        use Unary::{Abs, Neg, PowHalf, Powi, Sign, Sqrt};
+        match self {
+            Self::Unary(Abs | Sign | Powi(0..), _)
+            | Self::Binary(Add | Sub | Mul | Min | Max | Gate | Share, ..) => 1,
+            Self::Unary(Sqrt | Powi(_) | PowHalf(_), _) | Self::Binary(Div, ..) => 10,
+            Self::Unary(Neg, _) | Self::Binary(KeepNan, ..) => 0,
+            Self::Unary(..) | Self::Binary(..) => LIBRARY_COST,
+            _ => 0,
+        }
+    }
+
+    /// Whether it is a function such as `sin`, which takes many instructions.
+    pub fn is_library_function(&self) -> bool {
+        self.cost() == LIBRARY_COST
     }
 
     pub fn is_kink(&self) -> bool {

@@ -31,12 +31,12 @@ impl Scheme {
     }
 
     /// The usual length of its steps, as a share of that of Gauss steps. On a linear problem the high
-    /// pair meets its goal at hL = 4.5 rtol^(1/8), and the low one at 2.3 rtol^(1/5).
+    /// pair meets its goal at hL = 3.9 rtol^(1/8), and the low one at 2.3 rtol^(1/5).
     #[inline]
     pub fn relative_length(self, rtol: f64) -> f64 {
         match self {
             Self::Explicit(Pair::High) => {
-                smaller(1.0, 4.5 / GAUSS_H_LIPSCHITZ * rtol.rough_root(8))
+                smaller(1.0, 3.9 / GAUSS_H_LIPSCHITZ * rtol.rough_root(8))
             }
             Self::Explicit(Pair::Low) => smaller(1.0, 2.3 / GAUSS_H_LIPSCHITZ * rtol.rough_root(5)),
             Self::Gauss | Self::Radau => 1.0,
@@ -44,18 +44,22 @@ impl Scheme {
     }
 }
 
-/// The tightest tolerance at which explicit steps cost less than Gauss steps, as measured on the benchmark's
-/// models. A Gauss step evaluates formulas at eight points for little more than the price of one, above all
-/// their library functions. But it takes 8 × 8 products for each component, which count in a large state.
+/// The tightest tolerance at which explicit steps cost less than Gauss steps, as measured on a dozen models. A Gauss step
+/// evaluates formulas at eight points for little more than the price of one, and needs half the iterations for a system of
+/// second order. But it takes 8 × 8 products for each component, and an explicit step has eight components in a vector.
 const fn tightest_explicit<P: Model<N>, const N: usize>() -> f64 {
+    let (layout, never) = (P::LAYOUT, 1.0);
     match N {
-        _ if P::LAYOUT.closure => 3e-11,
-        _ if P::LAYOUT.opaque => 1e-9,
-        ..=15 if P::LAYOUT.transcendental => 1.0,
-        _ if P::LAYOUT.transcendental => 1e-4,
-        ..=4 => 1.0,
-        5..=15 => 1e-3,
-        16..=63 => 3e-9,
+        _ if layout.closure => 3e-11,
+        _ if layout.opaque => 1e-9,
+        ..=4 => never,
+        5..=15 if layout.transcendental && !P::PACKED => never,
+        _ if layout.transcendental && !P::PACKED => 1e-4,
+        5..=15 if layout.second_order => 1e-3,
+        5..=15 if layout.transcendental => 1e-5,
+        5..=15 => 1e-7,
+        16..=63 if layout.second_order => 1e-8,
+        16..=63 => 1e-10,
         64.. => 3e-12,
     }
 }

@@ -8,8 +8,14 @@ use crate::step::{Estimate, Pair};
 /// the rejections that it saves.
 const AIM: f64 = 0.05;
 
-/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance.
-const EXPLICIT_AIM: f64 = 0.3;
+/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance. The high pair's
+/// swings more from step to step, and above a tenth its rejections cost more than longer steps save.
+const fn explicit_aim(pair: Pair) -> f64 {
+    match pair {
+        Pair::Low => 0.3,
+        Pair::High => 0.1,
+    }
+}
 /// The stages of an explicit step leave gaps of up to half its length, where a Gauss step leaves a tenth. So it
 /// only doubles, and samples a pulse in f as densely as a Gauss step that grows tenfold.
 const MAX_EXPLICIT_GROWTH: f64 = 2.0;
@@ -203,7 +209,7 @@ impl StepSize {
 /// The factor by which a step of an explicit pair could have been longer, at this error.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
-    (error.lift(EXPLICIT_AIM) / (error + error.lift(f64::MIN_POSITIVE)))
+    (error.lift(explicit_aim(pair)) / (error + error.lift(f64::MIN_POSITIVE)))
         .rough_root(pair.tableau().error_order)
 }
 
@@ -211,7 +217,8 @@ pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
 /// its full order, and one whose error is NaN gets the least factor.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn explicit_shrink<R: PerRun>(pair: Pair, error: R) -> R {
-    let factor = (error.lift(EXPLICIT_AIM) / error).rough_root(pair.tableau().error_order - 1);
+    let factor =
+        (error.lift(explicit_aim(pair)) / error).rough_root(pair.tableau().error_order - 1);
     R::select(error.is_below(error.lift(f64::INFINITY)), factor, error.lift(0.0))
         .at_least(error.lift(0.1))
         .capped(error.lift(0.8))

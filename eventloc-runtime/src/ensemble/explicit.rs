@@ -11,7 +11,7 @@ use crate::control::{
 use crate::model::Model;
 use crate::number::{LANES, Lanes, Mask, PerRun, Real};
 use crate::path::tables::EIGHTHS;
-use crate::step::{ExplicitStep, Pair, Slopes};
+use crate::step::{ExplicitStep, GuardedField, MAX_PATH_TERMS, Pair, Slopes, path_error};
 use crate::surface::{crossing_share, curvature_bound};
 
 /// A step of length `h` for the `movers`, which for those in `last` ends at the horizon. Returns those whose step is
@@ -23,21 +23,30 @@ pub(super) fn step<S: Simd, P: Model<N>, const N: usize>(
     (pair, watches_stiffness): (Pair, bool),
     (h, last): (Lanes<S>, Mask<S>),
     movers: Mask<S>,
-    k: &mut Slopes<Lanes<S>, N>,
+    k: &mut Slopes<[Lanes<S>; N]>,
 ) -> Mask<S> {
     let (simd, zero, one) = (h.simd(), h.lift(0.0), h.lift(1.0));
     k[0] = load(simd, &pack.f);
     let signed = movers.select(h * runs.direction, zero);
-    let mut step =
-        ExplicitStep { simd, pair, t: runs.t, rest: runs.rest, x0: &runs.x, h: signed, k };
+    let mut step = ExplicitStep { pair, x0: &runs.x, h: signed, k };
     let (mut field, mut ends) = (LaneField::new(runs), [runs.x; 2]);
-    let inside = step.evaluate(&mut field, &mut ends, movers);
+    let mut inside = movers;
+    // Each stage is evaluated even if all runs are blocked, which is rare.
+    step.evaluate(
+        &mut ends,
+        #[inline(always)]
+        |node, x, f| {
+            inside = inside & field.evaluate(node, signed.times(node) + runs.rest + runs.t, x, f);
+            true
+        },
+    );
     let (mut weights, rtol) = (runs.x, Lanes::load(simd, &pack.rtol));
     for i in 0..N {
         let size = runs.x[i].abs().larger(ends[0][i].abs());
         weights[i] = one / size.mul_add(rtol, Lanes::load(simd, &pack.atol[i]));
     }
-    let accuracy = step.accuracy::<P>(&ends, &weights, watches_stiffness);
+    let accuracy =
+        step.norms(&ends, &weights, P::LAYOUT.rough, watches_stiffness).accuracy::<P, N>(pair, h);
     let accurate = inside & accuracy.error.at_most(one);
 
     let mut limit = h.times(0.5);
@@ -56,8 +65,14 @@ pub(super) fn step<S: Simd, P: Model<N>, const N: usize>(
         // The path is worked out anew for each eighth rather than kept, since few steps get that far.
         #[inline(always)]
         |i, eighths| {
-            let ((slope, error), [first, last], mut sums) =
-                (step.path(i), eighths.unwrap_or([0, LANES]), [zero; 2]);
+            let (mut slope, [first, last], mut sums) =
+                ([zero; LANES], eighths.unwrap_or([0, LANES]), [zero; 2]);
+            for (weights, stage) in pair.tableau().path.iter().zip(step.k.iter()) {
+                for j in 0..MAX_PATH_TERMS {
+                    slope[j] = stage[i].mul_add(h.lift(weights[j]), slope[j]);
+                }
+            }
+            let error = path_error(pair, &slope, h);
             for j in 0..if eighths.is_some() { LANES } else { 1 } {
                 let before = if first == 0 { 0.0 } else { EIGHTHS.0[j][first - 1] };
                 sums[0] = slope[j].mul_add(h.lift(before), sums[0]);

@@ -21,7 +21,7 @@ use crate::model::{Array, Model, Uses};
 use crate::number::{InstructionSet, LANES, Lanes, Task, bits};
 use crate::report::{Error, Event};
 use crate::run::{Engine, FreeFlight, Options};
-use crate::step::MAX_STAGES;
+use crate::step::Slopes;
 use landing::LandRuns;
 use pack::Pack;
 use round::{Round, Scratch, Stepped};
@@ -138,7 +138,8 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Task for &mut Batc
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) {
         let (mut scratch, mut more) = (Scratch::new(), self.fill());
-        let stages = &mut [[Lanes::splat(simd, 0.0); N]; MAX_STAGES];
+        let stages = &mut Slopes::new();
+        stages.push([Lanes::splat(simd, 0.0); N]);
         // A lane without a run keeps an earlier state, so that the field exists in all of them.
         bits((!self.occupied).into()).for_each(|lane| self.pack.copy(0, lane));
         while self.occupied != 0 {

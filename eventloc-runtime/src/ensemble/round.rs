@@ -94,7 +94,7 @@ struct Plan<S: Simd> {
 impl<P: Model<N>, const N: usize> Round<'_, P, N> {
     /// `stages` is room for those of an explicit step.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn run<S: Simd>(mut self, simd: S, stages: &mut Slopes<Lanes<S>, N>) -> Stepped {
+    pub fn run<S: Simd>(mut self, simd: S, stages: &mut Slopes<[Lanes<S>; N]>) -> Stepped {
         let runs = Runs::new(simd, self.problem, self.pack);
         if self.pack.fresh != 0 {
             self.welcome(&runs);

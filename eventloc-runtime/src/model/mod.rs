@@ -11,7 +11,7 @@ mod system;
 mod tape;
 mod tolerance;
 
-use crate::number::{Coefficient, Point, Real, Scalar};
+use crate::number::{Coefficient, Packet, Point, Real, Scalar};
 pub(crate) use branches::Branches;
 pub(crate) use equations::Unsolved;
 pub(crate) use layout::Uses;
@@ -59,6 +59,8 @@ pub struct Gradient<R, const N: usize> {
 /// fixed. `parameter` turns a parameter's index and value into the kind of number in use.
 pub trait Model<const N: usize>: Clone {
     const LAYOUT: &'static Layout;
+    /// Whether [`write_packed_field`](Self::write_packed_field) has code of its own.
+    const PACKED: bool = false;
 
     type PerSurface<T: Item>: Array<T>;
     /// One for each 64 surfaces.
@@ -71,6 +73,8 @@ pub trait Model<const N: usize>: Clone {
     type PerDelay<T: Item>: Array<T>;
     type PerParameter<T: Item>: Array<T>;
     type PerCoefficient<T: Item>: Array<T>;
+    /// One for each eight components.
+    type PerEight<T: Item>: Array<T>;
     /// One for each eight of the components and parameters together.
     type PerEightInputs<T: Item>: Array<T>;
     /// One if there are so many surfaces that it pays to find out which are near, and otherwise none.
@@ -147,6 +151,20 @@ pub trait Model<const N: usize>: Clone {
         f: &mut [R; N],
     ) {
         *f = self.eval_field(c, forcing, t, x);
+    }
+
+    /// The same for one run whose components are in packets. A field may override it, to have like operations of
+    /// different components side by side.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn write_packed_field<C: Coefficient<f64>, V: Packet>(
+        &self,
+        c: &[C],
+        forcing: &Self::Forcing<f64>,
+        t: f64,
+        x: &[V],
+        f: &mut [V],
+    ) {
+        support::write_unpacked(self, c, forcing, t, x, f);
     }
 
     fn eval_level<R: Real + 'static, C: Coefficient<R>>(

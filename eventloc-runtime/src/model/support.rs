@@ -3,7 +3,8 @@
 use core::cell::OnceCell;
 use core::ops::Deref;
 
-use crate::number::{Coefficient, Real};
+use super::Model;
+use crate::number::{Coefficient, Packet, Real, pack, unpack};
 
 /// Gives the user's closure its signature. Its last argument holds the parameters.
 #[inline(always)]
@@ -24,6 +25,12 @@ pub fn once<R: Real, T: Copy>(cell: &OnceCell<T>, like: R, compute: impl FnOnce(
 #[inline(never)]
 pub fn apart(formula: impl FnOnce()) {
     formula();
+}
+
+/// [`Coefficient::field_power`], for the kind of coefficient in `_c`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn field_power<R: Real, C: Coefficient<R>>(_c: &[C], base: R, halves: i32) -> R {
+    C::field_power(base, halves)
 }
 
 /// Takes the field `new` for the runs for which `condition` holds.
@@ -69,4 +76,20 @@ impl<A, B> Deref for Pair<A, B> {
 /// The answer that a closure would give. It is never called.
 pub const fn answer<const SAME: bool>(_question: &impl Fn() -> Answer<SAME>) -> bool {
     SAME
+}
+
+/// [`Model::write_packed_field`], by way of plain numbers.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub fn write_unpacked<P: Model<N>, C: Coefficient<f64>, V: Packet, const N: usize>(
+    problem: &P,
+    c: &[C],
+    forcing: &P::Forcing<f64>,
+    t: f64,
+    x: &[V],
+    f: &mut [V],
+) {
+    let (mut point, mut slope) = ([0.0; N], [0.0; N]);
+    unpack(x, &mut point);
+    problem.write_field(c, forcing, t, &point, &mut slope);
+    pack(&slope, f);
 }

@@ -68,12 +68,6 @@ impl<'a, P: Model<N>, const N: usize> System<'a, P, N> {
         self.problem.eval_field(self.c(), &P::eval_forcing(self.c(), t), t, x)
     }
 
-    /// The same, as code of the caller's and with its instruction set.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn write_field(&self, t: f64, x: &[f64; N], f: &mut [f64; N]) {
-        self.problem.write_field(self.c(), &P::eval_forcing(self.c(), t), t, x, f);
-    }
-
     #[inline]
     pub fn level(&self, surface: usize, t: f64, x: &[f64; N]) -> f64 {
         P::eval_level(surface, self.c(), t, x)

@@ -1,6 +1,6 @@
 //! The size of an error that counts as one unit, for each component.
 
-use crate::number::larger;
+use crate::number::{Real, larger};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance<const N: usize> {
@@ -14,7 +14,13 @@ const LEAST_UNIT: f64 = 1e-290;
 impl<const N: usize> Tolerance<N> {
     #[inline(always)]
     pub fn unit(&self, component: usize, value: f64) -> f64 {
-        self.absolute[component] + LEAST_UNIT + self.relative * value.abs()
+        self.unit_with(self.absolute[component], value.abs())
+    }
+
+    /// The unit of a component of this positive `size`, whose absolute tolerance is `atol`.
+    #[inline(always)]
+    pub fn unit_with<R: Real>(&self, atol: R, size: R) -> R {
+        atol + atol.lift(LEAST_UNIT) + size.times(self.relative)
     }
 
     /// The size of a component: its value, or near zero the scale that `atol` implies. That scale

@@ -12,24 +12,22 @@ pub(crate) trait GuardedField<R: PerRun, const N: usize> {
     fn evaluate(&mut self, node: f64, t: R, x: &mut [R; N], f: &mut [R; N]) -> R::Flag;
 }
 
-/// The field of a single run. A long one is copied into the caller only if that is `HOT`.
-pub(crate) struct SingleField<'a, 'b, P: Model<N>, const N: usize, const HOT: bool> {
+/// The field of a single run.
+pub(crate) struct SingleField<'a, 'b, P: Model<N>, const N: usize> {
     scene: &'a Scene<'b, P, N>,
     pub evaluations: u64,
     /// The node of the last point that was not inside, and what blocked it.
     pub blocked: Option<(f64, Blocker)>,
 }
 
-impl<'a, 'b, P: Model<N>, const N: usize, const HOT: bool> SingleField<'a, 'b, P, N, HOT> {
+impl<'a, 'b, P: Model<N>, const N: usize> SingleField<'a, 'b, P, N> {
     #[inline(always)]
     pub fn new(scene: &'a Scene<'b, P, N>) -> Self {
         Self { scene, evaluations: 0, blocked: None }
     }
 }
 
-impl<P: Model<N>, const N: usize, const HOT: bool> GuardedField<f64, N>
-    for SingleField<'_, '_, P, N, HOT>
-{
+impl<P: Model<N>, const N: usize> GuardedField<f64, N> for SingleField<'_, '_, P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn evaluate(&mut self, node: f64, mut t: f64, x: &mut [f64; N], f: &mut [f64; N]) -> bool {
         if let Err(blocker) = guard_point(self.scene, &mut t, x) {
@@ -38,13 +36,10 @@ impl<P: Model<N>, const N: usize, const HOT: bool> GuardedField<f64, N>
         }
 
         // The guard has done what `field_at` does for a branch that is not defined everywhere.
-        if P::SLIDES && self.scene.is_sliding() {
-            *f = field_at(self.scene, t, x);
-        } else if const { HOT || !P::LAYOUT.large } {
-            self.scene.system.write_field(t, x, f);
-        } else {
-            *f = self.scene.system.field(t, x);
-        }
+        *f = match P::SLIDES && self.scene.is_sliding() {
+            true => field_at(self.scene, t, x),
+            false => self.scene.system.field(t, x),
+        };
         self.evaluations += 1;
         true
     }

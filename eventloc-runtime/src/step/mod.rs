@@ -14,7 +14,7 @@ use crate::number::Row;
 use crate::path::{Path, State};
 use crate::surface::{Obstacle, Scene, SurfaceSet};
 pub(crate) use convergence::Convergence;
-pub(crate) use explicit::{ExplicitStep, MAX_STAGES, Pair, Slopes};
+pub(crate) use explicit::{ExplicitStep, MAX_PATH_TERMS, Pair, Slopes, path_error};
 pub(crate) use gauss::{Aim, Gauss, Guess, shortfall, useful_terms};
 pub(crate) use guarded::{GuardedField, SingleField};
 pub(crate) use jacobian::for_each_entry;
@@ -22,8 +22,8 @@ pub(crate) use landing::{Extended, Landing, MAX_S, Purpose, choose_rule, newton_
 pub(crate) use radau::{MAX_DENSE_COMPONENTS, Radau};
 pub use stats::Stats;
 
-/// A method of stepping in time. It leaves a polynomial path in the attempt, and returns the end of the
-/// step with an estimate of its error.
+/// A method of stepping in time. It leaves the end of the step and a polynomial path in the attempt, and
+/// returns an estimate of its error.
 pub(crate) trait TimeStep {
     fn attempt<P: Model<N>, const N: usize>(
         self,
@@ -35,6 +35,8 @@ pub(crate) trait TimeStep {
 pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
     pub scene: Scene<'a, P, N>,
     pub from: &'a State<N>,
+    /// It gets the state and the field at the end of a step that succeeds.
+    pub end: &'a mut State<N>,
     /// With the sign of the run. It changes if the step is aimed.
     pub h: f64,
     pub aim: Option<Aim>,
@@ -46,8 +48,6 @@ pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
 
 /// A step whose stages were solved for.
 pub(crate) struct Candidate<P: Model<N>, const N: usize> {
-    pub x: [f64; N],
-    pub f: [f64; N],
     pub estimate: Estimate,
     /// The surfaces that the path may cross.
     pub suspects: SurfaceSet<P, N>,

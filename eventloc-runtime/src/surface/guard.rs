@@ -47,6 +47,36 @@ impl Checked {
     }
 }
 
+/// Whether [`guard_point`] would pass a point as it is.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn is_inside<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+) -> bool {
+    for surface in scene.watched() {
+        if Checked::of::<P, N>(surface, &scene.walls[surface]).is_some()
+            && excess_beyond(scene, surface, t, x).is_some()
+        {
+            return false;
+        }
+    }
+    scene.region().is_none_or(|region| region.contains::<P>(t, x))
+}
+
+/// The excess at a point that is not on the run's side of a surface.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn excess_beyond<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    surface: usize,
+    t: f64,
+    x: &[f64; N],
+) -> Option<f64> {
+    let (g, wall) = (P::eval_level(surface, scene.system.c(), t, x), &scene.walls[surface]);
+    let excess = if P::SURFACES[surface].is_barrier() { g } else { g * wall.side.sign() };
+    (!(excess < 0.0 || (excess == 0.0 && wall.boundary != Boundary::Open))).then_some(excess)
+}
+
 /// [`guard`] for one point.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn guard_point<P: Model<N>, const N: usize>(
@@ -58,11 +88,7 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     for surface in scene.watched() {
         let wall = &scene.walls[surface];
         let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
-        let g = scene.system.level(surface, *t, x);
-        let excess = if P::SURFACES[surface].is_barrier() { g } else { g * wall.side.sign() };
-        if excess < 0.0 || (excess == 0.0 && wall.boundary != Boundary::Open) {
-            continue;
-        }
+        let Some(excess) = excess_beyond(scene, surface, *t, x) else { continue };
         let (blocker, share) =
             (Blocker::Surface { surface, excess }, wall.gap / (wall.gap + excess));
         if excess <= allowed {

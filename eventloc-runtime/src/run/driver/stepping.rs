@@ -199,9 +199,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             (regime.scene(&self.context), stride.h, &mut self.call.predictor);
         let clock =
             if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
-        let mut end = State { clock, x: candidate.x, f: candidate.f };
+        predictor.end.clock = clock;
         if const { P::CONSTRAINED }
-            && scene.system.solve_equations(scene.tolerance, clock.t, &mut end.x).is_err()
+            && scene.system.solve_equations(scene.tolerance, clock.t, &mut predictor.end.x).is_err()
         {
             return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
         }
@@ -221,7 +221,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         // path that runs along a barrier may be beyond it by round-off.
         let unsure =
             P::MOVING || P::CONSTRAINED || !candidate.suspects.is_empty() || scene.is_sliding();
-        if unsure && !settle(&scene, &mut end, state, flight.instant()) {
+        if unsure && !settle(&scene, &mut predictor.end, state, flight.instant()) {
             slide_end.take_reached();
             return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
         }
@@ -236,14 +236,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 return refuse(|| stepper.reject(h, estimate, predictor));
             }
         }
-        stepper.accept::<P, O, N>(
-            &scene,
-            stride,
-            candidate,
-            [&state.x, &end.x],
-            (flight, predictor),
-        );
-        *state = end;
+        stepper.accept::<P, O, N>(&scene, stride, candidate, &state.x, (flight, predictor));
+        *state = predictor.end;
         true
     }
 

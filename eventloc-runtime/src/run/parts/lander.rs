@@ -184,7 +184,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             noise: wall.noise,
             units: &units,
         };
-        let mut field = SingleField::<P, N, false>::new(scene);
+        let mut field = SingleField::new(scene);
         let landed = landing.solve::<P, S>(&mut field, true);
         stats.iterations += landed.iterations as u64;
         stats.evaluations += field.evaluations;

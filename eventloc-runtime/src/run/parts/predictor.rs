@@ -1,18 +1,25 @@
 //! The path of the last attempt, which predicts the next. It lives for one call, so a run is small.
 
-use crate::path::Path;
+use crate::path::{Clock, Path, State};
 use crate::step::Guess;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Predictor<const N: usize> {
     pub guess: Guess,
     pub path: Path<N>,
+    /// Where that attempt has ended, if it has succeeded.
+    pub end: State<N>,
     /// The time past the end of the last step in which each g is known to be negative or monotone.
     pub(super) cleared: f64,
 }
 
 impl<const N: usize> Predictor<N> {
-    pub const NEW: Self = Self { guess: Guess::Unknown, path: Path::EMPTY, cleared: 0.0 };
+    pub const NEW: Self = Self {
+        guess: Guess::Unknown,
+        path: Path::EMPTY,
+        end: State { clock: Clock { t: 0.0, rest: 0.0 }, x: [0.0; N], f: [0.0; N] },
+        cleared: 0.0,
+    };
 
     /// The last step, if it was by collocation and the run is at its end.
     #[inline]

@@ -318,8 +318,8 @@ impl Stepper {
         if predictor.guess == Guess::Unknown && self.scheme == Scheme::Gauss {
             measure_acceleration(scene, from, h, predictor, stats);
         }
-        let Predictor { guess, path, .. } = predictor;
-        let mut attempt = Attempt { scene: *scene, from, h, aim, guess, path, stats };
+        let Predictor { guess, path, end, .. } = predictor;
+        let mut attempt = Attempt { scene: *scene, from, end, h, aim, guess, path, stats };
         let outcome = match self.scheme {
             Scheme::Explicit(pair) => pair.attempt(&mut attempt),
             Scheme::Gauss => Gauss.attempt(&mut attempt),
@@ -361,16 +361,17 @@ impl Stepper {
         Err(Rejection::Shortened)
     }
 
-    /// Notes that a step was taken, from `from` to `to`.
+    /// Notes that the last attempt was taken as a step from `from`.
     #[inline(always)]
     pub fn accept<P: Model<N>, O: Options, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
         Stride { h, last }: Stride,
         &Candidate { ref estimate, cleared, .. }: &Candidate<P, N>,
-        [from, to]: [&[f64; N]; 2],
+        from: &[f64; N],
         (flight, predictor): (&Flight, &mut Predictor<N>),
     ) {
+        let to = &predictor.end.x;
         self.low_length = h * explicit_growth(Pair::Low, estimate.low_error);
         let growth = match self.scheme {
             // What the low pair can do, the base can too, so this only lengthens its steps.

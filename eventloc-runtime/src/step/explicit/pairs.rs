@@ -1,11 +1,15 @@
 //! The coefficients of Dormand and Prince's explicit Runge–Kutta pairs. See Hairer, Nørsett and
 //! Wanner, *Solving Ordinary Differential Equations I*, sections II.5 and II.10.
 
+use crate::number::{LANES, Row};
+
 /// A weighted sum of stages: the number of each stage, and its weight. Stage 0 is f at the start.
 pub(crate) type Terms = &'static [(usize, f64)];
 
 /// The most stages of any pair, those at the start and at the end included.
-pub(crate) const MAX_STAGES: usize = 13;
+pub(super) const MAX_STAGES: usize = 13;
+/// The most Legendre coefficients in the path of any pair.
+pub(crate) const MAX_PATH_TERMS: usize = HIGH.path_terms;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Pair {
@@ -26,9 +30,10 @@ pub(crate) struct Tableau {
     /// Three sums that vanish up to falling orders, from which the error is estimated. Their scale
     /// keeps the true error within about 8 times the estimate at a kink or a jump anywhere in the step.
     pub null_rules: [Terms; 3],
-    /// The Legendre coefficients of the path's slope. They meet the order conditions up to the order
-    /// that is their count, and are least squares solutions of those of the next order.
-    pub dense: &'static [Terms],
+    /// For each stage, its weight in each Legendre coefficient of the path's slope. These meet the order conditions up to
+    /// the order that is their count, and are least squares solutions of those of the next order.
+    pub path: &'static [Row],
+    pub path_terms: usize,
     /// The power of the step's length with which the estimate grows.
     pub error_order: i64,
 }
@@ -39,6 +44,27 @@ impl Pair {
         if self == Self::Low { &LOW } else { &HIGH }
     }
 }
+
+/// For each stage, its weight in each of `sums`.
+const fn by_stage<const STAGES: usize>(sums: &[Terms]) -> [Row; STAGES] {
+    let (mut rows, mut sum) = ([[0.0; LANES]; STAGES], 0);
+    while sum < sums.len() {
+        let mut terms = sums[sum];
+        while let [(stage, weight), rest @ ..] = terms {
+            (rows[*stage][sum], terms) = (*weight, rest);
+        }
+        sum += 1;
+    }
+    rows
+}
+
+const LOW_WEIGHTS: Terms = &[
+    (0, 0.09114583333333333),
+    (2, 0.44923629829290207),
+    (3, 0.6510416666666666),
+    (4, -0.322376179245283),
+    (5, 0.13095238095238096),
+];
 
 const LOW: Tableau = Tableau {
     stages: &[
@@ -67,16 +93,7 @@ const LOW: Tableau = Tableau {
                 (4, -0.2735313036020583),
             ],
         },
-        Stage {
-            node: 1.0,
-            terms: &[
-                (0, 0.09114583333333333),
-                (2, 0.44923629829290207),
-                (3, 0.6510416666666666),
-                (4, -0.322376179245283),
-                (5, 0.13095238095238096),
-            ],
-        },
+        Stage { node: 1.0, terms: LOW_WEIGHTS },
     ],
     null_rules: [
         &[
@@ -104,14 +121,8 @@ const LOW: Tableau = Tableau {
             (6, 0.09891400149139616),
         ],
     ],
-    dense: &[
-        &[
-            (0, 0.09114583333333333),
-            (2, 0.44923629829290207),
-            (3, 0.6510416666666666),
-            (4, -0.322376179245283),
-            (5, 0.13095238095238096),
-        ],
+    path: &by_stage::<7>(&[
+        LOW_WEIGHTS,
         &[
             (0, -0.2740442899418854),
             (2, -0.5369900508743572),
@@ -136,9 +147,21 @@ const LOW: Tableau = Tableau {
             (5, -0.3722287266436477),
             (6, 0.48769327441808596),
         ],
-    ],
+    ]),
+    path_terms: 4,
     error_order: 5,
 };
+
+const HIGH_WEIGHTS: Terms = &[
+    (0, 0.054293734116568765),
+    (5, 4.450312892752409),
+    (6, 1.8915178993145003),
+    (7, -5.801203960010585),
+    (8, 0.3111643669578199),
+    (9, -0.1521609496625161),
+    (10, 0.20136540080403034),
+    (11, 0.04471061572777259),
+];
 
 const HIGH: Tableau = Tableau {
     stages: &[
@@ -228,19 +251,7 @@ const HIGH: Tableau = Tableau {
                 (10, 0.6433927460157636),
             ],
         },
-        Stage {
-            node: 1.0,
-            terms: &[
-                (0, 0.054293734116568765),
-                (5, 4.450312892752409),
-                (6, 1.8915178993145003),
-                (7, -5.801203960010585),
-                (8, 0.3111643669578199),
-                (9, -0.1521609496625161),
-                (10, 0.20136540080403034),
-                (11, 0.04471061572777259),
-            ],
-        },
+        Stage { node: 1.0, terms: HIGH_WEIGHTS },
     ],
     null_rules: [
         &[
@@ -273,17 +284,8 @@ const HIGH: Tableau = Tableau {
             (11, 0.08154645191409896),
         ],
     ],
-    dense: &[
-        &[
-            (0, 0.054293734116568765),
-            (5, 4.450312892752409),
-            (6, 1.8915178993145003),
-            (7, -5.801203960010585),
-            (8, 0.3111643669578199),
-            (9, -0.1521609496625161),
-            (10, 0.20136540080403034),
-            (11, 0.04471061572777259),
-        ],
+    path: &by_stage::<13>(&[
+        HIGH_WEIGHTS,
         &[
             (0, -0.1628812019138152),
             (5, -4.4503130111001985),
@@ -337,7 +339,8 @@ const HIGH: Tableau = Tableau {
             (11, -0.009935692383903615),
             (12, 0.07407407407402511),
         ],
-    ],
+    ]),
+    path_terms: 6,
     error_order: 8,
 };
 
@@ -356,8 +359,10 @@ mod tests {
             k[index + 1] = -x * x;
         }
         let error_at = |theta: f64| {
-            let terms = tableau.dense.iter().zip(integrals(theta));
-            1.0 + terms.map(|(terms, basis)| sum(terms, &k) * basis).sum::<f64>()
+            let weight = |row: &Row| {
+                row.iter().zip(integrals(theta)).map(|(w, basis)| w * basis).sum::<f64>()
+            };
+            1.0 + h * tableau.path.iter().zip(k).map(|(row, k)| weight(row) * k).sum::<f64>()
                 - 1.0 / (1.0 + theta * h)
         };
         [error_at(1.0), error_at(0.4), sum(tableau.null_rules[0], &k)].map(f64::abs)

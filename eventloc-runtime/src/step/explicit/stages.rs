@@ -1,12 +1,11 @@
-//! The stages of an explicit Runge–Kutta step and its error estimate, for one run or for eight.
+//! The stages of an explicit Runge–Kutta step and its error estimate. A state is an array `A` of numbers `R`: for a single
+//! run these are packets of its components, and in a batch each is one component of eight runs.
 
-use fearless_simd::Simd;
+use arrayvec::ArrayVec;
 
-use super::pairs::{MAX_STAGES, Pair, Tableau};
-use super::sums::Sums;
-use crate::model::Model;
-use crate::number::{Flags, LANES};
-use crate::step::GuardedField;
+use super::pairs::{MAX_STAGES, Pair, Terms};
+use crate::model::{Array, Model};
+use crate::number::PerRun;
 
 /// The largest |∫P_j| on the step is below this for j ≥ 3. The path's last term stands for its error.
 const ERROR_PER_TERM: f64 = 0.05;
@@ -19,22 +18,33 @@ const LOW_ERROR_PER_MEAN: f64 = 3.1;
 /// The high pair's estimate is scaled to cover a kink inside the step. Those of formulas are located, and on a
 /// smooth field this share of the estimate is still above the true error.
 const SMOOTH_SHARE: f64 = 0.2;
+/// Stages that are closer than this share of the tolerance may differ by round-off alone.
+const MIN_DISTANCE: f64 = 1e-3;
 /// The bytes of a state that stays in registers.
-const SHORT_STATE: usize = 96;
+const SHORT_STATE: usize = 384;
+/// The vectors of one sum that fit in the sixteen registers of AVX2, beside its weight.
+const BLOCK: usize = 7;
 
-/// The field at each stage.
-pub(crate) type Slopes<R, const N: usize> = [[R; N]; MAX_STAGES];
+/// The field at each stage. It grows as stages are reached, which saves clearing it.
+pub(crate) type Slopes<A> = ArrayVec<A, MAX_STAGES>;
 
-/// A step of length `h` from `x0` at the time `t + rest`.
-pub(crate) struct ExplicitStep<'a, S, R, const N: usize> {
-    pub simd: S,
+/// A step of length `h` from `x0`.
+pub(crate) struct ExplicitStep<'a, R, A> {
     pub pair: Pair,
-    pub t: R,
-    pub rest: R,
-    pub x0: &'a [R; N],
+    pub x0: &'a A,
     pub h: R,
     /// The first is f at the start. The others are filled in.
-    pub k: &'a mut Slopes<R, N>,
+    pub k: &'a mut Slopes<A>,
+}
+
+/// Maximum norms, in units of the tolerance, from which the [`Accuracy`] follows.
+pub(crate) struct Norms<R> {
+    /// Of the pair's null rules.
+    pub rules: [R; 3],
+    /// Of the change in f and in x between the last two stages.
+    pub changes: [R; 2],
+    /// A sum that is finite only if the end of the step and the field there are.
+    pub total: R,
 }
 
 /// What the stages say of a step's accuracy. Errors are in units of the tolerance.
@@ -47,119 +57,142 @@ pub(crate) struct Accuracy<R> {
     pub stiffness: R,
 }
 
-impl<S: Simd, R: Sums<S>, const N: usize> ExplicitStep<'_, S, R, N> {
-    #[inline(always)]
-    fn tableau(&self) -> &'static Tableau {
-        self.pair.tableau()
-    }
-
-    /// Evaluates the stages. The state at the last two goes into `ends`, that at the end of the step
-    /// first. Returns those of `runs` whose stages all passed the guard.
+impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
+    /// Evaluates the stages. `field` gets the node and the state of each, fills in f, and tells whether to go on. The
+    /// state at the last two goes into `ends`, that at the end of the step first.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn evaluate(
         &mut self,
-        field: &mut impl GuardedField<R, N>,
-        ends: &mut [[R; N]; 2],
-        mut runs: R::Flag,
-    ) -> R::Flag {
-        let stages = self.tableau().stages;
+        [x, before]: &mut [A; 2],
+        mut field: impl FnMut(f64, &mut A, &mut A) -> bool,
+    ) -> bool {
+        let (stages, h, x0) = (self.pair.tableau().stages, self.h, self.x0.as_ref());
         // Each stage ends with a term for the one before it. For a few components that term comes straight from
         // registers, and the rest of the sum is ready before it.
-        let (is_short, mut newest) = (const { size_of::<[R; N]>() <= SHORT_STATE }, self.k[0]);
+        let (is_short, mut newest) = (const { size_of::<A>() <= SHORT_STATE }, self.k[0]);
         for (index, stage) in stages.iter().enumerate() {
-            let (x, t) = (
-                &mut ends[usize::from(index + 1 < stages.len())],
-                self.h.times(stage.node) + self.rest + self.t,
-            );
+            if index + 1 == stages.len() {
+                *before = *x;
+            }
+            if self.k.len() == index + 1 {
+                self.k.push(A::filled(h.lift(0.0)));
+            }
+            let goes_on;
             if let (true, Some((&(_, weight), older))) = (is_short, stage.terms.split_last()) {
-                let (mut point, weight) = (newest, self.h.times(weight));
-                R::combine(self.simd, self.k, older, None, &mut point);
-                for i in 0..N {
-                    point[i] = newest[i].fused(weight, point[i] * self.h) + self.x0[i];
-                }
-                runs = runs & field.evaluate(stage.node, t, &mut point, &mut newest);
+                let (mut point, weight) = (newest, h.times(weight));
+                self.sum(
+                    older,
+                    #[inline(always)]
+                    |i, sum| point.as_mut()[i] = newest.as_ref()[i].fused(weight, sum * h) + x0[i],
+                );
+                goes_on = field(stage.node, &mut point, &mut newest);
                 (*x, self.k[index + 1]) = (point, newest);
             } else {
-                R::combine(self.simd, self.k, stage.terms, Some((self.x0, self.h)), x);
-                runs = runs & field.evaluate(stage.node, t, x, &mut self.k[index + 1]);
+                self.sum(
+                    stage.terms,
+                    #[inline(always)]
+                    |i, sum| x.as_mut()[i] = sum.fused(h, x0[i]),
+                );
+                goes_on = field(stage.node, x, &mut self.k[index + 1]);
             }
-            if !runs.holds_for_any() {
-                break;
+            if !goes_on {
+                return false;
             }
         }
-        runs
+        true
+    }
+
+    /// Gives `out` each index, with Σ weight · k[stage] there. It may get one twice.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn sum(&self, terms: Terms, mut out: impl FnMut(usize, R)) {
+        let block = const { A::LENGTH.div_ceil(A::LENGTH.div_ceil(BLOCK)) };
+        for index in 0..A::LENGTH.div_ceil(block) {
+            // The last block overlaps the one before it, so that all have one length.
+            let (first, mut sums) =
+                ((index * block).min(A::LENGTH - block), [self.h.lift(0.0); BLOCK]);
+            for &(stage, weight) in terms {
+                let slopes = &self.k[stage].as_ref()[first..first + block];
+                for i in 0..block {
+                    sums[i] = slopes[i].fused(self.h.lift(weight), sums[i]);
+                }
+            }
+            for i in 0..block {
+                out(first + i, sums[i]);
+            }
+        }
     }
 
     /// f at the end of the step.
     #[inline(always)]
-    pub fn last_slope(&self) -> &[R; N] {
-        &self.k[self.tableau().stages.len()]
+    pub fn last_slope(&self) -> &A {
+        &self.k[self.pair.tableau().stages.len()]
     }
 
-    /// `weights` are the reciprocals of the components' tolerances.
+    /// `weights` are the reciprocals of the components' tolerances. The kinks of formulas are located, so unless the
+    /// field is `rough` the low pair needs only its first null rule.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn norms(
+        &self,
+        ends: &[A; 2],
+        weights: &A,
+        rough: bool,
+        watches_stiffness: bool,
+    ) -> Norms<R> {
+        let (tableau, zero, weights) = (self.pair.tableau(), self.h.lift(0.0), weights.as_ref());
+        let mut norms = Norms { rules: [zero; 3], changes: [zero; 2], total: zero };
+        for rule in 0..if self.pair == Pair::High || rough { 3 } else { 1 } {
+            let mut most = zero;
+            self.sum(
+                tableau.null_rules[rule],
+                #[inline(always)]
+                |i, sum| most = most.at_least((sum * weights[i]).abs()),
+            );
+            norms.rules[rule] = most;
+        }
+        let (last, before) =
+            (self.last_slope().as_ref(), self.k[tableau.stages.len() - 1].as_ref());
+        for i in 0..A::LENGTH {
+            let (end, [slopes, states]) = (ends[0].as_ref()[i], &mut norms.changes);
+            norms.total = norms.total + (end + last[i]);
+            if watches_stiffness {
+                *slopes = slopes.at_least(((last[i] - before[i]) * weights[i]).abs());
+                *states = states.at_least(((end - ends[1].as_ref()[i]) * weights[i]).abs());
+            }
+        }
+        norms
+    }
+}
+
+impl<R: PerRun> Norms<R> {
+    /// For a step of this `pair` and of the positive length `h`.
     ///
     /// With the null rules e₁, e₂ and e₃ of falling order, the error is max(e₁, e₂²/(e₂ + e₃)). Where f is
     /// smooth both have about the order of the method. At a kink one of them may vanish by chance, but not
-    /// both. The kinks of formulas are located, so there the low pair saves the second.
+    /// both. The stiffness is Hairer and Wanner's test (II, section IV.2).
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn accuracy<P: Model<N>>(
-        &self,
-        ends: &[[R; N]; 2],
-        weights: &[R; N],
-        watches_stiffness: bool,
-    ) -> Accuracy<R> {
-        let (tableau, zero) = (self.tableau(), self.h.lift(0.0));
-        let count = if self.pair == Pair::High || P::LAYOUT.rough { 3 } else { 1 };
-        let (mut sizes, mut sum) = ([zero; 3], ends[0]);
-        for rule in 0..count {
-            R::combine(self.simd, self.k, tableau.null_rules[rule], None, &mut sum);
-            sizes[rule] = R::largest(self.simd, &sum, weights) * self.h.abs();
-        }
-        let [first, second, third] = sizes;
+    pub fn accuracy<P: Model<N>, const N: usize>(&self, pair: Pair, h: R) -> Accuracy<R> {
+        let [first, second, third] = self.rules;
         let error =
-            first.at_least(second * (second / (second + third + zero.lift(f64::MIN_POSITIVE))));
-        // Four chains, to shorten the latency. The sum is finite only if each term is.
-        let (last, mut totals) = (self.last_slope(), [zero; 4]);
-        for (states, slopes) in ends[0].chunks(4).zip(last.chunks(4)) {
-            for i in 0..states.len() {
-                totals[i] = totals[i] + (states[i] + slopes[i]);
-            }
-        }
-        let total = (totals[0] + totals[1]) + (totals[2] + totals[3]);
-        let mut stiffness = zero;
-        if watches_stiffness {
-            // Hairer and Wanner's test (II, section IV.2), from the two stages at the end.
-            let (before, mut apart) = (&self.k[tableau.stages.len() - 1], ends[0]);
-            for i in 0..N {
-                (sum[i], apart[i]) = (last[i] - before[i], ends[0][i] - ends[1][i]);
-            }
-            // Stages that are closer than this share of the tolerance may differ by round-off alone.
-            let distance = R::largest(self.simd, &apart, weights) + zero.lift(1e-3);
-            stiffness = R::largest(self.simd, &sum, weights) * self.h.abs() / distance;
-        }
-        let error = match (self.pair, P::LAYOUT.rough) {
+            first.at_least(second * (second / (second + third + h.lift(f64::MIN_POSITIVE)))) * h;
+        let error = match (pair, P::LAYOUT.rough) {
             (Pair::High, false) => error.times(SMOOTH_SHARE),
             (Pair::Low, true) => error.times(crate::step::KINK_MARGIN),
             _ => error,
         };
-        let low_error = match self.pair {
+        let low_error = match pair {
             Pair::Low => error,
-            Pair::High => (second * third).sqrt().times(LOW_ERROR_PER_MEAN),
+            Pair::High => ((second * h) * (third * h)).sqrt().times(LOW_ERROR_PER_MEAN),
         };
-        Accuracy { error: error + total.times(0.0), low_error, stiffness }
+        let stiffness = self.changes[0] * h / (self.changes[1] + h.lift(MIN_DISTANCE));
+        Accuracy { error: error + self.total.times(0.0), low_error, stiffness }
     }
+}
 
-    /// The Legendre coefficients of one component's slope, and a bound on the error of its path.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn path(&self, component: usize) -> ([R; LANES], R) {
-        let (dense, mut slope) = (self.tableau().dense, [self.h.lift(0.0); LANES]);
-        for (coefficient, terms) in slope.iter_mut().zip(dense) {
-            for &(stage, weight) in *terms {
-                *coefficient = self.k[stage][component].fused(self.h.lift(weight), *coefficient);
-            }
-        }
-        let tail =
-            slope[dense.len() - 1].abs() + slope[dense.len() - 2].abs().times(EARLIER_TERM_SHARE);
-        (slope, (tail * self.h).abs().times(ERROR_PER_TERM))
-    }
+/// A bound on the error of a component's path, from the Legendre coefficients of its `slope`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn path_error<R: PerRun>(pair: Pair, slope: &[R], h: R) -> R {
+    let last = pair.tableau().path_terms - 1;
+    ((slope[last].abs() + slope[last - 1].abs().times(EARLIER_TERM_SHARE)) * h)
+        .abs()
+        .times(ERROR_PER_TERM)
 }

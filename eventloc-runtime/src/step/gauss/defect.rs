@@ -7,6 +7,7 @@ use super::aim::landing_share;
 use super::stages::{Placed, Stages};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
+use crate::path::State;
 use crate::path::tables::*;
 use crate::step::{Attempt, Candidate, Estimate, Failure};
 use crate::surface::{field_in_lanes, guard, screen};
@@ -34,10 +35,10 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     stages.place(attempt, (&CHECK_NODES, &CHECK_INTEGRAL, &CHECK_DOUBLE_INTEGRAL), Placed::All);
     let Stages { x, gains, convergence, hl_when_aimed, .. } = stages;
     let (simd, scene, from, h) = (x[0].simd(), &attempt.scene, attempt.from, attempt.h);
-    let (mut t, mut x1) = (attempt.times(simd, &CHECK_NODES), [0.0; N]);
+    let mut t = attempt.times(simd, &CHECK_NODES);
     // The guard's moves are for the field alone.
     for i in 0..N {
-        x1[i] = x[i].lane(LANES - 1);
+        attempt.end.x[i] = x[i].lane(LANES - 1);
     }
     if let Err(obstacle) = guard(scene, &mut t, x) {
         return Err(attempt.blocked(&obstacle, &CHECK_NODES));
@@ -45,10 +46,9 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     let f = field_in_lanes(scene, &P::eval_forcing(scene.system.c(), t), t, x);
     attempt.stats.evaluations += LANES as u64;
 
-    let path = &mut *attempt.path;
+    let (path, State { x: x1, f: f1, .. }) = (&mut *attempt.path, &mut *attempt.end);
     let (mut moments, mut slopes, mut total) = (t.lift(0.0), t.lift(0.0), t.lift(0.0));
-    let [mut f1, mut omitted, mut units, mut weights, mut correction, mut twice_integrated] =
-        [[0.0; N]; 6];
+    let [mut omitted, mut units, mut weights, mut correction, mut twice_integrated] = [[0.0; N]; 5];
     for i in 0..N {
         f1[i] = f[i].lane(LANES - 1);
         units[i] = scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
@@ -118,8 +118,6 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     let estimate =
         Estimate { error, truncation, low_error, interior, h_lipschitz, iterations, converged };
     Ok(Candidate {
-        x: x1,
-        f: f1,
         estimate,
         suspects,
         cleared: if suspects.is_empty() { ahead * h.abs() } else { 0.0 },

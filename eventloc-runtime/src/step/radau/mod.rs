@@ -228,5 +228,6 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         iterations,
         converged: true,
     };
-    Ok(Candidate { x: x1, f: f1, estimate, suspects, cleared: 0.0 })
+    (attempt.end.x, attempt.end.f) = (x1, f1);
+    Ok(Candidate { estimate, suspects, cleared: 0.0 })
 }
