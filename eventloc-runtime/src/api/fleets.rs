@@ -65,13 +65,15 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
     fn with_member<T>(
         &mut self,
         lane: usize,
-        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(Event<N>)) -> T,
+        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(&Event<N>)) -> T,
     ) -> T {
         let Seat { problem, engine, events, stop, .. } = &mut self.seats[lane];
         work(Member { problem, settings: self.settings, engine }, &mut |event| {
             *events += 1;
             if event.kind == EventKind::Stop {
-                stop.get_or_insert(event);
+                if stop.is_none() {
+                    *stop = Some(*event);
+                }
             }
         })
     }
@@ -136,11 +138,11 @@ impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M
     fn with_member<T>(
         &mut self,
         lane: usize,
-        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(Event<N>)) -> T,
+        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(&Event<N>)) -> T,
     ) -> T {
         let index = self.indices[lane];
         let Run { problem, settings, engine, .. } = &mut self.runs[index];
-        work(Member { problem, settings, engine }, &mut |event| (self.report)(index, Ok(event)))
+        work(Member { problem, settings, engine }, &mut |event| (self.report)(index, Ok(*event)))
     }
 
     #[inline(always)]

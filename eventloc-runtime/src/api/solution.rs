@@ -11,7 +11,7 @@ use super::{Method, Problem, Run, Tracking, outputs};
 use crate::model::{Array, Layout, Model, Tolerance, Uses};
 use crate::path::{Instant, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
-use crate::surface::{Demand, ProjectionBounds, Projector, Scene};
+use crate::surface::{ProjectionBounds, Projector, Scene, SurfaceSet};
 
 /// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
 const SAMPLE_LATITUDE: f64 = 16.0;
@@ -185,13 +185,11 @@ fn confine<P: Model<N>, const N: usize>(
     x: &mut [f64; N],
 ) {
     let bounds = ProjectionBounds::of_evaluation(tolerance, t, x).widened(SAMPLE_LATITUDE).at(t);
-    let in_force = |&surface: &usize| {
-        P::SURFACES[surface].is_barrier()
-            && P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0)
-    };
-    let barriers = || (0..P::SURFACES.len()).filter(in_force).map(Demand::near_side);
+    let mut in_force = SurfaceSet::empty();
+    let applies = |&surface: &usize| P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0);
+    (0..P::SURFACES.len()).filter(applies).for_each(|surface| in_force.insert(surface));
     // It fails only where g is too flat to be changed, and is then zero to round-off.
-    _ = Projector::<P, N>::bare(c, &bounds).meet(&barriers, &mut t, x);
+    _ = Projector::<P, N>::bare(c, &in_force, &bounds).confine(&[], &mut t, x);
 }
 
 impl<const N: usize> Solution<N> {

@@ -22,7 +22,7 @@ pub(crate) use scheme::Scheme;
 pub(crate) use settings::Settings;
 pub(crate) use stall::{Setback, Stall};
 pub(crate) use step_size::{
-    STRETCH, StepSize, Stride, bounded_growth, explicit_growth, explicit_shrink, low_pair_reach,
-    predicted,
+    STRETCH, StepSize, Stride, bounded_growth, explicit_growth, explicit_shrink, first_guess,
+    low_pair_reach, predicted,
 };
 pub(crate) use stiffness::{HELD_BACK, Stiffness};

@@ -1,7 +1,7 @@
 //! Which method takes the next step in time.
 
 use crate::model::Model;
-use crate::number::{PerRun, smaller};
+use crate::number::PerRun;
 use crate::step::Pair;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,15 +32,14 @@ impl Scheme {
 
     /// The usual length of its steps, as a share of that of Gauss steps. On a linear problem the high
     /// pair meets its goal at hL = 3.9 rtol^(1/8), and the low one at 2.3 rtol^(1/5).
-    #[inline]
-    pub fn relative_length(self, rtol: f64) -> f64 {
-        match self {
-            Self::Explicit(Pair::High) => {
-                smaller(1.0, 3.9 / GAUSS_H_LIPSCHITZ * rtol.rough_root(8))
-            }
-            Self::Explicit(Pair::Low) => smaller(1.0, 2.3 / GAUSS_H_LIPSCHITZ * rtol.rough_root(5)),
-            Self::Gauss | Self::Radau => 1.0,
-        }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn relative_length<R: PerRun>(self, rtol: R) -> R {
+        let (factor, order) = match self {
+            Self::Explicit(Pair::High) => (3.9, 8),
+            Self::Explicit(Pair::Low) => (2.3, 5),
+            Self::Gauss | Self::Radau => return rtol.lift(1.0),
+        };
+        rtol.lift(1.0).capped(rtol.rough_root(order).times(factor / GAUSS_H_LIPSCHITZ))
     }
 }
 

@@ -64,19 +64,16 @@ impl<const N: usize> Settings<N> {
         crate::number::larger(WORKING_RTOL, self.tolerance.relative)
     }
 
-    /// What a call to the time `t1` may spend, if that time and the settings make sense.
+    /// Checks the settings, and the time `t1` that a call is to go to.
     #[inline]
-    pub fn budget(&self, t1: f64) -> Result<Budget, Cause> {
+    pub fn check_call(&self, t1: f64) -> Result<(), Cause> {
         self.check()?;
-        if t1.is_nan() {
-            return Err(Cause::Invalid(Setting::EndTime, t1));
-        }
-        Ok(self.allowance(t1))
+        if t1.is_nan() { Err(Cause::Invalid(Setting::EndTime, t1)) } else { Ok(()) }
     }
 
-    /// The same, unchecked.
+    /// What such a call may spend.
     #[inline(always)]
-    pub fn allowance(&self, t1: f64) -> Budget {
+    pub fn budget(&self, t1: f64) -> Budget {
         Budget::new(self.max_steps.unwrap_or(if t1.is_finite() {
             BOUNDED_STEPS
         } else {

@@ -103,28 +103,6 @@ impl StepSize {
         self.limit
     }
 
-    /// The length of a first Gauss step, from the sizes of the state and of its first two derivatives.
-    /// `span` stands for the time scale if those give none. Only a `polynomial` field is trusted beyond it.
-    #[inline]
-    pub fn first_guess(
-        size: f64,
-        speed: f64,
-        acceleration: f64,
-        span: f64,
-        polynomial: bool,
-    ) -> f64 {
-        // Near a turning point the speed is no measure of the time scale.
-        let turning = TURNING_SHARE * Real::sqrt(size / acceleration);
-        let scale = larger(turning, speed / acceleration);
-        let longest =
-            if polynomial || scale < BLIND_SCALE * span { MAX_GROWTH * span } else { span };
-        let guess = smaller(
-            longest,
-            FIRST_SHARE * smaller(1.0, (FIRST_SIZE / size).rough_root(16)) * scale,
-        );
-        if guess.is_normal() { guess } else { span }
-    }
-
     /// Takes up a length that does not follow from the last step.
     #[inline]
     pub fn set(&mut self, natural: f64) {
@@ -204,6 +182,34 @@ impl StepSize {
         self.rejections += 1;
         factor
     }
+}
+
+/// The length of a first Gauss step, from the sizes of the state and of its first two derivatives.
+/// `span` stands for the time scale if those give none. Only a `polynomial` field is trusted beyond it.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn first_guess<R: PerRun>(
+    size: R,
+    speed: R,
+    acceleration: R,
+    span: R,
+    polynomial: bool,
+) -> R {
+    // Near a turning point the speed is no measure of the time scale.
+    let scale = (size / acceleration).sqrt().times(TURNING_SHARE).at_least(speed / acceleration);
+    let trusted = span.times(MAX_GROWTH);
+    let longest = if polynomial {
+        trusted
+    } else {
+        R::select(scale.is_below(span.times(BLIND_SCALE)), trusted, span)
+    };
+    let share =
+        span.lift(1.0).capped((span.lift(FIRST_SIZE) / size).rough_root(16)).times(FIRST_SHARE);
+    let guess = longest.capped(share * scale);
+    R::select(
+        span.lift(f64::MIN_POSITIVE).is_at_most(guess) & guess.is_below(span.lift(f64::INFINITY)),
+        guess,
+        span,
+    )
 }
 
 /// The factor by which a step of an explicit pair could have been longer, at this error.

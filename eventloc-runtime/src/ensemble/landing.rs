@@ -8,7 +8,7 @@ use super::series::{Tuning, loosest_tolerance};
 use crate::control::FIRST_EXPLICIT_MARGIN;
 use crate::model::{Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task};
-use crate::path::{Clock, State};
+use crate::run::Landed;
 use crate::step::{Extended, GuardedField, Landing, Purpose, choose_rule};
 use crate::surface::{Cells, curvature_bound};
 
@@ -37,15 +37,24 @@ pub(super) struct Landings<const N: usize> {
 }
 
 impl<const N: usize> Landings<N> {
-    /// The duration and the end of a sound landing. The end has no clock.
+    /// The landing of a run, if it is sound.
     #[inline]
-    pub fn end(&self, lane: usize) -> Option<(f64, State<N>)> {
-        let state = || State {
-            clock: Clock::default(),
+    pub fn of<P: Model<N>>(
+        &self,
+        lane: usize,
+        surface: usize,
+        pack: &Pack<P, N>,
+    ) -> Option<Landed<N>> {
+        let walls = &pack.walls.as_ref()[surface];
+        (self.sound >> lane & 1 == 1).then(|| Landed {
+            surface,
+            gap: walls.gap[lane],
+            rate: walls.rate[lane],
+            horizon: pack.horizon[lane],
+            duration: self.duration[lane],
             x: column(&self.x, lane),
             f: column(&self.f, lane),
-        };
-        (self.sound >> lane & 1 == 1).then(|| (self.duration[lane], state()))
+        })
     }
 }
 

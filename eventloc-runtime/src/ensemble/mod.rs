@@ -10,6 +10,7 @@ mod landing;
 mod pack;
 mod round;
 mod series;
+mod start;
 mod trial;
 
 use core::marker::PhantomData;
@@ -20,11 +21,12 @@ use crate::control::{Budget, Settings};
 use crate::model::{Array, Model, Uses};
 use crate::number::{InstructionSet, LANES, Lanes, Task, bits};
 use crate::report::{Error, Event};
-use crate::run::{Engine, FreeFlight, Options};
+use crate::run::{Call, Engine, FreeFlight, Landed, Options};
 use crate::step::Slopes;
 use landing::LandRuns;
 use pack::Pack;
 use round::{Round, Scratch, Stepped};
+use start::StartRuns;
 
 /// These keep a pack and the stages of its steps within 500 KiB of stack.
 const MAX_COMPONENTS: usize = 128;
@@ -49,7 +51,7 @@ pub(crate) trait Fleet<P: Model<N>, const N: usize> {
     fn with_member<T>(
         &mut self,
         lane: usize,
-        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(Event<N>)) -> T,
+        work: impl FnOnce(Member<P, N>, &mut dyn FnMut(&Event<N>)) -> T,
     ) -> T;
     /// Notes that the run of a lane has reached the end time or a stop, or has failed.
     fn retire(&mut self, lane: usize, outcome: Result<(), Error>);
@@ -68,10 +70,17 @@ pub(crate) fn one_by_one<P: Model<N>, O: Options, const N: usize>(
     fleet: &mut impl Fleet<P, N>,
     t1: f64,
 ) {
+    let call = &mut Call::to(t1);
     while fleet.board(0) {
         let outcome = fleet.with_member(0, |Member { problem, settings, engine }, note| {
-            let mut budget = settings.budget(t1).map_err(|cause| engine.error(cause))?;
-            engine.go_to_free_flight::<O>((problem, settings), (t1, &mut budget), 0..0, None, note)
+            settings.check_call(t1).map_err(|cause| engine.error(cause))?;
+            engine.go_to_free_flight::<O>(
+                (problem, settings),
+                (call, &mut settings.budget(t1)),
+                0..0,
+                None,
+                note,
+            )
         });
         fleet.retire(0, outcome.map(drop));
     }
@@ -88,6 +97,7 @@ pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
     let batch = &mut Batch::<_, P, O, N> {
         fleet,
         t1,
+        call: Call::to(t1),
         pack: Pack::new(),
         lanes,
         occupied: 0,
@@ -114,8 +124,7 @@ struct Lane {
 enum Exit<'a, const N: usize> {
     /// It is at its horizon, or has had its steps in the lanes.
     Finished,
-    /// It has landed on this surface after this much time, in this state.
-    Landed(usize, f64, &'a crate::path::State<N>),
+    Landed(&'a Landed<N>),
     /// The lanes cannot take it further.
     Fallback,
 }
@@ -123,6 +132,7 @@ enum Exit<'a, const N: usize> {
 struct Batch<'a, F, P: Model<N>, O, const N: usize> {
     fleet: &'a mut F,
     t1: f64,
+    call: Call<N>,
     pack: Pack<P, N>,
     lanes: [Lane; LANES],
     /// The lanes that hold a run.
@@ -140,8 +150,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Task for &mut Batc
         let (mut scratch, mut more) = (Scratch::new(), self.fill());
         let stages = &mut Slopes::new();
         stages.push([Lanes::splat(simd, 0.0); N]);
-        // A lane without a run keeps an earlier state, so that the field exists in all of them.
-        bits((!self.occupied).into()).for_each(|lane| self.pack.copy(0, lane));
+
         while self.occupied != 0 {
             let (pack, runs) = (&mut self.pack, self.occupied);
             // In lanes the parameters come through the coefficients, so any run's problem serves for all.
@@ -161,37 +170,58 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
     /// Starts runs until every lane has one. Tells whether more may be waiting.
     #[inline(never)]
     fn fill(&mut self) -> bool {
-        while self.occupied != u8::MAX {
-            let (lane, t1) = (self.occupied.trailing_ones() as usize % LANES, self.t1);
-            if !self.fleet.board(lane) {
-                return false;
+        let (mut more, t1) = (true, self.t1);
+        while more && self.occupied != u8::MAX {
+            let mut new = 0;
+            for lane in bits((!self.occupied).into()).map(|lane| lane % LANES) {
+                more = self.fleet.board(lane);
+                if !more {
+                    break;
+                }
+                let (pack, own) = (&mut self.pack, &mut self.lanes[lane]);
+                let has_entered = self.fleet.with_member(
+                    lane,
+                    #[inline(always)]
+                    |member, _| {
+                        *own = Lane { budget: member.settings.budget(t1), patience: 0 };
+                        let Member { problem, settings, engine } = &mut { member };
+                        let flight = match own.budget.left_of_half() {
+                            0 => None,
+                            _ if engine.is_in_free_flight() => {
+                                engine.flight_to(t1, settings.working_rtol())
+                            }
+                            _ => engine
+                                .first_flight((problem, settings), t1)
+                                .inspect(|_| new |= 1 << lane),
+                        };
+                        own.enter(pack, lane, (settings, engine), flight)
+                    },
+                );
+                if has_entered { self.occupied |= 1 << lane } else { self.start(lane) }
             }
-            let (pack, own) = (&mut self.pack, &mut self.lanes[lane]);
-            let has_entered = self.fleet.with_member(
-                lane,
-                #[inline(always)]
-                |member, _| {
-                    *own = Lane { budget: member.settings.allowance(t1), patience: 0 };
-                    let (engine, rtol) = (&mut *member.engine, member.settings.working_rtol());
-                    let ready = engine.is_in_free_flight() && own.budget.left_of_half() > 0;
-                    let flight = if ready { engine.flight_to(t1, rtol) } else { None };
-                    own.enter(pack, lane, &member, flight)
-                },
-            );
-            if has_entered { self.occupied |= 1 << lane } else { self.start(lane) }
+            if const { Engine::<P, N>::STARTS_IN_LANES } && new != 0 {
+                let task = StartRuns {
+                    problem: self.fleet.problem(u8::trailing_zeros(new) as usize),
+                    pack: &mut self.pack,
+                    runs: new,
+                };
+                bits(self.instructions.run_wide::<false, _>(task).into())
+                    .for_each(|lane| self.start(lane));
+            }
         }
-        true
+        more
     }
 
-    /// Lets the engine take up a run that the lanes did not leave in free flight.
+    /// Lets the engine take up a run that the lanes cannot.
     #[inline(never)]
     fn start(&mut self, lane: usize) {
-        let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.t1);
-        let outcome = self.fleet.with_member(lane, |member, note| {
-            member.settings.budget(t1).map_err(|cause| member.engine.error(cause))?;
-            own.drive::<P, O, N>((pack, lane), member, t1, (0, None), note)
-        });
-        self.note(lane, outcome);
+        let t1 = self.t1;
+        match self.fleet.with_member(lane, |member, _| {
+            member.settings.check_call(t1).map_err(|cause| member.engine.error(cause))
+        }) {
+            Ok(()) => self.hand_over(lane, 0, Exit::Finished),
+            Err(error) => self.note(lane, Err(error)),
+        }
     }
 
     /// Notes whether a run is in its lane, or has ended.
@@ -226,11 +256,9 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
             runs,
         });
         for lane in bits(landed.tried.into()) {
-            let end = landed.end(lane);
             self.exit(
                 lane,
-                end.as_ref()
-                    .map_or(Exit::Fallback, |(time, state)| Exit::Landed(surface, *time, state)),
+                landed.of(lane, surface, &self.pack).as_ref().map_or(Exit::Fallback, Exit::Landed),
             );
         }
     }
@@ -255,65 +283,56 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
         }
     }
 
-    /// Lets the engine go on with a run that has left its lane after this many steps.
+    /// Lets the engine go on with a run that has left its lane after this many steps, until it is in free flight again.
+    ///
+    /// The second half of the budget is the engine's alone, which needs it to tell why a run takes so long.
     #[inline(never)]
     fn hand_over(&mut self, lane: usize, steps: u64, exit: Exit<N>) {
-        let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.t1);
+        let (pack, own, call) = (&mut self.pack, &mut self.lanes[lane], &mut self.call);
         own.budget.spend(steps);
         own.patience >>= steps.min(63);
-        let outcome = self.fleet.with_member(lane, |member, note| {
-            let duty = match exit {
-                Exit::Finished => (0, None),
-                Exit::Landed(surface, duration, state) => (0, Some((surface, duration, state))),
-                Exit::Fallback => {
-                    let steps = own.patience.max(1);
-                    own.patience = steps.saturating_mul(BACKOFF);
-                    (steps, None)
-                }
-            };
-            own.drive::<P, O, N>((pack, lane), member, t1, duty, note)
-        });
+        let (least_steps, landing) = match exit {
+            Exit::Finished => (0, None),
+            Exit::Landed(landing) => (0, Some(landing)),
+            Exit::Fallback => {
+                let steps = own.patience.max(1);
+                own.patience = steps.saturating_mul(BACKOFF);
+                (steps, None)
+            }
+        };
+        let outcome = self.fleet.with_member(
+            lane,
+            #[inline(always)]
+            |Member { problem, settings, engine }, note| {
+                let taken = engine.stats().steps;
+                let pauses = taken.saturating_add(least_steps)
+                    ..taken.saturating_add(own.budget.left_of_half());
+                let flight = engine.go_to_free_flight::<O>(
+                    (problem, settings),
+                    (call, &mut own.budget),
+                    pauses,
+                    landing,
+                    note,
+                )?;
+                Ok(own.enter(pack, lane, (settings, engine), flight))
+            },
+        );
         self.note(lane, outcome);
     }
 }
 
 impl Lane {
-    /// Lets the engine take up a landing, if there is one, and go on for at least so many steps, until the
-    /// run is in free flight. Tells whether it is in its lane then.
-    ///
-    /// The second half of the budget is the engine's alone, which needs it to tell why a run takes so long.
-    #[inline]
-    fn drive<P: Model<N>, O: Options, const N: usize>(
-        &mut self,
-        (pack, lane): (&mut Pack<P, N>, usize),
-        member: Member<P, N>,
-        t1: f64,
-        (steps, landing): (u64, Option<(usize, f64, &crate::path::State<N>)>),
-        note: &mut dyn FnMut(Event<N>),
-    ) -> Result<bool, Error> {
-        let taken = member.engine.stats().steps;
-        let pauses = taken.saturating_add(steps)..taken.saturating_add(self.budget.left_of_half());
-        let run = (&mut *member.problem, member.settings);
-        let flight = member.engine.go_to_free_flight::<O>(
-            run,
-            (t1, &mut self.budget),
-            pauses,
-            landing,
-            note,
-        )?;
-        Ok(self.enter(pack, lane, &member, flight))
-    }
-
+    /// Puts a run in its lane if it is in free `flight`, and tells whether it is.
     #[inline(always)]
     fn enter<P: Model<N>, const N: usize>(
         &self,
         pack: &mut Pack<P, N>,
         lane: usize,
-        member: &Member<P, N>,
+        run: (&Settings<N>, &Engine<P, N>),
         flight: Option<FreeFlight>,
     ) -> bool {
         let Some(flight) = flight else { return false };
-        pack.put(lane, member, &flight, self.budget.left_of_half());
+        pack.put(lane, run, &flight, self.budget.left_of_half());
         true
     }
 }

@@ -2,11 +2,11 @@
 
 use fearless_simd::Simd;
 
-use super::Member;
+use crate::control::Settings;
 use crate::model::{Array, Model};
 use crate::number::{LANES, Lanes, Mask, Row};
 use crate::path::{Clock, State};
-use crate::run::{ExplicitLengths, FreeFlight, Progress};
+use crate::run::{Engine, ExplicitLengths, FreeFlight, Progress};
 
 const ZERO: Row = [0.0; LANES];
 /// 2⁵². Added to a count, it leaves that in the low bits, which is quicker than a cast that saturates.
@@ -62,6 +62,8 @@ pub(super) struct Pack<P: Model<N>, const N: usize> {
     pub counts: Counts,
     /// The runs that have just entered, whose walls and counts are yet to be set.
     pub fresh: u8,
+    /// Whether no run has entered yet.
+    is_blank: bool,
 }
 
 impl<P: Model<N>, const N: usize> Pack<P, N> {
@@ -99,6 +101,7 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
                 per_limit: ZERO,
             },
             fresh: 0,
+            is_blank: true,
         }
     }
 
@@ -107,12 +110,15 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
     pub fn put(
         &mut self,
         lane: usize,
-        Member { settings, engine, .. }: &Member<P, N>,
+        (settings, engine): (&Settings<N>, &Engine<P, N>),
         flight: &FreeFlight,
         max_steps: u64,
     ) {
         let (lane, state) = (lane % LANES, engine.state());
-        self.place(lane, state, engine.branches().coefficients());
+        // A lane without a run needs a point at which the field may be evaluated, so the first run gives one to all.
+        for lane in if core::mem::take(&mut self.is_blank) { 0..LANES } else { lane..lane + 1 } {
+            self.place(lane, state, engine.branches().coefficients());
+        }
         for i in 0..N {
             self.atol[i][lane] = settings.tolerance.unit(i, 0.0);
         }
@@ -124,13 +130,6 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
         (self.direction[lane], self.duration[lane]) = (flight.direction, flight.duration);
         (self.high_length[lane], self.low_length[lane]) = (flight.lengths.high, flight.lengths.low);
         (self.longest_step[lane], self.fresh) = (flight.longest_step, self.fresh | 1 << lane);
-    }
-
-    /// Gives a lane without a run a point at which the field may be evaluated.
-    pub fn copy(&mut self, from: usize, to: usize) {
-        let mut c = P::PerCoefficient::filled(0.0);
-        c.as_mut().iter_mut().zip(self.coefficients.as_ref()).for_each(|(c, row)| *c = row[from]);
-        self.place(to, &self.progress(from).state, c.as_ref());
     }
 
     #[inline(always)]

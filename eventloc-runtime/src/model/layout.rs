@@ -1,6 +1,9 @@
 //! The description of a problem: its components, surfaces and switches, and what each event does.
 
+use fearless_simd::Simd;
+
 use super::{Array, Model, Rule, Sparsity};
+use crate::number::{InstructionSet, Task};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -378,6 +381,16 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether a switch can slide, which one on t alone cannot.
     const SLIDES: bool =
         any!(Self::LAYOUT.switches, |switch| !Self::SURFACES[switch.upper].reads.is_empty());
+
+    /// Runs a part of a kernel. In a large problem the kernels share one copy of it, which saves build time.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn shared<S: Simd, T: Task>(simd: S, task: T) -> T::Output {
+        if const { Self::LAYOUT.large } {
+            InstructionSet::outlined(simd, task)
+        } else {
+            task.run(simd)
+        }
+    }
 
     /// The components that some event function reads.
     #[inline(always)]

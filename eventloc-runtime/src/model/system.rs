@@ -35,11 +35,23 @@ impl<const N: usize> Reading<N> {
 
     #[inline(always)]
     pub fn sum(&self, term: impl Fn(usize) -> f64) -> f64 {
+        let mut sum = 0.0;
+        self.for_each(|i| sum += term(i));
+        sum
+    }
+
+    /// Visits at least the components that g reads.
+    #[inline(always)]
+    pub fn for_each(&self, mut visit: impl FnMut(usize)) {
         // A short loop of known length beats one through a list.
         if const { N <= 4 } {
-            (0..N).fold(0.0, |sum, i| sum + term(i))
+            for i in 0..N {
+                visit(i);
+            }
         } else {
-            self.reads.iter().fold(0.0, |sum, &i| sum + term(usize::from(i)))
+            for &i in self.reads {
+                visit(usize::from(i));
+            }
         }
     }
 }

@@ -399,21 +399,17 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     /// A hash of all that the run goes on from.
     #[cold]
     pub(super) fn fingerprint(&self, problem: &P) -> u64 {
-        let parameters = (0..P::LAYOUT.parameters.len()).map(|index| problem.eval_parameter(index));
-        let slides = self.regime.sliders().iter().map(|slider| slider.switch as f64);
-        let values = self
-            .state
-            .x
-            .iter()
-            .chain(self.branches().cells())
-            .copied()
-            .chain(parameters)
-            .chain(slides);
+        let mut hash = self.branches().mode() as u64;
         // An odd multiplier with well-mixed bits, that of Fibonacci hashing.
-        let mix = |hash: u64, value: f64| {
-            (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        let mut mix = |value: f64| {
+            hash = (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
         };
-        values.fold(self.branches().mode() as u64, mix)
+        for &value in self.state.x.iter().chain(self.branches().cells()) {
+            mix(value);
+        }
+        (0..P::LAYOUT.parameters.len()).for_each(|index| mix(problem.eval_parameter(index)));
+        self.regime.sliders().iter().for_each(|slider| mix(slider.switch as f64));
+        hash
     }
 
     /// The surface that the history of this one is kept under: the two ends of a switch share one.

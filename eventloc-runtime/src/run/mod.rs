@@ -13,9 +13,11 @@ mod saved;
 
 pub(crate) use calls::Access;
 pub(crate) use direct::direct;
-pub(crate) use driver::{Call, Driver, FOREVER, FreeFlight, Observer, Options, Outcome, Progress};
+pub(crate) use driver::{
+    Call, Driver, FOREVER, FreeFlight, Landed, Observer, Options, Outcome, Progress,
+};
 pub(crate) use engine::Engine;
-pub(crate) use parts::{ExplicitLengths, REACH};
+pub(crate) use parts::{ExplicitLengths, PROBE, REACH};
 #[cfg(feature = "serde")]
 pub(crate) use saved::Field;
 pub(crate) use saved::Key;

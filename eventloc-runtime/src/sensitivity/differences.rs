@@ -2,7 +2,7 @@
 
 use crate::model::{Array, Model, System};
 use crate::number::{all_finite, difference, larger};
-use crate::surface::{ProjectionBounds, Projector, Scene, Slider};
+use crate::surface::{Scene, Slider};
 
 /// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
 /// a `time_scale`, t follows the inputs as one more. The points must be admitted.
@@ -15,11 +15,9 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
     mut out: impl FnMut(usize, usize, [f64; M]),
 ) {
     let (parameters, mut problem) = (P::LAYOUT.parameters.len(), None);
-    let sample = |scene: &Scene<P, N>, mut t: f64, mut x: [f64; N]| {
-        let fixed = ProjectionBounds::of_evaluation(scene.tolerance, t, &x).widened(0.0).at(t);
-        Projector::new(scene, &fixed).admit(&[], &mut t, &mut x).ok()?;
+    let sample = |scene: &Scene<P, N>, t: f64, x: [f64; N]| {
         // A slide projects the point, which can take it beyond another surface.
-        Some(function(scene, t, &x)).filter(|values| all_finite(values))
+        scene.admits(t, &x).then(|| function(scene, t, &x)).filter(|values| all_finite(values))
     };
     for (index, &(t, x)) in points.iter().enumerate() {
         for i in 0..N {

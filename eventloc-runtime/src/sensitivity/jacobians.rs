@@ -3,7 +3,7 @@
 use super::differences::gradient;
 use crate::model::{Array, Branches, Model, Uses};
 use crate::number::{Dual, LANES, Row, Scalar};
-use crate::surface::{ProjectionBounds, Projector, Scene, combine, field_at};
+use crate::surface::{Scene, combine, field_at};
 
 pub(super) struct Jacobians<P: Model<N>, const N: usize> {
     /// For each component, block of inputs and input: the values at the stages.
@@ -63,8 +63,7 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         let points: [(f64, [f64; N]); LANES] = core::array::from_fn(|stage| {
             let (mut t, mut x) = (t[stage], x.map(|row| row[stage]));
             // If this fails, so does each sample.
-            _ = Projector::new(scene, &ProjectionBounds::of_evaluation(scene.tolerance, t, &x))
-                .admit(&[], &mut t, &mut x);
+            _ = scene.admit(&[], &mut t, &mut x);
             (t, x)
         });
         gradient(scene, &points, None, field_at, |input, stage, column| {

@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use crate::model::{Model, Uses};
 use crate::number::{Dual, LANES, Lanes, Real, Row, Scalar, Task, larger};
-use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
+use crate::surface::{Scene, field_at};
 
 /// √ε, at which a one-sided difference has its least error.
 const RELATIVE_INCREMENT: f64 = 1.5e-8;
@@ -81,10 +81,7 @@ fn differenced<P: Model<N>, const N: usize>(
     f: &[f64; N],
     first: usize,
 ) -> [Row; N] {
-    let (mut rows, fixed) = (
-        [[0.0; LANES]; N],
-        ProjectionBounds::of_evaluation(scene.tolerance, t, x).widened(0.0).at(t),
-    );
+    let mut rows = [[0.0; LANES]; N];
     for lane in 0..LANES.min(colour_count::<P, N>() - first) {
         let mut moved = *x;
         for j in (0..N).filter(|&j| colour::<P, N>(j) == first + lane) {
@@ -96,8 +93,7 @@ fn differenced<P: Model<N>, const N: usize>(
             let admitted = [increment, -increment].into_iter().find_map(|increment| {
                 let mut trial = moved;
                 trial[j] += increment;
-                let is_free = !P::COMPONENTS[j].watched
-                    || Projector::new(scene, &fixed).admit(&[], &mut { t }, &mut trial).is_ok();
+                let is_free = !P::COMPONENTS[j].watched || scene.admits(t, &trial);
                 is_free.then_some(trial)
             });
             moved = admitted.unwrap_or(moved);

@@ -2,9 +2,9 @@
 
 use fearless_simd::Simd;
 
-use super::{ProjectionBounds, Projector, Scene, sliding_field};
+use super::{Scene, sliding_field};
 use crate::model::{Model, Uses};
-use crate::number::{InstructionSet, LANES, Lanes, Row, Task};
+use crate::number::{LANES, Lanes, Row, Task};
 
 /// The field at a point on the near side of every barrier. If the point is beyond a switch by
 /// round-off, the field is taken beside it, where its branch holds.
@@ -18,11 +18,24 @@ pub(crate) fn field_at<P: Model<N>, const N: usize>(
         return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
     }
     if const { P::STRICT } {
-        let (mut x, bounds) = (*x, ProjectionBounds::of_evaluation(scene.tolerance, t, x));
-        let admitted = Projector::new(scene, &bounds).admit(&[], &mut t, &mut x).is_ok();
-        return if admitted { scene.system.field(t, &x) } else { [f64::NAN; N] };
+        let mut x = *x;
+        return if scene.admit(&[], &mut t, &mut x) {
+            scene.system.field(t, &x)
+        } else {
+            [f64::NAN; N]
+        };
     }
     scene.system.field(t, x)
+}
+
+/// The field at any point that round-off can move to where it may be evaluated.
+#[inline]
+pub(crate) fn admitted_field<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: &mut f64,
+    x: &mut [f64; N],
+) -> Option<[f64; N]> {
+    scene.admit(&[], t, x).then(|| field_at(scene, *t, x))
 }
 
 /// The field at stages that have passed the guard.
@@ -34,11 +47,7 @@ pub(crate) fn field_in_lanes<S: Simd, P: Model<N>, const N: usize>(
     x: &[Lanes<S>; N],
 ) -> [Lanes<S>; N] {
     let task = Evaluation { scene, forcing, t, x };
-    if const { P::LAYOUT.large } {
-        InstructionSet::outlined(t.simd(), task)
-    } else {
-        task.run(t.simd())
-    }
+    P::shared(t.simd(), task)
 }
 
 struct Evaluation<'a, S: Simd, P: Model<N>, const N: usize> {
@@ -114,9 +123,5 @@ pub(crate) fn field_of_runs<S: Simd, P: Model<N>, const N: usize>(
     }
 
     let task = Runs(problem, c, t, x, f);
-    if const { P::LAYOUT.large } {
-        InstructionSet::outlined(t.simd(), task)
-    } else {
-        task.run(t.simd())
-    }
+    P::shared(t.simd(), task)
 }

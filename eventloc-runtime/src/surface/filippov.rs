@@ -66,12 +66,13 @@ pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
     mut t: f64,
     x: &[f64; N],
 ) -> Option<([f64; N], P::PerSlide<Pulls>)> {
-    let (mut x, bounds) = (*x, ProjectionBounds::of_evaluation(scene.tolerance, t, x));
+    let mut x = *x;
     let mut surfaces = P::PerSlide::filled(0);
     let surfaces = &mut surfaces.as_mut()[..scene.sliders.len()];
     surfaces.iter_mut().zip(scene.sliders).for_each(|(slot, slider)| *slot = slider.surface());
     if const { P::STRICT } {
-        let wide = bounds.widened(ITERATE_LATITUDE).at(t);
+        let wide =
+            ProjectionBounds::of_evaluation(scene.tolerance, t, &x).widened(ITERATE_LATITUDE).at(t);
         Projector::new(scene, &wide).snap_jointly(surfaces, &mut t, &mut x);
     }
     let field = |above: Option<usize>| scene.branch_field(above.as_slice(), None, t, &x);
@@ -106,8 +107,7 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
                     Demand { surface: switch.upper, ..Demand::inside(switch, 1.0, edge) };
                 count += usize::from(switch.strict);
             }
-            let bounds = ProjectionBounds::of_evaluation(self.tolerance, t, &x);
-            Projector::new(self, &bounds).admit(&demands.as_ref()[..count], &mut t, &mut x).ok()?;
+            self.admit(&demands.as_ref()[..count], &mut t, &mut x).then_some(())?;
         }
         let own = above.first().map_or(self.system.branches, |&first| &self.sliders[first].above);
         Some(System { branches: branches.unwrap_or(own), ..self.system }.field(t, &x))

@@ -2,9 +2,9 @@
 
 use fearless_simd::Simd;
 
-use super::{Boundary, ProjectionBounds, Projector, Scene, Standing, Wall};
+use super::{Boundary, Scene, Standing, Wall};
 use crate::model::{Model, Shape, Uses};
-use crate::number::{LANES, Lanes, Real, Row};
+use crate::number::{LANES, Lanes, Real, Row, Task};
 
 /// Why the field cannot be evaluated at the stages.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +61,7 @@ pub(crate) fn is_inside<P: Model<N>, const N: usize>(
             return false;
         }
     }
-    scene.region().is_none_or(|region| region.contains::<P>(t, x))
+    scene.is_in_region(t, x)
 }
 
 /// The excess at a point that is not on the run's side of a surface.
@@ -99,25 +99,10 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     }
     match (first, undecided) {
         (Some((_, blocker)), _) => Err(blocker),
-        _ if scene.region().is_some_and(|region| !region.contains::<P>(*t, x)) => {
-            Err(Blocker::Region)
-        }
-        (None, Some(blocker)) if !settle_point(scene, t, x) => Err(blocker),
+        _ if !scene.is_in_region(*t, x) => Err(Blocker::Region),
+        (None, Some(blocker)) if !scene.admit(&[], t, x) => Err(blocker),
         (None, _) => Ok(()),
     }
-}
-
-/// Moves a point by round-off to where the field may be evaluated, and tells whether that worked.
-#[cold]
-#[inline(never)]
-fn settle_point<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    t: &mut f64,
-    x: &mut [f64; N],
-) -> bool {
-    Projector::new(scene, &ProjectionBounds::of_evaluation(scene.tolerance, *t, x))
-        .admit(&[], t, x)
-        .is_ok()
 }
 
 /// Passes if every stage is on the near side of every wall. Stages that are beyond a wall that the
@@ -128,57 +113,76 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     t: &mut Lanes<S>,
     x: &mut [Lanes<S>; N],
 ) -> Result<(), Obstacle> {
-    let (mut blocked, mut undecided) = (None, None);
-    for surface in scene.watched() {
-        let wall = &scene.walls[surface];
-        let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
-        let (g, vector_error) = P::eval_guard(surface, scene.system.c(), *t, x);
-        let excess = if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
-        let highest = excess + vector_error;
-        if highest.all_below(0.0) || (wall.boundary == Boundary::Closed && highest.all_at_most(0.0))
-        {
-            continue;
-        }
+    P::shared(t.simd(), Guard(scene, t, x))
+}
 
-        let obstacle = Obstacle::Surface { surface, excess: excess.row() };
-        if excess.all_at_most(allowed) {
-            undecided = if solid { Some(obstacle) } else { undecided };
-        } else if const { P::SINGLE } {
-            return Err(obstacle);
-        } else {
-            let order = arrival_order(wall.gap, &excess.row(), allowed);
-            if blocked.is_none_or(|(first, _)| order < first) {
-                blocked = Some((order, obstacle));
+struct Guard<'a, S: Simd, P: Model<N>, const N: usize>(
+    &'a Scene<'a, P, N>,
+    &'a mut Lanes<S>,
+    &'a mut [Lanes<S>; N],
+);
+
+impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
+    type Output = Result<(), Obstacle>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<Same: Simd>(self, _: Same) -> Self::Output {
+        let (Self(scene, t, x), mut blocked, mut undecided) = (self, None, None);
+        for surface in scene.watched() {
+            let wall = &scene.walls[surface];
+            let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else {
+                continue;
+            };
+            let (g, vector_error) = P::eval_guard(surface, scene.system.c(), *t, x);
+            let excess =
+                if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
+            let highest = excess + vector_error;
+            if highest.all_below(0.0)
+                || (wall.boundary == Boundary::Closed && highest.all_at_most(0.0))
+            {
+                continue;
+            }
+
+            let obstacle = Obstacle::Surface { surface, excess: excess.row() };
+            if excess.all_at_most(allowed) {
+                undecided = if solid { Some(obstacle) } else { undecided };
+            } else if const { P::SINGLE } {
+                return Err(obstacle);
+            } else {
+                let order = arrival_order(wall.gap, &excess.row(), allowed);
+                if blocked.is_none_or(|(first, _)| order < first) {
+                    blocked = Some((order, obstacle));
+                }
             }
         }
-    }
-    if let Some((_, obstacle)) = blocked {
-        return Err(obstacle);
-    }
-    if let Some(region) = scene.region() {
-        let mut inside = !P::MOVING || region.lasts(*t);
-        for i in P::watched() {
-            inside &= region.spans(i, x[i]);
-        }
-        if !inside {
-            return Err(Obstacle::Region);
-        }
-    }
-    // Exact checks decide what the lanes cannot.
-    if let Some(obstacle) = undecided {
-        let (mut times, mut rows) = (t.row(), [[0.0; LANES]; N]);
-        for i in 0..N {
-            rows[i] = x[i].row();
-        }
-        if !settle_stages(scene, &mut times, &mut rows) {
+        if let Some((_, obstacle)) = blocked {
             return Err(obstacle);
         }
-        *t = Lanes::load(t.simd(), &times);
-        for i in 0..N {
-            x[i] = Lanes::load(t.simd(), &rows[i]);
+        if let Some(region) = scene.region() {
+            let mut inside = !P::MOVING || region.lasts(*t);
+            for i in P::watched() {
+                inside &= region.spans(i, x[i]);
+            }
+            if !inside {
+                return Err(Obstacle::Region);
+            }
         }
+        // Exact checks decide what the lanes cannot.
+        if let Some(obstacle) = undecided {
+            let (mut times, mut rows) = (t.row(), [[0.0; LANES]; N]);
+            for i in 0..N {
+                rows[i] = x[i].row();
+            }
+            if !settle_stages(scene, &mut times, &mut rows) {
+                return Err(obstacle);
+            }
+            *t = Lanes::load(t.simd(), &times);
+            for i in 0..N {
+                x[i] = Lanes::load(t.simd(), &rows[i]);
+            }
+        }
+        Ok(())
     }
-    Ok(())
 }
 
 /// The first stage that is beyond, plus the share of the way to it at which the surface lies.
@@ -198,7 +202,7 @@ fn settle_stages<P: Model<N>, const N: usize>(
 ) -> bool {
     (0..LANES).all(|lane| {
         let mut point = core::array::from_fn(|i| x[i][lane]);
-        let settled = settle_point(scene, &mut t[lane], &mut point);
+        let settled = scene.admit(&[], &mut t[lane], &mut point);
         for i in 0..N {
             x[i][lane] = point[i];
         }

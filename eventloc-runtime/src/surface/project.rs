@@ -1,7 +1,9 @@
 //! Moving a point by round-off, onto surfaces or back to the side where its field exists. No move
 //! exceeds its bounds: where g is too flat to be changed within that, the point stays.
 
-use super::{Boundary, Scene, Side};
+use core::marker::PhantomData;
+
+use super::{Boundary, Scene, Side, SurfaceSet, Wall, Watched};
 use crate::model::{Array, Edge, Model, Reading, Switch, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
@@ -43,19 +45,28 @@ const MAX_SLIDES: usize = 32;
 pub(crate) type Corner = arrayvec::ArrayVec<usize, { MAX_SLIDES + CORNER }>;
 
 /// How far a point may be moved.
-#[derive(Clone, Copy)]
-pub(crate) struct ProjectionBounds<const N: usize> {
-    /// For each component. Moves are least in these units.
+pub(crate) struct ProjectionBounds<P, const N: usize> {
+    /// For each component that some g reads, and zero for the others. Moves are least in these units.
     units: [f64; N],
     earliest: f64,
     latest: f64,
+    problem: PhantomData<P>,
 }
 
-impl<const N: usize> ProjectionBounds<N> {
+impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
+    #[inline(always)]
+    fn new(unit: impl Fn(usize) -> f64, earliest: f64, latest: f64) -> Self {
+        let mut units = [0.0; N];
+        for i in P::watched() {
+            units[i] = unit(i);
+        }
+        Self { units, earliest, latest, problem: PhantomData }
+    }
+
+    /// For a point that only the field sees.
     pub fn of_evaluation(tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Self {
-        let unit = |i: usize| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs();
         let tick = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
-        Self { units: core::array::from_fn(unit), earliest: t - tick, latest: t + tick }
+        Self::new(|i| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs(), t - tick, t + tick)
     }
 
     /// For the run's own state, which a step from `from` has led to. Time may move by `time_unit`,
@@ -77,26 +88,26 @@ impl<const N: usize> ProjectionBounds<N> {
         };
         let (t, tick) =
             (state.clock.t, 2.0 * instant + time_unit + ROUND_OFF * state.clock.t.abs());
-        Self {
-            units: core::array::from_fn(unit),
-            earliest: (t - tick).max(span[0].min(span[1])).min(t),
-            latest: (t + tick).min(span[0].max(span[1])).max(t),
-        }
+        Self::new(
+            unit,
+            (t - tick).max(span[0].min(span[1])).min(t),
+            (t + tick).min(span[0].max(span[1])).max(t),
+        )
     }
 
     /// With every unit this many times as large.
     pub fn widened(self, factor: f64) -> Self {
-        Self { units: self.units.map(|unit| factor * unit), ..self }
+        Self::new(|i| factor * self.units[i], self.earliest, self.latest)
     }
 
     /// With the clock fixed at `t`.
-    pub fn at(self, t: f64) -> Self {
-        Self { earliest: t, latest: t, ..self }
+    pub fn at(&self, t: f64) -> Self {
+        Self { earliest: t, latest: t, ..*self }
     }
 
     #[inline]
     fn allows(&self, from: &[f64; N], to: &[f64; N]) -> bool {
-        (0..N).all(|i| (to[i] - from[i]).abs() <= self.units[i])
+        P::watched().all(|i| (to[i] - from[i]).abs() <= self.units[i])
     }
 }
 
@@ -122,84 +133,120 @@ impl Demand {
         Self { surface: switch.surface(edge), side, boundary }
     }
 
+    #[inline(always)]
+    fn is_met<P: Model<N>, const N: usize>(self, c: &[f64], t: f64, x: &[f64; N]) -> bool {
+        self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
+    }
+
     /// Strictly on the other side, which is inside whichever cell lies there.
     pub fn opposite(self) -> Self {
         Self { side: self.side.opposite(), boundary: Boundary::Open, ..self }
     }
 }
 
+/// The surfaces whose sides a point has to keep to.
+#[derive(Clone, Copy, PartialEq)]
+enum Domain {
+    /// The barriers.
+    State,
+    /// Those, and the switches of branches that are not defined everywhere.
+    Field,
+}
+
+impl Domain {
+    #[inline(always)]
+    fn demand<P: Model<N>, const N: usize>(self, walls: &[Wall], surface: usize) -> Option<Demand> {
+        if P::SURFACES[surface].is_barrier() {
+            return Some(Demand::near_side(surface));
+        }
+        let wall = (P::STRICT && self == Self::Field).then(|| &walls[surface])?;
+        (wall.boundary != Boundary::None).then_some(Demand {
+            surface,
+            side: wall.side,
+            boundary: wall.boundary,
+        })
+    }
+}
+
+impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
+    /// Whether the field may be evaluated at a point.
+    #[inline]
+    pub fn admits(&self, t: f64, x: &[f64; N]) -> bool {
+        let mut demands =
+            self.watched().filter_map(|surface| Domain::Field.demand::<P, N>(self.walls, surface));
+        demands.all(|demand| demand.is_met::<P, N>(self.system.c(), t, x))
+            && self.is_in_region(t, x)
+    }
+
+    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
+    #[inline(never)]
+    pub fn admit(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> bool {
+        (more.is_empty() && self.admits(*t, x))
+            || (Projector::new(self, &ProjectionBounds::of_evaluation(self.tolerance, *t, x))
+                .meet(Domain::Field, more, t, x)
+                .is_ok()
+                && self.is_in_region(*t, x))
+    }
+
+    /// The first barrier that a point is not on the near side of.
+    #[inline]
+    pub fn barrier_before(&self, t: f64, x: &[f64; N]) -> Option<usize> {
+        self.watched().find(|&surface| {
+            P::SURFACES[surface].is_barrier() && !(self.system.level(surface, t, x) <= 0.0)
+        })
+    }
+
+    #[inline(always)]
+    pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
+        self.region().is_none_or(|region| region.contains::<P>(t, x))
+    }
+}
+
 /// It reads event functions only, so it needs no more of the problem than its coefficients.
 pub(crate) struct Projector<'a, P: Model<N>, const N: usize> {
     c: &'a [f64],
-    walls: &'a [super::Wall],
-    watched: Option<&'a super::SurfaceSet<P, N>>,
-    region: Option<&'a super::Region<N>>,
-    bounds: &'a ProjectionBounds<N>,
+    walls: &'a [Wall],
+    watched: &'a SurfaceSet<P, N>,
+    bounds: &'a ProjectionBounds<P, N>,
 }
 
 impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     #[inline]
-    pub fn new(scene: &Scene<'a, P, N>, bounds: &'a ProjectionBounds<N>) -> Self {
-        let (c, region) = (scene.system.c(), scene.region());
-        Self { c, walls: scene.walls, watched: Some(scene.watched), region, bounds }
+    pub fn new(scene: &Scene<'a, P, N>, bounds: &'a ProjectionBounds<P, N>) -> Self {
+        Self { c: scene.system.c(), walls: scene.walls, watched: scene.watched, bounds }
     }
 
-    /// For [`meet`](Self::meet) and the projections, which need no walls.
+    /// For [`confine`](Self::confine), which needs no walls.
     #[cfg(feature = "alloc")]
-    pub fn bare(c: &'a [f64], bounds: &'a ProjectionBounds<N>) -> Self {
-        Self { c, walls: &[], watched: None, region: None, bounds }
+    pub fn bare(
+        c: &'a [f64],
+        in_force: &'a SurfaceSet<P, N>,
+        bounds: &'a ProjectionBounds<P, N>,
+    ) -> Self {
+        Self { c, walls: &[], watched: in_force, bounds }
     }
 
-    /// Moves the point until the field may be evaluated there, and it meets `more` too.
-    pub fn admit(
-        &self,
-        more: &[Demand],
-        t: &mut f64,
-        x: &mut [f64; N],
-    ) -> Result<(), Option<usize>> {
-        self.meet(&|| self.demands(false).chain(more.iter().copied()), t, x).map_err(Some)?;
-        if self.region.is_none_or(|region| region.contains::<P>(*t, x)) {
-            Ok(())
-        } else {
-            Err(None)
-        }
-    }
-
-    /// Moves the point to the near side of every barrier, and to meet `more` too.
+    /// Moves the point to the near side of every barrier, and to meet `more` too. If it cannot, it stays, and the
+    /// error is one of their surfaces.
     pub fn confine(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> Result<(), usize> {
-        self.meet(&|| self.demands(true).chain(more.iter().copied()), t, x)
+        self.meet(Domain::State, more, t, x)
     }
 
-    pub fn is_confined(&self, t: f64, x: &[f64; N]) -> bool {
-        self.demands(true).all(|demand| P::eval_level(demand.surface, self.c, t, x) <= 0.0)
-    }
-
-    #[inline(always)]
-    fn demands(&self, barriers_only: bool) -> impl Iterator<Item = Demand> {
-        self.watched.into_iter().flat_map(|watched| super::Watched::new(*watched)).filter_map(
-            move |surface| {
-                let super::Wall { side, boundary, .. } = self.walls[surface];
-                let counts = P::SURFACES[surface].is_barrier()
-                    || (P::STRICT && !barriers_only && boundary != Boundary::None);
-                counts.then_some(Demand { surface, side, boundary })
-            },
-        )
-    }
-
-    /// Moves the point until it meets all of `demands`. If it cannot, it stays, and the error is
-    /// one of their surfaces.
-    pub fn meet<I: Iterator<Item = Demand>>(
+    #[inline(never)]
+    fn meet(
         &self,
-        demands: &impl Fn() -> I,
+        domain: Domain,
+        more: &[Demand],
         t: &mut f64,
         x: &mut [f64; N],
     ) -> Result<(), usize> {
         let (mut moved_t, mut moved_x, mut offender) = (*t, *x, None);
         for pass in 0..PASSES {
             offender = None;
-            for demand in demands() {
-                let g = P::eval_level(demand.surface, self.c, moved_t, &moved_x);
-                if !demand.boundary.admits(demand.side.sign() * g) {
+            let own = Watched::new(*self.watched)
+                .filter_map(|surface| domain.demand::<P, N>(self.walls, surface));
+            for demand in own.chain(more.iter().copied()) {
+                if !demand.is_met::<P, N>(self.c, moved_t, &moved_x) {
                     self.retreat(demand, f64::from(1 << pass), x, &mut moved_t, &mut moved_x)?;
                     offender = Some(demand.surface);
                 }
@@ -229,6 +276,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
             let last = reading.slope.g.abs() <= reading.noise;
             let (mut moved_t, mut moved_x) = (*t, *x);
             Direction::new(self.bounds, &reading).lower(
+                &reading,
                 damping * reading.slope.g,
                 &mut moved_t,
                 &mut moved_x,
@@ -261,7 +309,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     /// only a constant share each time. A surface that adds no new direction is left out.
     pub fn snap_jointly(&self, surfaces: &[usize], t: &mut f64, x: &mut [f64; N]) {
         let (origin, units) = (*x, &self.bounds.units);
-        let dot = |a: &[f64; N], b: &[f64; N]| (0..N).map(|i| a[i] * b[i]).sum::<f64>();
+        let dot = |a: &[f64; N], b: &[f64; N]| P::watched().map(|i| a[i] * b[i]).sum::<f64>();
         // A surface that only time can reach comes first. The state then follows those that move.
         for &surface in surfaces {
             let reading = Reading::new::<P>(surface, self.c, *t, x);
@@ -269,31 +317,37 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
                 self.snap(surface, t, x);
             }
         }
-        for _ in 0..if surfaces.len() > 1 { JOINT_PROJECTIONS } else { 0 } {
+        if const { P::SINGLE } || surfaces.len() < 2 {
+            return;
+        }
+        for _ in 0..JOINT_PROJECTIONS {
             let (mut slid, mut corner) = (P::PerSlide::filled([0.0; N]), [[0.0; N]; CORNER]);
             let (mut count, mut step) = (0, [0.0; N]);
             for &surface in surfaces {
                 // Gram and Schmidt's method, in units of the bounds.
                 let reading = Reading::new::<P>(surface, self.c, *t, x);
                 let scale = 1.0 / reading.spread(|i| units[i]);
-                let mut normal: [f64; N] =
-                    core::array::from_fn(|i| reading.slope.dx[i] * units[i] * scale);
+                let mut normal = [0.0; N];
+                P::watched().for_each(|i| normal[i] = reading.slope.dx[i] * units[i] * scale);
                 let left = reading.slope.g * scale - dot(&normal, &step);
                 let mut basis = slid.as_mut().iter_mut().chain(&mut corner);
                 for earlier in basis.by_ref().take(count) {
                     let overlap = dot(&normal, earlier);
-                    (0..N).for_each(|i| normal[i] -= overlap * earlier[i]);
+                    P::watched().for_each(|i| normal[i] -= overlap * earlier[i]);
                 }
                 let length = crate::number::Real::sqrt(dot(&normal, &normal));
                 if let (true, Some(slot)) =
                     (length > PARALLEL && (left / length).abs() <= 1.0, basis.next())
                 {
-                    *slot = normal.map(|entry| entry / length);
-                    (0..N).for_each(|i| step[i] += left / length * slot[i]);
+                    for i in P::watched() {
+                        slot[i] = normal[i] / length;
+                        step[i] += left / length * slot[i];
+                    }
                     count += 1;
                 }
             }
-            let moved = core::array::from_fn(|i| shifted(x[i], step[i] * units[i]));
+            let mut moved = *x;
+            P::watched().for_each(|i| moved[i] = shifted(x[i], step[i] * units[i]));
             if moved == *x || !self.bounds.allows(&origin, &moved) {
                 break;
             }
@@ -312,11 +366,13 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     ) -> Result<(), usize> {
         self.snap_jointly(surfaces, t, x);
         if const { !P::SINGLE } {
-            let holds = |&Demand { surface, .. }: &Demand| {
-                !surfaces.contains(&surface) && !(P::eval_level(surface, self.c, *t, x) <= 0.0)
+            let holds = |&surface: &usize| {
+                P::SURFACES[surface].is_barrier()
+                    && !surfaces.contains(&surface)
+                    && !Demand::near_side(surface).is_met::<P, N>(self.c, *t, x)
             };
-            if let Some(holder) = self.demands(true).find(holds)
-                && surfaces.try_push(holder.surface).is_ok()
+            if let Some(holder) = Watched::new(*self.watched).find(holds)
+                && surfaces.try_push(holder).is_ok()
             {
                 self.snap_jointly(surfaces, t, x);
             }
@@ -340,7 +396,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
             overshoot * reading.slope.g.abs().max(direction.least_change(&reading, *t, x));
         for _ in 0..RETREATS {
             let (mut moved_t, mut moved_x) = (*t, *x);
-            direction.lower(side.sign() * amount, &mut moved_t, &mut moved_x);
+            direction.lower(&reading, side.sign() * amount, &mut moved_t, &mut moved_x);
             let in_time = (self.bounds.earliest..=self.bounds.latest).contains(&moved_t);
             if !(in_time && self.bounds.allows(origin, &moved_x) && amount > 0.0) {
                 break;
@@ -366,7 +422,7 @@ struct Direction<const N: usize> {
 
 impl<const N: usize> Direction<N> {
     #[inline]
-    fn new(bounds: &ProjectionBounds<N>, reading: &Reading<N>) -> Self {
+    fn new<P>(bounds: &ProjectionBounds<P, N>, reading: &Reading<N>) -> Self {
         let (slope, units) = (&reading.slope, &bounds.units);
         let capacity = reading.spread(|i| units[i]);
         // Where the state cannot absorb the residual, as on a large clock, time does.
@@ -377,7 +433,9 @@ impl<const N: usize> Direction<N> {
         let weight =
             |i: usize| if units[i] == 0.0 { 0.0 } else { slope.dx[i] * units[i] / capacity };
         let gain = 1.0 / (reading.sum(|i| weight(i) * weight(i)) * capacity);
-        Self { dt: 0.0, dx: core::array::from_fn(|i| weight(i) * units[i] * gain), capacity }
+        let mut dx = [0.0; N];
+        reading.for_each(|i| dx[i] = weight(i) * units[i] * gain);
+        Self { dt: 0.0, dx, capacity }
     }
 
     /// The least change in g that can move the point: a fraction of its last place. From zero, the
@@ -392,10 +450,10 @@ impl<const N: usize> Direction<N> {
 
     /// Does nothing where the gradient vanishes or is infinite.
     #[inline]
-    fn lower(&self, amount: f64, t: &mut f64, x: &mut [f64; N]) {
-        if (self.dx.iter().sum::<f64>() + self.dt + amount).is_finite() {
+    fn lower(&self, reading: &Reading<N>, amount: f64, t: &mut f64, x: &mut [f64; N]) {
+        if (reading.sum(|i| self.dx[i]) + self.dt + amount).is_finite() {
             *t -= amount * self.dt;
-            (0..N).for_each(|i| x[i] = shifted(x[i], amount * self.dx[i]));
+            reading.for_each(|i| x[i] = shifted(x[i], amount * self.dx[i]));
         }
     }
 }

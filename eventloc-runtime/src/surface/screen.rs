@@ -27,47 +27,71 @@ pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
     x: &[Lanes<S>; N],
     (shift, ahead): (&[f64; N], f64),
 ) -> Option<SurfaceSet<P, N>> {
-    let (simd, zero) = (t.simd(), t.lift(0.0));
-    let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
-    let widths = [Lanes::load(simd, &CHECK_WIDTHS), Lanes::load(simd, &PER_WIDTH)];
-    let (mut cells, mut shifted) = (Cells::new(time, [t.lift(path.h), zero]), [zero; N]);
-    for i in P::watched() {
-        let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
-        let reach = if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 };
-        let errors =
-            [t.lift(error + shift[i].abs() + reach), t.lift(SLOPE_ERROR * error + ahead * bend)];
-        cells.enclose(i, [x[i].shifted(path.x0[i]), x[i]], widths, t.lift(bend), errors);
-        shifted[i] = x[i] + t.lift(shift[i]);
-        if let Some(region) = scene.region()
-            && !(region.spans(i, cells.ranges[i].lo) && region.spans(i, cells.ranges[i].hi))
-        {
-            return None;
-        }
-    }
-    let (mut suspects, c) = (SurfaceSet::empty(), scene.system.c());
-    for surface in scene.watched() {
-        let wall = &scene.walls[surface];
-        if wall.standing == Standing::Undefined
-            || (P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled)
-        {
-            continue;
-        }
-        let sign = if P::SURFACES[surface].is_barrier() { 1.0 } else { wall.side.sign() };
-        let [continuous, negative] = cells.classify::<P, f64>(surface, c, t.lift(sign));
-        if negative.all() {
-            continue;
-        }
-        // A step that leaves a surface, or ends close to one, is as a rule monotone there.
-        if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
-            let (g, vector_error) = P::eval_guard(surface, c, t, &shifted);
-            let inside = (g.times(sign) + vector_error).below(zero.lift(-2.0 * wall.noise));
-            if (negative | (continuous & inside & cells.is_monotone::<P, f64>(surface, c))).all() {
-                continue;
+    P::shared(t.simd(), Screen { scene, path, t, x, shift, ahead })
+}
+
+struct Screen<'a, S: Simd, P: Model<N>, const N: usize> {
+    scene: &'a Scene<'a, P, N>,
+    path: &'a Path<N>,
+    t: Lanes<S>,
+    x: &'a [Lanes<S>; N],
+    shift: &'a [f64; N],
+    ahead: f64,
+}
+
+impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
+    type Output = Option<SurfaceSet<P, N>>;
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn run<Same: Simd>(self, _: Same) -> Self::Output {
+        let Self { scene, path, t, x, shift, ahead } = self;
+        let (simd, zero) = (t.simd(), t.lift(0.0));
+        let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
+        let widths = [Lanes::load(simd, &CHECK_WIDTHS), Lanes::load(simd, &PER_WIDTH)];
+        let (mut cells, mut shifted) = (Cells::new(time, [t.lift(path.h), zero]), [zero; N]);
+        for i in P::watched() {
+            let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
+            let reach =
+                if ahead > 0.0 { ahead * extent(simd, path.h, &path.slope[i]) } else { 0.0 };
+            let errors = [
+                t.lift(error + shift[i].abs() + reach),
+                t.lift(SLOPE_ERROR * error + ahead * bend),
+            ];
+            cells.enclose(i, [x[i].shifted(path.x0[i]), x[i]], widths, t.lift(bend), errors);
+            shifted[i] = x[i] + t.lift(shift[i]);
+            if let Some(region) = scene.region()
+                && !(region.spans(i, cells.ranges[i].lo) && region.spans(i, cells.ranges[i].hi))
+            {
+                return None;
             }
         }
-        suspects.insert(surface);
+        let (mut suspects, c) = (SurfaceSet::empty(), scene.system.c());
+        for surface in scene.watched() {
+            let wall = &scene.walls[surface];
+            if wall.standing == Standing::Undefined
+                || (P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled)
+            {
+                continue;
+            }
+            let sign = if P::SURFACES[surface].is_barrier() { 1.0 } else { wall.side.sign() };
+            let [continuous, negative] = cells.classify::<P, f64>(surface, c, t.lift(sign));
+            if negative.all() {
+                continue;
+            }
+            // A step that leaves a surface, or ends close to one, is as a rule monotone there.
+            if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
+                let (g, vector_error) = P::eval_guard(surface, c, t, &shifted);
+                let inside = (g.times(sign) + vector_error).below(zero.lift(-2.0 * wall.noise));
+                if (negative | (continuous & inside & cells.is_monotone::<P, f64>(surface, c)))
+                    .all()
+                {
+                    continue;
+                }
+            }
+            suspects.insert(surface);
+        }
+        Some(suspects)
     }
-    Some(suspects)
 }
 
 /// [`screen`] for a path whose values at the check nodes are not at hand.

@@ -161,13 +161,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.move_to(t, x);
                 self.refresh(None);
             }
-        } else if !Projector::new(&scene, &bounds).is_confined(run.state.clock.t, &run.state.x) {
+        } else if scene.barrier_before(run.state.clock.t, &run.state.x).is_some() {
             // A clock's exact time has put it beyond a moving barrier.
             _ = self.run.confine(&self.context);
         }
     }
 
-    pub(super) fn projection_bounds(&self) -> ProjectionBounds<N> {
+    pub(super) fn projection_bounds(&self) -> ProjectionBounds<P, N> {
         let (run, tolerance) = (&*self.run, &self.context.tolerance);
         let time_unit = run.flight.time_unit(tolerance.relative);
         let span = [self.call.t0, self.call.t1];

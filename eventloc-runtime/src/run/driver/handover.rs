@@ -7,7 +7,7 @@ use crate::control::{Budget, Settings};
 use crate::model::{Branches, Model, Shape, Uses};
 use crate::path::State;
 use crate::report::{Cause, Error, ErrorKind, Event};
-use crate::run::engine::Stale;
+use crate::run::engine::{Origin, Stale};
 use crate::run::parts::Start;
 use crate::run::{Context, Engine, ExplicitLengths};
 use crate::surface::Standing;
@@ -33,10 +33,26 @@ pub(crate) struct Progress<const N: usize> {
     pub evaluations: u64,
 }
 
+/// A landing by the lanes, whose end is yet to be projected onto its surface.
+pub(crate) struct Landed<const N: usize> {
+    pub surface: usize,
+    /// Those of the surface's wall, where the landing began.
+    pub gap: f64,
+    pub rate: f64,
+    pub horizon: f64,
+    pub duration: f64,
+    pub x: [f64; N],
+    pub f: [f64; N],
+}
+
 impl<P: Model<N>, const N: usize> Engine<P, N> {
     /// The length of the part that the lanes read, which comes first.
     pub const BYTES_IN_LANES: usize =
         core::mem::offset_of!(Self, regime) + size_of::<Branches<P, N>>();
+
+    /// Whether a start that is clear of the surfaces needs no driver: nothing is due at a set time, and each branch is
+    /// defined everywhere.
+    pub const STARTS_IN_LANES: bool = !(P::CLOCKED || P::SCHEDULED || P::STRICT);
 
     /// The sign of the run's side of a surface that has to be searched for, and otherwise zero.
     #[inline]
@@ -55,6 +71,34 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[inline]
     pub fn is_in_free_flight(&self) -> bool {
         !(P::CLOCKED || P::SCHEDULED) && self.stale == Stale::Walls
+    }
+
+    /// The flight to `t1` of a run that has not begun, if the lanes may work out its field and its first step. Its
+    /// start has then passed the checks.
+    #[inline(always)]
+    pub fn first_flight(
+        &mut self,
+        (problem, settings): (&P, &Settings<N>),
+        t1: f64,
+    ) -> Option<FreeFlight> {
+        let is_new = Self::STARTS_IN_LANES
+            && !(self.has_begun || self.awaits_check())
+            && self.stale == Stale::Branches
+            && self.agenda.is_idle()
+            && self.flight.direction() > 0.0
+            && self.stepper.known_length().is_none();
+        if !(is_new && t1 > self.state.clock.t && settings.check().is_ok()) {
+            return None;
+        }
+        self.admit(&Context::new(problem, settings), false).ok()?;
+        let lengths = ExplicitLengths { high: 0.0, low: 0.0 };
+        (self.stale == Stale::Field).then_some(FreeFlight {
+            horizon: t1,
+            direction: 1.0,
+            duration: 0.0,
+            longest_step: 0.0,
+            lengths,
+        })
     }
 
     /// The run's flight toward `horizon`, if that lies ahead.
@@ -89,38 +133,37 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             );
             if self.stale != Stale::Walls {
                 self.regime.surfaces.mark_clear();
+                self.origin = Origin::Continued;
+                self.confirm();
             }
             (self.state, self.stale) = (state, Stale::Walls);
         }
     }
 
     /// Goes through every event to `t1` or a stop, but pauses in free flight while the count of steps is
-    /// in `pauses`. It first takes up a `landing` by the lanes: its surface, duration, end, and the field there.
+    /// in `pauses`. It first takes up a `landing` by the lanes.
     #[inline(never)]
     pub fn go_to_free_flight<O: Options>(
         &mut self,
         (problem, settings): (&mut P, &Settings<N>),
-        (t1, budget): (f64, &mut Budget),
+        (call, budget): (&mut Call<N>, &mut Budget),
         pauses: Range<u64>,
-        mut landing: Option<(usize, f64, &State<N>)>,
-        note: &mut dyn FnMut(Event<N>),
+        mut landing: Option<&Landed<N>>,
+        note: &mut dyn FnMut(&Event<N>),
     ) -> Result<Option<FreeFlight>, Error> {
-        let mut call = Call::with_budget(self.state.clock.t, t1, *budget);
+        (call.t0, call.budget) = (self.state.clock.t, *budget);
+        call.watchdog.forget();
+        call.predictor.forget();
         loop {
-            let mut driver = Driver::<P, O, N>::new(
-                Context::new(problem, settings),
-                self,
-                &mut call,
-                None,
-                None,
-            );
+            let mut driver =
+                Driver::<P, O, N>::new(Context::new(problem, settings), self, call, None, None);
             driver.pauses = pauses.clone();
-            let landed = landing.take().map_or(Ok(()), |landing| driver.finish_landing(landing));
-            let outcome =
-                landed.map_err(|cause| driver.run.error(cause)).and_then(|()| driver.advance());
-            match outcome {
+            if let Some(landing) = landing.take() {
+                driver.finish_landing(landing).map_err(|cause| driver.run.error(cause))?;
+            }
+            match &driver.advance() {
                 Ok(Outcome::Event(event, firing)) => {
-                    firing.map_or(Ok(()), |firing| self.act(problem, settings, &firing))?;
+                    firing.as_ref().map_or(Ok(()), |firing| self.act(problem, settings, firing))?;
                     note(event);
                     if self.has_come_to_rest() {
                         return Ok(None);
@@ -128,9 +171,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 }
                 Ok(Outcome::Paused(flight)) => {
                     *budget = call.budget;
-                    return Ok(Some(flight));
+                    return Ok(Some(*flight));
                 }
-                Err(error) if error.kind() != ErrorKind::Stopped => return Err(error),
+                Err(error) if error.kind() != ErrorKind::Stopped => return Err(*error),
                 Ok(Outcome::End) | Err(_) => return Ok(None),
             }
         }
@@ -138,20 +181,21 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
 }
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
-    /// Projects the `end` of a landing by the lanes onto its surface. If that fails, the run stays where
+    /// Projects the end of a landing by the lanes onto its surface. If that fails, the run stays where
     /// the landing began, and tries again by itself.
     #[inline]
     fn finish_landing(
         &mut self,
-        (surface, duration, end): (usize, f64, &State<N>),
+        &Landed { surface, gap, rate, horizon, duration, x, ref f }: &Landed<N>,
     ) -> Result<(), Cause> {
         let surface = if const { P::SINGLE } { 0 } else { surface };
-        self.refresh(None);
-        let (horizon, run) = (self.horizon(), &mut *self.run);
+        let run = &mut *self.run;
+        let wall = run.regime.surfaces.wall_mut(surface);
+        (wall.gap, wall.rate) = (gap, rate);
         let scene = &run.regime.scene(&self.context);
         let start =
             Start { scene, surface, from: &run.state, flight: &run.flight, horizon, cleared: 0.0 };
-        let Some(arrival) = start.project(duration, end.x, &end.f) else {
+        let Some(arrival) = start.project(duration, x, f) else {
             self.pauses.start = run.stats.steps + 1;
             return Ok(());
         };

@@ -22,7 +22,7 @@ use crate::report::{Cause, Error, Event, Step};
 use crate::sensitivity::Derivatives;
 pub(crate) use crate::step::Options;
 use crate::surface::{Scene, field_at};
-pub(crate) use handover::{FreeFlight, Progress};
+pub(crate) use handover::{FreeFlight, Landed, Progress};
 
 /// No simulation means to run this long, and the squares of such times still fit in a number.
 pub(crate) const FOREVER: f64 = 1e100;
@@ -43,12 +43,20 @@ pub(crate) struct Call<const N: usize> {
 impl<const N: usize> Call<N> {
     #[inline]
     pub fn new(settings: &Settings<N>, t0: f64, t1: f64) -> Result<Self, Cause> {
-        Ok(Self::with_budget(t0, t1, settings.budget(t1)?))
+        settings.check_call(t1)?;
+        Ok(Self { t0, budget: settings.budget(t1), ..Self::to(t1) })
     }
 
+    /// One that the runs of a batch take in turn. It has no budget of its own.
     #[inline]
-    fn with_budget(t0: f64, t1: f64, budget: Budget) -> Self {
-        Self { t0, t1, budget, watchdog: Watchdog::default(), predictor: Predictor::NEW }
+    pub fn to(t1: f64) -> Self {
+        Self {
+            t0: t1,
+            t1,
+            budget: Budget::new(0),
+            watchdog: Watchdog::default(),
+            predictor: Predictor::NEW,
+        }
     }
 }
 

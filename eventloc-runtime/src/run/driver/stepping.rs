@@ -365,17 +365,14 @@ fn refuse(adjust: impl FnOnce()) -> bool {
 }
 
 /// Puts the end of a step on the near side of each barrier, and on the surfaces that it slides on.
+#[inline(never)]
 fn settle<P: Model<N>, const N: usize>(
     scene: &crate::surface::Scene<P, N>,
     end: &mut State<N>,
     from: &State<N>,
     instant: f64,
 ) -> bool {
-    let is_beyond = |surface: usize| {
-        P::SURFACES[surface].is_barrier()
-            && !(scene.system.level(surface, end.clock.t, &end.x) <= 0.0)
-    };
-    if !scene.is_sliding() && !scene.watched().any(is_beyond) {
+    if !scene.is_sliding() && scene.barrier_before(end.clock.t, &end.x).is_none() {
         return true;
     }
     let corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();

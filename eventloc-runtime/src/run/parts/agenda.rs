@@ -105,6 +105,12 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         })
     }
 
+    /// Whether nothing is due, and the run may go on.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        self.pending.is_empty() && matches!(self.status, Status::Open)
+    }
+
     /// The first pending switch that a condition reads.
     #[inline]
     pub fn polled_switch(&self) -> Option<usize> {

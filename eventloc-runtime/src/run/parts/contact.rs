@@ -4,7 +4,7 @@ use crate::control::Flight;
 use crate::model::{Model, Reading, Shape, Tolerance, Uses};
 use crate::number::{all_finite, larger, smaller};
 use crate::path::State;
-use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
+use crate::surface::{Scene, admitted_field};
 
 /// A probe's share of the time scale. It leaves five digits in x'' either way.
 pub(crate) const PROBE: f64 = 1e-5;
@@ -104,9 +104,7 @@ pub(crate) fn probe<P: Model<N>, const N: usize>(
     let lead = length.copysign(lead);
     let (mut t, mut x) =
         (from.clock.plus(lead).t, core::array::from_fn(|i| from.x[i] + lead * slope[i]));
-    let bounds = ProjectionBounds::of_evaluation(scene.tolerance, t, &x);
-    Projector::new(scene, &bounds).admit(&[], &mut t, &mut x).ok()?;
-    let f = field_at(scene, t, &x);
+    let f = admitted_field(scene, &mut t, &mut x)?;
     (all_finite(&f) && lead.is_normal()).then_some(Probe { lead, t, x, f })
 }
 

@@ -20,4 +20,4 @@ pub(super) use stepper::{PathUse, Rejection, Stepper};
 pub(super) use surfaces::Surfaces;
 pub(super) use timetable::{Tick, Timetable};
 pub(super) use watchdog::Watchdog;
-pub(crate) use {lander::REACH, stepper::ExplicitLengths};
+pub(crate) use {contact::PROBE, lander::REACH, stepper::ExplicitLengths};

@@ -4,7 +4,7 @@ use super::Predictor;
 use super::contact::{PROBE, probe, size_and_speed};
 use crate::control::{
     Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
-    explicit_growth, low_pair_reach,
+    explicit_growth, first_guess, low_pair_reach,
 };
 use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
@@ -14,7 +14,7 @@ use crate::step::{
     Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Pair, Radau, Stats, TimeStep,
     shortfall,
 };
-use crate::surface::{ProjectionBounds, Projector, Scene, Standing, field_at, time_to_close};
+use crate::surface::{Scene, Standing, admitted_field, time_to_close};
 
 /// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
 /// for each factor of ten.
@@ -174,7 +174,7 @@ impl Stepper {
         let probed = if left.is_normal() { smaller(span, left.abs()) } else { span };
         measure_acceleration(scene, state, probed.copysign(left), predictor, stats);
         let acceleration = scene.tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
-        let guess = StepSize::first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
+        let guess = first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
         self.size.set(guess);
         self.low_length = guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size);
     }
@@ -248,6 +248,7 @@ impl Stepper {
     /// Takes up what the lanes have made of [`explicit_lengths`](Self::explicit_lengths).
     #[inline]
     pub fn set_explicit_lengths(&mut self, lengths: ExplicitLengths) {
+        self.base = Scheme::Explicit(Pair::High);
         self.size.set(lengths.high);
         self.size.limit(f64::INFINITY);
         self.low_length = lengths.low;
@@ -549,13 +550,8 @@ impl Stepper {
         // The lesser of two sides, so that a true jump in time does not count.
         let mut jitter = f64::INFINITY;
         for mut t in [t - tick, t + tick] {
-            let (mut x, bounds) =
-                (state.x, ProjectionBounds::of_evaluation(scene.tolerance, t, &state.x));
-            if Projector::new(scene, &bounds).admit(&[], &mut t, &mut x).is_err() {
-                return;
-            }
-            let f = field_at(scene, t, &x);
-            jitter = jitter.min(scene.tolerance.norm(&x, |i| f[i] - state.f[i]));
+            let Some(f) = admitted_field(scene, &mut t, &mut { state.x }) else { return };
+            jitter = jitter.min(scene.tolerance.norm(&state.x, |i| f[i] - state.f[i]));
         }
         self.jitter = if jitter.is_finite() { jitter } else { 0.0 };
     }

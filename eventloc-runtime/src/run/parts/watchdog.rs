@@ -8,7 +8,7 @@ use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::step::Stats;
-use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
+use crate::surface::{Scene, admitted_field};
 
 /// A state that moves by fewer tolerances than this between checkpoints is going nowhere.
 const STANDSTILL: f64 = 1e3;
@@ -43,8 +43,15 @@ pub(crate) struct Watchdog<const N: usize> {
 }
 
 impl<const N: usize> Watchdog<N> {
+    /// Begins another call.
+    #[inline]
+    pub fn forget(&mut self) {
+        (self.last, self.halfway, self.strikes) = (None, None, 0);
+    }
+
     /// A routine look. Fails if the steps chatter about a jump or a singular point of f, so slowly
     /// that the budget cannot take them to `t1`.
+    #[cold]
     pub fn check<P: Model<N>>(
         &mut self,
         scene: &Scene<P, N>,
@@ -123,6 +130,7 @@ impl<const N: usize> Watchdog<N> {
 }
 
 /// The field at the present time, where a straight line from `x` leads in `lead`.
+#[inline(never)]
 fn field_along<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     mut t: f64,
@@ -130,11 +138,7 @@ fn field_along<P: Model<N>, const N: usize>(
     slope: &[f64; N],
     lead: f64,
 ) -> Option<[f64; N]> {
-    let mut x = core::array::from_fn(|i| x[i] + lead * slope[i]);
-    Projector::new(scene, &ProjectionBounds::of_evaluation(scene.tolerance, t, &x))
-        .admit(&[], &mut t, &mut x)
-        .ok()?;
-    Some(field_at(scene, t, &x))
+    admitted_field(scene, &mut t, &mut core::array::from_fn(|i| x[i] + lead * slope[i]))
 }
 
 /// Whether f has a jump within `reach` that both sides point at.

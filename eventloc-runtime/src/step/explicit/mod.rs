@@ -19,6 +19,9 @@ pub(crate) use stages::{ExplicitStep, Slopes, path_error};
 /// For fewer components, moving them in and out of a vector costs more than its arithmetic saves.
 const MIN_PACKED: usize = 5;
 
+/// For fewer, AVX-512 gains too little to be worth the build time of its own kernel.
+const MIN_WIDEST: usize = 16;
+
 impl TimeStep for Pair {
     #[inline(always)]
     fn attempt<P: Model<N>, const N: usize>(
@@ -26,7 +29,7 @@ impl TimeStep for Pair {
         attempt: &mut Attempt<P, N>,
     ) -> Result<Candidate<P, N>, Failure> {
         let instructions = attempt.scene.system.instructions;
-        if const { N >= 16 } {
+        if const { N >= MIN_WIDEST } {
             instructions.run(Kernel(self, attempt))
         } else {
             instructions.run_minor(Kernel(self, attempt))
@@ -47,12 +50,15 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
         } else {
             step::<S, P, _, [f64; N], N>(simd, 0.0, pair, attempt)
         }?;
-        let suspects = match P::SEARCHED {
-            true => {
-                Screening(&attempt.scene, attempt.path).run(simd).ok_or(Failure::OutOfRegion)?
-            }
-            false => SurfaceSet::empty(),
+        let screening = Screening(&attempt.scene, attempt.path);
+        let suspects = if const { !P::SEARCHED } {
+            Some(SurfaceSet::empty())
+        } else if const { P::LAYOUT.large } {
+            attempt.scene.system.instructions.run_minor(screening)
+        } else {
+            screening.run(simd)
         };
+        let suspects = suspects.ok_or(Failure::OutOfRegion)?;
         Ok(Candidate { estimate, suspects, cleared: 0.0 })
     }
 }
