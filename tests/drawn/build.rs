@@ -14,6 +14,8 @@ struct Draw {
     is_located: bool,
     /// The `let`s so far.
     names: usize,
+    /// The length of the state, if the expression is that of each component `k`.
+    length: Option<usize>,
 }
 
 /// Patterns for the macro and for Rust. `A`, `B` and `C` stand for numbers, `U` and `V` for arrays of three, and `Q` for a
@@ -82,8 +84,13 @@ impl Draw {
             2 => ("t".to_owned(), "t".to_owned()),
             3 => (format!("VALUES[{index}]"), format!("VALUES[{index}]")),
             4 if index < self.names => (format!("n{index}"), format!("n{index}")),
-            _ => (format!("x[{index}]"), format!("x[{index}]")),
+            5 if self.length.is_some() => ("(k / 8)".to_owned(), "(k as f64 / 8.0)".to_owned()),
+            _ => (self.component(index), self.component(index)),
         }
+    }
+
+    fn component(&self, index: usize) -> String {
+        self.length.map_or(format!("x[{index}]"), |length| format!("x[(k + {index}) % {length}]"))
     }
 
     fn fill(&mut self, (maths, rust): (&str, &str), depth: u32) -> Pair {
@@ -115,7 +122,14 @@ impl Draw {
         let (array, condition) =
             (self.rng.usize(..ARRAYS.len()), self.rng.usize(..CONDITIONS.len()));
         let pair = match letter {
-            'U' | 'V' if depth == 0 => ("x".to_owned(), "x".to_owned()),
+            'U' | 'V' if depth == 0 => {
+                let list = format!("[{}]", [0, 1, 2].map(|index| self.component(index)).join(", "));
+                if self.length.is_some() {
+                    (list.clone(), list)
+                } else {
+                    ("x".to_owned(), "x".to_owned())
+                }
+            }
             'U' | 'V' => self.fill(ARRAYS[array], depth),
             'Q' => self.fill(CONDITIONS[condition], depth.max(1)),
             _ => self.number(depth),
@@ -126,7 +140,7 @@ impl Draw {
 }
 
 fn model(seed: u64) -> String {
-    let mut draw = Draw { rng: Rng::with_seed(seed), is_located: true, names: 0 };
+    let mut draw = Draw { rng: Rng::with_seed(seed), is_located: true, names: 0, length: None };
     let (mut lets, mut statements) = (String::new(), String::new());
     for index in 0..3 {
         let (maths, rust) = draw.number(2);
@@ -148,11 +162,35 @@ fn model(seed: u64) -> String {
     )
 }
 
+/// Its components have one form, so that a step has them side by side in vectors. A third of the models have two modes.
+fn wide_model(seed: u64) -> String {
+    let mut rng = Rng::with_seed(seed);
+    let length = rng.usize(5..20);
+    let mut draw = Draw { rng, is_located: false, names: 0, length: Some(length) };
+    let [other, field] = [(); 2].map(|()| {
+        let (maths, rust) = draw.fill(("(sin(A) * B + C)", "(A.sin() * B + C)"), 3);
+        (format!("f: [{maths} for k in 0..{length}]"), rust)
+    });
+    let fields = match seed % 3 {
+        0 => format!("modes: {{ first: {{ {} }}, last: {{ {} }} }}", other.0, field.0),
+        _ => field.0,
+    };
+    format!(
+        "#[test] fn wide_seed_{seed}() {{ compare_steps(
+            event_problem! {{ state: [x; {length}], params: {{ p: 0.3 }}, let: {{ twice(z): 2 * z - p }}, {fields}, events: {{ far: {{ g: x[0] - 9 }} }} }},
+            |t: f64, x: [f64; {length}], p: f64| std::array::from_fn(|k| {}),
+        ); }}\n",
+        field.1
+    )
+}
+
 fn main() {
     println!("cargo::rerun-if-changed=build.rs\ncargo::rerun-if-env-changed=EVENTLOC_SEEDS");
     let range = std::env::var("EVENTLOC_SEEDS").unwrap_or("0..80".to_owned());
     let (first, end) = range.split_once("..").expect("a range such as 0..1000");
-    let models: String = (first.parse().unwrap()..end.parse().unwrap()).map(model).collect();
+    let seeds = first.parse().unwrap()..end.parse().unwrap();
+    // A wide model needs the solver too, which takes eight times as long to build.
+    let models: String = seeds.clone().map(model).chain(seeds.step_by(8).map(wide_model)).collect();
     std::fs::write(
         std::path::Path::new(&std::env::var("OUT_DIR").unwrap()).join("models.rs"),
         models,

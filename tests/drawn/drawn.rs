@@ -34,6 +34,37 @@ fn compare(problem: impl Problem<3>, plain: impl Fn(f64, [f64; 3], f64) -> [f64;
     }
 }
 
+/// Holds a short step, in the last mode, against the midpoint rule. `plain` gives f.
+fn compare_steps<P: Problem<N>, const N: usize>(
+    problem: P,
+    plain: impl Fn(f64, [f64; N], f64) -> [f64; N],
+) {
+    const STEP: f64 = 1e-7;
+    let (mut rng, mut compared) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..50 {
+        let (t, x) = (rng.f64(), [(); N].map(|()| 4.0 * rng.f64() - 2.0));
+        let mut run = problem.solver().tolerance(1e-9).start(t, x);
+        P::NAMES.modes.last().into_iter().for_each(|mode| run.set_mode(mode).unwrap());
+        assert_eq!(run.advance(t + STEP), Ok(None));
+        // Otherwise a jump has come between.
+        if run.stats().steps == 1 {
+            let (h, first) = (run.t() - t, plain(t, x, 0.3));
+            let expected =
+                plain(t + 0.5 * h, std::array::from_fn(|i| x[i] + 0.5 * h * first[i]), 0.3);
+            for i in 0..N {
+                let found = (run.x()[i] - x[i]) / h;
+                assert!(
+                    (found - expected[i]).abs() <= 1e-7 * (1.0 + found.abs()),
+                    "at t = {t}, x = {x:?}: {found}, not {}",
+                    expected[i]
+                );
+            }
+            compared += 1;
+        }
+    }
+    assert!(compared >= 40, "only {compared} steps were compared");
+}
+
 #[allow(warnings, clippy::all, reason = "it is written by a program")]
 mod models {
     use super::*;

@@ -148,3 +148,26 @@ fn crossings_can_pile_up_too() {
     let ratio = (0.1f64 / 0.9).sqrt();
     assert_close(error.t(), (1.0 + ratio) / (1.0 - ratio), 1e-8);
 }
+
+/// Within 1e-8 of its zero, this g is zero or round-off.
+#[test]
+fn a_switch_whose_terms_cancel_is_crossed_once() {
+    let plain = event_problem! { state: [x, y], g: tan(x) - x, f: [1, 0], otherwise: [1, 1] };
+    let with_roots = event_problem! {
+        state: [x, y],
+        let: { excess: tan(x) - x },
+        g: excess,
+        f: [1, 0 * sqrt(-excess)],
+        otherwise: [1, 1 + 0 * sqrt(excess)],
+    };
+    fn check(problem: impl Problem<2>) {
+        for (x0, t1, y) in [(-0.5, 1.0, 0.5), (-0.3, 1.0, 0.7), (0.5, -1.0, -0.5)] {
+            let mut run = problem.start(0.0, [x0, 0.0]);
+            let kinds = Vec::from_iter(events_until(&mut run, t1).iter().map(|event| event.kind));
+            assert_eq!(kinds, [Crossing]);
+            assert_close(run.x()[1], y, 1e-7);
+        }
+    }
+    check(plain);
+    check(with_roots);
+}

@@ -17,6 +17,10 @@ use crate::path::tables::{EIGHTHS, STEEPEST};
 /// A cell whose end is within this many round-offs of the surface runs along it.
 const NEAR_SLACKS: f64 = 16.0;
 
+/// A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
+/// covers a gradient that has changed since.
+pub(crate) const WIDEST_BAND: f64 = 100.0;
+
 /// Eight cells of equal width.
 #[derive(Clone, Copy)]
 pub(super) struct Partition {
@@ -92,12 +96,12 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             (ranges[i], points[i], slopes[i]) = (trace.range, trace.end, trace.slope);
         }
         let over = P::eval_slope(surface, c, time.range, &ranges);
-        let at_end = P::eval_slope(surface, c, time.end, &points);
+        let (at_end, noise) = P::eval_reading(surface, c, time.end, &points);
 
         let zero = time.end.lift(0.0);
         let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
         let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
-        let mut margin = zero;
+        let (mut margin, mut reach) = (zero, round_off.times(scene.tolerance.relative));
         for &i in reads {
             let i = usize::from(i);
             // Where the gradient is NaN, as at the tip of a cone, it says nothing either way.
@@ -105,14 +109,23 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             rate = rate + over.dx[i] * slopes[i];
             let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
             round_off = steepness.mul_add(size, round_off);
+            reach = steepness.mul_add(
+                scene.tolerance.unit_with(zero.lift(scene.tolerance.absolute[i]), size),
+                reach,
+            );
             if path.excess_error[i] > 0.0 {
                 margin = steepness.mul_add(zero.lift(path.excess_error[i]), margin);
             }
         }
         // Evaluating the path loses a few digits of its extent. A singular gradient excuses nothing.
         let usable = round_off.below(zero.lift(f64::INFINITY));
-        let resting = if wall.is_touching() { wall.noise } else { 0.0 };
-        let slack = usable.select(round_off, zero).affine(4.0 * f64::EPSILON, resting);
+        let mut slack = usable.select(round_off, zero).times(4.0 * f64::EPSILON);
+        if wall.is_touching() {
+            // What round-off and projections explain at the start they explain later on, unless that was beside a
+            // singular point. A plateau gives no measure.
+            let (local, at_start) = ((noise + reach).times(WIDEST_BAND), zero.lift(wall.noise));
+            slack = slack + (zero.below(reach) & local.below(at_start)).select(local, at_start);
+        }
         let (range, rate) = (over.g.times(wall.side.sign()), rate.times(wall.side.sign()));
         let mut end = at_end.g.times(wall.side.sign());
         if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {

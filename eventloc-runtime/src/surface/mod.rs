@@ -19,6 +19,7 @@ use crate::model::{Model, System, Tolerance, Uses};
 pub(crate) use blend::{blended, blended_value};
 pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
 pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
+pub(crate) use enclosure::WIDEST_BAND;
 pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Blocker, Obstacle, guard, guard_point, is_inside};

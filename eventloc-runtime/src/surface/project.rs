@@ -138,6 +138,13 @@ impl Demand {
         self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
     }
 
+    /// Wherever this one is not met.
+    pub fn complement(self) -> Self {
+        let boundary =
+            if self.boundary == Boundary::Open { Boundary::Closed } else { Boundary::Open };
+        Self { side: self.side.opposite(), boundary, ..self }
+    }
+
     /// Strictly on the other side, which is inside whichever cell lies there.
     pub fn opposite(self) -> Self {
         Self { side: self.side.opposite(), boundary: Boundary::Open, ..self }

@@ -9,7 +9,7 @@ use crate::path::{Clock, Path, State};
 use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::run::parts::Reason;
-use crate::surface::{Regularity, Standing, field_at, regularity};
+use crate::surface::{Regularity, Scene, Standing, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
 const FAR: f64 = 1e-6;
@@ -99,8 +99,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (t, x) = hop.at(1.0);
         let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
         let closes = wall.rate >= 0.0 && wall.is_within(length);
-        // A change of sign that is too steep for the clock is a jump, too.
-        let steep = ahead > wall.noise && !wall.is_within(length) && HOP * wall.gap > ahead;
+        let (share, last_gap) =
+            if ahead > 0.0 { last_point_inside(&scene, &hop, surface) } else { (0.0, wall.gap) };
+        // A change of sign that no point on the way gets any closer to is a jump, too.
+        let steep = ahead > wall.noise
+            && !wall.is_within(length)
+            && HOP * wall.gap > ahead
+            && last_gap > 0.5 * wall.gap;
         let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
         let broken = steep || regularity != Regularity::Continuous;
         let reached = match role {
@@ -111,8 +116,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         match role {
             _ if reached => {
-                if ahead > 0.0 && wall.gap > wall.noise {
-                    self.close_in(surface, hop);
+                // Where g is steep, a projection would have to move the state by more than the tolerance.
+                let rest = Path { h: share * hop.h, ..hop };
+                if rest.h != 0.0
+                    && wall.gap > wall.noise
+                    && self.step_straight(rest, self.horizon(), false).is_ok()
+                {
+                    self.refresh(None);
                 }
                 self.call.predictor.forget();
                 self.run.stepper.pass_over(h, setback);
@@ -173,23 +183,6 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         larger(run.flight.instant(), grain)
     }
 
-    /// Goes along `tangent`, which ends beyond the surface, up to where g changes sign. Where g is
-    /// steep, a projection would have to move the state by more than the tolerance.
-    fn close_in(&mut self, surface: usize, mut tangent: Path<N>) {
-        let scene = self.run.regime.scene(&self.context);
-        let (mut near, mut far) = (0.0, 1.0);
-        for _ in 0..f64::MANTISSA_DIGITS {
-            let middle = 0.5 * (near + far);
-            let (t, x) = tangent.at(middle);
-            let excess = scene.walls[surface].side.sign() * scene.system.level(surface, t, &x);
-            *(if excess < 0.0 { &mut near } else { &mut far }) = middle;
-        }
-        tangent.h *= near;
-        if tangent.h != 0.0 && self.step_straight(tangent, self.horizon(), false).is_ok() {
-            self.refresh(None);
-        }
-    }
-
     /// Passes over what no step resolves, along the tangent. A change of sign there is no event.
     fn hop(&mut self, surface: usize, hop: &Path<N>, passage: Passage) -> Result<(), Cause> {
         let switches = passage == Passage::JumpAcross
@@ -246,4 +239,23 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             derivatives.lose(cause);
         }
     }
+}
+
+/// The share of a `path`, which ends beyond a surface, up to where g changes sign, and the gap that is left there.
+fn last_point_inside<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    path: &Path<N>,
+    surface: usize,
+) -> (f64, f64) {
+    let (wall, mut far) = (&scene.walls[surface], 1.0);
+    let (mut near, mut gap) = (0.0, wall.gap);
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = 0.5 * (near + far);
+        let (t, x) = path.at(middle);
+        match wall.side.sign() * scene.system.level(surface, t, &x) {
+            excess if excess < 0.0 => (near, gap) = (middle, -excess),
+            _ => far = middle,
+        }
+    }
+    (near, gap)
 }

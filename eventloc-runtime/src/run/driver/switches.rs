@@ -17,7 +17,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let layout = &P::LAYOUT.switches[switch];
         let (surface, opposite) = (layout.surface(edge), layout.surface(edge.opposite()));
         let rate = self.run.regime.surfaces.walls()[surface].rate;
-        if self.drifts_in_tie(switch, surface) {
+        let inside = Demand::inside(layout, self.run.branches().cell(switch), edge);
+        if self.drifts_in_tie(switch, surface) || (layout.strict && self.is_held_in_cell(inside)) {
             self.run.agenda.remove(surface);
             return Ok(());
         }
@@ -32,7 +33,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         self.run.agenda.remove(surface);
         self.run.agenda.commit(layout.upper, arrived.clock, history);
-        let inside = Demand::inside(layout, before.cell(switch), edge);
+
         if layout.strict {
             // What comes into force beyond may not be defined on this side.
             self.nudge(inside.opposite());
@@ -50,13 +51,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             );
             return self.shift_derivatives(surface, true);
         }
-        let walls = self.run.regime.surfaces.walls();
-        let cornered = self
-            .run
-            .regime
-            .surfaces
-            .watched()
-            .any(|other| P::SURFACES[other].is_barrier() && walls[other].is_touching());
+        let cornered = self.touches_barrier();
         let defined = self.take_up_field().is_ok();
         if cornered && !defined {
             // A barrier lies on the same surface, so there is no other side.
@@ -142,14 +137,33 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Moves the state by round-off to one side of a surface that it is on, if it can.
     fn nudge(&mut self, demand: Demand) {
-        let (bounds, mut t, mut x) =
-            (self.projection_bounds(), self.run.state.clock.t, self.run.state.x);
-        if Projector::new(&self.run.regime.scene(&self.context), &bounds)
-            .confine(&[demand], &mut t, &mut x)
-            .is_ok()
-        {
+        if let Some((t, x)) = self.nudged(demand) {
             self.run.move_to(t, x);
         }
+    }
+
+    fn nudged(&self, demand: Demand) -> Option<(f64, [f64; N])> {
+        let (bounds, mut t, mut x) =
+            (self.projection_bounds(), self.run.state.clock.t, self.run.state.x);
+        Projector::new(&self.run.regime.scene(&self.context), &bounds)
+            .confine(&[demand], &mut t, &mut x)
+            .ok()?;
+        Some((t, x))
+    }
+
+    /// Whether no move by round-off takes the state out of the cell that it is `inside`. Where the terms of g cancel, as in
+    /// `x - tan(x)`, g is round-off long before it changes sign, and the run has to go on until it does.
+    fn is_held_in_cell(&self, inside: Demand) -> bool {
+        !P::SURFACES[inside.surface].reads.is_empty()
+            && !self.touches_barrier()
+            && self.nudged(inside.complement()).is_none()
+    }
+
+    fn touches_barrier(&self) -> bool {
+        let surfaces = &self.run.regime.surfaces;
+        surfaces.watched().any(|surface| {
+            P::SURFACES[surface].is_barrier() && surfaces.walls()[surface].is_touching()
+        })
     }
 
     /// Takes up the new cell of a switch. Returns a barrier whose g has jumped to zero or past it.

@@ -1,10 +1,10 @@
 //! Whether a trajectory that touches a surface is about to go beyond it.
 
 use crate::control::Flight;
-use crate::model::{Model, Reading, Shape, Tolerance, Uses};
+use crate::model::{Model, Reading, Role, Shape, Tolerance, Uses};
 use crate::number::{all_finite, larger, smaller};
 use crate::path::State;
-use crate::surface::{Scene, admitted_field};
+use crate::surface::{Scene, WIDEST_BAND, admitted_field};
 
 /// A probe's share of the time scale. It leaves five digits in x'' either way.
 pub(crate) const PROBE: f64 = 1e-5;
@@ -20,10 +20,6 @@ const LOOK_AHEAD: f64 = 64.0;
 
 /// In round-offs: that of g at each end of a probe, and as much again for the probe's own.
 const PLAINLY_BEYOND: f64 = 4.0;
-
-/// A projection moves the state by two tolerances at most, and a few may follow each other. The
-/// rest covers a gradient that has changed since.
-const WIDEST_BAND: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Contact {
@@ -217,6 +213,10 @@ fn tangent_contact<P: Model<N>, const N: usize>(
         let speeds_up = change > 0.0 && (probe.x != state.x || P::LAYOUT.forced || P::MOVING);
         verdict(is_beyond || speeds_up || vertex.min(wall.rate * span) > 2.0 * wall.noise)
     } else {
-        verdict(change > rate_noise && (wall.rate >= -rate_noise || vertex <= wall.noise))
+        // A hop that is lost in round-off is a return at once. But the field beyond a switch leads on, and the parabola may
+        // be that of an inflection, as in `x - tan(x)`. If the run does come back, a step will show that.
+        let is_lost =
+            vertex <= wall.noise && !matches!(P::SURFACES[surface].role, Role::Switch { .. });
+        verdict(change > rate_noise && (wall.rate >= -rate_noise || is_lost))
     }
 }
