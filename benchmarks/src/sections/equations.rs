@@ -5,12 +5,12 @@ use std::hint::black_box;
 use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason};
 use eventloc::nalgebra::{Const, DimMin, SMatrix, SVector};
 use eventloc::prelude::*;
-use ivp::prelude::{EventConfig, FirstOrderSystem, Ivp, Method};
+use ivp::prelude::Method;
 
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, Heat, contest};
-use crate::solvers::rising_stop;
+use crate::solvers::system;
 use crate::timing::{geometric_mean, least, race, timer};
 
 /// In the time of the event.
@@ -123,44 +123,26 @@ fn summarise(name: &str, heats: &[Heat]) {
     );
 }
 
-struct LinksByHand;
-
-impl FirstOrderSystem for LinksByHand {
-    fn derivative(&self, _: f64, x: &[f64], dx: &mut [f64]) {
-        let (q, w) = x.split_at(5);
-        let (mut mass, mut force) = (SMatrix::<f64, 5, 5>::zeros(), SVector::<f64, 5>::zeros());
-        for i in 0..5 {
-            let below = (5 - i) as f64;
-            (mass[(i, i)], force[i]) = (below, force[i] - below * q[i].sin());
-            for j in 0..i {
-                let (sine, cosine) = (q[i] - q[j]).sin_cos();
-                (mass[(i, j)], mass[(j, i)]) = (below * cosine, below * cosine);
-                force[i] -= below * sine * w[j] * w[j];
-                force[j] += below * sine * w[i] * w[i];
-            }
+fn links_by_hand(_: f64, x: &[f64; 10]) -> [f64; 10] {
+    let (q, w) = x.split_at(5);
+    let (mut mass, mut force) = (SMatrix::<f64, 5, 5>::zeros(), SVector::<f64, 5>::zeros());
+    for i in 0..5 {
+        let below = (5 - i) as f64;
+        (mass[(i, i)], force[i]) = (below, force[i] - below * q[i].sin());
+        for j in 0..i {
+            let (sine, cosine) = (q[i] - q[j]).sin_cos();
+            (mass[(i, j)], mass[(j, i)]) = (below * cosine, below * cosine);
+            force[i] -= below * sine * w[j] * w[j];
+            force[j] += below * sine * w[i] * w[i];
         }
-        mass.lu().solve_mut(&mut force);
-        dx[..5].copy_from_slice(w);
-        dx[5..].copy_from_slice(force.as_slice());
     }
-
-    fn events(&self, _: f64, x: &[f64], out: &mut [f64]) {
-        out[0] = x[4] * x[4] - 1.21;
-    }
-
-    fn n_events(&self) -> usize {
-        1
-    }
-
-    fn event_config(&self, _: usize) -> EventConfig {
-        rising_stop()
-    }
+    mass.lu().solve_mut(&mut force);
+    std::array::from_fn(|i| if i < 5 { w[i] } else { force[i - 5] })
 }
 
 fn by_ivp(method: Method, tolerance: f64) -> Option<f64> {
-    let problem = Ivp::first_order(&LinksByHand, 0.0, 1e3, black_box(&LINKS)).method(method);
-    let solution = problem.rtol(tolerance).atol(tolerance).t_eval(Vec::new()).solve().ok()?;
-    solution.t_events[0].first().copied()
+    let system = system(links_by_hand, |_: f64, x: &[f64; 10]| x[4] * x[4] - 1.21);
+    Some(system.locate(method, [tolerance; 2], 1e3, &LINKS)?.0)
 }
 
 fn algebraic<P: Problem<N> + Copy, const N: usize>(

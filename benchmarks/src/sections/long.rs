@@ -1,13 +1,13 @@
 //! Runs through many events, beside peers with a loop written around them.
 
 use eventloc::prelude::*;
-use ivp::prelude::{EventConfig, FirstOrderSystem, Ivp, Method};
+use ivp::prelude::Method;
 
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, Heat, contest};
 use crate::models::{BUCK_END, BUCK_PERIOD, Buck};
-use crate::solvers::{Python, array, rising_stop};
+use crate::solvers::{Python, system};
 use crate::timing::geometric_mean;
 
 const EVENTS: usize = 1000;
@@ -83,62 +83,17 @@ fn measure<P: Problem<N> + Copy, const N: usize>(
     Ok(heats)
 }
 
-/// It stops at the `count`-th time that `g` rises through zero.
-struct System<F, G> {
-    f: F,
-    g: G,
-    count: usize,
-}
-
-impl<F: Fn(f64, &[f64], &mut [f64]), G: Fn(f64, &[f64]) -> f64> FirstOrderSystem for System<F, G> {
-    fn derivative(&self, t: f64, x: &[f64], dx: &mut [f64]) {
-        (self.f)(t, x, dx);
-    }
-
-    fn events(&self, t: f64, x: &[f64], out: &mut [f64]) {
-        out[0] = (self.g)(t, x);
-    }
-
-    fn n_events(&self) -> usize {
-        1
-    }
-
-    fn event_config(&self, _: usize) -> EventConfig {
-        let mut config = rising_stop();
-        config.terminal_count(self.count);
-        config
-    }
-}
-
-/// The time and the state at the last event, or else at the end of `span`.
-fn follow<const N: usize>(
-    system: &impl FirstOrderSystem,
-    (method, tolerance): (Method, f64),
-    [t0, t1]: [f64; 2],
-    x0: [f64; N],
-) -> Option<(f64, [f64; N])> {
-    let problem = Ivp::first_order(system, t0, t1, &x0).method(method).max_steps(1_000_000);
-    let solution = problem.rtol(tolerance).atol(tolerance).t_eval(vec![t1]).solve().ok()?;
-    match solution.t_events[0].last() {
-        Some(&t) => Some((t, array(solution.y_events[0].last()?))),
-        None => Some((t1, array(solution.y.last()?))),
-    }
-}
-
 fn section_by_ivp(tolerance: f64) -> Option<f64> {
-    let f = |t: f64, x: &[f64], dx: &mut [f64]| {
-        dx.copy_from_slice(HenonHeiles.f(t, array::<4>(x)).as_slice())
-    };
-    let system = System { f, g: |_: f64, x: &[f64]| x[0], count: EVENTS };
-    Some(follow(&system, (Method::DOP853, tolerance), [0.0, 1e4], ORBIT)?.0)
+    let mut system =
+        system(|t: f64, x: &[f64; 4]| HenonHeiles.f(t, *x).into(), |_: f64, x: &[f64; 4]| x[0]);
+    system.count = EVENTS;
+    Some(system.locate(Method::DOP853, [tolerance; 2], 1e4, &ORBIT)?.0)
 }
 
 fn bounces_by_ivp(tolerance: f64) -> Option<f64> {
-    let f =
-        |t: f64, x: &[f64], dx: &mut [f64]| dx.copy_from_slice(Ball.f(t, array::<2>(x)).as_slice());
-    let system = System { f, g: |_: f64, x: &[f64]| -x[0], count: 1 };
+    let system = system(|t: f64, x: &[f64; 2]| Ball.f(t, *x).into(), |_: f64, x: &[f64; 2]| -x[0]);
     let bounce = |(t, x): (f64, [f64; 2]), _| {
-        let (t, [_, v]) = follow(&system, (Method::DOP853, tolerance), [t, t + 10.0], x)?;
+        let (t, [_, v]) = system.follow(Method::DOP853, [tolerance; 2], [t, t + 10.0], &x, &[])?;
         // A start on the floor itself would be taken for the next event.
         Some((t, [f64::MIN_POSITIVE, 1.0 - 0.9 * v]))
     };
@@ -152,11 +107,9 @@ fn buck_by_ivp(method: Method, tolerance: f64) -> Option<f64> {
         let (mut t, mut on) = (0.0, surplus(0.0, &x) < 0.0);
         while t < BUCK_PERIOD {
             let (input, sign) = if on { (24.0, 1.0) } else { (0.0, -1.0) };
-            let f = |_: f64, x: &[f64], dx: &mut [f64]| {
-                dx.copy_from_slice(&[(x[1] - x[0] / 22.0) / 47e-6, (input - x[0]) / 0.02]);
-            };
-            let system = System { f, g: |t: f64, x: &[f64]| sign * surplus(t, x), count: 1 };
-            (t, x) = follow(&system, (method, tolerance), [t, BUCK_PERIOD], x)?;
+            let f = |_: f64, x: &[f64; 2]| [(x[1] - x[0] / 22.0) / 47e-6, (input - x[0]) / 0.02];
+            let system = system(f, |t: f64, x: &[f64; 2]| sign * surplus(t, x));
+            (t, x) = system.follow(method, [tolerance; 2], [t, BUCK_PERIOD], &x, &[BUCK_PERIOD])?;
             on = !on;
         }
     }

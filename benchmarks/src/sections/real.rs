@@ -2,15 +2,14 @@
 
 use std::hint::black_box;
 
-use diffsol::{NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason, Vector};
 use eventloc::prelude::*;
-use ivp::prelude::{EventConfig, FirstOrderSystem, Ivp, Method};
+use ivp::prelude::Method;
 
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, contest};
 use crate::real::*;
-use crate::solvers::{loosest, rising_stop, tolerances};
+use crate::solvers::{loosest, rewound_tsit45, system, tolerances};
 use crate::timing::{geometric_mean, least, race, timer};
 
 /// In the time of the event.
@@ -80,12 +79,19 @@ fn measure<C: RealCase<N>, const N: usize>(case: C) -> Outcome<Measured> {
     let (x0, mut leads) = (C::initial(), [Vec::new(), Vec::new(), Vec::new()]);
     let exact =
         ours(case, x0, REFERENCE).filter(|&t| t < HORIZON).ok_or("the reference run failed")?;
+    let level = |_: f64, x: &[f64; N]| C::level(x);
+    let by_ivp = move |method: Method, tolerance: f64| {
+        Some(system(C::field, level).locate(method, [tolerance; 2], HORIZON, &x0)?.0)
+    };
     let entrants = [
         Entrant::new(move |tolerance| ours(case, x0, tolerance)),
         Entrant::new(move |tolerance| ours(C::closure(), x0, tolerance)),
-        Entrant::new(move |tolerance| by_ivp(case, &x0, Method::DOP853, tolerance)),
-        Entrant::new(move |tolerance| by_ivp(case, &x0, Method::DOPRI5, tolerance)),
-        Entrant::prepared(move |tolerance| by_diffsol::<C, N>(tolerance)),
+        Entrant::new(move |tolerance| by_ivp(Method::DOP853, tolerance)),
+        Entrant::new(move |tolerance| by_ivp(Method::DOPRI5, tolerance)),
+        Entrant::prepared(move |tolerance| {
+            let mut solve = rewound_tsit45(C::field, level, tolerance, HORIZON, x0);
+            move || Some(solve.as_mut()?()?.0)
+        }),
     ];
     let in_batch = |tolerance: f64, ends: &mut [_]| {
         // Each start differs by up to a thousandth.
@@ -116,65 +122,4 @@ fn measure<C: RealCase<N>, const N: usize>(case: C) -> Outcome<Measured> {
         println!("{} {:.2} |", heat.row(C::NAME, 1), formulas / batch);
     }
     Ok(Measured { held_out: C::HELD_OUT, leads })
-}
-
-struct System<C, const N: usize>(C);
-
-impl<C: RealCase<N>, const N: usize> FirstOrderSystem for System<C, N> {
-    fn derivative(&self, t: f64, x: &[f64], dx: &mut [f64]) {
-        dx.copy_from_slice(&C::field(t, x.try_into().expect("the whole state")));
-    }
-
-    fn events(&self, _: f64, x: &[f64], out: &mut [f64]) {
-        out[0] = C::level(x);
-    }
-
-    fn n_events(&self) -> usize {
-        1
-    }
-
-    fn event_config(&self, _: usize) -> EventConfig {
-        rising_stop()
-    }
-}
-
-fn by_ivp<C: RealCase<N>, const N: usize>(
-    case: C,
-    x0: &[f64; N],
-    method: Method,
-    tolerance: f64,
-) -> Option<f64> {
-    let system = System(case);
-    let problem =
-        Ivp::first_order(&system, 0.0, HORIZON, black_box(x0)).method(method).max_steps(100_000);
-    let solution = problem.rtol(tolerance).atol(tolerance).t_eval(Vec::new()).solve().ok()?;
-    solution.t_events[0].first().copied()
-}
-
-/// One solver, which is rewound for each solve.
-fn by_diffsol<C: RealCase<N>, const N: usize>(tolerance: f64) -> impl FnMut() -> Option<f64> {
-    let problem = OdeBuilder::<NalgebraMat<f64>>::new()
-        .rtol(tolerance)
-        .atol([tolerance])
-        .rhs(|x, _, t, dx| dx.copy_from_slice(&C::field(t, x.try_into().expect("the whole state"))))
-        .init(|_, _, x| x.copy_from_slice(&C::initial()), N)
-        .root(|x, _, _, out| out[0] = C::level(x), 1)
-        .build()
-        .expect("the problem is sound");
-    // The solver borrows its problem, and has to outlive this function.
-    let mut solver = Box::leak(Box::new(problem)).tsit45().expect("the problem is sound");
-    solver.config_mut().maximum_number_timesteps = usize::MAX;
-    let (x0, dx0, h0) = (solver.state().y.clone(), solver.state().dy.clone(), solver.state().h);
-    move || {
-        let state = solver.state_mut();
-        state.y.copy_from(black_box(&x0));
-        state.dy.copy_from(&dx0);
-        (*state.t, *state.h) = (0.0, h0);
-        while solver.state().t < HORIZON {
-            if let OdeSolverStopReason::RootFound(t, _) = solver.step().ok()? {
-                return Some(t);
-            }
-        }
-        None
-    }
 }

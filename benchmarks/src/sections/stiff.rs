@@ -3,14 +3,14 @@
 use std::hint::black_box;
 
 use diffsol::{NalgebraLU, NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason};
-use ivp::matrix::Matrix;
-use ivp::prelude::{EventConfig, FirstOrderSystem, Ivp, Method};
+
+use ivp::prelude::Method;
 
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, Heat, contest};
 use crate::models::{Hires, Oregonator, Robertson, StiffCase, VanDerPol};
-use crate::solvers::{Child, array, start_cvode};
+use crate::solvers::{Child, array, start_cvode, stiff_system};
 use crate::timing::{geometric_mean, least};
 
 /// In the time of the event.
@@ -71,37 +71,13 @@ fn measure<C: Linearised<N>, const N: usize>(case: C, cvode: &Child) -> Vec<Heat
     heats
 }
 
-struct System<C, const N: usize>(C);
-
-impl<C: Linearised<N>, const N: usize> FirstOrderSystem for System<C, N> {
-    fn derivative(&self, t: f64, x: &[f64], dx: &mut [f64]) {
-        dx.copy_from_slice(self.0.f(t, array::<N>(x)).as_slice());
-    }
-
-    fn jac(&self, _: f64, x: &[f64], matrix: &mut Matrix) {
-        for (i, row) in C::jacobian(x).iter().enumerate() {
-            row.iter().enumerate().for_each(|(j, entry)| matrix[(i, j)] = *entry);
-        }
-    }
-
-    fn events(&self, t: f64, x: &[f64], out: &mut [f64]) {
-        out[0] = self.0.g(t, array::<N>(x));
-    }
-
-    fn n_events(&self) -> usize {
-        1
-    }
-
-    fn event_config(&self, _: usize) -> EventConfig {
-        crate::solvers::rising_stop()
-    }
-}
-
 fn by_ivp<C: Linearised<N>, const N: usize>(case: C, method: Method, rtol: f64) -> Option<f64> {
-    let (system, x0) = (System(case), black_box(C::START));
-    let problem = Ivp::first_order(&system, 0.0, HORIZON, &x0).method(method).max_steps(100_000);
-    let solution = problem.rtol(rtol).atol(rtol * C::SCALE).t_eval(Vec::new()).solve().ok()?;
-    solution.t_events[0].first().copied()
+    let system = stiff_system(
+        |t: f64, x: &[f64; N]| case.f(t, *x).into(),
+        |t: f64, x: &[f64; N]| case.g(t, *x),
+        C::jacobian,
+    );
+    Some(system.locate(method, [rtol, rtol * C::SCALE], HORIZON, &C::START)?.0)
 }
 
 fn by_diffsol<C: Linearised<N>, const N: usize>(case: C, rtol: f64) -> impl FnMut() -> Option<f64> {

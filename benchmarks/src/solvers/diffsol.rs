@@ -4,7 +4,8 @@ use std::hint::black_box;
 
 use diffsol::{NalgebraMat, OdeBuilder, OdeSolverMethod, OdeSolverStopReason, Vector};
 
-use super::{Contender, HORIZON, INSPECTED, Inspection, Tally, array};
+use super::ivp::{Field, Level};
+use super::{Contender, HORIZON, INSPECTED, Inspection, Tally, whole};
 use crate::suite::Case;
 use crate::timing::{Timer, timer};
 
@@ -12,21 +13,32 @@ pub struct Diffsol;
 
 type Solve<const N: usize> = Option<(f64, [f64; N])>;
 
-/// Sets a solver up. Each call of the result is one solve.
 fn prepare<C: Case<N>, const N: usize>(
     case: C,
     tolerance: f64,
     watch: impl Fn(f64, [f64; N]) + 'static,
 ) -> Option<impl FnMut() -> Solve<N>> {
+    let f = move |t: f64, x: &[f64; N]| {
+        watch(t, *x);
+        case.f(t, *x).into()
+    };
+    rewound_tsit45(f, move |t: f64, x: &[f64; N]| case.g(t, *x), tolerance, HORIZON, C::START)
+}
+
+/// Sets a solver up. Each call of the result is one solve, from t = 0 to the first zero of `g` before `horizon`.
+pub fn rewound_tsit45<const N: usize>(
+    f: impl Field<N> + 'static,
+    g: impl Level<N> + 'static,
+    tolerance: f64,
+    horizon: f64,
+    start: [f64; N],
+) -> Option<impl FnMut() -> Solve<N>> {
     let problem = OdeBuilder::<NalgebraMat<f64>>::new()
         .rtol(tolerance)
         .atol([tolerance])
-        .rhs(move |x, _, t, dx| {
-            watch(t, array(x));
-            dx.copy_from_slice(case.f(t, array::<N>(x)).as_slice());
-        })
-        .init(|_, _, x| x.copy_from_slice(&C::START), N)
-        .root(move |x, _, t, out| out[0] = case.g(t, array::<N>(x)), 1)
+        .rhs(move |x, _, t, dx| dx.copy_from_slice(&f(t, whole(x))))
+        .init(move |_, _, x| x.copy_from_slice(&start), N)
+        .root(move |x, _, t, out| out[0] = g(t, whole(x)), 1)
         .build()
         .ok()?;
     // The solver borrows its problem, and has to outlive this function.
@@ -40,7 +52,7 @@ fn prepare<C: Case<N>, const N: usize>(
         state.y.copy_from(black_box(&x0));
         state.dy.copy_from(&dx0);
         (*state.t, *state.h) = (0.0, h0);
-        while solver.state().t < HORIZON {
+        while solver.state().t < horizon {
             if let OdeSolverStopReason::RootFound(t, _) = solver.step().ok()? {
                 solver.interpolate_inplace(t, &mut x).ok()?;
                 return Some((t, std::array::from_fn(|i| x.get_index(i))));

@@ -12,10 +12,10 @@ use std::cell::Cell;
 
 pub use self::child::{Child, succeeds};
 pub use self::cvode::start_cvode;
-pub use self::diffsol::Diffsol;
+pub use self::diffsol::{Diffsol, rewound_tsit45};
 pub use self::eventloc::Eventloc;
 pub use self::heyoka::{Heyoka, Python};
-pub use self::ivp::{Ivp, rising_stop};
+pub use self::ivp::{Ivp, stiff_system, system};
 pub use self::numeris::Numeris;
 use crate::suite::Case;
 use crate::timing::Timer;
@@ -99,5 +99,9 @@ impl Tally {
 }
 
 pub fn array<const N: usize>(slice: &[f64]) -> [f64; N] {
+    *whole(slice)
+}
+
+fn whole<const N: usize>(slice: &[f64]) -> &[f64; N] {
     slice.try_into().expect("a peer passes the whole state")
 }
