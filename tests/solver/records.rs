@@ -112,3 +112,14 @@ fn a_clock_and_a_flat_crossing_each_fire_once() {
     assert_all_close(&times(&events, "tick"), [1.0, 2.0, 3.0, 4.0, 5.0], 1e-12);
     assert_all_close(&times(&events, "flat"), [2.5], 1e-9);
 }
+
+/// The inner `asin` passes 1 at x = sin(1), and g is NaN from there on.
+#[test]
+fn a_record_that_leaves_its_domain_is_an_error_at_the_edge() {
+    let problem = event_problem! { state: [x, v], f: [v, -x], events: { mark: { g: asin(asin(x)) + 0.01, record: both } } };
+    for amplitude in [0.85, 0.88, 0.9, 0.95] {
+        let (_, error) = events_and_error(&mut problem.start(0.0, [0.0, amplitude]), 10.0);
+        assert_eq!(error.kind(), eventloc::ErrorKind::NonFinite);
+        assert_close(error.x()[0], 1f64.sin(), 1e-6);
+    }
+}

@@ -80,6 +80,8 @@ impl Taylor {
         let horner = |sum: Self, degree: usize| sum * offset + self.lift(coefficient(degree));
         let mut sum = (0..TERMS).rev().fold(self.lift(0.0), horner);
         sum.remainder += next * integer_power(self.radius(), TERMS as i32);
+        // Round-off goes through the function by its slope. The scales of the powers would add up to far more.
+        sum.scale = coefficient(0).abs() + coefficient(1).abs() * self.scale;
         sum
     }
 

@@ -123,7 +123,10 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         if wall.is_touching() {
             // What round-off and projections explain at the start they explain later on, unless that was beside a
             // singular point. A plateau gives no measure.
-            let (local, at_start) = ((noise + reach).times(WIDEST_BAND), zero.lift(wall.noise));
+            let (local, at_start) = (
+                (if wall.band > 0.0 { noise + reach } else { noise }).times(WIDEST_BAND),
+                zero.lift(wall.noise),
+            );
             slack = slack + (zero.below(reach) & local.below(at_start)).select(local, at_start);
         }
         let (range, rate) = (over.g.times(wall.side.sign()), rate.times(wall.side.sign()));

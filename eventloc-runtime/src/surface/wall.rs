@@ -158,14 +158,6 @@ impl Wall {
         self.noise = larger(self.noise, band);
     }
 
-    /// Gives up what of the band is beyond `widest`.
-    pub fn narrow_band(&mut self, widest: f64) {
-        (self.band, self.noise) = (self.band.min(widest), self.noise.min(widest));
-        if self.gap > self.noise {
-            self.standing = Standing::Clear;
-        }
-    }
-
     /// Goes on to the other side.
     pub fn pass(&mut self) {
         (self.side, self.gap, self.rate) = (self.side.opposite(), -self.gap, -self.rate);

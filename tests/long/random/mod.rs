@@ -23,10 +23,10 @@ const SINGULAR_SEEDS: [u64; 26] = [
 ];
 
 /// Seeds at which a survey has disagreed with the oracle. Every survey runs them.
-const HARD_SEEDS: [u64; 28] = [
+const HARD_SEEDS: [u64; 32] = [
     20228, 21595, 24144, 24298, 24674, 25427, 28611, 28831, 31535, 33731, 34211, 36772, 37370,
     39102, 40209, 40763, 43246, 43867, 45611, 46216, 46627, 48669, 48795, 49525, 2353, 5261, 8555,
-    8621,
+    8621, 51743, 56492, 57071, 61382,
 ];
 
 fn seeds(usual: u64) -> Range<u64> {

@@ -85,18 +85,19 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(never)]
     fn review_band(&mut self, surface: usize) {
         let Engine { regime, state, flight, .. } = &mut *self.run;
-        let widest = widest_band(&regime.scene(&self.context), state, surface, flight);
+        let scene = regime.scene(&self.context);
+        let reading = scene.system.reading(surface, state.clock.t, &state.x);
+        let widest = widest_band(&scene, state, &reading, flight);
         let wall = regime.surfaces.wall_mut(surface);
         let Some(widest) = widest.filter(|&widest| widest < wall.band) else { return };
         match P::SURFACES[surface].role {
-            Role::Barrier => {}
-            _ if -wall.gap <= widest => wall.narrow_band(widest),
-            Role::Switch { .. } => self.jump_across(surface),
-            _ => {
-                wall.pass();
-                wall.narrow_band(widest);
-            }
+            Role::Barrier => return,
+            _ if -wall.gap <= widest => {}
+            Role::Switch { .. } => return self.jump_across(surface),
+            _ => wall.pass(),
         }
+        wall.band = widest;
+        regime.surfaces.update(surface, &reading, state, flight);
     }
 
     /// The clocks that are due. If a step has just ended at this instant, the run takes the exact time of

@@ -54,10 +54,9 @@ pub(crate) fn inherited_noise<const N: usize>(
 pub(crate) fn widest_band<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     State { clock, x, .. }: &State<N>,
-    surface: usize,
+    reading: &Reading<N>,
     flight: &Flight,
 ) -> Option<f64> {
-    let reading = scene.system.reading(surface, clock.t, x);
     let time_unit = scene.tolerance.relative * (clock.t.abs() + flight.duration());
     let reach =
         reading.spread(|i| scene.tolerance.unit(i, x[i])) + reading.slope.dt.abs() * time_unit;
