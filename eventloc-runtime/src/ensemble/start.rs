@@ -1,4 +1,4 @@
-//! The field and the first step's length for the runs that have not begun, as `Stepper::restart` finds them for one.
+//! The field and the first step's length for the runs that have not begun, as `first_lengths` finds that for one.
 
 use fearless_simd::Simd;
 

@@ -1,10 +1,9 @@
 //! The state of a run between calls, and the changes that come to it from outside the steps.
 
-use super::driver::Firing;
 use super::parts::{Admission, Agenda, Lander, Reason, Regime, SlideEnd, Stepper, Timetable};
 use super::{Context, name};
-use crate::control::{Flight, Settings};
-use crate::model::{Action, Array, Branches, Model, Role, Target, Uses};
+use crate::control::Flight;
+use crate::model::{Branches, Model, Role, Uses};
 use crate::number::all_finite;
 use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
@@ -38,7 +37,7 @@ pub(super) enum Origin {
 
 /// What may have changed since it was last checked. Each includes the one before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Unchecked {
+pub(super) enum Unchecked {
     Nothing,
     Parameters,
     Data,
@@ -62,7 +61,7 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) stale: Stale,
     /// Whether the branches may have changed since the conditions were last polled.
     pub(super) unpolled: bool,
-    unchecked: Unchecked,
+    pub(super) unchecked: Unchecked,
     /// Whether some state has passed its checks.
     pub(super) has_begun: bool,
     pub(super) stepper: Stepper,
@@ -318,84 +317,6 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Ok(())
     }
 
-    /// Applies the `reset` and `goto` of an event. If that fails, the run stays as it was.
-    pub fn act(
-        &mut self,
-        problem: &mut P,
-        settings: &Settings<N>,
-        firing: &Firing,
-    ) -> Result<(), Error> {
-        let &Firing { surface, action, history, .. } = firing;
-        let (state, branches) = (self.state, *self.branches());
-        let (rate, mut parameters) =
-            (self.regime.surfaces.walls()[surface].rate, P::PerParameter::filled(0.0));
-        let finite = self.evaluate(&Context::new(problem, settings), action, parameters.as_mut());
-        exchange(problem, action, parameters.as_mut());
-        if action.targets.iter().any(|target| matches!(target, Target::Parameter(_))) {
-            self.unchecked = self.unchecked.max(Unchecked::Parameters);
-        }
-        self.agenda.remove(surface);
-        self.invalidate();
-        let event = name::<P, N>(surface);
-        let admitted = match finite {
-            true => self
-                .admit(&Context::new(problem, settings), self.branches().mode() != branches.mode()),
-            false => Err(Cause::NonFinite(Quantity::Reset(event))),
-        };
-        if let Err(cause) = admitted {
-            exchange(problem, action, parameters.as_mut());
-            self.state = state;
-            self.regime.restore(branches);
-            let cause = match cause {
-                Cause::StartBeyond { barrier, g } => Cause::ResetBeyond { event, barrier, g },
-                other => other,
-            };
-            self.agenda.refuse(cause);
-            return Err(self.error(cause));
-        }
-        self.agenda.commit(surface, state.clock, history);
-        if const { P::CLOCKED && P::MODAL } {
-            self.timetable.change_mode(
-                [&branches, self.regime.branches()],
-                action.clocks,
-                self.now(),
-            );
-        }
-        self.origin = Origin::Acted(surface, rate);
-        Ok(())
-    }
-
-    /// Sets the state and the mode, and puts the new parameters in `parameters`, in the order of the
-    /// targets. Tells whether all are numbers.
-    fn evaluate(
-        &mut self,
-        context: &Context<P, N>,
-        action: Action,
-        parameters: &mut [f64],
-    ) -> bool {
-        let (State { clock, x: before, .. }, mut mode) = (self.state, self.branches().mode());
-        let (mut targets, mut slots, mut sound) =
-            (action.targets.iter(), parameters.iter_mut(), true);
-        let x = &mut self.state.x;
-        context.system(self.regime.branches()).formula(
-            action.formula,
-            clock.t,
-            &before,
-            &mut |value| {
-                sound &= !value.is_nan();
-                match targets.next() {
-                    Some(&Target::Component(i)) => x[i] = value,
-                    Some(Target::Parameter(_)) => {
-                        slots.next().into_iter().for_each(|slot| *slot = value)
-                    }
-                    Some(Target::Mode) | None => mode = value as usize,
-                }
-            },
-        );
-        self.regime.set_mode(mode);
-        sound && all_finite(x)
-    }
-
     /// A hash of all that the run goes on from.
     #[cold]
     pub(super) fn fingerprint(&self, problem: &P) -> u64 {
@@ -419,15 +340,4 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             _ => surface,
         }
     }
-}
-
-/// Swaps the parameters that an action assigns with `values`.
-fn exchange<P: Model<N>, const N: usize>(problem: &mut P, action: Action, values: &mut [f64]) {
-    let assigned = action.targets.iter().filter_map(|target| match target {
-        Target::Parameter(index) => Some(*index),
-        _ => None,
-    });
-    assigned
-        .zip(values)
-        .for_each(|(index, value)| core::mem::swap(problem.eval_parameter_mut(index), value));
 }

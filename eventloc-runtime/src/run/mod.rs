@@ -3,6 +3,7 @@
 //! Each of the `parts` owns one kind of state. The `Engine` holds them between calls, and during a
 //! call the `driver` passes values among them.
 
+mod action;
 mod calls;
 mod checks;
 mod direct;

@@ -2,8 +2,10 @@
 //! crosses one.
 
 mod blend;
+mod bounds;
 mod cells;
 mod crossing;
+mod domain;
 mod enclosure;
 mod field;
 mod filippov;
@@ -17,13 +19,15 @@ mod wall;
 
 use crate::model::{Model, System, Tolerance, Uses};
 pub(crate) use blend::{blended, blended_value};
+pub(crate) use bounds::ProjectionBounds;
 pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
 pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
+pub(crate) use domain::Demand;
 pub(crate) use enclosure::WIDEST_BAND;
 pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Blocker, Obstacle, guard, guard_point, is_inside};
-pub(crate) use project::{Corner, Demand, ProjectionBounds, Projector};
+pub(crate) use project::{Corner, Projector};
 pub(crate) use region::Region;
 pub(crate) use screen::{Screening, screen};
 pub(crate) use search::{Finding, Regularity, regularity, search};

@@ -1,12 +1,10 @@
 //! Moving a point by round-off, onto surfaces or back to the side where its field exists. No move
 //! exceeds its bounds: where g is too flat to be changed within that, the point stays.
 
-use core::marker::PhantomData;
-
-use super::{Boundary, Scene, Side, SurfaceSet, Wall, Watched};
-use crate::model::{Array, Edge, Model, Reading, Switch, Tolerance, Uses};
+use super::domain::Domain;
+use super::{Demand, ProjectionBounds, Scene, SurfaceSet, Wall, Watched};
+use crate::model::{Array, Model, Reading, Uses};
 use crate::number::larger;
-use crate::path::State;
 
 /// Each try doubles the move, so this spans twice the 53 bits of a number, with room to spare.
 const RETREATS: usize = 128;
@@ -25,13 +23,6 @@ const JOINT_PROJECTIONS: usize = 4;
 /// The bound on the round-off in g allows four ε for each operation. This is the usual half.
 const CLOSE_SHARE: f64 = 0.125;
 
-/// Rounding alone can put a number this many ε from where it belongs.
-const ROUND_OFF: f64 = 64.0 * f64::EPSILON;
-
-/// Only the field sees a point of evaluation. It may move this far even at a tighter tolerance, for
-/// the sake of a g that loses half of its digits.
-const EVALUATION_SHARE: f64 = 1e-9;
-
 /// Normals that differ by less than this angle belong to one surface, or meet too far off.
 const PARALLEL: f64 = 1e-7;
 
@@ -43,171 +34,6 @@ const MAX_SLIDES: usize = 32;
 
 /// The surfaces that a point is put on at once.
 pub(crate) type Corner = arrayvec::ArrayVec<usize, { MAX_SLIDES + CORNER }>;
-
-/// How far a point may be moved.
-pub(crate) struct ProjectionBounds<P, const N: usize> {
-    /// For each component that some g reads, and zero for the others. Moves are least in these units.
-    units: [f64; N],
-    earliest: f64,
-    latest: f64,
-    problem: PhantomData<P>,
-}
-
-impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
-    #[inline(always)]
-    fn new(unit: impl Fn(usize) -> f64, earliest: f64, latest: f64) -> Self {
-        let mut units = [0.0; N];
-        for i in P::watched() {
-            units[i] = unit(i);
-        }
-        Self { units, earliest, latest, problem: PhantomData }
-    }
-
-    /// For a point that only the field sees.
-    pub fn of_evaluation(tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Self {
-        let tick = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
-        Self::new(|i| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs(), t - tick, t + tick)
-    }
-
-    /// For the run's own state, which a step from `from` has led to. Time may move by `time_unit`,
-    /// within `span`. A component whose field is zero stays.
-    #[inline]
-    pub fn of_state(
-        tolerance: &Tolerance<N>,
-        state: &State<N>,
-        from: &[f64; N],
-        instant: f64,
-        time_unit: f64,
-        span: [f64; 2],
-    ) -> Self {
-        let unit = |i: usize| {
-            let size = larger(state.x[i].abs(), from[i].abs());
-            let unit =
-                tolerance.unit(i, size) + ROUND_OFF * size + 2.0 * instant * state.f[i].abs();
-            if state.f[i] == 0.0 { 0.0 } else { unit }
-        };
-        let (t, tick) =
-            (state.clock.t, 2.0 * instant + time_unit + ROUND_OFF * state.clock.t.abs());
-        Self::new(
-            unit,
-            (t - tick).max(span[0].min(span[1])).min(t),
-            (t + tick).min(span[0].max(span[1])).max(t),
-        )
-    }
-
-    /// With every unit this many times as large.
-    pub fn widened(self, factor: f64) -> Self {
-        Self::new(|i| factor * self.units[i], self.earliest, self.latest)
-    }
-
-    /// With the clock fixed at `t`.
-    pub fn at(&self, t: f64) -> Self {
-        Self { earliest: t, latest: t, ..*self }
-    }
-
-    #[inline]
-    fn allows(&self, from: &[f64; N], to: &[f64; N]) -> bool {
-        P::watched().all(|i| (to[i] - from[i]).abs() <= self.units[i])
-    }
-}
-
-/// A side of a surface that a point must be on.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
-    pub surface: usize,
-    pub side: Side,
-    pub boundary: Boundary,
-}
-
-impl Demand {
-    /// g ≤ 0.
-    pub const fn near_side(surface: usize) -> Self {
-        Self { surface, side: Side::Below, boundary: Boundary::Closed }
-    }
-
-    /// On the side of this end of a switch's cell that the cell is on.
-    pub fn inside(switch: &Switch, cell: f64, edge: Edge) -> Self {
-        let side = if edge == Edge::Upper { Side::Below } else { Side::Above };
-        let boundary =
-            if switch.cells.includes(cell, edge) { Boundary::Closed } else { Boundary::Open };
-        Self { surface: switch.surface(edge), side, boundary }
-    }
-
-    #[inline(always)]
-    fn is_met<P: Model<N>, const N: usize>(self, c: &[f64], t: f64, x: &[f64; N]) -> bool {
-        self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
-    }
-
-    /// Wherever this one is not met.
-    pub fn complement(self) -> Self {
-        let boundary =
-            if self.boundary == Boundary::Open { Boundary::Closed } else { Boundary::Open };
-        Self { side: self.side.opposite(), boundary, ..self }
-    }
-
-    /// Strictly on the other side, which is inside whichever cell lies there.
-    pub fn opposite(self) -> Self {
-        Self { side: self.side.opposite(), boundary: Boundary::Open, ..self }
-    }
-}
-
-/// The surfaces whose sides a point has to keep to.
-#[derive(Clone, Copy, PartialEq)]
-enum Domain {
-    /// The barriers.
-    State,
-    /// Those, and the switches of branches that are not defined everywhere.
-    Field,
-}
-
-impl Domain {
-    #[inline(always)]
-    fn demand<P: Model<N>, const N: usize>(self, walls: &[Wall], surface: usize) -> Option<Demand> {
-        if P::SURFACES[surface].is_barrier() {
-            return Some(Demand::near_side(surface));
-        }
-        let wall = (P::STRICT && self == Self::Field).then(|| &walls[surface])?;
-        (wall.boundary != Boundary::None).then_some(Demand {
-            surface,
-            side: wall.side,
-            boundary: wall.boundary,
-        })
-    }
-}
-
-impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
-    /// Whether the field may be evaluated at a point.
-    #[inline]
-    pub fn admits(&self, t: f64, x: &[f64; N]) -> bool {
-        let mut demands =
-            self.watched().filter_map(|surface| Domain::Field.demand::<P, N>(self.walls, surface));
-        demands.all(|demand| demand.is_met::<P, N>(self.system.c(), t, x))
-            && self.is_in_region(t, x)
-    }
-
-    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
-    #[inline(never)]
-    pub fn admit(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> bool {
-        (more.is_empty() && self.admits(*t, x))
-            || (Projector::new(self, &ProjectionBounds::of_evaluation(self.tolerance, *t, x))
-                .meet(Domain::Field, more, t, x)
-                .is_ok()
-                && self.is_in_region(*t, x))
-    }
-
-    /// The first barrier that a point is not on the near side of.
-    #[inline]
-    pub fn barrier_before(&self, t: f64, x: &[f64; N]) -> Option<usize> {
-        self.watched().find(|&surface| {
-            P::SURFACES[surface].is_barrier() && !(self.system.level(surface, t, x) <= 0.0)
-        })
-    }
-
-    #[inline(always)]
-    pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
-        self.region().is_none_or(|region| region.contains::<P>(t, x))
-    }
-}
 
 /// It reads event functions only, so it needs no more of the problem than its coefficients.
 pub(crate) struct Projector<'a, P: Model<N>, const N: usize> {
@@ -240,7 +66,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     }
 
     #[inline(never)]
-    fn meet(
+    pub(super) fn meet(
         &self,
         domain: Domain,
         more: &[Demand],

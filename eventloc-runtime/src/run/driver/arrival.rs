@@ -162,7 +162,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.move_to(t, x);
                 self.refresh(None);
             }
-        } else if scene.barrier_before(run.state.clock.t, &run.state.x).is_some() {
+        } else if scene.barrier_passed(run.state.clock.t, &run.state.x).is_some() {
             // A clock's exact time has put it beyond a moving barrier.
             _ = self.run.confine(&self.context);
         }

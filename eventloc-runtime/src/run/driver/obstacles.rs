@@ -214,7 +214,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let remaining = Clock::at(limit).since(path.start);
         path.h = if path.h.abs() < remaining.abs() { path.h } else { remaining };
         let (clock, (_, x)) = (path.start.plus(path.h), path.at(1.0));
-        scene.barrier_before(clock.t, &x).map_or(Ok(()), Err)?;
+        scene.barrier_passed(clock.t, &x).map_or(Ok(()), Err)?;
         let f = if leaves_branch { self.run.state.f } else { field_at(&scene, clock.t, &x) };
         self.run.state = State { clock, x, f };
         self.call.predictor.path = path;

@@ -372,7 +372,7 @@ fn settle<P: Model<N>, const N: usize>(
     from: &State<N>,
     instant: f64,
 ) -> bool {
-    if !scene.is_sliding() && scene.barrier_before(end.clock.t, &end.x).is_none() {
+    if !scene.is_sliding() && scene.barrier_passed(end.clock.t, &end.x).is_none() {
         return true;
     }
     let corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();

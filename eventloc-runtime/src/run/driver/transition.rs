@@ -129,7 +129,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 let bounds = self.projection_bounds().at(t);
                 let (projector, mut moved_x) = (Projector::new(&scene, &bounds), x);
                 let (_, reading) = projector.snap(surface, &mut { t }, &mut moved_x);
-                if scene.barrier_before(t, &moved_x).is_none() {
+                if scene.barrier_passed(t, &moved_x).is_none() {
                     (x, g) = (moved_x, reading.slope.g);
                 }
             }

@@ -320,7 +320,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         );
         let (projector, mut t) = (Projector::new(scene, &bounds), clock.t);
         let (residual, mut reading) = projector.snap(surface, &mut t, &mut end.x);
-        if const { !P::SINGLE } && (scene.is_sliding() || scene.barrier_before(t, &end.x).is_some())
+        if const { !P::SINGLE } && (scene.is_sliding() || scene.barrier_passed(t, &end.x).is_some())
         {
             let sliders = scene.sliders.iter().map(|slider| slider.surface());
             let mut corner: Corner = sliders.chain([surface]).collect();

@@ -4,6 +4,7 @@ mod agenda;
 pub(super) mod contact;
 mod lander;
 mod predictor;
+mod probes;
 mod regime;
 mod slide_end;
 mod stepper;

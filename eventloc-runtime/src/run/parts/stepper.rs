@@ -1,10 +1,10 @@
 //! Steps in time: the method and the length of the next attempt.
 
 use super::Predictor;
-use super::contact::{PROBE, probe, size_and_speed};
+use super::probes::{FALLBACK_SHARE, first_lengths, jitter, measure_acceleration};
 use crate::control::{
     Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
-    explicit_growth, first_guess, low_pair_reach,
+    explicit_growth, low_pair_reach,
 };
 use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
@@ -14,11 +14,8 @@ use crate::step::{
     Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Pair, Radau, Stats, TimeStep,
     shortfall,
 };
-use crate::surface::{Scene, Standing, admitted_field, time_to_close};
+use crate::surface::{Scene, Standing, time_to_close};
 
-/// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
-/// for each factor of ten.
-const FALLBACK_SHARE: f64 = 1e-3;
 /// A path that is more than four times too long predicts worse than none.
 const USELESS_PATH: f64 = 0.26;
 /// After this many failures in a row the path may be an iterate that has run wild, which would
@@ -165,18 +162,9 @@ impl Stepper {
         if self.size.natural().is_some() {
             return;
         }
-        let (size, speed) = size_and_speed(scene.tolerance, state);
-        let span = match size / speed {
-            // A state that would not move by its tolerance in the whole call is at rest.
-            span if span.is_normal() && !(left.is_normal() && speed * left.abs() < 1.0) => span,
-            _ => resting_span(scene, state, left),
-        };
-        let probed = if left.is_normal() { smaller(span, left.abs()) } else { span };
-        measure_acceleration(scene, state, probed.copysign(left), predictor, stats);
-        let acceleration = scene.tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
-        let guess = first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
-        self.size.set(guess);
-        self.low_length = guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size);
+        let (gauss, low) = first_lengths(scene, state, left, predictor, stats);
+        self.size.set(gauss);
+        self.low_length = low;
     }
 
     /// Notes that something other than a step in time has moved the run on.
@@ -357,7 +345,7 @@ impl Stepper {
             self.diverge::<O, N>(length, Setback::Diverged, predictor);
         } else {
             self.reject(length, estimate, predictor);
-            self.measure_jitter(scene, from, length);
+            self.jitter = jitter(scene, from, length).unwrap_or(self.jitter);
         }
         Err(Rejection::Shortened)
     }
@@ -531,61 +519,4 @@ impl Stepper {
             predictor.forget();
         }
     }
-
-    /// On a large clock the stage times are rounded, and a field that reads t is noisy by that
-    /// much. No step size mends this, so it is added to the tolerance.
-    #[inline]
-    fn measure_jitter<P: Model<N>, const N: usize>(
-        &mut self,
-        scene: &Scene<P, N>,
-        state: &State<N>,
-        h: f64,
-    ) {
-        let (t, tick) = (state.clock.t, state.clock.resolution());
-        // A slide on a moving surface reads t through g.
-        let reads_time = P::LAYOUT.forced || (P::MOVING && scene.is_sliding());
-        if !reads_time || tick <= scene.tolerance.relative * h {
-            return;
-        }
-        // The lesser of two sides, so that a true jump in time does not count.
-        let mut jitter = f64::INFINITY;
-        for mut t in [t - tick, t + tick] {
-            let Some(f) = admitted_field(scene, &mut t, &mut { state.x }) else { return };
-            jitter = jitter.min(scene.tolerance.norm(&state.x, |i| f[i] - state.f[i]));
-        }
-        self.jitter = if jitter.is_finite() { jitter } else { 0.0 };
-    }
-}
-
-/// A time scale for a state at rest: the least in which a moving surface changes its gap wholly, and at
-/// most a share of the time that is `left`. Without an end, the clock itself stands for that.
-#[cold]
-fn resting_span<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    state: &State<N>,
-    left: f64,
-) -> f64 {
-    let whole = [left, state.clock.t].into_iter().find(|time| time.is_normal()).unwrap_or(1.0);
-    let walls = scene.watched().map(|surface| &scene.walls[surface]);
-    let times = walls
-        .filter(|wall| wall.standing == Standing::Clear)
-        .map(|wall| (wall.gap / wall.rate).abs());
-    times.filter(|time| time.is_normal()).fold(FALLBACK_SHARE * whole.abs(), smaller)
-}
-
-/// Measures x'' for the predictor. `span` is the time scale, with the sign of the run.
-fn measure_acceleration<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    state: &State<N>,
-    span: f64,
-    predictor: &mut Predictor<N>,
-    stats: &mut Stats,
-) {
-    let probe = probe(scene, state, &state.f, PROBE * span);
-    for i in 0..N {
-        predictor.path.slope[i][0] =
-            probe.as_ref().map_or(0.0, |probe| (probe.f[i] - state.f[i]) * (1.0 / probe.lead));
-    }
-    stats.evaluations += 1;
-    predictor.guess = Guess::Acceleration;
 }

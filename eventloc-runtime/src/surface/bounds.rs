@@ -1,0 +1,81 @@
+//! How far a projection may move a point.
+
+use core::marker::PhantomData;
+
+use crate::model::{Model, Tolerance, Uses};
+use crate::number::larger;
+use crate::path::State;
+
+/// Rounding alone can put a number this many ε from where it belongs.
+const ROUND_OFF: f64 = 64.0 * f64::EPSILON;
+
+/// Only the field sees a point of evaluation. It may move this far even at a tighter tolerance, for
+/// the sake of a g that loses half of its digits.
+const EVALUATION_SHARE: f64 = 1e-9;
+
+/// How far a point may be moved.
+pub(crate) struct ProjectionBounds<P, const N: usize> {
+    /// For each component that some g reads, and zero for the others. Moves are least in these units.
+    pub(super) units: [f64; N],
+    pub(super) earliest: f64,
+    pub(super) latest: f64,
+    problem: PhantomData<P>,
+}
+
+impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
+    #[inline(always)]
+    fn new(unit: impl Fn(usize) -> f64, earliest: f64, latest: f64) -> Self {
+        let mut units = [0.0; N];
+        for i in P::watched() {
+            units[i] = unit(i);
+        }
+        Self { units, earliest, latest, problem: PhantomData }
+    }
+
+    /// For a point that only the field sees.
+    pub fn of_evaluation(tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Self {
+        let tick = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
+        Self::new(|i| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs(), t - tick, t + tick)
+    }
+
+    /// For the run's own state, which a step from `from` has led to. Time may move by `time_unit`,
+    /// within `span`. A component whose field is zero stays.
+    #[inline]
+    pub fn of_state(
+        tolerance: &Tolerance<N>,
+        state: &State<N>,
+        from: &[f64; N],
+        instant: f64,
+        time_unit: f64,
+        span: [f64; 2],
+    ) -> Self {
+        let unit = |i: usize| {
+            let size = larger(state.x[i].abs(), from[i].abs());
+            let unit =
+                tolerance.unit(i, size) + ROUND_OFF * size + 2.0 * instant * state.f[i].abs();
+            if state.f[i] == 0.0 { 0.0 } else { unit }
+        };
+        let (t, tick) =
+            (state.clock.t, 2.0 * instant + time_unit + ROUND_OFF * state.clock.t.abs());
+        Self::new(
+            unit,
+            (t - tick).max(span[0].min(span[1])).min(t),
+            (t + tick).min(span[0].max(span[1])).max(t),
+        )
+    }
+
+    /// With every unit this many times as large.
+    pub fn widened(self, factor: f64) -> Self {
+        Self::new(|i| factor * self.units[i], self.earliest, self.latest)
+    }
+
+    /// With the clock fixed at `t`.
+    pub fn at(&self, t: f64) -> Self {
+        Self { earliest: t, latest: t, ..*self }
+    }
+
+    #[inline]
+    pub(super) fn allows(&self, from: &[f64; N], to: &[f64; N]) -> bool {
+        P::watched().all(|i| (to[i] - from[i]).abs() <= self.units[i])
+    }
+}

@@ -1,0 +1,111 @@
+//! Where a state may be, and where the field may be evaluated.
+
+use super::{Boundary, ProjectionBounds, Projector, Scene, Side, Wall};
+use crate::model::{Edge, Model, Switch, Uses};
+
+/// A side of a surface that a point must be on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Demand {
+    pub surface: usize,
+    pub side: Side,
+    pub boundary: Boundary,
+}
+
+impl Demand {
+    /// g ≤ 0.
+    pub const fn near_side(surface: usize) -> Self {
+        Self { surface, side: Side::Below, boundary: Boundary::Closed }
+    }
+
+    /// On the side of this end of a switch's cell that the cell is on.
+    pub fn inside(switch: &Switch, cell: f64, edge: Edge) -> Self {
+        let side = if edge == Edge::Upper { Side::Below } else { Side::Above };
+        let boundary =
+            if switch.cells.includes(cell, edge) { Boundary::Closed } else { Boundary::Open };
+        Self { surface: switch.surface(edge), side, boundary }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_met<P: Model<N>, const N: usize>(
+        self,
+        c: &[f64],
+        t: f64,
+        x: &[f64; N],
+    ) -> bool {
+        self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
+    }
+
+    /// Wherever this one is not met.
+    pub fn complement(self) -> Self {
+        let boundary =
+            if self.boundary == Boundary::Open { Boundary::Closed } else { Boundary::Open };
+        Self { side: self.side.opposite(), boundary, ..self }
+    }
+
+    /// Strictly on the other side, which is inside whichever cell lies there.
+    pub fn opposite(self) -> Self {
+        Self { side: self.side.opposite(), boundary: Boundary::Open, ..self }
+    }
+}
+
+/// The surfaces whose sides a point has to keep to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Domain {
+    /// The barriers.
+    State,
+    /// Those, and the switches of branches that are not defined everywhere.
+    Field,
+}
+
+impl Domain {
+    #[inline(always)]
+    pub(super) fn demand<P: Model<N>, const N: usize>(
+        self,
+        walls: &[Wall],
+        surface: usize,
+    ) -> Option<Demand> {
+        if P::SURFACES[surface].is_barrier() {
+            return Some(Demand::near_side(surface));
+        }
+        let wall = (P::STRICT && self == Self::Field).then(|| &walls[surface])?;
+        (wall.boundary != Boundary::None).then_some(Demand {
+            surface,
+            side: wall.side,
+            boundary: wall.boundary,
+        })
+    }
+}
+
+impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
+    /// Whether the field may be evaluated at a point.
+    #[inline]
+    pub fn admits(&self, t: f64, x: &[f64; N]) -> bool {
+        let mut demands =
+            self.watched().filter_map(|surface| Domain::Field.demand::<P, N>(self.walls, surface));
+        demands.all(|demand| demand.is_met::<P, N>(self.system.c(), t, x))
+            && self.is_in_region(t, x)
+    }
+
+    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
+    #[inline(never)]
+    pub fn admit(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> bool {
+        (more.is_empty() && self.admits(*t, x))
+            || (Projector::new(self, &ProjectionBounds::of_evaluation(self.tolerance, *t, x))
+                .meet(Domain::Field, more, t, x)
+                .is_ok()
+                && self.is_in_region(*t, x))
+    }
+
+    /// The first barrier that a point is not on the near side of.
+    #[inline]
+    pub fn barrier_passed(&self, t: f64, x: &[f64; N]) -> Option<usize> {
+        self.watched().find(|&surface| {
+            P::SURFACES[surface].is_barrier() && !(self.system.level(surface, t, x) <= 0.0)
+        })
+    }
+
+    #[inline(always)]
+    pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
+        self.region().is_none_or(|region| region.contains::<P>(t, x))
+    }
+}
