@@ -215,8 +215,17 @@ pub(crate) fn first_guess<R: PerRun>(
 /// The factor by which a step of an explicit pair could have been longer, at this error.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
-    (error.lift(explicit_aim(pair)) / (error + error.lift(f64::MIN_POSITIVE)))
-        .rough_root(pair.tableau().error_order)
+    // The next step waits for this. With a constant order there is no division in it.
+    match pair {
+        Pair::Low => inverse_root(error, Pair::Low),
+        Pair::High => inverse_root(error, Pair::High),
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn inverse_root<R: PerRun>(error: R, pair: Pair) -> R {
+    (error.times(1.0 / explicit_aim(pair)) + error.lift(f64::MIN_POSITIVE))
+        .rough_root(-pair.tableau().error_order)
 }
 
 /// The factor by which a rejected step of an explicit pair shrinks. A step that is too long is short of

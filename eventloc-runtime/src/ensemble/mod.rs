@@ -31,6 +31,8 @@ use start::StartRuns;
 /// These keep a pack and the stages of its steps within 500 KiB of stack.
 const MAX_COMPONENTS: usize = 128;
 const MAX_COEFFICIENTS: usize = 512;
+/// With more components the stages of eight runs overflow the first cache, and a single run in packets is faster.
+const MAX_PACKED: usize = 64;
 /// Back-off: each fallback to the run's own engine lasts 16 times as many steps as the last. Each step in
 /// the lanes halves that, so a run that gets nowhere in them soon stops trying.
 const BACKOFF: u64 = 16;
@@ -61,7 +63,7 @@ pub(crate) trait Fleet<P: Model<N>, const N: usize> {
 /// needs its regions. Algebraic equations are solved for one run at a time.
 pub(crate) const fn fits_lanes<P: Model<N>, const N: usize>() -> bool {
     !(P::LAYOUT.opaque || P::LAYOUT.volatile || P::CROWDED || P::CONSTRAINED)
-        && N <= MAX_COMPONENTS
+        && N <= if P::PACKED { MAX_PACKED } else { MAX_COMPONENTS }
         && P::PerCoefficient::<f64>::LENGTH <= MAX_COEFFICIENTS
 }
 
@@ -104,11 +106,7 @@ pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
         instructions,
         options: PhantomData,
     };
-    if const { P::LAYOUT.large } {
-        instructions.run_wide::<false, _>(batch)
-    } else {
-        instructions.run_wide::<true, _>(batch)
-    }
+    instructions.run_wide::<true, _>(batch)
 }
 
 /// What a call keeps for the run in a lane.

@@ -112,7 +112,7 @@ mod tests {
 
     #[test]
     fn the_rough_root_is_within_its_stated_error() {
-        for n in [4, 5, 8, 9, 14, 16, 20] {
+        for n in [-8, -5, 4, 5, 8, 9, 14, 16, 20] {
             for step in -300..300 {
                 let x = libm::pow(1.37, f64::from(step));
                 assert!((x.rough_root(n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);

@@ -115,6 +115,7 @@ impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
         if P::MOVING && scene.region().is_some_and(|region| !region.lasts(t)) {
             return None;
         }
-        screen(scene, path, t, &x, (&[0.0; N], 0.0))
+        // As a copy of its own, in which the compiler drops the components that no g reads.
+        Screen { scene, path, t, x: &x, shift: &[0.0; N], ahead: 0.0 }.run(simd)
     }
 }

@@ -24,7 +24,7 @@ const DEFECT_NOISE: f64 = 32.0 * f64::EPSILON;
 /// Up to this many components, series cost less than explicit steps at any tolerance. For more they do below `TIGHT`,
 /// as measured on the benchmark's models.
 const FEW_COMPONENTS: usize = 8;
-const TIGHT: f64 = 1e-8;
+const TIGHT: f64 = 1e-10;
 
 /// The loosest tolerance at which a problem's runs step along series.
 pub(super) const fn loosest_tolerance<P: Model<N>, const N: usize>() -> f64 {

@@ -53,7 +53,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
         let screening = Screening(&attempt.scene, attempt.path);
         let suspects = if const { !P::SEARCHED } {
             Some(SurfaceSet::empty())
-        } else if const { P::LAYOUT.large } {
+        } else if const { P::LAYOUT.large && !P::SINGLE } {
             attempt.scene.system.instructions.run_minor(screening)
         } else {
             screening.run(simd)

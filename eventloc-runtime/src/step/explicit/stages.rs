@@ -71,12 +71,6 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
         // registers, and the rest of the sum is ready before it.
         let (is_short, mut newest) = (const { size_of::<A>() <= SHORT_STATE }, self.k[0]);
         for (index, stage) in stages.iter().enumerate() {
-            if index + 1 == stages.len() {
-                *before = *x;
-            }
-            if self.k.len() == index + 1 {
-                self.k.push(A::filled(h.lift(0.0)));
-            }
             let goes_on;
             if let (true, Some((&(_, weight), older))) = (is_short, stage.terms.split_last()) {
                 let (mut point, weight) = (newest, h.times(weight));
@@ -86,20 +80,35 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
                     |i, sum| point.as_mut()[i] = newest.as_ref()[i].fused(weight, sum * h) + x0[i],
                 );
                 goes_on = field(stage.node, &mut point, &mut newest);
-                (*x, self.k[index + 1]) = (point, newest);
+                *self.slot(index + 1, newest) = newest;
+                if index + 2 >= stages.len() {
+                    (*before, *x) = (*x, point);
+                }
             } else {
+                if index + 1 == stages.len() {
+                    *before = *x;
+                }
                 self.sum(
                     stage.terms,
                     #[inline(always)]
                     |i, sum| x.as_mut()[i] = sum.fused(h, x0[i]),
                 );
-                goes_on = field(stage.node, x, &mut self.k[index + 1]);
+                goes_on = field(stage.node, x, self.slot(index + 1, A::filled(h.lift(0.0))));
             }
             if !goes_on {
                 return false;
             }
         }
         true
+    }
+
+    /// The field at a stage. If the stage is new, that is `filler` so far.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn slot(&mut self, stage: usize, filler: A) -> &mut A {
+        if self.k.len() == stage {
+            self.k.push(filler);
+        }
+        &mut self.k[stage]
     }
 
     /// Gives `out` each index, with Σ weight · k[stage] there. It may get one twice.

@@ -122,12 +122,12 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
             Purpose::Event => (0.1, 1.0, MAX_EVENT_ITERATIONS),
             Purpose::Direct => (1e-3, 1e3, MAX_DIRECT_ITERATIONS),
         };
-        let (mut last, mut before) = (zero, zero);
+        let (mut last, mut before, mut next) = (zero, zero, phi);
         for iteration in 1..=max_iterations {
-            let mut next = phi;
             let swept = self.sweep::<P, S>(field, &landed.phi, &mut next, runs);
             let mut change = zero;
-            for (old, new) in landed.phi.iter_mut().zip(&next).take(self.rule.s) {
+            for (old, new) in landed.phi.iter_mut().zip(&mut next).take(self.rule.s) {
+                let new = core::mem::replace(new, Extended { x: [zero; N], t: zero });
                 change = (new.t - old.t).abs().fused(weights.t, change);
                 old.t = R::select(runs, new.t, old.t);
                 for i in 0..N {
