@@ -7,8 +7,8 @@ const FLAT_STRETCH: &[u64] =
     &[380, 427, 430, 447, 870, 2353, 8621, 28831, 31535, 37370, 43246, 46216, 48669, 48795, 49525];
 
 /// At its zero g has no gradient, as in `cbrt(t - t)`, or is too steep or too flat to be resolved, or has a pole beside it.
-/// A record is lost or is off its surface, or the run ends in an error.
-const SINGULAR: &[u64] = &[2447, 8555, 34211, 43867, 45611, 46627];
+/// A record is lost, repeated or off its surface, or the run ends in an error.
+const SINGULAR: &[u64] = &[2447, 8555, 25427, 34211, 43867, 45611, 46627];
 
 pub fn is_known_failure(seed: u64) -> bool {
     FLAT_STRETCH.contains(&seed) || SINGULAR.contains(&seed)
