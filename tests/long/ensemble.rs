@@ -282,3 +282,18 @@ fn runs_go_through_slides_pulses_and_kinks() {
         [(slot as f64).sin(), 0.4]
     });
 }
+
+/// The lanes start a run that is clear of the surface, however little, and its engine one that is on it or at rest.
+#[test]
+fn starts_on_a_record_and_beside_it_have_the_events_of_single_runs() {
+    let problem =
+        event_problem! { state: [x, v], f: [v, -x], events: { zero: { g: x, record: both } } };
+    let tiny = 0.1 + 0.2 - 0.3;
+    let cases =
+        [([0.0, -1.0], 1), ([tiny, -1.0], 2), ([tiny, 1.0], 1), ([0.0, 0.0], 0), ([1.0, 0.0], 1)];
+    let ends = batch(&problem.solver(), 4.0, 20, |index, _| cases[index % 5].0);
+    for (end, (x0, events)) in ends.into_iter().zip(cases.into_iter().cycle()) {
+        assert_eq!(events_until(&mut problem.start(0.0, x0), 4.0).len(), events, "{x0:?}");
+        assert_eq!(end.unwrap().unwrap().events, events, "{x0:?}");
+    }
+}

@@ -70,10 +70,8 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         let Seat { problem, engine, events, stop, .. } = &mut self.seats[lane];
         work(Member { problem, settings: self.settings, engine }, &mut |event| {
             *events += 1;
-            if event.kind == EventKind::Stop {
-                if stop.is_none() {
-                    *stop = Some(*event);
-                }
+            if event.kind == EventKind::Stop && stop.is_none() {
+                *stop = Some(*event);
             }
         })
     }

@@ -91,6 +91,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return None;
         }
         self.admit(&Context::new(problem, settings), false).ok()?;
+
         let lengths = ExplicitLengths { high: 0.0, low: 0.0 };
         (self.stale == Stale::Field).then_some(FreeFlight {
             horizon: t1,

@@ -10,13 +10,13 @@ use super::{Attempt, Candidate, Estimate, Failure, GuardedField, Guess, SingleFi
 use crate::model::support::write_unpacked;
 use crate::model::{Array, Item, Model, Uses};
 use crate::number::{Lanes, Packet, PerRun, Real, Task, all_finite, larger, pack, unpack};
-use crate::path::STEADY;
-use crate::surface::{Blocker, Screening, SurfaceSet, is_inside};
+use crate::path::{STEADY, State};
+use crate::surface::{Blocker, Scene, Screening, SurfaceSet, is_inside};
 pub(crate) use pairs::{MAX_PATH_TERMS, Pair};
 use stages::Norms;
 pub(crate) use stages::{ExplicitStep, Slopes, path_error};
 
-/// For fewer components, moving them in and out of a vector costs more than its arithmetic saves.
+/// For fewer components, moving them in and out of a vector costs more than its arithmetic saves. The macro has the same bound.
 const MIN_PACKED: usize = 5;
 
 /// For fewer, AVX-512 gains too little to be worth the build time of its own kernel.
@@ -71,72 +71,14 @@ fn step<S: Simd, P: Model<N>, V: Packet + PerRun + Item, A: Array<V>, const N: u
     pair: Pair,
     attempt: &mut Attempt<P, N>,
 ) -> Result<Estimate, Failure> {
-    let Attempt { scene, from, end, h, guess, path, stats, .. } = attempt;
-    **guess = Guess::Unknown;
-    let (x0, mut k, h) = (packed::<V, A, N>(like, &from.x), Slopes::new(), *h);
-    k.push(packed(like, &from.f));
+    *attempt.guess = Guess::Unknown;
+    let (x0, mut k) = (packed::<V, A, N>(like, &attempt.from.x), Slopes::new());
+    k.push(packed(like, &attempt.from.f));
     let (mut step, mut ends) =
-        (ExplicitStep { pair, x0: &x0, h: like.lift(h), k: &mut k }, [x0; 2]);
-    let (mut field, mut evaluations) = (SingleField::new(scene), 0);
-    step.evaluate(
-        &mut ends,
-        #[inline(always)]
-        |node, x, f| {
-            let (t, mut point) = (h * node + from.clock.rest + from.clock.t, [0.0; N]);
-            for i in P::watched() {
-                point[i] = x.as_ref()[i / V::WIDTH].component(i % V::WIDTH);
-            }
-            // SSE2 gains little from a copy of the field.
-            if const { Lanes::<S>::IS_TUNED } && !scene.is_sliding() && is_inside(scene, t, &point)
-            {
-                let (problem, c) = (scene.system.problem, scene.system.c());
-                if const { V::WIDTH > 1 } {
-                    problem.write_packed_field(
-                        c,
-                        &P::eval_forcing(c, t),
-                        t,
-                        x.as_ref(),
-                        f.as_mut(),
-                    );
-                } else {
-                    write_unpacked(problem, c, &P::eval_forcing(c, t), t, x.as_ref(), f.as_mut());
-                }
-                evaluations += 1;
-                return true;
-            }
-            unpack(x.as_ref(), &mut end.x);
-            let inside = with_care(&mut field, node, t, &mut end.x, &mut end.f);
-            pack(&end.x, x.as_mut());
-            pack(&end.f, f.as_mut());
-            inside
-        },
-    );
-    stats.evaluations += evaluations + field.evaluations;
-    match field.blocked {
-        None => {}
-        Some(_) if !all_finite(&end.x) => return Err(Failure::NonFinite),
-        Some((node, Blocker::Surface { surface, excess })) => {
-            let theta = scene.walls[surface].crossing_before(h.abs(), node, excess);
-            return Err(Failure::Blocked { surface, theta });
-        }
-        Some((_, Blocker::Region)) => return Err(Failure::OutOfRegion),
-    }
-
-    let mut weights: A = packed(like, &scene.tolerance.absolute);
-    for (i, weight) in weights.as_mut().iter_mut().enumerate() {
-        *weight = like.lift(1.0)
-            / scene
-                .tolerance
-                .unit_with(*weight, x0.as_ref()[i].abs().at_least(ends[0].as_ref()[i].abs()));
-    }
-    let Norms { rules: [first, second, third], changes: [slopes, states], total } =
-        step.norms(&ends, &weights, P::LAYOUT.rough, true);
-    let norms = Norms {
-        rules: [first.largest_component(), second.largest_component(), third.largest_component()],
-        changes: [slopes.largest_component(), states.largest_component()],
-        total: total.total(),
-    };
-    let accuracy = norms.accuracy::<P, N>(pair, h.abs());
+        (ExplicitStep { pair, x0: &x0, h: like.lift(attempt.h), k: &mut k }, [x0; 2]);
+    evaluate_stages::<S, P, V, A, N>(attempt, &mut step, &mut ends)?;
+    let Attempt { scene, from, end, h, path, .. } = attempt;
+    let (accuracy, h) = (norms(scene, &step, &ends).accuracy::<P, N>(pair, h.abs()), *h);
     if accuracy.error.is_nan() {
         return Err(Failure::NonFinite);
     }
@@ -163,16 +105,85 @@ fn step<S: Simd, P: Model<N>, V: Packet + PerRun + Item, A: Array<V>, const N: u
     })
 }
 
-/// A stage that is on a surface or beyond one.
+/// Fails at the first stage that is beyond a surface.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn evaluate_stages<S: Simd, P: Model<N>, V: Packet + PerRun, A: Array<V>, const N: usize>(
+    &mut Attempt { ref scene, from, ref mut end, h, ref mut stats, .. }: &mut Attempt<P, N>,
+    step: &mut ExplicitStep<V, A>,
+    ends: &mut [A; 2],
+) -> Result<(), Failure> {
+    let (mut field, mut evaluations) = (SingleField::new(scene), 0);
+    step.evaluate(
+        ends,
+        #[inline(always)]
+        |node, x, f| {
+            let (x, f) = (x.as_mut(), f.as_mut());
+            let (t, mut point) = (h * node + from.clock.rest + from.clock.t, [0.0; N]);
+            for i in P::watched() {
+                point[i] = x[i / V::WIDTH].component(i % V::WIDTH);
+            }
+            // SSE2 gains little from a copy of the field.
+            if const { Lanes::<S>::IS_TUNED } && !scene.is_sliding() && is_inside(scene, t, &point)
+            {
+                let (problem, c) = (scene.system.problem, scene.system.c());
+                let forcing = &P::eval_forcing(c, t);
+                if const { V::WIDTH > 1 } {
+                    problem.write_packed_field(c, forcing, t, x, f);
+                } else {
+                    write_unpacked(problem, c, forcing, t, x, f);
+                }
+                evaluations += 1;
+                return true;
+            }
+            unpack(x, &mut end.x);
+            let inside = evaluate_guarded(&mut field, node, t, end);
+            pack(&end.x, x);
+            pack(&end.f, f);
+            inside
+        },
+    );
+    stats.evaluations += evaluations + field.evaluations;
+    match field.blocked {
+        None => Ok(()),
+        Some(_) if !all_finite(&end.x) => Err(Failure::NonFinite),
+        Some((node, Blocker::Surface { surface, excess })) => {
+            let theta = scene.walls[surface].crossing_before(h.abs(), node, excess);
+            Err(Failure::Blocked { surface, theta })
+        }
+        Some((_, Blocker::Region)) => Err(Failure::OutOfRegion),
+    }
+}
+
+/// The field at a `stage` that may be on a surface or beyond one, out of line. Tells whether it could be evaluated.
 #[inline(never)]
-fn with_care<P: Model<N>, const N: usize>(
+fn evaluate_guarded<P: Model<N>, const N: usize>(
     field: &mut SingleField<P, N>,
     node: f64,
     t: f64,
-    x: &mut [f64; N],
-    f: &mut [f64; N],
+    stage: &mut State<N>,
 ) -> bool {
-    field.evaluate(node, t, x, f)
+    field.evaluate(node, t, &mut stage.x, &mut stage.f)
+}
+
+/// The norms of a step, over all its packets and their lanes.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn norms<P: Model<N>, V: Packet + PerRun, A: Array<V>, const N: usize>(
+    scene: &Scene<P, N>,
+    step: &ExplicitStep<V, A>,
+    ends: &[A; 2],
+) -> Norms<f64> {
+    let mut weights: A = packed(step.h, &scene.tolerance.absolute);
+    for (i, weight) in weights.as_mut().iter_mut().enumerate() {
+        let size = step.x0.as_ref()[i].abs().at_least(ends[0].as_ref()[i].abs());
+        *weight = size.lift(1.0) / scene.tolerance.unit_with(*weight, size);
+    }
+    let Norms { rules: [first, second, third], changes: [slopes, states], total } =
+        step.norms(ends, &weights, P::LAYOUT.rough, true);
+    Norms {
+        rules: [first.largest_component(), second.largest_component(), third.largest_component()],
+        changes: [slopes.largest_component(), states.largest_component()],
+        total: total.total(),
+    }
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
