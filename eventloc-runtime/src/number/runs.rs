@@ -22,7 +22,8 @@ pub(crate) trait PerRun: Point + Coefficient<Self> + 'static {
     fn at_least(self, other: Self) -> Self;
     /// The smaller of the two. A NaN may be dropped.
     fn capped(self, other: Self) -> Self;
-    /// The n-th root of a positive number, to within 6%. `powf` would cost as much as a stage.
+    /// The n-th root of a positive number, to within 6%, or 8% for n ≤ −4, where the errors of the
+    /// logarithm and of the power add up. `powf` would cost as much as a stage.
     fn rough_root(self, n: i64) -> Self;
 }
 
@@ -115,7 +116,8 @@ mod tests {
         for n in [-8, -5, 4, 5, 8, 9, 14, 16, 20] {
             for step in -300..300 {
                 let x = libm::pow(1.37, f64::from(step));
-                assert!((x.rough_root(n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < 0.065);
+                let bound = if n > 0 { 0.065 } else { 0.08 };
+                assert!((x.rough_root(n) / libm::pow(x, 1.0 / n as f64) - 1.0).abs() < bound);
             }
         }
         assert!(f64::INFINITY.rough_root(16) > 1e10);
