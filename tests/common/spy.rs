@@ -21,6 +21,7 @@ macro_rules! delegate_to_problem {
         type PerEight<T: eventloc::__private::Item> = P::PerEight<T>;
         type PerEightInputs<T: eventloc::__private::Item> = P::PerEightInputs<T>;
         type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
+        type PerRecorder<T: eventloc::__private::Item> = P::PerRecorder<T>;
         type PerDelay<T: eventloc::__private::Item> = P::PerDelay<T>;
         type PerEntry<T: eventloc::__private::Item> = P::PerEntry<T>;
         type PerSeries<T: eventloc::__private::Item> = P::PerSeries<T>;

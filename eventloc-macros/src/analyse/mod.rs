@@ -92,7 +92,7 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let has_unlocated = optional::allow(&mut model, &mut switches, &mut surfaces) || has_unlocated;
     hold_outputs(&mut model, &held.results, &switches);
     let levels = level::describe(&mut model, &mut surfaces)?;
-    let structure = Structure::of(&mut model, &levels, &switches);
+    let structure = Structure::of(&mut model, &surfaces, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
     Ok(Problem {
         model,

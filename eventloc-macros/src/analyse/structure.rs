@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{Level, Sparsity, Switch};
+use super::{Level, Sparsity, Surface, Switch};
 use crate::check::{Field, Model};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 
@@ -19,8 +19,8 @@ const STEEPEST_POWER: i32 = 4;
 pub struct Structure {
     /// The components that some event function reads.
     pub watched: Vec<bool>,
-    /// Whether some event function reads t.
-    pub moving: bool,
+    /// Those that an event function other than a record's reads.
+    pub bounding: Vec<bool>,
     /// Whether a field may read t.
     pub forced: bool,
     /// Whether a field runs the user's own code, imports apart.
@@ -47,7 +47,20 @@ pub struct Structure {
 }
 
 impl Structure {
-    pub fn of(model: &mut Model, levels: &[Level], switches: &[Switch]) -> Self {
+    pub fn of(
+        model: &mut Model,
+        surfaces: &[Surface],
+        levels: &[Level],
+        switches: &[Switch],
+    ) -> Self {
+        let mut bounding = vec![false; model.components.len()];
+        for level in surfaces
+            .iter()
+            .filter(|surface| !surface.is_record(model))
+            .filter_map(|surface| surface.level)
+        {
+            levels[level].reads.iter().for_each(|&i| bounding[i] = true);
+        }
         let sparsity = Sparsity::of(model, switches);
         let (roots, dimension, graph) =
             (model.field_roots(), model.components.len(), &mut model.graph);
@@ -86,7 +99,7 @@ impl Structure {
                 .map(|(&read, &watched)| read || watched || closure)
                 .collect(),
             watched,
-            moving: levels.iter().any(|level| graph.traits(level.g).time),
+            bounding,
             forced: closure || roots.iter().any(|&root| graph.traits(root).time),
             opaque: closure || roots.iter().any(|&root| graph.traits(root).opaque),
             closure,

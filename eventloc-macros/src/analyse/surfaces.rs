@@ -8,7 +8,7 @@ use syn::{Error, Result};
 use super::demand::{Sought, demands, mark_strict};
 use super::signs::difference;
 use super::{Cells, Switch};
-use crate::check::{Event, Field, Model, Trigger};
+use crate::check::{Event, Field, Model, Response, Trigger};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 use crate::limits;
 
@@ -48,6 +48,14 @@ pub enum Edge {
 impl Surface {
     fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
         Self { kind, event, g, active, level: None }
+    }
+
+    /// Whether its crossings are only reported.
+    pub fn is_record(&self, model: &Model) -> bool {
+        self.event.is_some_and(|event| {
+            let Event { trigger, response, .. } = &model.events[event];
+            matches!((trigger, response), (Trigger::Section { .. }, Response::Report))
+        })
     }
 }
 

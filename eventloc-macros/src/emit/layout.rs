@@ -211,6 +211,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         let level = surface.level.map(|level| &problem.levels[level]);
         let shape =
             format_ident!("{}", format!("{:?}", level.map_or(Shape::Smooth, |level| level.shape)));
+        let reads_time = surface.g.is_some_and(|g| emitter.graph().traits(g).time);
         let reads = level
             .iter()
             .flat_map(|level| &level.reads)
@@ -234,7 +235,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         );
         quote!(__rt::Surface {
             checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
-            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], rules: &[#(#rules),*], collocation: #collocation,
+            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, rules: &[#(#rules),*], collocation: #collocation,
         })
     }
 
@@ -243,7 +244,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         let (problem, graph) = (self.emitter.problem, self.emitter.graph());
         let Structure {
             watched,
-            moving,
+            bounding,
             forced,
             opaque,
             polynomial,
@@ -282,6 +283,9 @@ impl<'a, 'e> Layout<'a, 'e> {
         let counts_ticks = graph.contains(Leaf::Tick) || self.delays > 0;
         let (events, identity) = (super::moments::names(&problem.model), problem.model.identity);
         let output_names = problem.model.outputs.iter().flat_map(|output| output.element_names());
+        let records =
+            problem.surfaces.iter().filter(|surface| surface.is_record(&problem.model)).count();
+        let crowded = problem.surfaces.len() - records > FEW_SURFACES;
         let lengths = [
             ("PerSurface", problem.surfaces.len()),
             ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
@@ -290,6 +294,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
             ("PerRegion", usize::from(problem.surfaces.len() > FEW_SURFACES)),
+            ("PerRecorder", usize::from(records > 0)),
             (
                 "PerEntry",
                 sparsity.as_ref().map_or(names.len().pow(2), |sparsity| sparsity.columns.len()),
@@ -305,7 +310,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         let watched_list = (0..names.len()).filter(|&i| watched[i]).map(Literal::usize_unsuffixed);
         let sparsity = option(sparsity.as_ref().map(pattern));
         quote! { const LAYOUT: &'static __rt::Layout = &__rt::Layout {
-                components: &[#(__rt::Component { name: #names, watched: #watched, read: #read, source: #sources }),*],
+                components: &[#(__rt::Component { name: #names, watched: #watched, bounding: #bounding, read: #read, source: #sources }),*],
                 watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
                 compared: &[#(#compared),*],
@@ -324,7 +329,7 @@ impl<'a, 'e> Layout<'a, 'e> {
                 tables: &[#(__rt::Table { name: #tables }),*],
                 main: #main,
                 sparsity: #sparsity,
-                moving: #moving,
+                crowded: #crowded,
                 forced: #forced,
                 second_order: #second_order,
                 transcendental: #transcendental, polynomial: #polynomial, closure: #closure, large: #large,

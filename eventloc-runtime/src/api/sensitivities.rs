@@ -28,7 +28,8 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
                 "`with_sensitivities` takes at most 64 components, and 128 components and parameters together"
             );
         }
-        let Self { problem, settings, engine, .. } = self;
+        let Self { problem, settings, mut engine, .. } = self;
+        engine.abandon_step();
         let derivatives =
             Derivatives::new(&problem, &settings.working_tolerance(), &engine.state().x);
         Run { problem, settings, engine, derivatives, method: PhantomData }

@@ -19,6 +19,8 @@ const SAMPLE_LATITUDE: f64 = 16.0;
 #[derive(Clone)]
 struct Segment<const N: usize> {
     path: Path<N>,
+    t0: f64,
+    x0: [f64; N],
     t1: f64,
     x1: [f64; N],
     mode: usize,
@@ -118,6 +120,8 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
             }
             segments.push(Segment {
                 path: *step.path,
+                t0: step.t0,
+                x0: *step.x0,
                 t1: step.t1,
                 x1: *step.x1,
                 mode,
@@ -246,16 +250,19 @@ impl<const N: usize> Solution<N> {
     /// The end of the instant of `t`, and the step that follows it. At the end of the span there is none.
     fn find(&self, t: f64) -> Option<(f64, Option<&Segment<N>>)> {
         let (direction, t) = (self.direction(), self.end_of_instant(Instant::at(t)));
-        let started =
-            self.segments.partition_point(|segment| (t - segment.path.start.t) * direction >= 0.0);
+        let started = self.segments.partition_point(|segment| (t - segment.t0) * direction >= 0.0);
         let segment = self.segments.get(started.saturating_sub(1)).filter(|_| t != self.end.0);
         ((t - self.t0) * direction >= 0.0 && (self.end.0 - t) * direction >= 0.0)
             .then_some((t, segment))
     }
 
-    fn state(&self, Segment { path, t1, x1, constants, .. }: &Segment<N>, t: f64) -> [f64; N] {
+    fn state(
+        &self,
+        Segment { path, t0, x0, t1, x1, constants, .. }: &Segment<N>,
+        t: f64,
+    ) -> [f64; N] {
         let mut x =
-            if t == path.start.t { path.x0 } else { Step { path, t1: *t1, x1 }.at(t).into() };
+            if t == *t0 { *x0 } else { Step { path, t0: *t0, x0, t1: *t1, x1 }.at(t).into() };
         (self.confine)(&self.constants[*constants..], &self.tolerance, t, &mut x);
         x
     }

@@ -5,6 +5,9 @@
 const TURNS_PER_STEP: u64 = 8;
 const SPARE_TURNS: u64 = 4096;
 
+/// This many cuts of the crossing search cost about as much as a step.
+const SPLITS_PER_STEP: u32 = 8;
+
 /// The main loop looks at its progress this often, which is every millisecond or so.
 const CHECK_INTERVAL: u64 = 1024;
 
@@ -52,6 +55,11 @@ impl Budget {
     #[inline]
     pub fn spend(&mut self, steps: u64) {
         self.steps += steps;
+    }
+
+    #[inline]
+    pub fn spend_splits(&mut self, splits: u32) {
+        self.spend((splits / SPLITS_PER_STEP).into());
     }
 
     #[inline]

@@ -62,7 +62,7 @@ pub(crate) trait Fleet<P: Model<N>, const N: usize> {
 /// Whether runs of this problem gain from lanes. The user's own code does not, and a crowd of surfaces
 /// needs its regions. Algebraic equations are solved for one run at a time.
 pub(crate) const fn fits_lanes<P: Model<N>, const N: usize>() -> bool {
-    !(P::LAYOUT.opaque || P::LAYOUT.volatile || P::CROWDED || P::CONSTRAINED)
+    !(P::LAYOUT.opaque || P::LAYOUT.volatile || P::MANY_SURFACES || P::CONSTRAINED)
         && N <= if P::PACKED { MAX_PACKED } else { MAX_COMPONENTS }
         && P::PerCoefficient::<f64>::LENGTH <= MAX_COEFFICIENTS
 }

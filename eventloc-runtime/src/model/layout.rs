@@ -41,8 +41,8 @@ pub struct Layout {
     pub main: Option<usize>,
     /// None if the Jacobian is small or dense.
     pub sparsity: Option<&'static Sparsity>,
-    /// Whether some event function reads t.
-    pub moving: bool,
+    /// Whether steps have so many surfaces to keep clear of that it pays to find out which are near.
+    pub crowded: bool,
     /// Whether a field may read t.
     pub forced: bool,
     /// Whether a component without a source reads one that has a source, as a force reads a position.
@@ -68,6 +68,8 @@ pub struct Component {
     pub name: &'static str,
     /// Whether some event function reads it.
     pub watched: bool,
+    /// Whether one does that is not a record's.
+    pub bounding: bool,
     /// Whether an event function reads it, or a field's component without a source, be it in a slide.
     pub read: bool,
     /// `Some(j)` if its derivative is a constant gain times x_j in every field. Then j has `None`.
@@ -122,6 +124,7 @@ pub struct Surface {
     pub shape: Shape,
     /// The components that its g reads.
     pub reads: &'static [u16],
+    pub reads_time: bool,
     /// The rules that a landing may take, by rising s. The last is that of `direct`.
     pub rules: &'static [&'static Rule],
     /// The rule with the s of the last one, and k = s. A clock has none.
@@ -318,6 +321,30 @@ impl Surface {
         matches!(self.role, Role::Clock(Times::When { .. }))
     }
 
+    /// Whether its crossings are only reported, so that steps may pass over it.
+    #[inline]
+    pub(crate) const fn is_record(&self) -> bool {
+        matches!((self.role, self.effect), (Role::Section { .. }, Effect::Report))
+    }
+
+    /// Whether a crossing is an event, if g has this `slope` in time there.
+    #[inline]
+    pub(crate) fn counts(&self, slope: f64) -> bool {
+        matches!(self.role, Role::Section { rising, falling } if if slope > 0.0 { rising } else { falling })
+    }
+
+    /// Whether its time is known in advance, and a step ends there.
+    #[inline]
+    pub(crate) const fn is_scheduled(&self) -> bool {
+        matches!(self.shape, Shape::Scheduled) && !self.is_record()
+    }
+
+    /// Whether its crossings have to be searched for.
+    #[inline]
+    pub(crate) const fn is_searched(&self) -> bool {
+        !(self.is_scheduled() || matches!(self.role, Role::Clock(_)))
+    }
+
     /// Whether the run may be on either side, with one field for both.
     #[inline]
     pub(crate) const fn is_two_sided(&self) -> bool {
@@ -341,7 +368,12 @@ macro_rules! any {
 pub(crate) trait Uses<const N: usize>: Model<N> {
     const SURFACES: &'static [Surface] = Self::LAYOUT.surfaces;
     const COMPONENTS: &'static [Component] = Self::LAYOUT.components;
-    const MOVING: bool = Self::LAYOUT.moving;
+    /// Whether some event function reads t.
+    const MOVING: bool = any!(Self::SURFACES, |surface| surface.reads_time);
+    /// Whether one does that is not a record's.
+    const MOVING_BOUND: bool =
+        any!(Self::SURFACES, |surface| surface.reads_time && !surface.is_record());
+    const RECORDS: bool = Self::PerRecorder::<u8>::LENGTH > 0;
     const SWITCHED: bool = !Self::LAYOUT.switches.is_empty();
     const STRICT: bool = any!(Self::LAYOUT.switches, |switch| switch.strict);
     const MODAL: bool = !Self::LAYOUT.modes.is_empty();
@@ -351,20 +383,22 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const DELAYS: bool = Self::PerDelay::<u8>::LENGTH > 0;
     /// Whether some field has constraints or invariants.
     const CONSTRAINED: bool = !Self::LAYOUT.corrections.is_empty();
-    const SCHEDULED: bool =
-        any!(Self::SURFACES, |surface| matches!(surface.shape, Shape::Scheduled));
+    const SCHEDULED: bool = any!(Self::SURFACES, |surface| surface.is_scheduled());
     /// Whether some surface has to be searched for, and landed on.
-    const SEARCHED: bool = any!(Self::SURFACES, |surface| !matches!(
-        (surface.shape, surface.role),
-        (Shape::Scheduled, _) | (_, Role::Clock(_))
-    ));
+    const SEARCHED: bool = any!(Self::SURFACES, |surface| surface.is_searched());
+    /// Whether one has that is not a record, so that the steps of a single run have to end short of it.
+    const BOUNDED: bool =
+        any!(Self::SURFACES, |surface| surface.is_searched() && !surface.is_record());
     const TWO_SIDED: bool = any!(Self::SURFACES, |surface| surface.is_two_sided());
     /// Whether some barrier is no polynomial, and so may have a tip.
     const CURVED_BARRIER: bool = any!(Self::SURFACES, |surface| surface.is_barrier()
         && matches!(surface.shape, Shape::Smooth | Shape::Kinked));
-    const CROWDED: bool = Self::PerRegion::<u8>::LENGTH > 0;
-    /// Whether the run watches every surface all the time.
+    const CROWDED: bool = Self::LAYOUT.crowded;
+    /// Whether the surfaces are many, counting records too.
+    const MANY_SURFACES: bool = Self::PerRegion::<u8>::LENGTH > 0;
+    /// Whether steps watch every surface all the time.
     const WATCHES_ALL: bool = !(Self::CROWDED
+        || Self::RECORDS
         || Self::CLOCKED
         || Self::SWITCHED
         || any!(Self::SURFACES, |surface| surface.active.is_some()));

@@ -79,6 +79,8 @@ pub trait Model<const N: usize>: Clone {
     type PerEightInputs<T: Item>: Array<T>;
     /// One if there are so many surfaces that it pays to find out which are near, and otherwise none.
     type PerRegion<T: Item>: Array<T>;
+    /// One if some event is a record, and otherwise none.
+    type PerRecorder<T: Item>: Array<T>;
     /// One for each entry of the factors of Newton's matrix.
     type PerEntry<T: Item>: Array<T>;
     /// One, if the fields have Taylor series that a batch can step along, and otherwise none.

@@ -1,6 +1,6 @@
 //! A problem with its coefficients: the way from the run's scalar logic into generated code.
 
-use super::{Branches, Gradient, Model, Uses};
+use super::{Branches, Gradient, Model, Tolerance, Uses};
 use crate::number::{InstructionSet, Real};
 
 /// An event function at one point.
@@ -31,6 +31,13 @@ impl<const N: usize> Reading<N> {
     #[inline(always)]
     pub fn spread(&self, size: impl Fn(usize) -> f64) -> f64 {
         self.sum(|i| size(i).gate(self.slope.dx[i] * size(i)).abs())
+    }
+
+    /// The change in g if each component that moves is off by its tolerance. A singular gradient gives no measure.
+    #[inline]
+    pub fn tolerance(&self, tolerance: &Tolerance<N>, x: &[f64; N], f: &[f64; N]) -> f64 {
+        let change = self.spread(|i| if f[i] == 0.0 { 0.0 } else { tolerance.unit(i, x[i]) });
+        if change.is_finite() { change } else { 0.0 }
     }
 
     #[inline(always)]

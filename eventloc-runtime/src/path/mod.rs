@@ -18,6 +18,16 @@ pub(crate) struct State<const N: usize> {
     pub f: [f64; N],
 }
 
+impl<const N: usize> State<N> {
+    /// Takes up a time that a projection may have moved.
+    #[inline]
+    pub fn move_clock(&mut self, t: f64) {
+        if t != self.clock.t {
+            self.clock = Clock::at(t);
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Path<const N: usize> {
     pub start: Clock,
@@ -59,6 +69,36 @@ impl<const N: usize> Path<N> {
         let basis = integrals(theta);
         let t = self.start.plus(self.rise(&self.pace, &basis)).t;
         (t, core::array::from_fn(|i| self.x0[i] + self.rise(&self.slope[i], &basis)))
+    }
+
+    /// The same for these components alone. The others are zero.
+    #[inline]
+    pub fn components_at(&self, theta: f64, components: &[u16]) -> (f64, [f64; N]) {
+        let (basis, mut x) = (integrals(theta), [0.0; N]);
+        for i in components.iter().map(|&i| usize::from(i)) {
+            x[i] = self.x0[i] + self.rise(&self.slope[i], &basis);
+        }
+        (self.start.plus(self.rise(&self.pace, &basis)).t, x)
+    }
+
+    /// The time that has passed at `theta`.
+    #[inline]
+    pub fn elapsed(&self, theta: f64) -> f64 {
+        if self.pace == STEADY { self.h * theta } else { self.rise(&self.pace, &integrals(theta)) }
+    }
+
+    /// Whether these components meet the tolerance inside the step.
+    #[inline]
+    pub fn is_exact_in(&self, components: &[u16]) -> bool {
+        components.iter().all(|&i| self.excess_error[usize::from(i)] == 0.0)
+    }
+
+    /// Adds a straight line, so that it ends at `end`.
+    pub fn bend_to(&mut self, end: &State<N>) {
+        for i in 0..N {
+            self.slope[i][0] = (end.x[i] - self.x0[i]) / self.h;
+        }
+        self.pace[0] = end.clock.since(self.start) / self.h;
     }
 
     /// The same polynomial, from where this path in time ends, at `from`, over `share` of its length.

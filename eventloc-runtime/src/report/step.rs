@@ -19,6 +19,9 @@ use crate::path::Path;
 #[derive(Clone, Copy)]
 pub struct Step<'a, const N: usize> {
     pub(crate) path: &'a Path<N>,
+    /// The part of the path that it covers. A record cuts a step in two.
+    pub(crate) t0: f64,
+    pub(crate) x0: &'a [f64; N],
     pub(crate) t1: f64,
     pub(crate) x1: &'a [f64; N],
 }
@@ -26,7 +29,7 @@ pub struct Step<'a, const N: usize> {
 impl<const N: usize> Step<'_, N> {
     /// The time at which the step starts.
     pub fn t0(&self) -> f64 {
-        self.path.start.t
+        self.t0
     }
 
     /// The time at which it ends. In a backward run this is less than [`t0`](Self::t0).
@@ -37,8 +40,11 @@ impl<const N: usize> Step<'_, N> {
     /// The state at time `t`. Its error within the step is at most about the tolerance, on top of
     /// the error that the run already had. A time outside the step gives the nearer end.
     pub fn at(&self, t: f64) -> SVector<f64, N> {
-        if (t - self.t1) * self.path.duration().signum() >= 0.0 {
+        let direction = self.path.duration().signum();
+        if (t - self.t1) * direction >= 0.0 {
             return SVector::from(*self.x1);
+        } else if (t - self.t0) * direction <= 0.0 {
+            return SVector::from(*self.x0);
         }
         let elapsed = (t - self.path.start.t) - self.path.start.rest;
         SVector::from(self.path.at(self.path.theta_after(elapsed)).1)

@@ -1,9 +1,10 @@
 //! The state of a run between calls, and the changes that come to it from outside the steps.
 
 use super::parts::{Admission, Agenda, Lander, Reason, Regime, SlideEnd, Stepper, Timetable};
-use super::{Context, name};
+use super::records::{HeldStep, Recorder};
+use super::{Context, hash, name};
 use crate::control::Flight;
-use crate::model::{Branches, Model, Role, Uses};
+use crate::model::{Array, Branches, Model, Role, Uses};
 use crate::number::all_finite;
 use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
@@ -70,6 +71,7 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub(super) slide_end: SlideEnd,
     pub(super) agenda: Agenda<P, N>,
     pub(super) timetable: Timetable<P, N>,
+    pub(super) recorder: P::PerRecorder<Recorder<P, N>>,
     pub(super) origin: Origin,
     replaced: Option<Replaced<N>>,
 }
@@ -87,6 +89,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             slide_end: SlideEnd::UNSEEN,
             agenda: Agenda::new(),
             timetable: Timetable::new(),
+            recorder: Array::filled(Recorder::new()),
             stale: Stale::Branches,
             origin: Origin::Placed,
             replaced: None,
@@ -142,6 +145,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
 
     /// Barriers that are still due fire from the new state.
     pub fn place(&mut self, x: [f64; N], mode: usize) {
+        self.abandon_step();
         let before = Replaced {
             x: self.state.x,
             mode: self.branches().mode(),
@@ -167,6 +171,21 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     pub(super) fn invalidate(&mut self) {
         (self.stale, self.unpolled) = (Stale::Branches, true);
         self.agenda.disturb();
+        self.recorder.as_mut().iter_mut().for_each(|recorder| recorder.step = None);
+    }
+
+    /// The step whose records are being shown. The present state lies within it.
+    #[inline(always)]
+    pub(super) fn held_step(&self) -> Option<&HeldStep<N>> {
+        self.recorder.as_ref().first()?.step.as_ref()
+    }
+
+    /// Lets the run go on from its present state, and not from the end of a step that is held.
+    #[inline]
+    pub fn abandon_step(&mut self) {
+        if self.held_step().is_some() {
+            self.invalidate();
+        }
     }
 
     #[cold]
@@ -218,9 +237,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     /// Takes up a point that was moved by round-off.
     #[inline]
     pub(super) fn move_to(&mut self, t: f64, x: [f64; N]) {
-        if t != self.state.clock.t {
-            self.state.clock = Clock::at(t);
-        }
+        self.state.move_clock(t);
         self.state.x = x;
     }
 
@@ -320,17 +337,15 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     /// A hash of all that the run goes on from.
     #[cold]
     pub(super) fn fingerprint(&self, problem: &P) -> u64 {
-        let mut hash = self.branches().mode() as u64;
-        // An odd multiplier with well-mixed bits, that of Fibonacci hashing.
-        let mut mix = |value: f64| {
-            hash = (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        };
-        for &value in self.state.x.iter().chain(self.branches().cells()) {
-            mix(value);
-        }
-        (0..P::LAYOUT.parameters.len()).for_each(|index| mix(problem.eval_parameter(index)));
-        self.regime.sliders().iter().for_each(|slider| mix(slider.switch as f64));
-        hash
+        let parameters = (0..P::LAYOUT.parameters.len()).map(|index| problem.eval_parameter(index));
+        let choices = self
+            .regime
+            .sliders()
+            .iter()
+            .map(|slider| slider.switch)
+            .chain([self.branches().mode()]);
+        let values = self.state.x.iter().chain(self.branches().cells()).copied();
+        hash(values.chain(parameters).chain(choices.map(|choice| choice as f64)))
     }
 
     /// The surface that the history of this one is kept under: the two ends of a switch share one.

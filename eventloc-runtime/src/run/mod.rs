@@ -10,6 +10,7 @@ mod direct;
 mod driver;
 mod engine;
 mod parts;
+mod records;
 mod saved;
 
 pub(crate) use calls::Access;
@@ -59,4 +60,11 @@ pub(crate) fn event<P: Model<N>, const N: usize>(
 ) -> Event<N> {
     let (name, indices) = (P::SURFACES[surface].name, P::SURFACES[surface].indices);
     Event { t, x: x.into(), g, name, indices, kind, stats, components: Components(P::COMPONENTS) }
+}
+
+/// A hash of the bits of `values`. Its odd multiplier, which mixes them well, is that of Fibonacci hashing.
+fn hash(values: impl Iterator<Item = f64>) -> u64 {
+    values.fold(0, |hash, value| {
+        (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    })
 }

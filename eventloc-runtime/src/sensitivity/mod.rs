@@ -50,6 +50,16 @@ enum Status<const N: usize> {
     Lost(Option<Cause>),
 }
 
+/// An end of the step whose records are being shown.
+#[derive(Clone, Copy)]
+pub(crate) enum StepEnd {
+    First,
+    Last,
+}
+
+/// What a step changes of the derivatives: their `blocks` and their `acceleration`.
+type Kept<P, const N: usize> = (<P as Model<N>>::PerEightInputs<Block<P, N>>, ([f64; N], f64));
+
 #[derive(Clone)]
 pub struct Derivatives<P: Model<N>, const N: usize> {
     blocks: P::PerEightInputs<Block<P, N>>,
@@ -60,6 +70,8 @@ pub struct Derivatives<P: Model<N>, const N: usize> {
     restart_requested: bool,
     /// The actions of this instant.
     actions: commutation::Actions<P, N>,
+    /// Those at each [`StepEnd`].
+    kept: P::PerRecorder<[Kept<P, N>; 2]>,
 }
 
 impl<P: Model<N>, const N: usize> Derivatives<P, N> {
@@ -94,6 +106,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             acceleration: ([0.0; N], 0.0),
             restart_requested: false,
             actions: commutation::Actions::None,
+            kept: Array::filled([(blocks, ([0.0; N], 0.0)); 2]),
         }
     }
 
@@ -107,6 +120,32 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             return (f64::NAN, [f64::NAN; N]);
         }
         (block.t[lane], block.x.map(|row| row[lane]))
+    }
+
+    /// Notes that the present ones are those at this end of a step.
+    pub(crate) fn keep(&mut self, end: StepEnd) {
+        self.kept
+            .as_mut()
+            .iter_mut()
+            .for_each(|kept| kept[end as usize] = (self.blocks, self.acceleration));
+    }
+
+    /// Takes up those that were [kept](Self::keep), unless they have been lost since.
+    pub(crate) fn go_to(&mut self, end: StepEnd) {
+        if let ([kept], false) = (self.kept.as_ref(), self.is_lost()) {
+            ((self.blocks, self.acceleration), self.status) = (kept[end as usize], Status::Flowing);
+        }
+    }
+
+    /// Lets `follow` take them from the start of the step to a point within it. If that fails, they stay as they are.
+    #[inline(never)]
+    pub(crate) fn follow_from_start<T, E>(
+        &mut self,
+        follow: impl FnOnce(&mut Self) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let before = (self.blocks, self.acceleration, self.status);
+        self.go_to(StepEnd::First);
+        follow(self).inspect_err(|_| (self.blocks, self.acceleration, self.status) = before)
     }
 
     pub(crate) fn request_restart(&mut self) {

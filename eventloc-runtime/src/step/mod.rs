@@ -64,6 +64,8 @@ pub(crate) struct Estimate {
     pub truncation: f64,
     /// Inside the step.
     pub interior: f64,
+    /// Whether the path has every component, and meets the tolerance inside the step too.
+    pub is_dense: bool,
     /// What the low explicit pair would have as its `error`, over the same step.
     pub low_error: f64,
     /// The step times the field's Lipschitz constant.

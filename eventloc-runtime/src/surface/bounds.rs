@@ -64,6 +64,18 @@ impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
         )
     }
 
+    /// For a state that is to be put on the surfaces which it has reached. A hysteresis lets a crossing be found one tolerance
+    /// beyond its surface, so these are twice as wide.
+    pub fn of_arrival(
+        tolerance: &Tolerance<N>,
+        state: &State<N>,
+        instant: f64,
+        time_unit: f64,
+        span: [f64; 2],
+    ) -> Self {
+        Self::of_state(tolerance, state, &state.x, instant, time_unit, span).widened(2.0)
+    }
+
     /// With every unit this many times as large.
     pub fn widened(self, factor: f64) -> Self {
         Self::new(|i| factor * self.units[i], self.earliest, self.latest)

@@ -2,6 +2,7 @@
 
 use super::{Boundary, ProjectionBounds, Projector, Scene, Side, Wall};
 use crate::model::{Edge, Model, Switch, Uses};
+use crate::path::State;
 
 /// A side of a surface that a point must be on.
 #[derive(Clone, Copy, Debug)]
@@ -108,4 +109,31 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
         self.region().is_none_or(|region| region.contains::<P>(t, x))
     }
+}
+
+/// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near side of
+/// each barrier. Tells whether that worked.
+#[inline(never)]
+pub(crate) fn settle<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    end: &mut State<N>,
+    from: &State<N>,
+    instant: f64,
+) -> bool {
+    let mut t = end.clock.t;
+    if const { P::CONSTRAINED }
+        && scene.system.solve_equations(scene.tolerance, t, &mut end.x).is_err()
+    {
+        return false;
+    }
+    if !scene.is_sliding() && scene.barrier_passed(t, &end.x).is_none() {
+        return true;
+    }
+    let bounds =
+        ProjectionBounds::of_state(scene.tolerance, end, &from.x, instant, 0.0, [from.clock.t, t]);
+    // On a slide the surface is what decides the state, at each time.
+    Projector::new(scene, &bounds.at(t)).snap_jointly(&scene.slid_surfaces(), &mut t, &mut end.x);
+    let is_settled = Projector::new(scene, &bounds).confine(&[], &mut t, &mut end.x).is_ok();
+    end.move_clock(t);
+    is_settled
 }

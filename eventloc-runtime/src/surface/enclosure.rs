@@ -6,8 +6,8 @@
 
 use fearless_simd::Simd;
 
-use super::Scene;
 use super::cells::SLOPE_ERROR;
+use super::{Scene, Wall};
 use crate::model::{Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Tile};
 use crate::path::Path;
@@ -20,6 +20,20 @@ const NEAR_SLACKS: f64 = 16.0;
 /// A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
 /// covers a gradient that has changed since.
 pub(crate) const WIDEST_BAND: f64 = 100.0;
+
+/// A change in g that is below this share of its terms belongs to a g that the motion all but conserves.
+pub(crate) const CANCELLED: f64 = 1e-3;
+
+/// One surface along one path.
+pub(super) struct Subject<'a, P: Model<N>, const N: usize> {
+    pub scene: &'a Scene<'a, P, N>,
+    pub path: &'a Path<N>,
+    pub surface: usize,
+    /// Where the run stands to the surface before the cells.
+    pub wall: Wall,
+    /// Whether the path is a landing on this surface.
+    pub ends_on_it: bool,
+}
 
 /// Eight cells of equal width.
 #[derive(Clone, Copy)]
@@ -44,10 +58,10 @@ struct Trace<S: Simd> {
 pub(super) struct Verdict {
     /// Not shown to be clear.
     pub open: u8,
-    /// Its end is beyond the surface.
-    pub crossed: u8,
-    /// Its end is closer to the surface than the path's own error.
-    pub near: u8,
+    /// g is continuous on it, and the excess does not fall.
+    pub rising: u8,
+    /// g is continuous on it, and the excess is plainly positive.
+    pub positive: u8,
     /// g may jump or be undefined on it.
     pub broken: u8,
     /// g may jump on it, or have a pole.
@@ -56,8 +70,14 @@ pub(super) struct Verdict {
     pub unbounded: u8,
     /// The excess at its end.
     pub ends: Row,
+    /// The excess at its end that round-off or a hysteresis explains.
+    pub slacks: Row,
+    /// How far the path's own error may put the excess at its end off.
+    pub margins: Row,
     /// The highest excess of the path itself that would be no crossing.
     pub ceilings: Row,
+    /// For a record whose g the motion all but conserves here, the change in g that the tolerance allows. Otherwise zero.
+    pub bands: Row,
 }
 
 /// A bound on a component's second derivative in θ.
@@ -66,24 +86,19 @@ pub(super) fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * (Lanes::load(simd, slope).abs() * Lanes::load(simd, &STEEPEST)).sum()
 }
 
-pub(super) struct Examination<'a, P: Model<N>, const N: usize> {
-    pub scene: &'a Scene<'a, P, N>,
-    pub path: &'a Path<N>,
-    pub surface: usize,
-    /// Whether the path is a landing on this surface.
-    pub ends_on_it: bool,
-    pub cells: &'a Partition,
-}
+pub(super) struct Examination<'a, P: Model<N>, const N: usize>(
+    pub &'a Subject<'a, P, N>,
+    pub &'a Partition,
+);
 
 impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
     type Output = Verdict;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> Verdict {
-        let Self { scene, path, ends_on_it, cells, .. } = self;
-        let surface = if const { P::SINGLE } { 0 } else { self.surface };
-        let (c, wall, reads) =
-            (scene.system.c(), &scene.walls[surface], P::SURFACES[surface].reads);
+        let Self(&Subject { scene, path, surface, ref wall, ends_on_it }, cells) = self;
+        let surface = if const { P::SINGLE } { 0 } else { surface };
+        let (c, reads) = (scene.system.c(), P::SURFACES[surface].reads);
         let tables = (cells.width < 1.0 / LANES as f64).then(|| cells.tables());
         let (ends, start) = tables.as_ref().map_or((&EIGHTHS, &[0.0; LANES]), |(a, b)| (a, b));
         let grid = Grid { simd, h: path.h, width: cells.width, ends, start };
@@ -102,6 +117,8 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
         let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
         let (mut margin, mut reach) = (zero, round_off.times(scene.tolerance.relative));
+        // The terms of g's change over the cell, and the part of `reach` that comes from components which move.
+        let (mut terms, mut moving_reach) = ((at_end.dt * time.slope.middle()).abs(), zero);
         for &i in reads {
             let i = usize::from(i);
             // Where the gradient is NaN, as at the tip of a cone, it says nothing either way.
@@ -109,17 +126,19 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             rate = rate + over.dx[i] * slopes[i];
             let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
             round_off = steepness.mul_add(size, round_off);
-            reach = steepness.mul_add(
-                scene.tolerance.unit_with(zero.lift(scene.tolerance.absolute[i]), size),
-                reach,
-            );
+            let unit = scene.tolerance.unit_with(zero.lift(scene.tolerance.absolute[i]), size);
+            reach = steepness.mul_add(unit, reach);
+            if const { P::RECORDS } {
+                let term = steepness * slopes[i].middle().abs();
+                terms = terms + term;
+                moving_reach = moving_reach + zero.below(term).select(steepness * unit, zero);
+            }
             if path.excess_error[i] > 0.0 {
                 margin = steepness.mul_add(zero.lift(path.excess_error[i]), margin);
             }
         }
         // Evaluating the path loses a few digits of its extent. A singular gradient excuses nothing.
-        let usable = round_off.below(zero.lift(f64::INFINITY));
-        let mut slack = usable.select(round_off, zero).times(4.0 * f64::EPSILON);
+        let mut slack = finite(round_off).times(4.0 * f64::EPSILON);
         if wall.is_touching() {
             // What round-off and projections explain at the start they explain later on, unless that was beside a
             // singular point. A plateau gives no measure.
@@ -136,31 +155,55 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             end = Mask::of(simd, 1 << (LANES - 1)).select(zero, end);
         }
 
+        // A record may be crossed in either direction, so a sign counts only where round-off cannot have given it.
+        let mut band = zero;
+        if P::RECORDS && P::SURFACES[surface].is_record() {
+            let change = (end - end.shifted(cells.first)).abs();
+            band = change
+                .below(terms.times(CANCELLED * cells.width))
+                .select(finite(moving_reach), zero);
+            slack = slack + finite(noise) + band;
+        }
+
         // The slack is that of the cell's end. It says nothing of a peak far above that end, and
         // near a pole, where it is as large as g, nothing at all.
         let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(slack, zero);
         let falling = rate.hi.at_most(zero);
-        let rising = zero.at_most(rate.lo) & end.at_most(slack);
+        let rising = zero.at_most(rate.lo);
         let peak = (end + margin - zero.smaller(rate.lo).times(cells.width)).at_most(ceiling);
-        let smooth =
-            range.hi.at_most(ceiling) | (rate.lo.at_most(rate.hi) & (falling | rising | peak));
+        let smooth = range.hi.at_most(ceiling)
+            | (rate.lo.at_most(rate.hi) & (falling | (rising & end.at_most(slack)) | peak));
         // A g that reaches zero just as it jumps has an event, so a jump needs a margin.
         let clear = (range.continuous() & smooth) | (range.defined() & range.hi.below(-slack));
-        let crossed = slack.below(end);
+
         Verdict {
             open: (!clear).bits(),
-            crossed: crossed.bits(),
-            near: (slack.below(end + margin) & !crossed).bits(),
+            rising: (range.continuous() & rising & rate.lo.at_most(rate.hi)).bits(),
+            positive: (range.continuous() & slack.below(range.lo)).bits(),
             broken: (!range.continuous()).bits(),
             jumps: range.decoration.discontinuous,
             unbounded: (!(range.hi - range.lo).below(zero.lift(f64::INFINITY))).bits(),
             ends: end.row(),
+            slacks: slack.row(),
+            margins: margin.row(),
+            bands: band.row(),
             ceilings: (ceiling - margin).row(),
         }
     }
 }
 
+/// `bound`, or zero where that is infinite or NaN.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn finite<S: Simd>(bound: Lanes<S>) -> Lanes<S> {
+    bound.below(bound.lift(f64::INFINITY)).select(bound, bound.lift(0.0))
+}
+
 impl Partition {
+    /// The path from θ = `start` to its end, where the excess at that start is `first`.
+    pub fn rest(start: f64, first: f64) -> Self {
+        Self { start, width: (1.0 - start) / LANES as f64, first }
+    }
+
     /// The integrals of the basis up to the end of each cell, and up to the start of the first.
     fn tables(&self) -> (Tile, Row) {
         let mut ends = Tile([[0.0; LANES]; LANES]);

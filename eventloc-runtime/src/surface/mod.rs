@@ -12,9 +12,12 @@ mod filippov;
 mod guard;
 mod project;
 mod region;
+mod root;
 mod screen;
 mod search;
 mod set;
+mod sign_change;
+mod subdivision;
 mod wall;
 
 use crate::model::{Model, System, Tolerance, Uses};
@@ -22,16 +25,19 @@ pub(crate) use blend::{blended, blended_value};
 pub(crate) use bounds::ProjectionBounds;
 pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
 pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
-pub(crate) use domain::Demand;
-pub(crate) use enclosure::WIDEST_BAND;
+pub(crate) use domain::{Demand, settle};
+pub(crate) use enclosure::{CANCELLED, WIDEST_BAND};
 pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Blocker, Obstacle, guard, guard_point, is_inside};
 pub(crate) use project::{Corner, Projector};
 pub(crate) use region::Region;
+pub(crate) use root::{Excess, Sample};
 pub(crate) use screen::{Screening, screen};
 pub(crate) use search::{Finding, Regularity, regularity, search};
 pub(crate) use set::{SurfaceSet, Watched};
+pub(crate) use sign_change::{Bracket, Sign, SignChange};
+pub(crate) use subdivision::MAX_SPLITS;
 pub(crate) use wall::{Boundary, Side, Standing, Wall};
 
 /// What a step needs to know of the run.
@@ -40,7 +46,7 @@ pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {
     pub tolerance: &'a Tolerance<N>,
     /// One for each surface. Only those of `watched` are up to date.
     pub walls: &'a [Wall],
-    /// The surfaces that are in force and not known to be far.
+    /// The surfaces that a step must not cross: those in force that are no records, and are not known to be far.
     pub watched: &'a SurfaceSet<P, N>,
     /// Where the surfaces that are not watched are known to be far.
     pub region: Option<&'a Region<N>>,
@@ -64,7 +70,13 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
 
     #[inline(always)]
     pub fn region(&self) -> Option<&'a Region<N>> {
-        if const { P::CROWDED } { self.region } else { None }
+        if const { P::MANY_SURFACES } { self.region } else { None }
+    }
+
+    /// The surfaces that the run slides on.
+    #[inline]
+    pub fn slid_surfaces(&self) -> Corner {
+        self.sliders.iter().map(|slider| slider.surface()).collect()
     }
 
     #[inline(always)]

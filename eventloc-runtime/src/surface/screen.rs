@@ -6,7 +6,7 @@ use fearless_simd::Simd;
 use super::cells::SLOPE_ERROR;
 use super::enclosure::{curvature, extent};
 use super::{Cells, Scene, Standing, SurfaceSet};
-use crate::model::{Model, Shape, Uses};
+use crate::model::{Model, Uses};
 use crate::number::{Interval, Lanes, Real, Row, Task};
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, row};
 use crate::path::{Path, STEADY};
@@ -69,7 +69,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
         for surface in scene.watched() {
             let wall = &scene.walls[surface];
             if wall.standing == Standing::Undefined
-                || (P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled)
+                || (P::SCHEDULED && P::SURFACES[surface].is_scheduled())
             {
                 continue;
             }

@@ -41,6 +41,12 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
     }
 
     #[inline(always)]
+    pub fn union(mut self, other: Self) -> Self {
+        self.0.as_mut().iter_mut().zip(other.0.as_ref()).for_each(|(word, more)| *word |= more);
+        self
+    }
+
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.0.as_ref().iter().all(|&word| word == 0)
     }

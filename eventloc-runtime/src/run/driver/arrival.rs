@@ -10,10 +10,7 @@ use crate::run::engine::Stale;
 use crate::run::parts::Reason;
 use crate::run::parts::contact::{Contact, contact, goes_beyond, widest_band};
 use crate::run::{Engine, checks};
-use crate::surface::{Corner, Demand, ProjectionBounds, Projector, SurfaceSet};
-
-/// A hysteresis lets a crossing be found one tolerance beyond its surface.
-const ARRIVAL_BOUNDS: f64 = 2.0;
+use crate::surface::{Demand, ProjectionBounds, Projector, SurfaceSet, Watched};
 
 /// A surface that is known to be reached.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,18 +27,47 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     pub(super) fn examine(&mut self, known: Option<Known>) -> Result<(), Cause> {
         self.run.stale = Stale::Nothing;
         if const { P::TWO_SIDED || P::SWITCHED } {
-            for surface in self.run.regime.surfaces.watched() {
-                if self.run.regime.surfaces.walls()[surface].band > 0.0 {
-                    self.review_band(surface);
-                }
-            }
+            self.review_bands(self.run.regime.surfaces.near());
             if self.run.stale != Stale::Nothing {
                 return Ok(());
             }
         }
+        let mut due = self.pressed(self.run.regime.surfaces.watched(), known);
+        let ticks = if const { P::CLOCKED } { self.strike_clocks()? } else { SurfaceSet::empty() };
+        if !(due.is_empty() && ticks.is_empty()) {
+            let placed = due.len() == 1
+                && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
+            if !placed || !ticks.is_empty() {
+                self.cover_gaps(due);
+                self.place_on(due, !ticks.is_empty());
+            }
+            self.pass_kinks(due);
+        }
+        // Where nothing else happens, the next step shows better than any probe whether a record is crossed.
+        if const { P::RECORDS }
+            && (due.iter().any(|surface| P::SURFACES[surface].role != Role::Kink)
+                || !ticks.is_empty()
+                || matches!(known, Some(Known::Landed(surface)) if P::SURFACES[surface].is_record())
+                || self.run.state.clock.t == self.call.t1
+                || self.run.flight.duration() == 0.0)
+        {
+            due = due.union(self.due_records(known));
+        }
+        if !(due.is_empty() && ticks.is_empty()) {
+            self.queue(due, ticks)?;
+            if const { P::CLOCKED } {
+                self.look_again_for_ticks();
+            }
+        }
+        Ok(())
+    }
+
+    /// Those of `surfaces` that the run is on, and is about to go beyond.
+    #[inline(always)]
+    fn pressed(&mut self, surfaces: Watched<P, N>, known: Option<Known>) -> SurfaceSet<P, N> {
         let Engine { regime, state, flight, stepper, .. } = &mut *self.run;
-        let (mut due, direction) = (SurfaceSet::<P, N>::empty(), flight.direction());
-        for surface in regime.surfaces.watched() {
+        let (mut due, direction) = (SurfaceSet::empty(), flight.direction());
+        for surface in surfaces {
             let scene = regime.scene(&self.context);
             let verdict = match known {
                 Some(Known::Blocked(reached)) if reached == surface => Contact::Presses,
@@ -63,21 +89,26 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 }
             }
         }
-        let ticks = if const { P::CLOCKED } { self.strike_clocks()? } else { SurfaceSet::empty() };
-        if !(due.is_empty() && ticks.is_empty()) {
-            let placed = due.len() == 1
-                && matches!(known, Some(Known::Landed(surface)) if due.contains(surface));
-            if !placed || !ticks.is_empty() {
-                self.cover_gaps(due);
-                self.place_on(due, !ticks.is_empty());
-            }
-            self.pass_kinks(due);
-            self.queue(due, ticks)?;
-            if const { P::CLOCKED } {
-                self.look_again_for_ticks();
+        due
+    }
+
+    /// The records that are crossed at this instant. They leave the state as it is.
+    #[inline(never)]
+    pub(super) fn due_records(&mut self, known: Option<Known>) -> SurfaceSet<P, N> {
+        let records = self.run.regime.surfaces.records();
+        self.review_bands(Watched::new(records));
+        let due = self.pressed(Watched::new(records), known);
+        self.cover_gaps(due);
+        due
+    }
+
+    #[inline]
+    fn review_bands(&mut self, surfaces: Watched<P, N>) {
+        for surface in surfaces {
+            if self.run.regime.surfaces.walls()[surface].band > 0.0 {
+                self.review_band(surface);
             }
         }
-        Ok(())
     }
 
     /// A band that was made where g is singular is far too wide once the run has left that place. If
@@ -138,7 +169,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(never)]
     fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) {
         let (run, scene) = (&*self.run, self.run.regime.scene(&self.context));
-        let mut corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
+        let mut corner = scene.slid_surfaces();
         let mut reported = ArrayVec::<Demand, 4>::new();
         for surface in due.iter() {
             let layout = &P::SURFACES[surface];
@@ -150,7 +181,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 _ = reported.try_push(Demand::near_side(surface));
             }
         }
-        if corner.is_empty() && !P::MOVING {
+        if corner.is_empty() && !P::MOVING_BOUND {
             return;
         }
         let (mut t, mut x) = (run.state.clock.t, run.state.x);
@@ -172,15 +203,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (run, tolerance) = (&*self.run, &self.context.tolerance);
         let time_unit = run.flight.time_unit(tolerance.relative);
         let span = [self.call.t0, self.call.t1];
-        ProjectionBounds::of_state(
-            tolerance,
-            &run.state,
-            &run.state.x,
-            run.flight.instant(),
-            time_unit,
-            span,
-        )
-        .widened(ARRIVAL_BOUNDS)
+        ProjectionBounds::of_arrival(tolerance, &run.state, run.flight.instant(), time_unit, span)
     }
 
     /// A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant,
@@ -204,7 +227,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Passes the two-sided surfaces of `due`, and queues whatever counts.
     #[inline]
-    fn queue(&mut self, due: SurfaceSet<P, N>, ticks: SurfaceSet<P, N>) -> Result<(), Cause> {
+    pub(super) fn queue(
+        &mut self,
+        due: SurfaceSet<P, N>,
+        ticks: SurfaceSet<P, N>,
+    ) -> Result<(), Cause> {
         let Engine { timetable, regime, agenda, state, flight, lander, stats, .. } = &mut *self.run;
         let (t, x) = (state.clock.t, &state.x);
         // A switch may start a slide or turn the motion, so that a record's g does not change sign
@@ -230,15 +257,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 if wait && due.iter().any(earlier) {
                     continue;
                 }
-                if let Role::Section { rising, falling } = layout.role {
-                    let rose = surfaces.walls()[surface].side.sign() * flight.direction() > 0.0;
-                    counts = !surfaces.is_placed(surface) && if rose { rising } else { falling };
-                }
+                counts = !surfaces.is_placed(surface)
+                    && layout.counts(surfaces.walls()[surface].side.sign() * flight.direction());
                 stats.crossings +=
                     u64::from(layout.role == Role::Kink && !surfaces.is_placed(surface));
                 surfaces.wall_mut(surface).pass();
                 surfaces.add_tolerance_band(system, &self.context.tolerance, surface, state);
-                lander.restart();
+                if !layout.is_record() {
+                    lander.restart();
+                }
             }
             if counts && layout.when.is_some() {
                 checks::check(system, layout.checks, state)

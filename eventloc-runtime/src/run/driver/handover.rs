@@ -4,11 +4,12 @@ use core::ops::Range;
 
 use super::{Call, Driver, FOREVER, Options, Outcome};
 use crate::control::{Budget, Settings};
-use crate::model::{Branches, Model, Shape, Uses};
+use crate::model::{Branches, Model, Uses};
 use crate::path::State;
 use crate::report::{Cause, Error, ErrorKind, Event};
 use crate::run::engine::{Origin, Stale};
 use crate::run::parts::Start;
+use crate::run::records::Sequel;
 use crate::run::{Context, Engine, ExplicitLengths};
 use crate::surface::Standing;
 
@@ -61,8 +62,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return 1.0;
         }
         let surfaces = &self.regime.surfaces;
-        let searched =
-            surfaces.is_in_force(surface) && P::SURFACES[surface].shape != Shape::Scheduled;
+        let searched = surfaces.is_in_force(surface) && !P::SURFACES[surface].is_scheduled();
         if searched { surfaces.walls()[surface].side.sign() } else { 0.0 }
     }
 
@@ -194,8 +194,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let wall = run.regime.surfaces.wall_mut(surface);
         (wall.gap, wall.rate) = (gap, rate);
         let scene = &run.regime.scene(&self.context);
-        let start =
-            Start { scene, surface, from: &run.state, flight: &run.flight, horizon, cleared: 0.0 };
+        let start = Start {
+            scene,
+            surface,
+            wall: &scene.walls[surface],
+            from: &run.state,
+            flight: &run.flight,
+            horizon,
+            cleared: 0.0,
+        };
         let Some(arrival) = start.project(duration, x, f) else {
             self.pauses.start = run.stats.steps + 1;
             return Ok(());
@@ -203,7 +210,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         run.state = arrival.state;
         run.stats.landings += 1;
         self.count_step(duration.abs());
-        self.take_up_landing(surface, &arrival)
+        self.note_landing(surface, &arrival);
+        self.take_up_end(Sequel::Landing(surface))
     }
 
     /// The run's flight, if this is a place to pause. Nothing is due, and the walls are up to date.
@@ -216,7 +224,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         let is_free = self.pauses.contains(&run.stats.steps)
             && !(run.is_sliding() || run.stepper.is_stiff::<O>())
-            && surfaces.watched().all(is_free);
+            && surfaces.near().all(is_free);
         let horizon = is_free.then(|| self.horizon())?;
         self.run.flight_to(horizon, self.context.tolerance.relative)
     }

@@ -4,6 +4,7 @@ mod arrival;
 mod conditions;
 mod handover;
 mod obstacles;
+mod records;
 mod stepping;
 mod switches;
 mod ties;
@@ -106,6 +107,9 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
         if !self.run.awaits_check() {
             self.restart_derivatives();
         }
+        if self.run.held_step().is_some_and(|step| !self.suits_call(step)) {
+            self.run.abandon_step();
+        }
         if const { P::LAYOUT.volatile || P::LAYOUT.opaque } {
             self.notice_outside_changes();
         }
@@ -146,7 +150,7 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
                 run.invalidate();
             }
         }
-        if !P::LAYOUT.opaque || run.stale > Stale::Events {
+        if !P::LAYOUT.opaque || run.stale > Stale::Events || run.held_step().is_some() {
             return;
         }
         let (scene, state) = (run.regime.scene(&self.context), &mut run.state);
@@ -208,6 +212,9 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
             }
             Stale::Nothing if !self.call.budget.has_steps() => {
                 self.look_at_progress(Checkpoint::Exhausted)?
+            }
+            Stale::Nothing if const { P::RECORDS } && self.run.held_step().is_some() => {
+                self.show_next_record()?
             }
             Stale::Nothing if self.run.stepper.stall().is_stuck() => {
                 return Err(Watchdog::stalled::<P>(&self.run.state, &self.run.stepper));

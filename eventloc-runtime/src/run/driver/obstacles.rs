@@ -9,7 +9,8 @@ use crate::path::{Clock, Path, State};
 use crate::report::{Cause, Quantity};
 use crate::run::name;
 use crate::run::parts::Reason;
-use crate::surface::{Regularity, Scene, Standing, field_at, regularity};
+use crate::run::records::{Passage, Sequel};
+use crate::surface::{Excess, Regularity, Sample, Standing, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
 const FAR: f64 = 1e-6;
@@ -27,16 +28,6 @@ const POLE_NOISE: f64 = 1e-3;
 /// A step across a jump in f passes the error test once it moves the state by this many tolerances, since its
 /// estimate is about a hundredth of that. On a smooth field steps are far longer.
 const SINGULAR_STEP: f64 = 100.0;
-
-/// What g does during a hop.
-#[derive(Clone, Copy, PartialEq)]
-enum Passage {
-    /// It is continuous, and ends on the side where it began.
-    Smooth,
-    Jump,
-    /// It jumps to the other side.
-    JumpAcross,
-}
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// An attempt of length `h` has met a surface at `theta`. The next ends short of it, until steps
@@ -96,16 +87,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let (scene, state) = (self.run.regime.scene(&self.context), &self.run.state);
         let (wall, length) = (scene.walls[surface], HOP * larger(grain, h));
         let hop = Path::straight(state, length * self.run.flight.direction());
-        let (t, x) = hop.at(1.0);
-        let ahead = wall.side.sign() * scene.system.level(surface, t, &x);
+        let excess = Excess { system: scene.system, path: &hop, surface, side: wall.side };
+        let ahead = excess.at(1.0).excess;
         let closes = wall.rate >= 0.0 && wall.is_within(length);
-        let (share, last_gap) =
-            if ahead > 0.0 { last_point_inside(&scene, &hop, surface) } else { (0.0, wall.gap) };
+        let last_inside = || excess.bisect(Sample { theta: 0.0, excess: -wall.gap }, 1.0);
         // A change of sign that no point on the way gets any closer to is a jump, too.
         let steep = ahead > wall.noise
             && !wall.is_within(length)
             && HOP * wall.gap > ahead
-            && last_gap > 0.5 * wall.gap;
+            && -last_inside().excess > 0.5 * wall.gap;
         let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
         let broken = steep || regularity != Regularity::Continuous;
         let reached = match role {
@@ -117,16 +107,16 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         match role {
             _ if reached => {
                 // Where g is steep, a projection would have to move the state by more than the tolerance.
-                let rest = Path { h: share * hop.h, ..hop };
-                if rest.h != 0.0
-                    && wall.gap > wall.noise
-                    && self.step_straight(rest, self.horizon(), false).is_ok()
-                {
-                    self.refresh(None);
-                }
+                let share =
+                    if ahead > 0.0 && wall.gap > wall.noise { last_inside().theta } else { 0.0 };
                 self.call.predictor.forget();
                 self.run.stepper.pass_over(h, setback);
-                self.examine(Some(Known::Blocked(surface)))
+                match (share > 0.0)
+                    .then(|| self.step_straight(share * hop.h, self.horizon(), false))
+                {
+                    Some(Ok(from)) => self.conclude(&from, true, Sequel::Blocked(surface)),
+                    _ => self.examine(Some(Known::Blocked(surface))),
+                }
             }
             _ if !broken && !closes && (role == Role::Barrier || !vanished) => {
                 self.run.stepper.approach(h, (surface, theta), 0.0, &mut self.call.predictor);
@@ -148,9 +138,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             _ if ahead.is_nan() && role != Role::Kink => {
                 Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))))
             }
-            _ if !broken => self.hop(surface, &hop, Passage::Smooth),
-            _ if ahead > 0.0 => self.hop(surface, &hop, Passage::JumpAcross),
-            _ => self.hop(surface, &hop, Passage::Jump),
+            _ if !broken => self.hop(surface, hop.h, Passage::Smooth),
+            _ if ahead > 0.0 => self.hop(surface, hop.h, Passage::JumpAcross),
+            _ => self.hop(surface, hop.h, Passage::Jump),
         }
     }
 
@@ -183,15 +173,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         larger(run.flight.instant(), grain)
     }
 
-    /// Passes over what no step resolves, along the tangent. A change of sign there is no event.
-    fn hop(&mut self, surface: usize, hop: &Path<N>, passage: Passage) -> Result<(), Cause> {
-        let switches = passage == Passage::JumpAcross
-            && matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        if let Err(barrier) = self.step_straight(*hop, self.call.t1, switches) {
-            return self.examine(Some(Known::Blocked(barrier)));
+    /// Passes over what no step resolves, along the tangent for a time `h`. A change of sign there is no event.
+    fn hop(&mut self, surface: usize, h: f64, passage: Passage) -> Result<(), Cause> {
+        match self.step_straight(h, self.call.t1, passage.switches::<P, N>(surface)) {
+            Err(barrier) => self.examine(Some(Known::Blocked(barrier))),
+            Ok(from) => {
+                self.run.stepper.pass_over(h.abs(), Setback::Surface(surface));
+                self.conclude(&from, true, Sequel::Hop(surface, passage))
+            }
         }
-        self.run.stepper.pass_over(hop.h.abs(), Setback::Surface(surface));
-        if switches {
+    }
+
+    #[cold]
+    pub(super) fn take_up_hop(&mut self, surface: usize, passage: Passage) -> Result<(), Cause> {
+        if passage.switches::<P, N>(surface) {
             self.jump_across(surface);
             return Ok(());
         }
@@ -202,25 +197,24 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         self.examine(None)
     }
 
-    /// Takes a straight path as a step, at most up to the time `limit`, unless it ends beyond a
-    /// barrier. If it `leaves_branch`, the field in force is not evaluated at its end.
+    /// Moves along the tangent for a time `h`, at most up to the time `limit`, unless that ends beyond a barrier. Returns the
+    /// state before. If it `leaves_branch`, the field in force is not evaluated at its end.
     fn step_straight(
         &mut self,
-        mut path: Path<N>,
+        h: f64,
         limit: f64,
         leaves_branch: bool,
-    ) -> Result<(), usize> {
-        let scene = self.run.regime.scene(&self.context);
-        let remaining = Clock::at(limit).since(path.start);
-        path.h = if path.h.abs() < remaining.abs() { path.h } else { remaining };
-        let (clock, (_, x)) = (path.start.plus(path.h), path.at(1.0));
+    ) -> Result<State<N>, usize> {
+        let (scene, from) = (self.run.regime.scene(&self.context), self.run.state);
+        let remaining = Clock::at(limit).since(from.clock);
+        let path = Path::straight(&from, if h.abs() < remaining.abs() { h } else { remaining });
+        let (clock, (_, x)) = (from.clock.plus(path.h), path.at(1.0));
         scene.barrier_passed(clock.t, &x).map_or(Ok(()), Err)?;
-        let f = if leaves_branch { self.run.state.f } else { field_at(&scene, clock.t, &x) };
+        let f = if leaves_branch { from.f } else { field_at(&scene, clock.t, &x) };
         self.run.state = State { clock, x, f };
         self.call.predictor.path = path;
         self.call.predictor.forget();
-        self.record_step();
-        Ok(())
+        Ok(from)
     }
 
     /// Notes that the g of a switch has changed sign without a zero that could be located.
@@ -239,23 +233,4 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             derivatives.lose(cause);
         }
     }
-}
-
-/// The share of a `path`, which ends beyond a surface, up to where g changes sign, and the gap that is left there.
-fn last_point_inside<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    path: &Path<N>,
-    surface: usize,
-) -> (f64, f64) {
-    let (wall, mut far) = (&scene.walls[surface], 1.0);
-    let (mut near, mut gap) = (0.0, wall.gap);
-    for _ in 0..f64::MANTISSA_DIGITS {
-        let middle = 0.5 * (near + far);
-        let (t, x) = path.at(middle);
-        match wall.side.sign() * scene.system.level(surface, t, &x) {
-            excess if excess < 0.0 => (near, gap) = (middle, -excess),
-            _ => far = middle,
-        }
-    }
-    (near, gap)
 }

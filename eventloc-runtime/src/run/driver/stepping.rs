@@ -5,19 +5,19 @@ use super::{Driver, Options};
 use crate::control::{Scheme, SlideVerdict, Stride};
 use crate::model::{Model, Shape, Uses};
 use crate::number::smaller;
-use crate::path::{Clock, State};
-use crate::report::{Cause, Step};
+use crate::path::Clock;
+use crate::report::Cause;
 use crate::run::Engine;
 use crate::run::parts::{Arrival, Lander, PathUse, Rejection, Start};
+use crate::run::records::Sequel;
+use crate::sensitivity::StepEnd;
 use crate::step::{Candidate, Estimate};
-use crate::surface::{Corner, Finding, ProjectionBounds, Projector, search};
+use crate::surface::{Finding, search, settle};
 
 /// In a crowd, a step goes at most this many times as far as the nearest surface seems to be. A
 /// longer one would have to look at them all.
 const CROWDED_REACH: f64 = 2.0;
 
-/// This many splits of the crossing search cost about as much as a step.
-const SPLITS_PER_STEP: u32 = 8;
 /// A step with at least this share of the tolerance as its error is as long as accuracy allows.
 const LIMITING_ERROR: f64 = 0.01;
 
@@ -25,6 +25,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(always)]
     pub(super) fn step(&mut self) -> Result<(), Cause> {
         self.depart();
+        if const { O::DERIVATIVES && P::RECORDS }
+            && let Some(derivatives) = &mut self.derivatives
+        {
+            derivatives.keep(StepEnd::First);
+        }
         let (horizon, max_step, path_use) =
             (self.horizon(), self.context.settings.max_step, self.path_use());
         let Engine { regime, stepper, lander, flight, state, .. } = &mut *self.run;
@@ -35,7 +40,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             false => Lander::range(smaller(stepper.natural(), max_step), flight),
             true => self.call.predictor.last_step().map_or(0.0, Lander::extension_range),
         };
-        if const { P::SEARCHED }
+        if const { P::BOUNDED }
             && let Some((surface, time)) =
                 lander.target(&regime.scene(&self.context), range, remaining)
             && (stepper.is_stiff::<O>()
@@ -154,17 +159,17 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                     None,
                     &mut splits,
                 );
-                self.call.budget.spend((splits / SPLITS_PER_STEP).into());
+                self.call.budget.spend_splits(splits);
                 match finding {
                     Ok(()) if self.accept(stride, horizon, &mut candidate) => {
-                        self.conclude_step()?;
+                        let from = core::mem::replace(&mut self.run.state, self.call.predictor.end);
                         let is_limited =
                             P::CURVED_BARRIER && candidate.estimate.error > LIMITING_ERROR;
-                        return if is_limited && self.run.agenda.first().is_none() {
-                            self.arrive_if_singular()
-                        } else {
-                            Ok(())
-                        };
+                        return self.conclude(
+                            &from,
+                            candidate.estimate.is_dense,
+                            Sequel::Step { is_limited },
+                        );
                     }
                     Ok(()) => Rejection::Shortened,
                     Err(Finding::Obstructed { surface, theta }) => {
@@ -183,47 +188,43 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             Rejection::Shortened => return self.arrive_if_singular(),
             Rejection::Obstructed { surface, theta } => return self.obstruct(h, surface, theta),
             Rejection::OutOfRegion => {
-                self.run.regime.surfaces.escape();
+                self.run.regime.surfaces.bounds.escape();
                 self.refresh(None);
             }
         }
         Ok(())
     }
 
-    /// Moves to the end of a step that crosses nothing, unless it overruns a slide or its derivatives
-    /// are off. Then it shortens the next attempt.
+    /// Accepts a step that crosses nothing, unless it overruns a slide or its derivatives are off. Then it shortens the next
+    /// attempt.
     #[inline(always)]
     fn accept(&mut self, stride: Stride, horizon: f64, candidate: &mut Candidate<P, N>) -> bool {
         let Engine { regime, stepper, slide_end, state, flight, stats, .. } = &mut *self.run;
         let (scene, h, predictor) =
             (regime.scene(&self.context), stride.h, &mut self.call.predictor);
-        let clock =
+        predictor.end.clock =
             if stride.last { Clock::at(horizon) } else { state.clock.plus(h * flight.direction()) };
-        predictor.end.clock = clock;
-        if const { P::CONSTRAINED }
-            && scene.system.solve_equations(scene.tolerance, clock.t, &mut predictor.end.x).is_err()
-        {
-            return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
-        }
-        if const { P::SLIDES } && scene.is_sliding() {
-            match slide_end.review(&scene, state, &predictor.path, flight, stepper.natural()) {
-                SlideVerdict::GoesOn => {}
-                SlideVerdict::Ends(switch, side) => slide_end.reach(switch, side),
-                SlideVerdict::Unresolved => {
-                    return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
-                }
-                SlideVerdict::EndsWithin(cut) => {
-                    return refuse(|| stepper.shorten(h, cut, predictor));
-                }
-            }
-        }
+        let verdict = match scene.is_sliding() {
+            true => slide_end.review(&scene, state, &predictor.path, flight, stepper.natural()),
+            false => SlideVerdict::GoesOn,
+        };
         // The stages were checked at a time that may differ from the clock in its last place, and a
         // path that runs along a barrier may be beyond it by round-off.
-        let unsure =
-            P::MOVING || P::CONSTRAINED || !candidate.suspects.is_empty() || scene.is_sliding();
-        if unsure && !settle(&scene, &mut predictor.end, state, flight.instant()) {
-            slide_end.take_reached();
-            return refuse(|| stepper.shorten(h, 0.5 * h, predictor));
+        let is_unsure = P::MOVING_BOUND
+            || P::CONSTRAINED
+            || !candidate.suspects.is_empty()
+            || scene.is_sliding();
+        let shorter = match verdict {
+            SlideVerdict::EndsWithin(cut) => Some(cut),
+            SlideVerdict::Unresolved => Some(0.5 * h),
+            _ if is_unsure && !settle(&scene, &mut predictor.end, state, flight.instant()) => {
+                Some(0.5 * h)
+            }
+            SlideVerdict::GoesOn | SlideVerdict::Ends(..) => None,
+        };
+        if let Some(shorter) = shorter {
+            stepper.shorten(h, shorter, predictor);
+            return false;
         }
         if const { O::DERIVATIVES }
             && let Some(derivatives) = &mut self.derivatives
@@ -232,18 +233,36 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             let follow =
                 || derivatives.follow::<O>(&scene, &predictor.path, scheme, estimate, stats);
             if O::if_tracked(follow) == Some(false) {
-                slide_end.take_reached();
-                return refuse(|| stepper.reject(h, estimate, predictor));
+                stepper.reject(h, estimate, predictor);
+                return false;
             }
         }
+        if let SlideVerdict::Ends(switch, side) = verdict {
+            slide_end.reach(switch, side);
+        }
         stepper.accept::<P, O, N>(&scene, stride, candidate, &state.x, (flight, predictor));
-        *state = predictor.end;
         true
     }
 
+    /// Brings the walls up to date at the end of a step, and finds what is due there.
     #[inline(always)]
-    fn conclude_step(&mut self) -> Result<(), Cause> {
-        self.record_step();
+    pub(super) fn take_up_end(&mut self, sequel: Sequel) -> Result<(), Cause> {
+        match sequel {
+            Sequel::Step { is_limited } => self.take_up_step(is_limited),
+            Sequel::Landing(surface) => {
+                self.refresh(Some(surface));
+                self.examine(Some(Known::Landed(surface)))
+            }
+            Sequel::Blocked(surface) => {
+                self.refresh(None);
+                self.examine(Some(Known::Blocked(surface)))
+            }
+            Sequel::Hop(surface, passage) => self.take_up_hop(surface, passage),
+        }
+    }
+
+    #[inline(always)]
+    fn take_up_step(&mut self, is_limited: bool) -> Result<(), Cause> {
         if self.run.stepper.scheme() != Scheme::Gauss {
             let Engine { regime, state, flight, .. } = &mut *self.run;
             let (surfaces, system) = regime.split(&self.context);
@@ -262,7 +281,11 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         {
             self.end_slide(switch, side)?;
         }
-        Ok(())
+        if is_limited && self.run.agenda.first().is_none() {
+            self.arrive_if_singular()
+        } else {
+            Ok(())
+        }
     }
 
     /// Tries to land on a surface that is this much `time` ahead.
@@ -277,8 +300,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             &mut self.call.predictor,
             self.context.tolerance.relative,
         );
-        let start =
-            Start { scene, surface, from: state, flight, horizon, cleared: predictor.cleared() };
+        let start = Start {
+            scene,
+            surface,
+            wall: &scene.walls[surface],
+            from: state,
+            flight,
+            horizon,
+            cleared: predictor.cleared(),
+        };
         let (stiff, path) = (stepper.is_stiff::<O>(), &mut predictor.path);
         stepper.arrive(time, rtol);
         let mut arrival = match stiff {
@@ -314,23 +344,17 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             return Ok(());
         };
         stats.landings += u64::from(!stiff);
-        self.run.state = arrival.state;
-        self.record_step();
-        self.take_up_landing(surface, &arrival)
+        let from = core::mem::replace(state, arrival.state);
+        self.note_landing(surface, &arrival);
+        self.conclude(&from, true, Sequel::Landing(surface))
     }
 
-    /// Finds what is due where a landing has put the state.
+    /// Takes up the reading of the surface that a landing has put the state on.
     #[inline(always)]
-    pub(super) fn take_up_landing(
-        &mut self,
-        surface: usize,
-        arrival: &Arrival<N>,
-    ) -> Result<(), Cause> {
+    pub(super) fn note_landing(&mut self, surface: usize, arrival: &Arrival<N>) {
         let Engine { regime, stepper, state, flight, .. } = &mut *self.run;
         stepper.interrupt(&mut self.call.predictor);
         regime.surfaces.update(surface, &arrival.reading, state, flight);
-        self.refresh(Some(surface));
-        self.examine(Some(Known::Landed(surface)))
     }
 
     #[inline(always)]
@@ -340,58 +364,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         run.stats.steps += 1;
         run.flight.extend(length, length, run.state.clock.t, self.context.tolerance.relative);
         if const { P::CROWDED } {
-            run.regime.surfaces.succeed();
+            run.regime.surfaces.bounds.succeed();
         }
     }
-
-    /// Counts the step whose path has led to the present state, and shows it.
-    #[inline(always)]
-    pub(super) fn record_step(&mut self) {
-        self.count_step(self.call.predictor.path.duration().abs());
-        let (run, path) = (&*self.run, &self.call.predictor.path);
-        if let Some(observer) = &mut self.observer {
-            observer(
-                &Step { path, t1: run.state.clock.t, x1: &run.state.x },
-                &run.regime.scene(&self.context),
-            );
-        }
-    }
-}
-
-#[inline(always)]
-fn refuse(adjust: impl FnOnce()) -> bool {
-    adjust();
-    false
-}
-
-/// Puts the end of a step on the near side of each barrier, and on the surfaces that it slides on.
-#[inline(never)]
-fn settle<P: Model<N>, const N: usize>(
-    scene: &crate::surface::Scene<P, N>,
-    end: &mut State<N>,
-    from: &State<N>,
-    instant: f64,
-) -> bool {
-    if !scene.is_sliding() && scene.barrier_passed(end.clock.t, &end.x).is_none() {
-        return true;
-    }
-    let corner: Corner = scene.sliders.iter().map(|slider| slider.surface()).collect();
-    let (mut t, bounds) = (
-        end.clock.t,
-        ProjectionBounds::of_state(
-            scene.tolerance,
-            end,
-            &from.x,
-            instant,
-            0.0,
-            [from.clock.t, end.clock.t],
-        ),
-    );
-    // On a slide the surface is what decides the state, at each time.
-    Projector::new(scene, &bounds.at(t)).snap_jointly(&corner, &mut t, &mut end.x);
-    let settled = Projector::new(scene, &bounds).confine(&[], &mut t, &mut end.x).is_ok();
-    if t != end.clock.t {
-        end.clock = Clock::at(t);
-    }
-    settled
 }

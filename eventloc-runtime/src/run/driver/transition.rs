@@ -250,7 +250,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         if const { P::TWO_SIDED || P::SWITCHED } {
             let (surfaces, system) = regime.split(&self.context);
-            for surface in surfaces.watched() {
+            for surface in surfaces.near() {
                 if surfaces.walls()[surface].is_touching() && !P::SURFACES[surface].is_barrier() {
                     take_up_contact(surfaces, surface, *origin, set_back);
                     if P::SURFACES[surface].is_two_sided() {

@@ -79,7 +79,7 @@ pub(crate) fn size_and_speed<const N: usize>(
 /// The least change in time that the problem can see, or zero if it does not read t.
 #[inline]
 pub(crate) fn tick<P: Model<N>, const N: usize>(state: &State<N>) -> f64 {
-    if P::LAYOUT.forced || P::MOVING { state.clock.resolution() } else { 0.0 }
+    if P::LAYOUT.forced || P::MOVING_BOUND { state.clock.resolution() } else { 0.0 }
 }
 
 /// A straight step along `slope` of at most `lead`, kept on the near side of every wall.
@@ -209,7 +209,7 @@ fn tangent_contact<P: Model<N>, const N: usize>(
         // An approach that dies away, as to an equilibrium on the surface, is no crossing.
         let is_beyond = is_plainly_beyond(scene, surface, &reading, &probe.x);
         // A probe that has not moved sees only that the last step's f was that of a state before its rounding.
-        let speeds_up = change > 0.0 && (probe.x != state.x || P::LAYOUT.forced || P::MOVING);
+        let speeds_up = change > 0.0 && (probe.x != state.x || P::LAYOUT.forced || P::MOVING_BOUND);
         verdict(is_beyond || speeds_up || vertex.min(wall.rate * span) > 2.0 * wall.noise)
     } else {
         // A hop that is lost in round-off is a return at once. But the field beyond a switch leads on, and the parabola may

@@ -8,7 +8,7 @@ use crate::step::{
     Extended, KINK_MARGIN, Landing, MAX_S, Purpose, SingleField, Stats, choose_rule,
 };
 use crate::surface::{
-    Corner, ProjectionBounds, Projector, Scene, Screening, SurfaceSet, field_at, search,
+    ProjectionBounds, Projector, Scene, Screening, SurfaceSet, Wall, field_at, search,
 };
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
@@ -39,6 +39,8 @@ const MAX_TURNS: u32 = 16;
 pub(crate) struct Start<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
     pub surface: usize,
+    /// Where the run stands to it.
+    pub wall: &'a Wall,
     pub from: &'a State<N>,
     pub flight: &'a Flight,
     /// The time that it must not pass.
@@ -161,7 +163,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
     ) -> Option<Arrival<N>> {
         let Self { scene, from, flight, .. } = *self;
         let surface = if const { P::SINGLE } { 0 } else { self.surface };
-        let (wall, tolerance) = (&scene.walls[surface], scene.tolerance);
+        let (wall, tolerance) = (self.wall, scene.tolerance);
         let (scale, time) = (1.0 / wall.steepness, wall.gap / wall.rate);
         let units = Extended {
             x: core::array::from_fn(|i| {
@@ -220,7 +222,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
     /// evaluates no field, whose value beside a stiff solution says nothing of the motion. `path` is
     /// that of the last step, and becomes the landing's if that succeeds.
     pub fn extend(&self, path: &mut Path<N>) -> Option<Arrival<N>> {
-        let wall = &self.scene.walls[self.surface];
+        let wall = self.wall;
         let mut share = wall.gap / (wall.rate * path.h.abs());
         let (_, end) = path.at(1.0);
         for _ in 0..EXTENSION_ROUNDS {
@@ -322,19 +324,17 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         let (residual, mut reading) = projector.snap(surface, &mut t, &mut end.x);
         if const { !P::SINGLE } && (scene.is_sliding() || scene.barrier_passed(t, &end.x).is_some())
         {
-            let sliders = scene.sliders.iter().map(|slider| slider.surface());
-            let mut corner: Corner = sliders.chain([surface]).collect();
+            let mut corner = scene.slid_surfaces();
+            corner.push(surface);
             projector.place(&mut corner, &[], &mut t, &mut end.x).ok()?;
             reading = scene.system.reading(surface, t, &end.x);
         }
-        let (wall, is_barrier) = (&scene.walls[surface], P::SURFACES[surface].is_barrier());
+        let (wall, is_barrier) = (self.wall, P::SURFACES[surface].is_barrier());
         let has_landed = residual.abs()
             <= MAX_RESIDUAL * wall.gap + reading.noise + wall.rate * clock.resolution()
             && (-reading.noise..=if is_barrier { 0.0 } else { reading.noise })
                 .contains(&reading.slope.g);
-        if t != clock.t {
-            end.clock = Clock::at(t);
-        }
+        end.move_clock(t);
         has_landed.then_some(Arrival { state: end, reading })
     }
 }

@@ -10,6 +10,7 @@ mod slide_end;
 mod stepper;
 mod surfaces;
 mod timetable;
+mod watch;
 mod watchdog;
 
 pub(super) use agenda::{Agenda, Reason, is_polled};
@@ -20,5 +21,6 @@ pub(super) use slide_end::SlideEnd;
 pub(super) use stepper::{PathUse, Rejection, Stepper};
 pub(super) use surfaces::Surfaces;
 pub(super) use timetable::{Tick, Timetable};
+pub(super) use watch::Watch;
 pub(super) use watchdog::Watchdog;
 pub(crate) use {contact::PROBE, lander::REACH, stepper::ExplicitLengths};

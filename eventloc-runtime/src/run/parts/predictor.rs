@@ -3,7 +3,7 @@
 use crate::path::{Clock, Path, State};
 use crate::step::Guess;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Predictor<const N: usize> {
     pub guess: Guess,
     pub path: Path<N>,

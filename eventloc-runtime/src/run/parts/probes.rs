@@ -78,7 +78,7 @@ pub(super) fn jitter<P: Model<N>, const N: usize>(
 ) -> Option<f64> {
     let (t, tick) = (state.clock.t, state.clock.resolution());
     // A slide on a moving surface reads t through g.
-    let reads_time = P::LAYOUT.forced || (P::MOVING && scene.is_sliding());
+    let reads_time = P::LAYOUT.forced || (P::MOVING_BOUND && scene.is_sliding());
     if !reads_time || tick <= scene.tolerance.relative * h {
         return None;
     }

@@ -49,8 +49,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             system: context.system(&self.branches),
             tolerance: &context.tolerance,
             walls: self.surfaces.walls(),
-            watched: self.surfaces.watched_set(),
-            region: self.surfaces.region(),
+            watched: self.surfaces.bounds.near(),
+            region: self.surfaces.bounds.region(),
             sliders: self.sliders(),
         }
     }
@@ -154,8 +154,9 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         }
         let (t, x, tolerance) = (state.clock.t, &state.x, &context.tolerance);
         // Which surfaces are in force depends on the branches and the slides.
-        let unchanged = P::CROWDED && entered.is_none() && !slid && before.is_same(&self.branches);
-        if !(unchanged && self.surfaces.region().is_some_and(|region| region.contains::<P>(t, x))) {
+        let unchanged =
+            P::MANY_SURFACES && entered.is_none() && !slid && before.is_same(&self.branches);
+        if !(unchanged && self.surfaces.keep_regions(t, x)) {
             self.enlist();
         }
         let (mut admission, system) = (Admission::Inside, context.system(&self.branches));
@@ -164,7 +165,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             g.is_nan()
                 || (g.is_infinite() && !matches!(P::SURFACES[surface].effect, Effect::Hidden))
         };
-        for surface in self.surfaces.watched() {
+        for surface in self.surfaces.near() {
             let g = system.level(surface, t, x);
             match P::SURFACES[surface].role {
                 Role::Section { .. } | Role::Barrier | Role::Switch { .. }

@@ -226,6 +226,18 @@ impl Stepper {
         }
     }
 
+    /// One that takes the last step again, or a part of it, in steps of this `length`. It keeps the method if that suits the
+    /// `path_use`.
+    pub fn for_side_run(&self, length: f64, path_use: PathUse) -> Self {
+        let scheme = match self.scheme {
+            Scheme::Explicit(_) if path_use != PathUse::None => Scheme::Gauss,
+            scheme => scheme,
+        };
+        let mut stepper = Self { base: scheme, scheme, jitter: self.jitter, ..Self::NEW };
+        stepper.size.set(length);
+        stepper
+    }
+
     /// The lengths for steps that the lanes of a batch take.
     #[inline]
     pub fn explicit_lengths(&mut self, rtol: f64) -> ExplicitLengths {
@@ -256,7 +268,7 @@ impl Stepper {
         stride: &mut Stride,
         path_use: PathUse,
     ) {
-        if const { P::SEARCHED } && self.scheme != Scheme::Gauss && self.stall.failures() == 0 {
+        if const { P::BOUNDED } && self.scheme != Scheme::Gauss && self.stall.failures() == 0 {
             let mut soonest = stride.h;
             for surface in
                 scene.watched().filter(|&surface| P::SURFACES[surface].shape != Shape::Scheduled)
@@ -329,8 +341,9 @@ impl Stepper {
             }
         };
         let estimate = &mut candidate.estimate;
+        estimate.is_dense = !self.scheme.is_explicit();
         if path_use != PathUse::Dense && self.scheme == Scheme::Gauss {
-            estimate.interior = 0.0;
+            estimate.is_dense = core::mem::take(&mut estimate.interior) <= 1.0;
         }
         if self.jitter > 0.0 {
             let share = 1.0 / (1.0 + length * self.jitter);

@@ -1,41 +1,23 @@
 //! The surfaces of a run: which are in force, which of those are near, and where it stands to each.
 
+use super::Watch;
 use super::contact::inherited_noise;
 use crate::control::Flight;
 use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
 use crate::number::larger;
-use crate::path::State;
+use crate::path::{Path, State};
 use crate::surface::{
-    Boundary, Demand, Region, Side, Standing, SurfaceSet, Wall, Watched, closing_acceleration,
+    Boundary, CANCELLED, Demand, Scene, Screening, Side, Standing, SurfaceSet, Wall, Watched,
+    closing_acceleration,
 };
-
-/// A rate that is below this share of its terms belongs to a g that the motion all but conserves.
-const CANCELLED: f64 = 1e-3;
-
-/// Making a region costs about as much as watching every surface for this many attempts. It is
-/// renewed when the watching has cost that, in case a smaller one would do.
-const REGION_COST: usize = 2;
-
-/// A step curves, so it reaches this many times as far as its tangent.
-const REACH_MARGIN: f64 = 1.5;
-
-/// A component at rest may start to move, so each gets this share of the fastest one's reach.
-const SHARED_REACH: f64 = 0.5;
-
-/// After this many escapes in a row the attempt is wild, and every surface is watched.
-const MAX_ESCAPES: u32 = 3;
 
 #[derive(Clone)]
 pub(crate) struct Surfaces<P: Model<N>, const N: usize> {
     walls: P::PerSurface<Wall>,
     in_force: SurfaceSet<P, N>,
-    /// In force, and not known to be far.
-    watched: SurfaceSet<P, N>,
-    region: P::PerRegion<Option<Region<N>>>,
-    /// The surfaces that steps have watched since the region was made.
-    work: usize,
-    /// Attempts in a row that have left it.
-    escapes: u32,
+    /// Those in force that a step must not cross, and the records.
+    pub bounds: Watch<P, N, false>,
+    records: P::PerRecorder<Watch<P, N, true>>,
 }
 
 impl<P: Model<N>, const N: usize> Surfaces<P, N> {
@@ -44,10 +26,8 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         Self {
             walls: Array::filled(Wall::new(Side::Below, Boundary::Closed)),
             in_force: SurfaceSet::empty(),
-            watched: SurfaceSet::empty(),
-            region: Array::filled(None),
-            work: 0,
-            escapes: 0,
+            bounds: Watch::new(),
+            records: Array::filled(Watch::new()),
         }
     }
 
@@ -61,14 +41,22 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         &mut self.walls.as_mut()[surface]
     }
 
+    /// The surfaces that a step has to look at.
     #[inline(always)]
     pub fn watched(&self) -> Watched<P, N> {
-        Watched::new(self.watched)
+        Watched::new(*self.bounds.near())
     }
 
+    /// The records that are in force and not known to be far.
     #[inline(always)]
-    pub fn region(&self) -> Option<&Region<N>> {
-        self.region.as_ref().first()?.as_ref()
+    pub fn records(&self) -> SurfaceSet<P, N> {
+        self.records.as_ref().first().map_or(SurfaceSet::empty(), |records| *records.near())
+    }
+
+    /// Both kinds. Only their walls are kept up to date.
+    #[inline(always)]
+    pub fn near(&self) -> Watched<P, N> {
+        Watched::new(self.bounds.near().union(self.records()))
     }
 
     #[inline]
@@ -94,15 +82,11 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.in_force.remove(surface);
     }
 
-    #[inline(always)]
-    pub fn watched_set(&self) -> &SurfaceSet<P, N> {
-        &self.watched
-    }
-
     /// Watches every surface that `applies`. One that did not before gets a new wall.
     #[inline]
     pub fn enlist(&mut self, branches: &Branches<P, N>, applies: impl Fn(usize) -> bool) {
         let before = core::mem::replace(&mut self.in_force, SurfaceSet::empty());
+        let (mut bounds, mut records) = (self.in_force, self.in_force);
         for (index, surface) in P::SURFACES.iter().enumerate() {
             let (side, boundary) = match surface.role {
                 Role::Clock(_) => continue,
@@ -118,22 +102,31 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
                 }
             };
             self.in_force.insert(index);
+            (if surface.is_record() { &mut records } else { &mut bounds }).insert(index);
             if before.contains(index) {
                 self.wall_mut(index).boundary = boundary;
             } else {
                 *self.wall_mut(index) = Wall::new(side, boundary);
             }
         }
-        self.watch_all();
+        self.bounds.reset(bounds);
+        self.records.as_mut().iter_mut().for_each(|watch| watch.reset(records));
     }
 
-    #[inline]
-    pub fn watch_all(&mut self) {
-        (self.watched, self.region) = (self.in_force, Array::filled(None));
+    /// Whether a point that no step led to is still in the region, so that what was far from that still is.
+    pub fn keep_regions(&mut self, t: f64, x: &[f64; N]) -> bool {
+        let mut records = self.records.as_mut().iter_mut();
+        let has_records = records.all(|watch| {
+            let covers = watch.covers(t, x);
+            if !covers {
+                watch.drop_region();
+            }
+            covers
+        });
+        if const { P::CROWDED } { self.bounds.covers(t, x) } else { has_records }
     }
 
-    /// Sees to a region that holds a step of length `h`, and watches only what may be in it. Tells
-    /// whether that has changed, so that the walls need a [refresh](Self::refresh).
+    /// [`Watch::narrow`] for the surfaces that bound a step.
     pub fn narrow(
         &mut self,
         system: System<P, N>,
@@ -141,37 +134,38 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         state: &State<N>,
         h: f64,
     ) -> bool {
-        let State { clock, x, f } = state;
-        let lead = REACH_MARGIN * h * f64::from(1 << (2 * self.escapes));
-        let ahead = core::array::from_fn(|i| x[i] + lead * f[i]);
-        self.work += self.watched.len();
-        let holds =
-            self.region().is_some_and(|region| region.contains::<P>(clock.t + lead, &ahead));
-        if self.escapes >= MAX_ESCAPES || (holds && self.work < REGION_COST * self.in_force.len()) {
-            return false;
-        }
-        let size = |i: usize| tolerance.size(i, x[i]) + f64::MIN_POSITIVE;
-        let watched = (0..N).filter(|&i| P::COMPONENTS[i].watched);
-        let fastest = watched.fold(0.0, |most, i| larger(most, f[i].abs() / size(i)));
-        let radii = core::array::from_fn(|i| {
-            lead.abs() * larger(f[i].abs(), SHARED_REACH * fastest * size(i))
-        });
-        let mut region = Region::new(clock.t, *x, lead.abs(), radii);
-        self.watched = region.select(system, self.walls.as_ref(), self.in_force);
-        (self.region, self.work) = (Array::filled(Some(region)), 0);
-        true
+        self.bounds.narrow((system, tolerance, self.walls.as_ref()), state, h)
     }
 
-    /// Notes that an attempt has left the region, which is then given up.
-    pub fn escape(&mut self) {
-        self.escapes += 1;
-        self.watch_all();
-    }
-
-    /// Notes that a step was accepted.
+    /// The records that a step from `from` along `path` may have crossed.
     #[inline]
-    pub fn succeed(&mut self) {
-        self.escapes = 0;
+    pub fn screen_records(
+        &mut self,
+        system: System<P, N>,
+        tolerance: &Tolerance<N>,
+        from: &State<N>,
+        path: &Path<N>,
+    ) -> SurfaceSet<P, N> {
+        let (walls, Some(watch)) = (self.walls.as_ref(), self.records.as_mut().first_mut()) else {
+            return SurfaceSet::empty();
+        };
+        if const { P::MANY_SURFACES } {
+            watch.narrow((system, tolerance, walls), from, path.duration());
+        }
+        loop {
+            let scene = Scene {
+                system,
+                tolerance,
+                walls,
+                watched: watch.near(),
+                region: watch.region(),
+                sliders: &[],
+            };
+            match system.instructions.run_minor(Screening(&scene, path)) {
+                Some(suspects) => return suspects,
+                None => watch.drop_region(),
+            }
+        }
     }
 
     /// Whether a point that came from outside is on a surface.
@@ -217,7 +211,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     /// Brings the walls up to date after a step of length `h`, which also shows how their rates change.
     #[inline]
     pub fn follow_step(&mut self, system: System<P, N>, state: &State<N>, flight: &Flight, h: f64) {
-        for surface in self.watched() {
+        for surface in self.near() {
             let before = self.walls()[surface];
             self.update(surface, &system.reading(surface, state.clock.t, &state.x), state, flight);
             let wall = self.wall_mut(surface);
@@ -229,7 +223,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     /// Notes that steps taken elsewhere have ended clear of every surface that has to be searched for.
     #[inline]
     pub fn mark_clear(&mut self) {
-        for surface in self.watched() {
+        for surface in self.near() {
             let wall = self.wall_mut(surface);
             (wall.standing, wall.gap, wall.band) = (Standing::Clear, 0.0, 0.0);
         }
@@ -244,7 +238,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         flight: &Flight,
         known: Option<usize>,
     ) {
-        for surface in self.watched() {
+        for surface in self.near() {
             if known != Some(surface) {
                 self.update(
                     surface,
@@ -253,6 +247,14 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
                     flight,
                 );
             }
+        }
+    }
+
+    /// The same for the records alone.
+    #[inline]
+    pub fn refresh_records(&mut self, system: System<P, N>, state: &State<N>, flight: &Flight) {
+        for record in self.records().iter() {
+            self.update(record, &system.reading(record, state.clock.t, &state.x), state, flight);
         }
     }
 
@@ -285,9 +287,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             (self.wall_mut(surface), system.reading(surface, state.clock.t, &state.x));
         let terms = reading.slope.dt.abs() + reading.spread(|i| state.f[i]);
         if P::SURFACES[surface].role == Role::Kink || wall.rate.abs() < CANCELLED * terms {
-            let band = reading
-                .spread(|i| if state.f[i] == 0.0 { 0.0 } else { tolerance.unit(i, state.x[i]) });
-            wall.widen_band(if band.is_finite() { band } else { 0.0 });
+            wall.widen_band(reading.tolerance(tolerance, &state.x, &state.f));
         }
     }
 }

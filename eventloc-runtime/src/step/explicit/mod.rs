@@ -51,7 +51,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             step::<S, P, _, [f64; N], N>(simd, 0.0, pair, attempt)
         }?;
         let screening = Screening(&attempt.scene, attempt.path);
-        let suspects = if const { !P::SEARCHED } {
+        let suspects = if const { !P::BOUNDED } {
             Some(SurfaceSet::empty())
         } else if const { P::LAYOUT.large && !P::SINGLE } {
             attempt.scene.system.instructions.run_minor(screening)

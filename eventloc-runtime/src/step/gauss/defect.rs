@@ -115,8 +115,16 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     let iterations = convergence.iterations;
     let low_error = LOW_ERROR_PER_TERM * slopes.lane(4);
-    let estimate =
-        Estimate { error, truncation, low_error, interior, h_lipschitz, iterations, converged };
+    let estimate = Estimate {
+        error,
+        truncation,
+        low_error,
+        interior,
+        h_lipschitz,
+        iterations,
+        converged,
+        is_dense: false,
+    };
     Ok(Candidate {
         estimate,
         suspects,

@@ -78,7 +78,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
         let (simd, c) = (self.k[0].simd(), attempt.scene.system.c());
         let mut times = attempt.times(simd, &GAUSS_NODES);
         let mut forcing = P::eval_forcing(c, times);
-        let aim = attempt.aim.filter(|_| const { P::SEARCHED && Lanes::<S>::IS_TUNED });
+        let aim = attempt.aim.filter(|_| const { P::BOUNDED && Lanes::<S>::IS_TUNED });
         let mut pending = aim.and_then(|aim| Some((aim, aim.threshold(attempt)?)));
         let mut patience = PATIENCE;
         let outcome = loop {
@@ -92,7 +92,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
                 });
             }
             // The guard may have moved a time by round-off, to keep a stage behind a moving surface.
-            if P::MOVING && !t.equals(times).all() {
+            if P::MOVING_BOUND && !t.equals(times).all() {
                 (times, forcing) = (t, P::eval_forcing(c, t));
             }
             let f = field_in_lanes(&attempt.scene, &forcing, t, &self.x);
@@ -106,7 +106,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
             // The quadrature of the change bounds its effect on the end, and keeps a NaN.
             let change = (change * Lanes::load(simd, &GAUSS_WEIGHTS)).sum();
             let converged = self.convergence.converges(change, ITERATION_SHARE);
-            if const { P::SEARCHED && Lanes::<S>::IS_TUNED }
+            if const { P::BOUNDED && Lanes::<S>::IS_TUNED }
                 && let Some((aim, _)) =
                     pending.take_if(|(_, error)| converged || self.convergence.is_within(*error))
                 && let Some(share) = aim.correction(attempt, self)

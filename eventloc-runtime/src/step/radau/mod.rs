@@ -227,6 +227,7 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         h_lipschitz,
         iterations,
         converged: true,
+        is_dense: true,
     };
     (attempt.end.x, attempt.end.f) = (x1, f1);
     Ok(Candidate { estimate, suspects, cleared: 0.0 })

@@ -1,0 +1,175 @@
+//! Tracing one record along a step.
+
+use super::{Astray, Beside};
+use crate::model::{Model, Uses};
+use crate::number::{LANES, larger};
+use crate::path::Path;
+use crate::run::Options;
+use crate::run::parts::PathUse;
+use crate::step::shortfall;
+use crate::surface::{Bracket, Excess, Sign, SignChange};
+
+/// The zero of a path's g is found to this share of the way that is left for the landing.
+const ROOT_PRECISION: f64 = 0.25;
+
+/// The trajectory's zero is at most this many times as far from the path's as the path's error explains to first order.
+const MARGIN_SAFETY: f64 = 2.0;
+
+/// Times count from the start of the step.
+#[derive(Clone, Copy)]
+pub(in crate::run) struct Track {
+    /// What is known of g up to the time `traced`.
+    pub sign: Sign,
+    traced: f64,
+    /// What comes after that, and a time that it does not come before.
+    pub next: Next,
+    pub due: f64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::run) enum Next {
+    Nothing,
+    /// The trace has to go on.
+    Untraced,
+    /// A crossing to report. A landing may set out at `approach`, and g keeps its new sign up to `until`.
+    Crossing {
+        approach: f64,
+        until: f64,
+    },
+    /// A change of sign that is no event.
+    Turn {
+        until: f64,
+    },
+    /// The run has to stop here for a turn of its loop, since the trace takes long.
+    Pause,
+    /// g is NaN from here on.
+    Undefined,
+}
+
+impl Track {
+    pub const fn new(sign: Sign) -> Self {
+        Self { sign, traced: 0.0, next: Next::Untraced, due: 0.0 }
+    }
+
+    /// Goes on from this `time`, at which g has this `sign`, in a step of this `length`.
+    pub fn resume(&mut self, sign: Sign, time: f64, length: f64) {
+        let next = if time < length { Next::Untraced } else { Next::Nothing };
+        *self = Self { sign, traced: time, next, due: self.due.min(time) };
+    }
+
+    /// Goes on after the change of sign that is next.
+    pub fn pass(&mut self, length: f64) {
+        if let Next::Crossing { until, .. } | Next::Turn { until } = self.next {
+            self.resume(Sign::of(self.sign.side.opposite()), until, length);
+        }
+    }
+}
+
+/// A change of sign, on a path that meets the tolerance.
+pub(super) struct Traced<const N: usize> {
+    pub path: Path<N>,
+    /// Whether that has every component.
+    pub is_dense: bool,
+    pub change: SignChange,
+}
+
+impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
+    /// Finds what comes next for a record. The step's own path tells that as a rule.
+    #[inline]
+    pub(in crate::run) fn trace(&mut self, record: usize, track: &mut Track) -> Result<(), Astray> {
+        if let SignChange::NearMiss = self.walk(record, track, &self.step.predictor.path) {
+            self.trace_closely(record, track)?;
+        }
+        Ok(())
+    }
+
+    /// The same, along paths that meet the tolerance.
+    #[inline(never)]
+    pub(super) fn trace_closely(
+        &mut self,
+        record: usize,
+        track: &mut Track,
+    ) -> Result<Traced<N>, Astray> {
+        let (step, path) = (self.step, self.step.predictor.path);
+        if path.is_exact_in(P::SURFACES[record].reads) {
+            return Ok(Traced {
+                path,
+                is_dense: step.is_dense,
+                change: self.walk(record, track, &path),
+            });
+        }
+        let start = self.state_at(track.traced)?;
+        let (mut run, mut change) = (self.side_run(start, PathUse::Dense), SignChange::None);
+        track.next = Next::Nothing;
+        while matches!(change, SignChange::None) && !self.has_reached(&run, step.end.clock) {
+            self.step_toward(&mut run, step.end.clock, None)?;
+            change = self.walk(record, track, run.path());
+        }
+        Ok(Traced { path: *run.path(), is_dense: true, change })
+    }
+
+    /// Takes the track along a path within the step.
+    #[inline(never)]
+    fn walk(&mut self, record: usize, track: &mut Track, path: &Path<N>) -> SignChange {
+        let (offset, length) = (self.step.time_of(path.start), self.step.length());
+        // The end of the step's own path is the end of the step, whatever the round-off.
+        let time = |theta: f64| {
+            if theta == 1.0 && offset == 0.0 && core::ptr::eq(path, &self.step.predictor.path) {
+                length
+            } else {
+                offset + path.elapsed(theta).abs()
+            }
+        };
+        let mut theta =
+            path.theta_after(larger(0.0, track.traced - offset).copysign(path.duration()));
+        let change = track.sign.walk((&self.scene, path, record), &mut theta, &mut self.splits);
+        track.traced = time(theta);
+        let counts = !track.sign.is_placed
+            && P::SURFACES[record].counts(track.sign.side.sign() * self.flight.direction());
+        (track.next, track.due) = match change {
+            SignChange::None | SignChange::NearMiss => (Next::Nothing, length),
+            SignChange::Crossing(bracket) if counts => {
+                let excess = Excess {
+                    system: self.scene.system,
+                    path,
+                    surface: record,
+                    side: track.sign.side,
+                };
+                let approach = time(
+                    self.approach(&excess, &bracket)
+                        .map_or(theta, |approach| larger(theta, approach)),
+                );
+                (Next::Crossing { approach, until: time(bracket.until) }, approach)
+            }
+            SignChange::Crossing(bracket) | SignChange::Jump(bracket) => {
+                (Next::Turn { until: time(bracket.until) }, time(bracket.ends[0].theta))
+            }
+            SignChange::Unfinished => (Next::Pause, track.traced),
+            SignChange::Undefined(theta) => (Next::Undefined, time(theta)),
+        };
+        change
+    }
+
+    /// A θ just before a crossing, whatever the path's error. It leaves as much for the landing as an aimed step does.
+    #[inline]
+    fn approach(
+        &self,
+        excess: &Excess<P, N>,
+        &Bracket { ends, margin, .. }: &Bracket,
+    ) -> Option<f64> {
+        // The cells are the eighths of a stretch that is about the time scale of g.
+        let least = shortfall(self.scene.tolerance.relative)
+            * LANES as f64
+            * (ends[1].theta - ends[0].theta);
+        let precision = ROOT_PRECISION
+            * larger(
+                least,
+                margin * (ends[1].theta - ends[0].theta) / (ends[1].excess - ends[0].excess),
+            );
+        let (root, slope) = excess
+            .simple_root(ends, precision)
+            .unwrap_or_else(|| (excess.bisect(ends[0], ends[1].theta).theta, f64::INFINITY));
+        let theta = root - larger(least, MARGIN_SAFETY * margin / slope);
+        (theta > 0.0 && excess.at(theta).excess < -margin).then_some(theta)
+    }
+}
