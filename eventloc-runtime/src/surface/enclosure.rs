@@ -117,8 +117,9 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
         let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
         let (mut margin, mut reach) = (zero, round_off.times(scene.tolerance.relative));
-        // The terms of g's change over the cell, and the part of `reach` that comes from components which move.
-        let (mut terms, mut moving_reach) = ((at_end.dt * time.slope.middle()).abs(), zero);
+        // The terms of g's rate, their sum, and the part of `reach` that comes from components which move.
+        let (mut sum, mut moving_reach) = (at_end.dt * time.slope.middle(), zero);
+        let mut terms = sum.abs();
         for &i in reads {
             let i = usize::from(i);
             // Where the gradient is NaN, as at the tip of a cone, it says nothing either way.
@@ -129,9 +130,9 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             let unit = scene.tolerance.unit_with(zero.lift(scene.tolerance.absolute[i]), size);
             reach = steepness.mul_add(unit, reach);
             if const { P::RECORDS } {
-                let term = steepness * slopes[i].middle().abs();
-                terms = terms + term;
-                moving_reach = moving_reach + zero.below(term).select(steepness * unit, zero);
+                let term = at_end.dx[i] * slopes[i].middle();
+                (sum, terms) = (sum + term, terms + term.abs());
+                moving_reach = moving_reach + zero.below(term.abs()).select(steepness * unit, zero);
             }
             if path.excess_error[i] > 0.0 {
                 margin = steepness.mul_add(zero.lift(path.excess_error[i]), margin);
@@ -158,10 +159,11 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         // A record may be crossed in either direction, so a sign counts only where round-off cannot have given it.
         let mut band = zero;
         if P::RECORDS && P::SURFACES[surface].is_record() {
-            let change = (end - end.shifted(cells.first)).abs();
-            band = change
-                .below(terms.times(CANCELLED * cells.width))
-                .select(finite(moving_reach), zero);
+            // The sum has the slopes of the chords, so it only shows that the terms oppose each other. The ends show by how much.
+            let change = (end - end.shifted(cells.first)).abs() + slack;
+            let is_conserved = sum.abs().below(terms.times(0.5))
+                & change.below(terms.times(CANCELLED * cells.width));
+            band = is_conserved.select(finite(moving_reach), zero);
             slack = slack + finite(noise) + band;
         }
 

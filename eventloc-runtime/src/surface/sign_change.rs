@@ -6,6 +6,7 @@
 use super::enclosure::{Partition, Subject};
 use super::root::{Excess, Sample};
 use super::subdivision::{Cell, DEEPEST, MAX_SPLITS, Subdivision};
+use super::wall::HYSTERESIS;
 use super::{Boundary, Scene, Side, Standing, Wall};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, larger};
@@ -15,9 +16,8 @@ use crate::path::Path;
 /// path. A g that is NaN over so long a stretch has left its domain.
 const WIDEST_UNRESOLVED: usize = 10;
 
-/// g has come to zero at a singular point if its rate would take it there within this many cells. That covers an n-th
-/// root, whose rate puts its zero n times too far off.
-const CLOSING_CELLS: f64 = 32.0;
+/// g has come to zero at a singular point if it has halved over this many cells before. That covers up to a ninth root.
+const CLOSING_CELLS: f64 = 512.0;
 
 /// What a walk knows of the sign of g so far.
 #[derive(Clone, Copy)]
@@ -105,7 +105,10 @@ impl Sign {
         theta: &mut f64,
         splits: &mut u32,
     ) -> SignChange {
-        let start = Excess { system: scene.system, path, surface, side: self.side }.at(*theta);
+        let excess = Excess { system: scene.system, path, surface, side: self.side };
+        let start = excess.at(*theta);
+        // A crossing that was reported within the tolerance of this path may lie a little further on.
+        self.band = larger(self.band, HYSTERESIS * start.excess);
         let is_exact = path.is_exact_in(P::SURFACES[surface].reads);
         let mut cells = Subdivision::new(Subject {
             scene,
@@ -115,7 +118,8 @@ impl Sign {
             ends_on_it: false,
         });
         cells.enter(Partition::rest(start.theta, start.excess));
-        let (mut ends, mut defined, mut is_unsure) = ([start; 2], start.theta, false);
+        let (mut ends, mut defined, mut is_unsure, mut was_plain) =
+            ([start; 2], start.theta, false, true);
         let (most, mut deepest, mut unresolved) = (*splits + MAX_SPLITS, DEEPEST, 0);
         while let Some(cell) = cells.next() {
             is_unsure = !(is_exact
@@ -138,7 +142,18 @@ impl Sign {
                     (true, _) if cell.last.is_nan() && deepest == WIDEST_UNRESOLVED => {
                         return SignChange::Undefined(defined);
                     }
-                    (true, _) => self.pass_unresolved(&cells.subject, &cell),
+                    (true, _) if cell.is_broken && self.continuity != Continuity::BrokenAtZero => {
+                        // Beside a pole g is all round-off too, but there it has grown.
+                        let (gap, earlier) = (
+                            cell.first.abs(),
+                            -excess.at(cell.start - CLOSING_CELLS * cell.width).excess,
+                        );
+                        let is_at_zero =
+                            (!was_plain && gap <= self.last_gap) || 2.0 * gap <= earlier;
+                        self.continuity =
+                            if is_at_zero { Continuity::BrokenAtZero } else { Continuity::Broken };
+                    }
+                    (true, _) => {}
                 }
                 unresolved += 1;
                 deepest = WIDEST_UNRESOLVED.max(DEEPEST.saturating_sub(unresolved / LANES));
@@ -157,12 +172,19 @@ impl Sign {
                     .find(|next| !keeps_sign(next))
                     .map_or(1.0, |next| next.start);
                 let bracket = Bracket { ends, margin: cell.margin, until };
-                return match self.continuity {
-                    Continuity::Broken => SignChange::Jump(bracket),
-                    _ => SignChange::Crossing(bracket),
+                // Beside a pole g is round-off, and then falls from a great height. Where a zero changes its sign, as in
+                // `atan2(0 * x, -1)`, only the values show the jump, and belie the enclosure.
+                let is_jump = self.continuity == Continuity::Broken
+                    || ends[0].excess > cell.last
+                    || ((cell.is_positive || !cell.is_open) && cell.first < -cell.slack);
+                return if is_jump {
+                    SignChange::Jump(bracket)
+                } else {
+                    SignChange::Crossing(bracket)
                 };
             }
-            if cell.ends_inside() {
+            was_plain = cell.ends_inside();
+            if was_plain {
                 (*self, *theta) =
                     (Self { last_gap: -cell.last, ..Self::of(self.side) }, last.theta);
                 if !cell.is_open {
@@ -175,27 +197,5 @@ impl Sign {
         }
         // The end itself is exact, so it is no near miss unless the path is beyond there.
         if is_unsure && ends[1].excess > 0.0 { SignChange::NearMiss } else { SignChange::None }
-    }
-
-    /// Notes a cell on which enclosures show nothing, however narrow.
-    fn pass_unresolved<P: Model<N>, const N: usize>(
-        &mut self,
-        subject: &Subject<P, N>,
-        cell: &Cell,
-    ) {
-        if !cell.is_broken || self.continuity == Continuity::BrokenAtZero {
-            return;
-        }
-        let (path, (t, x)) = (subject.path, subject.path.at(cell.start));
-        let reading = subject.scene.system.reading(subject.surface, t, &x);
-        let closing = self.side.sign()
-            * reading.rate(&path.velocity(cell.start))
-            * path.duration()
-            * cell.width;
-        // Beside a pole g is all round-off too, but there it has grown.
-        let gap = cell.first.abs();
-        let is_at_zero = gap <= self.last_gap
-            && gap <= reading.noise + self.band + CLOSING_CELLS * closing.max(0.0);
-        self.continuity = if is_at_zero { Continuity::BrokenAtZero } else { Continuity::Broken };
     }
 }

@@ -3,6 +3,10 @@
 use crate::model::Reading;
 use crate::number::larger;
 
+/// A state that is beyond a surface without a crossing gets a hysteresis of this many times its penetration, so that only a
+/// deeper one fires.
+pub(super) const HYSTERESIS: f64 = 1.5;
+
 /// The sign of g on the run's side.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Side {
@@ -120,10 +124,10 @@ impl Wall {
             (self.noise, self.band) = (0.5 * self.gap, 0.0);
             return;
         }
-        // A projection onto another surface can leave the state beyond this one. The hysteresis is then
-        // 1.5 × the penetration, so only a deeper one fires.
+        // A projection onto another surface can leave the state beyond this one.
         let kept = if self.gap > self.band { 0.0 } else { self.band };
-        self.band = if -self.gap > larger(kept, reading.noise) { -1.5 * self.gap } else { kept };
+        self.band =
+            if -self.gap > larger(kept, reading.noise) { -HYSTERESIS * self.gap } else { kept };
         self.noise = larger(reading.noise, self.band);
         self.steepness = reading.slope.dt.abs() + reading.spread(|_| 1.0);
         self.standing = match self.standing {
@@ -162,7 +166,7 @@ impl Wall {
     pub fn pass(&mut self) {
         (self.side, self.gap, self.rate) = (self.side.opposite(), -self.gap, -self.rate);
         if -self.gap > self.noise {
-            self.widen_band(-1.5 * self.gap);
+            self.widen_band(-HYSTERESIS * self.gap);
         }
     }
 

@@ -12,14 +12,11 @@ use crate::run::{Engine, hash, name};
 use crate::sensitivity::StepEnd;
 use crate::surface::{MAX_SPLITS, Sign, SurfaceSet, field_at};
 
-/// What the work on a held step has come to.
-enum Finding<const N: usize> {
-    /// The run is to be shown at this point, for the sake of this record.
-    Point(usize, State<N>),
-    /// Nothing yet, and the turn has had its share of work.
-    Pending,
-    /// Nothing is left.
-    End,
+/// A point within a step at which the run is to be shown.
+struct Halt<const N: usize> {
+    state: State<N>,
+    /// The record for whose sake. There is none if the turn of the main loop has had its share of work.
+    record: Option<usize>,
 }
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
@@ -99,9 +96,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(never)]
     pub(super) fn show_next_record(&mut self) -> Result<(), Cause> {
         match self.find_next_record() {
-            Ok(Finding::Point(record, state)) => self.show_point(record, state)?,
-            Ok(Finding::Pending) => {}
-            Ok(Finding::End) => return self.release(),
+            Ok(Some(halt)) => self.show_point(halt)?,
+            Ok(None) => return self.release(),
             // The run goes on from the point that it has shown last, in shorter steps.
             Err(Astray) => {
                 let length = self.run.held_step().map_or(0.0, HeldStep::length);
@@ -124,38 +120,39 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Deals with what comes next for each record, in the order of time, until the run has to be shown.
     #[inline]
-    fn find_next_record(&mut self) -> Result<Finding<N>, Astray> {
+    fn find_next_record(&mut self) -> Result<Option<Halt<N>>, Astray> {
         let Engine { regime, recorder, stepper, flight, stats, state: shown, .. } = &mut *self.run;
         let (scene, [recorder], mut splits) = (regime.scene(&self.context), recorder.as_mut(), 0)
         else {
-            return Ok(Finding::End);
+            return Ok(None);
         };
-        let finding = loop {
-            let Some(record) = recorder.first(None) else { break Finding::End };
+        while let Some(record) = recorder.first(None) {
             let rival = recorder
                 .first(Some(record))
                 .map_or(f64::INFINITY, |other| recorder.track(other).due);
-            let Some((step, track)) = recorder.split(record).filter(|_| splits < MAX_SPLITS) else {
-                break Finding::Pending;
-            };
-            let mut beside = Beside::<P, O, N> {
-                scene,
-                step,
-                stepper,
-                flight,
-                stats,
-                splits: splits + 1,
-                options: PhantomData,
-            };
-            let point = match track.next {
+            let Some((step, track)) = recorder.split(record) else { break };
+            let (mut beside, has_work_left) = (
+                Beside::<P, O, N> {
+                    scene,
+                    step,
+                    stepper,
+                    flight,
+                    stats,
+                    splits: 1,
+                    options: PhantomData,
+                },
+                splits < MAX_SPLITS,
+            );
+            let state = match track.next {
+                _ if !has_work_left => {
+                    Some(beside.state_at(track.due.max(step.time_of(shown.clock)))?)
+                }
                 Next::Untraced | Next::Nothing => beside.trace(record, track).map(|()| None)?,
                 Next::Turn { .. } => {
                     track.pass(step.length());
                     None
                 }
-                Next::Pause | Next::Undefined => {
-                    Some(beside.state_at(track.due.max(step.time_of(shown.clock)))?)
-                }
+                Next::Undefined => beside.edge_of_domain(record, track)?,
                 Next::Crossing { .. } => {
                     beside.arrive(record, track, shown.clock)?.filter(|state| {
                         track.due = step.time_of(state.clock);
@@ -168,36 +165,28 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                     })
                 }
             };
-            splits = beside.splits;
-            let Some(point) = point else { continue };
+            splits += beside.splits;
+            let Some(state) = state else { continue };
             if const { O::DERIVATIVES }
                 && let Some(derivatives) = &mut self.derivatives
             {
-                O::if_tracked(|| {
-                    derivatives.follow_from_start(|derivatives| {
-                        beside.run_to(point.clock, Some(derivatives))
-                    })
-                })
-                .transpose()?;
+                let follow = |derivatives: &mut _| beside.run_to(state.clock, Some(derivatives));
+                O::if_tracked(|| derivatives.follow_from_start(follow)).transpose()?;
             }
+            self.call.budget.spend_splits(splits);
             self.call.budget.spend(1);
-            break Finding::Point(record, point);
-        };
+            return Ok(Some(Halt { state, record: has_work_left.then_some(record) }));
+        }
         self.call.budget.spend_splits(splits);
-        Ok(finding)
+        Ok(None)
     }
 
     /// Puts the run at a point within the step, and queues the records that are due there.
     #[inline]
-    fn show_point(&mut self, record: usize, point: State<N>) -> Result<(), Cause> {
+    fn show_point(&mut self, Halt { state: point, record }: Halt<N>) -> Result<(), Cause> {
         let before = core::mem::replace(&mut self.run.state, point);
-        let Some((recorder, Some(step))) =
-            self.run.recorder.as_ref().first().map(|recorder| (recorder, &recorder.step))
-        else {
-            return Ok(());
-        };
-        let (next, time, length) =
-            (recorder.track(record).next, step.time_of(point.clock), step.length());
+        let Some(step) = self.run.held_step() else { return Ok(()) };
+        let (time, length) = (step.time_of(point.clock), step.length());
         show(
             &mut self.observer,
             (&self.context, self.run),
@@ -205,28 +194,27 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             (before.clock.t, &before.x),
         );
         self.restore_walls();
-        let Engine { regime, state, flight, .. } = &mut *self.run;
+        let Engine { regime, recorder, state, flight, .. } = &mut *self.run;
         let (surfaces, system) = regime.split(&self.context);
         surfaces.refresh_records(system, state, flight);
-        if next == Next::Undefined {
+        let Some(record) = record else { return Ok(()) };
+        if recorder.as_ref().iter().any(|recorder| recorder.track(record).next == Next::Undefined) {
             self.run.abandon_step();
             return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(record))));
         }
-        let due = self.due_records((next != Next::Pause).then_some(Known::Blocked(record)));
+        let due = self.due_records(Some(Known::Blocked(record)));
         self.queue(due, SurfaceSet::empty())?;
         let Engine { regime, recorder, .. } = &mut *self.run;
         for recorder in recorder.as_mut() {
+            recorder.track_mut(record).pass(length);
+            recorder.suspects = recorder.suspects.union(due);
             for other in due.iter().filter(|&other| other != record) {
-                // It has been passed at a point that is within the tolerance of the path.
-                let reading =
-                    self.context.system(regime.branches()).reading(other, point.clock.t, &point.x);
-                let mut wall = regime.surfaces.walls()[other];
-                wall.widen_band(reading.tolerance(&self.context.tolerance, &point.x, &point.f));
-                recorder.suspects.insert(other);
-                recorder.track_mut(other).resume(Sign::at(&wall), time, length);
+                recorder.track_mut(other).resume(
+                    Sign::at(&regime.surfaces.walls()[other]),
+                    time,
+                    length,
+                );
             }
-            let track = recorder.track_mut(record);
-            if next == Next::Pause { track.next = Next::Untraced } else { track.pass(length) }
         }
         Ok(())
     }

@@ -72,8 +72,9 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         earliest: Clock,
     ) -> Result<Option<State<N>>, Astray> {
         let tried = track.next;
-        let Traced { path, is_dense, change } = self.trace_closely(record, track)?;
-        let (SignChange::Crossing(bracket), Next::Crossing { .. }) = (change, track.next) else {
+        let traced = self.trace_closely(record, track)?;
+        let (SignChange::Crossing(bracket), Next::Crossing { .. }) = (traced.change, track.next)
+        else {
             return Ok(None);
         };
         let landed = if track.next == tried { None } else { self.land(record, track)? };
@@ -82,16 +83,12 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
             None => {
                 let excess = Excess {
                     system: self.scene.system,
-                    path: &path,
+                    path: &traced.path,
                     surface: record,
                     side: track.sign.side,
                 };
                 let theta = excess.bisect(bracket.ends[0], bracket.ends[1].theta).theta;
-                if is_dense {
-                    self.state_on(&path, theta)?
-                } else {
-                    self.completed(&path, record, theta)?
-                }
+                self.point_of(&traced, record, theta)?
             }
         };
         if state.clock.since(earliest) * self.flight.direction() < 0.0 {
@@ -114,8 +111,28 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         Ok(Some(state))
     }
 
-    /// The state at `theta` on a path that has only what the event functions read.
-    fn completed(&mut self, path: &Path<N>, record: usize, theta: f64) -> Result<State<N>, Astray> {
+    /// The last point at which the record's g is defined, if a closer look finds that to be next too.
+    #[cold]
+    pub(in crate::run) fn edge_of_domain(
+        &mut self,
+        record: usize,
+        track: &mut Track,
+    ) -> Result<Option<State<N>>, Astray> {
+        let traced = self.trace_closely(record, track)?;
+        let SignChange::Undefined(theta) = traced.change else { return Ok(None) };
+        self.point_of(&traced, record, theta).map(Some)
+    }
+
+    /// The state at `theta` on a path. If that has only what the event functions read, a side run gives the rest.
+    fn point_of(
+        &mut self,
+        Traced { path, is_dense, .. }: &Traced<N>,
+        record: usize,
+        theta: f64,
+    ) -> Result<State<N>, Astray> {
+        if *is_dense {
+            return self.state_on(path, theta);
+        }
         let (mut state, reads) =
             (self.run_to(path.start.plus(path.elapsed(theta)), None)?, P::SURFACES[record].reads);
         let (_, x) = path.components_at(theta, reads);

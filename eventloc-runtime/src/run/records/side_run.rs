@@ -46,19 +46,17 @@ impl<const N: usize> SideRun<N> {
 }
 
 impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
-    /// One from `state`, whose steps have paths for this use.
+    /// One from the start of the step, whose steps have paths for this use.
     #[inline]
-    pub(super) fn side_run(&self, state: State<N>, path_use: PathUse) -> SideRun<N> {
+    pub(super) fn side_run(&self, path_use: PathUse) -> SideRun<N> {
         let Self { step, stepper, .. } = *self;
         // The step was too long for a path that meets the tolerance, or there would be no need of one.
         let length = step.length() * if path_use == PathUse::Dense { 0.5 } else { 1.0 };
         let mut predictor = step.predictor;
-        let is_guide = state.clock == step.from.clock
-            && predictor.path.pace == STEADY
-            && predictor.guess == Guess::Continue;
+        let is_guide = predictor.path.pace == STEADY && predictor.guess == Guess::Continue;
         predictor.guess = if is_guide { Guess::Retry } else { Guess::Unknown };
         SideRun {
-            state,
+            state: step.from,
             stepper: stepper.for_side_run(length, path_use),
             predictor,
             path_use,
@@ -135,7 +133,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         mut derivatives: Option<&mut Derivatives<P, N>>,
     ) -> Result<State<N>, Astray> {
         let path_use = if derivatives.is_some() { PathUse::Collocation } else { PathUse::None };
-        let mut run = self.side_run(self.step.from, path_use);
+        let mut run = self.side_run(path_use);
         while !self.has_reached(&run, clock) {
             self.step_toward(&mut run, clock, derivatives.as_deref_mut())?;
         }

@@ -18,10 +18,11 @@ const MARGIN_SAFETY: f64 = 2.0;
 /// Times count from the start of the step.
 #[derive(Clone, Copy)]
 pub(in crate::run) struct Track {
-    /// What is known of g up to the time `traced`.
+    /// The time from which it is traced, and what is known of g there.
+    origin: (f64, Sign),
+    /// What is known of g just before what comes next.
     pub sign: Sign,
-    traced: f64,
-    /// What comes after that, and a time that it does not come before.
+    /// What comes next, and a time that it does not come before.
     pub next: Next,
     pub due: f64,
 }
@@ -40,21 +41,22 @@ pub(in crate::run) enum Next {
     Turn {
         until: f64,
     },
-    /// The run has to stop here for a turn of its loop, since the trace takes long.
-    Pause,
+
     /// g is NaN from here on.
     Undefined,
 }
 
 impl Track {
     pub const fn new(sign: Sign) -> Self {
-        Self { sign, traced: 0.0, next: Next::Untraced, due: 0.0 }
+        Self { origin: (0.0, sign), sign, next: Next::Untraced, due: 0.0 }
     }
 
     /// Goes on from this `time`, at which g has this `sign`, in a step of this `length`.
     pub fn resume(&mut self, sign: Sign, time: f64, length: f64) {
-        let next = if time < length { Next::Untraced } else { Next::Nothing };
-        *self = Self { sign, traced: time, next, due: self.due.min(time) };
+        // What is left may be the round-off between the length of a path and that of its step.
+        let next =
+            if time < (1.0 - 4.0 * f64::EPSILON) * length { Next::Untraced } else { Next::Nothing };
+        *self = Self { origin: (time, sign), sign, next, due: self.due.min(time) };
     }
 
     /// Goes on after the change of sign that is next.
@@ -77,6 +79,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
     /// Finds what comes next for a record. The step's own path tells that as a rule.
     #[inline]
     pub(in crate::run) fn trace(&mut self, record: usize, track: &mut Track) -> Result<(), Astray> {
+        track.sign = track.origin.1;
         if let SignChange::NearMiss = self.walk(record, track, &self.step.predictor.path) {
             self.trace_closely(record, track)?;
         }
@@ -91,6 +94,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         track: &mut Track,
     ) -> Result<Traced<N>, Astray> {
         let (step, path) = (self.step, self.step.predictor.path);
+        track.sign = track.origin.1;
         if path.is_exact_in(P::SURFACES[record].reads) {
             return Ok(Traced {
                 path,
@@ -98,13 +102,16 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
                 change: self.walk(record, track, &path),
             });
         }
-        let start = self.state_at(track.traced)?;
-        let (mut run, mut change) = (self.side_run(start, PathUse::Dense), SignChange::None);
+        // These steps are the same each time. Paths that differ, if only within the tolerance, could show one crossing twice.
+        let (mut run, mut change) = (self.side_run(PathUse::Dense), SignChange::None);
         track.next = Next::Nothing;
         while matches!(change, SignChange::None) && !self.has_reached(&run, step.end.clock) {
             self.step_toward(&mut run, step.end.clock, None)?;
-            change = self.walk(record, track, run.path());
+            if step.time_of(run.state.clock) > track.origin.0 {
+                change = self.walk(record, track, run.path());
+            }
         }
+
         Ok(Traced { path: *run.path(), is_dense: true, change })
     }
 
@@ -112,18 +119,11 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
     #[inline(never)]
     fn walk(&mut self, record: usize, track: &mut Track, path: &Path<N>) -> SignChange {
         let (offset, length) = (self.step.time_of(path.start), self.step.length());
-        // The end of the step's own path is the end of the step, whatever the round-off.
-        let time = |theta: f64| {
-            if theta == 1.0 && offset == 0.0 && core::ptr::eq(path, &self.step.predictor.path) {
-                length
-            } else {
-                offset + path.elapsed(theta).abs()
-            }
-        };
+        let time = |theta: f64| offset + path.elapsed(theta).abs();
         let mut theta =
-            path.theta_after(larger(0.0, track.traced - offset).copysign(path.duration()));
+            path.theta_after(larger(0.0, track.origin.0 - offset).copysign(path.duration()));
         let change = track.sign.walk((&self.scene, path, record), &mut theta, &mut self.splits);
-        track.traced = time(theta);
+
         let counts = !track.sign.is_placed
             && P::SURFACES[record].counts(track.sign.side.sign() * self.flight.direction());
         (track.next, track.due) = match change {
@@ -144,7 +144,10 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
             SignChange::Crossing(bracket) | SignChange::Jump(bracket) => {
                 (Next::Turn { until: time(bracket.until) }, time(bracket.ends[0].theta))
             }
-            SignChange::Unfinished => (Next::Pause, track.traced),
+            SignChange::Unfinished => {
+                track.origin = (time(theta), track.sign);
+                (Next::Untraced, track.origin.0)
+            }
             SignChange::Undefined(theta) => (Next::Undefined, time(theta)),
         };
         change
