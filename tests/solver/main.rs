@@ -1,6 +1,7 @@
 //! The solver as a user meets it. One program, so that shared problems are compiled once.
 
 mod arrays;
+mod beside;
 mod clocks;
 #[path = "../common/mod.rs"]
 mod common;
