@@ -39,8 +39,10 @@ impl Roller<'_, '_> {
     /// The place of each input of a statement in its array, and last that of the statement's own value.
     fn indices(&self, statement: &Statement) -> Vec<i64> {
         let target = statement.component.unwrap_or_else(|| self.slots[&statement.root]);
-        let inputs =
-            statement.inputs.iter().map(|&input| self.statements.index(input, &self.slots));
+        let inputs = statement.inputs.iter().map(|&input| match input {
+            (id, Source::Temporary) => self.slots[&id],
+            _ => self.statements.index(input),
+        });
         inputs.chain([target]).map(|index| index as i64).collect()
     }
 

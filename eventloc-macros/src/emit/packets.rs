@@ -145,8 +145,7 @@ impl Packer<'_, '_> {
                 Place::Plain(number_literal(number.value()), Kind::Number)
             }
             _ => {
-                let index =
-                    Literal::usize_unsuffixed(self.statements.index(input, &HashMap::new()));
+                let index = Literal::usize_unsuffixed(self.statements.index(input));
                 let (code, kind) = source.read(quote!(#index));
                 Place::Plain(code, kind)
             }

@@ -127,14 +127,14 @@ impl<'a, 'e> Statements<'a, 'e> {
         temporaries.map(|statement| statement.root).zip(0..).collect()
     }
 
-    /// The place of an input in its array, or zero if it has none.
-    pub fn index(&self, (id, source): (Id, Source), slots: &HashMap<Id, usize>) -> usize {
+    /// The place of an input in its array, or zero if it has none. A temporary has a [slot](Self::slots) instead.
+    pub fn index(&self, (id, source): (Id, Source)) -> usize {
         match (source, self.body.emitter.graph().node(id)) {
             (Source::Forcing, _) => {
                 self.forcing.iter().position(|&hoisted| hoisted == id).unwrap_or(0)
             }
             (Source::Coefficient, _) => self.body.emitter.coefficient(id),
-            (Source::Temporary, _) => slots[&id],
+
             (_, &Node::Leaf(Leaf::State(component))) => component,
             _ => 0,
         }

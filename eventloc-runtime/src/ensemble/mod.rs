@@ -98,7 +98,6 @@ pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
     let lanes = [Lane { budget: Budget::new(0), patience: 0 }; LANES];
     let batch = &mut Batch::<_, P, O, N> {
         fleet,
-        t1,
         call: Call::to(t1),
         pack: Pack::new(),
         lanes,
@@ -129,7 +128,6 @@ enum Exit<'a, const N: usize> {
 
 struct Batch<'a, F, P: Model<N>, O, const N: usize> {
     fleet: &'a mut F,
-    t1: f64,
     call: Call<N>,
     pack: Pack<P, N>,
     lanes: [Lane; LANES],
@@ -168,40 +166,21 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
     /// Starts runs until every lane has one. Tells whether more may be waiting.
     #[inline(never)]
     fn fill(&mut self) -> bool {
-        let (mut more, t1) = (true, self.t1);
+        let mut more = true;
         while more && self.occupied != u8::MAX {
-            let mut new = 0;
+            let mut unstarted = 0;
             for lane in bits((!self.occupied).into()).map(|lane| lane % LANES) {
                 more = self.fleet.board(lane);
                 if !more {
                     break;
                 }
-                let (pack, own) = (&mut self.pack, &mut self.lanes[lane]);
-                let has_entered = self.fleet.with_member(
-                    lane,
-                    #[inline(always)]
-                    |member, _| {
-                        *own = Lane { budget: member.settings.budget(t1), patience: 0 };
-                        let Member { problem, settings, engine } = &mut { member };
-                        let flight = match own.budget.left_of_half() {
-                            0 => None,
-                            _ if engine.is_in_free_flight() => {
-                                engine.flight_to(t1, settings.working_rtol())
-                            }
-                            _ => engine
-                                .first_flight((problem, settings), t1)
-                                .inspect(|_| new |= 1 << lane),
-                        };
-                        own.enter(pack, lane, (settings, engine), flight)
-                    },
-                );
-                if has_entered { self.occupied |= 1 << lane } else { self.start(lane) }
+                unstarted |= u8::from(self.admit(lane)) << lane;
             }
-            if const { Engine::<P, N>::STARTS_IN_LANES } && new != 0 {
+            if const { Engine::<P, N>::STARTS_IN_LANES } && unstarted != 0 {
                 let task = StartRuns {
-                    problem: self.fleet.problem(u8::trailing_zeros(new) as usize),
+                    problem: self.fleet.problem(unstarted.trailing_zeros() as usize),
                     pack: &mut self.pack,
-                    runs: new,
+                    runs: unstarted,
                 };
                 bits(self.instructions.run_wide::<false, _>(task).into())
                     .for_each(|lane| self.start(lane));
@@ -210,10 +189,36 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
         more
     }
 
+    /// Puts the run that has just boarded in its lane, or gives it to its engine. Tells whether it has yet to begin, in the lane.
+    #[inline(always)]
+    fn admit(&mut self, lane: usize) -> bool {
+        let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.call.end_time());
+        let (has_entered, has_begun) = self.fleet.with_member(
+            lane,
+            #[inline(always)]
+            |Member { problem, settings, engine }, _| {
+                *own = Lane { budget: settings.budget(t1), patience: 0 };
+                let has_begun = engine.is_in_free_flight();
+                let flight = match own.budget.left_of_half() {
+                    0 => None,
+                    _ if has_begun => engine.flight_to(t1, settings.working_rtol()),
+                    _ => engine.first_flight((problem, settings), t1),
+                };
+                (own.enter(pack, lane, (settings, engine), flight), has_begun)
+            },
+        );
+        if has_entered {
+            self.occupied |= 1 << lane
+        } else {
+            self.start(lane)
+        }
+        has_entered && !has_begun
+    }
+
     /// Lets the engine take up a run that the lanes cannot.
     #[inline(never)]
     fn start(&mut self, lane: usize) {
-        let t1 = self.t1;
+        let t1 = self.call.end_time();
         match self.fleet.with_member(lane, |member, _| {
             member.settings.check_call(t1).map_err(|cause| member.engine.error(cause))
         }) {
@@ -263,7 +268,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
 
     #[inline(always)]
     fn exit(&mut self, lane: usize, exit: Exit<N>) {
-        let (progress, t1) = (self.pack.progress(lane), self.t1);
+        let (progress, t1) = (self.pack.progress(lane), self.call.end_time());
         let has_ended = self.fleet.with_member(
             lane,
             #[inline(always)]

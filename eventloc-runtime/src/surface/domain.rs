@@ -100,15 +100,24 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     /// The first barrier that a point is not on the near side of.
     #[inline]
     pub fn barrier_passed(&self, t: f64, x: &[f64; N]) -> Option<usize> {
-        self.watched().find(|&surface| {
-            P::SURFACES[surface].is_barrier() && !(self.system.level(surface, t, x) <= 0.0)
-        })
+        self.watched().find(|&surface| is_barrier_passed::<P, N>(surface, self.system.c(), t, x))
     }
 
     #[inline(always)]
     pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
         self.region().is_none_or(|region| region.contains::<P>(t, x))
     }
+}
+
+/// Whether a surface is a barrier, and the point is not on its near side.
+#[inline(always)]
+pub(super) fn is_barrier_passed<P: Model<N>, const N: usize>(
+    surface: usize,
+    c: &[f64],
+    t: f64,
+    x: &[f64; N],
+) -> bool {
+    P::SURFACES[surface].is_barrier() && !Demand::near_side(surface).is_met::<P, N>(c, t, x)
 }
 
 /// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near side of

@@ -17,6 +17,9 @@ use crate::path::tables::{EIGHTHS, STEEPEST};
 /// A cell whose end is within this many round-offs of the surface runs along it.
 const NEAR_SLACKS: f64 = 16.0;
 
+/// Round-off that grows by more than this over one cell belongs to a singular point at its end.
+const SLACK_GROWTH: f64 = 1e3;
+
 /// A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
 /// covers a gradient that has changed since.
 pub(crate) const WIDEST_BAND: f64 = 100.0;
@@ -167,14 +170,15 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             slack = slack + finite(noise) + band;
         }
 
-        // The slack is that of the cell's end. It says nothing of a peak far above that end, and
-        // near a pole, where it is as large as g, nothing at all.
-        let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(slack, zero);
+        // The slack is that of the cell's end. It says nothing of a peak far above that end. Beside a singular point, where
+        // it soars, it says nothing of the rest of the cell either.
+        let excused = slack.smaller(slack.shifted(f64::INFINITY).times(SLACK_GROWTH));
+        let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(excused, zero);
         let falling = rate.hi.at_most(zero);
         let rising = zero.at_most(rate.lo);
         let peak = (end + margin - zero.smaller(rate.lo).times(cells.width)).at_most(ceiling);
         let smooth = range.hi.at_most(ceiling)
-            | (rate.lo.at_most(rate.hi) & (falling | (rising & end.at_most(slack)) | peak));
+            | (rate.lo.at_most(rate.hi) & (falling | (rising & end.at_most(excused)) | peak));
         // A g that reaches zero just as it jumps has an event, so a jump needs a margin.
         let clear = (range.continuous() & smooth) | (range.defined() & range.hi.below(-slack));
 

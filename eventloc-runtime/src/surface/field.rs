@@ -14,18 +14,10 @@ pub(crate) fn field_at<P: Model<N>, const N: usize>(
     mut t: f64,
     x: &[f64; N],
 ) -> [f64; N] {
-    if const { P::SLIDES } && scene.is_sliding() {
-        return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
+    if const { P::STRICT } && !scene.is_sliding() {
+        return admitted_field(scene, &mut t, &mut { *x }).unwrap_or([f64::NAN; N]);
     }
-    if const { P::STRICT } {
-        let mut x = *x;
-        return if scene.admit(&[], &mut t, &mut x) {
-            scene.system.field(t, &x)
-        } else {
-            [f64::NAN; N]
-        };
-    }
-    scene.system.field(t, x)
+    field_in_force(scene, t, x)
 }
 
 /// The field at any point that round-off can move to where it may be evaluated.
@@ -35,7 +27,19 @@ pub(crate) fn admitted_field<P: Model<N>, const N: usize>(
     t: &mut f64,
     x: &mut [f64; N],
 ) -> Option<[f64; N]> {
-    scene.admit(&[], t, x).then(|| field_at(scene, *t, x))
+    scene.admit(&[], t, x).then(|| field_in_force(scene, *t, x))
+}
+
+#[inline]
+fn field_in_force<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+) -> [f64; N] {
+    if const { P::SLIDES } && scene.is_sliding() {
+        return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
+    }
+    scene.system.field(t, x)
 }
 
 /// The field at stages that have passed the guard.

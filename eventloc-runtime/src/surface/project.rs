@@ -1,7 +1,7 @@
 //! Moving a point by round-off, onto surfaces or back to the side where its field exists. No move
 //! exceeds its bounds: where g is too flat to be changed within that, the point stays.
 
-use super::domain::Domain;
+use super::domain::{Domain, is_barrier_passed};
 use super::{Demand, ProjectionBounds, Scene, SurfaceSet, Wall, Watched};
 use crate::model::{Array, Model, Reading, Uses};
 use crate::number::larger;
@@ -200,9 +200,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         self.snap_jointly(surfaces, t, x);
         if const { !P::SINGLE } {
             let holds = |&surface: &usize| {
-                P::SURFACES[surface].is_barrier()
-                    && !surfaces.contains(&surface)
-                    && !Demand::near_side(surface).is_met::<P, N>(self.c, *t, x)
+                !surfaces.contains(&surface) && is_barrier_passed::<P, N>(surface, self.c, *t, x)
             };
             if let Some(holder) = Watched::new(*self.watched).find(holds)
                 && surfaces.try_push(holder).is_ok()

@@ -8,7 +8,7 @@ use crate::model::{Branches, Model, Uses};
 use crate::path::State;
 use crate::report::{Cause, Error, ErrorKind, Event};
 use crate::run::engine::{Origin, Stale};
-use crate::run::parts::Start;
+use crate::run::parts::{Start, Watchdog};
 use crate::run::records::Sequel;
 use crate::run::{Context, Engine, ExplicitLengths};
 use crate::surface::Standing;
@@ -153,7 +153,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         note: &mut dyn FnMut(&Event<N>),
     ) -> Result<Option<FreeFlight>, Error> {
         (call.t0, call.budget) = (self.state.clock.t, *budget);
-        call.watchdog.forget();
+        call.watchdog = Watchdog::default();
         call.predictor.forget();
         loop {
             let mut driver =

@@ -59,6 +59,11 @@ impl<const N: usize> Call<N> {
             predictor: Predictor::NEW,
         }
     }
+
+    #[inline]
+    pub fn end_time(&self) -> f64 {
+        self.t1
+    }
 }
 
 #[allow(clippy::large_enum_variant, reason = "there is no heap to box it on")]

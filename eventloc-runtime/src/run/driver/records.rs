@@ -105,15 +105,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.run.abandon_step();
             }
         }
-        if const { P::LAYOUT.opaque } {
-            let field_hash = self.run.held_step().map_or(0, |step| self.field_hash(step));
+        if const { P::LAYOUT.opaque }
+            && let Some(field_hash) = self.run.held_step().map(|step| self.field_hash(step))
+            && let [Recorder { step: Some(step), .. }] = self.run.recorder.as_mut()
+        {
+            step.field_hash = field_hash;
+            // Two here, and two when the next call checks it.
             self.run.stats.evaluations += 4;
-            self.run
-                .recorder
-                .as_mut()
-                .iter_mut()
-                .flat_map(|recorder| &mut recorder.step)
-                .for_each(|step| step.field_hash = field_hash);
         }
         Ok(())
     }

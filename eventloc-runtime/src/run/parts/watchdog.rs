@@ -43,12 +43,6 @@ pub(crate) struct Watchdog<const N: usize> {
 }
 
 impl<const N: usize> Watchdog<N> {
-    /// Begins another call.
-    #[inline]
-    pub fn forget(&mut self) {
-        (self.last, self.halfway, self.strikes) = (None, None, 0);
-    }
-
     /// A routine look. Fails if the steps chatter about a jump or a singular point of f, so slowly
     /// that the budget cannot take them to `t1`.
     #[cold]
