@@ -17,7 +17,7 @@ use crate::path::tables::{EIGHTHS, STEEPEST};
 /// A cell whose end is within this many round-offs of the surface runs along it.
 const NEAR_SLACKS: f64 = 16.0;
 
-/// Round-off that grows by more than this over one cell belongs to a singular point at its end.
+/// Round-off that is this many times that at the end of the neighbouring cell belongs to a singular point.
 const SLACK_GROWTH: f64 = 1e3;
 
 /// A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
@@ -120,7 +120,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
         let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
         let (mut margin, mut reach) = (zero, round_off.times(scene.tolerance.relative));
-        // The terms of g's rate, their sum, and the part of `reach` that comes from components which move.
+        // The terms of g's rate, their sum, and the reach of the components which move.
         let (mut sum, mut moving_reach) = (at_end.dt * time.slope.middle(), zero);
         let mut terms = sum.abs();
         for &i in reads {
@@ -130,11 +130,13 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             rate = rate + over.dx[i] * slopes[i];
             let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
             round_off = steepness.mul_add(size, round_off);
-            let unit = scene.tolerance.unit_with(zero.lift(scene.tolerance.absolute[i]), size);
-            reach = steepness.mul_add(unit, reach);
+            let absolute = zero.lift(scene.tolerance.absolute[i]);
+            reach = steepness.mul_add(scene.tolerance.unit_with(absolute, size), reach);
             if const { P::RECORDS } {
                 let term = at_end.dx[i] * slopes[i].middle();
                 (sum, terms) = (sum + term, terms + term.abs());
+                // No more than a projection may undo.
+                let unit = scene.tolerance.unit_with(absolute, points[i].abs());
                 moving_reach = moving_reach + zero.below(term.abs()).select(steepness * unit, zero);
             }
             if path.excess_error[i] > 0.0 {
@@ -172,7 +174,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
 
         // The slack is that of the cell's end. It says nothing of a peak far above that end. Beside a singular point, where
         // it soars, it says nothing of the rest of the cell either.
-        let excused = slack.smaller(slack.shifted(f64::INFINITY).times(SLACK_GROWTH));
+        let excused = slack.smaller(slack.shifted(slack.row()[1]).times(SLACK_GROWTH));
         let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(excused, zero);
         let falling = rate.hi.at_most(zero);
         let rising = zero.at_most(rate.lo);

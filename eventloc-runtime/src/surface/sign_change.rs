@@ -172,11 +172,16 @@ impl Sign {
                     .find(|next| !keeps_sign(next))
                     .map_or(1.0, |next| next.start);
                 let bracket = Bracket { ends, margin: cell.margin, until };
-                // Beside a pole g is round-off, and then falls from a great height. Where a zero changes its sign, as in
-                // `atan2(0 * x, -1)`, only the values show the jump, and belie the enclosure.
+                // Beside a pole g grows until it is round-off, and then falls from a great height.
+                let is_pole =
+                    ends[1].excess > cell.last && -ends[0].excess > self.last_gap.min(cell.last);
+                // Where a zero changes its sign, as in `atan2(0 * x, -1)`, only the values show the jump, and belie the enclosure.
+                let is_unforeseen = (cell.is_positive || !cell.is_open) && cell.first < -cell.slack;
+                let was_beyond_from_start = ends[0].excess > cell.slack;
                 let is_jump = self.continuity == Continuity::Broken
-                    || ends[0].excess > cell.last
-                    || ((cell.is_positive || !cell.is_open) && cell.first < -cell.slack);
+                    || is_pole
+                    || is_unforeseen
+                    || was_beyond_from_start;
                 return if is_jump {
                     SignChange::Jump(bracket)
                 } else {

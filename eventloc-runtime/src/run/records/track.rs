@@ -15,6 +15,9 @@ const ROOT_PRECISION: f64 = 0.25;
 /// The trajectory's zero is at most this many times as far from the path's as the path's error explains to first order.
 const MARGIN_SAFETY: f64 = 2.0;
 
+/// Round-off blurs the time of a jump by up to 2²⁴ε of a step, a few billionths, where the state moves slowly.
+const JUMP_DOUBLINGS: u32 = 24;
+
 /// Times count from the start of the step.
 #[derive(Clone, Copy)]
 pub(in crate::run) struct Track {
@@ -120,29 +123,34 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
     fn walk(&mut self, record: usize, track: &mut Track, path: &Path<N>) -> SignChange {
         let (offset, length) = (self.step.time_of(path.start), self.step.length());
         let time = |theta: f64| offset + path.elapsed(theta).abs();
-        let mut theta =
-            path.theta_after(larger(0.0, track.origin.0 - offset).copysign(path.duration()));
+        let theta_at =
+            |time: f64| path.theta_after(larger(0.0, time - offset).copysign(path.duration()));
+        let mut theta = theta_at(track.origin.0);
         let change = track.sign.walk((&self.scene, path, record), &mut theta, &mut self.splits);
 
+        let excess =
+            Excess { system: self.scene.system, path, surface: record, side: track.sign.side };
         let counts = !track.sign.is_placed
             && P::SURFACES[record].counts(track.sign.side.sign() * self.flight.direction());
         (track.next, track.due) = match change {
             SignChange::None | SignChange::NearMiss => (Next::Nothing, length),
             SignChange::Crossing(bracket) if counts => {
-                let excess = Excess {
-                    system: self.scene.system,
-                    path,
-                    surface: record,
-                    side: track.sign.side,
-                };
                 let approach = time(
                     self.approach(&excess, &bracket)
                         .map_or(theta, |approach| larger(theta, approach)),
                 );
                 (Next::Crossing { approach, until: time(bracket.until) }, approach)
             }
-            SignChange::Crossing(bracket) | SignChange::Jump(bracket) => {
+            SignChange::Crossing(bracket) => {
                 (Next::Turn { until: time(bracket.until) }, time(bracket.ends[0].theta))
+            }
+            SignChange::Jump(bracket) => {
+                // The next walk must start past the jump, and rounding may put that a little later than the cells did.
+                let until = time(bracket.until);
+                let mut times = (0..JUMP_DOUBLINGS)
+                    .map(|n| until + f64::from((1 << n) - 1) * f64::EPSILON * length);
+                let past = times.find(|&time| excess.at(theta_at(time)).excess > 0.0);
+                (Next::Turn { until: past.unwrap_or(until) }, time(bracket.ends[0].theta))
             }
             SignChange::Unfinished => {
                 track.origin = (time(theta), track.sign);
