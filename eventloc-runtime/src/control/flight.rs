@@ -38,8 +38,8 @@ impl Flight {
     }
 
     /// How far a landing or a projection may put the clock off, at this relative tolerance. Against the
-    /// state that is a slip of the phase, so it goes by the length of a step. Records do not end a
-    /// flight, whose duration may be thousands of periods.
+    /// state that is a slip of the phase, so it goes by the length of a step. A flight itself may
+    /// last for thousands of periods.
     #[inline]
     pub fn time_unit(&self, relative: f64) -> f64 {
         relative * self.longest_step
