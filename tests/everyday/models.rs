@@ -115,6 +115,22 @@ models! {
         f: [v, -stiffness * (x - clamp(x, -play, play))] / unit,
         events: { centre: { g: x, record: both } },
     }
+    marked_conveyor(unit, speed: 0.5..2.0, mark: 0.25..2.0, length: 1.0..2.0, period: 0.5..2.0) from [0.0..0.9] {
+        state: [x],
+        f: [if x < 0.75 { speed } else { 2 * speed }] / unit,
+        events: {
+            mark: { g: x - mark, record: both },
+            wrap: { g: x - length, reset: { x: 0 } },
+            square: { g: x^2 - 1, record: rising },
+            strobe: { every: period * unit },
+            noon: { g: t / unit - 3, record: rising },
+        },
+    }
+    wheel_with_an_encoder(unit, turns: 0.25..1.0, mark: -0.45..0.45) from [0.5..2.0, 0.0] {
+        state: [x, y],
+        f: [-y, x] * (2 * pi * turns / unit),
+        events: { mark: { g: atan2(y, x) - 2 * pi * mark - 0.013, record: both }, beat: { g: sin(t / unit - 1), record: both } },
+    }
     relay_tracker(unit, power: 0.5..2.0, slope: 0.0..1.0) from [-1.0..1.0] {
         state: [x],
         f: [power * sign(interp(t / unit, [0, 1, 2, 4, 5], [0, 0, 1, 1, -1]) * slope - x) / unit],

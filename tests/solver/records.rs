@@ -87,6 +87,22 @@ fn the_jump_of_an_angle_is_no_event() {
     assert_all_close(&times(&events, "ray"), (0..4).map(|turn| 1.0 + TAU * f64::from(turn)), 1e-8);
 }
 
+/// The angle jumps at each odd time, and some frames end there.
+#[test]
+fn the_jump_of_an_angle_at_the_end_of_a_frame_hides_no_record() {
+    let wheel = event_problem! { f: [-pi * x2, pi * x1], events: { ray: { g: atan2(x2, x1) + 3, record: both } } };
+    for (tolerance, frame) in [1e-4, 1e-7, 1e-10, 1e-13]
+        .into_iter()
+        .flat_map(|tolerance| [0.25, 1.0, 40.0].map(|frame| (tolerance, frame)))
+    {
+        let mut run = wheel.solver().tolerance(tolerance).start(0.0, [1.0, 0.0]);
+        let ends = (1..).map(|count| f64::from(count) * frame).take_while(|&end| end <= 40.0);
+        let events = Vec::from_iter(ends.flat_map(|end| events_until(&mut run, end)));
+        let expected = (1..=20).map(|turn| 2.0 * f64::from(turn) - 3.0 / PI);
+        assert_all_close(&times(&events, "ray"), expected, 100.0 * tolerance);
+    }
+}
+
 #[test]
 fn a_g_of_infinite_slope_is_no_jump() {
     for tenths in 1..10 {
