@@ -27,6 +27,10 @@ pub(crate) const WIDEST_BAND: f64 = 100.0;
 /// A change in g that is below this share of its terms belongs to a g that the motion all but conserves.
 pub(crate) const CANCELLED: f64 = 1e-3;
 
+/// In tolerances per step. A path's error is a polynomial of degree about ten, whose slope is at most twice the square of
+/// that times its height (Markov's inequality). A g that changes faster is really moving.
+const FASTEST_WAVER: f64 = 200.0;
+
 /// One surface along one path.
 pub(super) struct Subject<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
@@ -166,8 +170,9 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         if P::RECORDS && P::SURFACES[surface].is_record() {
             // The sum has the slopes of the chords, so it only shows that the terms oppose each other. The ends show by how much.
             let change = (end - end.shifted(cells.first)).abs() + slack;
-            let is_conserved = sum.abs().below(terms.times(0.5))
-                & change.below(terms.times(CANCELLED * cells.width));
+            let fastest = terms.times(CANCELLED).smaller(moving_reach.times(FASTEST_WAVER));
+            let is_conserved =
+                sum.abs().below(terms.times(0.5)) & change.below(fastest.times(cells.width));
             band = is_conserved.select(finite(moving_reach), zero);
             slack = slack + finite(noise) + band;
         }

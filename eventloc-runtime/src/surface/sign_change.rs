@@ -121,6 +121,8 @@ impl Sign {
         let (mut ends, mut defined, mut is_unsure, mut was_plain) =
             ([start; 2], start.theta, false, true);
         let (most, mut deepest, mut unresolved) = (*splits + MAX_SPLITS, DEEPEST, 0);
+        // The excess at the end of the last cell that was not cut.
+        let mut before = start.excess;
         while let Some(cell) = cells.next() {
             is_unsure = !(is_exact
                 || cell.ends_inside()
@@ -175,8 +177,9 @@ impl Sign {
                 // Beside a pole g grows until it is round-off, and then falls from a great height.
                 let is_pole =
                     ends[1].excess > cell.last && -ends[0].excess > self.last_gap.min(cell.last);
-                // Where a zero changes its sign, as in `atan2(0 * x, -1)`, only the values show the jump, and belie the enclosure.
-                let is_unforeseen = (cell.is_positive || !cell.is_open) && cell.first < -cell.slack;
+                // Only the values show a jump where a zero changes its sign, as in `atan2(0 * x, -1)`, or one that falls in the
+                // round-off between two cells.
+                let is_unforeseen = (cell.is_positive || !cell.is_open) && before < -cell.slack;
                 let was_beyond_from_start = ends[0].excess > cell.slack;
                 let is_jump = self.continuity == Continuity::Broken
                     || is_pole
@@ -188,7 +191,7 @@ impl Sign {
                     SignChange::Crossing(bracket)
                 };
             }
-            was_plain = cell.ends_inside();
+            (before, was_plain) = (cell.last, cell.ends_inside());
             if was_plain {
                 (*self, *theta) =
                     (Self { last_gap: -cell.last, ..Self::of(self.side) }, last.theta);

@@ -7,7 +7,7 @@ use crate::number::smaller;
 use crate::path::{Clock, Path, State};
 use crate::run::Options;
 use crate::run::parts::Start;
-use crate::surface::{Demand, Excess, ProjectionBounds, Projector, SignChange};
+use crate::surface::{Demand, Excess, ProjectionBounds, Projector, SignChange, WIDEST_BAND};
 
 impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
     /// The crossing that is next on the track, which is not before the time `earliest`. `None` if a closer look has found
@@ -102,6 +102,9 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
             self.flight.time_unit(self.scene.tolerance.relative),
             span,
         );
+        // A crossing that a hysteresis has hidden up to this step is that much further from its surface.
+        let bounds =
+            if bracket.ends[0].excess > 0.0 { bounds.widened(WIDEST_BAND) } else { bounds };
         let (mut corner, mut t) = (self.scene.slid_surfaces(), state.clock.t);
         corner.push(record);
         Projector::new(&self.scene, &bounds)
