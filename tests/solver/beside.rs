@@ -207,6 +207,15 @@ fn a_change_at_a_record_takes_effect_there() {
 }
 
 #[test]
+fn a_call_that_ends_between_two_records_of_one_step_returns_only_the_first() {
+    let problem = event_problem! { state: [x, v], f: [v, -x], events: { crest: { g: x - 0.9999, record: both } } };
+    let mut run = problem.start(0.0, [0.0, 1.0]);
+    assert_close(run.advance(10.0).unwrap().unwrap().t, 0.9999_f64.asin(), 1e-7);
+    assert!(events_until(&mut run, FRAC_PI_2).is_empty());
+    assert_close(run.advance(10.0).unwrap().unwrap().t, PI - 0.9999_f64.asin(), 1e-7);
+}
+
+#[test]
 fn what_a_closure_reads_may_change_at_a_record() {
     let speed = Cell::new(1.0);
     let cart =

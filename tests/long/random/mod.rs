@@ -92,6 +92,22 @@ fn a_record_beside_a_barrier() {
 }
 
 #[test]
+fn a_record_does_not_move_the_run() {
+    survey(
+        1000,
+        |seed| Trial::draw(seed, ANY, [true; 2], if seed % 2 == 0 { 10.0 } else { 1e9 }),
+        |trial| match &trial.oracle.motion {
+            motion if motion.rate <= 10.0 => {
+                trial.check_unmoved(Guarded::new(motion), |solver| trial.advance(solver))
+            }
+            motion => {
+                trial.check_unmoved(Guarded::new(motion), |solver| trial.advance(solver.stiff()))
+            }
+        },
+    );
+}
+
+#[test]
 fn a_switch() {
     survey(
         1000,

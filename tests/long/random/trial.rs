@@ -86,6 +86,28 @@ impl Trial {
         Ok(legs)
     }
 
+    /// Holds the end of a run against that of one whose record is never crossed. They must agree to the bit.
+    pub fn check_unmoved<P: Problem<3>>(
+        &self,
+        problem: P,
+        run: impl Fn(Solver<Spy<Interpreted<P>, &dyn Fn(f64, [f64; 3])>, 3>) -> Vec<Leg>,
+    ) -> Result<Vec<Leg>, String> {
+        let [plain, recording] = [Some(&Function::far()), self.section.as_ref()].map(|section| {
+            interpreted::install(section, self.barrier.as_ref());
+            let watch: &dyn Fn(f64, [f64; 3]) = &|_, _| {};
+            let spy = Spy { problem: Interpreted { problem: problem.clone() }, watch };
+            run(spy.solver().tolerance(self.oracle.tolerance).max_steps(5000))
+        });
+        // A singular record may end its run early.
+        let is_whole = |leg: &Leg| leg.error.is_none() && leg.events.len() < MAX_EVENTS;
+        match (&plain[0], &recording[0]) {
+            (a, b) if is_whole(a) && is_whole(b) && (a.t, a.x) != (b.t, b.x) => {
+                Err(format!("the run ends at {:?}, and not at {:?}", (b.t, b.x), (a.t, a.x)))
+            }
+            _ => Ok(recording),
+        }
+    }
+
     fn check_leg(&self, oracle: &Oracle, leg: &Leg) -> Result<(), String> {
         oracle.check_state(leg.t, &leg.x)?;
         for event in &leg.events {
