@@ -17,6 +17,7 @@ mod instants;
 mod jumps;
 mod landings;
 mod modes;
+mod plateaus;
 mod records;
 mod resets;
 mod solutions;

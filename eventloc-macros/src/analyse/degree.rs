@@ -56,6 +56,17 @@ pub fn up_to(graph: &Graph, g: Id, most: u32) -> Option<u32> {
     None
 }
 
+/// Whether the terms of g cancel, whatever the state and the parameters. It is evaluated at a random point.
+pub fn is_zero(graph: &Graph, g: Id) -> bool {
+    let mut values = HashMap::new();
+    for id in graph.cone(&[g]) {
+        let operands: Vec<Residue> =
+            graph.node(id).operands().iter().map(|operand| values[operand]).collect();
+        values.insert(id, on_line(graph, id, &operands, 0));
+    }
+    values[&g] == Residue::from(0)
+}
+
 fn on_line(graph: &Graph, id: Id, operands: &[Residue], position: u32) -> Residue {
     let coordinate = |axis: u64| {
         Residue::scrambled(&[1, axis])

@@ -6,7 +6,8 @@ use std::collections::HashMap;
 use proc_macro2::Span;
 use syn::{Error, Result};
 
-use super::signs::{difference, odd_argument, simplest};
+use super::pieces::{Pieces, pieces};
+use super::signs::{difference, factors, odd_argument, simplest};
 use crate::check::{Field, Model, Response, Target, Trigger};
 use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Origin, Unary};
 
@@ -137,6 +138,8 @@ pub fn hold(model: &mut Model, others: Vec<&mut Id>) -> Result<Held> {
         written.push(event.trigger.g().map(|g| holder.ours[&g]));
         let Some(&Some(mut g)) = written.last() else { continue };
         if let Trigger::Switch(_) = event.trigger {
+            let cut = pieces(holder.graph, g);
+            g = cut.and_then(|pieces| pieces.positive_part(holder.graph)).unwrap_or(g);
             let factors;
             (g, factors) = simplest(holder.graph, g);
             let origin = Origin { text: event.name.clone(), span: event.span, is_rust: false };
@@ -256,22 +259,44 @@ impl Holder<'_> {
         read.iter().any(moves) && !read.iter().any(is_import)
     }
 
-    /// The sign of a product is that of its factors, each of which has a smooth surface. The `kind` is
-    /// `Sign`, or `Signum`, for which a factor that is zero counts as +0.
+    /// The sign of `root`, from the branches of switches. The `kind` is `Sign`, or `Signum`, for which a factor that is
+    /// zero counts as +0.
     fn sign(&mut self, root: Id, origin: &Origin, kind: Discrete) -> Id {
-        let graph = &*self.graph;
-        let factors = |id: Id| match *graph.node(id) {
-            _ if !graph.traits(id).varies() => Vec::new(),
-            Node::Unary(Unary::Neg | Unary::Abs | Unary::Powi(_), a) => vec![a],
-            Node::Binary(Binary::Mul | Binary::Div, a, b) => vec![a, b],
-            Node::Binary(Binary::Min | Binary::Max, a, b) if !graph.traits(id).partial => {
-                vec![a, b]
+        for id in self.graph.reach(&[root], |id| factors(self.graph, id)) {
+            if factors(self.graph, id).is_empty()
+                && !self.signs.contains_key(&(id, kind))
+                && let Some(pieces) = pieces(self.graph, id)
+            {
+                let sign = self.sign_of_pieces(&pieces, origin, kind);
+                self.signs.insert((id, kind), sign);
             }
-            ref node => odd_argument(node).into_iter().collect(),
-        };
-        let parts: Vec<(Id, Vec<Id>)> =
-            graph.reach(&[root], factors).into_iter().map(|id| (id, factors(id))).collect();
-        for (id, factors) in parts {
+        }
+        self.sign_of_factors(root, origin, kind)
+    }
+
+    /// The sign of max(a, b) is the `max` of their signs, and min(a, b) = −max(−a, −b).
+    fn sign_of_pieces(&mut self, pieces: &Pieces, origin: &Origin, kind: Discrete) -> Id {
+        match pieces {
+            &Pieces::One(g) => self.sign_of_factors(g, origin, kind),
+            Pieces::Extremum { operation, slope, sides } => {
+                let mirror = self.graph.step(Discrete::Signum, *slope);
+                let [a, b] = sides.each_ref().map(|side| {
+                    let sign = self.sign_of_pieces(side, origin, kind);
+                    self.graph.binary(Binary::Mul, mirror, sign)
+                });
+                let extremum = self.graph.binary(*operation, a, b);
+                self.graph.binary(Binary::Mul, mirror, extremum)
+            }
+        }
+    }
+
+    /// The sign of a product is that of its factors, each of which has a smooth surface.
+    fn sign_of_factors(&mut self, root: Id, origin: &Origin, kind: Discrete) -> Id {
+        for id in self.graph.reach(&[root], |id| factors(self.graph, id)) {
+            if self.signs.contains_key(&(id, kind)) {
+                continue;
+            }
+            let factors = factors(self.graph, id);
             let signs: Vec<Id> =
                 factors.iter().map(|factor| self.signs[&(*factor, kind)]).collect();
             let sign = match (self.graph.node(id).clone(), &signs[..]) {

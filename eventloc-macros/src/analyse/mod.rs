@@ -9,6 +9,7 @@ mod hold;
 mod level;
 mod method;
 mod optional;
+mod pieces;
 mod rates;
 mod rounding;
 mod signs;

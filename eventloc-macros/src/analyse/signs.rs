@@ -15,6 +15,17 @@ pub fn odd_argument(node: &Node) -> Option<Id> {
     }
 }
 
+/// The operands whose signs decide that of a node. There are none if it needs a surface of its own, or is constant.
+pub fn factors(graph: &Graph, id: Id) -> Vec<Id> {
+    match *graph.node(id) {
+        _ if !graph.traits(id).varies() => Vec::new(),
+        Node::Unary(Unary::Neg | Unary::Abs | Unary::Powi(_), a) => vec![a],
+        Node::Binary(Binary::Mul | Binary::Div, a, b) => vec![a, b],
+        Node::Binary(Binary::Min | Binary::Max, a, b) if !graph.traits(id).partial => vec![a, b],
+        ref node => odd_argument(node).into_iter().collect(),
+    }
+}
+
 /// a − b in the one order that stands for both, and whether that is the other order.
 pub fn difference(graph: &mut Graph, a: Id, b: Id) -> (Id, bool) {
     // What varies comes first, so that `1 < x` gives x − 1.
@@ -34,13 +45,13 @@ pub fn simplest(graph: &mut Graph, mut g: Id) -> (Id, Vec<Id>) {
         };
         g = [b, a][position];
     }
-    let factors = |id: Id| match *graph.node(id) {
+    let operands = |id: Id| match *graph.node(id) {
         Node::Unary(Unary::Neg, a) | Node::Binary(Binary::Div, a, _) => vec![a],
         Node::Binary(Binary::Mul, a, b) => vec![a, b],
         ref node => odd_argument(node).into_iter().collect(),
     };
     let (mut plain, mut dropped) = (std::collections::HashMap::new(), Vec::new());
-    for id in graph.reach(&[g], factors) {
+    for id in graph.reach(&[g], operands) {
         let of = |id: Id| plain.get(&id).copied().unwrap_or(id);
         let never_negative = |id: Id| {
             matches!(graph.node(id), Node::Unary(Unary::Abs, _))

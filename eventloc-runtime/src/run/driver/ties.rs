@@ -2,7 +2,7 @@
 //! is. On the surface it holds as long as it keeps the run there.
 
 use super::{Driver, Options};
-use crate::model::{Cells, Edge, Model, Uses};
+use crate::model::{Cells, Edge, Model, Role, Uses};
 use crate::path::State;
 
 use crate::run::engine::Stale;
@@ -78,6 +78,20 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         self.run.stale = Stale::Field;
         holds
+    }
+
+    /// Tries the tie of a switch that the run has reached, but does not cross since another event of this instant has
+    /// changed the motion. So `x >= 1` holds for an x that stops at 1.
+    #[cold]
+    pub(super) fn rest_on_tie(&mut self, surface: usize) {
+        let (surfaces, state) = (&self.run.regime.surfaces, self.run.state);
+        if let Role::Switch { switch, .. } = P::SURFACES[surface].role
+            && surfaces.is_in_force(surface)
+            && surfaces.walls()[surface].is_touching()
+            && !self.run.is_stopped()
+        {
+            self.enter_tie(switch, &state, surfaces.walls()[surface].jump);
+        }
     }
 
     /// Turns each tie into a slide where that is the same motion. The run does not change, but its

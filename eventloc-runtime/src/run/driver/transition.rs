@@ -29,6 +29,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             }
             if !self.still_holds(surface) {
                 self.run.agenda.remove(surface);
+                if const { P::SWITCHED } {
+                    self.rest_on_tie(surface);
+                }
                 return Ok(None);
             }
         }
