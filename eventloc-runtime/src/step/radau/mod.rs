@@ -15,7 +15,7 @@ use crate::model::{Array, Model};
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
 use crate::path::STEADY;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
-use crate::surface::{field_in_lanes, guard, screen};
+use crate::surface::{Scene, field_in_lanes, guard, screen};
 use factors::{Factors, entry, spectral_radius, squared};
 use tables::*;
 
@@ -31,6 +31,9 @@ const ITERATION_SHARE: f64 = 0.03;
 
 /// The stage nearest to the middle of the step, where the Jacobian is taken.
 const MIDDLE: usize = 3;
+
+/// In tolerances. A smooth Jacobian hardly changes over this, and that of √x is down to 16/√tolerance.
+const JACOBIAN_OFFSET: f64 = 1e-3;
 
 pub(crate) struct Radau;
 
@@ -67,6 +70,9 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
         }
         let (entries, h) = (entries.as_mut(), attempt.h);
+        if const { !(P::LAYOUT.polynomial || P::LAYOUT.opaque) } && !attempt.scene.is_sliding() {
+            point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
+        }
         for_each_entry(
             &attempt.scene,
             t.lane(MIDDLE),
@@ -124,6 +130,24 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
         }
         check(attempt, &z, [&mut x, &mut f], &factors, h_lipschitz, convergence.iterations)
     }
+}
+
+/// The point for the Jacobian: `x`, moved a little along the field `f` in a step of length `h`.
+///
+/// At the zero of a root, as in an empty tank with the outflow √x, the slope is all but infinite. Newton's corrections and the
+/// error estimate are divided by it, so the state would seem to have converged where it is, whatever flows in.
+#[inline(never)]
+fn off_roots<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: [f64; N],
+    f: &[f64; N],
+    h: f64,
+) -> [f64; N] {
+    let moved = core::array::from_fn(|i| {
+        x[i] + JACOBIAN_OFFSET * scene.tolerance.unit(i, x[i]) * (h * f[i]).sign()
+    });
+    if scene.admits(t, &moved) { moved } else { x }
 }
 
 /// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
