@@ -251,3 +251,16 @@ fn a_run_without_derivatives_needs_no_stack_for_them() {
         std::thread::Builder::new().stack_size(1 << 20).spawn(replace).unwrap().join().unwrap();
     assert_close(end.unwrap(), 3.0, 1e-12);
 }
+
+#[test]
+fn a_slide_keeps_its_derivatives_where_both_fields_are_tangent() {
+    // The relay drives the energy to 1 and holds it there. At v = 0 neither of its fields changes the energy.
+    let pump = event_problem! { state: [x, v], f: [v, -x - 0.6 * (v * (x^2 + v^2 - 1)).signum()] };
+    let mut run = pump.start(0.0, [1.5, -0.1]).with_sensitivities();
+    assert_eq!(run.advance(2.5), Ok(None));
+    assert!(run.is_sliding());
+    // From here the motion is a rotation, which keeps the length of a derivative.
+    let length = run.dx_dx0().column(0).norm();
+    assert_eq!(run.advance(12.0), Ok(None));
+    assert_close(run.dx_dx0().column(0).norm(), length, 1e-6 * length);
+}

@@ -17,6 +17,9 @@ const DEPENDENT: f64 = 1e-9;
 /// where the field is sampled, so it may be long.
 const ITERATE_LATITUDE: f64 = 1e12;
 
+/// A limit is taken at this share of the time scale from its point. About √ε balances that distance against round-off.
+const LIMIT_LEAD: f64 = 1e-8;
+
 /// A switch that the run slides on: at the upper end of its cell.
 pub(crate) struct Slider<P: Model<N>, const N: usize> {
     pub switch: usize,
@@ -61,11 +64,33 @@ impl<C: Copy> Pulls<C> {
 
 /// The sliding field at `x`. If a branch could tell, each is evaluated on its own side, within
 /// round-off of the nearest point of the surfaces.
+///
+/// Where both fields are tangent to a surface, its weight is 0/0. The motion there is its limit, and is taken a little further on.
 pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+) -> Option<Sliding<f64, P, N>> {
+    let (f, pulls) = sliding_field_at_point(scene, t, x)?;
+    if pulls.as_ref()[..scene.sliders.len()].iter().all(|pulls| pulls.jump() != 0.0) {
+        return Some((f, pulls));
+    }
+    let time_scale =
+        (0..N).map(|i| scene.tolerance.size(i, x[i]) / f[i].abs()).fold(f64::INFINITY, f64::min);
+    let lead = if time_scale.is_finite() { LIMIT_LEAD * time_scale } else { 0.0 };
+    let (mut t, mut ahead) = (t + lead, core::array::from_fn(|i| x[i] + lead * f[i]));
+    let limit = scene
+        .admit(&[], &mut t, &mut ahead)
+        .then(|| sliding_field_at_point(scene, t, &ahead))
+        .flatten();
+    Some((limit.map_or(f, |(limit, _)| limit), pulls))
+}
+
+fn sliding_field_at_point<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     mut t: f64,
     x: &[f64; N],
-) -> Option<([f64; N], P::PerSlide<Pulls>)> {
+) -> Option<Sliding<f64, P, N>> {
     let mut x = *x;
     let mut surfaces = P::PerSlide::filled(0);
     let surfaces = &mut surfaces.as_mut()[..scene.sliders.len()];
