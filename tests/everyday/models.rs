@@ -223,4 +223,28 @@ models! {
         invariants: [x^2 + y^2 - 1, x * u + y * v],
         events: { knock: { g: x - 0.97 * wall, reset: { u: -0.9 * u, v: -0.9 * v } } },
     }
+    actuator_between_stops(unit, force: 0.5..2.0, stroke: 0.5..1.0) from [0.0..0.5, 0.0] {
+        state: [x, v],
+        let: { a: force * sin(2 * t / unit) },
+        f: [v, if (x >= stroke && a > 0) || (x <= 0 && a < 0) { 0 } else { a }] / unit,
+        events: { hi: { g: x - stroke, reset: { v: 0 } }, lo: { g: -x, reset: { v: 0 } } },
+    }
+    controller_with_anti_windup(unit, kp: 0.5..2.0, ki: 0.5..3.0, limit: 0.5..1.0, target: 0.5..1.5) from [0.0..0.5, 0.0..0.5] {
+        state: [x, z],
+        let: { e: target * cos(t / unit) - x, u: kp * e + z, y: clamp(u, -limit, limit) },
+        f: [y - x, if (u - y) * e > 0 { 0 } else { ki * e }] / unit,
+    }
+    diode_with_two_modes(unit, load: 0.1..1.0) from [0.0, 0.0..0.5] {
+        state: [i, v],
+        let: { e: sin(4 * t / unit) - v },
+        modes: {
+            off: { f: [0, -load * v] / unit, events: { conduct: { g: e, goto: on } } },
+            on: { f: [4 * e, i - load * v] / unit, events: { block: { g: -i, reset: { i: 0 }, goto: off } } },
+        },
+    }
+    vessel_filled_to_its_total(unit, k: 0.5..2.0) from [0.25..0.7, 0.25, 0.0] {
+        state: [s, i, r],
+        let: { inflow: if s + i + r < 1 { 0.1 } else { 0 } },
+        f: [inflow - k * s * i, k * s * i - 0.3 * i, 0.3 * i] / unit,
+    }
 }

@@ -139,3 +139,33 @@ fn set_backs_that_shrink_pile_up_at_any_ratio() {
     assert_close(events_until(&mut run, 2.0).last().unwrap().t, 1.0, 1e-12);
     assert_eq!(run.mode(), "rest");
 }
+
+#[test]
+fn events_pile_up_although_their_rates_do_not_fade() {
+    // One hose serves two leaking tanks, and turns to whichever is empty. The water runs out at t = 4.
+    let tanks = event_problem! {
+        state: [a, b],
+        modes: {
+            first: { f: [0.25, -0.5], events: { b_empty: { g: -b, goto: second } } },
+            second: { f: [-0.5, 0.25], events: { a_empty: { g: -a, goto: first } } },
+        },
+    };
+    let (events, error) = events_and_error(&mut tanks.start(0.0, [0.0, 1.0]), 6.0);
+    assert_eq!(error.kind(), ErrorKind::Zeno);
+    assert_close(error.t(), 4.0, 1e-12);
+    assert!(events.len() < 100, "{}", events.len());
+}
+
+#[test]
+fn a_clock_that_sets_itself_ever_sooner_piles_up() {
+    for ratio in [0.01, 0.5, 0.9] {
+        let clock = event_problem! {
+            params: { ratio, next: 1, gap: 1 },
+            f: [0],
+            events: { tick: { at: next, reset: { next: t + ratio * gap, gap: ratio * gap } } },
+        };
+        let (_, error) = events_and_error(&mut clock.start(0.0, [0.0]), 20.0);
+        assert_eq!(error.kind(), ErrorKind::Zeno);
+        assert_close(error.t(), 1.0 / (1.0 - ratio), 1e-9);
+    }
+}

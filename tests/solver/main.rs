@@ -1,5 +1,6 @@
 //! The solver as a user meets it. One program, so that shared problems are compiled once.
 
+mod along;
 mod arrays;
 mod beside;
 mod clocks;

@@ -17,6 +17,9 @@ const STRIKES: u32 = 8;
 /// A narrow wedge gives several events at one instant: π over its angle.
 const MAX_AT_ONE_INSTANT: u32 = 1000;
 
+/// In a wedge the gaps shrink by at most the square of the number of its events, and then grow again.
+const WEDGE_SHRINKAGE: f64 = 1.0 / (MAX_AT_ONE_INSTANT * MAX_AT_ONE_INSTANT) as f64;
+
 /// In a pile-up the impacts die away, to below this share of the hardest. In a wedge they do not.
 const FADED: f64 = 1e-3;
 
@@ -81,8 +84,17 @@ impl History {
             && self.is_shrinking()
     }
 
+    pub fn last_time(&self) -> Option<Clock> {
+        self.last
+    }
+
     pub fn is_shrinking(&self) -> bool {
         self.last_gap < FADED * self.longest_gap
+    }
+
+    /// Whether the gaps have shrunk to about the `resolution` of the clock.
+    pub fn has_shrunk_to(&self, resolution: f64) -> bool {
+        self.is_shrinking() && self.last_gap <= NEGLIGIBLE_HOP * resolution
     }
 
     /// The names of the values that a snapshot keeps.
@@ -168,7 +180,8 @@ impl History {
         // Steady fast events after a long wait are no pile-up.
         let piling = is_round_off || gap < 0.5 * self.first_strike;
         let faded = impact.alone || impact.rate <= FADED * self.hardest;
-        let most = if faded { STRIKES } else { MAX_AT_ONE_INSTANT };
+        let has_collapsed = gap < WEDGE_SHRINKAGE * self.first_strike;
+        let most = if faded || has_collapsed { STRIKES } else { MAX_AT_ONE_INSTANT };
         if self.strikes >= most && piling { Err(Repeat::Zeno) } else { Ok(()) }
     }
 

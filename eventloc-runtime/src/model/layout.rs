@@ -345,6 +345,12 @@ impl Surface {
         !(self.is_scheduled() || matches!(self.role, Role::Clock(_)))
     }
 
+    /// Whether g has terms that may cancel along a trajectory, as `a - b` has while two bodies move as one.
+    #[inline]
+    pub(crate) const fn may_cancel(&self) -> bool {
+        !matches!(self.shape, Shape::Flat) || self.reads.len() + self.reads_time as usize > 1
+    }
+
     /// Whether the run may be on either side, with one field for both.
     #[inline]
     pub(crate) const fn is_two_sided(&self) -> bool {

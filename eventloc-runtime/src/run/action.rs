@@ -45,7 +45,14 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             self.agenda.refuse(cause);
             return Err(self.error(cause));
         }
-        self.agenda.commit(surface, state.clock, history);
+        self.agenda.commit(surface, history);
+        if P::CLOCKED
+            && action.clocks.contains(&surface)
+            && history.has_shrunk_to(self.now().width())
+        {
+            // A clock that sets itself ever sooner would end silently, once its next time is part of this instant.
+            self.timetable.rearm(surface);
+        }
         if const { P::CLOCKED && P::MODAL } {
             self.timetable.change_mode(
                 [&branches, self.regime.branches()],

@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::enclosure::{Examination, Partition, Subject, Verdict};
-use crate::model::{Model, Shape, Uses};
+use crate::model::{Model, Uses};
 use crate::number::{LANES, Real, Row, Taylor, bits};
 use crate::path::legendre::integral_in_powers;
 
@@ -62,7 +62,7 @@ impl<'a, P: Model<N>, const N: usize> Subdivision<'a, P, N> {
         let stubborn = bits((verdict.open & !verdict.jumps).into())
             .filter(|cell| !crossed(cell))
             .fold(0_u8, |all, cell| all | 1 << cell);
-        if stubborn.count_ones() >= CANCELLING_CELLS && P::SURFACES[surface].shape != Shape::Flat {
+        if stubborn.count_ones() >= CANCELLING_CELLS && P::SURFACES[surface].may_cancel() {
             verdict.open &= !cleared_by_taylor(&self.subject, &cells, &verdict, stubborn);
         }
         self.levels.push(Level { cells, verdict, ahead: u8::MAX });

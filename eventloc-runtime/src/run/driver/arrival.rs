@@ -243,6 +243,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && due.iter().any(is_switch)
             && !due.iter().any(|surface| P::SURFACES[surface].is_barrier());
         for surface in due.iter().chain(ticks.iter()) {
+            if P::SWITCHED
+                && P::SURFACES[surface].is_barrier()
+                && (agenda.has_fired_at(surface, state.clock)
+                    || regime.surfaces.walls()[surface].rate <= 0.0)
+                && due.iter().any(is_switch)
+            {
+                continue;
+            }
             if P::LAYOUT.counts_ticks && ticks.contains(surface) {
                 regime.set_tick(self.context.problem, timetable.count(surface));
             }

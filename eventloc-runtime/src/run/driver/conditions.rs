@@ -85,7 +85,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             O::if_tracked(|| derivatives.schedule(system, &run.state, formula, place, direction));
         }
         run.agenda.remove(surface);
-        run.agenda.commit(surface, run.state.clock, history);
+        run.agenda.commit(surface, history);
         run.timetable.plan(system, now, direction)?;
         self.look_again_for_ticks();
         Ok(())

@@ -213,6 +213,10 @@ impl<'a, P: Model<N>, O: Options, const N: usize> Driver<'a, P, O, N> {
             Stale::Events => self.examine(None)?,
             Stale::Nothing if t1 == clock.t => {
                 self.depart();
+                if self.run.stepper.known_length().is_none() {
+                    // The next call may have a length, which gives the time scale for a new look at the surfaces.
+                    self.run.stale = Stale::Field;
+                }
                 return Ok(Some(Outcome::End));
             }
             Stale::Nothing if !self.call.budget.has_steps() => {

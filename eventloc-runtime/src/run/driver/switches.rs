@@ -32,7 +32,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             _ => None,
         };
         self.run.agenda.remove(surface);
-        self.run.agenda.commit(layout.upper, arrived.clock, history);
+        self.run.agenda.commit(layout.upper, history);
 
         if layout.strict {
             // What comes into force beyond may not be defined on this side.

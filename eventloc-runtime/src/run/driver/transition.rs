@@ -74,7 +74,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             match firing {
                 Some(_) => event.kind = EventKind::Reset,
                 None => {
-                    self.run.agenda.commit(surface, self.run.state.clock, history);
+                    self.run.agenda.commit(surface, history);
                     self.run.agenda.stop(surface);
                 }
             }

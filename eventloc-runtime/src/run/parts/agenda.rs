@@ -51,8 +51,6 @@ pub(crate) struct Agenda<P: Model<N>, const N: usize> {
     status: Status,
     histories: P::PerSurface<History>,
     last_fired: Option<u32>,
-    /// Those that have fired at the time of the last.
-    this_instant: (Clock, SurfaceSet<P, N>),
 }
 
 impl<P: Model<N>, const N: usize> Agenda<P, N> {
@@ -68,7 +66,6 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
             status: Status::Open,
             histories: Array::filled(History::default()),
             last_fired: None,
-            this_instant: (Clock::at(0.0), SurfaceSet::empty()),
         }
     }
 
@@ -201,7 +198,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     }
 
     pub fn has_fired_at(&self, surface: usize, clock: Clock) -> bool {
-        self.this_instant.0 == clock && self.this_instant.1.contains(surface)
+        self.histories.as_ref()[surface].last_time() == Some(clock)
     }
 
     /// See [`History::note_aftermath`].
@@ -234,7 +231,11 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         let verdict = history.note(&impact, fingerprint).map_err(|repeat| match repeat {
             Repeat::Stuck => Cause::Stuck(name::<P, N>(surface)),
             Repeat::Zeno => Cause::Zeno(name::<P, N>(surface)),
-            Repeat::Cycle => Cause::Cycle(Names::new(P::SURFACES, self.this_instant.1.iter())),
+            Repeat::Cycle => {
+                let members =
+                    (0..P::SURFACES.len()).filter(|&other| self.has_fired_at(other, clock));
+                Cause::Cycle(Names::new(P::SURFACES, members))
+            }
         });
         (history, verdict)
     }
@@ -306,16 +307,10 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
 
     /// Notes that an event has fired, with the history that [`check`](Self::check) gave.
     #[inline]
-    pub fn commit(&mut self, surface: usize, clock: Clock, history: History) {
+    pub fn commit(&mut self, surface: usize, history: History) {
         self.histories.as_mut()[surface] = history;
         if !matches!(P::SURFACES[surface].effect, Effect::Hidden) {
             self.last_fired = Some(surface as u32);
-        }
-        if const { !P::SINGLE } {
-            if self.this_instant.0 != clock {
-                self.this_instant = (clock, SurfaceSet::empty());
-            }
-            self.this_instant.1.insert(surface);
         }
     }
 }

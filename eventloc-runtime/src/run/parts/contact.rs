@@ -149,8 +149,16 @@ pub(crate) fn contact<P: Model<N>, const N: usize>(
     if wall.gap < -0.5 * wall.noise && wall.rate > wall.rate_noise() {
         return Contact::Presses;
     }
+    let inherited = match wall.rate > 0.0 {
+        true => inherited_noise(
+            scene.tolerance,
+            &scene.system.reading(surface, state.clock.t, &state.x),
+            &state.x,
+        ),
+        false => 0.0,
+    };
     let plain = P::SURFACES[surface].shape == Shape::Scheduled
-        || (wall.rate.abs() * span.abs() * DECISIVE > wall.noise
+        || (wall.rate.abs() * span.abs() * DECISIVE > wall.noise + inherited
             && wall.rate.abs() > PROBE * wall.jump);
     match (plain, P::SURFACES[surface].is_two_sided() && wall.band > 0.0) {
         (true, _) if wall.rate > 0.0 && goes_beyond(scene, state, surface, span.signum()) => {
@@ -182,8 +190,8 @@ fn tangent_contact<P: Model<N>, const N: usize>(
         let lead = direction * larger(length, LEAST_TICKS * tick::<P, N>(state));
         // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off.
         let euler = probe(scene, state, &state.f, lead)?;
-        let probe =
-            probe(scene, state, &core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i])), lead)?;
+        let mean = core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i]));
+        let probe = probe(scene, state, &mean, lead).unwrap_or(euler);
         let reading = scene.system.reading(surface, probe.t, &probe.x);
         let change = wall.side.sign() * direction * reading.rate(&probe.f) - wall.rate;
         let noise = 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| probe.f[i]))

@@ -11,9 +11,10 @@ use crate::surface::{Scene, Standing, admitted_field};
 
 /// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
 /// for each factor of ten.
-pub(super) const FALLBACK_SHARE: f64 = 1e-3;
+const FALLBACK_SHARE: f64 = 1e-3;
 
 /// The lengths of a first Gauss step and of a first step of the low pair, for a call that has this much time `left`.
+/// `None` for a state at rest in a call of no length, where any guess could be off by any factor.
 #[inline]
 pub(super) fn first_lengths<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -21,18 +22,19 @@ pub(super) fn first_lengths<P: Model<N>, const N: usize>(
     left: f64,
     predictor: &mut Predictor<N>,
     stats: &mut Stats,
-) -> (f64, f64) {
+) -> Option<(f64, f64)> {
     let (size, speed) = size_and_speed(scene.tolerance, state);
     let span = match size / speed {
         // A state that would not move by its tolerance in the whole call is at rest.
         span if span.is_normal() && !(left.is_normal() && speed * left.abs() < 1.0) => span,
+        _ if left == 0.0 => return None,
         _ => resting_span(scene, state, left),
     };
     let probed = if left.is_normal() { smaller(span, left.abs()) } else { span };
     measure_acceleration(scene, state, probed.copysign(left), predictor, stats);
     let acceleration = scene.tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
     let guess = first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
-    (guess, guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size))
+    Some((guess, guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size)))
 }
 
 /// A time scale for a state at rest: the least in which a moving surface changes its gap wholly, and at

@@ -1,7 +1,7 @@
 //! Steps in time: the method and the length of the next attempt.
 
 use super::Predictor;
-use super::probes::{FALLBACK_SHARE, first_lengths, jitter, measure_acceleration};
+use super::probes::{first_lengths, jitter, measure_acceleration};
 use crate::control::{
     Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
     explicit_growth, low_pair_reach,
@@ -98,10 +98,10 @@ impl Stepper {
         held_back: 0,
     };
 
-    /// The length of a step that accuracy allows.
+    /// The length of a step that accuracy allows. It is zero while nothing has given the run a time scale.
     #[inline]
     pub fn natural(&self) -> f64 {
-        self.size.natural().unwrap_or(FALLBACK_SHARE)
+        self.size.natural().unwrap_or(0.0)
     }
 
     /// The length of a step that accuracy allows, once that has been guessed.
@@ -159,12 +159,12 @@ impl Stepper {
     ) {
         (self.stall, self.jitter) = (Stall::NONE, 0.0);
         self.interrupt(predictor);
-        if self.size.natural().is_some() {
-            return;
+        if self.size.natural().is_none()
+            && let Some((gauss, low)) = first_lengths(scene, state, left, predictor, stats)
+        {
+            self.size.set(gauss);
+            self.low_length = low;
         }
-        let (gauss, low) = first_lengths(scene, state, left, predictor, stats);
-        self.size.set(gauss);
-        self.low_length = low;
     }
 
     /// Notes that something other than a step in time has moved the run on.

@@ -153,6 +153,13 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         clock.and_then(|clock| self.entries.as_ref()[clock].last).map_or(0.0, |last| last.count)
     }
 
+    /// Lets this clock tick again at the instant of its last tick.
+    pub fn rearm(&mut self, surface: usize) {
+        if let Ok(clock) = P::LAYOUT.clocks.binary_search(&surface) {
+            self.entries.as_mut()[clock].last = None;
+        }
+    }
+
     /// Lets the delayed event of this `surface` wait for `time`, and returns its place. That of the last one is left
     /// alone, since it may be yet to fire.
     pub fn schedule(&mut self, surface: usize, time: f64) -> Result<usize, Cause> {
