@@ -211,16 +211,17 @@ fn a_sparse_field_is_solved_in_any_order_and_at_the_largest_size() {
 
 #[test]
 fn an_empty_tank_fills_although_its_jacobian_is_infinite() {
-    let tank = event_problem! {
-        state: [h],
-        params: { outflow: 1 },
-        f: [if t > 2 { 0.2 } else { 0 } - if h > 0 { outflow * sqrt(h) } else { 0 }],
-    };
-    for outflow in [0.9, 1.4, 1.5, 2.0] {
-        let mut tank = tank;
-        tank.outflow = outflow;
+    for (outflow, unit) in
+        [0.9, 1.4, 1.5].into_iter().flat_map(|k| [1e-5, 1.0, 1e4].map(|unit| (k, unit)))
+    {
+        let tank = event_problem! {
+            state: [h],
+            params: { outflow, unit },
+            let: { inflow: if t % (3 * unit) > 2 * unit { 0.2 } else { 0 } },
+            f: [(inflow - if h > 0 { outflow * sqrt(h) } else { 0 }) / unit],
+        };
         let mut run = tank.solver().stiff().start(0.0, [0.75]);
-        assert_eq!(run.advance(2.5), Ok(None));
+        assert_eq!(run.advance(5.5 * unit), Ok(None));
         // With s = outflow·√h/0.2, the time since the inflow began is −0.4 (s + ln(1 − s))/outflow².
         let share = outflow * run.x()[0].sqrt() / 0.2;
         assert_close(-0.4 * (share + (1.0 - share).ln()) / (outflow * outflow), 0.5, 1e-4);
