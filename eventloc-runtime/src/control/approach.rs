@@ -4,13 +4,13 @@ use super::Scheme;
 
 /// The share of the way that a cut leaves. It covers the error of a crossing that is estimated from
 /// an early iterate, and is as a rule short enough for one landing.
-const WIDEST: f64 = 0.1;
+const MAX_MARGIN: f64 = 0.1;
 /// A collocation step leaves at least this share. A landing so short needs few iterations already.
-const NARROWEST: f64 = 0.01;
+const MIN_MARGIN: f64 = 0.01;
 /// An explicit step leaves this part of the margin, since its stages estimate a crossing better.
 const EXPLICIT_SHARE: f64 = 0.5;
 /// What an explicit step leaves while nothing is known of the estimates.
-pub(crate) const FIRST_EXPLICIT_MARGIN: f64 = EXPLICIT_SHARE * WIDEST;
+pub(crate) const FIRST_EXPLICIT_MARGIN: f64 = EXPLICIT_SHARE * MAX_MARGIN;
 /// The margin stays this many times the last estimate's error, and one good estimate, which may be
 /// luck, narrows it by at most this factor.
 const SAFETY: f64 = 8.0;
@@ -30,12 +30,12 @@ enum Cut {
 pub(crate) struct Approach {
     margin: f64,
     cut: Cut,
-    /// Whether an attempt since the last step has resized itself. If there is another, that has failed.
+    /// Whether an attempt since the last step has resized itself. If another attempt follows, that aim has failed.
     aimed: bool,
 }
 
 impl Approach {
-    pub const CAUTIOUS: Self = Self { margin: WIDEST, cut: Cut::None, aimed: false };
+    pub const CAUTIOUS: Self = Self { margin: MAX_MARGIN, cut: Cut::None, aimed: false };
 
     #[inline]
     pub fn may_aim(&self) -> bool {
@@ -52,13 +52,13 @@ impl Approach {
     pub fn cut(&mut self, scheme: Scheme) -> f64 {
         let retried = core::mem::replace(&mut self.cut, Cut::Pending) == Cut::Pending;
         if retried {
-            self.margin = WIDEST;
+            self.margin = MAX_MARGIN;
         }
         1.0 - match scheme {
             Scheme::Explicit(_) => EXPLICIT_SHARE * self.margin,
             // A first cut only has to get the stages inside, if the attempt will aim itself.
-            Scheme::Gauss if !(self.aimed || retried) => NARROWEST,
-            Scheme::Gauss | Scheme::Radau => self.margin.max(NARROWEST),
+            Scheme::Gauss if !(self.aimed || retried) => MIN_MARGIN,
+            Scheme::Gauss | Scheme::Radau => self.margin.max(MIN_MARGIN),
         }
     }
 
@@ -71,7 +71,7 @@ impl Approach {
             Cut::Pending => {
                 self.margin = (if scheme == Scheme::Radau { 1.0 / SAFETY } else { 0.5 }
                     * self.margin)
-                    .max(NARROWEST);
+                    .max(MIN_MARGIN);
                 Cut::None
             }
             Cut::None | Cut::Taken(_) => Cut::None,
@@ -84,7 +84,7 @@ impl Approach {
     pub fn arrive(&mut self, time: f64, floor: impl FnOnce() -> f64) {
         if let Cut::Taken(h) = core::mem::replace(&mut self.cut, Cut::None) {
             let miss = (time / (h + time) - EXPLICIT_SHARE * self.margin).abs();
-            self.margin = (SAFETY * miss).max(self.margin / SAFETY).max(floor()).min(WIDEST);
+            self.margin = (SAFETY * miss).max(self.margin / SAFETY).max(floor()).min(MAX_MARGIN);
         }
     }
 }
@@ -100,16 +100,16 @@ mod tests {
         approach.succeed(Scheme::Radau, 1.0);
         assert_eq!(
             approach.cut(Scheme::Radau),
-            1.0 - WIDEST,
+            1.0 - MAX_MARGIN,
             "a step that was not cut proves nothing"
         );
         for _ in 0..20 {
             approach.succeed(Scheme::Radau, 1.0);
-            assert!(approach.cut(Scheme::Radau) <= 1.0 - NARROWEST);
+            assert!(approach.cut(Scheme::Radau) <= 1.0 - MIN_MARGIN);
         }
         approach.succeed(Scheme::Radau, 1.0);
-        assert_eq!(approach.cut(Scheme::Radau), 1.0 - NARROWEST);
-        assert_eq!(approach.cut(Scheme::Radau), 1.0 - WIDEST);
+        assert_eq!(approach.cut(Scheme::Radau), 1.0 - MIN_MARGIN);
+        assert_eq!(approach.cut(Scheme::Radau), 1.0 - MAX_MARGIN);
     }
 
     #[test]

@@ -16,10 +16,11 @@ pub(crate) struct Budget {
     limit: u64,
     /// Accepted steps, and the equivalent in other work.
     steps: u64,
-    /// Of the main loop, whatever they did.
+    /// Turns of the main loop, whatever they did.
     turns: u64,
 }
 
+/// Whether the main loop has to look at its progress in this turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Checkpoint {
     None,

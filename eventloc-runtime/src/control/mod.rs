@@ -2,7 +2,6 @@
 
 mod approach;
 mod budget;
-
 mod flight;
 mod pile_up;
 mod pull;
@@ -14,13 +13,12 @@ mod stiffness;
 
 pub(crate) use approach::{Approach, FIRST_EXPLICIT_MARGIN};
 pub(crate) use budget::{Budget, Checkpoint};
-
 pub(crate) use flight::Flight;
-pub(crate) use pile_up::{Aftermath, History, Impact, Repeat};
+pub(crate) use pile_up::{AfterAction, History, Impact, PileUp};
 pub(crate) use pull::{Pull, SlideVerdict};
 pub(crate) use scheme::Scheme;
 pub(crate) use settings::Settings;
-pub(crate) use stall::{Setback, Stall};
+pub(crate) use stall::{FailureKind, Stall};
 pub(crate) use step_size::{
     STRETCH, StepSize, Stride, bounded_growth, explicit_growth, explicit_shrink, first_guess,
     low_pair_reach, predicted,

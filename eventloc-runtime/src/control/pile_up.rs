@@ -8,11 +8,11 @@ use crate::path::Clock;
 /// A gap this far below the longest one is close to what the sum of the gaps can resolve.
 const NEGLIGIBLE_GAP: f64 = 1e-13;
 
-/// A hop no higher than this many round-offs of g is no longer computed with any accuracy.
-const NEGLIGIBLE_HOP: f64 = 256.0;
+/// A bounce no higher than this many round-offs of g is no longer computed with any accuracy.
+const NEGLIGIBLE_BOUNCE: f64 = 256.0;
 
 /// One or two short gaps are a graze or a corner. This many in a row are a trend.
-const STRIKES: u32 = 8;
+const MIN_SHORT_GAPS: u32 = 8;
 
 /// A narrow wedge gives several events at one instant: π over its angle.
 const MAX_AT_ONE_INSTANT: u32 = 1000;
@@ -23,18 +23,20 @@ const WEDGE_SHRINKAGE: f64 = 1.0 / (MAX_AT_ONE_INSTANT * MAX_AT_ONE_INSTANT) as 
 /// In a pile-up the impacts die away, to below this share of the hardest. In a wedge they do not.
 const FADED: f64 = 1e-3;
 
+/// Why the events of a surface get nowhere in time.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Repeat {
-    /// Its own reset left it pressing on the surface.
+pub(crate) enum PileUp {
+    /// The event's own reset has left the run pressing on its surface.
     Stuck,
-    /// Other events lead back to it at the same instant.
+    /// Other events lead back to this one at the same instant.
     Cycle,
+    /// The gaps between the events shrink toward zero.
     Zeno,
 }
 
 /// Where an event's action has left the run, with respect to the event's own surface.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Aftermath {
+pub(crate) enum AfterAction {
     /// Leaving it, or passing through.
     #[default]
     Free,
@@ -57,44 +59,49 @@ pub(crate) struct Impact {
     pub alone: bool,
 }
 
-/// The past events of one surface.
+/// The past events of one surface. A *gap* here is the time between two of them.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct History {
     last: Option<Clock>,
     longest_gap: f64,
     last_gap: f64,
+    /// The highest rate of any arrival.
     hardest: f64,
-    /// The gap at the first of the present strikes.
-    first_strike: f64,
-    strikes: u32,
+    /// The first of the `short_gaps`.
+    first_short_gap: f64,
+    /// The gaps in a row that were negligible.
+    short_gaps: u32,
     at_this_instant: u32,
-    /// Of the run at an earlier event of this instant.
+    /// The fingerprint of the run at an earlier event of this instant.
     fingerprint: Option<NonZeroU64>,
-    aftermath: Aftermath,
+    after_action: AfterAction,
     /// Whether the last event was the limit of a pile-up.
     at_limit: bool,
 }
 
 impl History {
-    /// Notes what the last event's action has done. Tells whether the one before it set the run back, after
-    /// gaps that have been shrinking.
+    /// Notes what the last event's action has done. Tells whether the action before it set the run back, after gaps that have been
+    /// shrinking. If the run `is_touching` the surface now, this action's set-back is lost in round-off, and counts all the same.
     #[inline]
-    pub fn note_aftermath(&mut self, aftermath: Aftermath) -> bool {
-        core::mem::replace(&mut self.aftermath, aftermath) == Aftermath::SetBack
-            && self.is_shrinking()
+    pub fn note_after_action(&mut self, after_action: AfterAction, is_touching: bool) -> bool {
+        let was_set_back = self.after_action == AfterAction::SetBack && self.is_shrinking();
+        self.after_action =
+            if was_set_back && is_touching { AfterAction::SetBack } else { after_action };
+        was_set_back
     }
 
     pub fn last_time(&self) -> Option<Clock> {
         self.last
     }
 
+    /// Whether the last gap is far below the longest.
     pub fn is_shrinking(&self) -> bool {
         self.last_gap < FADED * self.longest_gap
     }
 
     /// Whether the gaps have shrunk to about the `resolution` of the clock.
     pub fn has_shrunk_to(&self, resolution: f64) -> bool {
-        self.is_shrinking() && self.last_gap <= NEGLIGIBLE_HOP * resolution
+        self.is_shrinking() && self.last_gap <= NEGLIGIBLE_BOUNCE * resolution
     }
 
     /// The names of the values that a snapshot keeps.
@@ -117,9 +124,9 @@ impl History {
             self.longest_gap,
             self.last_gap,
             self.hardest,
-            self.first_strike,
-            self.strikes.into(),
-            f64::from(self.aftermath as u8),
+            self.first_short_gap,
+            self.short_gaps.into(),
+            f64::from(self.after_action as u8),
             self.at_limit.into(),
         ];
         (0..)
@@ -135,10 +142,10 @@ impl History {
             1 => self.longest_gap = value,
             2 => self.last_gap = value,
             3 => self.hardest = value,
-            4 => self.first_strike = value,
-            5 => self.strikes = (value as u32).min(MAX_AT_ONE_INSTANT),
+            4 => self.first_short_gap = value,
+            5 => self.short_gaps = (value as u32).min(MAX_AT_ONE_INSTANT),
             6 => {
-                self.aftermath = [Aftermath::Free, Aftermath::Pressing, Aftermath::SetBack]
+                self.after_action = [AfterAction::Free, AfterAction::Pressing, AfterAction::SetBack]
                     [(value as usize).min(2)]
             }
             _ => self.at_limit = value != 0.0,
@@ -156,7 +163,7 @@ impl History {
         &mut self,
         impact: &Impact,
         fingerprint: impl FnOnce() -> u64,
-    ) -> Result<(), Repeat> {
+    ) -> Result<(), PileUp> {
         self.hardest = larger(self.hardest, impact.rate);
         let Some(last) = self.last.replace(impact.clock) else {
             (self.last_gap, self.longest_gap) = (impact.flight, impact.flight);
@@ -168,25 +175,27 @@ impl History {
         }
         (self.at_this_instant, self.fingerprint, self.last_gap) = (0, None, gap);
         self.longest_gap = larger(self.longest_gap, gap);
-        let is_round_off = gap * impact.rate <= NEGLIGIBLE_HOP * impact.noise && impact.rate > 0.0;
+        let is_round_off =
+            gap * impact.rate <= NEGLIGIBLE_BOUNCE * impact.noise && impact.rate > 0.0;
         if !is_round_off && gap > NEGLIGIBLE_GAP * self.longest_gap {
-            (self.strikes, self.at_limit) = (0, false);
+            (self.short_gaps, self.at_limit) = (0, false);
             return Ok(());
         }
-        if self.strikes == 0 {
-            self.first_strike = gap;
+        if self.short_gaps == 0 {
+            self.first_short_gap = gap;
         }
-        self.strikes += 1;
+        self.short_gaps += 1;
         // Steady fast events after a long wait are no pile-up.
-        let piling = is_round_off || gap < 0.5 * self.first_strike;
+        let piling = is_round_off || gap < 0.5 * self.first_short_gap;
         let faded = impact.alone || impact.rate <= FADED * self.hardest;
-        let has_collapsed = gap < WEDGE_SHRINKAGE * self.first_strike;
-        let most = if faded || has_collapsed { STRIKES } else { MAX_AT_ONE_INSTANT };
-        if self.strikes >= most && piling { Err(Repeat::Zeno) } else { Ok(()) }
+        let has_collapsed = gap < WEDGE_SHRINKAGE * self.first_short_gap;
+        let most = if faded || has_collapsed { MIN_SHORT_GAPS } else { MAX_AT_ONE_INSTANT };
+        if self.short_gaps >= most && piling { Err(PileUp::Zeno) } else { Ok(()) }
     }
 
+    /// Notes one more event at the time of the last.
     #[cold]
-    fn repeat(&mut self, alone: bool, fingerprint: u64) -> Result<(), Repeat> {
+    fn repeat(&mut self, alone: bool, fingerprint: u64) -> Result<(), PileUp> {
         let fingerprint = Some(NonZeroU64::MIN | fingerprint);
         self.at_this_instant += 1;
         let cycle = self.fingerprint == fingerprint || self.at_this_instant > MAX_AT_ONE_INSTANT;
@@ -194,13 +203,13 @@ impl History {
         if self.at_this_instant.is_power_of_two() {
             self.fingerprint = fingerprint;
         }
-        // Shrinking hops end this way when one is lost in round-off.
+        // Shrinking bounces end this way when one is lost in round-off.
         let shrinking = self.is_shrinking();
-        match (alone || self.aftermath == Aftermath::Pressing, cycle) {
+        match (alone || self.after_action == AfterAction::Pressing, cycle) {
             (false, false) => Ok(()),
-            _ if shrinking => Err(Repeat::Zeno),
-            (true, _) => Err(Repeat::Stuck),
-            (false, true) => Err(Repeat::Cycle),
+            _ if shrinking => Err(PileUp::Zeno),
+            (true, _) => Err(PileUp::Stuck),
+            (false, true) => Err(PileUp::Cycle),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::report::{Cause, Setting};
 const DEFAULT_TOLERANCE: f64 = 1e-10;
 
 /// Below this a tolerance asks for more than a number can hold.
-const LEAST_RTOL: f64 = 1e-16;
+const MIN_RTOL: f64 = 1e-16;
 
 /// An error estimate is itself uncertain by a few roundings, so steps aim no lower than this.
 const WORKING_RTOL: f64 = 4.0 * f64::EPSILON;
@@ -39,7 +39,7 @@ impl<const N: usize> Settings<N> {
     #[inline]
     pub fn check(&self) -> Result<(), Cause> {
         let Tolerance { relative, absolute } = &self.tolerance;
-        if !(LEAST_RTOL..1.0).contains(relative) {
+        if !(MIN_RTOL..1.0).contains(relative) {
             return Err(Cause::Invalid(Setting::Rtol, *relative));
         }
         if let Some(bad) = absolute.iter().find(|atol| !(0.0..f64::INFINITY).contains(*atol)) {
@@ -71,7 +71,7 @@ impl<const N: usize> Settings<N> {
         if t1.is_nan() { Err(Cause::Invalid(Setting::EndTime, t1)) } else { Ok(()) }
     }
 
-    /// What such a call may spend.
+    /// What a call to `t1` may spend.
     #[inline(always)]
     pub fn budget(&self, t1: f64) -> Budget {
         Budget::new(self.max_steps.unwrap_or(if t1.is_finite() {

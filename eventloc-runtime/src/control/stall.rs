@@ -1,11 +1,16 @@
 //! Noticing that a run has stopped making progress, and why.
 
+use crate::number::larger;
+
 /// Passing a kink or creeping up to a tangent surface takes some dozens of tiny attempts.
 const MAX_TINY_ATTEMPTS: u32 = 300;
 
+/// The square of a larger state is close to overflow.
+const NEAR_OVERFLOW: f64 = 1e150;
+
 /// Why an attempt was given up.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Setback {
+pub(crate) enum FailureKind {
     Inaccurate,
     Diverged,
     Singular,
@@ -19,10 +24,10 @@ pub(crate) struct Stall {
     tiny_attempts: u32,
     /// Failures since the last accepted step.
     failures: u32,
-    /// The length of the first of them.
+    /// The length of the first of those failed attempts.
     first_failure: f64,
-    /// The latest one, while it is recent.
-    setback: Option<Setback>,
+    /// The cause of the latest failure, until a step of some length passes at its first attempt.
+    last_failure: Option<FailureKind>,
     /// The size of the state when the attempts became tiny.
     size_at_onset: f64,
 }
@@ -32,7 +37,7 @@ impl Stall {
         tiny_attempts: 0,
         failures: 0,
         first_failure: 0.0,
-        setback: None,
+        last_failure: None,
         size_at_onset: 0.0,
     };
 
@@ -41,8 +46,8 @@ impl Stall {
         self.failures
     }
 
-    pub fn setback(&self) -> Option<Setback> {
-        self.setback
+    pub fn last_failure(&self) -> Option<FailureKind> {
+        self.last_failure
     }
 
     /// Whether failures in a row have brought the step down to the round-off of the first of them.
@@ -50,14 +55,15 @@ impl Stall {
         self.failures > 0 && h <= f64::EPSILON * self.first_failure
     }
 
+    /// Notes that an attempt of length `h` was given up.
     #[inline]
-    pub fn fail(&mut self, h: f64, setback: Setback) {
+    pub fn fail(&mut self, h: f64, failure: FailureKind) {
         if self.failures == 0 {
             self.first_failure = h;
         }
         self.failures += 1;
         self.tiny_attempts += 1;
-        self.setback = Some(setback);
+        self.last_failure = Some(failure);
     }
 
     /// Starts the count of failures in a row anew, but not that of tiny attempts.
@@ -65,11 +71,11 @@ impl Stall {
         self.failures = 0;
     }
 
-    /// `size` is the largest component after the step.
+    /// Notes an accepted step that has ended at `x`, and whether it was too `tiny` to move a plain clock.
     #[inline]
-    pub fn succeed(&mut self, tiny: bool, size: impl FnOnce() -> f64) {
+    pub fn succeed(&mut self, tiny: bool, x: &[f64]) {
         if self.failures == 0 && !tiny {
-            self.setback = None;
+            self.last_failure = None;
         }
         self.failures = 0;
         if !tiny {
@@ -77,7 +83,7 @@ impl Stall {
         } else {
             self.tiny_attempts += 1;
             if self.size_at_onset == 0.0 {
-                self.size_at_onset = size();
+                self.size_at_onset = max_norm(x);
             }
         }
     }
@@ -88,7 +94,12 @@ impl Stall {
     }
 
     /// Whether the state has doubled while time stood still, or is close to overflow.
-    pub fn is_blow_up(&self, size: f64) -> bool {
-        size > 1e150 || (self.size_at_onset > 0.0 && size > 2.0 * self.size_at_onset)
+    pub fn is_blow_up(&self, x: &[f64]) -> bool {
+        let size = max_norm(x);
+        size > NEAR_OVERFLOW || (self.size_at_onset > 0.0 && size > 2.0 * self.size_at_onset)
     }
+}
+
+fn max_norm(x: &[f64]) -> f64 {
+    x.iter().fold(0.0, |norm, x| larger(norm, x.abs()))
 }

@@ -8,7 +8,7 @@ use crate::step::{Estimate, Pair};
 /// the rejections that it saves.
 const AIM: f64 = 0.05;
 
-/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance. The high pair's
+/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance. The high pair's estimate
 /// swings more from step to step, and above a tenth its rejections cost more than longer steps save.
 const fn explicit_aim(pair: Pair) -> f64 {
     match pair {
@@ -16,8 +16,9 @@ const fn explicit_aim(pair: Pair) -> f64 {
         Pair::High => 0.1,
     }
 }
-/// The stages of an explicit step leave gaps of up to half its length, where a Gauss step leaves a tenth. So it
-/// only doubles, and samples a pulse in f as densely as a Gauss step that grows tenfold.
+
+/// The stages of an explicit step leave gaps of up to half its length, where a Gauss step leaves a tenth. So its length
+/// at most doubles, and it samples a pulse in f as densely as a Gauss step that grows tenfold.
 const MAX_EXPLICIT_GROWTH: f64 = 2.0;
 /// A time scale that seems this many times the state's own has come from a field that is all but flat there.
 const BLIND_SCALE: f64 = 32.0;
@@ -38,10 +39,10 @@ const MAX_GROWTH: f64 = 10.0;
 /// The first step's share of the time scale. One too long costs more than one too short.
 const FIRST_SHARE: f64 = 0.7;
 
-/// That share suits a state of up to so many tolerances. Beyond, it shrinks as the order says.
+/// `FIRST_SHARE` suits a state of up to this many tolerances. Beyond that, the share shrinks as the 16th root of the size.
 const FIRST_SIZE: f64 = 1e7;
 
-/// The size of the state may be an offset that says nothing of the motion, so it counts little.
+/// The weight of √(size/acceleration) as a time scale. It is low, since the size may be an offset that says nothing of the motion.
 const TURNING_SHARE: f64 = 0.2;
 
 /// Stretching a step this much to reach the end time stays within the controller's margin.
@@ -58,7 +59,7 @@ const NEWTON_ITERATIONS: f64 = 9.0;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Stride {
     pub h: f64,
-    /// Whether it goes all the way that is left.
+    /// Whether it goes all the way to the horizon.
     pub last: bool,
 }
 
@@ -70,7 +71,7 @@ pub(crate) struct StepSize {
     ideal: f64,
     /// A bound on the next attempt alone, as from a surface in its way.
     limit: f64,
-    /// The last deep cut that a surface caused.
+    /// The length that a surface has last cut a step down to, if that was by a factor of ten or more.
     last_block: f64,
     /// Rejections for accuracy since the last accepted step.
     rejections: u32,
@@ -97,7 +98,7 @@ impl StepSize {
         Stride { h: if last { remaining } else { smaller(natural, bound) }, last }
     }
 
-    /// The bound on the next attempt.
+    /// The bound on the next attempt alone.
     #[inline]
     pub fn bound(&self) -> f64 {
         self.limit
@@ -128,6 +129,7 @@ impl StepSize {
         larger(0.5, smaller(smaller(MAX_GROWTH, factor), convergence))
     }
 
+    /// Notes an accepted step of length `h`, which could have been longer by the factor `growth`.
     #[inline]
     pub fn accept(&mut self, h: f64, growth: f64) {
         let natural = self.natural.unwrap_or(h);
@@ -160,7 +162,7 @@ impl StepSize {
         }
     }
 
-    /// Returns the factor by which the step shrinks.
+    /// Notes an attempt of length `h` that was not accurate enough. Returns the factor by which the next is shorter.
     #[inline]
     pub fn reject(&mut self, h: f64, estimate: &Estimate, scheme: Scheme) -> f64 {
         if let (Scheme::Explicit(pair), 0) = (scheme, self.rejections) {

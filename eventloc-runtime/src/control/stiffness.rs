@@ -3,15 +3,15 @@
 /// The fixed-point iteration, or the stability of an explicit pair, holds a step back from about this hL on.
 pub(crate) const HELD_BACK: f64 = 2.0;
 
-/// A Radau step costs about two of Gauss, so it pays from twice their longest.
+/// A Radau step costs about two of Gauss, so it pays from twice the longest Gauss step.
 const WORTH_NEWTON: f64 = 5.0;
 
 /// In a stiff problem a step of that length changes the state by far less than this share. In an
-/// oscillation it changes it wholly.
+/// oscillation such a step changes the whole state.
 const SLOW_CHANGE: f64 = 0.25;
 
 /// The signs that it takes to change the method at first.
-const LEAST_PATIENCE: u32 = 2;
+const MIN_PATIENCE: u32 = 2;
 /// A problem that turns stiff late is still noticed within this many steps.
 const MAX_PATIENCE: u32 = 64;
 
@@ -20,12 +20,12 @@ pub(crate) struct Stiffness {
     stiff: bool,
     /// Recent signs that the other method would do better.
     signs: u32,
-    /// It doubles at each return from Radau, so a problem on the border does not keep changing.
+    /// The signs that it takes to change the method. Their number doubles at each return from Radau, so a problem on the border does not keep changing.
     patience: u32,
 }
 
 impl Stiffness {
-    pub const NONE: Self = Self { stiff: false, signs: 0, patience: LEAST_PATIENCE };
+    pub const NONE: Self = Self { stiff: false, signs: 0, patience: MIN_PATIENCE };
 
     #[inline]
     pub fn is_stiff(&self) -> bool {

@@ -6,7 +6,7 @@ use super::pack::{Pack, load};
 use crate::model::{Array, Model, Uses};
 use crate::number::{Lanes, Mask, Real};
 use crate::step::GuardedField;
-use crate::surface::{Cells, field_of_runs};
+use crate::surface::{Enclosures, field_of_runs};
 
 /// The runs of a pack, at the start of a step.
 pub(super) struct Runs<'a, S: Simd, P: Model<N>, const N: usize> {
@@ -88,7 +88,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
     /// Those of `runs` whose cell is not shown to hold no crossing of a surface. The caller checks the end
     /// of the last cell. Cells that meet share their rate there, so monotone ones hide no peak between them.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn unproven(&self, cells: &Cells<S, N>, mut runs: Mask<S>) -> Mask<S> {
+    pub fn unproven(&self, cells: &Enclosures<S, N>, mut runs: Mask<S>) -> Mask<S> {
         let all = runs;
         for surface in 0..P::SURFACES.len() {
             let watchers = runs & self.watches(surface);

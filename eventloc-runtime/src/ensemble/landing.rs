@@ -8,9 +8,9 @@ use super::series::{Tuning, loosest_tolerance};
 use crate::control::FIRST_EXPLICIT_MARGIN;
 use crate::model::{Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task};
-use crate::run::Landed;
+use crate::run::LaneLanding;
 use crate::step::{Extended, GuardedField, Landing, Purpose, choose_rule};
-use crate::surface::{Cells, curvature_bound};
+use crate::surface::{Enclosures, curvature_bound};
 
 /// The largest s that the lanes hold. With a higher one, each run's engine lands by itself.
 const MAX_LANE_S: usize = 4;
@@ -25,7 +25,7 @@ pub(super) struct LandRuns<'a, P: Model<N>, const N: usize> {
     pub runs: u8,
 }
 
-/// The ends are on the surface to within the tolerance, and are yet to be projected.
+/// The result for each run. The ends are on the surface to within the tolerance, and are yet to be projected.
 pub(super) struct Landings<const N: usize> {
     /// The runs that have had their try. The others want another rule, and wait for the next round.
     pub tried: u8,
@@ -44,9 +44,9 @@ impl<const N: usize> Landings<N> {
         lane: usize,
         surface: usize,
         pack: &Pack<P, N>,
-    ) -> Option<Landed<N>> {
+    ) -> Option<LaneLanding<N>> {
         let walls = &pack.walls.as_ref()[surface];
-        (self.sound >> lane & 1 == 1).then(|| Landed {
+        (self.sound >> lane & 1 == 1).then(|| LaneLanding {
             surface,
             gap: walls.gap[lane],
             rate: walls.rate[lane],
@@ -144,7 +144,7 @@ impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
 
         let (pace, time_error) = landing.check(landed.of(None), first, last);
         sound = sound & time_error.at_most(units.t + noise / rate);
-        let mut cells = Cells::new(
+        let mut cells = Enclosures::new(
             Interval::between(runs.t, end.t),
             [landing.h * pace[0], curvature_bound(landing.h, &pace)],
         );

@@ -21,14 +21,14 @@ use crate::control::{Budget, Settings};
 use crate::model::{Array, Model, Uses};
 use crate::number::{InstructionSet, LANES, Lanes, Task, bits};
 use crate::report::{Error, Event};
-use crate::run::{Call, Engine, FreeFlight, Landed, Options};
+use crate::run::{Call, Engine, FreeFlight, LaneLanding, Options};
 use crate::step::Slopes;
 use landing::LandRuns;
 use pack::Pack;
 use round::{Round, Scratch, Stepped};
 use start::StartRuns;
 
-/// These keep a pack and the stages of its steps within 500 KiB of stack.
+/// These two limits keep a pack and the stages of its steps within 500 KiB of stack.
 const MAX_COMPONENTS: usize = 128;
 const MAX_COEFFICIENTS: usize = 512;
 /// With more components the stages of eight runs overflow the first cache, and a single run in packets is faster.
@@ -88,14 +88,14 @@ pub(crate) fn one_by_one<P: Model<N>, O: Options, const N: usize>(
     }
 }
 
-/// The same, eight at a time. The problem must [fit](fits_lanes), and the instruction set be wide.
+/// Takes the runs through their events to `t1`, eight at a time. The problem must [fit](fits_lanes), and the instruction set be wide.
 #[inline(never)]
 pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
     fleet: &mut impl Fleet<P, N>,
     t1: f64,
     instructions: InstructionSet,
 ) {
-    let lanes = [Lane { budget: Budget::new(0), patience: 0 }; LANES];
+    let lanes = [Lane { budget: Budget::new(0), back_off: 0 }; LANES];
     let batch = &mut Batch::<_, P, O, N> {
         fleet,
         call: Call::to(t1),
@@ -113,16 +113,16 @@ pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
 struct Lane {
     budget: Budget,
     /// The steps that the engine takes at the next fallback.
-    patience: u64,
+    back_off: u64,
 }
 
 /// Why a run leaves its lane.
 #[derive(Clone, Copy)]
 enum Exit<'a, const N: usize> {
-    /// It is at its horizon, or has had its steps in the lanes.
+    /// The run is at its horizon, or has had its steps in the lanes.
     Finished,
-    Landed(&'a Landed<N>),
-    /// The lanes cannot take it further.
+    Landed(&'a LaneLanding<N>),
+    /// The lanes cannot take the run further.
     Fallback,
 }
 
@@ -189,7 +189,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
         more
     }
 
-    /// Puts the run that has just boarded in its lane, or gives it to its engine. Tells whether it has yet to begin, in the lane.
+    /// Puts the run that has just boarded in its lane, or gives it to its engine. Tells whether it is in the lane, and has yet to take its first step.
     #[inline(always)]
     fn admit(&mut self, lane: usize) -> bool {
         let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.call.end_time());
@@ -197,7 +197,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
             lane,
             #[inline(always)]
             |Member { problem, settings, engine }, _| {
-                *own = Lane { budget: settings.budget(t1), patience: 0 };
+                *own = Lane { budget: settings.budget(t1), back_off: 0 };
                 let has_begun = engine.is_in_free_flight();
                 let flight = match own.budget.left_of_half() {
                     0 => None,
@@ -266,6 +266,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
         }
     }
 
+    /// Gives the run of a lane back to its engine.
     #[inline(always)]
     fn exit(&mut self, lane: usize, exit: Exit<N>) {
         let (progress, t1) = (self.pack.progress(lane), self.call.end_time());
@@ -293,13 +294,13 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
     fn hand_over(&mut self, lane: usize, steps: u64, exit: Exit<N>) {
         let (pack, own, call) = (&mut self.pack, &mut self.lanes[lane], &mut self.call);
         own.budget.spend(steps);
-        own.patience >>= steps.min(63);
+        own.back_off >>= steps.min(63);
         let (least_steps, landing) = match exit {
             Exit::Finished => (0, None),
             Exit::Landed(landing) => (0, Some(landing)),
             Exit::Fallback => {
-                let steps = own.patience.max(1);
-                own.patience = steps.saturating_mul(BACKOFF);
+                let steps = own.back_off.max(1);
+                own.back_off = steps.saturating_mul(BACKOFF);
                 (steps, None)
             }
         };

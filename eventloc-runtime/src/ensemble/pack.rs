@@ -15,7 +15,7 @@ const WHOLE: f64 = 1.0 / f64::EPSILON;
 /// Where each run stands to one surface, as in a [`Wall`](crate::surface::Wall).
 #[derive(Clone, Copy)]
 pub(super) struct Walls {
-    /// That of the run's side, or zero if the run does not watch the surface.
+    /// The sign of the run's side, or zero if the run does not watch the surface.
     pub sign: Row,
     pub gap: Row,
     pub rate: Row,
@@ -38,7 +38,7 @@ pub(super) struct Counts {
     pub per_limit: Row,
 }
 
-/// Lengths of time are positive.
+/// Eight runs. Each row has a value for each lane, and lengths of time are positive.
 #[repr(C, align(64))]
 pub(super) struct Pack<P: Model<N>, const N: usize> {
     pub coefficients: P::PerCoefficient<Row>,
@@ -51,7 +51,7 @@ pub(super) struct Pack<P: Model<N>, const N: usize> {
     pub rtol: Row,
     pub max_step: Row,
     pub max_steps: Row,
-    /// These are as in a [`FreeFlight`].
+    /// This field and the next five are as in a [`FreeFlight`].
     pub horizon: Row,
     pub direction: Row,
     pub duration: Row,

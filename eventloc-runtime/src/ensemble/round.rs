@@ -15,7 +15,7 @@ use crate::surface::time_to_close;
 
 /// After this many rejections in a row, the run's own engine takes the next steps.
 const MAX_FAILURES: f64 = 4.0;
-/// The same holds after this many more steps that are barely stable than others, with `stiff()`.
+/// With `stiff()`, the engine also takes over once the barely stable steps outnumber the others by this many.
 const MAX_STIFF_STEPS: f64 = 3.0;
 /// Steps this far below the length of the flight are on the way to a singularity.
 const TINY_STEP: f64 = 1e-12;
@@ -36,7 +36,7 @@ pub(super) struct Scratch<P: Model<N>, const N: usize> {
     /// for any number of runs, so the kind with the most goes next.
     waited: [u32; WORK.len()],
     pub tuning: Tuning,
-    /// Made by the first step that needs it, since a call for a short frame has none.
+    /// Room for a series. It is made by the first step that needs it, since a call for a short frame has none.
     terms: Option<Terms<P, N>>,
 }
 
@@ -68,11 +68,11 @@ pub(super) struct Round<'a, P: Model<N>, const N: usize> {
     pub watches_stiffness: bool,
 }
 
-/// A run that is in none of these sets stays in its lane.
+/// The runs that a round has ended. A run that is in none of these sets stays in its lane.
 pub(super) struct Stepped {
-    /// They are at their horizon, or have used the steps that the lanes may take.
+    /// The runs that are at their horizon, or have used the steps that the lanes may take.
     pub finished: u8,
-    /// They keep failing, or seem stiff or close to a singularity.
+    /// The runs that keep failing, or seem stiff or close to a singularity.
     pub failed: u8,
     /// A surface, and the runs that are to land on it now.
     pub landing: Option<(usize, u8)>,
@@ -82,22 +82,22 @@ pub(super) struct Stepped {
 struct Plan<S: Simd> {
     /// The length of an explicit step.
     h: Lanes<S>,
-    /// That step goes all the way to the horizon.
+    /// The runs whose step goes all the way to the horizon.
     last: Mask<S>,
     /// The bound on any step, and the time to the horizon.
     limits: [Lanes<S>; 2],
-    /// A surface is near enough to land on, and this is its number.
+    /// The runs that are near enough to a surface to land, and the number of that surface.
     lands: Mask<S>,
     target: Lanes<S>,
 }
 
 impl<P: Model<N>, const N: usize> Round<'_, P, N> {
-    /// `stages` is room for those of an explicit step.
+    /// Takes the round. `stages` is room for the stages of an explicit step.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn run<S: Simd>(mut self, simd: S, stages: &mut Slopes<[Lanes<S>; N]>) -> Stepped {
         let runs = Runs::new(simd, self.problem, self.pack);
         if self.pack.fresh != 0 {
-            self.welcome(&runs);
+            self.set_up_new_runs(&runs);
         }
         let (plan, pack) = (self.plan(&runs), &mut *self.pack);
         let [low, high] =
@@ -155,9 +155,10 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
         };
         self.count(&runs, movers, accepted)
     }
+
     /// Sets the walls and the counts of the runs that have just entered.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn welcome<S: Simd>(&mut self, runs: &Runs<S, P, N>) {
+    fn set_up_new_runs<S: Simd>(&mut self, runs: &Runs<S, P, N>) {
         let f = &load(runs.t.simd(), &self.pack.f);
         let (fresh, zero) =
             (Mask::of(runs.t.simd(), core::mem::take(&mut self.pack.fresh)), runs.t.lift(0.0));

@@ -6,17 +6,17 @@ use super::field::{Gaps, Runs};
 use super::pack::{Pack, assign};
 use crate::model::{Array, Model, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real};
-use crate::surface::{Cells, SLOPE_ERROR, closing_acceleration};
+use crate::surface::{Enclosures, SLOPE_ERROR, closing_acceleration};
 
 /// A gap within this many round-offs is for the engine to judge.
 pub(super) const CLEAR_NOISES: f64 = 4.0;
-/// So is one that closes within this share of the clock and the flight, which exceeds any instant.
+/// The engine also judges a gap that closes within this share of the clock and the flight, which exceeds any instant.
 const INSTANT: f64 = 64.0 * f64::EPSILON;
 
 /// A step of each run, of the positive length `h`.
 pub(super) struct Trial<'a, S: Simd, const N: usize> {
     pub h: Lanes<S>,
-    /// It goes all the way to the horizon.
+    /// The runs whose step goes all the way to the horizon.
     pub last: Mask<S>,
     /// The state and the field at its end.
     pub x: &'a [Lanes<S>; N],
@@ -98,7 +98,7 @@ fn unproven<S: Simd, P: Model<N>, const N: usize>(
 ) -> Mask<S> {
     let zero = h.lift(0.0);
     let (mut cells, mut unproven) =
-        (Cells::new(Interval::new(zero, zero), [h, zero]), candidates & !candidates);
+        (Enclosures::new(Interval::new(zero, zero), [h, zero]), candidates & !candidates);
     // Round zero is the whole step, and the others are its eighths.
     for round in 0..=LANES {
         let (first, width) = if round == 0 { (0, 1.0) } else { (round - 1, 1.0 / LANES as f64) };

@@ -317,6 +317,22 @@ impl Surface {
     }
 
     #[inline]
+    pub(crate) const fn is_switch(&self) -> bool {
+        matches!(self.role, Role::Switch { .. })
+    }
+
+    #[inline]
+    pub(crate) const fn is_clock(&self) -> bool {
+        matches!(self.role, Role::Clock(_))
+    }
+
+    /// Whether the user sees no event of it.
+    #[inline]
+    pub(crate) const fn is_hidden(&self) -> bool {
+        matches!(self.effect, Effect::Hidden)
+    }
+
+    #[inline]
     pub(crate) const fn is_condition(&self) -> bool {
         matches!(self.role, Role::Clock(Times::When { .. }))
     }
@@ -342,7 +358,7 @@ impl Surface {
     /// Whether its crossings have to be searched for.
     #[inline]
     pub(crate) const fn is_searched(&self) -> bool {
-        !(self.is_scheduled() || matches!(self.role, Role::Clock(_)))
+        !(self.is_scheduled() || self.is_clock())
     }
 
     /// Whether g has terms that may cancel along a trajectory, as `a - b` has while two bodies move as one.
@@ -430,6 +446,17 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
         } else {
             task.run(simd)
         }
+    }
+
+    /// Whether a surface is that of a switch which the condition of an `on` reads.
+    fn is_polled(surface: usize) -> bool {
+        matches!(Self::SURFACES[surface].role, Role::Switch { switch, .. } if Self::LAYOUT.switches[switch].polled)
+    }
+
+    /// Whether a switch has a branch for g = 0, and a state that could stay there.
+    fn has_tie(switch: usize) -> bool {
+        let switch = &Self::LAYOUT.switches[switch];
+        switch.cells == Cells::Signs && !Self::SURFACES[switch.upper].reads.is_empty()
     }
 
     /// The components that some event function reads.

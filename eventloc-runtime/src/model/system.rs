@@ -3,6 +3,9 @@
 use super::{Branches, Gradient, Model, Tolerance, Uses};
 use crate::number::{InstructionSet, Real};
 
+/// The relative error of a value that has been through a short computation.
+const FEW_ROUNDINGS: f64 = 8.0 * f64::EPSILON;
+
 /// An event function at one point.
 pub(crate) struct Reading<const N: usize> {
     pub slope: Gradient<f64, N>,
@@ -31,6 +34,31 @@ impl<const N: usize> Reading<N> {
     #[inline(always)]
     pub fn spread(&self, size: impl Fn(usize) -> f64) -> f64 {
         self.sum(|i| size(i).gate(self.slope.dx[i] * size(i)).abs())
+    }
+
+    /// The sum of the sizes of the terms of [`rate`](Self::rate).
+    #[inline]
+    pub fn rate_terms(&self, f: &[f64; N]) -> f64 {
+        self.slope.dt.abs() + self.spread(|i| f[i])
+    }
+
+    /// The round-off in [`rate`](Self::rate), from a few roundings in each component of f.
+    #[inline]
+    pub fn rate_noise(&self, f: &[f64; N]) -> f64 {
+        FEW_ROUNDINGS * self.rate_terms(f)
+    }
+
+    /// The round-off that g inherits from a computation with numbers of the state's usual size, even
+    /// where the state itself is small. A singular gradient gives no measure.
+    pub fn inherited_noise(&self, tolerance: &Tolerance<N>, x: &[f64; N]) -> f64 {
+        let noise = FEW_ROUNDINGS * self.spread(|i| tolerance.size(i, x[i]));
+        if noise.is_finite() { noise } else { 0.0 }
+    }
+
+    /// The whole round-off of g at a point that was computed, and not stepped to: that of g's own operations, and that
+    /// which it inherits.
+    pub fn round_off(&self, tolerance: &Tolerance<N>, x: &[f64; N]) -> f64 {
+        self.noise + self.inherited_noise(tolerance, x)
     }
 
     /// The change in g if each component that moves is off by its tolerance. A singular gradient gives no measure.

@@ -5,6 +5,7 @@ mod instant;
 pub(crate) mod legendre;
 pub(crate) mod tables;
 
+use crate::model::{Model, Reading, System};
 use crate::number::{LANES, Row};
 pub(crate) use clock::Clock;
 pub(crate) use instant::Instant;
@@ -25,6 +26,18 @@ impl<const N: usize> State<N> {
         if t != self.clock.t {
             self.clock = Clock::at(t);
         }
+    }
+}
+
+impl<P: Model<N>, const N: usize> System<'_, P, N> {
+    #[inline(always)]
+    pub fn level_at(&self, surface: usize, state: &State<N>) -> f64 {
+        self.level(surface, state.clock.t, &state.x)
+    }
+
+    #[inline(always)]
+    pub fn reading_at(&self, surface: usize, state: &State<N>) -> Reading<N> {
+        self.reading(surface, state.clock.t, &state.x)
     }
 }
 

@@ -12,7 +12,7 @@ use crate::surface::{Scene, SurfaceSet};
 /// iteration accepts a stall at that level.
 const SMALL_COMPONENT: f64 = 1e-3;
 
-/// The paper's method evaluates the field on either side.
+/// The field without a guard, since the paper's method evaluates it on either side.
 struct Unguarded<'a, P: Model<N>, const N: usize> {
     system: System<'a, P, N>,
     evaluations: u64,
@@ -41,6 +41,7 @@ struct Descent<'a, P, const N: usize> {
     stats: Stats,
 }
 
+/// Takes this many equal steps in the main event's g, from `x0` at t = 0 to g = 0.
 pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
     problem: &P,
     instructions: InstructionSet,
@@ -61,8 +62,7 @@ pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
     };
     let outcome = descent.run::<O>(steps);
     let Descent { state: State { clock: Clock { t, .. }, x, .. }, stats, .. } = descent;
-    let g = System { problem, branches: &Branches::at(problem, 0, t, &x), instructions }
-        .level(surface, t, &x);
+    let g = descent.system(&Branches::at(problem, 0, t, &x)).level(surface, t, &x);
     match outcome {
         Ok(()) if t.is_finite() && g.is_finite() && all_finite(&x) => {
             Ok(event::<P, N>(surface, EventKind::Stop, (t, x, g), stats))
@@ -72,7 +72,14 @@ pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
     }
 }
 
-impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
+impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
+    fn system<'b>(&self, branches: &'b Branches<P, N>) -> System<'b, P, N>
+    where
+        'a: 'b,
+    {
+        System { problem: self.problem, branches, instructions: self.instructions }
+    }
+
     fn run<O: Options>(&mut self, steps: usize) -> Result<(), Cause> {
         if steps == 0 {
             return Err(Cause::Invalid(Setting::Steps, 0.0));
@@ -81,8 +88,7 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
             return Err(Cause::NonFinite(Quantity::Input));
         }
         let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
-        let system =
-            System { problem: self.problem, branches: &first, instructions: self.instructions };
+        let system = self.system(&first);
         if const { P::CONSTRAINED } {
             super::checks::solve(
                 system,
@@ -107,15 +113,14 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
         Ok(())
     }
 
-    /// Those at the middle of the next step, which it holds throughout.
+    /// The branches at the middle of the next step. The step holds them throughout.
     fn branches(&self, h: f64) -> Branches<P, N> {
         let (t, x) = (self.state.clock.t, &self.state.x);
         let branches = Branches::at(self.problem, 0, t, x);
         if P::LAYOUT.switches.is_empty() {
             return branches;
         }
-        let system =
-            System { problem: self.problem, branches: &branches, instructions: self.instructions };
+        let system = self.system(&branches);
         let f = system.field(t, x);
         let half = 0.5 * h / system.reading(self.surface, t, x).rate(&f);
         if half.is_finite() {
@@ -132,12 +137,9 @@ impl<P: Model<N>, const N: usize> Descent<'_, P, N> {
         h: f64,
         steps: usize,
     ) -> Result<Extended<f64, N>, Cause> {
-        let (system, surface) = (
-            System { problem: self.problem, branches, instructions: self.instructions },
-            self.surface,
-        );
+        let (system, surface) = (self.system(branches), self.surface);
         let Self { state, stats, .. } = self;
-        let reading = system.reading(surface, state.clock.t, &state.x);
+        let reading = system.reading_at(surface, state);
         if !(h.is_finite() && reading.rate(&[1.0; N]).is_finite()) {
             return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))));
         }

@@ -4,14 +4,14 @@ use super::parts::{Admission, Agenda, Lander, Reason, Regime, SlideEnd, Stepper,
 use super::records::{HeldStep, Recorder};
 use super::{Context, hash, name};
 use crate::control::Flight;
-use crate::model::{Array, Branches, Model, Role, Uses};
+use crate::model::{Array, Branches, Model, Uses};
 use crate::number::all_finite;
 use crate::path::{Clock, Instant, State};
 use crate::report::{Cause, Error, Quantity};
 use crate::step::Stats;
 use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
 
-/// How much is out of date. Each stage leads to the one before it.
+/// How much of the engine is out of date. Each variant includes those above it, and the driver works through them upward.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) enum Stale {
     Nothing,
@@ -36,7 +36,7 @@ pub(super) enum Origin {
     Placed,
 }
 
-/// What may have changed since it was last checked. Each includes the one before it.
+/// What may have changed since it was last checked. `Data` includes `Parameters`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Unchecked {
     Nothing,
@@ -52,7 +52,7 @@ struct Replaced<const N: usize> {
     stopped_at: Option<usize>,
 }
 
-/// What the lanes of a batch read and write comes first, so that a frame of many runs touches few cache lines of each.
+/// The state of a run. The fields that the lanes of a batch read and write come first, so that a frame of many runs touches few cache lines of each.
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Engine<P: Model<N>, const N: usize> {
@@ -132,7 +132,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.is_stopped() && self.agenda.first().is_none()
     }
 
-    /// Goes on in another mode. Once the run has begun, that is entered as by `goto`.
+    /// Goes on in another mode. Once the run has begun, the mode is entered as by `goto`.
     pub fn set_mode(&mut self, problem: &P, mode: usize) {
         let before = *self.branches();
         self.place(self.state.x, mode);
@@ -143,7 +143,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         }
     }
 
-    /// Barriers that are still due fire from the new state.
+    /// Takes a state and a mode from the user. The barriers that were due are dropped, and are found again if the new state meets them.
     pub fn place(&mut self, x: [f64; N], mode: usize) {
         self.abandon_step();
         let before = Replaced {
@@ -161,12 +161,14 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         }
     }
 
+    /// Notes that the user may have changed parameters or data.
     pub fn problem_changed(&mut self) {
         self.unchecked = Unchecked::Data;
         self.invalidate();
         self.agenda.release();
     }
 
+    /// Notes that the state or the field has changed at this instant.
     #[inline]
     pub(super) fn invalidate(&mut self) {
         (self.stale, self.unpolled) = (Stale::Branches, true);
@@ -193,7 +195,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Error::new(cause, self.state.clock.t, &self.state.x)
     }
 
-    /// An error about the present state, which gives way to the one before `set_x` or `set_mode`.
+    /// An error about the present state. If `set_x` or `set_mode` has given that state, the one before is put back.
     #[cold]
     pub(super) fn refuse(&mut self, cause: Cause) -> Error {
         let error = self.error(cause);
@@ -206,6 +208,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// The problem's equations, with the branches in force.
+    #[inline(always)]
     pub fn scene<'a>(&'a self, context: &'a Context<P, N>) -> Scene<'a, P, N> {
         self.regime.scene(context)
     }
@@ -215,7 +218,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.stale != Stale::Branches
     }
 
-    /// The same engine, with them worked out if the state passes its checks.
+    /// A copy whose branches and algebraic components are worked out, if the state passes its checks.
     #[cold]
     pub fn admitted(&self, context: &Context<P, N>) -> Self {
         let mut engine = self.clone();
@@ -229,6 +232,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.replaced.is_some()
     }
 
+    /// Notes that the present state has passed its checks.
     #[inline]
     pub(super) fn confirm(&mut self) {
         (self.replaced, self.has_begun) = (None, true);
@@ -295,6 +299,16 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Ok(())
     }
 
+    /// Works out the next tick of each clock, from the instant `now` on.
+    #[inline]
+    pub(super) fn plan_ticks(
+        &mut self,
+        context: &Context<P, N>,
+        now: Instant,
+    ) -> Result<(), Cause> {
+        self.timetable.plan(context.system(self.regime.branches()), now, self.flight.direction())
+    }
+
     /// Queues the event of each condition that has become true, and drops that of each which no longer is.
     #[inline]
     pub(super) fn poll(&mut self, problem: &P) {
@@ -346,13 +360,5 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             .chain([self.branches().mode()]);
         let values = self.state.x.iter().chain(self.branches().cells()).copied();
         hash(values.chain(parameters).chain(choices.map(|choice| choice as f64)))
-    }
-
-    /// The surface that the history of this one is kept under: the two ends of a switch share one.
-    pub(super) fn keeper(surface: usize) -> usize {
-        match P::SURFACES[surface].role {
-            Role::Switch { switch, .. } => P::LAYOUT.switches[switch].upper,
-            _ => surface,
-        }
     }
 }

@@ -8,6 +8,7 @@ mod calls;
 mod checks;
 mod direct;
 mod driver;
+mod ending;
 mod engine;
 mod parts;
 mod records;
@@ -16,7 +17,7 @@ mod saved;
 pub(crate) use calls::Access;
 pub(crate) use direct::direct;
 pub(crate) use driver::{
-    Call, Driver, FOREVER, FreeFlight, Landed, Observer, Options, Outcome, Progress,
+    Call, Driver, FOREVER, FreeFlight, LaneLanding, Observer, Options, Outcome, Progress,
 };
 pub(crate) use engine::Engine;
 pub(crate) use parts::{ExplicitLengths, PROBE, REACH};
@@ -33,7 +34,7 @@ use crate::step::Stats;
 pub(crate) struct Context<'a, P, const N: usize> {
     pub problem: &'a P,
     pub settings: &'a Settings<N>,
-    /// That of the settings, as far as it can be met.
+    /// The tolerance of the settings, as far as it can be met.
     pub tolerance: Tolerance<N>,
 }
 
@@ -51,6 +52,7 @@ impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
 
 pub(crate) use crate::report::name;
 
+/// The event of a surface at the time t and the state x, where its event function is g.
 #[inline]
 pub(crate) fn event<P: Model<N>, const N: usize>(
     surface: usize,

@@ -26,7 +26,7 @@ const LEAST_TOLERANCE: f64 = 1e-10;
 
 /// What an event does to the motion.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Arrival {
+pub(crate) enum Influence {
     Passes,
     Acts,
 }
@@ -122,7 +122,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             (*change, counts) = block.change(scene, state, surface);
             shift.none &= counts == 0;
         }
-        if !matches!(P::SURFACES[surface].role, Role::Clock(_)) {
+        if !P::SURFACES[surface].is_clock() {
             let (State { clock, x, f }, (a, longest)) = (state, &self.acceleration);
             let reading = scene.system.reading(surface, clock.t, x);
             shift.rate = reading.rate(f);
@@ -144,10 +144,10 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         scene: &Scene<P, N>,
         state: &State<N>,
         surface: usize,
-        arrival: Arrival,
+        influence: Influence,
     ) {
         if !self.is_lost() {
-            let change = (arrival == Arrival::Acts).then_some(Change { surface, field: None });
+            let change = (influence == Influence::Acts).then_some(Change { surface, field: None });
             let shift = self.shift(scene, state, surface);
             let commutes = match (self.status, P::SURFACES[surface].effect) {
                 (Status::AtEvent(Some(Change { field: None, .. })), Effect::Act(action))
@@ -203,12 +203,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             step * jump.abs() <= NEGLIGIBLE * f64::EPSILON * scene.tolerance.size(i, x[i])
                 && step > 0.0
         };
-        let is_polled = matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if P::LAYOUT.switches[switch].polled);
         let continuous = after.is_some_and(|after| {
             (0..N).all(|i| agree(after[i], f[i]) || is_negligible(i, after[i] - f[i]))
         });
         if self.is_lost()
-            || (continuous && matches!(P::SURFACES[surface].effect, Effect::Hidden) && !is_polled)
+            || (continuous && P::SURFACES[surface].is_hidden() && !P::is_polled(surface))
         {
             return self.pass_with(shift, f, surface);
         }

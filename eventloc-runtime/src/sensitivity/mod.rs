@@ -13,7 +13,8 @@ mod variational;
 use crate::model::{Array, Model, Tolerance};
 use crate::number::{LANES, Row};
 use crate::report::Cause;
-pub(crate) use events::Arrival;
+pub(crate) use events::Influence;
+pub(crate) use variational::follow;
 
 /// The Jacobians of a step take 64 bytes of stack for each pair of a component and an input.
 pub(crate) const MAX_COMPONENTS: usize = 64;

@@ -2,7 +2,7 @@
 
 use crate::model::{Model, Uses};
 use crate::number::PerRun;
-use crate::surface::{Blocker, Scene, field_at, guard_point};
+use crate::surface::{Obstacle, Scene, field_at, guard_point};
 
 /// A field that is never evaluated beyond a barrier.
 pub(crate) trait GuardedField<R: PerRun, const N: usize> {
@@ -17,7 +17,7 @@ pub(crate) struct SingleField<'a, 'b, P: Model<N>, const N: usize> {
     scene: &'a Scene<'b, P, N>,
     pub evaluations: u64,
     /// The node of the last point that was not inside, and what blocked it.
-    pub blocked: Option<(f64, Blocker)>,
+    pub blocked: Option<(f64, Obstacle)>,
 }
 
 impl<'a, 'b, P: Model<N>, const N: usize> SingleField<'a, 'b, P, N> {

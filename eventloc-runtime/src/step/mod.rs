@@ -93,7 +93,7 @@ pub(crate) enum Failure {
 impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
     /// The failure of stages at these `nodes` that have met an obstacle.
     #[inline(never)]
-    fn blocked(&self, obstacle: &Obstacle, nodes: &Row) -> Failure {
+    fn blocked(&self, obstacle: &Obstacle<Row>, nodes: &Row) -> Failure {
         match *obstacle {
             Obstacle::Region => Failure::OutOfRegion,
             Obstacle::Surface { surface, ref excess } => Failure::Blocked {

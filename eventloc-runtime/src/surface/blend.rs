@@ -10,7 +10,7 @@ fn weight<C: Scalar>(&Pulls { below, above }: &Pulls<C>) -> C {
     if below.value() + above.value() == 0.0 { C::constant(0.0) } else { below / (below + above) }
 }
 
-/// Those of the surfaces that the run slides on, at a point.
+/// The weight of each surface that the run slides on, at a point.
 fn weights<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,
@@ -40,7 +40,7 @@ pub(crate) fn blended_value<P: Model<N>, const N: usize>(
     })
 }
 
-/// The same for numbers with derivatives, which the weights have too.
+/// [`blended_value`] for numbers with derivatives, which the weights have too.
 pub(crate) fn blended<C: Scalar, P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     coefficients: impl Fn(&Branches<P, N>) -> P::PerCoefficient<C>,

@@ -15,7 +15,7 @@ const EVALUATION_SHARE: f64 = 1e-9;
 
 /// How far a point may be moved.
 pub(crate) struct ProjectionBounds<P, const N: usize> {
-    /// For each component that some g reads, and zero for the others. Moves are least in these units.
+    /// How far each component that some g reads may move, and zero for the others. Moves are least in these units.
     pub(super) units: [f64; N],
     pub(super) earliest: f64,
     pub(super) latest: f64,
@@ -32,13 +32,13 @@ impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
         Self { units, earliest, latest, problem: PhantomData }
     }
 
-    /// For a point that only the field sees.
+    /// The bounds of a point that only the field sees.
     pub fn of_evaluation(tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Self {
-        let tick = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
-        Self::new(|i| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs(), t - tick, t + tick)
+        let slack = ROUND_OFF * t.abs() + f64::MIN_POSITIVE;
+        Self::new(|i| tolerance.unit(i, x[i]) + EVALUATION_SHARE * x[i].abs(), t - slack, t + slack)
     }
 
-    /// For the run's own state, which a step from `from` has led to. Time may move by `time_unit`,
+    /// The bounds of the run's own state, which a step from `from` has led to. Time may move by `time_unit`,
     /// within `span`. A component whose field is zero stays.
     #[inline]
     pub fn of_state(
@@ -55,16 +55,16 @@ impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
                 tolerance.unit(i, size) + ROUND_OFF * size + 2.0 * instant * state.f[i].abs();
             if state.f[i] == 0.0 { 0.0 } else { unit }
         };
-        let (t, tick) =
+        let (t, slack) =
             (state.clock.t, 2.0 * instant + time_unit + ROUND_OFF * state.clock.t.abs());
         Self::new(
             unit,
-            (t - tick).max(span[0].min(span[1])).min(t),
-            (t + tick).min(span[0].max(span[1])).max(t),
+            (t - slack).max(span[0].min(span[1])).min(t),
+            (t + slack).min(span[0].max(span[1])).max(t),
         )
     }
 
-    /// For a state that is to be put on the surfaces which it has reached. A hysteresis lets a crossing be found one tolerance
+    /// The bounds of a state that is to be put on the surfaces which it has reached. A hysteresis lets a crossing be found one tolerance
     /// beyond its surface, so these are twice as wide.
     pub fn of_arrival(
         tolerance: &Tolerance<N>,
@@ -76,12 +76,12 @@ impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
         Self::of_state(tolerance, state, &state.x, instant, time_unit, span).widened(2.0)
     }
 
-    /// With every unit this many times as large.
+    /// These bounds with every unit this many times as large.
     pub fn widened(self, factor: f64) -> Self {
         Self::new(|i| factor * self.units[i], self.earliest, self.latest)
     }
 
-    /// With the clock fixed at `t`.
+    /// These bounds with the clock fixed at `t`.
     pub fn at(&self, t: f64) -> Self {
         Self { earliest: t, latest: t, ..*self }
     }

@@ -15,7 +15,7 @@ pub(crate) const SLOPE_ERROR: f64 = 32.0;
 
 /// Boxes around stretches of a path, for the components that some g reads. Slopes are in the path's own
 /// parameter θ, each as a middle and a radius, whose products are far cheaper than those of bounds.
-pub(crate) struct Cells<S: Simd, const N: usize> {
+pub(crate) struct Enclosures<S: Simd, const N: usize> {
     pub time: Interval<S>,
     pace: [Lanes<S>; 2],
     pub ranges: [Interval<S>; N],
@@ -32,8 +32,8 @@ pub(crate) fn curvature_bound<S: Simd>(h: Lanes<S>, slope: &[Lanes<S>; LANES]) -
     bound * h.abs()
 }
 
-impl<S: Simd, const N: usize> Cells<S, N> {
-    /// Cells that last this `time`, over which dt/dθ is within `pace[1]` of `pace[0]`.
+impl<S: Simd, const N: usize> Enclosures<S, N> {
+    /// The enclosures of cells that last this `time`, over which dt/dθ is within `pace[1]` of `pace[0]`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn new(time: Interval<S>, pace: [Lanes<S>; 2]) -> Self {
         // The compiler can drop the zeros that are never read, but not copies of another value.

@@ -5,12 +5,12 @@ use crate::number::{LANES, PerRun, Row};
 
 /// Before the first stage there is little to go on, and a steep g makes any estimate far too early.
 /// So one attempt moves no closer to the start than this share of that stage.
-const LEAST_SHARE: f64 = 1.0 / 16.0;
+const MIN_SHARE: f64 = 1.0 / 16.0;
 
 impl Wall {
     /// The θ of the first crossing in a step of length `h`, whose excess is known at `nodes`.
     pub fn first_crossing(&self, h: f64, nodes: &Row, excess: &Row) -> f64 {
-        let allowed = if self.is_touching() { self.noise } else { 0.0 };
+        let allowed = self.allowed_excess();
         let Some(lane) = (0..LANES).find(|&lane| !(excess[lane] <= allowed)) else {
             // Only an exact check failed, so the path runs along the surface somewhere.
             return 0.5;
@@ -40,7 +40,7 @@ impl Wall {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn crossing_share<R: PerRun>(gap: R, slope: R, excess: R) -> R {
     let root = parabola_root(gap.lift(0.0).at_least(gap), slope, excess);
-    gap.lift(LEAST_SHARE).at_least(root).capped(gap.lift(1.0))
+    gap.lift(MIN_SHARE).at_least(root).capped(gap.lift(1.0))
 }
 
 /// The time in which a `gap` closes that does so at this `rate` and `acceleration`. It is infinite if the
@@ -78,18 +78,20 @@ fn parabola_root<R: PerRun>(gap: R, slope: R, end: R) -> R {
 mod tests {
     use super::*;
     use crate::path::tables::GAUSS_NODES;
-    use crate::surface::{Boundary, Side};
+    use crate::surface::{Boundary, Side, Standing};
+
+    fn wall(gap: f64, rate: f64) -> Wall {
+        let mut wall = Wall::new(Side::Below, Boundary::Closed, Standing::Clear);
+        (wall.gap, wall.rate) = (gap, rate);
+        wall
+    }
 
     #[test]
     fn a_parabola_is_located_exactly_wherever_it_crosses() {
         for root in [0.002, 0.015, 0.05, 0.3, 0.97] {
             for earlier in [0.0, -0.01, -3.0] {
                 let g = |theta: f64| (theta - root) * (theta - earlier);
-                let wall = Wall {
-                    gap: -g(0.0),
-                    rate: -(root + earlier),
-                    ..Wall::new(Side::Below, Boundary::Closed)
-                };
+                let wall = wall(-g(0.0), -(root + earlier));
                 let found = wall.first_crossing(1.0, &GAUSS_NODES, &GAUSS_NODES.map(g));
                 assert!((found - root).abs() < 1e-13, "{found} for {root}");
             }
@@ -100,7 +102,6 @@ mod tests {
     fn an_undefined_g_gives_the_last_good_stage() {
         let mut excess = [-1.0; LANES];
         excess[3..].fill(f64::NAN);
-        let wall = Wall { gap: 1.0, ..Wall::new(Side::Below, Boundary::Closed) };
-        assert_eq!(wall.first_crossing(1.0, &GAUSS_NODES, &excess), GAUSS_NODES[2]);
+        assert_eq!(wall(1.0, 0.0).first_crossing(1.0, &GAUSS_NODES, &excess), GAUSS_NODES[2]);
     }
 }

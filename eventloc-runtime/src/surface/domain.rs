@@ -6,19 +6,19 @@ use crate::path::State;
 
 /// A side of a surface that a point must be on.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
+pub(crate) struct RequiredSide {
     pub surface: usize,
     pub side: Side,
     pub boundary: Boundary,
 }
 
-impl Demand {
-    /// g ≤ 0.
+impl RequiredSide {
+    /// The side where g ≤ 0.
     pub const fn near_side(surface: usize) -> Self {
         Self { surface, side: Side::Below, boundary: Boundary::Closed }
     }
 
-    /// On the side of this end of a switch's cell that the cell is on.
+    /// The inner side of this end of a switch's cell.
     pub fn inside(switch: &Switch, cell: f64, edge: Edge) -> Self {
         let side = if edge == Edge::Upper { Side::Below } else { Side::Above };
         let boundary =
@@ -36,7 +36,7 @@ impl Demand {
         self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
     }
 
-    /// Wherever this one is not met.
+    /// All the points that are not on this side.
     pub fn complement(self) -> Self {
         let boundary =
             if self.boundary == Boundary::Open { Boundary::Closed } else { Boundary::Open };
@@ -54,7 +54,7 @@ impl Demand {
 pub(super) enum Domain {
     /// The barriers.
     State,
-    /// Those, and the switches of branches that are not defined everywhere.
+    /// The barriers, and the switches of branches that are not defined everywhere.
     Field,
 }
 
@@ -64,12 +64,12 @@ impl Domain {
         self,
         walls: &[Wall],
         surface: usize,
-    ) -> Option<Demand> {
+    ) -> Option<RequiredSide> {
         if P::SURFACES[surface].is_barrier() {
-            return Some(Demand::near_side(surface));
+            return Some(RequiredSide::near_side(surface));
         }
         let wall = (P::STRICT && self == Self::Field).then(|| &walls[surface])?;
-        (wall.boundary != Boundary::None).then_some(Demand {
+        (wall.boundary != Boundary::None).then_some(RequiredSide {
             surface,
             side: wall.side,
             boundary: wall.boundary,
@@ -89,7 +89,7 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
 
     /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
     #[inline(never)]
-    pub fn admit(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> bool {
+    pub fn admit(&self, more: &[RequiredSide], t: &mut f64, x: &mut [f64; N]) -> bool {
         (more.is_empty() && self.admits(*t, x))
             || (Projector::new(self, &ProjectionBounds::of_evaluation(self.tolerance, *t, x))
                 .meet(Domain::Field, more, t, x)
@@ -117,7 +117,7 @@ pub(super) fn is_barrier_passed<P: Model<N>, const N: usize>(
     t: f64,
     x: &[f64; N],
 ) -> bool {
-    P::SURFACES[surface].is_barrier() && !Demand::near_side(surface).is_met::<P, N>(c, t, x)
+    P::SURFACES[surface].is_barrier() && !RequiredSide::near_side(surface).is_met::<P, N>(c, t, x)
 }
 
 /// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near side of

@@ -20,19 +20,19 @@ const NEAR_SLACKS: f64 = 16.0;
 /// Round-off that is this many times that at the end of the neighbouring cell belongs to a singular point.
 const SLACK_GROWTH: f64 = 1e3;
 
-/// A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
+/// The widest hysteresis, in tolerances. A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
 /// covers a gradient that has changed since.
-pub(crate) const WIDEST_BAND: f64 = 100.0;
+pub(crate) const MAX_HYSTERESIS: f64 = 100.0;
 
 /// A change in g that is below this share of its terms belongs to a g that the motion all but conserves.
 pub(crate) const CANCELLED: f64 = 1e-3;
 
-/// In tolerances per step. A path's error is a polynomial of degree about ten, whose slope is at most twice the square of
+/// The fastest change of a path's error, in tolerances per step. A path's error is a polynomial of degree about ten, whose slope is at most twice the square of
 /// that times its height (Markov's inequality). A g that changes faster is really moving.
-const FASTEST_WAVER: f64 = 200.0;
+const MAX_ERROR_SLOPE: f64 = 200.0;
 
 /// One surface along one path.
-pub(super) struct Subject<'a, P: Model<N>, const N: usize> {
+pub(super) struct SurfaceOnPath<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
     pub path: &'a Path<N>,
     pub surface: usize,
@@ -56,30 +56,30 @@ pub(super) struct Partition {
 struct Trace<S: Simd> {
     end: Lanes<S>,
     range: Interval<S>,
-    /// Of the derivative in θ.
+    /// The range of the derivative in θ.
     slope: Interval<S>,
 }
 
 /// What the enclosures say of each cell. The masks have a bit for each.
 #[derive(Clone, Copy)]
-pub(super) struct Verdict {
-    /// Not shown to be clear.
+pub(super) struct CellBounds {
+    /// The cell is not shown to be clear.
     pub open: u8,
-    /// g is continuous on it, and the excess does not fall.
+    /// g is continuous on the cell, and the excess does not fall.
     pub rising: u8,
-    /// g is continuous on it, and the excess is plainly positive.
+    /// g is continuous on the cell, and the excess is plainly positive.
     pub positive: u8,
-    /// g may jump or be undefined on it.
+    /// g may jump or be undefined on the cell.
     pub broken: u8,
-    /// g may jump on it, or have a pole.
+    /// g may jump on the cell, or have a pole.
     pub jumps: u8,
-    /// g may be infinite on it.
+    /// g may be infinite on the cell.
     pub unbounded: u8,
-    /// The excess at its end.
+    /// The excess at the end of each cell.
     pub ends: Row,
-    /// The excess at its end that round-off or a hysteresis explains.
+    /// The excess there that round-off or a hysteresis explains.
     pub slacks: Row,
-    /// How far the path's own error may put the excess at its end off.
+    /// How far the path's own error may put the excess there off.
     pub margins: Row,
     /// The highest excess of the path itself that would be no crossing.
     pub ceilings: Row,
@@ -93,17 +93,18 @@ pub(super) fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * (Lanes::load(simd, slope).abs() * Lanes::load(simd, &STEEPEST)).sum()
 }
 
-pub(super) struct Examination<'a, P: Model<N>, const N: usize>(
-    pub &'a Subject<'a, P, N>,
+/// The task that works out the [`CellBounds`] of eight cells.
+pub(super) struct EncloseCells<'a, P: Model<N>, const N: usize>(
+    pub &'a SurfaceOnPath<'a, P, N>,
     pub &'a Partition,
 );
 
-impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
-    type Output = Verdict;
+impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
+    type Output = CellBounds;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn run<S: Simd>(self, simd: S) -> Verdict {
-        let Self(&Subject { scene, path, surface, ref wall, ends_on_it }, cells) = self;
+    fn run<S: Simd>(self, simd: S) -> CellBounds {
+        let Self(&SurfaceOnPath { scene, path, surface, ref wall, ends_on_it }, cells) = self;
         let surface = if const { P::SINGLE } { 0 } else { surface };
         let (c, reads) = (scene.system.c(), P::SURFACES[surface].reads);
         let tables = (cells.width < 1.0 / LANES as f64).then(|| cells.tables());
@@ -153,8 +154,8 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
             // What round-off and projections explain at the start they explain later on, unless that was beside a
             // singular point. A plateau gives no measure.
             let (local, at_start) = (
-                (if wall.band > 0.0 { noise + reach } else { noise }).times(WIDEST_BAND),
-                zero.lift(wall.noise),
+                (if wall.hysteresis() > 0.0 { noise + reach } else { noise }).times(MAX_HYSTERESIS),
+                zero.lift(wall.dead_band),
             );
             slack = slack + (zero.below(reach) & local.below(at_start)).select(local, at_start);
         }
@@ -170,7 +171,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         if P::RECORDS && P::SURFACES[surface].is_record() {
             // The sum has the slopes of the chords, so it only shows that the terms oppose each other. The ends show by how much.
             let change = (end - end.shifted(cells.first)).abs() + slack;
-            let fastest = terms.times(CANCELLED).smaller(moving_reach.times(FASTEST_WAVER));
+            let fastest = terms.times(CANCELLED).smaller(moving_reach.times(MAX_ERROR_SLOPE));
             let is_conserved =
                 sum.abs().below(terms.times(0.5)) & change.below(fastest.times(cells.width));
             band = is_conserved.select(finite(moving_reach), zero);
@@ -189,7 +190,7 @@ impl<P: Model<N>, const N: usize> Task for Examination<'_, P, N> {
         // A g that reaches zero just as it jumps has an event, so a jump needs a margin.
         let clear = (range.continuous() & smooth) | (range.defined() & range.hi.below(-slack));
 
-        Verdict {
+        CellBounds {
             open: (!clear).bits(),
             rising: (range.continuous() & rising & rate.lo.at_most(rate.hi)).bits(),
             positive: (range.continuous() & slack.below(range.lo)).bits(),
@@ -236,6 +237,7 @@ pub(super) fn extent<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * Lanes::load(simd, slope).abs().sum()
 }
 
+/// The tables that give a path's values at the ends of eight cells.
 struct Grid<'a, S> {
     simd: S,
     h: f64,

@@ -3,9 +3,10 @@
 //! With F the field below all of them and Δ_j its jump across the j-th, the motion is F + Σ λ_j Δ_j,
 //! where the weights λ make it tangent to each surface. It goes on while they lie between 0 and 1.
 
-use super::{Demand, ProjectionBounds, Projector, Scene, Side};
+use super::{ProjectionBounds, Projector, RequiredSide, Scene, Side};
 use crate::model::{Array, Branches, Edge, Gradient, Model, System, Uses};
-use crate::number::Scalar;
+use crate::number::{Scalar, larger};
+use crate::path::State;
 
 /// Filippov's field, and the pulls on each sliding surface.
 type Sliding<C, P, const N: usize> = ([C; N], <P as Model<N>>::PerSlide<Pulls<C>>);
@@ -15,15 +16,18 @@ const DEPENDENT: f64 = 1e-9;
 
 /// An early iterate is far from the surface, in units of the tolerance. Its projection only decides
 /// where the field is sampled, so it may be long.
-const ITERATE_LATITUDE: f64 = 1e12;
+const ITERATE_WIDENING: f64 = 1e12;
 
 /// A limit is taken at this share of the time scale from its point. About √ε balances that distance against round-off.
 const LIMIT_LEAD: f64 = 1e-8;
 
+/// Jumps that add up do so to round-off. This leaves room for a field that loses half its digits.
+const ADDITIVE: f64 = 1e-8;
+
 /// A switch that the run slides on: at the upper end of its cell.
 pub(crate) struct Slider<P: Model<N>, const N: usize> {
     pub switch: usize,
-    /// With the switch in the cell above.
+    /// The branches with this switch in the cell above.
     pub above: Branches<P, N>,
 }
 
@@ -50,7 +54,7 @@ pub(crate) struct Pulls<C = f64> {
 }
 
 impl Pulls {
-    /// The size of the two together, which during a slide is the jump in the rate of g.
+    /// The size of the two pulls together, which during a slide is the jump in the rate of g.
     pub fn jump(&self) -> f64 {
         self.below.abs() + self.above.abs()
     }
@@ -97,7 +101,7 @@ fn sliding_field_at_point<P: Model<N>, const N: usize>(
     surfaces.iter_mut().zip(scene.sliders).for_each(|(slot, slider)| *slot = slider.surface());
     if const { P::STRICT } {
         let wide =
-            ProjectionBounds::of_evaluation(scene.tolerance, t, &x).widened(ITERATE_LATITUDE).at(t);
+            ProjectionBounds::of_evaluation(scene.tolerance, t, &x).widened(ITERATE_WIDENING).at(t);
         Projector::new(scene, &wide).snap_jointly(surfaces, &mut t, &mut x);
     }
     let field = |above: Option<usize>| scene.branch_field(above.as_slice(), None, t, &x);
@@ -107,14 +111,38 @@ fn sliding_field_at_point<P: Model<N>, const N: usize>(
 
 impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     /// Whether the field is the same on both sides of a surface that the run slides on.
-    pub fn has_void_slide(&self, t: f64, x: &[f64; N]) -> bool {
-        let field = |above: &[usize]| self.branch_field(above, None, t, x);
+    pub fn has_void_slide(&self, state: &State<N>) -> bool {
+        let field = |above: &[usize]| self.branch_field(above, None, state.clock.t, &state.x);
         (0..self.sliders.len()).any(|position| field(&[position]) == field(&[]))
     }
 
+    /// Two surfaces that the run slides on, if the jump across one of them differs on the two sides of the other.
+    pub fn non_additive_pair(&self, state: &State<N>) -> Option<[usize; 2]> {
+        let field = |above: &[usize], branches: Option<&Branches<P, N>>| {
+            self.branch_field(above, branches, state.clock.t, &state.x)
+        };
+        let below = (self.sliders.len() > 1).then(|| field(&[], None))??;
+        let mut above_one = P::PerSlide::filled(below);
+        for (second, slider) in self.sliders.iter().enumerate() {
+            above_one.as_mut()[second] = field(&[second], None).unwrap_or(below);
+            for (first, other) in self.sliders[..second].iter().enumerate() {
+                let mut both =
+                    other.above.with_cell(slider.switch, slider.above.cell(slider.switch));
+                both.compute(self.system.problem);
+                let (a, b) = (&above_one.as_ref()[first], &above_one.as_ref()[second]);
+                let Some(ab) = field(&[first, second], Some(&both)) else { continue };
+                let size = |i: usize| larger(below[i].abs(), larger(a[i].abs(), b[i].abs()));
+                if (0..N).any(|i| ((ab[i] - a[i]) - (b[i] - below[i])).abs() > ADDITIVE * size(i)) {
+                    return Some([other.surface(), slider.surface()]);
+                }
+            }
+        }
+        None
+    }
+
     /// The field in the cells above the sliders at the positions `above`, and below the rest. If
-    /// there are several such, `branches` are theirs.
-    pub fn branch_field(
+    /// `above` has several, `branches` must be those of that combination.
+    fn branch_field(
         &self,
         above: &[usize],
         branches: Option<&Branches<P, N>>,
@@ -123,13 +151,15 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     ) -> Option<[f64; N]> {
         let mut x = *x;
         if const { P::STRICT } {
-            let (mut demands, mut count) = (P::PerSlide::filled(Demand::near_side(0)), 0);
+            let (mut demands, mut count) = (P::PerSlide::filled(RequiredSide::near_side(0)), 0);
             for (position, slider) in self.sliders.iter().enumerate() {
                 let switch = &P::LAYOUT.switches[slider.switch];
                 let edge = if above.contains(&position) { Edge::Lower } else { Edge::Upper };
                 // The cell above has its lower end on the same surface.
-                demands.as_mut()[count] =
-                    Demand { surface: switch.upper, ..Demand::inside(switch, 1.0, edge) };
+                demands.as_mut()[count] = RequiredSide {
+                    surface: switch.upper,
+                    ..RequiredSide::inside(switch, 1.0, edge)
+                };
                 count += usize::from(switch.strict);
             }
             self.admit(&demands.as_ref()[..count], &mut t, &mut x).then_some(())?;
@@ -139,8 +169,8 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     }
 }
 
-/// The motion along `count` surfaces. `field` gives the one above the surface of that position, or
-/// below them all.
+/// The motion along `count` surfaces. `field` gives the field above the surface at a position, or for `None`
+/// that below them all.
 pub(crate) fn combine<C: Scalar, P: Model<N>, const N: usize>(
     count: usize,
     field: impl Fn(Option<usize>) -> Option<[C; N]>,

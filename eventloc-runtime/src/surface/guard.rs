@@ -6,19 +6,12 @@ use super::{Boundary, Scene, Standing, Wall};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Task};
 
-/// Why the field cannot be evaluated at the stages.
+/// Why the field cannot be evaluated at a point, or at the stages of a step.
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Obstacle {
-    /// Some stage lies beyond this surface. `excess` is at the stages.
-    Surface { surface: usize, excess: Row },
-    /// Some stage lies outside the region in which the other surfaces are known to be far.
-    Region,
-}
-
-/// Why the field cannot be evaluated at one point.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Blocker {
-    Surface { surface: usize, excess: f64 },
+pub(crate) enum Obstacle<Excess = f64> {
+    /// The point, or some stage, lies beyond this surface.
+    Surface { surface: usize, excess: Excess },
+    /// It lies outside the region in which the other surfaces are known to be far.
     Region,
 }
 
@@ -35,11 +28,11 @@ impl Checked {
     fn of<P: Model<N>, const N: usize>(surface: usize, wall: &Wall) -> Option<Self> {
         let solid = P::SURFACES[surface].is_barrier() || wall.boundary != Boundary::None;
         let scheduled = P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled;
-        let allowed = match wall.is_touching() {
-            // A step to a scheduled surface ends on it, but for the rounding of its time.
-            _ if scheduled => 4.0 * (wall.noise + f64::EPSILON * wall.gap),
-            true => wall.noise,
-            false => 0.0,
+        // A step to a scheduled surface ends on it, but for the rounding of its time.
+        let allowed = if scheduled {
+            4.0 * (wall.dead_band + f64::EPSILON * wall.gap)
+        } else {
+            wall.allowed_excess()
         };
         // Where the field exists on both sides, the check only saves a wasted step.
         (solid || (wall.standing == Standing::Clear && !scheduled))
@@ -83,24 +76,24 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: &mut f64,
     x: &mut [f64; N],
-) -> Result<(), Blocker> {
+) -> Result<(), Obstacle> {
     let (mut first, mut undecided) = (None, None);
     for surface in scene.watched() {
         let wall = &scene.walls[surface];
         let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
         let Some(excess) = excess_beyond(scene, surface, *t, x) else { continue };
-        let (blocker, share) =
-            (Blocker::Surface { surface, excess }, wall.gap / (wall.gap + excess));
+        let (obstacle, share) =
+            (Obstacle::Surface { surface, excess }, wall.gap / (wall.gap + excess));
         if excess <= allowed {
-            undecided = if solid { Some(blocker) } else { undecided };
+            undecided = if solid { Some(obstacle) } else { undecided };
         } else if first.is_none_or(|(earliest, _)| share < earliest) {
-            first = Some((share, blocker));
+            first = Some((share, obstacle));
         }
     }
     match (first, undecided) {
-        (Some((_, blocker)), _) => Err(blocker),
-        _ if !scene.is_in_region(*t, x) => Err(Blocker::Region),
-        (None, Some(blocker)) if !scene.admit(&[], t, x) => Err(blocker),
+        (Some((_, obstacle)), _) => Err(obstacle),
+        _ if !scene.is_in_region(*t, x) => Err(Obstacle::Region),
+        (None, Some(obstacle)) if !scene.admit(&[], t, x) => Err(obstacle),
         (None, _) => Ok(()),
     }
 }
@@ -112,7 +105,7 @@ pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: &mut Lanes<S>,
     x: &mut [Lanes<S>; N],
-) -> Result<(), Obstacle> {
+) -> Result<(), Obstacle<Row>> {
     P::shared(t.simd(), Guard(scene, t, x))
 }
 
@@ -123,7 +116,7 @@ struct Guard<'a, S: Simd, P: Model<N>, const N: usize>(
 );
 
 impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
-    type Output = Result<(), Obstacle>;
+    type Output = Result<(), Obstacle<Row>>;
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
@@ -185,7 +178,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
     }
 }
 
-/// The first stage that is beyond, plus the share of the way to it at which the surface lies.
+/// A number that orders surfaces by their crossings: that of the first stage which is beyond, plus the share of the way to it at which the surface lies.
 #[inline(never)]
 fn arrival_order(gap: f64, excess: &Row, allowed: f64) -> f64 {
     let lane = excess.iter().take_while(|&&excess| excess <= allowed).count().min(LANES - 1);
@@ -193,6 +186,7 @@ fn arrival_order(gap: f64, excess: &Row, allowed: f64) -> f64 {
     lane as f64 + (before / (before - excess[lane])).clamp(0.0, 1.0).max(0.0)
 }
 
+/// Moves each stage by round-off to where the field may be evaluated. Tells whether that worked.
 #[cold]
 #[inline(never)]
 fn settle_stages<P: Model<N>, const N: usize>(

@@ -23,13 +23,13 @@ mod wall;
 use crate::model::{Model, System, Tolerance, Uses};
 pub(crate) use blend::{blended, blended_value};
 pub(crate) use bounds::ProjectionBounds;
-pub(crate) use cells::{Cells, SLOPE_ERROR, curvature_bound};
+pub(crate) use cells::{Enclosures, SLOPE_ERROR, curvature_bound};
 pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
-pub(crate) use domain::{Demand, settle};
-pub(crate) use enclosure::{CANCELLED, WIDEST_BAND};
+pub(crate) use domain::{RequiredSide, settle};
+pub(crate) use enclosure::{CANCELLED, MAX_HYSTERESIS};
 pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
 pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
-pub(crate) use guard::{Blocker, Obstacle, guard, guard_point, is_inside};
+pub(crate) use guard::{Obstacle, guard, guard_point, is_inside};
 pub(crate) use project::{Corner, Projector};
 pub(crate) use region::Region;
 pub(crate) use root::{Excess, Sample};
@@ -38,13 +38,13 @@ pub(crate) use search::{Finding, Regularity, regularity, search};
 pub(crate) use set::{SurfaceSet, Watched};
 pub(crate) use sign_change::{Bracket, Sign, SignChange};
 pub(crate) use subdivision::MAX_SPLITS;
-pub(crate) use wall::{Boundary, Side, Standing, Wall};
+pub(crate) use wall::{Boundary, Side, Standing, Wall, rate_noise};
 
 /// What a step needs to know of the run.
 pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {
     pub system: System<'a, P, N>,
     pub tolerance: &'a Tolerance<N>,
-    /// One for each surface. Only those of `watched` are up to date.
+    /// A wall for each surface. Only those of `watched` are up to date.
     pub walls: &'a [Wall],
     /// The surfaces that a step must not cross: those in force that are no records, and are not known to be far.
     pub watched: &'a SurfaceSet<P, N>,
@@ -62,7 +62,7 @@ impl<P: Model<N>, const N: usize> Clone for Scene<'_, P, N> {
 impl<P: Model<N>, const N: usize> Copy for Scene<'_, P, N> {}
 
 impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
-    /// Constant for most problems, which lets the compiler see each surface's code and role.
+    /// The watched surfaces. They are constant for most problems, which lets the compiler see each surface's code and role.
     #[inline(always)]
     pub fn watched(&self) -> Watched<P, N> {
         Watched::new(*self.watched)

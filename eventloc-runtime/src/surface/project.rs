@@ -2,7 +2,7 @@
 //! exceeds its bounds: where g is too flat to be changed within that, the point stays.
 
 use super::domain::{Domain, is_barrier_passed};
-use super::{Demand, ProjectionBounds, Scene, SurfaceSet, Wall, Watched};
+use super::{ProjectionBounds, RequiredSide, Scene, SurfaceSet, Wall, Watched};
 use crate::model::{Array, Model, Reading, Uses};
 use crate::number::larger;
 
@@ -17,10 +17,11 @@ const PASSES: usize = 24;
 /// like a root, on which it gains a bit each time.
 const PROJECTIONS: usize = 20;
 
-/// For several surfaces at once, each of which is smooth.
+/// Newton's rounds for several surfaces at once, each of which is smooth.
 const JOINT_PROJECTIONS: usize = 4;
 
-/// The bound on the round-off in g allows four ε for each operation. This is the usual half.
+/// A point within this share of the bound on the round-off is on its surface. The bound allows 4ε for each operation, and the usual
+/// error is ε/2.
 const CLOSE_SHARE: f64 = 0.125;
 
 /// Normals that differ by less than this angle belong to one surface, or meet too far off.
@@ -29,13 +30,13 @@ const PARALLEL: f64 = 1e-7;
 /// A corner has few surfaces, beside those that the run slides on.
 const CORNER: usize = 6;
 
-/// As in the macro.
+/// The slides that a run can hold at once. The macro has the same limit.
 const MAX_SLIDES: usize = 32;
 
 /// The surfaces that a point is put on at once.
 pub(crate) type Corner = arrayvec::ArrayVec<usize, { MAX_SLIDES + CORNER }>;
 
-/// It reads event functions only, so it needs no more of the problem than its coefficients.
+/// Moves points onto surfaces. It reads event functions only, so it needs no more of the problem than its coefficients.
 pub(crate) struct Projector<'a, P: Model<N>, const N: usize> {
     c: &'a [f64],
     walls: &'a [Wall],
@@ -49,7 +50,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         Self { c: scene.system.c(), walls: scene.walls, watched: scene.watched, bounds }
     }
 
-    /// For [`confine`](Self::confine), which needs no walls.
+    /// A projector for [`confine`](Self::confine), which needs no walls.
     #[cfg(feature = "alloc")]
     pub fn bare(
         c: &'a [f64],
@@ -59,17 +60,23 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         Self { c, walls: &[], watched: in_force, bounds }
     }
 
-    /// Moves the point to the near side of every barrier, and to meet `more` too. If it cannot, it stays, and the
-    /// error is one of their surfaces.
-    pub fn confine(&self, more: &[Demand], t: &mut f64, x: &mut [f64; N]) -> Result<(), usize> {
+    /// Moves the point to the near side of every barrier, and to meet `more` too. If that fails, the point stays, and the
+    /// error is a surface whose side it is not on.
+    pub fn confine(
+        &self,
+        more: &[RequiredSide],
+        t: &mut f64,
+        x: &mut [f64; N],
+    ) -> Result<(), usize> {
         self.meet(Domain::State, more, t, x)
     }
 
+    /// Moves the point into a `domain`, and to the sides in `more`, by turns. It fails as [`confine`](Self::confine) does.
     #[inline(never)]
     pub(super) fn meet(
         &self,
         domain: Domain,
-        more: &[Demand],
+        more: &[RequiredSide],
         t: &mut f64,
         x: &mut [f64; N],
     ) -> Result<(), usize> {
@@ -132,7 +139,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
             }
         }
         if !(reading.slope.g <= 0.0) {
-            let near = self.retreat(Demand::near_side(surface), 1.0, &origin, t, x);
+            let near = self.retreat(RequiredSide::near_side(surface), 1.0, &origin, t, x);
             reading.slope.g = near.unwrap_or(reading.slope.g);
         }
         (residual, reading)
@@ -193,7 +200,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     pub fn place(
         &self,
         surfaces: &mut Corner,
-        preferred: &[Demand],
+        preferred: &[RequiredSide],
         t: &mut f64,
         x: &mut [f64; N],
     ) -> Result<(), usize> {
@@ -215,7 +222,7 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
     #[inline(never)]
     fn retreat(
         &self,
-        Demand { surface, side, boundary }: Demand,
+        RequiredSide { surface, side, boundary }: RequiredSide,
         overshoot: f64,
         origin: &[f64; N],
         t: &mut f64,
@@ -279,7 +286,7 @@ impl<const N: usize> Direction<N> {
         larger(0.25 * f64::EPSILON * (spacing + f64::EPSILON * self.capacity), f64::MIN_POSITIVE)
     }
 
-    /// Does nothing where the gradient vanishes or is infinite.
+    /// Moves the point so that g falls by `amount`, to first order. It does nothing where the gradient vanishes or is infinite.
     #[inline]
     fn lower(&self, reading: &Reading<N>, amount: f64, t: &mut f64, x: &mut [f64; N]) {
         if (reading.sum(|i| self.dx[i]) + self.dt + amount).is_finite() {

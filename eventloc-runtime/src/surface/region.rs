@@ -3,7 +3,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Cells, SurfaceSet, Wall};
+use super::{Enclosures, SurfaceSet, Wall};
 use crate::model::{Model, System, Uses};
 use crate::number::{Interval, LANES, Lanes, Real, Row, Task, bits};
 
@@ -77,7 +77,8 @@ impl<P: Model<N>, const N: usize> Task for Nearness<'_, P, N> {
         // A little larger than the box, since its bounds are not rounded outward.
         let sizes = Lanes::load(simd, &SIZES).times(1.01);
         let time = Interval::around(sizes.lift(region.t), sizes.times(region.duration));
-        let (mut cells, mut near) = (Cells::new(time, [sizes; 2]), [SurfaceSet::empty(); LANES]);
+        let (mut cells, mut near) =
+            (Enclosures::new(time, [sizes; 2]), [SurfaceSet::empty(); LANES]);
         for i in P::watched() {
             cells.ranges[i] =
                 Interval::around(sizes.lift(region.x[i]), sizes.times(region.radii[i]));

@@ -5,7 +5,7 @@ use fearless_simd::Simd;
 
 use super::cells::SLOPE_ERROR;
 use super::enclosure::{curvature, extent};
-use super::{Cells, Scene, Standing, SurfaceSet};
+use super::{Enclosures, Scene, Standing, SurfaceSet};
 use crate::model::{Model, Uses};
 use crate::number::{Interval, Lanes, Real, Row, Task};
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, row};
@@ -48,7 +48,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
         let (simd, zero) = (t.simd(), t.lift(0.0));
         let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
         let widths = [Lanes::load(simd, &CHECK_WIDTHS), Lanes::load(simd, &PER_WIDTH)];
-        let (mut cells, mut shifted) = (Cells::new(time, [t.lift(path.h), zero]), [zero; N]);
+        let (mut cells, mut shifted) = (Enclosures::new(time, [t.lift(path.h), zero]), [zero; N]);
         for i in P::watched() {
             let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
             let reach =
@@ -81,7 +81,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
             // A step that leaves a surface, or ends close to one, is as a rule monotone there.
             if const { Lanes::<S>::IS_TUNED } && path.pace == STEADY {
                 let (g, vector_error) = P::eval_guard(surface, c, t, &shifted);
-                let inside = (g.times(sign) + vector_error).below(zero.lift(-2.0 * wall.noise));
+                let inside = (g.times(sign) + vector_error).below(zero.lift(-2.0 * wall.dead_band));
                 if (negative | (continuous & inside & cells.is_monotone::<P, f64>(surface, c)))
                     .all()
                 {

@@ -1,14 +1,14 @@
 //! The proof that a path crosses no surface. Cells that their enclosures do not clear are cut into
 //! eight, from left to right, so the first crossing is the one found.
 
-use super::enclosure::{Examination, Partition, Subject, Verdict};
+use super::enclosure::{CellBounds, EncloseCells, Partition, SurfaceOnPath};
 use super::subdivision::{MAX_SPLITS, Subdivision};
 use super::{Scene, SurfaceSet};
 use crate::model::Model;
 use crate::path::Path;
 
 /// A cell of 8⁻¹² of a step places an obstacle well enough, since the next attempt ends short of it anyway.
-const DEEPEST: usize = 12;
+const MAX_DEPTH: usize = 12;
 
 /// A secant places a crossing well enough in a cell that is this many times as narrow as its distance from the start.
 const NARROW: f64 = 16.0;
@@ -16,9 +16,9 @@ const NARROW: f64 = 16.0;
 /// Why a path is not clear.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Finding {
-    /// It is clear up to about `theta`. There it crosses, or the enclosures cannot tell.
+    /// The path is clear up to about `theta`. There it crosses, or the enclosures cannot tell.
     Obstructed { surface: usize, theta: f64 },
-    /// It comes closer to a surface than its own error.
+    /// The path comes closer to a surface than its own error.
     NearMiss,
 }
 
@@ -35,7 +35,8 @@ pub(crate) fn search<P: Model<N>, const N: usize>(
     let mut earliest: Option<Finding> = None;
     for surface in suspects.iter() {
         let (wall, ends_on_it) = (scene.walls[surface], target == Some(surface));
-        let finding = first_obstacle(Subject { scene, path, surface, wall, ends_on_it }, splits);
+        let finding =
+            first_obstacle(SurfaceOnPath { scene, path, surface, wall, ends_on_it }, splits);
         if finding.is_some_and(|new| earliest.is_none_or(|old| new.theta() < old.theta())) {
             earliest = finding;
         }
@@ -55,17 +56,17 @@ impl Finding {
 
 #[inline(never)]
 fn first_obstacle<P: Model<N>, const N: usize>(
-    subject: Subject<P, N>,
+    subject: SurfaceOnPath<P, N>,
     splits: &mut u32,
 ) -> Option<Finding> {
     let (surface, wall, most) = (subject.surface, subject.wall, *splits + MAX_SPLITS);
     // For a run that is on the surface, the crossing is where the excess passes its round-off.
-    let threshold = if wall.is_touching() { wall.noise } else { 0.0 };
+    let threshold = wall.allowed_excess();
     let mut cells = Subdivision::new(subject);
     cells.enter(Partition::rest(0.0, -wall.gap));
     loop {
         let cell = cells.next_open()?;
-        let (is_crossed, is_deepest) = (cell.slack < cell.last, cell.depth == DEEPEST);
+        let (is_crossed, is_deepest) = (cell.slack < cell.last, cell.depth == MAX_DEPTH);
         if is_crossed && !cell.is_broken && (cell.width * NARROW <= cell.start || is_deepest) {
             let share = (cell.first - threshold) / (cell.first - cell.last);
             return Some(Finding::Obstructed {
@@ -88,20 +89,22 @@ fn first_obstacle<P: Model<N>, const N: usize>(
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Regularity {
     Continuous,
-    /// It jumps, or is undefined.
+    /// g jumps, or is undefined.
     Broken,
     Pole,
 }
 
+/// What the enclosures show of one g along a path.
 pub(crate) fn regularity<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
     surface: usize,
 ) -> Regularity {
-    let subject = Subject { scene, path, surface, wall: scene.walls[surface], ends_on_it: false };
-    match scene.system.instructions.run_minor(Examination(&subject, &Partition::rest(0.0, 0.0))) {
-        Verdict { broken: 0, .. } => Regularity::Continuous,
-        Verdict { unbounded: 0, .. } => Regularity::Broken,
+    let subject =
+        SurfaceOnPath { scene, path, surface, wall: scene.walls[surface], ends_on_it: false };
+    match scene.system.instructions.run_minor(EncloseCells(&subject, &Partition::rest(0.0, 0.0))) {
+        CellBounds { broken: 0, .. } => Regularity::Continuous,
+        CellBounds { unbounded: 0, .. } => Regularity::Broken,
         _ => Regularity::Pole,
     }
 }

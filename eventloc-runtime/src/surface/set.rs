@@ -61,7 +61,7 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
         self.0.as_ref().iter().map(|word| word.count_ones() as usize).sum()
     }
 
-    /// In the order declared. It iterates over a copy, so the set is free to change meanwhile.
+    /// The members, in the order declared. It iterates over a copy, so the set is free to change meanwhile.
     #[inline(always)]
     pub fn iter(self) -> Members<P, N> {
         Members { rest: self, word: 0 }

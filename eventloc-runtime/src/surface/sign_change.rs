@@ -1,12 +1,12 @@
 //! The changes of sign of a record's g along a path, one after the other.
 //!
 //! A sign counts only where it is plain: neither round-off nor the path's own error could have given it. So g may rest at
-//! zero, or waver about it, for as long as it likes.
+//! zero, or wander about it, for as long as it likes.
 
-use super::enclosure::{Partition, Subject};
+use super::enclosure::{Partition, SurfaceOnPath};
 use super::root::{Excess, Sample};
-use super::subdivision::{Cell, DEEPEST, MAX_SPLITS, Subdivision};
-use super::wall::HYSTERESIS;
+use super::subdivision::{Cell, MAX_DEPTH, MAX_SPLITS, Subdivision};
+use super::wall::PENETRATION_FACTOR;
 use super::{Boundary, Scene, Side, Standing, Wall};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, larger};
@@ -14,7 +14,7 @@ use crate::path::Path;
 
 /// Round-off can blur a singular point over many of the narrowest cells. The walk then takes wider ones, up to 8⁻¹⁰ of the
 /// path. A g that is NaN over so long a stretch has left its domain.
-const WIDEST_UNRESOLVED: usize = 10;
+const MIN_DEPTH: usize = 10;
 
 /// g has come to zero at a singular point if it has halved over this many cells before. That covers up to a ninth root.
 const CLOSING_CELLS: f64 = 512.0;
@@ -24,11 +24,11 @@ const CLOSING_CELLS: f64 = 512.0;
 pub(crate) struct Sign {
     /// The side that the run was last plainly on.
     pub side: Side,
-    /// Whether it has been on neither side since it was put on the surface.
+    /// Whether the run has been on neither side since it was put on the surface.
     pub is_placed: bool,
-    /// As that of a [`Wall`].
-    pub band: f64,
-    /// How large |g| was there.
+    /// The hysteresis, as a [`Wall`] has it.
+    pub hysteresis: f64,
+    /// How large |g| was where its sign was last plain.
     last_gap: f64,
     continuity: Continuity,
 }
@@ -37,7 +37,7 @@ pub(crate) struct Sign {
 #[derive(Clone, Copy, PartialEq)]
 enum Continuity {
     Unbroken,
-    /// It came to zero at a point where it may jump.
+    /// g came to zero at a point where it may jump.
     BrokenAtZero,
     Broken,
 }
@@ -73,28 +73,26 @@ impl Sign {
         Self {
             side,
             is_placed: false,
-            band: 0.0,
+            hysteresis: 0.0,
             last_gap: f64::INFINITY,
             continuity: Continuity::Unbroken,
         }
     }
 
     pub fn at(wall: &Wall) -> Self {
-        Self {
-            is_placed: wall.standing == Standing::Placed,
-            band: wall.band,
-            ..Self::of(wall.side)
-        }
+        Self { is_placed: wall.is_placed(), hysteresis: wall.hysteresis(), ..Self::of(wall.side) }
     }
 
     /// A wall on this side, which is yet to be updated.
     pub fn wall(&self) -> Wall {
         let standing = match self {
             Self { is_placed: true, .. } => Standing::Placed,
-            _ if self.band > 0.0 => Standing::Touching,
+            _ if self.hysteresis > 0.0 => Standing::Touching,
             _ => Standing::Clear,
         };
-        Wall { standing, band: self.band, noise: self.band, ..Wall::new(self.side, Boundary::None) }
+        let mut wall = Wall::new(self.side, Boundary::None, standing);
+        wall.widen_hysteresis(self.hysteresis);
+        wall
     }
 
     /// Walks along `path` from `theta` to the next change of sign, but does not pass it. `theta` moves up to where the old
@@ -108,9 +106,9 @@ impl Sign {
         let excess = Excess { system: scene.system, path, surface, side: self.side };
         let start = excess.at(*theta);
         // A crossing that was reported within the tolerance of this path may lie a little further on.
-        self.band = larger(self.band, HYSTERESIS * start.excess);
+        self.hysteresis = larger(self.hysteresis, PENETRATION_FACTOR * start.excess);
         let is_exact = path.is_exact_in(P::SURFACES[surface].reads);
-        let mut cells = Subdivision::new(Subject {
+        let mut cells = Subdivision::new(SurfaceOnPath {
             scene,
             path,
             surface,
@@ -120,7 +118,7 @@ impl Sign {
         cells.enter(Partition::rest(start.theta, start.excess));
         let (mut ends, mut defined, mut is_unsure, mut was_plain) =
             ([start; 2], start.theta, false, true);
-        let (most, mut deepest, mut unresolved) = (*splits + MAX_SPLITS, DEEPEST, 0);
+        let (most, mut deepest, mut unresolved) = (*splits + MAX_SPLITS, MAX_DEPTH, 0);
         // The excess at the end of the last cell that was not cut.
         let mut before = start.excess;
         while let Some(cell) = cells.next() {
@@ -141,7 +139,7 @@ impl Sign {
                         cells.split(&cell);
                         continue;
                     }
-                    (true, _) if cell.last.is_nan() && deepest == WIDEST_UNRESOLVED => {
+                    (true, _) if cell.last.is_nan() && deepest == MIN_DEPTH => {
                         return SignChange::Undefined(defined);
                     }
                     (true, _) if cell.is_broken && self.continuity != Continuity::BrokenAtZero => {
@@ -158,7 +156,7 @@ impl Sign {
                     (true, _) => {}
                 }
                 unresolved += 1;
-                deepest = WIDEST_UNRESOLVED.max(DEEPEST.saturating_sub(unresolved / LANES));
+                deepest = MIN_DEPTH.max(MAX_DEPTH.saturating_sub(unresolved / LANES));
             }
             let last = Sample { theta: cell.end(), excess: cell.last };
             defined = if last.excess.is_nan() { defined } else { last.theta };
@@ -196,10 +194,10 @@ impl Sign {
                 (*self, *theta) =
                     (Self { last_gap: -cell.last, ..Self::of(self.side) }, last.theta);
                 if !cell.is_open {
-                    (deepest, unresolved) = (DEEPEST, 0);
+                    (deepest, unresolved) = (MAX_DEPTH, 0);
                 }
             } else {
-                self.band = larger(self.band, cell.band);
+                self.hysteresis = larger(self.hysteresis, cell.hysteresis);
             }
             cells.subject.wall = self.wall();
         }

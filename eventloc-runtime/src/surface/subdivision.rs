@@ -2,13 +2,13 @@
 
 use arrayvec::ArrayVec;
 
-use super::enclosure::{Examination, Partition, Subject, Verdict};
+use super::enclosure::{CellBounds, EncloseCells, Partition, SurfaceOnPath};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Real, Row, Taylor, bits};
 use crate::path::legendre::integral_in_powers;
 
 /// The ends of a cell of 8⁻¹⁶ of a step are a few roundings of θ apart.
-pub(super) const DEEPEST: usize = 16;
+pub(super) const MAX_DEPTH: usize = 16;
 
 /// Bounds the work of one walk, for a g that oscillates far faster than the state.
 pub(crate) const MAX_SPLITS: u32 = 256;
@@ -19,28 +19,28 @@ const CANCELLING_CELLS: u32 = 4;
 /// Eight cells, and a bit for each that the walk has yet to visit.
 struct Level {
     cells: Partition,
-    verdict: Verdict,
+    verdict: CellBounds,
     ahead: u8,
 }
 
 pub(super) struct Subdivision<'a, P: Model<N>, const N: usize> {
-    pub subject: Subject<'a, P, N>,
-    levels: ArrayVec<Level, DEEPEST>,
+    pub subject: SurfaceOnPath<'a, P, N>,
+    levels: ArrayVec<Level, MAX_DEPTH>,
 }
 
-/// One cell, with its share of a [`Verdict`].
+/// One cell, with its share of a [`CellBounds`].
 #[derive(Clone, Copy)]
 pub(super) struct Cell {
     pub start: f64,
     pub width: f64,
-    /// 1 for an eighth of the whole.
+    /// How often the path was cut to get this cell: 1 for an eighth of the whole.
     pub depth: usize,
     /// The excess at its start, and at its end.
     pub first: f64,
     pub last: f64,
     pub slack: f64,
     pub margin: f64,
-    pub band: f64,
+    pub hysteresis: f64,
     pub is_open: bool,
     pub is_rising: bool,
     pub is_positive: bool,
@@ -49,21 +49,21 @@ pub(super) struct Cell {
 
 impl<'a, P: Model<N>, const N: usize> Subdivision<'a, P, N> {
     #[inline]
-    pub fn new(subject: Subject<'a, P, N>) -> Self {
+    pub fn new(subject: SurfaceOnPath<'a, P, N>) -> Self {
         Self { subject, levels: ArrayVec::new() }
     }
 
     /// Examines `cells`, which the walk visits next.
     #[inline(never)]
     pub fn enter(&mut self, cells: Partition) {
-        let Subject { scene, surface, .. } = self.subject;
-        let mut verdict = scene.system.instructions.run_minor(Examination(&self.subject, &cells));
+        let SurfaceOnPath { scene, surface, .. } = self.subject;
+        let mut verdict = scene.system.instructions.run_minor(EncloseCells(&self.subject, &cells));
         let crossed = |&cell: &usize| verdict.slacks[cell] < verdict.ends[cell];
-        let stubborn = bits((verdict.open & !verdict.jumps).into())
+        let undecided = bits((verdict.open & !verdict.jumps).into())
             .filter(|cell| !crossed(cell))
             .fold(0_u8, |all, cell| all | 1 << cell);
-        if stubborn.count_ones() >= CANCELLING_CELLS && P::SURFACES[surface].may_cancel() {
-            verdict.open &= !cleared_by_taylor(&self.subject, &cells, &verdict, stubborn);
+        if undecided.count_ones() >= CANCELLING_CELLS && P::SURFACES[surface].may_cancel() {
+            verdict.open &= !cleared_by_taylor(&self.subject, &cells, &verdict, undecided);
         }
         self.levels.push(Level { cells, verdict, ahead: u8::MAX });
     }
@@ -86,7 +86,7 @@ impl<'a, P: Model<N>, const N: usize> Subdivision<'a, P, N> {
     }
 
     #[inline(always)]
-    fn next_among(&mut self, wanted: impl Fn(&Verdict) -> u8) -> Option<Cell> {
+    fn next_among(&mut self, wanted: impl Fn(&CellBounds) -> u8) -> Option<Cell> {
         loop {
             let depth = self.levels.len();
             let Level { cells, verdict, ahead } = self.levels.last_mut()?;
@@ -106,7 +106,7 @@ impl<'a, P: Model<N>, const N: usize> Subdivision<'a, P, N> {
                 last: verdict.ends[cell],
                 slack: verdict.slacks[cell],
                 margin: verdict.margins[cell],
-                band: verdict.bands[cell],
+                hysteresis: verdict.bands[cell],
                 is_open: has(verdict.open),
                 is_rising: has(verdict.rising),
                 is_positive: has(verdict.positive),
@@ -128,7 +128,7 @@ impl Cell {
         self.last + self.margin < -self.slack
     }
 
-    /// Whether it is as plainly on the other side.
+    /// Whether the trajectory is as plainly on the other side.
     #[inline]
     pub fn ends_beyond(&self) -> bool {
         self.last - self.margin > self.slack
@@ -138,9 +138,9 @@ impl Cell {
 /// Those of the `candidates` among the cells that a Taylor model of g shows to be clear.
 #[inline(never)]
 fn cleared_by_taylor<P: Model<N>, const N: usize>(
-    &Subject { scene, path, surface, ref wall, .. }: &Subject<P, N>,
+    &SurfaceOnPath { scene, path, surface, ref wall, .. }: &SurfaceOnPath<P, N>,
     cells: &Partition,
-    verdict: &Verdict,
+    verdict: &CellBounds,
     candidates: u8,
 ) -> u8 {
     // One model covers the cells only if g jumps on none of them.

@@ -5,7 +5,8 @@ use crate::model::{Model, Role, Uses};
 use crate::report::Cause;
 use crate::run::engine::Stale;
 use crate::run::name;
-use crate::run::parts::{Reason, is_polled};
+use crate::run::parts::Reason;
+use crate::sensitivity::Influence;
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// Whether the conditions have to be polled before the next event. They wait for the switches that they read, and
@@ -21,81 +22,69 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// Polls the conditions, once each of their switches is in the cell that the motion is about to be in. So a compound
-    /// one does not fire between two crossings of one instant.
+    /// condition does not fire between two crossings of one instant.
     #[inline(never)]
     pub(super) fn settle_conditions(&mut self) -> Result<(), Cause> {
         if self.run.stale >= Stale::Field {
-            return self.resume();
+            return self.restart();
         } else if self.run.stale == Stale::Walls {
             self.refresh(None);
         }
-        let mut leads_back = false;
-        for surface in
-            self.run.regime.surfaces.watched().filter(|&surface| is_polled::<P, N>(surface))
-        {
-            let (Role::Switch { switch, .. }, wall) =
-                (P::SURFACES[surface].role, self.run.regime.surfaces.walls()[surface])
-            else {
-                continue;
-            };
-            if wall.is_touching() && self.presses(surface) && !self.drifts_in_tie(switch, surface) {
-                self.run.agenda.push(
-                    surface,
-                    Reason::Reached,
-                    &self.run.state,
-                    self.run.regime.branches(),
-                );
+        let mut is_heading_back = false;
+        for surface in self.run.regime.surfaces.watched() {
+            if let Role::Switch { switch, .. } = P::SURFACES[surface].role
+                && P::is_polled(surface)
+                && self.wall(surface).is_touching()
+            {
+                if self.presses(surface) && !self.drifts_in_tie(switch, surface) {
+                    self.make_due(surface, Reason::Reached);
+                }
+                is_heading_back |= self.wall(surface).rate > self.wall(surface).rate_noise();
             }
-            leads_back |= wall.is_touching() && wall.rate > wall.rate_noise();
         }
         if self.run.agenda.polled_switch().is_some() {
             return Ok(());
         }
         self.run.unpolled = false;
         self.run.poll(self.context.problem);
-        // The last action has led back toward the threshold, by a hop that is lost in round-off. After ever shorter hops that
-        // is the limit of a pile-up, which a second event at this instant reports.
-        let (agenda, clock) = (&mut self.run.agenda, self.run.state.clock);
-        let is_limit = |&last: &usize| {
-            P::SURFACES[last].is_condition()
-                && agenda.has_fired_at(last, clock)
-                && agenda.is_shrinking(last)
-                && self.run.regime.branches().has(last)
-        };
-        if let Some(last) = agenda.last_fired().filter(|_| leads_back).filter(is_limit) {
-            agenda.push(last, Reason::Reached, &self.run.state, self.run.regime.branches());
+        // The last action has sent the run back toward the threshold, from a distance that is lost in round-off. After ever
+        // shorter gaps this is the limit of a pile-up, which a second event at this instant reports.
+        if is_heading_back
+            && let Some(last) = self.run.agenda.shrinking_condition()
+            && self.run.agenda.has_fired_at(last, self.run.state.clock)
+            && self.run.branches().has(last)
+        {
+            self.make_due(last, Reason::Reached);
         }
         Ok(())
     }
 
-    /// Lets the event after this `surface` wait for the delay that `formula` gives.
+    /// Takes up the trigger of a delayed event. The event is the next surface, and waits for the delay that `formula` gives.
     #[inline(never)]
-    pub(super) fn schedule(&mut self, surface: usize, formula: usize) -> Result<(), Cause> {
-        let (history, _) = self.check_pile_up(surface)?;
-        let (now, run) = (self.run.now(), &mut *self.run);
-        let (system, direction) =
-            (self.context.system(run.regime.branches()), run.flight.direction());
-        let delay = system.value(formula, now.t, &run.state.x);
+    pub(super) fn schedule(&mut self, trigger: usize, formula: usize) -> Result<(), Cause> {
+        self.shift_derivatives(trigger, Influence::Passes)?;
+        let (history, _) = self.check_pile_up(trigger)?;
+        let (clock, direction) = (self.run.state.clock, self.direction());
+        let delay = self.system().value(formula, clock.t, &self.run.state.x);
         if !(0.0..f64::INFINITY).contains(&delay) {
-            return Err(Cause::Delay(name::<P, N>(surface), delay));
+            return Err(Cause::Delay(name::<P, N>(trigger), delay));
         }
-        let place =
-            run.timetable.schedule(surface + 1, run.state.clock.plus(direction * delay).t)?;
-        if let Some(derivatives) = &mut self.derivatives {
-            O::if_tracked(|| derivatives.schedule(system, &run.state, formula, place, direction));
-        }
-        run.agenda.remove(surface);
-        run.agenda.commit(surface, history);
-        run.timetable.plan(system, now, direction)?;
+        let place = self.run.timetable.schedule(trigger + 1, clock.plus(direction * delay).t)?;
+        self.with_derivatives(|derivatives, scene, state| {
+            derivatives.schedule(scene.system, state, formula, place, direction)
+        });
+        self.run.agenda.remove(trigger);
+        self.run.agenda.commit(trigger, history);
+        self.run.plan_ticks(&self.context, self.run.now())?;
         self.look_again_for_ticks();
         Ok(())
     }
 
-    /// A list of times or of delays may have more than one tick at this instant.
+    /// Has the events looked for again if another tick is due. A list of times or of delays may have several at one instant.
     #[inline]
     pub(super) fn look_again_for_ticks(&mut self) {
         if self.run.stale == Stale::Nothing
-            && self.run.timetable.is_due(self.run.now(), self.run.flight.direction())
+            && self.run.timetable.is_due(self.run.now(), self.direction())
         {
             self.run.stale = Stale::Events;
         }

@@ -7,9 +7,9 @@ use crate::control::{Budget, Settings};
 use crate::model::{Branches, Model, Uses};
 use crate::path::State;
 use crate::report::{Cause, Error, ErrorKind, Event};
+use crate::run::ending::StepEnding;
 use crate::run::engine::{Origin, Stale};
-use crate::run::parts::{Start, Watchdog};
-use crate::run::records::Sequel;
+use crate::run::parts::{LandingStart, Watchdog};
 use crate::run::{Context, Engine, ExplicitLengths};
 use crate::surface::Standing;
 
@@ -35,9 +35,9 @@ pub(crate) struct Progress<const N: usize> {
 }
 
 /// A landing by the lanes, whose end is yet to be projected onto its surface.
-pub(crate) struct Landed<const N: usize> {
+pub(crate) struct LaneLanding<const N: usize> {
     pub surface: usize,
-    /// Those of the surface's wall, where the landing began.
+    /// The gap and the rate of the surface's wall, where the landing began.
     pub gap: f64,
     pub rate: f64,
     pub horizon: f64,
@@ -47,7 +47,7 @@ pub(crate) struct Landed<const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
-    /// The length of the part that the lanes read, which comes first.
+    /// The size of the engine's fields that the lanes read, which come first.
     pub const BYTES_IN_LANES: usize =
         core::mem::offset_of!(Self, regime) + size_of::<Branches<P, N>>();
 
@@ -91,7 +91,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return None;
         }
         self.admit(&Context::new(problem, settings), false).ok()?;
-
+        // The lanes evaluate the field at the start and at one probe.
+        self.stats.evaluations += if self.stale == Stale::Field { 2 } else { 0 };
         let lengths = ExplicitLengths { high: 0.0, low: 0.0 };
         (self.stale == Stale::Field).then_some(FreeFlight {
             horizon: t1,
@@ -126,12 +127,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.stats.evaluations += evaluations;
         self.stepper.set_explicit_lengths(flight.lengths);
         if steps > 0 {
-            self.flight.extend(
-                flight.duration - self.flight.duration(),
-                flight.longest_step,
-                state.clock.t,
-                rtol,
-            );
+            let duration = flight.duration - self.flight.duration();
+            self.flight.extend(duration, flight.longest_step, state.clock.t, rtol);
             if self.stale != Stale::Walls {
                 self.regime.surfaces.mark_clear();
                 self.origin = Origin::Continued;
@@ -149,7 +146,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         (problem, settings): (&mut P, &Settings<N>),
         (call, budget): (&mut Call<N>, &mut Budget),
         pauses: Range<u64>,
-        mut landing: Option<&Landed<N>>,
+        mut landing: Option<&LaneLanding<N>>,
         note: &mut dyn FnMut(&Event<N>),
     ) -> Result<Option<FreeFlight>, Error> {
         (call.t0, call.budget) = (self.state.clock.t, *budget);
@@ -187,22 +184,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline]
     fn finish_landing(
         &mut self,
-        &Landed { surface, gap, rate, horizon, duration, x, ref f }: &Landed<N>,
+        &LaneLanding { surface, gap, rate, horizon, duration, x, ref f }: &LaneLanding<N>,
     ) -> Result<(), Cause> {
         let surface = if const { P::SINGLE } { 0 } else { surface };
         let run = &mut *self.run;
         let wall = run.regime.surfaces.wall_mut(surface);
         (wall.gap, wall.rate) = (gap, rate);
-        let scene = &run.regime.scene(&self.context);
-        let start = Start {
-            scene,
-            surface,
-            wall: &scene.walls[surface],
-            from: &run.state,
-            flight: &run.flight,
-            horizon,
-            cleared: 0.0,
-        };
+        let (scene, from, flight) = (&run.scene(&self.context), &run.state, &run.flight);
+        let wall = &scene.walls[surface];
+        let start = LandingStart { scene, surface, wall, from, flight, horizon, cleared: 0.0 };
         let Some(arrival) = start.project(duration, x, f) else {
             self.pauses.start = run.stats.steps + 1;
             return Ok(());
@@ -211,7 +201,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         run.stats.landings += 1;
         self.count_step(duration.abs());
         self.note_landing(surface, &arrival);
-        self.take_up_end(Sequel::Landing(surface))
+        self.arrive_at_end(StepEnding::Landing(surface))
     }
 
     /// The run's flight, if this is a place to pause. Nothing is due, and the walls are up to date.

@@ -1,45 +1,54 @@
 //! What to do when a surface is in the way of a step.
+//!
+//! As a rule the next attempt ends short of the surface, and a landing follows. Where no landing succeeds, as at a tangent
+//! or at a singular point of g, attempts shrink until they resolve nothing more. Then a short straight line decides whether
+//! the run has reached the surface, or skips over the singular point.
 
-use super::arrival::Known;
+use super::arrival::Reached;
 use super::{Driver, Options};
-use crate::control::Setback;
+use crate::control::FailureKind;
 use crate::model::{Model, Role, Uses};
 use crate::number::{larger, smaller};
 use crate::path::{Clock, Path, State};
 use crate::report::{Cause, Quantity};
+use crate::run::ending::{Singularity, StepEnding};
 use crate::run::name;
 use crate::run::parts::Reason;
-use crate::run::records::{Passage, Sequel};
 use crate::surface::{Excess, Regularity, Sample, Standing, field_at, regularity};
 
 /// A surface that is further off than this share of a step is plainly not reached yet.
 const FAR: f64 = 1e-6;
 
-/// However flat g is, the grain is at most this share of a step, or this many ticks of the clock.
-const MAX_GRAIN: f64 = 1e-9;
-const MAX_TICKS: f64 = 16.0;
+/// However flat g is, its resolution in time is at most this share of a step, or this many roundings of the clock.
+const MAX_RESOLUTION: f64 = 1e-9;
+const MAX_ROUNDINGS: f64 = 16.0;
 
-/// In grains. It gets well clear of a pole, beside which g is all round-off. It also covers an n-th
-/// root, whose rate puts its zero n times too far off.
-const HOP: f64 = 32.0;
+/// The length of the straight line, in resolutions. It gets well clear of a pole, beside which g is all round-off. It also
+/// covers an n-th root, whose rate puts its zero n times too far off.
+const SKIP: f64 = 32.0;
 
-/// Beside a pole the round-off of g is more than this share of it. Beside a finite jump it is far less.
+/// Beside a pole the round-off of g is more than this share of g. Beside a finite jump it is far less.
 const POLE_NOISE: f64 = 1e-3;
+
 /// A step across a jump in f passes the error test once it moves the state by this many tolerances, since its
 /// estimate is about a hundredth of that. On a smooth field steps are far longer.
 const SINGULAR_STEP: f64 = 100.0;
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
-    /// An attempt of length `h` has met a surface at `theta`. The next ends short of it, until steps
-    /// are too short to get any closer.
+    /// Takes up an attempt of length `h` that has met a surface at `theta`.
     #[inline]
-    pub(super) fn obstruct(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
-        self.run.stepper.spoil();
+    pub(super) fn meet_obstacle(
+        &mut self,
+        h: f64,
+        surface: usize,
+        theta: f64,
+    ) -> Result<(), Cause> {
+        self.run.stepper.note_blocked();
         if theta * h > FAR * self.usual_step() {
             self.run.stepper.approach(h, (surface, theta), 0.0, &mut self.call.predictor);
             return Ok(());
         }
-        self.obstruct_closely(h, surface, theta)
+        self.meet_close_obstacle(h, surface, theta)
     }
 
     /// Where f is singular on a barrier, as at the tip of a cone, steps get no closer than the tolerance,
@@ -47,165 +56,155 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// in, and accuracy allows only steps that hardly move the state.
     #[inline]
     pub(super) fn arrive_if_singular(&mut self) -> Result<(), Cause> {
-        let (run, surfaces) = (&*self.run, &self.run.regime.surfaces);
-        let (State { clock, x, f }, tolerance) = (&run.state, &self.context.tolerance);
+        let (State { x, f, .. }, tolerance, h) =
+            (&self.run.state, &self.context.tolerance, self.run.stepper.natural());
         let is_reached = |&surface: &usize| {
-            let (wall, system) = (&surfaces.walls()[surface], self.context.system(run.branches()));
             P::SURFACES[surface].is_barrier()
-                && wall.is_reached_within(SINGULAR_STEP * run.stepper.natural())
-                && tolerance.norm(x, |i| f[i] * run.stepper.natural()) <= SINGULAR_STEP
-                && wall.gap
-                    <= system
-                        .reading(surface, clock.t, x)
+                && self.wall(surface).is_reached_within(SINGULAR_STEP * h)
+                && tolerance.norm(x, |i| f[i] * h) <= SINGULAR_STEP
+                && self.wall(surface).gap
+                    <= self
+                        .reading(surface)
                         .spread(|i| if f[i] == 0.0 { 0.0 } else { tolerance.unit(i, x[i]) })
         };
-        match surfaces.watched().find(is_reached) {
-            Some(surface) if run.flight.duration() > 0.0 => {
-                self.examine(Some(Known::Blocked(surface)))
+        match self.run.regime.surfaces.watched().find(is_reached) {
+            Some(surface) if self.run.flight.duration() > 0.0 => {
+                self.find_due_events(Some(Reached::Blocked(surface)))
             }
             _ => Ok(()),
         }
     }
 
-    /// The stepper's own length shrinks on the way to an obstacle, so it is no measure alone.
+    /// The length of a step away from the obstacle. The stepper's own length shrinks on the way there.
     #[inline]
     fn usual_step(&self) -> f64 {
         larger(self.run.stepper.natural(), self.run.flight.longest_step())
     }
 
     #[cold]
-    fn obstruct_closely(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
-        let (grain, setback) = (self.grain(surface), Setback::Surface(surface));
+    fn meet_close_obstacle(&mut self, h: f64, surface: usize, theta: f64) -> Result<(), Cause> {
+        let (resolution, state) = (self.resolution(surface), &self.run.state);
         // A first guess may be too long by any factor, so the state has the last word on what is short.
-        let State { x, f, .. } = &self.run.state;
-        let vanished = self.run.stepper.stall().has_vanished(h)
-            && self.context.tolerance.norm(x, |i| h * f[i]) <= 1.0;
-        if h > 2.0 * grain && !vanished {
-            self.run.stepper.approach(h, (surface, theta), grain, &mut self.call.predictor);
+        let has_vanished = self.run.stepper.stall().has_vanished(h)
+            && self.context.tolerance.norm(&state.x, |i| h * state.f[i]) <= 1.0;
+        if h > 2.0 * resolution && !has_vanished {
+            self.run.stepper.approach(h, (surface, theta), resolution, &mut self.call.predictor);
             return Ok(());
         }
-        let (scene, state) = (self.run.regime.scene(&self.context), &self.run.state);
-        let (wall, length) = (scene.walls[surface], HOP * larger(grain, h));
-        let hop = Path::straight(state, length * self.run.flight.direction());
-        let excess = Excess { system: scene.system, path: &hop, surface, side: wall.side };
-        let ahead = excess.at(1.0).excess;
-        let closes = wall.rate >= 0.0 && wall.is_within(length);
+        let (wall, length) = (*self.wall(surface), SKIP * larger(resolution, h));
+        let line = Path::straight(state, length * self.direction());
+        let excess = Excess { system: self.system(), path: &line, surface, side: wall.side };
+        let (ahead, closes) = (excess.at(1.0).excess, wall.rate >= 0.0 && wall.is_within(length));
         let last_inside = || excess.bisect(Sample { theta: 0.0, excess: -wall.gap }, 1.0);
-        // A change of sign that no point on the way gets any closer to is a jump, too.
-        let steep = ahead > wall.noise
+        // A change of sign that no point on the way gets any closer to is a jump, whatever the enclosures say.
+        let is_steep = ahead > wall.dead_band
             && !wall.is_within(length)
-            && HOP * wall.gap > ahead
+            && SKIP * wall.gap > ahead
             && -last_inside().excess > 0.5 * wall.gap;
-        let (regularity, role) = (regularity(&scene, &hop, surface), P::SURFACES[surface].role);
-        let broken = steep || regularity != Regularity::Continuous;
-        let reached = match role {
-            Role::Barrier => closes || (!broken && ahead > wall.noise),
-            // Two crossings within the grain are none.
-            _ if !broken => ahead > wall.noise || (closes && ahead >= -wall.noise),
+        let (regularity, role) =
+            (regularity(&self.scene(), &line, surface), P::SURFACES[surface].role);
+        let is_broken = is_steep || regularity != Regularity::Continuous;
+        let is_reached = match role {
+            Role::Barrier => closes || (!is_broken && ahead > wall.dead_band),
+            // Two crossings within the resolution are none.
+            _ if !is_broken => ahead > wall.dead_band || (closes && ahead >= -wall.dead_band),
             _ => closes && ahead > 0.0 && regularity != Regularity::Pole,
         };
+        let name = name::<P, N>(surface);
         match role {
-            _ if reached => {
+            _ if is_reached => {
                 // Where g is steep, a projection would have to move the state by more than the tolerance.
-                let share =
-                    if ahead > 0.0 && wall.gap > wall.noise { last_inside().theta } else { 0.0 };
+                let share = if ahead > 0.0 && wall.gap > wall.dead_band {
+                    last_inside().theta
+                } else {
+                    0.0
+                };
                 self.call.predictor.forget();
-                self.run.stepper.pass_over(h, setback);
+                self.run.stepper.pass_over(h, FailureKind::Surface(surface));
                 match (share > 0.0)
-                    .then(|| self.step_straight(share * hop.h, self.horizon(), false))
+                    .then(|| self.step_straight(share * line.h, self.horizon(), false))
                 {
-                    Some(Ok(from)) => self.conclude(&from, true, Sequel::Blocked(surface)),
-                    _ => self.examine(Some(Known::Blocked(surface))),
+                    Some(Ok(from)) => self.finish_step(&from, true, StepEnding::Blocked(surface)),
+                    _ => self.find_due_events(Some(Reached::Blocked(surface))),
                 }
             }
-            _ if !broken && !closes && (role == Role::Barrier || !vanished) => {
+            _ if !is_broken && !closes && (role == Role::Barrier || !has_vanished) => {
                 self.run.stepper.approach(h, (surface, theta), 0.0, &mut self.call.predictor);
                 Ok(())
             }
-            Role::Barrier if ahead > 0.0 && wall.noise > POLE_NOISE * wall.gap => {
-                Err(Cause::Pole(name::<P, N>(surface)))
+            Role::Barrier if ahead > 0.0 && wall.dead_band > POLE_NOISE * wall.gap => {
+                Err(Cause::Pole(name))
             }
             Role::Barrier if ahead > 0.0 => {
-                self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
-                self.run.agenda.push(
-                    surface,
-                    Reason::Jumped,
-                    &self.run.state,
-                    self.run.regime.branches(),
-                );
+                self.lose_derivatives(Cause::Graze(name));
+                self.make_due(surface, Reason::Jumped);
                 Ok(())
             }
             _ if ahead.is_nan() && role != Role::Kink => {
-                Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))))
+                Err(Cause::NonFinite(Quantity::Level(name)))
             }
-            _ if !broken => self.hop(surface, hop.h, Passage::Smooth),
-            _ if ahead > 0.0 => self.hop(surface, hop.h, Passage::JumpAcross),
-            _ => self.hop(surface, hop.h, Passage::Jump),
+            _ if !is_broken => self.skip(surface, line.h, Singularity::Continuous),
+            _ if ahead > 0.0 => self.skip(surface, line.h, Singularity::SignJump),
+            _ => self.skip(surface, line.h, Singularity::Jump),
         }
     }
 
-    /// The time in which the motion changes g by its round-off. Shorter steps cannot tell where the
+    /// The time in which the motion changes g by its round-off: noise / Σ |∂g/∂x_i · f_i|. Shorter steps cannot tell where the
     /// surface is.
-    fn grain(&self, surface: usize) -> f64 {
-        let (run, system) = (&*self.run, self.context.system(self.run.branches()));
-        let reading = system.reading(surface, run.state.clock.t, &run.state.x);
-        // The state moves on between two ticks of the clock.
-        let tick = if reading.slope.dt == 0.0 { 0.0 } else { run.state.clock.resolution() };
-        let most = larger(MAX_GRAIN * self.usual_step(), MAX_TICKS * tick);
-        let by_gradient =
-            reading.noise / (reading.slope.dt.abs() + reading.spread(|i| run.state.f[i]));
-        // Where g is flat or singular, it is the time for the state to move by its own round-off.
-        let by_state = || {
-            let times = reading
-                .reads
-                .iter()
-                .map(|&i| run.state.x[usize::from(i)] / run.state.f[usize::from(i)]);
-            let slowest = times
-                .filter(|time| time.is_finite())
-                .fold(0.0, |most, time| larger(most, time.abs()));
-            4.0 * larger(f64::EPSILON * slowest, tick)
-        };
-        let grain = if by_gradient.is_normal() && by_gradient <= most {
-            by_gradient
-        } else {
-            smaller(most, by_state())
-        };
-        larger(run.flight.instant(), grain)
+    fn resolution(&self, surface: usize) -> f64 {
+        let (reading, State { clock, x, f }) = (self.reading(surface), &self.run.state);
+        // The state moves on between two values of the clock, so the clock counts only if g reads it.
+        let rounding = if reading.slope.dt == 0.0 { 0.0 } else { clock.resolution() };
+        let longest = larger(MAX_RESOLUTION * self.usual_step(), MAX_ROUNDINGS * rounding);
+        let mut resolution = reading.noise / reading.rate_terms(f);
+        if !(resolution.is_normal() && resolution <= longest) {
+            // Where g is flat or singular, it is the time for the state to move by four of its own roundings.
+            let times =
+                reading.reads.iter().map(|&i| (x[usize::from(i)] / f[usize::from(i)]).abs());
+            let slowest = times.filter(|time| time.is_finite()).fold(0.0, larger);
+            resolution = smaller(longest, 4.0 * larger(f64::EPSILON * slowest, rounding));
+        }
+        larger(self.run.flight.instant(), resolution)
     }
 
     /// Passes over what no step resolves, along the tangent for a time `h`. A change of sign there is no event.
-    fn hop(&mut self, surface: usize, h: f64, passage: Passage) -> Result<(), Cause> {
-        match self.step_straight(h, self.call.t1, passage.switches::<P, N>(surface)) {
-            Err(barrier) => self.examine(Some(Known::Blocked(barrier))),
+    fn skip(&mut self, surface: usize, h: f64, singularity: Singularity) -> Result<(), Cause> {
+        match self.step_straight(h, self.call.t1, singularity.switches::<P, N>(surface)) {
+            Err(barrier) => self.find_due_events(Some(Reached::Blocked(barrier))),
             Ok(from) => {
-                self.run.stepper.pass_over(h.abs(), Setback::Surface(surface));
-                self.conclude(&from, true, Sequel::Hop(surface, passage))
+                self.run.stepper.pass_over(h.abs(), FailureKind::Surface(surface));
+                self.finish_step(&from, true, StepEnding::Skip(surface, singularity))
             }
         }
     }
 
+    /// Finds the run's side of a surface after a [skip](Self::skip), and what is due there.
     #[cold]
-    pub(super) fn take_up_hop(&mut self, surface: usize, passage: Passage) -> Result<(), Cause> {
-        if passage.switches::<P, N>(surface) {
+    pub(super) fn end_skip(
+        &mut self,
+        surface: usize,
+        singularity: Singularity,
+    ) -> Result<(), Cause> {
+        if singularity.switches::<P, N>(surface) {
             self.jump_across(surface);
             return Ok(());
         }
-        if passage != Passage::Smooth {
-            self.run.regime.surfaces.wall_mut(surface).standing = Standing::Undefined;
+        if singularity != Singularity::Continuous {
+            self.wall_mut(surface).standing = Standing::Undefined;
         }
         self.refresh(None);
-        self.examine(None)
+        self.find_due_events(None)
     }
 
-    /// Moves along the tangent for a time `h`, at most up to the time `limit`, unless that ends beyond a barrier. Returns the
-    /// state before. If it `leaves_branch`, the field in force is not evaluated at its end.
+    /// Moves along the tangent for a time `h`, at most up to the time `limit`, and returns the state before. If the move would end
+    /// beyond a barrier, that is the error. If it `leaves_branch`, the field in force is not evaluated at its end.
     fn step_straight(
         &mut self,
         h: f64,
         limit: f64,
         leaves_branch: bool,
     ) -> Result<State<N>, usize> {
-        let (scene, from) = (self.run.regime.scene(&self.context), self.run.state);
+        let (scene, from) = (self.scene(), self.run.state);
         let remaining = Clock::at(limit).since(from.clock);
         let path = Path::straight(&from, if h.abs() < remaining.abs() { h } else { remaining });
         let (clock, (_, x)) = (from.clock.plus(path.h), path.at(1.0));
@@ -221,16 +220,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     pub(super) fn jump_across(&mut self, surface: usize) {
         self.lose_derivatives(Cause::Graze(name::<P, N>(surface)));
         self.run.stats.crossings += 1;
-        // Beside a pole the run would seem to be on the surface still, and keep its branch.
+        // The switch gets a new wall. Beside a pole the old one would still be touched, and so keep its branch.
         self.run.regime.surfaces.retire(surface);
         self.run.invalidate();
-    }
-
-    pub(super) fn lose_derivatives(&mut self, cause: Cause) {
-        if const { O::DERIVATIVES }
-            && let Some(derivatives) = &mut self.derivatives
-        {
-            derivatives.lose(cause);
-        }
     }
 }

@@ -2,44 +2,45 @@
 
 use core::marker::PhantomData;
 
-use super::arrival::Known;
-use super::{Driver, Options};
+use super::arrival::Reached;
+use super::{Driver, Observer, Options};
 use crate::model::{Model, Uses};
 use crate::path::{Path, STEADY, State};
 use crate::report::{Cause, Quantity, Step};
-use crate::run::records::{Astray, Beside, HeldStep, Next, Recorder, Sequel};
-use crate::run::{Engine, hash, name};
+use crate::run::ending::StepEnding;
+use crate::run::records::{HeldStep, Next, RecordSearch, Recorder, SideRunFailed};
+use crate::run::{Context, Engine, hash, name};
 use crate::sensitivity::StepEnd;
 use crate::surface::{MAX_SPLITS, Sign, SurfaceSet, field_at};
 
 /// A point within a step at which the run is to be shown.
-struct Halt<const N: usize> {
+struct PointInStep<const N: usize> {
     state: State<N>,
-    /// The record for whose sake. There is none if the turn of the main loop has had its share of work.
+    /// The record that is at this point. `None` if the search has only paused here, to keep each turn of the main loop short.
     record: Option<usize>,
 }
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// Counts the step whose path has led `from` there to the present state, and goes on with its first record or its end.
     #[inline(always)]
-    pub(super) fn conclude(
+    pub(super) fn finish_step(
         &mut self,
         from: &State<N>,
         is_dense: bool,
-        sequel: Sequel,
+        ending: StepEnding,
     ) -> Result<(), Cause> {
         self.count_step(self.call.predictor.path.duration().abs());
-        if const { P::RECORDS } && self.hold(from, is_dense, sequel) {
+        if const { P::RECORDS } && self.hold(from, is_dense, ending) {
             return self.show_next_record();
         }
         let path = &self.call.predictor.path;
         show(&mut self.observer, (&self.context, self.run), path, (path.start.t, &path.x0));
-        self.take_up_end(sequel)
+        self.arrive_at_end(ending)
     }
 
     /// Holds the step back if it may have crossed a record, and puts the run at its start.
     #[inline]
-    fn hold(&mut self, from: &State<N>, is_dense: bool, sequel: Sequel) -> bool {
+    fn hold(&mut self, from: &State<N>, is_dense: bool, ending: StepEnding) -> bool {
         let (Engine { regime, recorder, state, .. }, predictor) =
             (&mut *self.run, &mut self.call.predictor);
         if predictor.path.pace != STEADY {
@@ -58,21 +59,19 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             end: *state,
             predictor: *predictor,
             is_dense,
-            sequel,
+            ending,
             field_hash: 0,
         };
         recorder.hold(step, suspects, surfaces.walls());
         *state = *from;
-        if const { O::DERIVATIVES }
-            && let Some(derivatives) = &mut self.derivatives
-        {
+        self.with_derivatives(|derivatives, _, _| {
             derivatives.keep(StepEnd::Last);
             derivatives.go_to(StepEnd::First);
-        }
+        });
         true
     }
 
-    /// Whether the step that is held suits this call. It must lie within it, have a path that an observer can sample, and
+    /// Whether the step that is held suits this call. The step must lie within the call, have a path that an observer can sample, and
     /// have been taken with the data that the user's own code reads now.
     #[inline]
     pub(super) fn suits_call(&self, step: &HeldStep<N>) -> bool {
@@ -83,8 +82,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && (!P::LAYOUT.opaque || self.field_hash(step) == step.field_hash)
     }
 
+    /// A hash of the field at the present state and at the end of the held step.
     fn field_hash(&self, step: &HeldStep<N>) -> u64 {
-        let scene = self.run.regime.scene(&self.context);
+        let scene = self.scene();
         hash(
             [&self.run.state, &step.end]
                 .into_iter()
@@ -96,10 +96,10 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     #[inline(never)]
     pub(super) fn show_next_record(&mut self) -> Result<(), Cause> {
         match self.find_next_record() {
-            Ok(Some(halt)) => self.show_point(halt)?,
+            Ok(Some(point)) => self.show_point(point)?,
             Ok(None) => return self.release(),
             // The run goes on from the point that it has shown last, in shorter steps.
-            Err(Astray) => {
+            Err(SideRunFailed) => {
                 let length = self.run.held_step().map_or(0.0, HeldStep::length);
                 self.run.stepper.set_known_length(0.5 * length);
                 self.run.abandon_step();
@@ -110,7 +110,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && let [Recorder { step: Some(step), .. }] = self.run.recorder.as_mut()
         {
             step.field_hash = field_hash;
-            // Two here, and two when the next call checks it.
+            // The hash takes two evaluations here, and two when the next call checks it.
             self.run.stats.evaluations += 4;
         }
         Ok(())
@@ -118,62 +118,51 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Deals with what comes next for each record, in the order of time, until the run has to be shown.
     #[inline]
-    fn find_next_record(&mut self) -> Result<Option<Halt<N>>, Astray> {
+    fn find_next_record(&mut self) -> Result<Option<PointInStep<N>>, SideRunFailed> {
         let Engine { regime, recorder, stepper, flight, stats, state: shown, .. } = &mut *self.run;
-        let (scene, [recorder], mut splits) = (regime.scene(&self.context), recorder.as_mut(), 0)
-        else {
-            return Ok(None);
-        };
+        let [recorder] = recorder.as_mut() else { return Ok(None) };
+        let (scene, mut splits) = (regime.scene(&self.context), 0);
         while let Some(record) = recorder.first(None) {
             let rival = recorder
                 .first(Some(record))
                 .map_or(f64::INFINITY, |other| recorder.track(other).due);
             let Some((step, track)) = recorder.split(record) else { break };
-            let (mut beside, has_work_left) = (
-                Beside::<P, O, N> {
-                    scene,
-                    step,
-                    stepper,
-                    flight,
-                    stats,
-                    splits: 1,
-                    options: PhantomData,
-                },
-                splits < MAX_SPLITS,
-            );
+            let (options, has_work_left) = (PhantomData::<O>, splits < MAX_SPLITS);
+            let mut search =
+                RecordSearch { scene, step, stepper, flight, stats, splits: 1, options };
             let state = match track.next {
                 _ if !has_work_left => {
-                    Some(beside.state_at(track.due.max(step.time_of(shown.clock)))?)
+                    Some(search.state_at(track.due.max(step.time_of(shown.clock)))?)
                 }
-                Next::Untraced | Next::Nothing => beside.trace(record, track).map(|()| None)?,
+                Next::Untraced | Next::Nothing => search.trace(record, track).map(|()| None)?,
                 Next::Turn { .. } => {
                     track.pass(step.length());
                     None
                 }
-                Next::Undefined => beside.edge_of_domain(record, track)?,
+                Next::Undefined => search.edge_of_domain(record, track)?,
                 Next::Crossing { .. } => {
-                    beside.arrive(record, track, shown.clock)?.filter(|state| {
+                    search.arrive(record, track, shown.clock)?.filter(|state| {
                         track.due = step.time_of(state.clock);
-                        // One at the end of the step takes its turn among the events there.
+                        // A record at the end of the step takes its turn among the events there.
                         if step.length() - track.due <= flight.instant() {
                             track.next = Next::Nothing;
                         }
-                        // Another may come first, which only its own landing can tell. Then this one is found again afterward.
+                        // Another record may come first, which only its own landing can tell. Then this one is found again afterward.
                         track.next != Next::Nothing && track.due <= rival + flight.instant()
                     })
                 }
             };
-            splits += beside.splits;
+            splits += search.splits;
             let Some(state) = state else { continue };
             if const { O::DERIVATIVES }
                 && let Some(derivatives) = &mut self.derivatives
             {
-                let follow = |derivatives: &mut _| beside.run_to(state.clock, Some(derivatives));
+                let follow = |derivatives: &mut _| search.run_to(state.clock, Some(derivatives));
                 O::if_tracked(|| derivatives.follow_from_start(follow)).transpose()?;
             }
             self.call.budget.spend_splits(splits);
             self.call.budget.spend(1);
-            return Ok(Some(Halt { state, record: has_work_left.then_some(record) }));
+            return Ok(Some(PointInStep { state, record: has_work_left.then_some(record) }));
         }
         self.call.budget.spend_splits(splits);
         Ok(None)
@@ -181,16 +170,15 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
 
     /// Puts the run at a point within the step, and queues the records that are due there.
     #[inline]
-    fn show_point(&mut self, Halt { state: point, record }: Halt<N>) -> Result<(), Cause> {
+    fn show_point(
+        &mut self,
+        PointInStep { state: point, record }: PointInStep<N>,
+    ) -> Result<(), Cause> {
         let before = core::mem::replace(&mut self.run.state, point);
         let Some(step) = self.run.held_step() else { return Ok(()) };
         let (time, length) = (step.time_of(point.clock), step.length());
-        show(
-            &mut self.observer,
-            (&self.context, self.run),
-            &step.predictor.path,
-            (before.clock.t, &before.x),
-        );
+        let from = (before.clock.t, &before.x);
+        show(&mut self.observer, (&self.context, self.run), &step.predictor.path, from);
         self.restore_walls();
         let Engine { regime, recorder, state, flight, .. } = &mut *self.run;
         let (surfaces, system) = regime.split(&self.context);
@@ -200,7 +188,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             self.run.abandon_step();
             return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(record))));
         }
-        let due = self.due_records(Some(Known::Blocked(record)));
+        let due = self.due_records(Some(Reached::Blocked(record)));
         self.queue(due, SurfaceSet::empty())?;
         let Engine { regime, recorder, .. } = &mut *self.run;
         for recorder in recorder.as_mut() {
@@ -239,33 +227,23 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         };
         let before = core::mem::replace(&mut self.run.state, step.end);
         self.call.predictor = step.predictor;
-        if const { O::DERIVATIVES }
-            && let Some(derivatives) = &mut self.derivatives
-        {
-            derivatives.go_to(StepEnd::Last);
-        }
-        show(
-            &mut self.observer,
-            (&self.context, self.run),
-            &step.predictor.path,
-            (before.clock.t, &before.x),
-        );
-        self.take_up_end(step.sequel)
+        self.with_derivatives(|derivatives, _, _| derivatives.go_to(StepEnd::Last));
+        let from = (before.clock.t, &before.x);
+        show(&mut self.observer, (&self.context, self.run), &step.predictor.path, from);
+        self.arrive_at_end(step.ending)
     }
 }
 
 /// Shows an observer the part of a path from `(t0, x0)` up to the run's present state.
 #[inline(always)]
 fn show<P: Model<N>, const N: usize>(
-    observer: &mut Option<super::Observer<P, N>>,
-    (context, run): (&crate::run::Context<P, N>, &Engine<P, N>),
+    observer: &mut Option<Observer<P, N>>,
+    (context, run): (&Context<P, N>, &Engine<P, N>),
     path: &Path<N>,
     (t0, x0): (f64, &[f64; N]),
 ) {
     if let Some(observer) = observer {
-        observer(
-            &Step { path, t0, x0, t1: run.state.clock.t, x1: &run.state.x },
-            &run.regime.scene(context),
-        );
+        let step = Step { path, t0, x0, t1: run.state.clock.t, x1: &run.state.x };
+        observer(&step, &run.scene(context));
     }
 }

@@ -1,53 +1,46 @@
 //! The branch that is written for the tie, as the last one of `if v > 0 {..} else if v < 0 {..} else {..}`
-//! is. On the surface it holds as long as it keeps the run there.
+//! is. On the surface that branch holds as long as it keeps the run there.
 
 use super::{Driver, Options};
-use crate::model::{Cells, Edge, Model, Role, Uses};
+use crate::model::{Edge, Model, Role, Uses};
 use crate::path::State;
-
 use crate::run::engine::Stale;
 use crate::run::parts::SlideEnd;
-use crate::run::parts::contact::inherited_noise;
-use crate::surface::Wall;
+use crate::surface::rate_noise;
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
-    /// Whether a switch is held at its tie, and has a state that could move off it.
+    /// Whether a switch is held at its tie.
     fn is_at_tie(&self, switch: usize) -> bool {
-        let layout = &P::LAYOUT.switches[switch];
-        layout.cells == Cells::Signs
+        P::has_tie(switch)
             && self.run.branches().cell(switch) == 0.0
-            && self.run.regime.surfaces.is_in_force(layout.upper)
-            && !P::SURFACES[layout.upper].reads.is_empty()
+            && self.run.regime.surfaces.is_in_force(P::LAYOUT.switches[switch].upper)
     }
 
     /// Whether round-off in the tie's field is all that has carried the run to `surface`. The arrival has
-    /// put it back.
+    /// put the state back, so the tie goes on.
     #[inline]
     pub(super) fn drifts_in_tie(&self, switch: usize, surface: usize) -> bool {
-        let wall = &self.run.regime.surfaces.walls()[surface];
+        let wall = self.wall(surface);
         self.is_at_tie(switch)
             && wall.rate.abs() < wall.rate_noise()
             && wall.is_touching()
             && !self.presses(surface)
     }
 
-    /// Puts a switch at its tie if that keeps the run on the surface, where it is in the state `on`. The
-    /// rate of its g has this `jump` across it. Otherwise the run stays as it is.
+    /// Puts a switch at its tie, if that keeps the run on the surface from the state `on`. The rate of the switch's g has this
+    /// `jump` across the surface. Otherwise the run stays as it is.
     pub(super) fn enter_tie(&mut self, switch: usize, on: &State<N>, jump: f64) -> bool {
-        let (layout, scene) = (&P::LAYOUT.switches[switch], self.run.regime.scene(&self.context));
-        if layout.cells != Cells::Signs || P::SURFACES[layout.upper].reads.is_empty() {
+        if !P::has_tie(switch) {
             return false;
         }
+        let (layout, scene) = (&P::LAYOUT.switches[switch], self.scene());
         // A branch that is not defined everywhere may be evaluated only on the surface itself.
-        let reading = scene.system.reading(layout.upper, on.clock.t, &on.x);
+        let reading = scene.system.reading_at(layout.upper, on);
         if layout.strict && reading.slope.g != 0.0 {
             return false;
         }
-        let noise = Wall { jump, ..scene.walls[layout.upper] }.rate_noise();
-        let is_tangent = |f: &[f64; N]| {
-            reading.rate(f).abs()
-                <= noise + 8.0 * f64::EPSILON * (reading.slope.dt.abs() + reading.spread(|i| f[i]))
-        };
+        let is_tangent =
+            |f: &[f64; N]| reading.rate(f).abs() <= rate_noise(jump) + reading.rate_noise(f);
         // As a rule the tie's field plainly leads off, which needs no change of the regime to see.
         if !(scene.is_sliding() || P::STRICT) {
             let mut tie = scene.system.branches.with_cell(switch, 0.0);
@@ -56,41 +49,29 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 return false;
             }
         }
-        let (regime, state) = (self.run.regime.clone(), self.run.state);
-        self.run.state = *on;
-        self.run.regime.set_cell(switch, 0.0);
-        let mut holds = self.take_up_cell(switch);
-        if holds {
-            let band = inherited_noise(&self.context.tolerance, &reading, &on.x);
-            for surface in [layout.lower, layout.upper] {
-                let wall = self.run.regime.surfaces.wall_mut(surface);
-                wall.jump = jump;
-                wall.widen_band(band);
-            }
-            let (scene, run) = (self.run.regime.scene(&self.context), &*self.run);
-            holds = is_tangent(&run.state.f)
-                && !(self.presses(layout.lower) || self.presses(layout.upper))
-                && !(scene.is_sliding()
-                    && SlideEnd::at(&scene, &run.state, run.flight.direction()).is_some());
-        }
-        if !holds {
-            (self.run.regime, self.run.state) = (regime, state);
-        }
+        let held = self.try_regime(|driver| {
+            driver.run.state = *on;
+            driver.enter_cell(switch, 0.0)?;
+            driver.ignore_drift(layout.lower, jump);
+            driver.ignore_drift(layout.upper, jump);
+            let leaves = driver.presses(layout.lower) || driver.presses(layout.upper);
+            (is_tangent(&driver.run.state.f) && !leaves && driver.ending_slide().is_none())
+                .then_some(())
+        });
         self.run.stale = Stale::Field;
-        holds
+        held.is_some()
     }
 
     /// Tries the tie of a switch that the run has reached, but does not cross since another event of this instant has
     /// changed the motion. So `x >= 1` holds for an x that stops at 1.
     #[cold]
     pub(super) fn rest_on_tie(&mut self, surface: usize) {
-        let (surfaces, state) = (&self.run.regime.surfaces, self.run.state);
         if let Role::Switch { switch, .. } = P::SURFACES[surface].role
-            && surfaces.is_in_force(surface)
-            && surfaces.walls()[surface].is_touching()
+            && self.run.regime.surfaces.is_in_force(surface)
+            && self.wall(surface).is_touching()
             && !self.run.is_stopped()
         {
-            self.enter_tie(switch, &state, surfaces.walls()[surface].jump);
+            self.enter_tie(switch, &{ self.run.state }, self.wall(surface).jump);
         }
     }
 
@@ -102,19 +83,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             if !self.is_at_tie(switch) {
                 continue;
             }
-            let (regime, tie) = (self.run.regime.clone(), self.run.state);
-            let below = self
-                .slide_on_tie(switch)
-                .filter(|_| self.run.regime.check_additive(&self.context, &tie).is_ok());
-            match (below, &mut self.derivatives) {
-                (Some(below), Some(derivatives)) => {
-                    derivatives.enter_slide(
-                        &self.run.regime.scene(&self.context),
-                        &below,
-                        P::LAYOUT.switches[switch].upper,
-                    );
-                }
-                _ => (self.run.regime, self.run.state) = (regime, tie),
+            let slide = |driver: &mut Self| {
+                driver.slide_on_tie(switch).filter(|_| driver.check_additive().is_ok())
+            };
+            if let Some(below) = self.try_regime(slide) {
+                let surface = P::LAYOUT.switches[switch].upper;
+                self.with_derivatives(|derivatives, scene, _| {
+                    derivatives.enter_slide(scene, &below, surface)
+                });
             }
             self.run.stale = Stale::Nothing;
         }
@@ -125,28 +101,38 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// too, and the slide reports them.
     #[inline(never)]
     pub(super) fn slide_on_tie(&mut self, switch: usize) -> Option<State<N>> {
-        let (regime, tie) = (self.run.regime.clone(), self.run.state);
-        self.run.regime.set_cell(switch, -1.0);
-        let below = self.take_up_cell(switch).then_some(self.run.state);
-        let slides = below.is_some()
-            && self.run.regime.start_slide(switch, Edge::Upper).is_ok()
-            && self.take_up_cell(switch)
-            && (SlideEnd::holds_firmly(
-                &self.run.regime.scene(&self.context),
-                &self.run.state,
-                self.run.flight.direction(),
-            ) || self.run.regime.check_additive(&self.context, &tie).is_err())
-            && self.context.tolerance.norm(&tie.x, |i| self.run.state.f[i] - tie.f[i])
-                * self.run.stepper.natural()
-                <= 1.0;
-        if !slides {
-            (self.run.regime, self.run.state) = (regime, tie);
-        }
-        below.filter(|_| slides)
+        let tie = self.run.state;
+        self.try_regime(|driver| {
+            driver.enter_cell(switch, -1.0)?;
+            let below = driver.run.state;
+            driver.run.regime.start_slide(switch, Edge::Upper).ok()?;
+            driver.go_on_in_cell(switch)?;
+            let (scene, sliding) = (driver.scene(), &driver.run.state);
+            let is_held = SlideEnd::holds_firmly(&scene, sliding, driver.direction())
+                || driver.check_additive().is_err();
+            let change = scene.tolerance.norm(&tie.x, |i| sliding.f[i] - tie.f[i]);
+            (is_held && change * driver.run.stepper.natural() <= 1.0).then_some(below)
+        })
     }
 
-    /// Takes up the new cell of a switch, and tells whether the run can go on in it.
-    fn take_up_cell(&mut self, switch: usize) -> bool {
-        self.enter(switch).is_ok_and(|barrier| barrier.is_none()) && self.take_up_field().is_ok()
+    /// Lets `change` try another regime. If it returns `None`, the regime and the state are put back.
+    #[inline]
+    fn try_regime<T>(&mut self, change: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let before = (self.run.regime.clone(), self.run.state);
+        let outcome = change(self);
+        if outcome.is_none() {
+            (self.run.regime, self.run.state) = before;
+        }
+        outcome
+    }
+
+    /// Puts a switch in this `cell`. `None` if the run cannot go on there.
+    fn enter_cell(&mut self, switch: usize, cell: f64) -> Option<()> {
+        self.run.regime.set_cell(switch, cell);
+        self.go_on_in_cell(switch)
+    }
+
+    fn go_on_in_cell(&mut self, switch: usize) -> Option<()> {
+        (self.admit_cell(switch).ok()?.is_none() && self.update_field().is_ok()).then_some(())
     }
 }

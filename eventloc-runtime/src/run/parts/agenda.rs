@@ -1,7 +1,7 @@
 //! The queue of the events of one instant, and what earlier events say of them.
 
-use crate::control::{Aftermath, History, Impact, Repeat};
-use crate::model::{Array, Branches, Effect, Model, Role, System, Uses};
+use crate::control::{AfterAction, History, Impact, PileUp};
+use crate::model::{Array, Branches, Model, Role, System, Uses};
 use crate::path::{Clock, State};
 use crate::report::{Cause, EventKind, Names};
 use crate::run::name;
@@ -19,7 +19,7 @@ pub(crate) enum Reason {
     Switched(EventKind),
 }
 
-/// By the numbers that a snapshot gives them.
+/// The reasons, in the order of the numbers that a snapshot gives them.
 const REASONS: [Reason; 5] = [
     Reason::Reached,
     Reason::Jumped,
@@ -33,18 +33,19 @@ enum Status {
     Open,
     /// The run has stopped at this event, until the user changes something.
     Stopped(usize),
-    /// An event has ended in this error, which stands until then too.
+    /// An event has ended in this error, which also stands until the user changes something.
     Refused(Cause),
 }
 
 #[derive(Clone)]
 pub(crate) struct Agenda<P: Model<N>, const N: usize> {
+    /// The events that are due, and those of them whose reason is [`Reason::Jumped`] or [`Reason::Switched`].
     pending: SurfaceSet<P, N>,
     jumped: SurfaceSet<P, N>,
     switched: Option<(usize, EventKind)>,
-    /// Where the pending events were reached.
+    /// The time and the state at which the pending events were reached.
     arrival: (f64, [f64; N]),
-    /// None in a run that was resumed since.
+    /// The branches at the arrival. `None` in a run that has been resumed from a snapshot since.
     branches: Option<Branches<P, N>>,
     /// Whether the state or the field has changed since.
     disturbed: bool,
@@ -89,7 +90,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         }
     }
 
-    /// The first in the order declared. One that the run is beyond comes before the rest, since
+    /// The next event to fire: the first in the order declared. A barrier that the run is beyond comes before the rest, since
     /// those may need a field.
     #[inline]
     pub fn first(&self) -> Option<(usize, Reason)> {
@@ -112,15 +113,27 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     #[inline]
     pub fn polled_switch(&self) -> Option<usize> {
         if const { P::CONDITIONAL } {
-            self.pending.iter().find(|&surface| is_polled::<P, N>(surface))
+            self.pending.iter().find(|&surface| P::is_polled(surface))
         } else {
             None
         }
     }
 
-    /// Whether the gaps between the events of a surface have been shrinking.
-    pub fn is_shrinking(&self, surface: usize) -> bool {
-        self.histories.as_ref()[surface].is_shrinking()
+    /// The last event that has fired, if it has `on` and the gaps between its events have been shrinking.
+    pub fn shrinking_condition(&self) -> Option<usize> {
+        self.last_fired()
+            .filter(|&last| P::SURFACES[last].is_condition() && self.history(last).is_shrinking())
+    }
+
+    /// The past events of a surface. The two ends of a switch's cell share one history.
+    #[inline]
+    fn history(&self, surface: usize) -> &History {
+        match P::SURFACES[surface].role {
+            Role::Switch { switch, .. } => {
+                &self.histories.as_ref()[P::LAYOUT.switches[switch].upper]
+            }
+            _ => &self.histories.as_ref()[surface],
+        }
     }
 
     #[inline]
@@ -198,19 +211,24 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     }
 
     pub fn has_fired_at(&self, surface: usize, clock: Clock) -> bool {
-        self.histories.as_ref()[surface].last_time() == Some(clock)
+        self.history(surface).last_time() == Some(clock)
     }
 
-    /// See [`History::note_aftermath`].
+    /// See [`History::note_after_action`].
     #[inline]
-    pub fn note_aftermath(&mut self, surface: usize, aftermath: Aftermath) -> bool {
-        self.histories.as_mut()[surface].note_aftermath(aftermath)
+    pub fn note_after_action(
+        &mut self,
+        surface: usize,
+        after_action: AfterAction,
+        is_touching: bool,
+    ) -> bool {
+        self.histories.as_mut()[surface].note_after_action(after_action, is_touching)
     }
 
     /// Whether a surface's g is what it was at the arrival.
     pub fn is_unmoved(&self, system: System<P, N>, surface: usize, state: &State<N>) -> bool {
         self.branches.is_some_and(|branches| branches.has(surface) == system.branches.has(surface))
-            && self.level(surface) == Some(system.level(surface, state.clock.t, &state.x))
+            && self.level(surface) == Some(system.level_at(surface, state))
     }
 
     /// The history of a surface with one more event, and whether they pile up. `wall` is the one that
@@ -223,24 +241,23 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         (clock, flight): (Clock, f64),
         fingerprint: impl FnOnce() -> u64,
     ) -> (History, Result<(), Cause>) {
-        let mut history = self.histories.as_ref()[surface];
+        let mut history = *self.history(surface);
         // A switch may well be crossed back at once, when another one has changed the field.
-        let alone = self.last_fired() == Some(surface)
-            && !matches!(P::SURFACES[surface].role, Role::Switch { .. });
-        let impact = Impact { clock, flight, rate: wall.rate.abs(), noise: wall.noise, alone };
+        let alone = self.last_fired() == Some(surface) && !P::SURFACES[surface].is_switch();
+        let impact = Impact { clock, flight, rate: wall.rate.abs(), noise: wall.dead_band, alone };
         let verdict = history.note(&impact, fingerprint).map_err(|repeat| match repeat {
-            Repeat::Stuck => Cause::Stuck(name::<P, N>(surface)),
-            Repeat::Zeno => Cause::Zeno(name::<P, N>(surface)),
-            Repeat::Cycle => {
-                let members =
-                    (0..P::SURFACES.len()).filter(|&other| self.has_fired_at(other, clock));
+            PileUp::Stuck => Cause::Stuck(name::<P, N>(surface)),
+            PileUp::Zeno => Cause::Zeno(name::<P, N>(surface)),
+            PileUp::Cycle => {
+                let members = (0..P::SURFACES.len())
+                    .filter(|&other| self.histories.as_ref()[other].last_time() == Some(clock));
                 Cause::Cycle(Names::new(P::SURFACES, members))
             }
         });
         (history, verdict)
     }
 
-    /// Gives `save` all that a resumed run needs of it.
+    /// Gives `save` all that a resumed run needs of the agenda.
     pub fn save(&self, save: &mut dyn FnMut(Key, f64)) {
         for surface in 0..P::SURFACES.len() {
             let mut put =
@@ -309,13 +326,8 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     #[inline]
     pub fn commit(&mut self, surface: usize, history: History) {
         self.histories.as_mut()[surface] = history;
-        if !matches!(P::SURFACES[surface].effect, Effect::Hidden) {
+        if !P::SURFACES[surface].is_hidden() {
             self.last_fired = Some(surface as u32);
         }
     }
-}
-
-/// Whether a surface is that of a switch which a condition reads.
-pub(crate) fn is_polled<P: Model<N>, const N: usize>(surface: usize) -> bool {
-    matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if P::LAYOUT.switches[switch].polled)
 }

@@ -25,7 +25,7 @@ const EXTENSION: f64 = 0.03;
 const EXTENSION_ROUNDS: usize = 3;
 /// After a failure the next landing waits until it is this much shorter.
 const RETRY: f64 = 0.3;
-/// The time to a surface is only a linear estimate, so one that seems just past the end time is
+/// The time to a surface is only a linear estimate, so a surface that seems just past the end time is
 /// tried too.
 const END_MARGIN: f64 = 1.1;
 /// A loose tolerance may exceed a small obstacle. A landing that misses by more than this share of
@@ -36,14 +36,14 @@ const MAX_RESIDUAL: f64 = 0.01;
 const MAX_TURNS: u32 = 16;
 
 /// Where a landing starts, and how far it may go.
-pub(crate) struct Start<'a, P: Model<N>, const N: usize> {
+pub(crate) struct LandingStart<'a, P: Model<N>, const N: usize> {
     pub scene: &'a Scene<'a, P, N>,
     pub surface: usize,
-    /// Where the run stands to it.
+    /// Where the run stands to that surface.
     pub wall: &'a Wall,
     pub from: &'a State<N>,
     pub flight: &'a Flight,
-    /// The time that it must not pass.
+    /// The time that the landing must not pass.
     pub horizon: f64,
     /// The time ahead in which each g is known to be negative or monotone.
     pub cleared: f64,
@@ -55,6 +55,7 @@ pub(crate) struct Arrival<const N: usize> {
     pub reading: Reading<N>,
 }
 
+/// Decides when to try a landing.
 #[derive(Clone, Debug)]
 pub(crate) struct Lander {
     /// A landing is tried again only from closer than this, in time.
@@ -85,7 +86,7 @@ impl Lander {
         rule.nodes.len() <= MAX_NODES || rule.s == rules[0].s || share <= SHORT_SHARE
     }
 
-    /// The longest one by [`Start::extend`].
+    /// The longest landing by [`LandingStart::extend`].
     pub fn extension_range<const N: usize>(last_step: &Path<N>) -> f64 {
         EXTENSION * last_step.h.abs()
     }
@@ -119,9 +120,10 @@ impl Lander {
     }
 }
 
-impl<P: Model<N>, const N: usize> Start<'_, P, N> {
+impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
     /// The end of an EPHBVM(k, s) step onto the surface, if it is accurate and nothing comes before it.
-    /// The step covers this `share` of the solution's time scale. `jitter` is the stepper's.
+    /// The step covers this `share` of the solution's time scale. `jitter` is the error per unit of time that the rounding of t
+    /// causes in f, in tolerances.
     #[inline(always)]
     pub fn land(
         &self,
@@ -153,6 +155,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         }
     }
 
+    /// The landing by this `rule`, whose s is at most `S`.
     #[inline(always)]
     fn land_by<const S: usize>(
         &self,
@@ -183,7 +186,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             scale: wall.side.sign() * scale,
             h: wall.gap * scale,
             rate: flight.direction() * wall.rate * scale,
-            noise: wall.noise,
+            noise: wall.dead_band,
             units: &units,
         };
         let mut field = SingleField::new(scene);
@@ -206,7 +209,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             (from.clock, from.x, landing.h, [0.0; N]);
         (path.pace, time_error) = landing.check(landed.of(None), first, last);
         // The gap is uncertain by its round-off, and the time by that over the rate.
-        let mut accurate = time_error <= units.t + wall.noise / wall.rate;
+        let mut accurate = time_error <= units.t + wall.dead_band / wall.rate;
         for i in 0..N {
             let error;
             (path.slope[i], error) =
@@ -257,6 +260,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
             || self.search(path)
     }
 
+    /// Whether the crossing search clears the path.
     #[inline(never)]
     fn search(&self, path: &Path<N>) -> bool {
         let Self { scene, surface, .. } = *self;
@@ -273,8 +277,8 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         })
     }
 
-    /// The duration and the end of a landing at which the algebraic equations hold too. It solves those and moves along the
-    /// field `f` to the surface by turns. The field keeps them, but for its change over the landing.
+    /// The duration and the end of a landing at which the algebraic equations hold too. It solves the equations and moves along the
+    /// field `f` to the surface by turns. The field keeps the equations, but for its change over the landing.
     #[inline(never)]
     fn onto_equations(
         &self,
@@ -296,7 +300,7 @@ impl<P: Model<N>, const N: usize> Start<'_, P, N> {
         Some((duration, x)).filter(|_| duration * self.flight.direction() > 0.0)
     }
 
-    /// Puts the end `x` of a landing of this `duration` on the surface. It gets `f` for its field.
+    /// Puts the end `x` of a landing of this `duration` on the surface. The end gets `f` for its field, until that is evaluated.
     #[inline(always)]
     pub fn project(&self, duration: f64, x: [f64; N], f: &[f64; N]) -> Option<Arrival<N>> {
         let Self { scene, surface, from, flight, horizon, .. } = *self;

@@ -1,4 +1,4 @@
-//! The path of the last attempt, which predicts the next. It lives for one call, so a run is small.
+//! The path of the last attempt, which predicts the next. It belongs to the call and not to the run, which keeps a run small.
 
 use crate::path::{Clock, Path, State};
 use crate::step::Guess;
@@ -7,7 +7,7 @@ use crate::step::Guess;
 pub(crate) struct Predictor<const N: usize> {
     pub guess: Guess,
     pub path: Path<N>,
-    /// Where that attempt has ended, if it has succeeded.
+    /// The end of the last attempt, if that has succeeded.
     pub end: State<N>,
     /// The time past the end of the last step in which each g is known to be negative or monotone.
     pub(super) cleared: f64,

@@ -1,17 +1,67 @@
-//! What the stepper learns from single evaluations of the field: the length of a first step, x'', and the noise from the clock.
+//! What single evaluations of the field tell: the length of a first step, x'', and the noise from the clock.
 
 use super::Predictor;
-use super::contact::{PROBE, probe, size_and_speed};
 use crate::control::{Scheme, first_guess};
-use crate::model::{Model, Uses};
-use crate::number::smaller;
+use crate::model::{Model, Tolerance, Uses};
+use crate::number::{all_finite, larger, smaller};
 use crate::path::State;
 use crate::step::{Guess, Pair, Stats};
 use crate::surface::{Scene, Standing, admitted_field};
 
-/// A state at rest has no time scale, so this share of the call's stands in. A wrong one costs a step
+/// A probe's share of the time scale. Its truncation error and its round-off each leave five digits in x''.
+pub(crate) const PROBE: f64 = 1e-5;
+
+/// A state at rest has no time scale, so this share of the call's length stands in. A wrong scale costs a step
 /// for each factor of ten.
 const FALLBACK_SHARE: f64 = 1e-3;
+
+/// A point a short way ahead, with the field there.
+pub(super) struct Probe<const N: usize> {
+    /// How far ahead in time, with the sign of the run.
+    pub lead: f64,
+    pub t: f64,
+    pub x: [f64; N],
+    pub f: [f64; N],
+}
+
+/// A straight step along `slope` of at most `lead`, kept on the near side of every wall.
+#[inline]
+pub(super) fn probe<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    from: &State<N>,
+    slope: &[f64; N],
+    lead: f64,
+) -> Option<Probe<N>> {
+    let mut length = lead.abs();
+    for wall in scene.watched().map(|surface| &scene.walls[surface]) {
+        if !wall.is_touching() && 2.0 * length * wall.rate > wall.gap {
+            length = 0.5 * wall.gap / wall.rate;
+        }
+    }
+    let lead = length.copysign(lead);
+    let (mut t, mut x) =
+        (from.clock.plus(lead).t, core::array::from_fn(|i| from.x[i] + lead * slope[i]));
+    let f = admitted_field(scene, &mut t, &mut x)?;
+    (all_finite(&f) && lead.is_normal()).then_some(Probe { lead, t, x, f })
+}
+
+/// The size and the speed of the state, each the largest over the components in units of the tolerance.
+#[inline]
+pub(super) fn size_and_speed<const N: usize>(
+    tolerance: &Tolerance<N>,
+    State { x, f, .. }: &State<N>,
+) -> (f64, f64) {
+    (0..N).fold((0.0, 0.0), |(size, speed), i| {
+        let weight = 1.0 / tolerance.unit(i, x[i]);
+        (larger(size, tolerance.size(i, x[i]) * weight), larger(speed, f[i].abs() * weight))
+    })
+}
+
+/// The least change in time that the problem can see, or zero if it does not read t.
+#[inline]
+pub(super) fn clock_rounding<P: Model<N>, const N: usize>(state: &State<N>) -> f64 {
+    if P::LAYOUT.forced || P::MOVING_BOUND { state.clock.resolution() } else { 0.0 }
+}
 
 /// The lengths of a first Gauss step and of a first step of the low pair, for a call that has this much time `left`.
 /// `None` for a state at rest in a call of no length, where any guess could be off by any factor.
@@ -78,15 +128,15 @@ pub(super) fn jitter<P: Model<N>, const N: usize>(
     state: &State<N>,
     h: f64,
 ) -> Option<f64> {
-    let (t, tick) = (state.clock.t, state.clock.resolution());
+    let (t, rounding) = (state.clock.t, state.clock.resolution());
     // A slide on a moving surface reads t through g.
     let reads_time = P::LAYOUT.forced || (P::MOVING_BOUND && scene.is_sliding());
-    if !reads_time || tick <= scene.tolerance.relative * h {
+    if !reads_time || rounding <= scene.tolerance.relative * h {
         return None;
     }
     // The lesser of two sides, so that a true jump in time does not count.
     let mut jitter = f64::INFINITY;
-    for mut t in [t - tick, t + tick] {
+    for mut t in [t - rounding, t + rounding] {
         let f = admitted_field(scene, &mut t, &mut { state.x })?;
         jitter = jitter.min(scene.tolerance.norm(&state.x, |i| f[i] - state.f[i]));
     }

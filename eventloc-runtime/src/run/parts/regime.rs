@@ -1,22 +1,18 @@
 //! Which field is in force, and which surfaces bound it: the mode, the branches and the slides.
 
 use super::surfaces::Surfaces;
-use crate::model::{Array, Branches, Cells, Edge, Effect, Model, Role, System, Uses};
-use crate::number::larger;
+use crate::model::{Array, Branches, Cells, Edge, Model, Role, System, Uses};
 use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::run::{Context, checks, name};
 use crate::surface::{Scene, Side, Slider};
-
-/// Jumps that add up do so to round-off. This leaves room for a field that loses half its digits.
-const ADDITIVE: f64 = 1e-8;
 
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Regime<P: Model<N>, const N: usize> {
     branches: Branches<P, N>,
     pub surfaces: Surfaces<P, N>,
-    /// The first `sliding` count.
+    /// The switches that the run slides on are the first `sliding` of these.
     sliders: P::PerSlide<Slider<P, N>>,
     sliding: usize,
 }
@@ -27,7 +23,7 @@ pub(crate) enum Admission {
     Inside,
     /// Beyond some barrier by round-off.
     Barely,
-    /// Beyond this barrier, where g has this value. One with a `goto` comes before the others.
+    /// Beyond this barrier, where g has this value. A barrier with a `goto` comes before the others.
     Beyond(usize, f64),
 }
 
@@ -74,26 +70,24 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]
     }
 
-    /// It takes effect at the next [`admit`](Self::admit).
+    /// Sets the mode, which takes effect at the next [`admit`](Self::admit).
     pub fn set_mode(&mut self, mode: usize) {
         self.branches.set_mode(mode);
     }
 
     /// Works out what a snapshot leaves out: the coefficients, and the gaps of the surfaces that the run is on.
-    pub fn take_up_saved(&mut self, context: &Context<P, N>, state: &State<N>) {
+    pub fn finish_loading(&mut self, context: &Context<P, N>, state: &State<N>) {
         self.branches.compute(context.problem);
         for slider in &mut self.sliders.as_mut()[..self.sliding] {
             slider.above = self.branches.with_cell(slider.switch, slider.above.cell(slider.switch));
         }
-        for surface in (0..P::SURFACES.len())
-            .filter(|&surface| !matches!(P::SURFACES[surface].role, Role::Clock(_)))
-        {
+        for surface in (0..P::SURFACES.len()).filter(|&surface| !P::SURFACES[surface].is_clock()) {
             let (surfaces, system) = self.split(context);
             if surfaces.is_in_force(surface)
-                && surfaces.is_on(system, &context.tolerance, surface, state.clock.t, &state.x)
+                && surfaces.is_on(system, &context.tolerance, surface, state)
             {
                 let wall = surfaces.wall_mut(surface);
-                wall.gap = -wall.side.sign() * system.level(surface, state.clock.t, &state.x);
+                wall.gap = -wall.side.sign() * system.level_at(surface, state);
             }
         }
     }
@@ -157,13 +151,12 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         let unchanged =
             P::MANY_SURFACES && entered.is_none() && !slid && before.is_same(&self.branches);
         if !(unchanged && self.surfaces.keep_regions(t, x)) {
-            self.enlist();
+            self.put_in_force();
         }
         let (mut admission, system) = (Admission::Inside, context.system(&self.branches));
         // `x > 0 && ln(x) > 1` is infinite just where its second condition comes into force.
         let is_unusable = |surface: usize, g: f64| {
-            g.is_nan()
-                || (g.is_infinite() && !matches!(P::SURFACES[surface].effect, Effect::Hidden))
+            g.is_nan() || (g.is_infinite() && !P::SURFACES[surface].is_hidden())
         };
         for surface in self.surfaces.near() {
             let g = system.level(surface, t, x);
@@ -174,16 +167,18 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                     return Err(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))));
                 }
                 Role::Section { .. } | Role::Kink => {
-                    self.surfaces.orient(system, tolerance, surface, state, g)
+                    self.surfaces.choose_side(system, tolerance, surface, state, g)
                 }
                 Role::Barrier if g <= 0.0 => {}
-                Role::Barrier => match admission {
-                    Admission::Beyond(first, _) if P::SURFACES[first].changes_mode() => {}
-                    Admission::Inside if self.surfaces.is_on(system, tolerance, surface, t, x) => {
-                        admission = Admission::Barely
+                Role::Barrier if self.surfaces.is_on(system, tolerance, surface, state) => {
+                    if admission == Admission::Inside {
+                        admission = Admission::Barely;
                     }
-                    _ if self.surfaces.is_on(system, tolerance, surface, t, x) => {}
-                    Admission::Beyond(..) if !P::SURFACES[surface].changes_mode() => {}
+                }
+                Role::Barrier => match admission {
+                    Admission::Beyond(first, _)
+                        if P::SURFACES[first].changes_mode()
+                            || !P::SURFACES[surface].changes_mode() => {}
                     _ => admission = Admission::Beyond(surface, g),
                 },
                 Role::Switch { .. } | Role::Clock(_) => {}
@@ -192,9 +187,11 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         Ok(admission)
     }
 
-    /// On its surface, a switch keeps its cell if it slides, if nothing has moved it, or if the
-    /// user sees its crossings. Otherwise the expression decides, as for a flag that a reset sets. One that
-    /// another switch puts out of force keeps its cell too, since it may be back at the same instant.
+    /// Puts each switch in the cell that its expression gives, and ends the slides that the state has left.
+    ///
+    /// On its surface, a switch keeps its cell if it slides, if nothing has changed its g, or if the user sees its crossings.
+    /// Otherwise the expression decides, as for a flag that a reset sets. A switch that another one puts out of force keeps its cell
+    /// too, since it may be back at the same instant.
     fn choose_branches(
         &mut self,
         context: &Context<P, N>,
@@ -209,15 +206,12 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         let keeps = |system: System<P, N>, switch: usize, cell: f64| {
             let (layout, held) = (&P::LAYOUT.switches[switch], system.branches.cell(switch));
             let surface = layout.surface(if cell > held { Edge::Upper } else { Edge::Lower });
-            let wall = &surfaces.walls()[surface];
-            let on = || surfaces.is_on(system, tolerance, surface, t, x);
-            let unmoved = || {
-                wall.is_touching() && -wall.side.sign() * system.level(surface, t, x) == wall.gap
-            };
+            let is_in_force = surfaces.is_in_force(surface);
             entered == Some(switch)
-                || (slides(switch) && on())
-                || ((entered.is_some() || surfaces.is_in_force(surface)) && unmoved())
-                || (surfaces.is_in_force(surface) && layout.cells == Cells::Sides && on())
+                || ((slides(switch) || (is_in_force && layout.cells == Cells::Sides))
+                    && surfaces.is_on(system, tolerance, surface, state))
+                || ((entered.is_some() || is_in_force)
+                    && surfaces.walls()[surface].is_touching_at(system.level(surface, t, x)))
         };
         branches.update(context.problem, (t, x), Some(tolerance), keeps);
         let (mut kept, mut next) = (0, *sliders);
@@ -225,7 +219,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             let (layout, system) = (&P::LAYOUT.switches[slider.switch], context.system(branches));
             let cell = layout.cells.beyond(branches.cell(slider.switch), Edge::Upper);
             if cell == slider.above.cell(slider.switch)
-                && surfaces.is_on(system, tolerance, layout.upper, t, x)
+                && surfaces.is_on(system, tolerance, layout.upper, state)
             {
                 // The switches that read this one's branch follow it.
                 let mut above = branches.with_cell(slider.switch, cell);
@@ -242,12 +236,13 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         (*sliders, *sliding) = (next, kept);
     }
 
-    /// During a slide, what either side needs is in force, but for the sliding switch itself.
+    /// Puts the surfaces in force that the branches need. During a slide those are the ones of either side, but for the sliding
+    /// switch itself.
     #[inline]
-    fn enlist(&mut self) {
+    fn put_in_force(&mut self) {
         let (branches, sliders) =
             (&self.branches, &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]);
-        self.surfaces.enlist(branches, |surface| {
+        self.surfaces.put_in_force(branches, |surface| {
             let slid = |slider: &Slider<P, N>| {
                 matches!(P::SURFACES[surface].role, Role::Switch { switch, .. } if switch == slider.switch)
             };
@@ -302,39 +297,5 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         } else {
             Edge::Upper
         })
-    }
-
-    /// Checks that the jump across each sliding surface is the same on both sides of each other one.
-    pub fn check_additive(&self, context: &Context<P, N>, state: &State<N>) -> Result<(), Cause> {
-        let (scene, sliders) = (self.scene(context), self.sliders());
-        let field = |above: &[usize], branches| {
-            scene.branch_field(above, branches, state.clock.t, &state.x)
-        };
-        let Some(below) = (sliders.len() > 1).then(|| field(&[], None)).flatten() else {
-            return Ok(());
-        };
-        let mut single = P::PerSlide::filled(below);
-        for (second, slider) in sliders.iter().enumerate() {
-            single.as_mut()[second] = field(&[second], None).unwrap_or(below);
-            for first in 0..second {
-                let mut both =
-                    sliders[first].above.with_cell(slider.switch, slider.above.cell(slider.switch));
-                both.compute(context.problem);
-                let (a, b) = (&single.as_ref()[first], &single.as_ref()[second]);
-                let Some(ab) =
-                    scene.branch_field(&[first, second], Some(&both), state.clock.t, &state.x)
-                else {
-                    continue;
-                };
-                let size = |i: usize| larger(below[i].abs(), larger(a[i].abs(), b[i].abs()));
-                if (0..N).any(|i| ((ab[i] - a[i]) - (b[i] - below[i])).abs() > ADDITIVE * size(i)) {
-                    return Err(Cause::NotAdditive(
-                        name::<P, N>(sliders[first].surface()),
-                        name::<P, N>(slider.surface()),
-                    ));
-                }
-            }
-        }
-        Ok(())
     }
 }

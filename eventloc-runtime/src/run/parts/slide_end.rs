@@ -1,8 +1,8 @@
 //! The search for the end of a slide.
 
-use super::contact::tick;
+use super::probes::clock_rounding;
 use crate::control::{Flight, Pull, SlideVerdict};
-use crate::model::{Array, Model};
+use crate::model::{Array, Model, Uses};
 use crate::number::{LANES, larger};
 use crate::path::tables::GAUSS_NODES;
 use crate::path::{Path, State};
@@ -15,10 +15,10 @@ const MAX_GROWTH: f64 = 3.0;
 /// A smooth pull is a straight line over this share of the time scale, but for its round-off.
 const TINY_STEP: f64 = 1e-6;
 
-/// A step toward the end of a slide stops a thousandth short. The next covers ten times that.
+/// A step toward the end of a slide stops a thousandth short. The next step covers ten times that.
 const LEFT_OVER: f64 = 0.01;
 
-/// A slide goes on while each pull is above minus this share of the two together. So one that only touches
+/// A slide goes on while each pull is above minus this share of the two pulls together. So a pull that only touches
 /// zero, or starts there, does not end it. The share is some thousand roundings of f.
 const NEGLIGIBLE_PULL: f64 = 1e-12;
 
@@ -77,8 +77,23 @@ impl SlideEnd {
             .map_or(0.0, |(position, (_, pulls))| pulls.as_ref()[position].jump())
     }
 
-    /// Looks for the end along `path`, which starts at `from`. Steps are naturally `natural` long.
+    /// Looks for the end of a slide along `path`, which starts at `from`. Accuracy allows steps of the length `natural`.
+    #[inline(always)]
     pub fn review<P: Model<N>, const N: usize>(
+        &mut self,
+        scene: &Scene<P, N>,
+        from: &State<N>,
+        path: &Path<N>,
+        flight: &Flight,
+        natural: f64,
+    ) -> SlideVerdict {
+        match const { P::SLIDES } && scene.is_sliding() {
+            true => self.sample_pulls(scene, from, path, flight, natural),
+            false => SlideVerdict::GoesOn,
+        }
+    }
+
+    fn sample_pulls<P: Model<N>, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
         from: &State<N>,
@@ -99,8 +114,10 @@ impl SlideEnd {
             }
         }
         let (h, span) = (path.duration().abs(), larger(flight.duration(), natural));
-        let instant =
-            larger(16.0 * f64::EPSILON * span, larger(2.0 * tick::<P, N>(from), self.uncertainty));
+        let instant = larger(
+            16.0 * f64::EPSILON * span,
+            larger(2.0 * clock_rounding::<P, N>(from), self.uncertainty),
+        );
         let mut verdict = SlideVerdict::GoesOn;
         for (position, slider) in scene.sliders.iter().enumerate() {
             for side in [Side::Below, Side::Above] {
@@ -137,6 +154,7 @@ impl SlideEnd {
         verdict
     }
 
+    /// Notes that the step under way ends the slide on this `switch`.
     pub fn reach(&mut self, switch: usize, side: Side) {
         self.reached = Some((switch as u32, side));
     }
@@ -152,7 +170,7 @@ impl SlideEnd {
     }
 }
 
-/// The pull from one side, which is negative where the slide ends.
+/// The pull from one side plus its negligible part. It is negative where the slide ends.
 fn margin(pulls: &Pulls, side: Side, direction: f64) -> f64 {
     direction * pulls.from(side) + NEGLIGIBLE_PULL * pulls.jump()
 }

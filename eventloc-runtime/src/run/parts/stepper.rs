@@ -3,12 +3,13 @@
 use super::Predictor;
 use super::probes::{first_lengths, jitter, measure_acceleration};
 use crate::control::{
-    Approach, Flight, Scheme, Setback, Stall, StepSize, Stiffness, Stride, bounded_growth,
+    Approach, FailureKind, Flight, Scheme, Stall, StepSize, Stiffness, Stride, bounded_growth,
     explicit_growth, low_pair_reach,
 };
 use crate::model::{Model, Shape, Uses};
 use crate::number::{larger, smaller};
 use crate::path::State;
+use crate::path::tables::GAUSS_NODES;
 use crate::run::Options;
 use crate::step::{
     Aim, Attempt, Candidate, Estimate, Failure, Gauss, Guess, Pair, Radau, Stats, TimeStep,
@@ -24,23 +25,21 @@ const SUSPECT_FAILURES: u32 = 3;
 /// Gauss steps aim at a twentieth of the tolerance, which leaves room for one that is this much longer.
 const MAX_STRETCH: f64 = 1.2;
 /// One cut keeps at least this share, since a crossing in the very first cell is reported at zero.
-const DEEPEST_CUT: f64 = 1e-3;
+const MIN_CUT: f64 = 1e-3;
 
-/// The early stages of an explicit step, and its path, are far less accurate than its end. So a run along a
-/// surface spoils one attempt after another. After this many, the next steps are by collocation, and they
+/// The early stages of an explicit step, and its path, are far less accurate than its end. So in a run along a
+/// surface one attempt after another is blocked. After this many, the next steps are by collocation, and they
 /// are enough to hide the cost of trying again.
-const MAX_SPOILT: u32 = 3;
+const MAX_BLOCKED_ATTEMPTS: u32 = 3;
 const COLLOCATION_STEPS: u32 = 16;
 
 /// Why an attempt gave no step.
 pub(crate) enum Rejection {
     /// The stepper has shortened the next attempt.
     Shortened,
-    /// It meets this surface at about `theta`.
-    Obstructed {
-        surface: usize,
-        theta: f64,
-    },
+    /// The attempt meets this surface at about `theta`.
+    Obstructed { surface: usize, theta: f64 },
+    /// The attempt leaves the region in which the surfaces that are not watched are known to be far.
     OutOfRegion,
 }
 
@@ -65,13 +64,13 @@ pub(crate) struct ExplicitLengths {
 pub(crate) struct Stepper {
     /// The method whose steps `size` is about.
     base: Scheme,
-    /// That of the attempt under way: `base`, or the low pair for a step that is short enough.
+    /// The method of the attempt under way: `base`, or the low pair for a step that is short enough.
     scheme: Scheme,
     size: StepSize,
     /// The longest step that the low pair is expected to pass.
     low_length: f64,
-    /// Explicit attempts that surfaces have spoilt since the last landing.
-    spoilt: u32,
+    /// Explicit attempts that surfaces have blocked since the last landing.
+    blocked_attempts: u32,
     /// The steps that are still to be by collocation for that reason.
     collocation_steps: u32,
     approach: Approach,
@@ -89,7 +88,7 @@ impl Stepper {
         scheme: Scheme::Gauss,
         size: StepSize::UNKNOWN,
         low_length: 0.0,
-        spoilt: 0,
+        blocked_attempts: 0,
         collocation_steps: 0,
         approach: Approach::CAUTIOUS,
         stall: Stall::NONE,
@@ -172,23 +171,23 @@ impl Stepper {
     pub fn interrupt<const N: usize>(&mut self, predictor: &mut Predictor<N>) {
         predictor.forget();
         self.size.limit(f64::INFINITY);
-        self.spoilt = 0;
+        self.blocked_attempts = 0;
     }
 
     /// Notes that an obstacle which blocked a step of length `h` is dealt with. Too many in a row
     /// are a stall.
-    pub fn pass_over(&mut self, h: f64, setback: Setback) {
+    pub fn pass_over(&mut self, h: f64, failure: FailureKind) {
         self.size.limit(f64::INFINITY);
-        self.stall.fail(h, setback);
+        self.stall.fail(h, failure);
         self.stall.forget_failures();
     }
 
-    /// Notes that a surface has spoilt an attempt.
+    /// Notes that a surface has blocked an attempt.
     #[inline]
-    pub fn spoil(&mut self) {
-        self.spoilt += u32::from(self.scheme.is_explicit());
-        if self.spoilt >= MAX_SPOILT {
-            (self.spoilt, self.collocation_steps) = (0, COLLOCATION_STEPS);
+    pub fn note_blocked(&mut self) {
+        self.blocked_attempts += u32::from(self.scheme.is_explicit());
+        if self.blocked_attempts >= MAX_BLOCKED_ATTEMPTS {
+            (self.blocked_attempts, self.collocation_steps) = (0, COLLOCATION_STEPS);
         }
     }
 
@@ -226,7 +225,7 @@ impl Stepper {
         }
     }
 
-    /// One that takes the last step again, or a part of it, in steps of this `length`. It keeps the method if that suits the
+    /// A stepper that takes the last step again, or a part of it, in steps of this `length`. It keeps the method if that suits the
     /// `path_use`.
     pub fn for_side_run(&self, length: f64, path_use: PathUse) -> Self {
         let scheme = match self.scheme {
@@ -280,7 +279,7 @@ impl Stepper {
             }
             // Closer than that, the estimate is no better than what a blocked attempt shows.
             if soonest < stride.h
-                && (soonest > DEEPEST_CUT * self.natural() || self.scheme == Scheme::Radau)
+                && (soonest > MIN_CUT * self.natural() || self.scheme == Scheme::Radau)
             {
                 *stride = Stride { h: soonest * self.approach.cut(self.scheme), last: false };
             }
@@ -295,9 +294,9 @@ impl Stepper {
     #[inline]
     pub fn aim(&self, reach: f64) -> Option<Aim> {
         let longest = smaller(reach, MAX_STRETCH * self.natural());
-        match self.stall.setback() {
+        match self.stall.last_failure() {
             _ if !self.approach.may_aim() => None,
-            Some(Setback::Surface(surface)) if self.stall.failures() > 0 => {
+            Some(FailureKind::Surface(surface)) if self.stall.failures() > 0 => {
                 Some(Aim { expected: Some(surface), longest })
             }
             _ => Some(Aim { expected: None, longest: smaller(longest, self.size.bound()) }),
@@ -355,7 +354,7 @@ impl Stepper {
             return Ok(candidate);
         }
         if !estimate.converged && !(estimate.error <= 1.0) {
-            self.diverge::<O, N>(length, Setback::Diverged, predictor);
+            self.diverge::<O, N>(length, FailureKind::Diverged, predictor);
         } else {
             self.reject(length, estimate, predictor);
             self.jitter = jitter(scene, from, length).unwrap_or(self.jitter);
@@ -387,7 +386,7 @@ impl Stepper {
         self.collocation_steps = self.collocation_steps.saturating_sub(1);
         self.approach.succeed(self.scheme, h);
         let tiny = !last && h <= 4.0 * f64::EPSILON * flight.duration();
-        self.stall.succeed(tiny, || to.iter().fold(0.0, |size, x| larger(size, x.abs())));
+        self.stall.succeed(tiny, to);
         if !self.scheme.is_explicit() {
             (predictor.guess, predictor.cleared) = (Guess::Continue, cleared);
         }
@@ -426,13 +425,13 @@ impl Stepper {
         // The base may well pass where the low pair has failed.
         let factor =
             if self.scheme == self.base { self.size.reject(h, estimate, self.base) } else { 1.0 };
-        self.retry(h, Setback::Inaccurate, factor, predictor);
+        self.retry(h, FailureKind::Inaccurate, factor, predictor);
     }
 
     /// Gives up an attempt, for one of the length `next`.
     pub fn shorten<const N: usize>(&mut self, h: f64, next: f64, predictor: &mut Predictor<N>) {
         self.size.limit(next);
-        self.retry(h, Setback::Inaccurate, next / h, predictor);
+        self.retry(h, FailureKind::Inaccurate, next / h, predictor);
     }
 
     /// Bounds the next attempt.
@@ -450,12 +449,12 @@ impl Stepper {
         least: f64,
         predictor: &mut Predictor<N>,
     ) {
-        let share = larger(larger(DEEPEST_CUT, theta * self.approach.cut(self.scheme)), least / h);
+        let share = larger(larger(MIN_CUT, theta * self.approach.cut(self.scheme)), least / h);
         self.size.block(h, share);
-        self.retry(h, Setback::Surface(surface), share, predictor);
+        self.retry(h, FailureKind::Surface(surface), share, predictor);
     }
 
-    /// `iterated` is whether the failure came from more than the predictor.
+    /// Takes up an attempt of length `h` whose stages have failed. `iterated` is whether the failure came from more than the predictor.
     fn fail<O: Options, const N: usize>(
         &mut self,
         h: f64,
@@ -467,23 +466,21 @@ impl Stepper {
             Failure::OutOfRegion => return Rejection::OutOfRegion,
             Failure::Blocked { surface, theta } => {
                 // The predictor kept clear of the surface, so an iterate beyond it at once is wild.
-                let is_wild = iterated
-                    && !self.scheme.is_explicit()
-                    && theta < crate::path::tables::GAUSS_NODES[0];
+                let is_wild = iterated && !self.scheme.is_explicit() && theta < GAUSS_NODES[0];
                 if O::STIFF && is_wild {
                     self.note_divergence(predictor);
                 }
                 return Rejection::Obstructed { surface, theta };
             }
             Failure::Diverged if self.scheme == Scheme::Gauss => {
-                self.diverge::<O, N>(h, Setback::Diverged, predictor)
+                self.diverge::<O, N>(h, FailureKind::Diverged, predictor)
             }
             Failure::Diverged | Failure::Singular => {
-                self.diverge::<O, N>(h, Setback::Singular, predictor)
+                self.diverge::<O, N>(h, FailureKind::Singular, predictor)
             }
             Failure::NonFinite => {
                 let factor = self.size.shrink(h, 0.25);
-                self.retry(h, Setback::FieldUndefined, factor, predictor);
+                self.retry(h, FailureKind::FieldUndefined, factor, predictor);
                 if O::STIFF && iterated {
                     self.note_divergence(predictor);
                 }
@@ -492,17 +489,18 @@ impl Stepper {
         Rejection::Shortened
     }
 
+    /// Gives up an attempt whose iteration has not converged.
     #[cold]
     fn diverge<O: Options, const N: usize>(
         &mut self,
         h: f64,
-        setback: Setback,
+        failure: FailureKind,
         predictor: &mut Predictor<N>,
     ) {
         self.held_back += if O::STIFF { 0 } else { 2 };
         // A step is as a rule only a little too long, but a first guess may be off by any amount.
         self.size.shrink(h, if self.stall.failures() == 0 { 0.5 } else { 0.2 });
-        self.retry(h, setback, 0.0, predictor);
+        self.retry(h, failure, 0.0, predictor);
         if const { O::STIFF } {
             self.note_divergence(predictor);
         }
@@ -517,17 +515,18 @@ impl Stepper {
         }
     }
 
-    /// `share` is how much of the last path the next attempt can use.
+    /// Notes a failed attempt of length `h`. `share` is how much of its path the next attempt can use.
     #[inline]
     fn retry<const N: usize>(
         &mut self,
         h: f64,
-        setback: Setback,
+        failure: FailureKind,
         share: f64,
         predictor: &mut Predictor<N>,
     ) {
-        self.stall.fail(h, setback);
-        let suspect = setback != Setback::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
+        self.stall.fail(h, failure);
+        let suspect =
+            failure != FailureKind::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
         if (share < USELESS_PATH || suspect) && predictor.guess == Guess::Retry {
             predictor.forget();
         }

@@ -1,13 +1,12 @@
 //! The surfaces of a run: which are in force, which of those are near, and where it stands to each.
 
-use super::Watch;
-use super::contact::inherited_noise;
+use super::NearSet;
 use crate::control::Flight;
 use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::{Path, State};
 use crate::surface::{
-    Boundary, CANCELLED, Demand, Scene, Screening, Side, Standing, SurfaceSet, Wall, Watched,
+    Boundary, RequiredSide, Scene, Screening, Side, Standing, SurfaceSet, Wall, Watched,
     closing_acceleration,
 };
 
@@ -15,19 +14,19 @@ use crate::surface::{
 pub(crate) struct Surfaces<P: Model<N>, const N: usize> {
     walls: P::PerSurface<Wall>,
     in_force: SurfaceSet<P, N>,
-    /// Those in force that a step must not cross, and the records.
-    pub bounds: Watch<P, N, false>,
-    records: P::PerRecorder<Watch<P, N, true>>,
+    /// The surfaces in force, in two sets: those that a step must not cross, and the records.
+    pub bounds: NearSet<P, N, false>,
+    records: P::PerRecorder<NearSet<P, N, true>>,
 }
 
 impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     #[inline]
     pub fn new() -> Self {
         Self {
-            walls: Array::filled(Wall::new(Side::Below, Boundary::Closed)),
+            walls: Array::filled(Wall::new(Side::Below, Boundary::Closed, Standing::Clear)),
             in_force: SurfaceSet::empty(),
-            bounds: Watch::new(),
-            records: Array::filled(Watch::new()),
+            bounds: NearSet::new(),
+            records: Array::filled(NearSet::new()),
         }
     }
 
@@ -53,7 +52,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.records.as_ref().first().map_or(SurfaceSet::empty(), |records| *records.near())
     }
 
-    /// Both kinds. Only their walls are kept up to date.
+    /// The watched surfaces and the near records. Only their walls are kept up to date.
     #[inline(always)]
     pub fn near(&self) -> Watched<P, N> {
         Watched::new(self.bounds.near().union(self.records()))
@@ -64,17 +63,10 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.in_force.contains(surface)
     }
 
-    /// Whether the run was put on this surface, and has not been to either side yet.
-    #[inline]
-    pub fn is_placed(&self, surface: usize) -> bool {
-        self.walls()[surface].standing == Standing::Placed
-    }
-
     /// Notes that a resumed run is on a surface, having come from this `side`.
     pub fn put_on(&mut self, surface: usize, side: Side) {
         self.in_force.insert(surface);
-        *self.wall_mut(surface) =
-            Wall { standing: Standing::Touching, ..Wall::new(side, Boundary::None) };
+        *self.wall_mut(surface) = Wall::new(side, Boundary::None, Standing::Touching);
     }
 
     /// Takes a surface out of force, so that it gets a new wall if it comes back.
@@ -82,9 +74,9 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         self.in_force.remove(surface);
     }
 
-    /// Watches every surface that `applies`. One that did not before gets a new wall.
+    /// Puts just the surfaces in force that `applies` names. A surface that was not in force before gets a new wall.
     #[inline]
-    pub fn enlist(&mut self, branches: &Branches<P, N>, applies: impl Fn(usize) -> bool) {
+    pub fn put_in_force(&mut self, branches: &Branches<P, N>, applies: impl Fn(usize) -> bool) {
         let before = core::mem::replace(&mut self.in_force, SurfaceSet::empty());
         let (mut bounds, mut records) = (self.in_force, self.in_force);
         for (index, surface) in P::SURFACES.iter().enumerate() {
@@ -95,7 +87,8 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
                 Role::Section { .. } | Role::Kink => (Side::Below, Boundary::None),
                 Role::Switch { switch, edge } => {
                     let (layout, cell) = (&P::LAYOUT.switches[switch], branches.cell(switch));
-                    let Demand { side, boundary, .. } = Demand::inside(layout, cell, edge);
+                    let RequiredSide { side, boundary, .. } =
+                        RequiredSide::inside(layout, cell, edge);
                     // A cell that is one point can only be kept to round-off.
                     let point = layout.cells == Cells::Signs && cell == 0.0;
                     (side, if layout.strict && !point { boundary } else { Boundary::None })
@@ -106,7 +99,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
             if before.contains(index) {
                 self.wall_mut(index).boundary = boundary;
             } else {
-                *self.wall_mut(index) = Wall::new(side, boundary);
+                *self.wall_mut(index) = Wall::new(side, boundary, Standing::Clear);
             }
         }
         self.bounds.reset(bounds);
@@ -126,7 +119,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         if const { P::CROWDED } { self.bounds.covers(t, x) } else { has_records }
     }
 
-    /// [`Watch::narrow`] for the surfaces that bound a step.
+    /// [`NearSet::narrow`] for the surfaces that bound a step.
     pub fn narrow(
         &mut self,
         system: System<P, N>,
@@ -168,23 +161,22 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         }
     }
 
-    /// Whether a point that came from outside is on a surface.
+    /// Whether a state that no step has led to is on a surface: within the round-off of g, or the wall's hysteresis.
     pub fn is_on(
         &self,
         system: System<P, N>,
         tolerance: &Tolerance<N>,
         surface: usize,
-        t: f64,
-        x: &[f64; N],
+        state: &State<N>,
     ) -> bool {
-        let (reading, wall) = (system.reading(surface, t, x), &self.walls()[surface]);
-        let band = if self.is_in_force(surface) { wall.band } else { 0.0 };
-        reading.slope.g.abs()
-            <= larger(band, reading.noise + inherited_noise(tolerance, &reading, x))
+        let reading = system.reading_at(surface, state);
+        let hysteresis =
+            if self.is_in_force(surface) { self.walls()[surface].hysteresis() } else { 0.0 };
+        reading.slope.g.abs() <= larger(hysteresis, reading.round_off(tolerance, &state.x))
     }
 
-    /// Chooses the side of a two-sided surface, for a state that no step led to.
-    pub fn orient(
+    /// Chooses the side of a section or a kink whose event function is `g`, at a state that no step has led to.
+    pub fn choose_side(
         &mut self,
         system: System<P, N>,
         tolerance: &Tolerance<N>,
@@ -192,20 +184,17 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         state: &State<N>,
         g: f64,
     ) {
-        let (wall, on) = (
-            self.walls()[surface],
-            self.is_on(system, tolerance, surface, state.clock.t, &state.x),
-        );
-        // One that the run was on already keeps the side that it had reached.
-        if wall.is_touching() && (on || -wall.side.sign() * g == wall.gap) {
-            return;
+        let is_on = self.is_on(system, tolerance, surface, state);
+        let wall = self.wall_mut(surface);
+        // A run that was on the surface already keeps the side that it had reached.
+        if !((is_on && wall.is_touching()) || wall.is_touching_at(g)) {
+            let standing = match is_on {
+                _ if g.is_nan() => Standing::Undefined,
+                true => Standing::Placed,
+                false => Standing::Clear,
+            };
+            *wall = Wall::new(Side::of(g), Boundary::None, standing);
         }
-        *self.wall_mut(surface) = Wall::new(Side::of(g), Boundary::None);
-        self.wall_mut(surface).standing = match on {
-            _ if g.is_nan() => Standing::Undefined,
-            true => Standing::Placed,
-            false => Standing::Clear,
-        };
     }
 
     /// Brings the walls up to date after a step of length `h`, which also shows how their rates change.
@@ -213,7 +202,7 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     pub fn follow_step(&mut self, system: System<P, N>, state: &State<N>, flight: &Flight, h: f64) {
         for surface in self.near() {
             let before = self.walls()[surface];
-            self.update(surface, &system.reading(surface, state.clock.t, &state.x), state, flight);
+            self.update(surface, &system.reading_at(surface, state), state, flight);
             let wall = self.wall_mut(surface);
             wall.acceleration =
                 Some(closing_acceleration(h, [before.gap, wall.gap], [before.rate, wall.rate]));
@@ -224,12 +213,11 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     #[inline]
     pub fn mark_clear(&mut self) {
         for surface in self.near() {
-            let wall = self.wall_mut(surface);
-            (wall.standing, wall.gap, wall.band) = (Standing::Clear, 0.0, 0.0);
+            self.wall_mut(surface).mark_clear();
         }
     }
 
-    /// Brings the walls up to date with the state, but for one that is already.
+    /// Brings the walls up to date with the state, but for the one that is `known` to be.
     #[inline]
     pub fn refresh(
         &mut self,
@@ -240,24 +228,20 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
     ) {
         for surface in self.near() {
             if known != Some(surface) {
-                self.update(
-                    surface,
-                    &system.reading(surface, state.clock.t, &state.x),
-                    state,
-                    flight,
-                );
+                self.update(surface, &system.reading_at(surface, state), state, flight);
             }
         }
     }
 
-    /// The same for the records alone.
+    /// Brings the walls of the records up to date with the state.
     #[inline]
     pub fn refresh_records(&mut self, system: System<P, N>, state: &State<N>, flight: &Flight) {
         for record in self.records().iter() {
-            self.update(record, &system.reading(record, state.clock.t, &state.x), state, flight);
+            self.update(record, &system.reading_at(record, state), state, flight);
         }
     }
 
+    /// Brings one wall up to date with the `reading` of its g at `state`.
     #[inline(always)]
     pub fn update(
         &mut self,
@@ -269,25 +253,9 @@ impl<P: Model<N>, const N: usize> Surfaces<P, N> {
         let wall = &mut self.walls.as_mut()[surface];
         if wall.standing == Standing::Undefined && P::SURFACES[surface].is_two_sided() {
             // The sign of g may have changed in a jump, which is no event.
-            (wall.side, wall.band) = (Side::of(reading.slope.g), 0.0);
+            wall.side = Side::of(reading.slope.g);
+            wall.limit_hysteresis(0.0);
         }
         wall.update(reading, &state.f, flight.direction(), flight.instant());
-    }
-
-    /// Gives a hysteresis of the tolerance to a two-sided surface that the run is on, if changes of
-    /// sign within that would mean nothing: at a kink, or if the motion conserves g.
-    pub fn add_tolerance_band(
-        &mut self,
-        system: System<P, N>,
-        tolerance: &Tolerance<N>,
-        surface: usize,
-        state: &State<N>,
-    ) {
-        let (wall, reading) =
-            (self.wall_mut(surface), system.reading(surface, state.clock.t, &state.x));
-        let terms = reading.slope.dt.abs() + reading.spread(|i| state.f[i]);
-        if P::SURFACES[surface].role == Role::Kink || wall.rate.abs() < CANCELLED * terms {
-            wall.widen_band(reading.tolerance(tolerance, &state.x, &state.f));
-        }
     }
 }

@@ -20,7 +20,7 @@ pub(in crate::run) struct Tick {
 pub(in crate::run) struct Entry {
     /// The clock's next tick in the direction of the run, if it is in force and has one.
     next: Option<Tick>,
-    /// The last that has been struck, or has passed silently.
+    /// The last tick that has been due, or has passed silently.
     pub last: Option<Tick>,
     /// What a condition was when it was last polled.
     pub held: Option<bool>,
@@ -65,7 +65,7 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         Ok(())
     }
 
-    /// Works out each clock's next tick from the present parameters. A periodic one is `at + n·every` for
+    /// Works out each clock's next tick from the present parameters. A periodic tick is `at + n·every` for
     /// a whole n, so that no error adds up.
     pub fn plan(
         &mut self,
@@ -135,7 +135,7 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
     }
 
     /// Gives `due` each clock whose tick belongs to the instant `now`, and the time of that tick.
-    pub fn strike(&mut self, now: Instant, direction: f64, mut due: impl FnMut(usize, f64)) {
+    pub fn take_due(&mut self, now: Instant, direction: f64, mut due: impl FnMut(usize, f64)) {
         for (entry, (surface, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
             if let Some(tick) = entry.next.take_if(|tick| tick.time.is_not_after(now, direction)) {
                 entry.last = Some(tick);
@@ -147,7 +147,7 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         }
     }
 
-    /// The number of the tick of this clock that was struck last.
+    /// The number of the tick of this clock that was due last.
     pub fn count(&self, surface: usize) -> f64 {
         let clock = P::LAYOUT.clocks.binary_search(&surface).ok();
         clock.and_then(|clock| self.entries.as_ref()[clock].last).map_or(0.0, |last| last.count)
@@ -160,16 +160,16 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         }
     }
 
-    /// Lets the delayed event of this `surface` wait for `time`, and returns its place. That of the last one is left
-    /// alone, since it may be yet to fire.
+    /// Lets the delayed event of this `surface` wait for `time`, and returns its place. The place of the last one that was due is left
+    /// alone, since that may be yet to fire.
     pub fn schedule(&mut self, surface: usize, time: f64) -> Result<usize, Cause> {
         let Role::Clock(Times::Delayed { first, pending }) = P::SURFACES[surface].role else {
             unreachable!("a delayed event follows its trigger")
         };
-        let (struck, delays) = (self.count(surface), self.delays.as_mut());
+        let (firing, delays) = (self.count(surface), self.delays.as_mut());
         let is_full = delays[first..=first + pending].iter().flatten().count() >= pending;
         let place = (first..=first + pending)
-            .find(|&place| !is_full && delays[place].is_none() && place as f64 != struck);
+            .find(|&place| !is_full && delays[place].is_none() && place as f64 != firing);
         place
             .inspect(|&place| delays[place] = Some(time))
             .ok_or(Cause::TooManyPending(name::<P, N>(surface), pending))

@@ -1,9 +1,8 @@
 //! Finding out why a call gets nowhere.
 
 use super::Stepper;
-use crate::control::{Budget, Setback};
+use crate::control::{Budget, FailureKind};
 use crate::model::Model;
-use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::run::name;
@@ -22,28 +21,29 @@ const JUMP_REACH: f64 = 8.0;
 const HALVINGS: u32 = 20;
 
 /// One rough checkpoint may be a jump that the run passes. This many more than smooth ones are chatter.
-const STRIKES: u32 = 3;
+const MAX_CHATTER: u32 = 3;
 
 /// The run at a checkpoint.
 #[derive(Clone, Copy)]
-struct Mark<const N: usize> {
+struct Progress<const N: usize> {
     t: f64,
     x: [f64; N],
     stats: Stats,
     held_back: u64,
 }
 
-/// It lives for one call.
+/// What the checkpoints of one call have seen.
 #[derive(Clone, Default)]
 pub(crate) struct Watchdog<const N: usize> {
     /// The last checkpoint, and the first in the second half of the budget.
-    last: Option<Mark<N>>,
-    halfway: Option<Mark<N>>,
-    strikes: u32,
+    last: Option<Progress<N>>,
+    halfway: Option<Progress<N>>,
+    /// How many more checkpoints have seen chatter than have not.
+    chatter_count: u32,
 }
 
 impl<const N: usize> Watchdog<N> {
-    /// A routine look. Fails if the steps chatter about a jump or a singular point of f, so slowly
+    /// The routine check at a checkpoint. It fails if the steps chatter about a jump or a singular point of f, so slowly
     /// that the budget cannot take them to `t1`.
     #[cold]
     pub fn check<P: Model<N>>(
@@ -54,8 +54,12 @@ impl<const N: usize> Watchdog<N> {
         (stats, budget): (&Stats, &Budget),
         t1: f64,
     ) -> Result<(), Cause> {
-        let now =
-            Mark { t: state.clock.t, x: state.x, stats: *stats, held_back: stepper.held_back() };
+        let now = Progress {
+            t: state.clock.t,
+            x: state.x,
+            stats: *stats,
+            held_back: stepper.held_back(),
+        };
         if budget.is_half_spent() {
             self.halfway.get_or_insert(now);
         }
@@ -66,12 +70,15 @@ impl<const N: usize> Watchdog<N> {
         let still = scene.tolerance.norm(&now.x, |i| now.x[i] - last.x[i]) < STANDSTILL
             && scene.tolerance.relative * STANDSTILL < 0.01;
         let chatters = || {
-            slides_unseen(scene, state, JUMP_REACH * h) == Some(true)
+            has_unlocated_slide(scene, state, JUMP_REACH * h) == Some(true)
                 || (still && is_rough(scene, state, LONGER * h) == Some(true))
         };
-        self.strikes =
-            if hopeless && chatters() { self.strikes + 1 } else { self.strikes.saturating_sub(1) };
-        if self.strikes >= STRIKES {
+        self.chatter_count = if hopeless && chatters() {
+            self.chatter_count + 1
+        } else {
+            self.chatter_count.saturating_sub(1)
+        };
+        if self.chatter_count >= MAX_CHATTER {
             Err(Cause::Chatter { opaque: P::LAYOUT.opaque })
         } else {
             Ok(())
@@ -81,16 +88,11 @@ impl<const N: usize> Watchdog<N> {
     /// Why the attempts have shrunk to nothing.
     #[cold]
     pub fn stalled<P: Model<N>>(state: &State<N>, stepper: &Stepper) -> Cause {
-        match stepper.stall().setback() {
-            _ if stepper
-                .stall()
-                .is_blow_up(state.x.iter().fold(0.0, |most, x| larger(most, x.abs()))) =>
-            {
-                Cause::BlowUp
-            }
-            Some(Setback::FieldUndefined) => Cause::NonFinite(Quantity::Field),
-            Some(Setback::Surface(surface)) => Cause::Pole(name::<P, N>(surface)),
-            Some(Setback::Singular) => Cause::SingularMatrix,
+        match stepper.stall().last_failure() {
+            _ if stepper.stall().is_blow_up(&state.x) => Cause::BlowUp,
+            Some(FailureKind::FieldUndefined) => Cause::NonFinite(Quantity::Field),
+            Some(FailureKind::Surface(surface)) => Cause::Pole(name::<P, N>(surface)),
+            Some(FailureKind::Singular) => Cause::SingularMatrix,
             _ => Cause::StepVanished { opaque: P::LAYOUT.opaque },
         }
     }
@@ -106,7 +108,7 @@ impl<const N: usize> Watchdog<N> {
         t1: f64,
     ) -> Cause {
         let (x, tolerance, limit) = (&state.x, scene.tolerance, budget.limit());
-        let start = Mark { t: 0.0, x: [f64::MAX; N], stats: Stats::default(), held_back: 0 };
+        let start = Progress { t: 0.0, x: [f64::MAX; N], stats: Stats::default(), held_back: 0 };
         let since = self.halfway.unwrap_or(start);
         // Stiff means that the iteration keeps the steps short although the state hardly moves in
         // one. A hundred units is well above the noise of a state that has come to rest.
@@ -115,8 +117,8 @@ impl<const N: usize> Watchdog<N> {
         let at_rest = t1.is_infinite() && tolerance.norm(x, |i| x[i] - since.x[i]) <= 100.0;
         let held_back =
             4 * (stepper.held_back() - since.held_back) > stats.steps - since.stats.steps;
-        match stepper.stall().setback() {
-            Some(Setback::FieldUndefined) => Cause::NonFinite(Quantity::Field),
+        match stepper.stall().last_failure() {
+            Some(FailureKind::FieldUndefined) => Cause::NonFinite(Quantity::Field),
             _ if held_back && slow && !at_rest => Cause::Stiff(limit),
             _ => Cause::StepLimit { limit, has_end: t1.is_finite() },
         }
@@ -135,8 +137,8 @@ fn field_along<P: Model<N>, const N: usize>(
     admitted_field(scene, &mut t, &mut core::array::from_fn(|i| x[i] + lead * slope[i]))
 }
 
-/// Whether f has a jump within `reach` that both sides point at.
-fn slides_unseen<P: Model<N>, const N: usize>(
+/// Whether f has a jump within the time `reach` that the fields on both sides point at. The jump is found by bisection.
+fn has_unlocated_slide<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     State { clock, x, .. }: &State<N>,
     reach: f64,

@@ -1,24 +1,26 @@
 //! The point at which the trajectory crosses a record's surface.
 
 use super::track::Traced;
-use super::{Astray, Beside, Next, Track};
+use super::{Next, RecordSearch, SideRunFailed, Track};
 use crate::model::{Model, Uses};
 use crate::number::smaller;
 use crate::path::{Clock, Path, State};
 use crate::run::Options;
-use crate::run::parts::Start;
-use crate::surface::{Demand, Excess, ProjectionBounds, Projector, SignChange, WIDEST_BAND};
+use crate::run::parts::LandingStart;
+use crate::surface::{
+    Excess, MAX_HYSTERESIS, ProjectionBounds, Projector, RequiredSide, SignChange,
+};
 
-impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
-    /// The crossing that is next on the track, which is not before the time `earliest`. `None` if a closer look has found
-    /// something else.
+impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
+    /// The crossing that is next on the track, which is not before the time `earliest`. `None` if a path that meets the tolerance
+    /// shows something else to be next.
     #[inline]
     pub(in crate::run) fn arrive(
         &mut self,
         record: usize,
         track: &mut Track,
         earliest: Clock,
-    ) -> Result<Option<State<N>>, Astray> {
+    ) -> Result<Option<State<N>>, SideRunFailed> {
         match self.land(record, track)? {
             Some(state) if state.clock.since(earliest) * self.flight.direction() >= 0.0 => {
                 Ok(Some(state))
@@ -29,24 +31,19 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
 
     /// A step of EPHBVM(k, s) onto the surface, from the approach to the crossing.
     #[inline(never)]
-    fn land(&mut self, record: usize, track: &Track) -> Result<Option<State<N>>, Astray> {
+    fn land(&mut self, record: usize, track: &Track) -> Result<Option<State<N>>, SideRunFailed> {
         let (Next::Crossing { approach, until }, false) = (track.next, self.is_stiff()) else {
             return Ok(None);
         };
         let from = self.state_at(approach)?;
         let Self { ref scene, step, stepper, flight, ref mut stats, .. } = *self;
         let mut wall = track.sign.wall();
-        wall.update(
-            &scene.system.reading(record, from.clock.t, &from.x),
-            &from.f,
-            flight.direction(),
-            0.0,
-        );
+        wall.update(&scene.system.reading_at(record, &from), &from.f, flight.direction(), 0.0);
         if !wall.is_reached_within(until - approach) {
             return Ok(None);
         }
         // The step has shown that nothing else is in the way.
-        let start = Start {
+        let start = LandingStart {
             scene,
             surface: record,
             wall: &wall,
@@ -70,7 +67,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         record: usize,
         track: &mut Track,
         earliest: Clock,
-    ) -> Result<Option<State<N>>, Astray> {
+    ) -> Result<Option<State<N>>, SideRunFailed> {
         let tried = track.next;
         let traced = self.trace_closely(record, track)?;
         let (SignChange::Crossing(bracket), Next::Crossing { .. }) = (traced.change, track.next)
@@ -104,12 +101,12 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         );
         // A crossing that a hysteresis has hidden up to this step is that much further from its surface.
         let bounds =
-            if bracket.ends[0].excess > 0.0 { bounds.widened(WIDEST_BAND) } else { bounds };
+            if bracket.ends[0].excess > 0.0 { bounds.widened(MAX_HYSTERESIS) } else { bounds };
         let (mut corner, mut t) = (self.scene.slid_surfaces(), state.clock.t);
         corner.push(record);
         Projector::new(&self.scene, &bounds)
-            .place(&mut corner, &[Demand::near_side(record)], &mut t, &mut state.x)
-            .map_err(|_| Astray)?;
+            .place(&mut corner, &[RequiredSide::near_side(record)], &mut t, &mut state.x)
+            .map_err(|_| SideRunFailed)?;
         state.move_clock(t);
         Ok(Some(state))
     }
@@ -120,19 +117,19 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         &mut self,
         record: usize,
         track: &mut Track,
-    ) -> Result<Option<State<N>>, Astray> {
+    ) -> Result<Option<State<N>>, SideRunFailed> {
         let traced = self.trace_closely(record, track)?;
         let SignChange::Undefined(theta) = traced.change else { return Ok(None) };
         self.point_of(&traced, record, theta).map(Some)
     }
 
-    /// The state at `theta` on a path. If that has only what the event functions read, a side run gives the rest.
+    /// The state at `theta` on a path. If the path has only what the event functions read, a side run gives the rest.
     fn point_of(
         &mut self,
         Traced { path, is_dense, .. }: &Traced<N>,
         record: usize,
         theta: f64,
-    ) -> Result<State<N>, Astray> {
+    ) -> Result<State<N>, SideRunFailed> {
         if *is_dense {
             return self.state_on(path, theta);
         }

@@ -8,53 +8,24 @@ mod arrival;
 mod side_run;
 mod track;
 
+use super::ending::StepEnding;
 use super::parts::Predictor;
-use crate::model::{Array, Model, Role, Uses};
+use crate::model::{Array, Model};
 use crate::path::{Clock, State};
-use crate::surface::{Sign, SurfaceSet, Wall};
-pub(super) use side_run::{Astray, Beside};
+use crate::surface::{Side, Sign, SurfaceSet, Wall};
+pub(super) use side_run::{RecordSearch, SideRunFailed};
 pub(super) use track::{Next, Track};
-
-/// What has ended a step, and so what the run has to do there.
-#[derive(Clone, Copy)]
-pub(super) enum Sequel {
-    /// A step in time, and whether it was as long as accuracy allows.
-    Step { is_limited: bool },
-    /// A landing on this surface.
-    Landing(usize),
-    /// A straight move up to this surface, which blocks even the shortest step.
-    Blocked(usize),
-    /// A straight move past a place where the g of this surface is singular.
-    Hop(usize, Passage),
-}
-
-/// What g does during a hop.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Passage {
-    /// It is continuous, and ends on the side where it began.
-    Smooth,
-    Jump,
-    /// It jumps to the other side.
-    JumpAcross,
-}
-
-impl Passage {
-    /// Whether it takes the run into another cell of a switch.
-    pub fn switches<P: Model<N>, const N: usize>(self, surface: usize) -> bool {
-        self == Self::JumpAcross && matches!(P::SURFACES[surface].role, Role::Switch { .. })
-    }
-}
 
 /// A step that the run has taken, but whose end it has not shown yet.
 #[derive(Clone, Copy)]
 pub(super) struct HeldStep<const N: usize> {
     pub from: State<N>,
     pub end: State<N>,
-    /// It has the step's path, and is kept for the next step since a call may end at a record.
+    /// The predictor with the step's path. It is kept for the next step, since a call may end at a record.
     pub predictor: Predictor<N>,
     /// Whether that path has every component, and meets the tolerance inside the step too.
     pub is_dense: bool,
-    pub sequel: Sequel,
+    pub ending: StepEnding,
     /// For a field of the user's own code: a hash of its values at the point that is shown and at the end.
     pub field_hash: u64,
 }
@@ -77,9 +48,10 @@ impl<const N: usize> HeldStep<N> {
     }
 }
 
+/// The step that is held, and how far each record has been traced along it.
 pub(super) struct Recorder<P: Model<N>, const N: usize> {
     pub step: Option<HeldStep<N>>,
-    /// The records that it may have crossed. Only their tracks count.
+    /// The records that the step may have crossed. Only their tracks count.
     pub suspects: SurfaceSet<P, N>,
     tracks: P::PerSurface<Track>,
 }
@@ -94,7 +66,7 @@ impl<P: Model<N>, const N: usize> Copy for Recorder<P, N> {}
 
 impl<P: Model<N>, const N: usize> Recorder<P, N> {
     pub fn new() -> Self {
-        let track = Track::new(Sign::of(crate::surface::Side::Below));
+        let track = Track::new(Sign::of(Side::Below));
         Self { step: None, suspects: SurfaceSet::empty(), tracks: Array::filled(track) }
     }
 
@@ -117,7 +89,7 @@ impl<P: Model<N>, const N: usize> Recorder<P, N> {
         &mut self.tracks.as_mut()[record]
     }
 
-    /// The record for which something comes first, apart from `other_than`.
+    /// The record whose next change of sign may come first, apart from `other_than`.
     #[inline]
     pub fn first(&self, other_than: Option<usize>) -> Option<usize> {
         let is_pending = |&record: &usize| {

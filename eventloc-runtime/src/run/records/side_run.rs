@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::path::{Clock, Path, STEADY, State};
 use crate::run::Options;
 use crate::run::parts::{PathUse, Predictor, Rejection, Stepper};
-use crate::sensitivity::Derivatives;
+use crate::sensitivity::{Derivatives, follow};
 use crate::step::{Guess, Stats};
 use crate::surface::{Scene, field_at, settle};
 
@@ -16,10 +16,10 @@ use crate::surface::{Scene, field_at, settle};
 const MAX_ATTEMPTS: u32 = 256;
 
 /// A side run cannot follow the step, as where that passes within the tolerance of a barrier.
-pub(in crate::run) struct Astray;
+pub(in crate::run) struct SideRunFailed;
 
-/// What the run lends to the work beside it.
-pub(in crate::run) struct Beside<'a, P: Model<N>, O, const N: usize> {
+/// The search for the records of one held step, with the parts of the run that it reads.
+pub(in crate::run) struct RecordSearch<'a, P: Model<N>, O, const N: usize> {
     pub scene: Scene<'a, P, N>,
     pub step: &'a HeldStep<N>,
     pub stepper: &'a Stepper,
@@ -30,6 +30,7 @@ pub(in crate::run) struct Beside<'a, P: Model<N>, O, const N: usize> {
     pub options: PhantomData<O>,
 }
 
+/// A run of its own from the start of the held step. It changes nothing in the real run.
 pub(super) struct SideRun<const N: usize> {
     pub state: State<N>,
     stepper: Stepper,
@@ -39,18 +40,18 @@ pub(super) struct SideRun<const N: usize> {
 }
 
 impl<const N: usize> SideRun<N> {
-    /// That of the last step.
+    /// The path of its last step.
     pub fn path(&self) -> &Path<N> {
         &self.predictor.path
     }
 }
 
-impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
-    /// One from the start of the step, whose steps have paths for this use.
+impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
+    /// A side run from the start of the step, whose steps have paths for this use.
     #[inline]
     pub(super) fn side_run(&self, path_use: PathUse) -> SideRun<N> {
         let Self { step, stepper, .. } = *self;
-        // The step was too long for a path that meets the tolerance, or there would be no need of one.
+        // A dense path is asked for only if the step was too long to have one, so those steps are half as long.
         let length = step.length() * if path_use == PathUse::Dense { 0.5 } else { 1.0 };
         let mut predictor = step.predictor;
         let is_guide = predictor.path.pace == STEADY && predictor.guess == Guess::Continue;
@@ -71,19 +72,16 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         run: &mut SideRun<N>,
         target: Clock,
         mut derivatives: Option<&mut Derivatives<P, N>>,
-    ) -> Result<(), Astray> {
-        let (
-            Self { scene, flight, stats, .. },
-            SideRun { state, stepper, predictor, path_use, attempts },
-        ) = (self, run);
+    ) -> Result<(), SideRunFailed> {
+        let Self { scene, flight, stats, .. } = self;
+        let SideRun { state, stepper, predictor, path_use, attempts } = run;
         while *attempts < MAX_ATTEMPTS {
             *attempts += 1;
             let mut stride = stepper.stride(target.since(state.clock).abs(), f64::INFINITY);
             let plan = (&mut stride, flight.direction(), None);
-            let (attempt, h) = (
-                stepper.attempt::<P, O, N>(scene, state, plan, (predictor, *path_use), stats),
-                stride.h,
-            );
+            let attempt =
+                stepper.attempt::<P, O, N>(scene, state, plan, (predictor, *path_use), stats);
+            let h = stride.h;
             let mut candidate = match attempt {
                 Ok(candidate) => candidate,
                 Err(Rejection::Shortened) => continue,
@@ -94,20 +92,15 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
             };
             predictor.end.clock =
                 if stride.last { target } else { state.clock.plus(h * flight.direction()) };
-            let mut follow = |derivatives: &mut Derivatives<P, N>| {
-                derivatives.follow::<O>(
-                    scene,
-                    &predictor.path,
+            let (derivatives, estimate) = (derivatives.as_deref_mut(), &mut candidate.estimate);
+            if !(settle(scene, &mut predictor.end, state, flight.instant())
+                && follow::<P, O, N>(
+                    derivatives,
+                    (scene, &predictor.path),
                     stepper.scheme(),
-                    &mut candidate.estimate,
+                    estimate,
                     stats,
-                )
-            };
-            if !settle(scene, &mut predictor.end, state, flight.instant())
-                || derivatives
-                    .as_deref_mut()
-                    .and_then(|derivatives| O::if_tracked(|| follow(derivatives)))
-                    == Some(false)
+                ))
             {
                 stepper.shorten(h, 0.5 * h, predictor);
                 continue;
@@ -117,7 +110,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
             *state = predictor.end;
             return Ok(());
         }
-        Err(Astray)
+        Err(SideRunFailed)
     }
 
     /// Whether a side run has got to `target`, as far as the clock can tell.
@@ -131,7 +124,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         &mut self,
         clock: Clock,
         mut derivatives: Option<&mut Derivatives<P, N>>,
-    ) -> Result<State<N>, Astray> {
+    ) -> Result<State<N>, SideRunFailed> {
         let path_use = if derivatives.is_some() { PathUse::Collocation } else { PathUse::None };
         let mut run = self.side_run(path_use);
         while !self.has_reached(&run, clock) {
@@ -142,7 +135,7 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
 
     /// The state at a `time` within the step.
     #[inline]
-    pub(in crate::run) fn state_at(&mut self, time: f64) -> Result<State<N>, Astray> {
+    pub(in crate::run) fn state_at(&mut self, time: f64) -> Result<State<N>, SideRunFailed> {
         let path = &self.step.predictor.path;
         match self.step.is_dense && time > 0.0 {
             true => self.state_on(path, path.theta_after(time.copysign(path.duration()))),
@@ -151,16 +144,20 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
     }
 
     /// The state at `theta` on a `path` that has every component.
-    pub(super) fn state_on(&mut self, path: &Path<N>, theta: f64) -> Result<State<N>, Astray> {
+    pub(super) fn state_on(
+        &mut self,
+        path: &Path<N>,
+        theta: f64,
+    ) -> Result<State<N>, SideRunFailed> {
         let clock = path.start.plus(path.elapsed(theta));
         self.admitted(State { clock, x: path.at(theta).1, f: path.velocity(theta) })
     }
 
     /// A point near the trajectory, put where the run may be, and with its field. Beside a stiff solution f is mostly
     /// error, so there the point keeps the velocity that it has.
-    pub(super) fn admitted(&mut self, mut state: State<N>) -> Result<State<N>, Astray> {
+    pub(super) fn admitted(&mut self, mut state: State<N>) -> Result<State<N>, SideRunFailed> {
         if !settle(&self.scene, &mut state, &self.step.from, self.flight.instant()) {
-            return Err(Astray);
+            return Err(SideRunFailed);
         }
         if !self.is_stiff() {
             state.f = field_at(&self.scene, state.clock.t, &state.x);

@@ -1,6 +1,6 @@
 //! Tracing one record along a step.
 
-use super::{Astray, Beside};
+use super::{RecordSearch, SideRunFailed};
 use crate::model::{Model, Uses};
 use crate::number::{LANES, larger};
 use crate::path::Path;
@@ -18,10 +18,10 @@ const MARGIN_SAFETY: f64 = 2.0;
 /// Round-off blurs the time of a jump by up to 2²⁴ε of a step, a few billionths, where the state moves slowly.
 const JUMP_DOUBLINGS: u32 = 24;
 
-/// Times count from the start of the step.
+/// How far one record has been traced along a step. Times count from the start of the step.
 #[derive(Clone, Copy)]
 pub(in crate::run) struct Track {
-    /// The time from which it is traced, and what is known of g there.
+    /// The time from which the record is traced, and what is known of g there.
     origin: (f64, Sign),
     /// What is known of g just before what comes next.
     pub sign: Sign,
@@ -30,6 +30,7 @@ pub(in crate::run) struct Track {
     pub due: f64,
 }
 
+/// What comes next for a record.
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::run) enum Next {
     Nothing,
@@ -44,7 +45,6 @@ pub(in crate::run) enum Next {
     Turn {
         until: f64,
     },
-
     /// g is NaN from here on.
     Undefined,
 }
@@ -73,15 +73,19 @@ impl Track {
 /// A change of sign, on a path that meets the tolerance.
 pub(super) struct Traced<const N: usize> {
     pub path: Path<N>,
-    /// Whether that has every component.
+    /// Whether the path has every component.
     pub is_dense: bool,
     pub change: SignChange,
 }
 
-impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
+impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
     /// Finds what comes next for a record. The step's own path tells that as a rule.
     #[inline]
-    pub(in crate::run) fn trace(&mut self, record: usize, track: &mut Track) -> Result<(), Astray> {
+    pub(in crate::run) fn trace(
+        &mut self,
+        record: usize,
+        track: &mut Track,
+    ) -> Result<(), SideRunFailed> {
         track.sign = track.origin.1;
         if let SignChange::NearMiss = self.walk(record, track, &self.step.predictor.path) {
             self.trace_closely(record, track)?;
@@ -89,13 +93,13 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         Ok(())
     }
 
-    /// The same, along paths that meet the tolerance.
+    /// Finds what comes next for a record, along paths that meet the tolerance.
     #[inline(never)]
     pub(super) fn trace_closely(
         &mut self,
         record: usize,
         track: &mut Track,
-    ) -> Result<Traced<N>, Astray> {
+    ) -> Result<Traced<N>, SideRunFailed> {
         let (step, path) = (self.step, self.step.predictor.path);
         track.sign = track.origin.1;
         if path.is_exact_in(P::SURFACES[record].reads) {
@@ -114,7 +118,6 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
                 change = self.walk(record, track, run.path());
             }
         }
-
         Ok(Traced { path: *run.path(), is_dense: true, change })
     }
 
@@ -135,10 +138,8 @@ impl<P: Model<N>, O: Options, const N: usize> Beside<'_, P, O, N> {
         (track.next, track.due) = match change {
             SignChange::None | SignChange::NearMiss => (Next::Nothing, length),
             SignChange::Crossing(bracket) if counts => {
-                let approach = time(
-                    self.approach(&excess, &bracket)
-                        .map_or(theta, |approach| larger(theta, approach)),
-                );
+                let approach =
+                    time(larger(theta, self.approach(&excess, &bracket).unwrap_or(theta)));
                 (Next::Crossing { approach, until: time(bracket.until) }, approach)
             }
             SignChange::Crossing(bracket) => {

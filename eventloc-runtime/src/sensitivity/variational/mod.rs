@@ -32,10 +32,25 @@ const COLUMN_SHARE: f64 = 1e-3;
 /// A step far shorter than its flight's longest gives x'' as noise.
 const INFORMATIVE_STEP: f64 = 1e-6;
 
+/// Takes `derivatives`, if the run has any, along the `path` of a step of this `scheme`. False if their error rejects the step.
+#[inline(always)]
+pub(crate) fn follow<P: Model<N>, O: Options, const N: usize>(
+    derivatives: Option<&mut Derivatives<P, N>>,
+    (scene, path): (&Scene<P, N>, &Path<N>),
+    scheme: Scheme,
+    estimate: &mut Estimate,
+    stats: &mut Stats,
+) -> bool {
+    O::if_tracked(|| {
+        derivatives
+            .is_none_or(|derivatives| derivatives.follow::<O>(scene, path, scheme, estimate, stats))
+    }) != Some(false)
+}
+
 impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     /// Follows a step along `path`, and adds its own error to `estimate`. Tells whether that is
     /// within the tolerance. If not, the derivatives stay as they were.
-    pub(crate) fn follow<O: Options>(
+    fn follow<O: Options>(
         &mut self,
         scene: &Scene<P, N>,
         path: &Path<N>,

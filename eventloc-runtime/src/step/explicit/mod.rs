@@ -11,7 +11,7 @@ use crate::model::support::write_unpacked;
 use crate::model::{Array, Item, Model, Uses};
 use crate::number::{Lanes, Packet, PerRun, Real, Task, all_finite, larger, pack, unpack};
 use crate::path::{STEADY, State};
-use crate::surface::{Blocker, Scene, Screening, SurfaceSet, is_inside};
+use crate::surface::{Obstacle, Scene, Screening, SurfaceSet, is_inside};
 pub(crate) use pairs::{MAX_PATH_TERMS, Pair};
 use stages::Norms;
 pub(crate) use stages::{ExplicitStep, Slopes, path_error};
@@ -146,11 +146,11 @@ fn evaluate_stages<S: Simd, P: Model<N>, V: Packet + PerRun, A: Array<V>, const 
     match field.blocked {
         None => Ok(()),
         Some(_) if !all_finite(&end.x) => Err(Failure::NonFinite),
-        Some((node, Blocker::Surface { surface, excess })) => {
+        Some((node, Obstacle::Surface { surface, excess })) => {
             let theta = scene.walls[surface].crossing_before(h.abs(), node, excess);
             Err(Failure::Blocked { surface, theta })
         }
-        Some((_, Blocker::Region)) => Err(Failure::OutOfRegion),
+        Some((_, Obstacle::Region)) => Err(Failure::OutOfRegion),
     }
 }
 

@@ -81,7 +81,7 @@ impl Aim {
         // The tolerance is a share of the terms of g, and a step may change g by far less than those.
         let wall = &attempt.scene.walls[surface];
         let travel = wall.gap + (wall.rate * attempt.h).abs();
-        let resolved = smaller(1.0, NOISE_PER_SIZE * travel / wall.noise);
+        let resolved = smaller(1.0, NOISE_PER_SIZE * travel / wall.dead_band);
         Some(resolved * SURE * SHORTFALL / Real::sqrt(attempt.scene.tolerance.relative))
     }
 

@@ -1,11 +1,11 @@
-//! Which of some surfaces are near enough to look at.
+//! Which surfaces of a crowd are near enough to look at.
 
 use crate::model::{Array, Model, System, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
 use crate::surface::{Region, SurfaceSet, Wall};
 
-/// Making a region costs about as much as watching every surface for this many attempts. It is
+/// Making a region costs about as much as watching every surface for this many attempts. A region is
 /// renewed when the watching has cost that, in case a smaller one would do.
 const REGION_COST: usize = 2;
 
@@ -18,8 +18,8 @@ const SHARED_REACH: f64 = 0.5;
 /// After this many escapes in a row the attempt is wild, and every surface is watched.
 const MAX_ESCAPES: u32 = 3;
 
-/// The records if `RECORDS`, and otherwise the surfaces that bound a step.
-pub(crate) struct Watch<P: Model<N>, const N: usize, const RECORDS: bool> {
+/// A set of surfaces, and those of them that are near. It holds the records if `RECORDS`, and otherwise the surfaces that bound a step.
+pub(crate) struct NearSet<P: Model<N>, const N: usize, const RECORDS: bool> {
     /// Those of the `members` that are not known to be far.
     near: SurfaceSet<P, N>,
     members: SurfaceSet<P, N>,
@@ -27,19 +27,19 @@ pub(crate) struct Watch<P: Model<N>, const N: usize, const RECORDS: bool> {
     region: P::PerRegion<Option<Region<N>>>,
     /// The surfaces that steps have watched since the region was made.
     work: u32,
-    /// Attempts in a row that have left it.
+    /// Attempts in a row that have left the region.
     escapes: u32,
 }
 
-impl<P: Model<N>, const N: usize, const RECORDS: bool> Clone for Watch<P, N, RECORDS> {
+impl<P: Model<N>, const N: usize, const RECORDS: bool> Clone for NearSet<P, N, RECORDS> {
     fn clone(&self) -> Self {
         *self
     }
 }
 
-impl<P: Model<N>, const N: usize, const RECORDS: bool> Copy for Watch<P, N, RECORDS> {}
+impl<P: Model<N>, const N: usize, const RECORDS: bool> Copy for NearSet<P, N, RECORDS> {}
 
-impl<P: Model<N>, const N: usize, const RECORDS: bool> Watch<P, N, RECORDS> {
+impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
     #[inline]
     pub fn new() -> Self {
         let none = SurfaceSet::empty();
@@ -56,7 +56,7 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> Watch<P, N, RECORDS> {
         self.region.as_ref().first()?.as_ref()
     }
 
-    /// Whether it has a region, and that contains the point.
+    /// Whether there is a region, and that contains the point.
     #[inline]
     pub fn covers(&self, t: f64, x: &[f64; N]) -> bool {
         self.region().is_some_and(|region| region.contains::<P>(t, x))
@@ -75,7 +75,7 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> Watch<P, N, RECORDS> {
     }
 
     /// Sees to a region that holds a step of length `h`, and watches only what may be in it. Tells
-    /// whether that has changed, so that the walls need a refresh.
+    /// whether the near surfaces have changed, so that the walls need a refresh.
     pub fn narrow(
         &mut self,
         (system, tolerance, walls): (System<P, N>, &Tolerance<N>, &[Wall]),
