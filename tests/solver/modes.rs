@@ -148,3 +148,21 @@ fn a_reset_that_fails_leaves_the_parameters_and_the_mode_alone() {
     assert_error(run.advance(3.0), ErrorKind::ResetBeyond, &["`shift`", "`hit`"]);
     assert_eq!((run.mode(), run.problem().wall, run.t()), ("first", 2.0, 1.0));
 }
+
+#[test]
+fn a_crossing_at_a_multiple_root_fires_once() {
+    for case in 0..80 {
+        let level = 0.011 * f64::from(case - 40);
+        let wheel = event_problem! {
+            state: [x, y, count],
+            params: { level },
+            f: [-y, x, 0],
+            g: (x - level)^5,
+            direction: both,
+            reset: { count: count + 1 },
+        };
+        let tolerance = 10_f64.powi(-4 - case % 9);
+        let mut run = wheel.solver().tolerance(tolerance).start(0.0, [1.0, 0.0, 0.0]);
+        assert_eq!(events_until(&mut run, 18.85).len(), 6, "{wheel:?} at {tolerance:e}");
+    }
+}
