@@ -264,3 +264,19 @@ fn a_slide_keeps_its_derivatives_where_both_fields_are_tangent() {
     assert_eq!(run.advance(12.0), Ok(None));
     assert_close(run.dx_dx0().column(0).norm(), length, 1e-6 * length);
 }
+
+#[test]
+fn a_slide_across_a_kink_has_the_derivatives_of_its_surface() {
+    let tracker = event_problem! {
+        state: [x, y],
+        params: { slope: 0.6, limit: 0.5 },
+        f: [1, if y > min(slope * x, limit) { -1 } else { 1 }],
+    };
+    let mut run = tracker.start(0.0, [-1.0, -0.5]).with_sensitivities();
+    // y = slope·x before the kink, and y = limit after it.
+    for (t, expected) in [(1.5, [0.6, 0.5, 0.0]), (3.0, [0.0, 0.0, 1.0])] {
+        assert_eq!(run.advance(t), Ok(None));
+        let [by_slope, by_limit] = ["slope", "limit"].map(|name| run.dx_dp(name).unwrap()[1]);
+        assert_all_close(&[run.dx_dx0()[(1, 0)], by_slope, by_limit], expected, 1e-8);
+    }
+}

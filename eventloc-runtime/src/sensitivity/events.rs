@@ -67,7 +67,12 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
     }
 
     /// The change in a surface's g, and a bit for each lane in which that is more than noise.
-    fn change(&self, scene: &Scene<P, N>, state: &State<N>, surface: usize) -> (Row, u8) {
+    pub(super) fn change(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        surface: usize,
+    ) -> (Row, u8) {
         let (c, (t, x)) =
             (self.coefficients(scene.system.problem, scene.system.branches), self.duals(state));
         let (c, mut sizes) = (c.as_ref(), self.t.map(f64::abs));

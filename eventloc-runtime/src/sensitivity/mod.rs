@@ -8,6 +8,7 @@ mod differences;
 mod events;
 mod jacobians;
 mod outputs;
+mod slides;
 mod variational;
 
 use crate::model::{Array, Model, Tolerance};

@@ -116,6 +116,17 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
         (0..self.sliders.len()).any(|position| field(&[position]) == field(&[]))
     }
 
+    /// The jump in the field across each surface that the run slides on.
+    pub fn jumps(&self, t: f64, x: &[f64; N]) -> Option<P::PerSlide<[f64; N]>> {
+        let (below, mut jumps) =
+            (self.branch_field(&[], None, t, x)?, P::PerSlide::filled([0.0; N]));
+        for (position, jump) in jumps.as_mut()[..self.sliders.len()].iter_mut().enumerate() {
+            let above = self.branch_field(&[position], None, t, x)?;
+            *jump = core::array::from_fn(|i| above[i] - below[i]);
+        }
+        Some(jumps)
+    }
+
     /// Two surfaces that the run slides on, if the jump across one of them differs on the two sides of the other.
     pub fn non_additive_pair(&self, state: &State<N>) -> Option<[usize; 2]> {
         let field = |above: &[usize], branches: Option<&Branches<P, N>>| {

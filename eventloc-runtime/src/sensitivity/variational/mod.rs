@@ -7,9 +7,10 @@ mod radau;
 use fearless_simd::Simd;
 
 use super::jacobians::Jacobians;
+use super::slides::keep_on_kinked_slides;
 use super::{Block, Derivatives};
 use crate::control::Scheme;
-use crate::model::Model;
+use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
 use crate::path::tables::STEEPEST;
 use crate::path::{Path, STEADY};
@@ -62,6 +63,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             return true;
         }
         let mut blocks = self.blocks;
+        if const { P::SLIDES } {
+            keep_on_kinked_slides(blocks.as_mut(), scene, path, 0.0);
+        }
         let step = Variation { scene, path, blocks: &mut blocks };
         let error = if const { O::STIFF } && scheme == Scheme::Radau {
             let error = scene.system.instructions.run(ByRadau(step));
@@ -77,6 +81,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         stats.evaluations += LANES as u64;
         if !(error <= 1.0) {
             return false;
+        }
+        if const { P::SLIDES } {
+            keep_on_kinked_slides(blocks.as_mut(), scene, path, 1.0);
         }
         self.blocks = blocks;
         let longest = self.acceleration.1;
