@@ -87,3 +87,16 @@ fn a_first_call_of_no_length_sets_no_time_scale() {
         }
     }
 }
+
+#[test]
+fn an_orbit_on_its_own_threshold_takes_long_steps() {
+    // The pump works until the energy is 1, and then the motion keeps it there.
+    let swing =
+        event_problem! { state: [x, v], f: [v, -x + if x^2 + v^2 < 1 { 0.5 * v } else { 0 }] };
+    for tolerance in [1e-4, 1e-7, 1e-10] {
+        let mut run = swing.solver().tolerance(tolerance).start(0.0, [0.75, 0.0]);
+        assert_eq!(run.advance(100.0), Ok(None));
+        assert_close(run.x().norm(), 1.0, 10.0 * tolerance);
+        assert!(run.stats().steps < 1000, "{:?}", run.stats());
+    }
+}

@@ -6,7 +6,7 @@
 use super::{Driver, Options};
 use crate::model::{Model, Role, Uses};
 use crate::number::larger;
-use crate::surface::{CANCELLED, MAX_HYSTERESIS, SurfaceSet, Watched};
+use crate::surface::{Boundary, CANCELLED, MAX_HYSTERESIS, SurfaceSet, Watched};
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// For the sections and kinks that are `due` without a landing: the gap that is left, and at least the round-off of g. At
@@ -21,9 +21,12 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
-    /// For a kink that the run is on, or a section whose g the motion all but conserves: the change in g that the tolerance
-    /// allows, Σ |∂g/∂x_i| · unit_i. A change of sign within that means nothing.
+    /// For a kink that the run is on, or another surface whose g the motion all but conserves: the change in g that the
+    /// tolerance allows, Σ |∂g/∂x_i| · unit_i. A change of sign within that means nothing, unless the field ends there.
     pub(super) fn ignore_wavering(&mut self, surface: usize) {
+        if self.wall(surface).boundary != Boundary::None {
+            return;
+        }
         let (reading, state) = (self.reading(surface), &self.run.state);
         let is_conserved = self.wall(surface).rate.abs() < CANCELLED * reading.rate_terms(&state.f);
         if is_conserved || P::SURFACES[surface].role == Role::Kink {

@@ -112,9 +112,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             Origin::Acted(..) if !is_two_sided => {}
             Origin::Acted(..) | Origin::Placed => wall.standing = Standing::Placed,
         }
-        if is_two_sided {
-            self.ignore_wavering(surface);
-        }
+        self.ignore_wavering(surface);
     }
 
     /// The user's own code may read data that has changed since the last call. So the coefficients and the field are
