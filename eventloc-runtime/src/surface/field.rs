@@ -2,7 +2,8 @@
 
 use fearless_simd::Simd;
 
-use super::{Scene, sliding_field};
+use super::Scene;
+use super::filippov::sliding_velocity;
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Row, Task};
 
@@ -37,7 +38,7 @@ fn field_in_force<P: Model<N>, const N: usize>(
     x: &[f64; N],
 ) -> [f64; N] {
     if const { P::SLIDES } && scene.is_sliding() {
-        return sliding_field(scene, t, x).map_or([f64::NAN; N], |(f, _)| f);
+        return sliding_velocity(scene, t, x).unwrap_or([f64::NAN; N]);
     }
     scene.system.field(t, x)
 }

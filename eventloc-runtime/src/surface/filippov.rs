@@ -68,29 +68,7 @@ impl<C: Copy> Pulls<C> {
 
 /// The sliding field at `x`. If a branch could tell, each is evaluated on its own side, within
 /// round-off of the nearest point of the surfaces.
-///
-/// Where both fields are tangent to a surface, its weight is 0/0. The motion there is its limit, and is taken a little further on.
 pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    t: f64,
-    x: &[f64; N],
-) -> Option<Sliding<f64, P, N>> {
-    let (f, pulls) = sliding_field_at_point(scene, t, x)?;
-    if pulls.as_ref()[..scene.sliders.len()].iter().all(|pulls| pulls.jump() != 0.0) {
-        return Some((f, pulls));
-    }
-    let time_scale =
-        (0..N).map(|i| scene.tolerance.size(i, x[i]) / f[i].abs()).fold(f64::INFINITY, f64::min);
-    let lead = if time_scale.is_finite() { LIMIT_LEAD * time_scale } else { 0.0 };
-    let (mut t, mut ahead) = (t + lead, core::array::from_fn(|i| x[i] + lead * f[i]));
-    let limit = scene
-        .admit(&[], &mut t, &mut ahead)
-        .then(|| sliding_field_at_point(scene, t, &ahead))
-        .flatten();
-    Some((limit.map_or(f, |(limit, _)| limit), pulls))
-}
-
-fn sliding_field_at_point<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     mut t: f64,
     x: &[f64; N],
@@ -107,6 +85,24 @@ fn sliding_field_at_point<P: Model<N>, const N: usize>(
     let field = |above: Option<usize>| scene.branch_field(above.as_slice(), None, t, &x);
     let slope = |index: usize| scene.system.reading(surfaces[index], t, &x).slope;
     combine::<f64, P, N>(surfaces.len(), field, slope)
+}
+
+/// The velocity of a run that slides through `x`. That is the sliding field, except where both fields are tangent to a surface.
+/// Its weight is 0/0 there, so the velocity is a limit, which is taken a little further along.
+pub(super) fn sliding_velocity<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+) -> Option<[f64; N]> {
+    let (f, pulls) = sliding_field(scene, t, x)?;
+    let limit = || {
+        let time_scales = (0..N).map(|i| scene.tolerance.size(i, x[i]) / f[i].abs());
+        let lead = LIMIT_LEAD * time_scales.filter(|time| time.is_finite()).reduce(f64::min)?;
+        let (mut t, mut ahead) = (t + lead, core::array::from_fn(|i| x[i] + lead * f[i]));
+        scene.admit(&[], &mut t, &mut ahead).then(|| sliding_field(scene, t, &ahead))?
+    };
+    let is_tangent = pulls.as_ref()[..scene.sliders.len()].iter().any(|pulls| pulls.jump() == 0.0);
+    Some(is_tangent.then(limit).flatten().map_or(f, |(limit, _)| limit))
 }
 
 impl<P: Model<N>, const N: usize> Scene<'_, P, N> {

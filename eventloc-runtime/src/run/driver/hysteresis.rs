@@ -24,12 +24,13 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     /// For a kink that the run is on, or another surface whose g the motion all but conserves: the change in g that the
     /// tolerance allows, Σ |∂g/∂x_i| · unit_i. A change of sign within that means nothing, unless the field ends there.
     pub(super) fn ignore_wavering(&mut self, surface: usize) {
-        if self.wall(surface).boundary != Boundary::None {
+        let (layout, is_kink) = (&P::SURFACES[surface], P::SURFACES[surface].role == Role::Kink);
+        if self.wall(surface).boundary != Boundary::None || !(is_kink || layout.may_cancel()) {
             return;
         }
         let (reading, state) = (self.reading(surface), &self.run.state);
         let is_conserved = self.wall(surface).rate.abs() < CANCELLED * reading.rate_terms(&state.f);
-        if is_conserved || P::SURFACES[surface].role == Role::Kink {
+        if is_conserved || is_kink {
             let wavering = reading.tolerance(&self.context.tolerance, &state.x, &state.f);
             self.wall_mut(surface).widen_hysteresis(wavering);
         }

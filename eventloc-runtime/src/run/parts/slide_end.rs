@@ -2,7 +2,7 @@
 
 use super::probes::clock_rounding;
 use crate::control::{Flight, Pull, SlideVerdict};
-use crate::model::{Array, Model, Uses};
+use crate::model::{Array, Model};
 use crate::number::{LANES, larger};
 use crate::path::tables::GAUSS_NODES;
 use crate::path::{Path, State};
@@ -78,7 +78,7 @@ impl SlideEnd {
     }
 
     /// Looks for the end of a slide along `path`, which starts at `from`. Accuracy allows steps of the length `natural`.
-    #[inline(always)]
+    #[inline]
     pub fn review<P: Model<N>, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
@@ -87,20 +87,9 @@ impl SlideEnd {
         flight: &Flight,
         natural: f64,
     ) -> SlideVerdict {
-        match const { P::SLIDES } && scene.is_sliding() {
-            true => self.sample_pulls(scene, from, path, flight, natural),
-            false => SlideVerdict::GoesOn,
+        if !scene.is_sliding() {
+            return SlideVerdict::GoesOn;
         }
-    }
-
-    fn sample_pulls<P: Model<N>, const N: usize>(
-        &mut self,
-        scene: &Scene<P, N>,
-        from: &State<N>,
-        path: &Path<N>,
-        flight: &Flight,
-        natural: f64,
-    ) -> SlideVerdict {
         let mut samples = [P::PerSlide::filled(Pulls { below: 0.0, above: 0.0 }); LANES + 2];
         for (sample, theta) in samples.iter_mut().zip([0.0, 1.0].into_iter().chain(GAUSS_NODES)) {
             let (t, x) = path.at(theta);
