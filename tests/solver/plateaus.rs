@@ -122,3 +122,53 @@ fn the_longest_queues_share_one_surface() {
     assert_eq!(error.kind(), ErrorKind::AmbiguousSlide);
     assert_close(error.t(), 12.0 / 7.0, 1e-12);
 }
+
+#[test]
+fn a_condition_that_is_cut_into_pieces_keeps_its_sign() {
+    // The grid has quarters, so many points lie exactly on a kink, and every sum is exact.
+    let grid = |n: i32| 0.25 * f64::from(n % 9 - 4);
+    for n in 0..9_i32.pow(4) {
+        let [x, y, k, limit] = [grid(n), grid(n / 9), grid(n / 81), grid(n / 729).abs()];
+        let signs = event_problem! {
+            state: [x, y, rest; 4],
+            params: { k, limit },
+            let: { cut: clamp(x, -limit, limit) },
+            f: [
+                sign(k * x - k * cut),
+                sign(cut + clamp(y, 0, 1) - k),
+                sign(limit - abs(cut)),
+                sign(k * max(x, y) - min(x, -y) + limit),
+                sign(abs(x) - x + max(y, k) - y),
+                (x - cut).signum(),
+            ],
+        };
+        let cut = x.clamp(-limit, limit);
+        let expected = [
+            sign(k * x - k * cut),
+            sign(cut + y.clamp(0.0, 1.0) - k),
+            sign(limit - cut.abs()),
+            sign(k * x.max(y) - x.min(-y) + limit),
+            sign(x.abs() - x + y.max(k) - y),
+            if x < cut { -1.0 } else { 1.0 },
+        ];
+        assert_eq!(
+            signs.f(0.0, [x, y, 0.0, 0.0, 0.0, 0.0]).as_slice(),
+            expected,
+            "{x}, {y}, {signs:?}"
+        );
+    }
+}
+
+#[test]
+fn a_limit_may_be_infinite_and_a_min_still_passes_over_nan() {
+    let wheel = event_problem! {
+        state: [v, w, slipping, saturated],
+        params: { threshold: 0.25, limit: f64::INFINITY },
+        let: { slip: min((w - v) / w, 1) },
+        f: [1, 2, if slip > threshold { 1 } else { 0 }, if w > clamp(w, 0, limit) { 1 } else { 0 }],
+    };
+    // The slip is 0/0 at the start, and a half from then on.
+    let mut run = wheel.start(0.0, [0.0; 4]);
+    assert_eq!(run.advance(2.0), Ok(None));
+    assert_all_close(run.x().as_slice(), [2.0, 4.0, 2.0, 0.0], 1e-9);
+}

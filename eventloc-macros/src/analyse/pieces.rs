@@ -33,14 +33,14 @@ pub fn pieces(graph: &mut Graph, g: Id) -> Option<Pieces> {
         return None;
     }
     // A `clamp` is a `min` of a `max`, and keeps a NaN.
-    let mut in_clamps = HashSet::new();
+    let mut keep_nan = HashSet::new();
     for id in graph.varying(&[g]) {
         if let Node::Binary(Binary::KeepNan, clamped, _) = *graph.node(id) {
-            in_clamps.insert(clamped);
-            in_clamps.extend(graph.node(clamped).operands().first());
+            keep_nan.insert(clamped);
+            keep_nan.extend(graph.node(clamped).operands().first());
         }
     }
-    Cutter { graph, in_clamps }.cut(g, MAX_DEPTH)
+    Cutter { graph, keep_nan }.cut(g, MAX_DEPTH)
 }
 
 impl Pieces {
@@ -65,7 +65,8 @@ impl Pieces {
 
 struct Cutter<'a> {
     graph: &'a mut Graph,
-    in_clamps: HashSet<Id>,
+    /// The `min` and the `max` of each `clamp`.
+    keep_nan: HashSet<Id>,
 }
 
 impl Cutter<'_> {
@@ -94,11 +95,23 @@ impl Cutter<'_> {
         Some(Pieces::Extremum { operation, slope, sides: Box::new(sides) })
     }
 
-    /// A plain `min` or `max` passes over an operand that is NaN, which a piece could not. So it is not cut if it may have one.
+    /// The kink to cut `g` at. A plain `min` or `max` passes over an operand that is NaN, as in `min(a / b, 1)` at 0/0, which a
+    /// piece could not. So it is not cut if it may have such an operand.
     fn outermost_kink(&self, g: Id) -> Option<Id> {
         let graph = &*self.graph;
-        graph.varying(&[g]).into_iter().rfind(|&id| {
-            graph.node(id).is_kink() && (!graph.traits(id).partial || self.in_clamps.contains(&id))
+        let divides = |id: Id| match *graph.node(id) {
+            Node::Binary(Binary::Div, _, divisor) | Node::Unary(Unary::Powi(..0), divisor) => {
+                graph.traits(divisor).varies()
+            }
+            _ => false,
+        };
+        let may_be_nan =
+            |id: Id| graph.traits(id).partial || graph.varying(&[id]).into_iter().any(divides);
+        let kink = graph.varying(&[g]).into_iter().rfind(|&id| graph.node(id).is_kink());
+        kink.filter(|&id| {
+            self.keep_nan.contains(&id)
+                || matches!(graph.node(id), Node::Unary(..))
+                || !may_be_nan(id)
         })
     }
 
