@@ -111,7 +111,7 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
         &mut self.k[stage]
     }
 
-    /// Gives `out` each index, with Σ weight · k[stage] there. It may get one twice.
+    /// Gives `out` each index, with `Σ weight · k[stage]` there. It may get an index twice.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn sum(&self, terms: Terms, mut out: impl FnMut(usize, R)) {
         let block = const { A::LENGTH.div_ceil(A::LENGTH.div_ceil(BLOCK)) };
