@@ -121,8 +121,8 @@ impl Problem {
     }
 }
 
-/// Gives the outputs the branch of each jump that they share with the fields, while its switch is in force. So on a surface
-/// and during a slide an output is on the same side as the run.
+/// Gives the outputs the branch of each jump that they share with the fields, while its switch is in force. So on a
+/// surface and during a slide an output is on the same side as the run.
 fn hold_outputs(
     Model { graph, outputs, .. }: &mut Model,
     results: &HashMap<Id, Id>,

@@ -1,8 +1,8 @@
 //! Cutting the argument of a condition into smooth pieces, at a `min`, a `max` or an `abs`.
 //!
-//! `u - clamp(u, -1, 1)` is zero for every u between the limits. Such a *plateau* has no gradient, so a run could neither
-//! land on its edge nor slide along it. But the same function is `max(min(0, u + 1), u - 1)`, and the sign of a `max` or a
-//! `min` follows from the signs of its operands, which are smooth.
+//! `u - clamp(u, -1, 1)` is zero for every u between the limits. Such a *plateau* has no gradient, so a run could
+//! neither land on its edge nor slide along it. But the same function is `max(min(0, u + 1), u - 1)`, and the sign of a
+//! `max` or a `min` follows from the signs of its operands, which are smooth.
 //!
 //! A `min` or `max` of two values that both move is cut too. So `x > max(y, z)` and `y > max(x, z)` share the surface
 //! x = y, and the run sees both of them change there at once.
@@ -95,8 +95,8 @@ impl Cutter<'_> {
         Some(Pieces::Extremum { operation, slope, sides: Box::new(sides) })
     }
 
-    /// The kink to cut `g` at. A plain `min` or `max` passes over an operand that is NaN, as in `min(a / b, 1)` at 0/0, which a
-    /// piece could not. So it is not cut if it may have such an operand.
+    /// The kink to cut `g` at. A plain `min` or `max` passes over an operand that is NaN, as in `min(a / b, 1)` at 0/0,
+    /// which a piece could not. So it is not cut if it may have such an operand.
     fn outermost_kink(&self, g: Id) -> Option<Id> {
         let graph = &*self.graph;
         let divides = |id: Id| match *graph.node(id) {

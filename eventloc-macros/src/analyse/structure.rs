@@ -9,7 +9,8 @@ use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 /// Beyond this many operations a call costs little beside the field, and copies cost build time.
 const LARGE_FIELD: usize = 150;
 
-/// Each history and each component of a series takes 1.5 KiB of stack in a batch. Larger fields gain nothing from series.
+/// Each history and each component of a series takes 1.5 KiB of stack in a batch. Larger fields gain nothing from
+/// series.
 const SERIES_HISTORIES: usize = 96;
 const SERIES_DIMENSION: usize = 32;
 

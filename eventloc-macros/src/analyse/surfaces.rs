@@ -69,7 +69,8 @@ pub struct Listed {
     pub roots: Vec<(Id, Id)>,
 }
 
-/// `written` has each event's g before it was simplified. The jumps of `others` are located too, each under its condition.
+/// `written` has each event's g before it was simplified. The jumps of `others` are located too, each under its
+/// condition.
 pub fn list(
     model: &mut Model,
     conditions: &[Id],

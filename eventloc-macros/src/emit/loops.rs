@@ -21,8 +21,8 @@ struct Roller<'a, 'e> {
     slots: HashMap<Id, usize>,
 }
 
-/// Statements that put `roots` into the array `__y`, unless straight-line code is better. The nodes in `forcing` are read
-/// from `__forcing`.
+/// Statements that put `roots` into the array `__y`, unless straight-line code is better. The nodes in `forcing` are
+/// read from `__forcing`.
 pub fn rolled(emitter: &Emitter, roots: &[Id], forcing: &[Id]) -> Option<TokenStream> {
     let statements = &Statements::new(emitter, roots, forcing, Purpose::Loops)?;
     if statements.size < MIN_NODES || statements.groups.iter().all(|group| group.len() < MIN_TURNS)

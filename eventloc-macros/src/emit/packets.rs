@@ -1,6 +1,6 @@
-//! The field of one run, with statements of one form side by side in the lanes of a packet. A compiler does that only for
-//! plain arithmetic in a loop, and never for a library function. Values go from packet to packet lane by lane, which the
-//! compiler turns into shuffles.
+//! The field of one run, with statements of one form side by side in the lanes of a packet. A compiler does that only
+//! for plain arithmetic in a loop, and never for a library function. Values go from packet to packet lane by lane,
+//! which the compiler turns into shuffles.
 
 use std::collections::HashMap;
 
@@ -40,8 +40,8 @@ struct Packer<'a, 'e> {
     operations: usize,
 }
 
-/// Statements that put `roots` into the packets `__y`, if packets make them cheaper. The state is in the packets `__x`, and
-/// the nodes in `forcing` are in `__forcing`.
+/// Statements that put `roots` into the packets `__y`, if packets make them cheaper. The state is in the packets `__x`,
+/// and the nodes in `forcing` are in `__forcing`.
 pub fn packed(emitter: &Emitter, roots: &[Id], forcing: &[Id]) -> Option<TokenStream> {
     let statements = &Statements::new(emitter, roots, forcing, Purpose::Packets)?;
     let (temporaries, results) = (HashMap::new(), vec![None; roots.len()]);
@@ -152,7 +152,8 @@ impl Packer<'_, '_> {
         }
     }
 
-    /// Adds the code that computes a statement after this `preamble`, from the code of its `inputs`. Returns the name of the value.
+    /// Adds the code that computes a statement after this `preamble`, from the code of its `inputs`. Returns the name
+    /// of the value.
     fn define(
         &mut self,
         statement: &Statement,

@@ -1,6 +1,6 @@
-//! A field cut into *statements*: trees whose value is a component of the result, or is kept in a temporary. The graph has
-//! every loop written out. Statements of one form that do not depend on each other make a group, which can become a loop
-//! again, or go side by side in a vector.
+//! A field cut into *statements*: trees whose value is a component of the result, or is kept in a temporary. The graph
+//! has every loop written out. Statements of one form that do not depend on each other make a group, which can become a
+//! loop again, or go side by side in a vector.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};

@@ -24,8 +24,8 @@ struct Segment<const N: usize> {
     t1: f64,
     x1: [f64; N],
     mode: usize,
-    /// Where the values that held during it start, in the solution's list: the coefficients, and then the parameters if there
-    /// are outputs.
+    /// Where the values that held during it start, in the solution's list: the coefficients, and then the parameters if
+    /// there are outputs.
     constants: usize,
     is_sliding: bool,
 }
@@ -224,8 +224,8 @@ impl<const N: usize> Solution<N> {
         Some(self.layout.modes.get(mode).copied().unwrap_or_default())
     }
 
-    /// The value of an output at time `t`, with the parameters and the branches of that time. `None` outside the span, or if
-    /// the mode of that time has no output of this name.
+    /// The value of an output at time `t`, with the parameters and the branches of that time. `None` outside the span,
+    /// or if the mode of that time has no output of this name.
     pub fn output_at(&self, name: &str, t: f64) -> Option<f64> {
         self.output(self.layout.output_names.iter().position(|known| *known == name)?, t)
     }

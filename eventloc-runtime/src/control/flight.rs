@@ -37,8 +37,8 @@ impl Flight {
         self.instant
     }
 
-    /// How far a landing or a projection may put the clock off: rtol × the longest step. Such a move shifts the
-    /// phase of the solution, so it is measured by a step and not by the flight, which may last for thousands of periods.
+    /// How far a landing or a projection may put the clock off: rtol × the longest step. Such a move shifts the phase
+    /// of the solution, so it is measured by a step and not by the flight, which may last for thousands of periods.
     #[inline]
     pub fn time_unit(&self, relative: f64) -> f64 {
         relative * self.longest_step

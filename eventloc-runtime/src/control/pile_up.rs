@@ -80,8 +80,9 @@ pub(crate) struct History {
 }
 
 impl History {
-    /// Notes what the last event's action has done. Tells whether the action before it set the run back, after gaps that have been
-    /// shrinking. If the run `is_touching` the surface now, this action's set-back is lost in round-off, and counts all the same.
+    /// Notes what the last event's action has done. Tells whether the action before it set the run back, after gaps
+    /// that have been shrinking. If the run `is_touching` the surface now, this action's set-back is lost in round-off,
+    /// and counts all the same.
     #[inline]
     pub fn note_after_action(&mut self, after_action: AfterAction, is_touching: bool) -> bool {
         let was_set_back = self.after_action == AfterAction::SetBack && self.is_shrinking();

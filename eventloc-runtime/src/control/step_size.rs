@@ -8,8 +8,8 @@ use crate::step::{Estimate, Pair};
 /// the rejections that it saves.
 const AIM: f64 = 0.05;
 
-/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance. The high pair's estimate
-/// swings more from step to step, and above a tenth its rejections cost more than longer steps save.
+/// The estimate of an explicit pair is several times its true error, so it may be nearer the tolerance. The high pair's
+/// estimate swings more from step to step, and above a tenth its rejections cost more than longer steps save.
 const fn explicit_aim(pair: Pair) -> f64 {
     match pair {
         Pair::Low => 0.3,
@@ -39,10 +39,12 @@ const MAX_GROWTH: f64 = 10.0;
 /// The first step's share of the time scale. One too long costs more than one too short.
 const FIRST_SHARE: f64 = 0.7;
 
-/// `FIRST_SHARE` suits a state of up to this many tolerances. Beyond that, the share shrinks as the 16th root of the size.
+/// `FIRST_SHARE` suits a state of up to this many tolerances. Beyond that, the share shrinks as the 16th root of the
+/// size.
 const FIRST_SIZE: f64 = 1e7;
 
-/// The weight of √(size/acceleration) as a time scale. It is low, since the size may be an offset that says nothing of the motion.
+/// The weight of √(size/acceleration) as a time scale. It is low, since the size may be an offset that says nothing of
+/// the motion.
 const TURNING_SHARE: f64 = 0.2;
 
 /// Stretching a step this much to reach the end time stays within the controller's margin.

@@ -20,7 +20,8 @@ pub(crate) struct Stiffness {
     stiff: bool,
     /// Recent signs that the other method would do better.
     signs: u32,
-    /// The signs that it takes to change the method. Their number doubles at each return from Radau, so a problem on the border does not keep changing.
+    /// The signs that it takes to change the method. Their number doubles at each return from Radau, so a problem on
+    /// the border does not keep changing.
     patience: u32,
 }
 

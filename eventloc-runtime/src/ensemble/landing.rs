@@ -65,7 +65,8 @@ impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> Landings<N> {
         let Self { problem, pack, .. } = self;
         let surface = if const { P::SINGLE } { 0 } else { self.surface };
-        // The rule goes by the tolerance, and by whether the last step was aimed, so that the runs of a batch as a rule share one.
+        // The rule goes by the tolerance, and by whether the last step was aimed, so that the runs of a batch as a rule
+        // share one.
         let (first, walls) = (self.runs.trailing_zeros() as usize, &pack.walls.as_ref()[surface]);
         let (rtol, gap, rate) =
             (pack.rtol[first], Lanes::load(simd, &walls.gap), Lanes::load(simd, &walls.rate));

@@ -88,7 +88,8 @@ pub(crate) fn one_by_one<P: Model<N>, O: Options, const N: usize>(
     }
 }
 
-/// Takes the runs through their events to `t1`, eight at a time. The problem must [fit](fits_lanes), and the instruction set be wide.
+/// Takes the runs through their events to `t1`, eight at a time. The problem must [fit](fits_lanes), and the
+/// instruction set be wide.
 #[inline(never)]
 pub(crate) fn side_by_side<P: Model<N>, O: Options, const N: usize>(
     fleet: &mut impl Fleet<P, N>,
@@ -189,7 +190,8 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
         more
     }
 
-    /// Puts the run that has just boarded in its lane, or gives it to its engine. Tells whether it is in the lane, and has yet to take its first step.
+    /// Puts the run that has just boarded in its lane, or gives it to its engine. Tells whether it is in the lane, and
+    /// has yet to take its first step.
     #[inline(always)]
     fn admit(&mut self, lane: usize) -> bool {
         let (pack, own, t1) = (&mut self.pack, &mut self.lanes[lane], self.call.end_time());

@@ -34,8 +34,8 @@ pub(super) struct Stretch<S: Simd> {
 }
 
 impl<S: Simd, const N: usize> Trial<'_, S, N> {
-    /// Moves the runs on whose step is accurate, crosses no surface and ends clear of all. Returns those. `path` gives a
-    /// component between two eighths of the step, or on the whole of it.
+    /// Moves the runs on whose step is accurate, crosses no surface and ends clear of all. Returns those. `path` gives
+    /// a component between two eighths of the step, or on the whole of it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn take<P: Model<N>>(
         self,

@@ -233,7 +233,8 @@ pub struct Switch {
     pub strict: bool,
     /// Whether its argument reads the branch of another switch.
     pub nested: bool,
-    /// Whether it is a staircase that the fields can do without. They compute it themselves while its branch is infinite.
+    /// Whether it is a staircase that the fields can do without. They compute it themselves while its branch is
+    /// infinite.
     pub optional: bool,
     /// Whether the condition of an `on` reads it.
     pub polled: bool,

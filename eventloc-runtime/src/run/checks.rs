@@ -9,7 +9,8 @@ use crate::report::{Cause, Quantity};
 const SINGULAR: f64 = 64.0 * f64::EPSILON;
 /// Where a run has failed, a pivot this small is taken for the cause.
 const NEARLY_SINGULAR: f64 = 1e-4;
-/// Where a run has failed, an algebraic component that changes this many times as fast as any other is taken for the cause.
+/// Where a run has failed, an algebraic component that changes this many times as fast as any other is taken for the
+/// cause.
 const RUNAWAY: f64 = 1e3;
 /// A state may be off its invariants by this many tolerances, which covers the error that a flight in another mode has
 /// left. As a share of its size that is kept within these bounds, so that a start may be typed with eight digits.

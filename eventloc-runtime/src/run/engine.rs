@@ -11,7 +11,8 @@ use crate::report::{Cause, Error, Quantity};
 use crate::step::Stats;
 use crate::surface::{ProjectionBounds, Projector, Scene, field_at};
 
-/// How much of the engine is out of date. Each variant includes those above it, and the driver works through them upward.
+/// How much of the engine is out of date. Each variant includes those above it, and the driver works through them
+/// upward.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(super) enum Stale {
     Nothing,
@@ -52,7 +53,8 @@ struct Replaced<const N: usize> {
     stopped_at: Option<usize>,
 }
 
-/// The state of a run. The fields that the lanes of a batch read and write come first, so that a frame of many runs touches few cache lines of each.
+/// The state of a run. The fields that the lanes of a batch read and write come first, so that a frame of many runs
+/// touches few cache lines of each.
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Engine<P: Model<N>, const N: usize> {
@@ -143,7 +145,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         }
     }
 
-    /// Takes a state and a mode from the user. The barriers that were due are dropped, and are found again if the new state meets them.
+    /// Takes a state and a mode from the user. The barriers that were due are dropped, and are found again if the new
+    /// state meets them.
     pub fn place(&mut self, x: [f64; N], mode: usize) {
         self.abandon_step();
         let before = Replaced {

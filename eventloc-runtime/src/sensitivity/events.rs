@@ -364,8 +364,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         }
     }
 
-    /// Makes those of the algebraic components follow from the others. At a solution of the constraints, the derivative of
-    /// Newton's step is just the change that this takes.
+    /// Makes those of the algebraic components follow from the others. At a solution of the constraints, the derivative
+    /// of Newton's step is just the change that this takes.
     #[inline]
     pub(crate) fn constrain(&mut self, problem: &P, branches: &Branches<P, N>, state: &State<N>) {
         let Some([_, correction]) = P::LAYOUT.corrections.get(branches.field()) else { return };

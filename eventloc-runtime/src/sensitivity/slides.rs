@@ -1,7 +1,8 @@
 //! The derivatives of a slide across a kink of its surface, as where a relay tracks `clamp(r, -1, 1)`.
 //!
-//! ∇g jumps at the kink, so the sliding field jumps too, by a multiple of the jump Δ between the two sides' fields. The saltation
-//! matrix of that therefore adds a multiple of Δ to each derivative: the one that keeps dg = 0 on the new side of the kink.
+//! ∇g jumps at the kink, so the sliding field jumps too, by a multiple of the jump Δ between the two sides' fields. The
+//! saltation matrix of that therefore adds a multiple of Δ to each derivative: the one that keeps dg = 0 on the new
+//! side of the kink.
 
 use super::Block;
 use crate::model::{Array, Gradient, Model, Shape, Uses};
@@ -12,8 +13,8 @@ use crate::surface::{Scene, combine};
 /// ∇g is taken this share of a step inside it, so that it is that of the step's own side of a kink at either end.
 const INSET: f64 = 1e-12;
 
-/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks. `theta` is 0 for the start of the `path`, and 1
-/// for its end.
+/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks. `theta` is 0 for the start of the
+/// `path`, and 1 for its end.
 #[inline(never)]
 pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
     blocks: &mut [Block<P, N>],

@@ -21,7 +21,7 @@ pub struct Stats {
     pub evaluations: u64,
     /// Arrivals at hidden surfaces: the jumps and kinks of the expressions, which are no events.
     pub crossings: u64,
-    /// Accepted EPHBVM(k, s) steps onto a surface, hidden or not. Those that move the run count among `steps` too. One onto
-    /// a record is taken beside the run.
+    /// Accepted EPHBVM(k, s) steps onto a surface, hidden or not. Those that move the run count among `steps` too. One
+    /// onto a record is taken beside the run.
     pub landings: u64,
 }

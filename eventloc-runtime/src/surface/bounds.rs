@@ -64,8 +64,8 @@ impl<P: Model<N>, const N: usize> ProjectionBounds<P, N> {
         )
     }
 
-    /// The bounds of a state that is to be put on the surfaces which it has reached. A hysteresis lets a crossing be found one tolerance
-    /// beyond its surface, so these are twice as wide.
+    /// The bounds of a state that is to be put on the surfaces which it has reached. A hysteresis lets a crossing be
+    /// found one tolerance beyond its surface, so these are twice as wide.
     pub fn of_arrival(
         tolerance: &Tolerance<N>,
         state: &State<N>,

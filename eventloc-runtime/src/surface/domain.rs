@@ -87,7 +87,8 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
             && self.is_in_region(t, x)
     }
 
-    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
+    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that
+    /// worked.
     #[inline(never)]
     pub fn admit(&self, more: &[RequiredSide], t: &mut f64, x: &mut [f64; N]) -> bool {
         (more.is_empty() && self.admits(*t, x))
@@ -120,8 +121,8 @@ pub(super) fn is_barrier_passed<P: Model<N>, const N: usize>(
     P::SURFACES[surface].is_barrier() && !RequiredSide::near_side(surface).is_met::<P, N>(c, t, x)
 }
 
-/// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near side of
-/// each barrier. Tells whether that worked.
+/// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near
+/// side of each barrier. Tells whether that worked.
 #[inline(never)]
 pub(crate) fn settle<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,

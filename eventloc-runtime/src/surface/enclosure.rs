@@ -20,15 +20,16 @@ const NEAR_SLACKS: f64 = 16.0;
 /// Round-off that is this many times that at the end of the neighbouring cell belongs to a singular point.
 const SLACK_GROWTH: f64 = 1e3;
 
-/// The widest hysteresis, in tolerances. A projection moves the state by two tolerances at most, and a few may follow each other. The rest of this factor
-/// covers a gradient that has changed since.
+/// The widest hysteresis, in tolerances. A projection moves the state by two tolerances at most, and a few may follow
+/// each other. The rest of this factor covers a gradient that has changed since.
 pub(crate) const MAX_HYSTERESIS: f64 = 100.0;
 
 /// A change in g that is below this share of its terms belongs to a g that the motion all but conserves.
 pub(crate) const CANCELLED: f64 = 1e-3;
 
-/// The fastest change of a path's error, in tolerances per step. A path's error is a polynomial of degree about ten, whose slope is at most twice the square of
-/// that times its height (Markov's inequality). A g that changes faster is really moving.
+/// The fastest change of a path's error, in tolerances per step. A path's error is a polynomial of degree about ten,
+/// whose slope is at most twice the square of that times its height (Markov's inequality). A g that changes faster is
+/// really moving.
 const MAX_ERROR_SLOPE: f64 = 200.0;
 
 /// One surface along one path.
@@ -83,8 +84,9 @@ pub(super) struct CellBounds {
     pub margins: Row,
     /// The highest excess of the path itself that would be no crossing.
     pub ceilings: Row,
-    /// For a record whose g the motion all but conserves here, the change in g that the tolerance allows. Otherwise zero.
-    pub bands: Row,
+    /// For a record whose g the motion all but conserves here, the change in g that the tolerance allows. Otherwise
+    /// zero.
+    pub hystereses: Row,
 }
 
 /// A bound on a component's second derivative in θ.
@@ -167,19 +169,20 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
         }
 
         // A record may be crossed in either direction, so a sign counts only where round-off cannot have given it.
-        let mut band = zero;
+        let mut hysteresis = zero;
         if P::RECORDS && P::SURFACES[surface].is_record() {
-            // The sum has the slopes of the chords, so it only shows that the terms oppose each other. The ends show by how much.
+            // The sum has the slopes of the chords, so it only shows that the terms oppose each other. The ends show by
+            // how much.
             let change = (end - end.shifted(cells.first)).abs() + slack;
             let fastest = terms.times(CANCELLED).smaller(moving_reach.times(MAX_ERROR_SLOPE));
             let is_conserved =
                 sum.abs().below(terms.times(0.5)) & change.below(fastest.times(cells.width));
-            band = is_conserved.select(finite(moving_reach), zero);
-            slack = slack + finite(noise) + band;
+            hysteresis = is_conserved.select(finite(moving_reach), zero);
+            slack = slack + finite(noise) + hysteresis;
         }
 
-        // The slack is that of the cell's end. It says nothing of a peak far above that end. Beside a singular point, where
-        // it soars, it says nothing of the rest of the cell either.
+        // The slack is that of the cell's end. It says nothing of a peak far above that end. Beside a singular point,
+        // where it soars, it says nothing of the rest of the cell either.
         let excused = slack.smaller(slack.shifted(slack.row()[1]).times(SLACK_GROWTH));
         let ceiling = slack.times(-NEAR_SLACKS).at_most(end).select(excused, zero);
         let falling = rate.hi.at_most(zero);
@@ -200,7 +203,7 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
             ends: end.row(),
             slacks: slack.row(),
             margins: margin.row(),
-            bands: band.row(),
+            hystereses: hysteresis.row(),
             ceilings: (ceiling - margin).row(),
         }
     }

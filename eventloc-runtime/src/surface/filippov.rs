@@ -87,8 +87,8 @@ pub(crate) fn sliding_field<P: Model<N>, const N: usize>(
     combine::<f64, P, N>(surfaces.len(), field, slope)
 }
 
-/// The velocity of a run that slides through `x`. That is the sliding field, except where both fields are tangent to a surface.
-/// Its weight is 0/0 there, so the velocity is a limit, which is taken a little further along.
+/// The velocity of a run that slides through `x`. That is the sliding field, except where both fields are tangent to a
+/// surface. Its weight is 0/0 there, so the velocity is a limit, which is taken a little further along.
 pub(super) fn sliding_velocity<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,

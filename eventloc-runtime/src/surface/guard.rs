@@ -178,7 +178,8 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
     }
 }
 
-/// A number that orders surfaces by their crossings: that of the first stage which is beyond, plus the share of the way to it at which the surface lies.
+/// A number that orders surfaces by their crossings: that of the first stage which is beyond, plus the share of the way
+/// to it at which the surface lies.
 #[inline(never)]
 fn arrival_order(gap: f64, excess: &Row, allowed: f64) -> f64 {
     let lane = excess.iter().take_while(|&&excess| excess <= allowed).count().min(LANES - 1);

@@ -62,7 +62,8 @@ impl<P: Model<N>, const N: usize> Clone for Scene<'_, P, N> {
 impl<P: Model<N>, const N: usize> Copy for Scene<'_, P, N> {}
 
 impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
-    /// The watched surfaces. They are constant for most problems, which lets the compiler see each surface's code and role.
+    /// The watched surfaces. They are constant for most problems, which lets the compiler see each surface's code and
+    /// role.
     #[inline(always)]
     pub fn watched(&self) -> Watched<P, N> {
         Watched::new(*self.watched)

@@ -20,8 +20,8 @@ const PROJECTIONS: usize = 20;
 /// Newton's rounds for several surfaces at once, each of which is smooth.
 const JOINT_PROJECTIONS: usize = 4;
 
-/// A point within this share of the bound on the round-off is on its surface. The bound allows 4ε for each operation, and the usual
-/// error is ε/2.
+/// A point within this share of the bound on the round-off is on its surface. The bound allows 4ε for each operation,
+/// and the usual error is ε/2.
 const CLOSE_SHARE: f64 = 0.125;
 
 /// Normals that differ by less than this angle belong to one surface, or meet too far off.
@@ -60,8 +60,8 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         Self { c, walls: &[], watched: in_force, bounds }
     }
 
-    /// Moves the point to the near side of every barrier, and to meet `more` too. If that fails, the point stays, and the
-    /// error is a surface whose side it is not on.
+    /// Moves the point to the near side of every barrier, and to meet `more` too. If that fails, the point stays, and
+    /// the error is a surface whose side it is not on.
     pub fn confine(
         &self,
         more: &[RequiredSide],
@@ -71,7 +71,8 @@ impl<'a, P: Model<N>, const N: usize> Projector<'a, P, N> {
         self.meet(Domain::State, more, t, x)
     }
 
-    /// Moves the point into a `domain`, and to the sides in `more`, by turns. It fails as [`confine`](Self::confine) does.
+    /// Moves the point into a `domain`, and to the sides in `more`, by turns. It fails as [`confine`](Self::confine)
+    /// does.
     #[inline(never)]
     pub(super) fn meet(
         &self,
@@ -286,7 +287,8 @@ impl<const N: usize> Direction<N> {
         larger(0.25 * f64::EPSILON * (spacing + f64::EPSILON * self.capacity), f64::MIN_POSITIVE)
     }
 
-    /// Moves the point so that g falls by `amount`, to first order. It does nothing where the gradient vanishes or is infinite.
+    /// Moves the point so that g falls by `amount`, to first order. It does nothing where the gradient vanishes or is
+    /// infinite.
     #[inline]
     fn lower(&self, reading: &Reading<N>, amount: f64, t: &mut f64, x: &mut [f64; N]) {
         if (reading.sum(|i| self.dx[i]) + self.dt + amount).is_finite() {

@@ -1,7 +1,7 @@
 //! The changes of sign of a record's g along a path, one after the other.
 //!
-//! A sign counts only where it is plain: neither round-off nor the path's own error could have given it. So g may rest at
-//! zero, or wander about it, for as long as it likes.
+//! A sign counts only where it is plain: neither round-off nor the path's own error could have given it. So g may rest
+//! at zero, or wander about it, for as long as it likes.
 
 use super::enclosure::{Partition, SurfaceOnPath};
 use super::root::{Excess, Sample};
@@ -12,8 +12,8 @@ use crate::model::{Model, Uses};
 use crate::number::{LANES, larger};
 use crate::path::Path;
 
-/// Round-off can blur a singular point over many of the narrowest cells. The walk then takes wider ones, up to 8⁻¹⁰ of the
-/// path. A g that is NaN over so long a stretch has left its domain.
+/// Round-off can blur a singular point over many of the narrowest cells. The walk then takes wider ones, up to 8⁻¹⁰ of
+/// the path. A g that is NaN over so long a stretch has left its domain.
 const MIN_DEPTH: usize = 10;
 
 /// g has come to zero at a singular point if it has halved over this many cells before. That covers up to a ninth root.
@@ -60,7 +60,8 @@ pub(crate) enum SignChange {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Bracket {
-    /// The last cell in which the path's excess turns positive. If it is positive from the start of the walk, both are that.
+    /// The last cell in which the path's excess turns positive. If it is positive from the start of the walk, both are
+    /// that.
     pub ends: [Sample; 2],
     /// How far the path's error may put the excess off there.
     pub margin: f64,
@@ -95,8 +96,8 @@ impl Sign {
         wall
     }
 
-    /// Walks along `path` from `theta` to the next change of sign, but does not pass it. `theta` moves up to where the old
-    /// sign was last plain, or to where an unfinished walk has got. `splits` counts the cells that were cut.
+    /// Walks along `path` from `theta` to the next change of sign, but does not pass it. `theta` moves up to where the
+    /// old sign was last plain, or to where an unfinished walk has got. `splits` counts the cells that were cut.
     pub fn walk<P: Model<N>, const N: usize>(
         &mut self,
         (scene, path, surface): (&Scene<P, N>, &Path<N>, usize),
@@ -175,8 +176,8 @@ impl Sign {
                 // Beside a pole g grows until it is round-off, and then falls from a great height.
                 let is_pole =
                     ends[1].excess > cell.last && -ends[0].excess > self.last_gap.min(cell.last);
-                // Only the values show a jump where a zero changes its sign, as in `atan2(0 * x, -1)`, or one that falls in the
-                // round-off between two cells.
+                // Only the values show a jump where a zero changes its sign, as in `atan2(0 * x, -1)`, or one that
+                // falls in the round-off between two cells.
                 let is_unforeseen = (cell.is_positive || !cell.is_open) && before < -cell.slack;
                 let was_beyond_from_start = ends[0].excess > cell.slack;
                 let is_jump = self.continuity == Continuity::Broken

@@ -106,7 +106,7 @@ impl<'a, P: Model<N>, const N: usize> Subdivision<'a, P, N> {
                 last: verdict.ends[cell],
                 slack: verdict.slacks[cell],
                 margin: verdict.margins[cell],
-                hysteresis: verdict.bands[cell],
+                hysteresis: verdict.hystereses[cell],
                 is_open: has(verdict.open),
                 is_rising: has(verdict.rising),
                 is_positive: has(verdict.positive),

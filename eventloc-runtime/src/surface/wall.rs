@@ -3,8 +3,8 @@
 use crate::model::Reading;
 use crate::number::{larger, smaller};
 
-/// A state that is beyond a surface without a crossing gets a hysteresis of this many times its penetration, so that only a
-/// deeper one fires.
+/// A state that is beyond a surface without a crossing gets a hysteresis of this many times its penetration, so that
+/// only a deeper one fires.
 pub(super) const PENETRATION_FACTOR: f64 = 1.5;
 
 /// The sign of g on the run's side.
@@ -96,8 +96,8 @@ impl Boundary {
     }
 }
 
-/// The round-off in a rate that is all but zero, at a switch across which the rate has this `jump`. Each term of f has a
-/// few roundings, and may be several times the jump.
+/// The round-off in a rate that is all but zero, at a switch across which the rate has this `jump`. Each term of f has
+/// a few roundings, and may be several times the jump.
 #[inline(always)]
 pub(crate) fn rate_noise(jump: f64) -> f64 {
     64.0 * f64::EPSILON * jump
@@ -120,8 +120,8 @@ impl Wall {
         }
     }
 
-    /// Takes up the `reading` of g at a state whose field is `f`. `direction` is −1 in a backward run, and times within `instant`
-    /// of each other are the same.
+    /// Takes up the `reading` of g at a state whose field is `f`. `direction` is −1 in a backward run, and times within
+    /// `instant` of each other are the same.
     #[inline(always)]
     pub fn update<const N: usize>(
         &mut self,

@@ -5,8 +5,8 @@
 /// the edge of that stretch is lost, or is off it by up to the tolerance, or the run ends in an error.
 const FLAT_STRETCH: &[u64] = &[427, 430, 28831, 31535, 46216, 48795, 49525];
 
-/// At its zero g has no gradient, as in `cbrt(t - t)`, or is too steep or too flat to be resolved, or has a pole beside it.
-/// A record is lost, repeated or off its surface, or the run ends in an error.
+/// At its zero g has no gradient, as in `cbrt(t - t)`, or is too steep or too flat to be resolved, or has a pole beside
+/// it. A record is lost, repeated or off its surface, or the run ends in an error.
 const SINGULAR: &[u64] = &[2447, 2606, 8555, 25427, 32877, 46627];
 
 pub fn is_known_failure(seed: u64) -> bool {

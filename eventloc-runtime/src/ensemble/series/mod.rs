@@ -41,7 +41,8 @@ pub(super) const fn loosest_tolerance<P: Model<N>, const N: usize>() -> f64 {
 pub(super) struct Tuning {
     rtol: f64,
     order: usize,
-    /// What a step leaves for the landing. The landing's error estimate is of third order, and this keeps that within the tolerance.
+    /// What a step leaves for the landing. The landing's error estimate is of third order, and this keeps that within
+    /// the tolerance.
     shortfall: f64,
     /// The lengths of the explicit pairs' steps.
     pub high: f64,

@@ -42,8 +42,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                 self.ignore_gaps(due);
                 self.place_on(due, !ticks.is_empty());
             }
-            // A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant, as when
-            // static friction gives way. So the derivatives take up the shift of its time.
+            // A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant, as
+            // when static friction gives way. So the derivatives take up the shift of its time.
             self.with_derivatives(|derivatives, scene, state| {
                 let kinks = due.iter().filter(|&surface| P::SURFACES[surface].role == Role::Kink);
                 kinks.for_each(|kink| derivatives.pass(scene, state, kink));
@@ -189,8 +189,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(())
     }
 
-    /// Whether a surface is looked at again after the switches that are due with it. A switch may start a slide or turn the
-    /// motion, so that the run does not go beyond the surface after all.
+    /// Whether a surface is looked at again after the switches that are due with it. A switch may start a slide or turn
+    /// the motion, so that the run does not go beyond the surface after all.
     fn waits_for_switch(
         &self,
         surface: usize,
@@ -199,7 +199,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     ) -> bool {
         let mut switches = due.iter().filter(|&other| P::SURFACES[other].is_switch());
         match P::SURFACES[surface].role {
-            // An arrival at a barrier fires. A run that lies on the barrier already may be held there by a branch of the field.
+            // An arrival at a barrier fires. A run that lies on the barrier already may be held there by a branch of
+            // the field.
             Role::Barrier => {
                 switches.next().is_some()
                     && (self.wall(surface).rate <= 0.0

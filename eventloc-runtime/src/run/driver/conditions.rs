@@ -21,8 +21,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && !matches!(agenda.first(), Some((_, Reason::Jumped)))
     }
 
-    /// Polls the conditions, once each of their switches is in the cell that the motion is about to be in. So a compound
-    /// condition does not fire between two crossings of one instant.
+    /// Polls the conditions, once each of their switches is in the cell that the motion is about to be in. So a
+    /// compound condition does not fire between two crossings of one instant.
     #[inline(never)]
     pub(super) fn settle_conditions(&mut self) -> Result<(), Cause> {
         if self.run.stale >= Stale::Field {
@@ -47,8 +47,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
         self.run.unpolled = false;
         self.run.poll(self.context.problem);
-        // The last action has sent the run back toward the threshold, from a distance that is lost in round-off. After ever
-        // shorter gaps this is the limit of a pile-up, which a second event at this instant reports.
+        // The last action has sent the run back toward the threshold, from a distance that is lost in round-off. After
+        // ever shorter gaps this is the limit of a pile-up, which a second event at this instant reports.
         if is_heading_back
             && let Some(last) = self.run.agenda.shrinking_condition()
             && self.run.agenda.has_fired_at(last, self.run.state.clock)
@@ -59,7 +59,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(())
     }
 
-    /// Takes up the trigger of a delayed event. The event is the next surface, and waits for the delay that `formula` gives.
+    /// Takes up the trigger of a delayed event. The event is the next surface, and waits for the delay that `formula`
+    /// gives.
     #[inline(never)]
     pub(super) fn schedule(&mut self, trigger: usize, formula: usize) -> Result<(), Cause> {
         self.shift_derivatives(trigger, Influence::Passes)?;
@@ -80,7 +81,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(())
     }
 
-    /// Has the events looked for again if another tick is due. A list of times or of delays may have several at one instant.
+    /// Has the events looked for again if another tick is due. A list of times or of delays may have several at one
+    /// instant.
     #[inline]
     pub(super) fn look_again_for_ticks(&mut self) {
         if self.run.stale == Stale::Nothing

@@ -1,7 +1,7 @@
 //! The rules that keep one crossing from firing twice.
 //!
-//! A wall's hysteresis lets the run be that far beyond the surface without a crossing. It ends once the gap exceeds it. Each
-//! rule here names an error in g that would otherwise look like a return, and widens the hysteresis to that.
+//! A wall's hysteresis lets the run be that far beyond the surface without a crossing. It ends once the gap exceeds it.
+//! Each rule here names an error in g that would otherwise look like a return, and widens the hysteresis to that.
 
 use super::{Driver, Options};
 use crate::model::{Model, Role, Uses};
@@ -9,8 +9,8 @@ use crate::number::larger;
 use crate::surface::{Boundary, CANCELLED, MAX_HYSTERESIS, SurfaceSet, Watched};
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
-    /// For the sections and kinks that are `due` without a landing: the gap that is left, and at least the round-off of g. At
-    /// a multiple root a projection may find the zero of an even factor, and g then turns back for a moment.
+    /// For the sections and kinks that are `due` without a landing: the gap that is left, and at least the round-off of
+    /// g. At a multiple root a projection may find the zero of an even factor, and g then turns back for a moment.
     #[inline]
     pub(super) fn ignore_gaps(&mut self, due: SurfaceSet<P, N>) {
         for surface in
@@ -36,8 +36,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
-    /// For a switch that the motion is tangent to, in a tie or at the end of a slide: the round-off that g inherits from the
-    /// state. The round-off in f can carry the run that far beyond. The rate of g has this `jump` across the switch.
+    /// For a switch that the motion is tangent to, in a tie or at the end of a slide: the round-off that g inherits
+    /// from the state. The round-off in f can carry the run that far beyond. The rate of g has this `jump` across the
+    /// switch.
     pub(super) fn ignore_drift(&mut self, surface: usize, jump: f64) {
         let drift =
             self.reading(surface).inherited_noise(&self.context.tolerance, &self.run.state.x);
@@ -46,8 +47,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         wall.jump = jump;
     }
 
-    /// Cuts each hysteresis down to what the errors at the present point explain. One that was set where g is singular is
-    /// far too wide once the run has left that place.
+    /// Cuts each hysteresis down to what the errors at the present point explain. One that was set where g is singular
+    /// is far too wide once the run has left that place.
     #[inline]
     pub(super) fn limit_hystereses(&mut self, surfaces: Watched<P, N>) {
         for surface in surfaces {

@@ -29,7 +29,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             .then_some((surface, time))
     }
 
-    /// A `time` over the solution's time scale. That is the length of a Gauss step, or of the flight if that is shorter.
+    /// A `time` over the solution's time scale. That is the length of a Gauss step, or of the flight if that is
+    /// shorter.
     #[inline(always)]
     fn share_of_time_scale(&self, time: f64) -> f64 {
         time / smaller(

@@ -1,8 +1,8 @@
 //! What to do when a surface is in the way of a step.
 //!
-//! As a rule the next attempt ends short of the surface, and a landing follows. Where no landing succeeds, as at a tangent
-//! or at a singular point of g, attempts shrink until they resolve nothing more. Then a short straight line decides whether
-//! the run has reached the surface, or skips over the singular point.
+//! As a rule the next attempt ends short of the surface, and a landing follows. Where no landing succeeds, as at a
+//! tangent or at a singular point of g, attempts shrink until they resolve nothing more. Then a short straight line
+//! decides whether the run has reached the surface, or skips over the singular point.
 
 use super::arrival::Reached;
 use super::{Driver, Options};
@@ -23,8 +23,8 @@ const FAR: f64 = 1e-6;
 const MAX_RESOLUTION: f64 = 1e-9;
 const MAX_ROUNDINGS: f64 = 16.0;
 
-/// The length of the straight line, in resolutions. It gets well clear of a pole, beside which g is all round-off. It also
-/// covers an n-th root, whose rate puts its zero n times too far off.
+/// The length of the straight line, in resolutions. It gets well clear of a pole, beside which g is all round-off. It
+/// also covers an n-th root, whose rate puts its zero n times too far off.
 const SKIP: f64 = 32.0;
 
 /// Beside a pole the round-off of g is more than this share of g. Beside a finite jump it is far less.
@@ -149,8 +149,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
-    /// The time in which the motion changes g by its round-off: noise / Σ |∂g/∂x_i · f_i|. Shorter steps cannot tell where the
-    /// surface is.
+    /// The time in which the motion changes g by its round-off: noise / Σ |∂g/∂x_i · f_i|. Shorter steps cannot tell
+    /// where the surface is.
     fn resolution(&self, surface: usize) -> f64 {
         let (reading, State { clock, x, f }) = (self.reading(surface), &self.run.state);
         // The state moves on between two values of the clock, so the clock counts only if g reads it.
@@ -196,8 +196,9 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         self.find_due_events(None)
     }
 
-    /// Moves along the tangent for a time `h`, at most up to the time `limit`, and returns the state before. If the move would end
-    /// beyond a barrier, that is the error. If it `leaves_branch`, the field in force is not evaluated at its end.
+    /// Moves along the tangent for a time `h`, at most up to the time `limit`, and returns the state before. If the
+    /// move would end beyond a barrier, that is the error. If it `leaves_branch`, the field in force is not evaluated
+    /// at its end.
     fn step_straight(
         &mut self,
         h: f64,

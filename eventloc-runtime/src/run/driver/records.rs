@@ -16,12 +16,14 @@ use crate::surface::{MAX_SPLITS, Sign, SurfaceSet, field_at};
 /// A point within a step at which the run is to be shown.
 struct PointInStep<const N: usize> {
     state: State<N>,
-    /// The record that is at this point. `None` if the search has only paused here, to keep each turn of the main loop short.
+    /// The record that is at this point. `None` if the search has only paused here, to keep each turn of the main loop
+    /// short.
     record: Option<usize>,
 }
 
 impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
-    /// Counts the step whose path has led `from` there to the present state, and goes on with its first record or its end.
+    /// Counts the step whose path has led `from` there to the present state, and goes on with its first record or its
+    /// end.
     #[inline(always)]
     pub(super) fn finish_step(
         &mut self,
@@ -71,8 +73,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         true
     }
 
-    /// Whether the step that is held suits this call. The step must lie within the call, have a path that an observer can sample, and
-    /// have been taken with the data that the user's own code reads now.
+    /// Whether the step that is held suits this call. The step must lie within the call, have a path that an observer
+    /// can sample, and have been taken with the data that the user's own code reads now.
     #[inline]
     pub(super) fn suits_call(&self, step: &HeldStep<N>) -> bool {
         let is_within = (self.call.t1 - step.end.clock.t) * self.run.flight.direction() >= 0.0
@@ -147,7 +149,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
                         if step.length() - track.due <= flight.instant() {
                             track.next = Next::Nothing;
                         }
-                        // Another record may come first, which only its own landing can tell. Then this one is found again afterward.
+                        // Another record may come first, which only its own landing can tell. Then this one is found
+                        // again afterward.
                         track.next != Next::Nothing && track.due <= rival + flight.instant()
                     })
                 }

@@ -78,8 +78,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Ok(())
     }
 
-    /// Notes where the last event has left the run with respect to that event's surface. Tells whether its action has been
-    /// setting the run back from the surface, at ever shorter gaps.
+    /// Notes where the last event has left the run with respect to that event's surface. Tells whether its action has
+    /// been setting the run back from the surface, at ever shorter gaps.
     #[inline]
     fn note_last_action(&mut self) -> bool {
         let Some(last) = self.run.agenda.last_fired() else { return false };
@@ -100,8 +100,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         let wall = self.wall_mut(surface);
         match origin {
             Origin::Continued => {}
-            // If the event's own action has turned the motion back, or its set-back is lost in round-off, the run is still on the
-            // side that it came from.
+            // If the event's own action has turned the motion back, or its set-back is lost in round-off, the run is
+            // still on the side that it came from.
             Origin::Acted(acted, rate) if acted == surface => {
                 if is_piling_up || wall.rate > 0.0 || (wall.rate == 0.0 && rate != 0.0) {
                     // The hysteresis of the arrival ends here, or it would grow with each bounce.

@@ -84,8 +84,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         horizon
     }
 
-    /// Shortens a stride to the nearest surfaces of a crowd, and sees to a region that holds it. Also returns the horizon, which
-    /// a surface that has come into view may have brought forward.
+    /// Shortens a stride to the nearest surfaces of a crowd, and sees to a region that holds it. Also returns the
+    /// horizon, which a surface that has come into view may have brought forward.
     #[inline(never)]
     fn fit_to_crowd(&mut self, mut stride: Stride) -> (Stride, f64) {
         // The nearest surface may be among those that a new region brings in, or a smaller region may do.
@@ -165,8 +165,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         }
     }
 
-    /// Accepts a step that crosses nothing, unless it overruns a slide or its derivatives are off. In those cases it shortens
-    /// the next attempt.
+    /// Accepts a step that crosses nothing, unless it overruns a slide or its derivatives are off. In those cases it
+    /// shortens the next attempt.
     #[inline(always)]
     fn accept(&mut self, stride: Stride, horizon: f64, candidate: &mut Candidate<P, N>) -> bool {
         let Engine { regime, stepper, slide_end, state, flight, stats, .. } = &mut *self.run;

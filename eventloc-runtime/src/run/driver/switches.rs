@@ -162,8 +162,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         Some((t, x))
     }
 
-    /// Whether no move by round-off takes the state out of the cell that it is `inside`. Where the terms of g cancel, as in
-    /// `x - tan(x)`, g is round-off long before it changes sign, and the run has to go on until it does.
+    /// Whether no move by round-off takes the state out of the cell that it is `inside`. Where the terms of g cancel,
+    /// as in `x - tan(x)`, g is round-off long before it changes sign, and the run has to go on until it does.
     fn is_held_in_cell(&self, inside: RequiredSide) -> bool {
         !P::SURFACES[inside.surface].reads.is_empty()
             && !self.touches_barrier()
@@ -176,8 +176,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         self.run.regime.surfaces.watched().any(is_touched)
     }
 
-    /// Works out the regime for the cell that a switch has just been put in. Returns a barrier whose g has jumped to zero or
-    /// past it.
+    /// Works out the regime for the cell that a switch has just been put in. Returns a barrier whose g has jumped to
+    /// zero or past it.
     pub(super) fn admit_cell(&mut self, switch: usize) -> Result<Option<usize>, Cause> {
         let Engine { regime, state, agenda, stale, unpolled, .. } = &mut *self.run;
         agenda.disturb();

@@ -27,8 +27,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             && !self.presses(surface)
     }
 
-    /// Puts a switch at its tie, if that keeps the run on the surface from the state `on`. The rate of the switch's g has this
-    /// `jump` across the surface. Otherwise the run stays as it is.
+    /// Puts a switch at its tie, if that keeps the run on the surface from the state `on`. The rate of the switch's g
+    /// has this `jump` across the surface. Otherwise the run stays as it is.
     pub(super) fn enter_tie(&mut self, switch: usize, on: &State<N>, jump: f64) -> bool {
         if !P::has_tie(switch) {
             return false;

@@ -148,7 +148,8 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
             fingerprint,
         );
         let Err(cause) = verdict else { return Ok((history, false)) };
-        // Equal times in a list are so many ticks. And where a condition piles up, its own event says so, and not its switch.
+        // Equal times in a list are so many ticks. And where a condition piles up, its own event says so, and not its
+        // switch.
         let is_left_to_condition = matches!(cause, Cause::Zeno(_))
             && P::is_polled(surface)
             && run.agenda.shrinking_condition().is_some();

@@ -90,8 +90,8 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         }
     }
 
-    /// The next event to fire: the first in the order declared. A barrier that the run is beyond comes before the rest, since
-    /// those may need a field.
+    /// The next event to fire: the first in the order declared. A barrier that the run is beyond comes before the rest,
+    /// since those may need a field.
     #[inline]
     pub fn first(&self) -> Option<(usize, Reason)> {
         // The switches of conditions come first, since the conditions take their turns among the other events.
@@ -231,8 +231,8 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
             && self.level(surface) == Some(system.level_at(surface, state))
     }
 
-    /// The history of a surface with one more event, and whether they pile up. `wall` is the one that
-    /// was reached, at `clock` after a `flight` of this duration, and `fingerprint` is a hash of all that the run goes on from.
+    /// The history of a surface with one more event, and whether they pile up. `wall` is the one that was reached, at
+    /// `clock` after a `flight` of this duration, and `fingerprint` is a hash of all that the run goes on from.
     #[inline]
     pub fn check(
         &self,

@@ -29,8 +29,8 @@ pub(crate) enum Contact {
     LeavesTangentially(f64),
 }
 
-/// Decides by the rate of g if that is plainly not zero, and otherwise by a probe. `span` is the length of a step, with the
-/// sign of the run.
+/// Decides by the rate of g if that is plainly not zero, and otherwise by a probe. `span` is the length of a step, with
+/// the sign of the run.
 #[inline]
 pub(crate) fn contact<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -84,8 +84,8 @@ pub(crate) fn goes_beyond<P: Model<N>, const N: usize>(
         || (still_rises && is_plainly_beyond(scene, surface, &reading, &ahead))
 }
 
-/// Whether the point `x` is beyond by several times the round-off of g there. Beside the zero of a root, that round-off is
-/// far less than at the zero.
+/// Whether the point `x` is beyond by several times the round-off of g there. Beside the zero of a root, that round-off
+/// is far less than at the zero.
 fn is_plainly_beyond<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     surface: usize,
@@ -96,8 +96,8 @@ fn is_plainly_beyond<P: Model<N>, const N: usize>(
         > PLAINLY_BEYOND * reading.round_off(scene.tolerance, x)
 }
 
-/// Takes g as the parabola rate·τ + change·τ²/(2·lead), where a probe of length `lead` has found that change in the rate. Its
-/// vertex is compared with the round-off.
+/// Takes g as the parabola rate·τ + change·τ²/(2·lead), where a probe of length `lead` has found that change in the
+/// rate. Its vertex is compared with the round-off.
 #[inline(never)]
 fn tangent_contact<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -117,8 +117,8 @@ fn tangent_contact<P: Model<N>, const N: usize>(
     // The probe, the reading of g there, the change in the rate up to it, and the round-off in that change.
     let probe_over = |length: f64| {
         let lead = direction * larger(length, MIN_PROBE_ROUNDINGS * clock_rounding::<P, N>(state));
-        // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off. But it may end too far beyond
-        // a barrier for the field to be evaluated.
+        // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off. But it may end too
+        // far beyond a barrier for the field to be evaluated.
         let euler = probe(scene, state, &state.f, lead)?;
         let mean = core::array::from_fn(|i| 0.5 * (state.f[i] + euler.f[i]));
         let probe = probe(scene, state, &mean, lead).unwrap_or(euler);
@@ -152,8 +152,8 @@ fn tangent_contact<P: Model<N>, const N: usize>(
             is_plainly_beyond(scene, surface, &reading, &probe.x) || speeds_up || gets_through,
         )
     } else {
-        // A bounce that is lost in round-off is a return at once. But the field beyond a switch leads on, and the parabola may
-        // be that of an inflection, as in `x - tan(x)`. If the run does come back, a step will show that.
+        // A bounce that is lost in round-off is a return at once. But the field beyond a switch leads on, and the
+        // parabola may be that of an inflection, as in `x - tan(x)`. If the run does come back, a step will show that.
         let is_lost = vertex <= wall.dead_band && !P::SURFACES[surface].is_switch();
         presses_if(change > rate_noise && (wall.rate >= -rate_noise || is_lost))
     }

@@ -15,7 +15,8 @@ use crate::surface::{
 /// length of a time step, or than where the flight began. A landing spans at most this share of it.
 /// Over a longer way, a step in time costs less.
 pub(crate) const REACH: f64 = 0.1;
-/// A landing with more nodes than this, as for a g of high degree, costs more than a step in time and a shorter landing.
+/// A landing with more nodes than this, as for a g of high degree, costs more than a step in time and a shorter
+/// landing.
 const MAX_NODES: usize = 8;
 /// From within this share of the time scale, one more step would lower s by one at most, so any landing is cheap.
 const SHORT_SHARE: f64 = 1e-3;
@@ -121,9 +122,9 @@ impl Lander {
 }
 
 impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
-    /// The end of an EPHBVM(k, s) step onto the surface, if it is accurate and nothing comes before it.
-    /// The step covers this `share` of the solution's time scale. `jitter` is the error per unit of time that the rounding of t
-    /// causes in f, in tolerances.
+    /// The end of an EPHBVM(k, s) step onto the surface, if it is accurate and nothing comes before it. The step covers
+    /// this `share` of the solution's time scale. `jitter` is the error per unit of time that the rounding of t causes
+    /// in f, in tolerances.
     #[inline(always)]
     pub fn land(
         &self,
@@ -277,8 +278,9 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
         })
     }
 
-    /// The duration and the end of a landing at which the algebraic equations hold too. It solves the equations and moves along the
-    /// field `f` to the surface by turns. The field keeps the equations, but for its change over the landing.
+    /// The duration and the end of a landing at which the algebraic equations hold too. It solves the equations and
+    /// moves along the field `f` to the surface by turns. The field keeps the equations, but for its change over the
+    /// landing.
     #[inline(never)]
     fn onto_equations(
         &self,
@@ -300,7 +302,8 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
         Some((duration, x)).filter(|_| duration * self.flight.direction() > 0.0)
     }
 
-    /// Puts the end `x` of a landing of this `duration` on the surface. The end gets `f` for its field, until that is evaluated.
+    /// Puts the end `x` of a landing of this `duration` on the surface. The end gets `f` for its field, until that is
+    /// evaluated.
     #[inline(always)]
     pub fn project(&self, duration: f64, x: [f64; N], f: &[f64; N]) -> Option<Arrival<N>> {
         let Self { scene, surface, from, flight, horizon, .. } = *self;

@@ -18,7 +18,8 @@ const SHARED_REACH: f64 = 0.5;
 /// After this many escapes in a row the attempt is wild, and every surface is watched.
 const MAX_ESCAPES: u32 = 3;
 
-/// A set of surfaces, and those of them that are near. It holds the records if `RECORDS`, and otherwise the surfaces that bound a step.
+/// A set of surfaces, and those of them that are near. It holds the records if `RECORDS`, and otherwise the surfaces
+/// that bound a step.
 pub(crate) struct NearSet<P: Model<N>, const N: usize, const RECORDS: bool> {
     /// Those of the `members` that are not known to be far.
     near: SurfaceSet<P, N>,

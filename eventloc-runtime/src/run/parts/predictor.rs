@@ -1,4 +1,5 @@
-//! The path of the last attempt, which predicts the next. It belongs to the call and not to the run, which keeps a run small.
+//! The path of the last attempt, which predicts the next. It belongs to the call and not to the run, which keeps a run
+//! small.
 
 use crate::path::{Clock, Path, State};
 use crate::step::Guess;

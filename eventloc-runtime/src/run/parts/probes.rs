@@ -120,8 +120,9 @@ pub(super) fn measure_acceleration<P: Model<N>, const N: usize>(
     predictor.guess = Guess::Acceleration;
 }
 
-/// On a large clock the stage times are rounded, and a field that reads t is noisy by that much. No step size mends this,
-/// so it is added to the tolerance. This is that noise in tolerances per unit of time, if it can matter to a step of length `h`.
+/// On a large clock the stage times are rounded, and a field that reads t is noisy by that much. No step size mends
+/// this, so it is added to the tolerance. This is that noise in tolerances per unit of time, if it can matter to a step
+/// of length `h`.
 #[inline]
 pub(super) fn jitter<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,

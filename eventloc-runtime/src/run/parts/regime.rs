@@ -117,8 +117,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         self.branches = branches;
     }
 
-    /// Works out the branches, the slides that go on, the surfaces in force and the sides of those,
-    /// for a state that no step led to, and solves its constraints. The switch `entered` has just been put in a new cell.
+    /// Works out the branches, the slides that go on, the surfaces in force and the sides of those, for a state that no
+    /// step led to, and solves its constraints. The switch `entered` has just been put in a new cell.
     #[inline]
     pub fn admit(
         &mut self,
@@ -189,9 +189,9 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Puts each switch in the cell that its expression gives, and ends the slides that the state has left.
     ///
-    /// On its surface, a switch keeps its cell if it slides, if nothing has changed its g, or if the user sees its crossings.
-    /// Otherwise the expression decides, as for a flag that a reset sets. A switch that another one puts out of force keeps its cell
-    /// too, since it may be back at the same instant.
+    /// On its surface, a switch keeps its cell if it slides, if nothing has changed its g, or if the user sees its
+    /// crossings. Otherwise the expression decides, as for a flag that a reset sets. A switch that another one puts out
+    /// of force keeps its cell too, since it may be back at the same instant.
     fn choose_branches(
         &mut self,
         context: &Context<P, N>,
@@ -236,8 +236,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         (*sliders, *sliding) = (next, kept);
     }
 
-    /// Puts the surfaces in force that the branches need. During a slide those are the ones of either side, but for the sliding
-    /// switch itself.
+    /// Puts the surfaces in force that the branches need. During a slide those are the ones of either side, but for the
+    /// sliding switch itself.
     #[inline]
     fn put_in_force(&mut self) {
         let (branches, sliders) =

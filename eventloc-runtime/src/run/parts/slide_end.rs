@@ -77,7 +77,8 @@ impl SlideEnd {
             .map_or(0.0, |(position, (_, pulls))| pulls.as_ref()[position].jump())
     }
 
-    /// Looks for the end of a slide along `path`, which starts at `from`. Accuracy allows steps of the length `natural`.
+    /// Looks for the end of a slide along `path`, which starts at `from`. Accuracy allows steps of the length
+    /// `natural`.
     #[inline]
     pub fn review<P: Model<N>, const N: usize>(
         &mut self,

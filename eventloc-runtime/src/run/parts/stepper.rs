@@ -225,8 +225,8 @@ impl Stepper {
         }
     }
 
-    /// A stepper that takes the last step again, or a part of it, in steps of this `length`. It keeps the method if that suits the
-    /// `path_use`.
+    /// A stepper that takes the last step again, or a part of it, in steps of this `length`. It keeps the method if
+    /// that suits the `path_use`.
     pub fn for_side_run(&self, length: f64, path_use: PathUse) -> Self {
         let scheme = match self.scheme {
             Scheme::Explicit(_) if path_use != PathUse::None => Scheme::Gauss,
@@ -454,7 +454,8 @@ impl Stepper {
         self.retry(h, FailureKind::Surface(surface), share, predictor);
     }
 
-    /// Takes up an attempt of length `h` whose stages have failed. `iterated` is whether the failure came from more than the predictor.
+    /// Takes up an attempt of length `h` whose stages have failed. `iterated` is whether the failure came from more
+    /// than the predictor.
     fn fail<O: Options, const N: usize>(
         &mut self,
         h: f64,

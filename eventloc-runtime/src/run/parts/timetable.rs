@@ -160,8 +160,8 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         }
     }
 
-    /// Lets the delayed event of this `surface` wait for `time`, and returns its place. The place of the last one that was due is left
-    /// alone, since that may be yet to fire.
+    /// Lets the delayed event of this `surface` wait for `time`, and returns its place. The place of the last one that
+    /// was due is left alone, since that may be yet to fire.
     pub fn schedule(&mut self, surface: usize, time: f64) -> Result<usize, Cause> {
         let Role::Clock(Times::Delayed { first, pending }) = P::SURFACES[surface].role else {
             unreachable!("a delayed event follows its trigger")

@@ -43,8 +43,8 @@ pub(crate) struct Watchdog<const N: usize> {
 }
 
 impl<const N: usize> Watchdog<N> {
-    /// The routine check at a checkpoint. It fails if the steps chatter about a jump or a singular point of f, so slowly
-    /// that the budget cannot take them to `t1`.
+    /// The routine check at a checkpoint. It fails if the steps chatter about a jump or a singular point of f, so
+    /// slowly that the budget cannot take them to `t1`.
     #[cold]
     pub fn check<P: Model<N>>(
         &mut self,

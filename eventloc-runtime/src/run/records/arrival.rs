@@ -12,8 +12,8 @@ use crate::surface::{
 };
 
 impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
-    /// The crossing that is next on the track, which is not before the time `earliest`. `None` if a path that meets the tolerance
-    /// shows something else to be next.
+    /// The crossing that is next on the track, which is not before the time `earliest`. `None` if a path that meets the
+    /// tolerance shows something else to be next.
     #[inline]
     pub(in crate::run) fn arrive(
         &mut self,

@@ -1,8 +1,8 @@
 //! Records, which are located beside the run.
 //!
-//! A step takes no notice of them. Once it is accepted, each record that it may have crossed is traced along its path, and
-//! reached by a side run from the step's start. The caller sees the run at each of these points in turn, and then it goes on
-//! from the end of the step. So a record changes neither the trajectory nor another record.
+//! A step takes no notice of them. Once it is accepted, each record that it may have crossed is traced along its path,
+//! and reached by a side run from the step's start. The caller sees the run at each of these points in turn, and then
+//! it goes on from the end of the step. So a record changes neither the trajectory nor another record.
 
 mod arrival;
 mod side_run;

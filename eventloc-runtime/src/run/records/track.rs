@@ -109,7 +109,8 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
                 change: self.walk(record, track, &path),
             });
         }
-        // These steps are the same each time. Paths that differ, if only within the tolerance, could show one crossing twice.
+        // These steps are the same each time. Paths that differ, if only within the tolerance, could show one crossing
+        // twice.
         let (mut run, mut change) = (self.side_run(PathUse::Dense), SignChange::None);
         track.next = Next::Nothing;
         while matches!(change, SignChange::None) && !self.has_reached(&run, step.end.clock) {

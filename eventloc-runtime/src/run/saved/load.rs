@@ -12,7 +12,8 @@ use crate::run::{Context, Engine};
 use crate::surface::{Side, Standing, field_at};
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
-    /// The run that was [saved](Self::save) as `values`, which are in the order of their keys. Its parameters go into `problem`.
+    /// The run that was [saved](Self::save) as `values`, which are in the order of their keys. Its parameters go into
+    /// `problem`.
     pub fn load(
         problem: &mut P,
         settings: &Settings<N>,
@@ -116,7 +117,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             (Field::Placed, _) => {
                 self.regime.surfaces.wall_mut(surface).standing = Standing::Placed
             }
-            (Field::Band, _) if value >= 0.0 => {
+            (Field::Hysteresis, _) if value >= 0.0 => {
                 self.regime.surfaces.wall_mut(surface).widen_hysteresis(value)
             }
             (Field::Jump, _) if value >= 0.0 => self.regime.surfaces.wall_mut(surface).jump = value,
@@ -152,7 +153,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Some(())
     }
 
-    /// Checks the state. A run that was flowing also gets its field and its walls, since no call expects to work those out.
+    /// Checks the state. A run that was flowing also gets its field and its walls, since no call expects to work those
+    /// out.
     fn finish_loading(&mut self, context: &Context<P, N>, stage: Stage) -> Result<(), Cause> {
         let mut admitted = self.clone();
         admitted.admit(context, true)?;

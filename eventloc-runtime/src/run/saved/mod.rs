@@ -1,4 +1,5 @@
-//! A run as a list of named numbers: what it means, and nothing that the next call works out anew. This file has the names.
+//! A run as a list of named numbers: what it means, and nothing that the next call works out anew. This file has the
+//! names.
 
 mod load;
 mod save;
@@ -45,7 +46,7 @@ pub(crate) enum Field {
     Sliding,
     Side,
     Placed,
-    Band,
+    Hysteresis,
     Jump,
     Rate,
     LastTick,
@@ -77,7 +78,7 @@ const FIELDS: [(Field, &str); 15] = [
     (Field::Sliding, "sliding"),
     (Field::Side, "side"),
     (Field::Placed, "placed"),
-    (Field::Band, "band"),
+    (Field::Hysteresis, "band"),
     (Field::Jump, "jump"),
     (Field::LastTick, "last_tick"),
     (Field::TickWidth, "tick_width"),

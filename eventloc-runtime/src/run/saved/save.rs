@@ -76,7 +76,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             save(Field::Side, -wall.side.sign());
             let values = [
                 (Field::Placed, wall.is_placed().into()),
-                (Field::Band, wall.hysteresis()),
+                (Field::Hysteresis, wall.hysteresis()),
                 (Field::Jump, wall.jump),
                 (Field::Rate, wall.rate),
             ];

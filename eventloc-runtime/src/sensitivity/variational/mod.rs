@@ -33,7 +33,8 @@ const COLUMN_SHARE: f64 = 1e-3;
 /// A step far shorter than its flight's longest gives x'' as noise.
 const INFORMATIVE_STEP: f64 = 1e-6;
 
-/// Takes `derivatives`, if the run has any, along the `path` of a step of this `scheme`. False if their error rejects the step.
+/// Takes `derivatives`, if the run has any, along the `path` of a step of this `scheme`. False if their error rejects
+/// the step.
 #[inline(always)]
 pub(crate) fn follow<P: Model<N>, O: Options, const N: usize>(
     derivatives: Option<&mut Derivatives<P, N>>,

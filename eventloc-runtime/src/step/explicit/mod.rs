@@ -16,7 +16,8 @@ pub(crate) use pairs::{MAX_PATH_TERMS, Pair};
 use stages::Norms;
 pub(crate) use stages::{ExplicitStep, Slopes, path_error};
 
-/// For fewer components, moving them in and out of a vector costs more than its arithmetic saves. The macro has the same bound.
+/// For fewer components, moving them in and out of a vector costs more than its arithmetic saves. The macro has the
+/// same bound.
 const MIN_PACKED: usize = 5;
 
 /// For fewer, AVX-512 gains too little to be worth the build time of its own kernel.
@@ -63,7 +64,8 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     }
 }
 
-/// Takes the step, with the state in packets of the kind of `like`. The path gets only the components that some g reads.
+/// Takes the step, with the state in packets of the kind of `like`. The path gets only the components that some g
+/// reads.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn step<S: Simd, P: Model<N>, V: Packet + PerRun + Item, A: Array<V>, const N: usize>(
     simd: S,

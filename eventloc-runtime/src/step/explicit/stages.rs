@@ -1,5 +1,5 @@
-//! The stages of an explicit Runge–Kutta step and its error estimate. A state is an array `A` of numbers `R`: for a single
-//! run these are packets of its components, and in a batch each is one component of eight runs.
+//! The stages of an explicit Runge–Kutta step and its error estimate. A state is an array `A` of numbers `R`: for a
+//! single run these are packets of its components, and in a batch each is one component of eight runs.
 
 use arrayvec::ArrayVec;
 

@@ -134,8 +134,8 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 
 /// The point for the Jacobian: `x`, moved a little along the field `f` in a step of length `h`.
 ///
-/// At the zero of a root, as in an empty tank with the outflow √x, the slope is all but infinite. Newton's corrections and the
-/// error estimate are divided by it, so the state would seem to have converged where it is, whatever flows in.
+/// At the zero of a root, as in an empty tank with the outflow √x, the slope is all but infinite. Newton's corrections
+/// and the error estimate are divided by it, so the state would seem to have converged where it is, whatever flows in.
 #[inline(never)]
 fn off_roots<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
