@@ -22,10 +22,14 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
     }
 
     /// For a kink that the run is on, or another surface whose g the motion all but conserves: the change in g that the
-    /// tolerance allows, Σ |∂g/∂x_i| · unit_i. A change of sign within that means nothing, unless the field ends there.
+    /// tolerance allows, Σ |∂g/∂x_i| · unit_i. A change of sign within that means nothing. A switch gets none if the
+    /// field ends at it, or if it gives an event, which has to be on the surface to round-off.
     pub(super) fn ignore_wavering(&mut self, surface: usize) {
         let (layout, is_kink) = (&P::SURFACES[surface], P::SURFACES[surface].role == Role::Kink);
-        if self.wall(surface).boundary != Boundary::None || !(is_kink || layout.may_cancel()) {
+        let is_unseen = layout.is_hidden()
+            && !P::is_polled(surface)
+            && self.wall(surface).boundary == Boundary::None;
+        if !(is_kink || (layout.may_cancel() && (layout.is_two_sided() || is_unseen))) {
             return;
         }
         let (reading, state) = (self.reading(surface), &self.run.state);
