@@ -454,6 +454,11 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
         matches!(Self::SURFACES[surface].role, Role::Switch { switch, .. } if Self::LAYOUT.switches[switch].polled)
     }
 
+    /// The place of a surface among the clocks, if it is one.
+    fn clock_of(surface: usize) -> Option<usize> {
+        Self::LAYOUT.clocks.binary_search(&surface).ok()
+    }
+
     /// Whether a switch has a branch for g = 0, and a state that could stay there.
     fn has_tie(switch: usize) -> bool {
         let switch = &Self::LAYOUT.switches[switch];

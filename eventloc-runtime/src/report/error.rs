@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::model::{Effect, Surface};
+use crate::model::Surface;
 
 /// Enough of the state to recognise it, while a `Result` stays cheap to return.
 const KEPT_COMPONENTS: usize = 8;
@@ -79,7 +79,7 @@ pub(crate) struct Name(pub &'static Surface);
 
 impl Name {
     pub(super) fn is_hidden(self) -> bool {
-        matches!(self.0.effect, Effect::Hidden)
+        self.0.is_hidden()
     }
 }
 

@@ -73,7 +73,7 @@ impl<P: Model<N>, const N: usize> Actions<P, N> {
     #[inline(never)]
     pub fn commute_with(&self, problem: &P, surface: usize, action: Action) -> bool {
         let Self::Some(start, actions) = self else { return false };
-        let is_clock = |surface: usize| matches!(P::SURFACES[surface].role, Role::Clock(_));
+        let is_clock = |surface: usize| P::SURFACES[surface].is_clock();
         let (mut before, problem) = (start.clone(), &mut problem.clone());
         actions.iter().all(|&(earlier, first)| {
             let events = [(earlier, first), (surface, action)];

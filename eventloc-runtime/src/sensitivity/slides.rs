@@ -30,6 +30,10 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
     else {
         return;
     };
+    let mut gradients = P::PerSlide::filled(Gradient { g: 0.0, dt: 0.0, dx: [0.0; N] });
+    for (gradient, slider) in gradients.as_mut().iter_mut().zip(scene.sliders) {
+        *gradient = scene.system.reading_at(slider.surface(), &state).slope;
+    }
     for block in blocks {
         let mut changes = P::PerSlide::filled([0.0; LANES]);
         for (change, slider) in changes.as_mut().iter_mut().zip(scene.sliders) {
@@ -42,7 +46,7 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
             };
             let gradient = |position: usize| Gradient {
                 dt: changes.as_ref()[position][lane],
-                ..scene.system.reading_at(scene.sliders[position].surface(), &state).slope
+                ..gradients.as_ref()[position]
             };
             if let Some((correction, _)) = combine::<f64, P, N>(scene.sliders.len(), jump, gradient)
             {

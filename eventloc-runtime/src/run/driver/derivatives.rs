@@ -14,7 +14,7 @@ impl<P: Model<N>, O: Options, const N: usize> Driver<'_, P, O, N> {
         &mut self,
         work: impl FnOnce(&mut Derivatives<P, N>, &Scene<P, N>, &State<N>) -> T,
     ) -> Option<T> {
-        let derivatives = self.derivatives.as_deref_mut().filter(|_| O::DERIVATIVES)?;
+        let derivatives = self.derivatives.as_deref_mut()?;
         O::if_tracked(|| work(derivatives, &self.run.scene(&self.context), &self.run.state))
     }
 

@@ -91,16 +91,13 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return None;
         }
         self.admit(&Context::new(problem, settings), false).ok()?;
+        if self.stale != Stale::Field {
+            return None;
+        }
         // The lanes evaluate the field at the start and at one probe.
-        self.stats.evaluations += if self.stale == Stale::Field { 2 } else { 0 };
+        self.stats.evaluations += 2;
         let lengths = ExplicitLengths { high: 0.0, low: 0.0 };
-        (self.stale == Stale::Field).then_some(FreeFlight {
-            horizon: t1,
-            direction: 1.0,
-            duration: 0.0,
-            longest_step: 0.0,
-            lengths,
-        })
+        Some(FreeFlight { horizon: t1, direction: 1.0, duration: 0.0, longest_step: 0.0, lengths })
     }
 
     /// The run's flight toward `horizon`, if that lies ahead.

@@ -44,12 +44,12 @@ pub(crate) fn contact<P: Model<N>, const N: usize>(
         return Contact::Presses;
     }
     // A g that is exactly zero may have no round-off of its own, while its rate is all round-off.
-    let inherited = match wall.rate > 0.0 {
+    let inherited = || match wall.rate > 0.0 {
         true => scene.system.reading_at(surface, state).inherited_noise(scene.tolerance, &state.x),
         false => 0.0,
     };
     let is_decisive = layout.shape == Shape::Scheduled
-        || (wall.rate.abs() * span.abs() * DECISIVE > wall.dead_band + inherited
+        || (wall.rate.abs() * span.abs() * DECISIVE > wall.dead_band + inherited()
             && wall.rate.abs() > PROBE * wall.jump);
     match is_decisive {
         true if wall.rate > 0.0 && goes_beyond(scene, state, surface, span.signum()) => {

@@ -149,13 +149,13 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
 
     /// The number of the tick of this clock that was due last.
     pub fn count(&self, surface: usize) -> f64 {
-        let clock = P::LAYOUT.clocks.binary_search(&surface).ok();
+        let clock = P::clock_of(surface);
         clock.and_then(|clock| self.entries.as_ref()[clock].last).map_or(0.0, |last| last.count)
     }
 
     /// Lets this clock tick again at the instant of its last tick.
     pub fn rearm(&mut self, surface: usize) {
-        if let Ok(clock) = P::LAYOUT.clocks.binary_search(&surface) {
+        if let Some(clock) = P::clock_of(surface) {
             self.entries.as_mut()[clock].last = None;
         }
     }

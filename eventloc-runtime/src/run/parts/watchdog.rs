@@ -23,9 +23,8 @@ const HALVINGS: u32 = 20;
 /// One rough checkpoint may be a jump that the run passes. This many more than smooth ones are chatter.
 const MAX_CHATTER: u32 = 3;
 
-/// The run at a checkpoint.
 #[derive(Clone, Copy)]
-struct Progress<const N: usize> {
+struct RunAtCheckpoint<const N: usize> {
     t: f64,
     x: [f64; N],
     stats: Stats,
@@ -36,8 +35,8 @@ struct Progress<const N: usize> {
 #[derive(Clone, Default)]
 pub(crate) struct Watchdog<const N: usize> {
     /// The last checkpoint, and the first in the second half of the budget.
-    last: Option<Progress<N>>,
-    halfway: Option<Progress<N>>,
+    last: Option<RunAtCheckpoint<N>>,
+    halfway: Option<RunAtCheckpoint<N>>,
     /// How many more checkpoints have seen chatter than have not.
     chatter_count: u32,
 }
@@ -54,7 +53,7 @@ impl<const N: usize> Watchdog<N> {
         (stats, budget): (&Stats, &Budget),
         t1: f64,
     ) -> Result<(), Cause> {
-        let now = Progress {
+        let now = RunAtCheckpoint {
             t: state.clock.t,
             x: state.x,
             stats: *stats,
@@ -108,7 +107,8 @@ impl<const N: usize> Watchdog<N> {
         t1: f64,
     ) -> Cause {
         let (x, tolerance, limit) = (&state.x, scene.tolerance, budget.limit());
-        let start = Progress { t: 0.0, x: [f64::MAX; N], stats: Stats::default(), held_back: 0 };
+        let start =
+            RunAtCheckpoint { t: 0.0, x: [f64::MAX; N], stats: Stats::default(), held_back: 0 };
         let since = self.halfway.unwrap_or(start);
         // Stiff means that the iteration keeps the steps short although the state hardly moves in
         // one. A hundred units is well above the noise of a state that has come to rest.

@@ -94,8 +94,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return self.agenda.load(key, value, self.state.clock);
         };
         let (surface, role) = (usize::from(surface), P::SURFACES[usize::from(surface)].role);
-        let (clock, is_whole) =
-            (P::LAYOUT.clocks.binary_search(&surface).ok(), value as i64 as f64 == value);
+        let (clock, is_whole) = (P::clock_of(surface), value as i64 as f64 == value);
         match (field, role) {
             (Field::Acted, _) => self.origin = Origin::Acted(surface, value),
             (Field::Branch, Role::Switch { switch, .. }) => {

@@ -85,7 +85,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 .filter(|&(_, value)| value != 0.0)
                 .for_each(|(field, value)| save(field, value));
         }
-        if let (Role::Clock(times), Ok(clock)) = (role, P::LAYOUT.clocks.binary_search(&surface)) {
+        if let (Role::Clock(times), Some(clock)) = (role, P::clock_of(surface)) {
             let entry = &self.timetable.entries.as_ref()[clock];
             if let Some(Tick { time, count }) = entry.last {
                 let values = [
