@@ -1,7 +1,6 @@
 //! The solver behind `eventloc`. Depend on that crate, not on this one.
 //!
-//! Data flows one way: `number` → `model` → `path` → `surface` → `step` → `control` →
-//! `sensitivity` → `run` → `ensemble` → `api`, with `report` holding what comes out.
+//! `docs/architecture.md` in the repository says what each module is for.
 
 #![no_std]
 // Index loops over several arrays unroll where iterator chains and their closures are not inlined
@@ -16,16 +15,23 @@ extern crate alloc;
 extern crate std;
 
 mod api;
+mod contact;
 mod control;
-mod ensemble;
+mod flight;
+mod instant;
+mod lanes;
+mod locate;
 #[allow(missing_docs, reason = "an interface for generated code only")]
 mod model;
 #[allow(missing_docs, reason = "an interface for generated code only")]
 mod number;
 mod path;
+mod records;
 mod report;
 mod run;
+mod saved;
 mod sensitivity;
+mod slide;
 mod step;
 mod surface;
 
@@ -50,8 +56,8 @@ pub mod __private {
     pub use crate::model::support::*;
     pub use crate::model::{
         Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Gradient, Item,
-        Layout, Model, Node, Op, Output, Role, Rule, Shape, SparseRow, Sparsity, Surface, Switch,
-        Table, Tape, Target, Times,
+        Layout, Merged, Model, Node, Op, Output, Role, Rule, Shape, SlidingValues, SparseRow,
+        Sparsity, Surface, Switch, Table, Tape, Target, Times,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,

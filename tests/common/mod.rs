@@ -133,6 +133,10 @@ pub fn times<const N: usize>(events: &[Event<N>], name: &str) -> Vec<f64> {
     events.iter().filter(|event| event.name == name).map(|event| event.t).collect()
 }
 
+pub fn all_times<const N: usize>(events: &[Event<N>]) -> Vec<f64> {
+    events.iter().map(|event| event.t).collect()
+}
+
 pub fn names<const N: usize>(events: &[Event<N>]) -> Vec<&'static str> {
     events.iter().map(|event| event.name).collect()
 }

@@ -1,4 +1,4 @@
-//! Saved runs. `tests/everyday` resumes each of its models at every frame.
+//! Saved runs. The twins resume each of their models too.
 
 use eventloc::math::sign;
 use eventloc::prelude::*;
@@ -27,6 +27,9 @@ const PLANT: Plant = Plant { doses: 0.0 };
 /// Format 1, as `saved_run` wrote it. This file never changes.
 const FORMAT_1: &str = include_str!("snapshot-format-1.json");
 
+/// Format 2, of the same run. This file never changes either.
+const FORMAT_2: &str = include_str!("snapshot-format-2.json");
+
 /// Just after the dose at t = 1, with the alarm pending and the valve sliding.
 fn saved_run() -> Run<Plant, 2> {
     let mut run = PLANT.start(0.0, [0.0, 0.2]);
@@ -39,29 +42,45 @@ fn resume(stored: Value) -> Result<Run<Plant, 2>, eventloc::Error> {
 }
 
 #[test]
-fn a_stored_snapshot_of_format_one_goes_on() {
-    let mut run = resume(serde_json::from_str(FORMAT_1).unwrap()).unwrap();
-    assert_eq!(
-        (run.t(), run.mode(), run.problem().doses, run.is_sliding()),
-        (1.0, "active", 2.0, true)
-    );
-    let events: Vec<_> =
-        events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
-    assert_eq!(events, [("alarm", 1.25), ("dose", 2.0)]);
-    assert_close(run.x()[0], 1.0 + (1.0 + (-0.5_f64).exp()) * (-1.0_f64).exp() / 2.0, 1e-8);
+fn a_stored_snapshot_of_each_format_goes_on() {
+    for stored in [FORMAT_1, FORMAT_2] {
+        let mut run = resume(serde_json::from_str(stored).unwrap()).unwrap();
+        assert_eq!((run.t(), run.mode(), run.problem().doses, run.is_sliding()), (1.0, "active", 2.0, true));
+        let events: Vec<_> = events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
+        assert_eq!(events, [("alarm", 1.25), ("dose", 2.0)]);
+        assert_close(run.x()[0], 1.0 + (1.0 + (-0.5_f64).exp()) * (-1.0_f64).exp() / 2.0, 1e-8);
+    }
 }
 
 #[test]
-fn a_snapshot_is_written_with_the_names_of_format_one() {
-    let [written, stored]: [Value; 2] = [json!(saved_run().snapshot()), FORMAT_1.parse().unwrap()];
-    let names = |snapshot: &Value| {
-        snapshot["values"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
-    };
-    assert_eq!(
-        (&written["version"], &written["problem"]),
-        (&stored["version"], &stored["problem"])
-    );
+fn a_snapshot_is_written_with_the_names_of_format_two() {
+    let [written, stored]: [Value; 2] = [json!(saved_run().snapshot()), FORMAT_2.parse().unwrap()];
+    let names = |snapshot: &Value| snapshot["values"].as_object().unwrap().keys().cloned().collect::<Vec<_>>();
+    assert_eq!((&written["version"], &written["problem"]), (&stored["version"], &stored["problem"]));
     assert_eq!(names(&written), names(&stored));
+}
+
+#[test]
+fn any_entry_that_is_lost_or_changed_is_noticed() {
+    let mut run = PLANT.start(0.0, [0.0, 0.2]);
+    while run.advance(2.5).unwrap().is_some() {
+        let stored = json!(run.snapshot());
+        for (name, value) in stored["values"].as_object().unwrap() {
+            let (mut cut, mut changed) = (stored.clone(), stored.clone());
+            cut["values"].as_object_mut().unwrap().remove(name);
+            changed["values"][name] = json!(value.as_f64().unwrap() + 1e-9);
+            for damaged in [cut, changed] {
+                assert_error(resume(damaged), ErrorKind::InvalidSnapshot, &["lost or changed"]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_lost_delay_of_format_one_is_noticed_by_its_bits() {
+    let mut cut: Value = FORMAT_1.parse().unwrap();
+    cut["values"].as_object_mut().unwrap().remove("delayed.alarm.waiting[1]").unwrap();
+    assert_error(resume(cut), ErrorKind::InvalidSnapshot, &["lost or changed"]);
 }
 
 #[test]
@@ -72,7 +91,7 @@ fn another_problem_and_a_later_format_are_refused() {
     assert_error(other.resume(&snapshot), kind, &["another problem"]);
     let read: Snapshot = serde_json::from_str(FORMAT_1).unwrap();
     assert_error(other.resume(&read), kind, &["another problem"]);
-    assert_error(resume(json!({ "version": 2, "parts": [] })), kind, &["2"]);
+    assert_error(resume(json!({ "version": 3, "parts": [] })), kind, &["version 3"]);
 }
 
 /// How a message refers to the value of this name.
@@ -101,7 +120,8 @@ fn damage_is_refused_or_harmless_and_never_panics() {
     }
     for name in ["t", "mode", "state.level", "parameter.doses"] {
         let mut damaged = stored.clone();
-        damaged["values"].as_object_mut().unwrap().remove(name).unwrap();
+                damaged["values"].as_object_mut().unwrap().remove(name).unwrap();
+        damaged["bits"].as_object_mut().unwrap().remove(name);
         assert_error(resume(damaged), ErrorKind::InvalidSnapshot, &["damaged", &what(name)]);
     }
 }

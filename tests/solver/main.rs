@@ -2,6 +2,7 @@
 
 mod along;
 mod arrays;
+mod bands;
 mod beside;
 mod clocks;
 #[path = "../common/mod.rs"]

@@ -9,10 +9,10 @@ use std::collections::HashMap;
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Residue, Unary, opaque};
 use crate::limits;
 
-/// `None` if g is not a polynomial in the state and time.
-pub fn of_event(graph: &Graph, g: Id) -> Result<Option<u32>, String> {
+/// `None` if g is not a polynomial in the state and time. A g that `is_rate` may be constant between events.
+pub fn of_event(graph: &Graph, g: Id, is_rate: bool) -> Result<Option<u32>, String> {
     match up_to(graph, g, limits::DEGREE) {
-        Some(0) => Err("g depends on neither the state nor the time, so it never changes sign; write it in terms of them".to_owned()),
+        Some(0) if !is_rate => Err("g depends on neither the state nor the time, so it never changes sign; write it in terms of them".to_owned()),
         None if is_polynomial(graph, g) => {
             Err(format!("the degree of g is above the limit of {}; take a root or a logarithm of it", limits::DEGREE))
         }
@@ -67,7 +67,8 @@ pub fn is_zero(graph: &Graph, g: Id) -> bool {
     values[&g] == Residue::from(0)
 }
 
-fn on_line(graph: &Graph, id: Id, operands: &[Residue], position: u32) -> Residue {
+/// The value of a node at this `position` on the random line.
+pub fn on_line(graph: &Graph, id: Id, operands: &[Residue], position: u32) -> Residue {
     let coordinate = |axis: u64| {
         Residue::scrambled(&[1, axis])
             + Residue::scrambled(&[2, axis]) * Residue::from(i64::from(position))

@@ -32,16 +32,19 @@ pub fn demands(
         }
     };
     roots.iter().for_each(|&(id, condition)| ask(graph, &mut pending, id, condition));
-    // A node comes after its operands, and a branch after its switch's arguments.
+    // A node comes after its operands. A branch may come before its switch's arguments, and those are then asked again.
     while let Some((id, condition)) = pending.pop_last() {
-        done.insert(id, condition);
+        let either = done.get(&id).map_or(condition, |&earlier| graph.or(earlier, condition));
+        done.insert(id, either);
         let asked = match *graph.node(id) {
             Node::Leaf(Leaf::Branch(switch)) => {
                 switches[switch].arguments.iter().map(|&id| (id, condition)).collect()
             }
-            // A test that varies reads a function of the user's, and so is not known over a step.
+            // A test that varies reads a function of the user's, and so is not known over a step. Nor do the
+            // branches of a sliding value rest while it slides.
             Node::Select(test, a, b)
-                if sought == Sought::Checks || !graph.traits(test).varies() =>
+                if sought == Sought::Checks
+                    || !(graph.traits(test).varies() || graph.traits(test).blended) =>
             {
                 let fails = graph.not(test);
                 vec![

@@ -4,6 +4,7 @@
 
 use syn::{Error, Result};
 
+use super::kinks::follow_branches;
 use super::rates::along;
 use crate::check::{Equation, Equations, Field, Model};
 use crate::graph::{Binary, Graph, Id, Unary};
@@ -73,6 +74,9 @@ pub fn reduce(
                     unknowns.into_iter().zip(solve_negated(graph, &matrix, &residuals, &block[0])?),
                 );
                 solved.equations.extend(block);
+            }
+            if !algebraic.is_empty() {
+                follow_branches(graph, solved.roots().collect(), rates);
             }
         }
         corrections.push([projection(graph, invariants, &algebraic)?, solved]);

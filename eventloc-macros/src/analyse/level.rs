@@ -108,7 +108,7 @@ fn tape_length(graph: &Graph, g: Id) -> usize {
 fn shape(graph: &Graph, g: Id, degree: Option<u32>, rules: &[Rule]) -> Shape {
     let traits = graph.traits(g);
     match degree.filter(|_| degree::is_polynomial(graph, g)) {
-        Some(0 | 1) if !traits.state => Shape::Scheduled,
+        Some(0 | 1) if !traits.state && !traits.blended => Shape::Scheduled,
         Some(0 | 1) => Shape::Flat,
         Some(degree) if rules.iter().all(|rule| rule.k >= least_k(rule.s, degree)) => {
             Shape::Polynomial

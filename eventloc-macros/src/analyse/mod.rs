@@ -1,26 +1,34 @@
 //! A checked model → its surfaces, with their derivatives, degrees and methods, and its structure.
 
 mod checks;
+mod clocks;
+#[cfg(test)]
+mod contact_tests;
 mod degree;
 mod demand;
 mod differentiate;
 mod equations;
 mod hold;
+mod holder;
+mod kinks;
+mod labels;
 mod level;
 mod method;
+mod observers;
 mod optional;
 mod pieces;
 mod rates;
 mod rounding;
 mod signs;
+mod sliding;
 mod sparsity;
 mod structure;
 mod surfaces;
 #[cfg(test)]
 mod tests;
+mod thresholds;
 
 use std::collections::HashMap;
-use std::convert::Infallible;
 
 use syn::{Error, Result};
 
@@ -29,6 +37,7 @@ use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Unary};
 pub use checks::Check;
 pub use equations::Correction;
 pub use hold::{Cells, Switch};
+pub use labels::Label;
 pub use level::{Code, Derivatives, Level, Shape};
 pub use method::Rule;
 pub use sparsity::Sparsity;
@@ -41,6 +50,10 @@ pub struct Problem {
     /// For each field, the condition under which it is the one in force.
     pub conditions: Vec<Id>,
     pub switches: Vec<Switch>,
+    /// The spellings of thresholds that have no switch of their own.
+    pub merged: Vec<Label>,
+    /// The quantities that observers read the mix of in a slide, in terms of the branches.
+    pub sliding_values: Vec<Id>,
     pub surfaces: Vec<Surface>,
     /// The distinct event functions of the surfaces.
     pub levels: Vec<Level>,
@@ -65,16 +78,28 @@ pub struct Problem {
 pub fn analyse(mut model: Model) -> Result<Problem> {
     let compared = compared_parameters(&model.graph);
     let mut corrections = equations::reduce(&mut model)?;
-    rates::resolve(&mut model)?;
+    let mut quantities = rates::resolve(&mut model)?;
+    clocks::add_targets(&mut model);
     let mut degrees = Vec::new();
-    for event in &model.events {
-        let degree = event.trigger.g().map(|g| degree::of_event(&model.graph, g)).transpose();
+    for (event, quantity) in model.events.iter().zip(&quantities) {
+        let degree = event
+            .trigger
+            .g()
+            .map(|g| degree::of_event(&model.graph, g, quantity.is_some()))
+            .transpose();
         degrees.push(degree.map_err(|message| Error::new(event.span, message))?.flatten());
     }
-    let written: Vec<Option<Id>> = model.events.iter().map(|event| event.trigger.g()).collect();
-    let held = hold::hold(
+    // A rate that jumps past zero is a corner of its quantity, and counts.
+    let written: Vec<Option<Id>> = model
+        .events
+        .iter()
+        .zip(&quantities)
+        .map(|(event, quantity)| event.trigger.g().filter(|_| quantity.is_none()))
+        .collect();
+    let mut held = hold::hold(
         &mut model,
         corrections.iter_mut().flatten().flat_map(Correction::roots).collect(),
+        &mut quantities,
     )?;
     warn_of_jumps(&mut model, &written);
     let conditions = conditions(&mut model, held.sides);
@@ -88,10 +113,13 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         &mut switches,
         &held.written,
         &Vec::from_iter(equations),
+        &quantities,
     )?;
-    let (checks, event_checks) = checks::all(&mut model, roots, &conditions, &switches);
     let has_unlocated = optional::allow(&mut model, &mut switches, &mut surfaces) || has_unlocated;
-    hold_outputs(&mut model, &held.results, &switches);
+    let [_, formulas] = observers::list(&mut model.events, &mut model.outputs);
+    let formulas = formulas.into_iter().map(|(id, _)| id).chain(&mut held.sliding_values);
+    observers::hold(&mut model.graph, formulas.collect(), &held.jumps, &switches);
+    let (checks, event_checks) = checks::all(&mut model, roots, &conditions, &switches);
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &surfaces, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
@@ -99,6 +127,8 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         model,
         conditions,
         switches,
+        merged: held.merged,
+        sliding_values: held.sliding_values,
         surfaces,
         levels,
         main,
@@ -113,42 +143,32 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
 }
 
 impl Problem {
+    /// For each switch on signs, the others whose g reads the same components. Their surfaces may coincide at run time.
+    pub fn kin(&self) -> Vec<Vec<usize>> {
+        let (graph, mut families) = (&self.model.graph, HashMap::<Vec<usize>, Vec<usize>>::new());
+        for (index, switch) in
+            self.switches.iter().enumerate().filter(|(_, switch)| switch.cells == Cells::Signs)
+        {
+            families.entry(graph.components(&[switch.ends[0]])).or_default().push(index);
+        }
+        let mut kin = vec![Vec::new(); self.switches.len()];
+        for (_, family) in families.iter().filter(|(reads, _)| !reads.is_empty()) {
+            // Switches that no field reads change no motion, so they need no company.
+            let steering: Vec<usize> =
+                family.iter().copied().filter(|&switch| self.switches[switch].steers).collect();
+            for &switch in family {
+                let others = if self.switches[switch].steers { family } else { &steering };
+                kin[switch] = others.iter().copied().filter(|&other| other != switch).collect();
+            }
+        }
+        kin
+    }
+
     /// The rule of `direct`.
     pub fn main_rule(&self) -> Rule {
         let level = self.main.and_then(|(surface, _)| self.surfaces[surface].level);
         let s = method::Given { s: self.model.s, k: self.model.k }.s();
         level.and_then(|level| self.levels[level].rules.last().copied()).unwrap_or(Rule { s, k: s })
-    }
-}
-
-/// Gives the outputs the branch of each jump that they share with the fields, while its switch is in force. So on a
-/// surface and during a slide an output is on the same side as the run.
-fn hold_outputs(
-    Model { graph, outputs, .. }: &mut Model,
-    results: &HashMap<Id, Id>,
-    switches: &[Switch],
-) {
-    let held = |graph: &mut Graph, written: Id, direct: Id| {
-        let Some(&held) = results.get(&written).filter(|_| graph.origins.contains_key(&written))
-        else {
-            return Ok::<Id, Infallible>(direct);
-        };
-        let mut in_force = graph.integer(1);
-        for id in graph.cone(&[held]) {
-            if let Node::Leaf(Leaf::Branch(switch)) = *graph.node(id) {
-                let Some(demand) =
-                    switches[switch].demand.filter(|_| !switches[switch].is_optional)
-                else {
-                    return Ok(direct);
-                };
-                in_force = graph.and(in_force, demand);
-            }
-        }
-        Ok(graph.select(in_force, held, direct))
-    };
-    for output in outputs {
-        let Ok(values) = graph.substitute(&output.values, held);
-        output.values = values;
     }
 }
 
@@ -165,7 +185,7 @@ fn warn_of_jumps(Model { graph, events, .. }: &mut Model, written: &[Option<Id>]
             Node::Discrete(Discrete::Remainder, ..) => {
                 "a remainder never changes its sign, so this event never fires; for each wrap write `g: sin(pi * a / b), record: both`, or `every: b` if a is t"
             }
-            _ if !graph.traits(g).varies() => {
+            _ if !graph.traits(g).varies() && !graph.traits(g).blended => {
                 "this g only jumps, and a jump is no crossing, so this event never fires; write `on: a > b` for a condition, or `g: a - b` for a crossing"
             }
             _ => continue,

@@ -2,6 +2,7 @@
 //! user writes: where `abs`, `min` or `max` make it jump, it has a jump that can be located.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 
 use proc_macro2::Span;
 use syn::{Error, Result};
@@ -119,11 +120,12 @@ fn slope(graph: &mut Graph, id: Id, node: Node, slopes: &[Id], at: Span) -> Resu
     })
 }
 
-/// Puts the rate along the field in the place of each `der`.
-pub fn resolve(model: &mut Model) -> Result<()> {
+/// Puts the rate along the field in the place of each `der`. For each event with two sides whose g reads one, gives the
+/// quantity that g is the rate of: g with a in the place of each der(a).
+pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
     let Model { graph, fields, events, outputs, .. } = model;
     if !graph.since(0).any(|id| matches!(graph.node(id), Node::Rate(..))) {
-        return Ok(());
+        return Ok(vec![None; events.len()]);
     }
     // A field cannot read its own rate, so there `der` is a function of the user's.
     for field in fields.iter_mut() {
@@ -165,8 +167,15 @@ pub fn resolve(model: &mut Model) -> Result<()> {
         places.into_iter().zip(values).for_each(|(place, value)| *place = value);
         Ok::<(), Error>(())
     };
+    let mut quantities = Vec::new();
     for event in events {
         let (span, before) = (event.span, event.trigger.g());
+        let mut quantity = match event.trigger {
+            Trigger::Section { g, .. } => Some(without_rates(graph, g)).filter(|&id| id != g),
+            _ => None,
+        };
+        resolved(graph, Vec::from_iter(&mut quantity), span)?;
+        quantities.push(quantity);
         resolved(graph, event.formulas(), span)?;
         resolved(graph, Vec::from_iter(event.trigger.expression()), span)?;
         if event.trigger.g().is_some_and(|g| graph.traits(g).opaque) {
@@ -183,5 +192,14 @@ pub fn resolve(model: &mut Model) -> Result<()> {
     }
     outputs.iter_mut().try_for_each(|output| {
         resolved(graph, output.values.iter_mut().collect(), output.name.span())
-    })
+    })?;
+    Ok(quantities)
+}
+
+/// `g` with a in the place of each outermost der(a).
+fn without_rates(graph: &mut Graph, g: Id) -> Id {
+    let Ok(results) = graph.substitute::<Infallible>(&[g], |graph, old, new| {
+        Ok(if let Node::Rate(_, a) = *graph.node(old) { a } else { new })
+    });
+    results[0]
 }

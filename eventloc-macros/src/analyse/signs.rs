@@ -28,8 +28,13 @@ pub fn factors(graph: &Graph, id: Id) -> Vec<Id> {
 
 /// a − b in the one order that stands for both, and whether that is the other order.
 pub fn difference(graph: &mut Graph, a: Id, b: Id) -> (Id, bool) {
+    difference_by(graph, a, b, |id| id)
+}
+
+/// The same, in the order of their `rank`.
+pub fn difference_by(graph: &mut Graph, a: Id, b: Id, rank: impl Fn(Id) -> Id) -> (Id, bool) {
     // What varies comes first, so that `1 < x` gives x − 1.
-    let key = |id: Id| (!graph.traits(id).varies(), id);
+    let key = |id: Id| (!graph.traits(id).varies(), rank(id), id);
     let (swapped, [a, b]) = if key(b) < key(a) { (true, [b, a]) } else { (false, [a, b]) };
     (if graph.value(b) == Some(0.0) { a } else { graph.binary(Binary::Sub, a, b) }, swapped)
 }

@@ -7,6 +7,7 @@ use syn::{Error, Result};
 
 use super::demand::{Sought, demands, mark_strict};
 use super::signs::difference;
+use super::thresholds::Thresholds;
 use super::{Cells, Switch};
 use crate::check::{Event, Field, Model, Response, Trigger};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
@@ -30,6 +31,8 @@ pub struct Surface {
     pub active: Id,
     /// Its place in the problem's list of levels, which is found afterward.
     pub level: Option<usize>,
+    /// If its g reads `der`: the surface of the quantity that it is the rate of.
+    pub rate_of: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,7 +50,7 @@ pub enum Edge {
 
 impl Surface {
     fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
-        Self { kind, event, g, active, level: None }
+        Self { kind, event, g, active, level: None, rate_of: None }
     }
 
     /// Whether its crossings are only reported.
@@ -70,13 +73,14 @@ pub struct Listed {
 }
 
 /// `written` has each event's g before it was simplified. The jumps of `others` are located too, each under its
-/// condition.
+/// condition, and those of the `quantities` whose rates the events read.
 pub fn list(
     model: &mut Model,
     conditions: &[Id],
     switches: &mut [Switch],
     written: &[Option<Id>],
     others: &[(Id, Id)],
+    quantities: &[Option<Id>],
 ) -> Result<Listed> {
     let fields = model.field_roots();
     let (graph, mut roots, mut barriers) = (&mut model.graph, Vec::new(), Vec::new());
@@ -87,8 +91,9 @@ pub fn list(
         );
     }
     let in_mode = |mode: Option<usize>| mode.map_or(always, |mode| conditions[mode]);
-    for event in &model.events {
-        roots.extend(event.trigger.g().map(|g| (g, in_mode(event.mode))));
+    for (event, &quantity) in model.events.iter().zip(quantities) {
+        let functions = event.trigger.g().into_iter().chain(quantity);
+        roots.extend(functions.map(|g| (g, in_mode(event.mode))));
         barriers.extend(event.trigger.g().filter(|_| matches!(event.trigger, Trigger::Barrier(_))));
     }
     let holds = |event: &Event| {
@@ -155,18 +160,18 @@ pub fn list(
         main = if model.main == Some(index) { Some(surfaces.len() - 1) } else { main };
     }
     (0..count).for_each(|index| ends(graph, &mut surfaces, index, None));
-    if surfaces.len() > limits::SURFACES {
+    let needed = surfaces.len() + quantities.iter().flatten().count();
+    if needed > limits::SURFACES {
         let (at, limit) =
             (switches.last().map_or(Span::call_site(), |switch| switch.span), limits::SURFACES);
         return Err(Error::new(
             at,
             format!(
-                "there are {} surfaces, counting two for each jump, and the limit is {limit}",
-                surfaces.len()
+                "there are {needed} surfaces, counting two for each jump, and the limit is {limit}"
             ),
         ));
     }
-    let room = limits::SURFACES - surfaces.len();
+    let room = limits::SURFACES - needed;
     let has_unlocated = !are_all || kinks.len() > room;
     surfaces.extend(
         kinks
@@ -174,6 +179,12 @@ pub fn list(
             .take(room)
             .map(|(g, active)| Surface::new(Kind::Kink, None, Some(g), active)),
     );
+    for index in 0..surfaces.len() {
+        if let Some(quantity) = surfaces[index].event.and_then(|event| quantities[event]) {
+            surfaces[index].rate_of = Some(surfaces.len());
+            surfaces.push(Surface::new(Kind::Kink, None, Some(quantity), never));
+        }
+    }
     Ok(Listed { surfaces, main, has_unlocated, roots })
 }
 
@@ -186,7 +197,13 @@ fn kinks(
     demands: &mut BTreeMap<Id, Id>,
 ) -> (BTreeMap<Id, Id>, bool) {
     let (mut kinks, mut operations, mut are_all) = (BTreeMap::new(), 0, true);
-    let varying = graph.varying(fields);
+    let (varying, mut thresholds) = (graph.varying(fields), Thresholds::default());
+    for (index, switch) in switches.iter().enumerate() {
+        if !matches!(switch.cells, Cells::Stairs(_)) {
+            let branch = graph.leaf(Leaf::Branch(index));
+            thresholds.insert(graph, switch.ends[0], branch);
+        }
+    }
     let is_fold = |graph: &Graph, id: Id| {
         matches!(graph.node(id), Node::Unary(Unary::Abs, _)) && !graph.traits(id).time
     };
@@ -221,11 +238,10 @@ fn kinks(
                 _ => break,
             };
         }
-        let shared = switches
-            .iter()
-            .position(|switch| !matches!(switch.cells, Cells::Stairs(_)) && switch.ends[0] == g);
-        let (list, key) = match shared {
-            Some(switch) => (&mut *demands, graph.leaf(Leaf::Branch(switch))),
+        // A switch's threshold goes by its branch, and a kink's by its g.
+        let (list, key) = match thresholds.find(graph, g) {
+            Some((earlier, _)) if kinks.contains_key(&earlier) => (&mut kinks, earlier),
+            Some((branch, _)) => (&mut *demands, branch),
             None => {
                 let size = if kinks.contains_key(&g) { 0 } else { graph.varying(&[g]).len() };
                 if 2 * size >= limits::TAPE || operations + size > KINK_OPERATIONS {
@@ -233,6 +249,7 @@ fn kinks(
                     continue;
                 }
                 operations += size;
+                thresholds.insert(graph, g, g);
                 (&mut kinks, g)
             }
         };

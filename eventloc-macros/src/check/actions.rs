@@ -19,6 +19,8 @@ pub enum Target {
     Component(usize),
     Parameter(usize),
     Mode,
+    /// Whether the clock of this event is set anew.
+    Clock(usize),
 }
 
 /// What a list of `name: value` gives.

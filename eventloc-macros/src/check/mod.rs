@@ -137,6 +137,23 @@ impl Field {
 }
 
 impl Event {
+    /// The values of its [formulas](Self::formulas).
+    pub fn values(&self) -> Vec<Id> {
+        let (action, delay) = match &self.response {
+            Response::Act(action) => (Some(action), None),
+            Response::Schedule(delay) => (None, Some(*delay)),
+            Response::Stop | Response::Report => (None, None),
+        };
+        action
+            .into_iter()
+            .chain(&self.zeno)
+            .flatten()
+            .map(|(_, value)| *value)
+            .chain(delay)
+            .chain(self.when)
+            .collect()
+    }
+
     /// The values of its condition and its actions, which are computed at one instant.
     pub fn formulas(&mut self) -> Vec<&mut Id> {
         let (action, delay) = match &mut self.response {

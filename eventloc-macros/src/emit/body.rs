@@ -206,7 +206,9 @@ impl<'a, 'e> Body<'a, 'e> {
             Setting::Field => !traits.calls || is_jump,
             Setting::Formula => matches!(
                 graph.node(id),
-                Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side | Leaf::Tick)
+                Node::Leaf(
+                    Leaf::Branch(_) | Leaf::Mode | Leaf::Side | Leaf::Tick | Leaf::Sliding(_)
+                )
             ),
             Setting::Output => {
                 (traits.branch || traits.data)
@@ -246,6 +248,17 @@ impl<'a, 'e> Body<'a, 'e> {
             Leaf::Parameter(index) => {
                 let value = self.emitter.parameter(index, |name| quote!(self.#name));
                 return quote!(__parameter(#index, #value));
+            }
+            // As a parameter after the last, it can carry derivatives.
+            Leaf::Sliding(index) => {
+                let parameters = &self.emitter.problem.model.parameters;
+                let count: usize =
+                    parameters.iter().map(|parameter| parameter.length.unwrap_or(1)).sum();
+                let (parameter, cell) = (
+                    count + index,
+                    element("__branches", self.emitter.first_sliding_cell() + index),
+                );
+                return quote!(__parameter(#parameter, #cell));
             }
             Leaf::Number(number) => number_literal(number.value()),
             Leaf::Constant(path) => {

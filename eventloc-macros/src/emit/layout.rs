@@ -1,6 +1,6 @@
 //! The description of the problem, as constants.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
@@ -8,10 +8,10 @@ use quote::{ToTokens, format_ident, quote};
 use super::scalars::unchecked_tables;
 use super::{Emitter, imports, tables};
 use crate::analyse::{
-    Cells, Check, Correction, Edge, Kind, Rule, Shape, Sparsity, Structure, Surface,
+    Cells, Check, Correction, Edge, Kind, Label, Rule, Shape, Sparsity, Structure, Surface,
 };
 use crate::check::{Action, Response, Target, Trigger};
-use crate::graph::{Id, Leaf, Node};
+use crate::graph::Id;
 use crate::limits;
 
 /// With more surfaces than this, it pays to find out which are near.
@@ -21,10 +21,10 @@ pub struct Layout<'a, 'e> {
     emitter: &'a Emitter<'e>,
     /// The lists of values that the constants refer to by number.
     pub formulas: Vec<Vec<Id>>,
-    /// For each switch, its place among those of its name, if there are several.
-    places: Vec<Option<usize>>,
     /// The places for delayed events that have been given out.
     delays: usize,
+    /// The formula of the sliding values, if there are any.
+    sliding_formula: Option<usize>,
 }
 
 pub fn option(value: Option<impl ToTokens>) -> TokenStream {
@@ -36,17 +36,7 @@ pub fn option(value: Option<impl ToTokens>) -> TokenStream {
 
 impl<'a, 'e> Layout<'a, 'e> {
     pub fn new(emitter: &'a Emitter<'e>) -> Self {
-        let (mut counts, switches) = (HashMap::<&str, usize>::new(), &emitter.problem.switches);
-        let places: Vec<usize> = switches
-            .iter()
-            .map(|switch| *counts.entry(&switch.name).and_modify(|count| *count += 1).or_default())
-            .collect();
-        let places = places
-            .into_iter()
-            .zip(switches)
-            .map(|(place, switch)| (counts[&*switch.name] > 0).then_some(place))
-            .collect();
-        Self { emitter, formulas: Vec::new(), places, delays: 0 }
+        Self { emitter, formulas: Vec::new(), delays: 0, sliding_formula: None }
     }
 
     /// The tables of each rule, and the lists of surfaces and switches.
@@ -63,6 +53,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         });
         let surfaces: Vec<TokenStream> =
             problem.surfaces.iter().map(|surface| self.surface(surface)).collect();
+        let kin = problem.kin();
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
             let cells = match switch.cells {
@@ -74,8 +65,9 @@ impl<'a, 'e> Layout<'a, 'e> {
                 }
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
-            let (optional, polled) = (switch.is_optional, switch.is_polled);
-            quote!(__rt::Switch { optional: #optional, polled: #polled, cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+            let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
+            let kin = kin[index].iter().map(|&other| Literal::usize_unsuffixed(other));
+quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (
@@ -89,6 +81,9 @@ impl<'a, 'e> Layout<'a, 'e> {
             .flatten()
             .map(|correction| self.correction(correction))
             .collect();
+        if !problem.sliding_values.is_empty() {
+            self.sliding_formula = Some(self.formula(problem.sliding_values.clone()));
+        }
         let pairs = corrections.chunks(2).map(|pair| quote!([#(#pair),*]));
         quote! {
             #(#rules)*
@@ -128,24 +123,18 @@ impl<'a, 'e> Layout<'a, 'e> {
     }
 
     fn action(&mut self, action: &Action) -> TokenStream {
+        let surfaces = &self.emitter.problem.surfaces;
         let targets = action.iter().map(|(target, _)| match target {
             Target::Component(index) => quote!(__rt::Target::Component(#index)),
             Target::Parameter(index) => quote!(__rt::Target::Parameter(#index)),
             Target::Mode => quote!(__rt::Target::Mode),
+            Target::Clock(event) => {
+                let surface = surfaces.iter().position(|surface| surface.event == Some(*event));
+                quote!(__rt::Target::Clock(#surface))
+            }
         });
         let formula = self.formula(action.iter().map(|(_, value)| *value).collect());
-        let (problem, graph) = (self.emitter.problem, self.emitter.graph());
-        let is_assigned = |id: Id| matches!(*graph.node(id), Node::Leaf(Leaf::Parameter(index)) if action.iter().any(|(target, _)| *target == Target::Parameter(index)));
-        let is_set = |surface: &usize| match problem.surfaces[*surface]
-            .event
-            .map(|event| problem.model.events[event].trigger)
-        {
-            Some(Trigger::Clock { at, .. }) => graph.cone(&[at]).into_iter().any(is_assigned),
-            _ => false,
-        };
-        let assigns = action.iter().any(|(target, _)| matches!(target, Target::Parameter(_)));
-        let clocks = (0..if assigns { problem.surfaces.len() } else { 0 }).filter(is_set);
-        quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*], clocks: &[#(#clocks),*] })
+        quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*] })
     }
 
     fn surface(&mut self, surface: &Surface) -> TokenStream {
@@ -156,7 +145,7 @@ impl<'a, 'e> Layout<'a, 'e> {
                 let edge = format_ident!("{}", format!("{edge:?}"));
                 (
                     quote!(Switch { switch: #switch, edge: __rt::Edge::#edge }),
-                    problem.switches[switch].name.as_str(),
+                    problem.switches[switch].label.name.as_str(),
                 )
             }
             (Kind::Kink, _) => (quote!(Kink), "abs, min or max"),
@@ -212,13 +201,18 @@ impl<'a, 'e> Layout<'a, 'e> {
         let shape =
             format_ident!("{}", format!("{:?}", level.map_or(Shape::Smooth, |level| level.shape)));
         let reads_time = surface.g.is_some_and(|g| emitter.graph().traits(g).time);
+        let reads_branches = event.is_some_and(|event| {
+            event.values().into_iter().any(|id| emitter.graph().traits(id).branch)
+        });
+        let blended = surface.g.is_some_and(|g| emitter.graph().traits(g).blended);
+        let rate_of = option(surface.rate_of);
         let reads = level
             .iter()
             .flat_map(|level| &level.reads)
             .map(|&index| Literal::usize_unsuffixed(index));
         // The switches of one array or loop are written alike, so their place among those tells them apart.
         let hidden_index = match surface.kind {
-            Kind::Switch(switch, _) => self.places[switch],
+            Kind::Switch(switch, _) => problem.switches[switch].label.place,
             _ => None,
         };
         let (name, indices) = event
@@ -236,6 +230,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         quote!(__rt::Surface {
             checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
             active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, rules: &[#(#rules),*], collocation: #collocation,
+            blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of,
         })
     }
 
@@ -280,7 +275,15 @@ impl<'a, 'e> Layout<'a, 'e> {
         let (rough, compared) = (*opaque || problem.has_unlocated, &problem.compared);
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
-        let counts_ticks = graph.contains(Leaf::Tick) || self.delays > 0;
+        let counts_ticks = self.emitter.counts_ticks();
+        let (first_cell, count) = (self.emitter.first_sliding_cell(), problem.sliding_values.len());
+        let sliding_values = option(self.sliding_formula.map(|formula| {
+            quote!(__rt::SlidingValues { formula: #formula, first_cell: #first_cell, count: #count })
+        }));
+        let merged = problem
+            .merged
+            .iter()
+            .map(|Label { name, place }| quote!(__rt::Merged { name: #name, indices: &[#place] }));
         let (events, identity) = (super::moments::names(&problem.model), problem.model.identity);
         let output_names = problem.model.outputs.iter().flat_map(|output| output.element_names());
         let records =
@@ -289,7 +292,7 @@ impl<'a, 'e> Layout<'a, 'e> {
         let lengths = [
             ("PerSurface", problem.surfaces.len()),
             ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
-            ("PerSwitch", problem.switches.len() + usize::from(counts_ticks)),
+            ("PerSwitch", first_cell + count),
             ("PerDelay", self.delays),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
@@ -325,6 +328,8 @@ impl<'a, 'e> Layout<'a, 'e> {
                 corrections: __CORRECTIONS,
                 surfaces: __SURFACES,
                 switches: __SWITCHES,
+                merged: &[#(#merged),*],
+                sliding_values: #sliding_values,
                 clocks: &[#(#clocks),*],
                 tables: &[#(__rt::Table { name: #tables }),*],
                 main: #main,

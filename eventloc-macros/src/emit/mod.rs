@@ -28,7 +28,7 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
 use crate::analyse::{Problem, Rule};
-use crate::check::{Parameter, initial_value};
+use crate::check::{Parameter, Trigger, initial_value};
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::parse::Header;
 use crate::parse::tokens::is_word;
@@ -113,6 +113,17 @@ impl<'a> Emitter<'a> {
 
     fn dimension(&self) -> Literal {
         Literal::usize_unsuffixed(self.problem.model.components.len())
+    }
+
+    /// Whether the cell after those of the switches has the number of the tick that is firing.
+    fn counts_ticks(&self) -> bool {
+        let mut events = self.problem.model.events.iter();
+        self.graph().contains(Leaf::Tick)
+            || events.any(|event| matches!(event.trigger, Trigger::Delayed(_)))
+    }
+
+    fn first_sliding_cell(&self) -> usize {
+        self.problem.switches.len() + usize::from(self.counts_ticks())
     }
 
     fn coefficient(&self, id: Id) -> usize {

@@ -167,6 +167,16 @@ impl Graph {
         self.select(flag, ours, theirs)
     }
 
+    /// Whether all the imports that a node reads are ours.
+    pub fn are_imports_ours(&mut self, id: Id) -> Id {
+        let (imports, mut all) = (self.traits(id).imports, self.integer(1));
+        for index in (0..self.imports.len()).filter(|index| imports >> index & 1 == 1) {
+            let flag = self.leaf(Leaf::Imported(index));
+            all = self.and(all, flag);
+        }
+        all
+    }
+
     pub fn select(&mut self, condition: Id, if_true: Id, if_false: Id) -> Id {
         match self.value(condition) {
             Some(0.0) => if_false,
@@ -241,8 +251,22 @@ impl Graph {
         }
     }
 
+    /// The same, but calls stay apart, and jumps keep their origins.
+    pub fn copy(&mut self, id: Id, operands: Vec<Id>) -> Id {
+        let (node, serial) = (self.node(id).clone(), Some(self.len()));
+        let rebuilt = match node {
+            _ if operands == node.operands() => id,
+            Node::Call(path, _, Some(_)) => self.intern(Node::Call(path, operands, serial)),
+            Node::Method(path, _, Some(_)) => self.intern(Node::Method(path, operands, serial)),
+            _ => self.rebuild(id, &operands),
+        };
+        let origin = self.origins.get(&id).cloned();
+        self.origins.extend(origin.map(|origin| (rebuilt, origin)));
+        rebuilt
+    }
+
     /// The results for `roots` where `replace` gives some nodes other values. It gets each node, and the node on its
-    /// new operands. Calls stay apart, and jumps keep their origins.
+    /// new operands.
     pub fn substitute<E>(
         &mut self,
         roots: &[Id],
@@ -250,16 +274,8 @@ impl Graph {
     ) -> Result<Vec<Id>, E> {
         let mut new = HashMap::<Id, Id>::new();
         for id in self.cone(roots) {
-            let (node, serial) = (self.node(id).clone(), Some(self.len()));
-            let operands: Vec<Id> = node.operands().iter().map(|operand| new[operand]).collect();
-            let rebuilt = match node {
-                _ if operands == node.operands() => id,
-                Node::Call(path, _, Some(_)) => self.intern(Node::Call(path, operands, serial)),
-                Node::Method(path, _, Some(_)) => self.intern(Node::Method(path, operands, serial)),
-                _ => self.rebuild(id, &operands),
-            };
-            let origin = self.origins.get(&id).cloned();
-            self.origins.extend(origin.map(|origin| (rebuilt, origin)));
+            let operands = self.node(id).operands().iter().map(|operand| new[operand]).collect();
+            let rebuilt = self.copy(id, operands);
             new.insert(id, replace(self, id, rebuilt)?);
         }
         Ok(roots.iter().map(|root| new[root]).collect())

@@ -31,6 +31,8 @@ pub struct Traits {
     pub time: bool,
     /// The branch of a switch, or the mode.
     pub branch: bool,
+    /// A sliding value. That counts as a branch too.
+    pub blended: bool,
     /// A Rust constant, or a method of the user's data.
     pub constants: bool,
     /// The user's data.
@@ -62,6 +64,7 @@ impl Traits {
             state: self.state || other.state,
             time: self.time || other.time,
             branch: self.branch || other.branch,
+            blended: self.blended || other.blended,
             constants: self.constants || other.constants,
             data: self.data || other.data,
             checked: self.checked || other.checked,
@@ -265,6 +268,7 @@ impl Graph {
                 })
             }
             Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side) => traits.branch = true,
+            Node::Leaf(Leaf::Sliding(_)) => (traits.branch, traits.blended) = (true, true),
             Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
             Node::Call(path, ..) => {
                 let theirs = varies && !self.imports.iter().any(|import| import.path == path);

@@ -57,6 +57,8 @@ pub enum Leaf {
     Side,
     /// The number of the tick that is firing.
     Tick,
+    /// The sliding value of this number during a slide, and NaN otherwise.
+    Sliding(usize),
 }
 
 /// A function that is constant between its jumps. The runtime has the same.

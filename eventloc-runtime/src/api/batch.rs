@@ -3,7 +3,7 @@
 use super::fleets::{Seat, Slice, Starts};
 use super::solver::locate;
 use super::{IntoState, Method, Problem, Run, Solver};
-use crate::ensemble::{fits_lanes, one_by_one, side_by_side};
+use crate::lanes::{fits_lanes, one_by_one, side_by_side};
 use crate::number::LANES;
 use crate::report::{End, Error, Event};
 
@@ -64,7 +64,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
             return self.run_in_lanes(t1, ends, start);
         }
         let (problem, settings, seats) =
-            (&self.problem, &self.settings, &mut [Seat::new(&self.problem)]);
+            (&self.problem, &self.settings, &mut [Seat::new(&self.problem, &self.settings)]);
         one_by_one::<P, (M, ()), N>(
             &mut Starts { problem, settings, start, ends, seats, started: 0 },
             t1,
@@ -80,7 +80,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
     ) {
         let (problem, settings) = (&self.problem, &self.settings);
-        let seats = &mut [(); LANES].map(|()| Seat::new(problem));
+        let seats = &mut [(); LANES].map(|()| Seat::new(problem, settings));
         side_by_side::<P, (M, ()), N>(
             &mut Starts { problem, settings, start, ends, seats, started: 0 },
             t1,

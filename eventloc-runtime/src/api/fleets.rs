@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 
 use super::{Method, Problem, Run};
 use crate::control::Settings;
-use crate::ensemble::{Fleet, Member};
+use crate::lanes::{Fleet, Member};
 use crate::model::Model;
 use crate::number::{InstructionSet, LANES};
 use crate::report::{End, Error, Event, EventKind};
@@ -20,11 +20,11 @@ pub(super) struct Seat<P: Model<N>, const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Seat<P, N> {
-    pub fn new(problem: &P) -> Self {
+    pub fn new(problem: &P, settings: &Settings<N>) -> Self {
         Self {
             slot: 0,
             problem: problem.clone(),
-            engine: Engine::new(0.0, [0.0; N]),
+            engine: Engine::new(settings, 0.0, [0.0; N]),
             events: 0,
             stop: None,
         }
@@ -50,7 +50,8 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         }
         let seat = &mut self.seats[lane];
         seat.problem.clone_from(self.problem);
-        seat.engine = Engine::new(0.0, (self.start)(self.started, &mut seat.problem));
+        seat.engine =
+            Engine::new(self.settings, 0.0, (self.start)(self.started, &mut seat.problem));
         (seat.slot, seat.events, seat.stop) = (self.started, 0, None);
         self.started += 1;
         true

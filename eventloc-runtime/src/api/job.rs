@@ -1,11 +1,13 @@
 //! One call on a run's engine. It is all that a problem in a library crate has to compile for its users.
 
+use core::marker::PhantomData;
+
 use super::{Method, Problem, Tracking};
 use crate::api::NonStiff;
 use crate::control::Settings;
 use crate::model::Model;
 use crate::report::{Error, Event};
-use crate::run::{Access, Call, Engine, Observer, Options};
+use crate::run::{Access, Call, Engine, Observer, Options, Outcome, Trip};
 use crate::sensitivity::Derivatives;
 
 /// A run that is to go on to its next event.
@@ -37,13 +39,16 @@ impl<P: Problem<N>, const N: usize> Job<'_, P, N> {
 
     #[inline(always)]
     fn run_with<O: Options>(&mut self) -> Result<Option<Event<N>>, Error> {
-        let observer = self.observer.as_mut().map(|observer| *observer as Observer<P, N>);
-        self.engine.advance::<O>(
-            &mut self.problem,
-            self.settings,
-            self.call,
-            observer,
-            self.derivatives.as_deref_mut(),
-        )
+        let mut trip = Trip::<P, O, N> {
+            problem: self.problem.reborrow(),
+            settings: self.settings,
+            engine: self.engine,
+            call: self.call,
+            observer: self.observer.as_mut().map(|observer| *observer as Observer<P, N>),
+            derivatives: self.derivatives.as_deref_mut(),
+            pauses: 0..0,
+            options: PhantomData,
+        };
+        Ok(if let Outcome::Event(event) = trip.advance()? { Some(event) } else { None })
     }
 }

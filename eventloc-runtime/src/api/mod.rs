@@ -21,6 +21,8 @@ mod solver;
 mod state;
 #[cfg(feature = "serde")]
 mod stored;
+#[cfg(feature = "serde")]
+mod format_one;
 pub mod table;
 
 pub use job::Job;

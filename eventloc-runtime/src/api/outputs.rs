@@ -3,22 +3,47 @@
 use nalgebra::SVector;
 
 use super::{Method, Problem, Run, Sensitivities, Tracking};
-use crate::model::Model;
+use crate::contact::is_tie;
+use crate::model::{Branches, Model, Uses};
 use crate::path::State;
 use crate::run::Context;
-use crate::surface::{Scene, blended_value};
+use crate::slide::{observed, set_sliding_values};
+use crate::surface::Scene;
 
-/// One output at a point.
-pub(super) fn value<P: Model<N>, const N: usize>(
+/// The branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is on.
+pub(super) fn branches_at<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+) -> Branches<P, N> {
+    let is_on = |&surface: &usize| {
+        let reading = scene.system.reading(surface, t, x);
+        is_tie(reading.g, reading.noise)
+    };
+    let ties = scene.watched().filter(|&surface| P::SURFACES[surface].is_switch()).filter(is_on);
+    let mut branches = observed(scene, ties).unwrap_or(*scene.system.branches);
+    if scene.is_sliding() {
+        set_sliding_values(scene, t, x, &mut branches);
+    }
+    branches
+}
+
+/// One output at a point, where it sees these `branches`.
+pub(super) fn value<P: Model<N>, const N: usize>(
+    problem: &P,
+    branches: &Branches<P, N>,
     output: usize,
     t: f64,
     x: &[f64; N],
 ) -> f64 {
-    let problem = scene.system.problem;
-    blended_value(scene, t, x, |c| {
-        P::eval_output(Some(problem), output, &|index| problem.eval_parameter(index), c, t, x)
-    })
+    P::eval_output(
+        Some(problem),
+        output,
+        &|index| problem.eval_parameter(index),
+        branches.coefficients(),
+        t,
+        x,
+    )
 }
 
 impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
@@ -34,21 +59,24 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// # Ok::<(), eventloc::Error>(())
     /// ```
     pub fn output(&self, name: &str) -> Option<f64> {
-        self.with_output(name, |scene, state, output| value(scene, output, state.clock.t, &state.x))
+        self.with_output(name, |_, state, branches, output| {
+            value(&self.problem, branches, output, state.clock.t, &state.x)
+        })
     }
 
-    /// Gives `read` the run as the next call will find it, and the number of the output.
+    /// Gives `read` the run as the next call will find it, the branches that an output sees, and the number of the output.
     pub(super) fn with_output<T>(
         &self,
         name: &str,
-        read: impl FnOnce(&Scene<P, N>, &State<N>, usize) -> T,
+        read: impl FnOnce(&Scene<P, N>, &State<N>, &Branches<P, N>, usize) -> T,
     ) -> Option<T> {
         let output = P::LAYOUT.output_names.iter().position(|known| *known == name)?;
         let context = Context::new(&self.problem, &self.settings);
-        let admitted = (!self.engine.is_admitted()).then(|| self.engine.admitted(&context));
+        let admitted = self.engine.admitted(context);
         let engine = admitted.as_ref().unwrap_or(&self.engine);
+        let (scene, state) = (&engine.scene(context), engine.state());
         P::LAYOUT.outputs[output].modes[engine.branches().mode()]
-            .then(|| read(&engine.scene(&context), engine.state(), output))
+            .then(|| read(scene, state, &branches_at(scene, state.clock.t, &state.x), output))
     }
 }
 
@@ -65,15 +93,17 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M, Sensitivities> {
     /// ```
     pub fn doutput_dp(&self, output: &str, parameter: &str) -> Option<f64> {
         let index = P::LAYOUT.parameters.iter().position(|known| *known == parameter)?;
-        self.with_output(output, |scene, state, output| {
-            self.derivatives.of_output(scene, state, output, N + index)
+        self.with_output(output, |scene, state, branches, output| {
+            self.derivatives.of_output(scene, state, branches, output, N + index)
         })
     }
 
     /// The derivative of an [output](Self::output) by the start, or `None` if there is none of this name.
     pub fn doutput_dx0(&self, output: &str) -> Option<SVector<f64, N>> {
-        self.with_output(output, |scene, state, output| {
-            SVector::from_fn(|input, _| self.derivatives.of_output(scene, state, output, input))
+        self.with_output(output, |scene, state, branches, output| {
+            SVector::from_fn(|input, _| {
+                self.derivatives.of_output(scene, state, branches, output, input)
+            })
         })
     }
 }

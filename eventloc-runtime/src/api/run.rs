@@ -42,8 +42,8 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
     pub(super) fn new(problem: P, settings: Settings<N>, t0: f64, x0: [f64; N]) -> Self {
         Self {
             problem,
+            engine: Engine::new(&settings, t0, x0),
             settings,
-            engine: Engine::new(t0, x0),
             derivatives: (),
             method: PhantomData,
         }

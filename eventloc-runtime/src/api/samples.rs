@@ -3,7 +3,7 @@
 use nalgebra::SVector;
 
 use super::Solution;
-use crate::path::Instant;
+use crate::path::Moment;
 use crate::report::{Cause, Error, Setting};
 
 /// The iterator of [`Solution::sample`].
@@ -37,8 +37,8 @@ impl<const N: usize> Iterator for Samples<'_, N> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let (Solution { t0, end, .. }, count) = (self.solution, self.counts.next()?);
-        let time = Instant::after(*t0, count as f64 * self.dt);
-        let t = if count > 0 && Instant::at(end.0).is_not_after(time, self.dt.signum()) {
+        let time = Moment::after(*t0, count as f64 * self.dt);
+        let t = if count > 0 && Moment::at(end.0).is_not_after(time, self.dt.signum()) {
             end.0
         } else {
             time.t
@@ -46,7 +46,7 @@ impl<const N: usize> Iterator for Samples<'_, N> {
         Some((
             t,
             self.solution
-                .at(self.solution.end_of_instant(if t == time.t { time } else { Instant::at(t) }))
+                .at(self.solution.end_of_instant(if t == time.t { time } else { Moment::at(t) }))
                 .unwrap_or(end.1.into()),
         ))
     }
@@ -70,7 +70,7 @@ impl<const N: usize> Solution<N> {
     pub fn sample(&self, dt: f64) -> Samples<'_, N> {
         let size = if self.direction() < 0.0 { dt.abs() } else { dt };
         let span =
-            (self.end.0 - self.t0).abs() + Instant::after(self.t0, self.end.0 - self.t0).width();
+            (self.end.0 - self.t0).abs() + Moment::after(self.t0, self.end.0 - self.t0).width();
         let sound = size > 0.0 && size.is_finite() && span / size < MAX_SAMPLES;
         let count = if sound { (span / size) as usize + 1 } else { 0 };
         Samples {

@@ -30,8 +30,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
         }
         let Self { problem, settings, mut engine, .. } = self;
         engine.abandon_step();
-        let derivatives =
-            Derivatives::new(&problem, &settings.working_tolerance(), &engine.state().x);
+        let derivatives = Derivatives::new(&problem, &engine.regime.tolerance, &engine.state().x);
         Run { problem, settings, engine, derivatives, method: PhantomData }
     }
 }

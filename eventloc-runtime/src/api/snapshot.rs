@@ -5,7 +5,7 @@ use core::fmt;
 use super::{Method, Problem, Run, Solver, Tracking};
 use crate::model::Layout;
 use crate::report::{Cause, Error, SnapshotFault};
-use crate::run::{Engine, Key};
+use crate::saved::{self, Key};
 
 /// The values that a snapshot holds without the heap. That is a few events and components, or without the feature `alloc`
 /// some dozens.
@@ -70,16 +70,16 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// The run as it is now, for [`Solver::resume`].
     ///
     /// A problem with many components or events puts it on the heap. Without the feature `alloc`, this does not build for
-    /// one that could need more than 512 values: two for each component, one for each parameter, and 23 for each surface.
+    /// one that could need more than 512 values: two for each component, one for each parameter, and 21 for each surface.
     pub fn snapshot(&self) -> Snapshot {
         const {
             assert!(
-                cfg!(feature = "alloc") || Engine::<P, N>::MAX_SAVED <= INLINE,
+                cfg!(feature = "alloc") || saved::most_values::<P, N>() <= INLINE,
                 "the snapshot of so large a problem needs the feature `alloc`"
             )
         };
         let mut values = Values::Inline(arrayvec::ArrayVec::new());
-        self.engine.save(&self.problem, &mut |key, value| values.push(key, value));
+        saved::save(&self.engine, &self.problem, &mut |key, value| values.push(key, value));
         Snapshot(Contents::Taken(P::LAYOUT, values))
     }
 }
@@ -96,7 +96,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         let mut load = |values: &[(Key, f64)]| {
             self.settings
                 .check()
-                .and_then(|()| Engine::load(&mut run.problem, &self.settings, values))
+                .and_then(|()| saved::load(&mut run.problem, &self.settings, values))
         };
         let loaded = match &snapshot.0 {
             Contents::Taken(layout, values) if is_same(layout, P::LAYOUT) => {

@@ -9,9 +9,10 @@ use nalgebra::SVector;
 use super::fit::Fit;
 use super::{Method, Problem, Run, Tracking, outputs};
 use crate::model::{Array, Layout, Model, Tolerance, Uses};
-use crate::path::{Instant, Path};
+use crate::path::{Moment, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
-use crate::surface::{ProjectionBounds, Projector, Scene, SurfaceSet};
+use crate::slide::{observed, set_sliding_values};
+use crate::surface::{Barriers, ProjectionBounds, Projector, Scene, SurfaceSet};
 
 /// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
 const SAMPLE_LATITUDE: f64 = 16.0;
@@ -31,7 +32,15 @@ struct Segment<const N: usize> {
 }
 
 /// Moves a point to the near side of the barriers of a problem with these coefficients.
-type Confine<const N: usize> = fn(&[f64], &Tolerance<N>, f64, &mut [f64; N]);
+/// The outputs at a time when the run was on a threshold.
+#[derive(Clone)]
+struct Tie {
+    t: f64,
+    outputs: Vec<f64>,
+}
+
+/// Puts a state on the near side of the barriers, from the coefficients.
+type Confine<const N: usize> = fn(&[f64], &Tolerance<[f64; N]>, f64, &mut [f64; N]);
 
 /// An output, from the constants of a step, the time and the state.
 type Output<const N: usize> = fn(usize, &[f64], f64, &[f64; N]) -> f64;
@@ -58,8 +67,10 @@ pub struct Solution<const N: usize> {
     last: (usize, Vec<Option<f64>>),
     /// For each output, over the steps in which it cannot be computed afterward.
     fits: Vec<Fit>,
+    /// The instants at which the run was on a threshold, in order.
+    ties: Vec<Tie>,
     output: Output<N>,
-    tolerance: Tolerance<N>,
+    tolerance: Tolerance<[f64; N]>,
     confine: Confine<N>,
     pub(super) layout: &'static Layout,
 }
@@ -102,6 +113,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
             (self.t(), Vec::new(), Vec::new(), Vec::new());
         let (mut fits, mut present) =
             (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
+        let mut ties = Vec::new();
         let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
             let (problem, mode, is_sliding) =
                 (scene.system.problem, scene.system.branches.mode(), scene.is_sliding());
@@ -133,8 +145,22 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
                     fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
                         let mut x = step.at(t).into();
                         confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
-                        outputs::value(scene, index, t, &x)
+                        let mut branches =
+                            observed(scene, core::iter::empty()).unwrap_or(*scene.system.branches);
+                        set_sliding_values(scene, t, &x, &mut branches);
+                        outputs::value(problem, &branches, index, t, &x)
                     });
+                }
+            }
+            // The branches of a step hold only inside it. On a threshold at its start, the outputs have the tie.
+            if P::SWITCHED && !fits.is_empty() {
+                let at_start = outputs::branches_at(scene, step.t0, step.x0);
+                if at_start.cells()[..P::LAYOUT.switches.len()]
+                    != scene.system.branches.cells()[..P::LAYOUT.switches.len()]
+                {
+                    let values = (0..fits.len())
+                        .map(|index| outputs::value(problem, &at_start, index, step.t0, step.x0));
+                    ties.push(Tie { t: step.t0, outputs: values.collect() });
                 }
             }
         };
@@ -151,8 +177,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
                 }
             }
         });
-        let (end, tolerance) =
-            ((self.t(), self.engine.state().x), self.settings.working_tolerance());
+        let (end, tolerance) = ((self.t(), self.engine.state().x), self.engine.regime.tolerance);
         let output: Output<N> = |output, constants, t, x| {
             let (c, parameters) = constants.split_at(P::PerCoefficient::<f64>::LENGTH);
             P::eval_output(None, output, &|index| parameters[index], c, t, x)
@@ -170,6 +195,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
             constants,
             last,
             fits,
+            ties,
             output,
             tolerance,
             confine,
@@ -184,16 +210,22 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
 
 fn confine<P: Model<N>, const N: usize>(
     c: &[f64],
-    tolerance: &Tolerance<N>,
+    tolerance: &Tolerance<[f64; N]>,
     mut t: f64,
     x: &mut [f64; N],
 ) {
-    let bounds = ProjectionBounds::of_evaluation(tolerance, t, x).widened(SAMPLE_LATITUDE).at(t);
+    let bounds = ProjectionBounds::of_evaluation([0.0; N], P::LAYOUT, tolerance, t, x)
+        .widened(SAMPLE_LATITUDE)
+        .at(t);
     let mut in_force = SurfaceSet::empty();
     let applies = |&surface: &usize| P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0);
     (0..P::SURFACES.len()).filter(applies).for_each(|surface| in_force.insert(surface));
     // It fails only where g is too flat to be changed, and is then zero to round-off.
-    _ = Projector::<P, N>::bare(c, &in_force, &bounds).confine(&[], &mut t, x);
+    _ = Projector::new(&Barriers::<P, N> { c, tolerance, in_force }, &bounds).confine(
+        &[],
+        &mut t,
+        x,
+    );
 }
 
 impl<const N: usize> Solution<N> {
@@ -232,9 +264,14 @@ impl<const N: usize> Solution<N> {
 
     pub(super) fn output(&self, index: usize, t: f64) -> Option<f64> {
         let ((t, segment), output) = (self.find(t)?, &self.layout.outputs[index]);
+        let passed = self
+            .ties
+            .partition_point(|tie| Moment::at(tie.t).is_not_after(Moment::at(t), self.direction()));
+        let tie = self.ties[..passed].last().filter(|tie| Moment::at(tie.t).is(Moment::at(t)));
         match segment {
             None => self.last.1[index],
             Some(segment) if !output.modes[segment.mode] => None,
+            Some(_) if tie.is_some() => tie.map(|tie| tie.outputs[index]),
             Some(segment) if output.needs_problem || segment.is_sliding => {
                 self.fits[index].at(t, self.direction())
             }
@@ -249,7 +286,7 @@ impl<const N: usize> Solution<N> {
 
     /// The end of the instant of `t`, and the step that follows it. At the end of the span there is none.
     fn find(&self, t: f64) -> Option<(f64, Option<&Segment<N>>)> {
-        let (direction, t) = (self.direction(), self.end_of_instant(Instant::at(t)));
+        let (direction, t) = (self.direction(), self.end_of_instant(Moment::at(t)));
         let started = self.segments.partition_point(|segment| (t - segment.t0) * direction >= 0.0);
         let segment = self.segments.get(started.saturating_sub(1)).filter(|_| t != self.end.0);
         ((t - self.t0) * direction >= 0.0 && (self.end.0 - t) * direction >= 0.0)
@@ -269,12 +306,12 @@ impl<const N: usize> Solution<N> {
 
     /// The time of the last event that belongs to this instant, or else the instant's own. The end of the
     /// span counts as an event.
-    pub(super) fn end_of_instant(&self, time: Instant) -> f64 {
+    pub(super) fn end_of_instant(&self, time: Moment) -> f64 {
         let reached = self
             .events
-            .partition_point(|event| Instant::at(event.t).is_not_after(time, self.direction()));
+            .partition_point(|event| Moment::at(event.t).is_not_after(time, self.direction()));
         let last = self.events[..reached].last().map(|event| event.t);
-        [self.end.0].into_iter().chain(last).find(|&t| Instant::at(t).is(time)).unwrap_or(time.t)
+        [self.end.0].into_iter().chain(last).find(|&t| Moment::at(t).is(time)).unwrap_or(time.t)
     }
 
     pub(super) fn direction(&self) -> f64 {

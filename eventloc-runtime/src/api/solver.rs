@@ -135,7 +135,7 @@ pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
 ) -> Result<Event<N>, Error> {
     let mut call =
         Call::new(settings, 0.0, f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
-    let mut engine = Engine::new(0.0, x0);
+    let mut engine = Engine::new(settings, 0.0, x0);
     let mut job = Job {
         problem: Access::Shared(problem),
         settings,

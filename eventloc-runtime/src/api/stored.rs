@@ -1,4 +1,4 @@
-//! A snapshot as serde stores it. This is format 1, which `docs/embedding.md` describes and every later release must read.
+//! A snapshot as serde stores it. This is format 2, which `docs/embedding.md` describes and every later release must read.
 
 use alloc::collections::BTreeMap;
 use alloc::format;
@@ -7,12 +7,15 @@ use alloc::vec::Vec;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::format_one;
 use super::snapshot::{Contents, Snapshot};
 use crate::model::Layout;
 use crate::report::{Cause, SnapshotFault};
-use crate::run::{Field, Key};
+use crate::saved::{Field, Key};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+/// The name of the checksum among the `bits`. A field of its own would keep binary encodings of format 1 from being read.
+const CHECKSUM: &str = "checksum";
 
 /// A later format may have other fields, and still gets as far as its version.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,6 +82,13 @@ fn text(write: impl FnOnce(&mut String) -> core::fmt::Result) -> String {
     text
 }
 
+/// The FNV-1a hash of each name and the bits of its value, in hexadecimal. Text may lose the sign of a zero.
+fn checksum<'a>(values: impl Iterator<Item = (&'a String, f64)>) -> String {
+    let bytes = values.flat_map(|(name, value)| name.bytes().chain((value + 0.0).to_bits().to_le_bytes()));
+    let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3));
+    format!("{hash:016x}")
+}
+
 impl Stored {
     fn new(layout: &'static Layout, taken: &[(Key, f64)], is_text: bool) -> Self {
         let problem = format!("{:016x}", layout.identity);
@@ -89,8 +99,9 @@ impl Stored {
             if is_text && value.is_finite() && !(value % 1.0 == 0.0 && value.abs() < SHORT_WHOLE) {
                 stored.bits.insert(name.clone(), format!("{:016x}", value.to_bits()));
             }
-            stored.values.insert(name, Number(value));
+                        stored.values.insert(name, Number(value));
         }
+        stored.bits.insert(CHECKSUM.into(), checksum(stored.values.iter().map(|(name, value)| (name, value.0))));
         stored
     }
 
@@ -99,9 +110,21 @@ impl Stored {
         bits.filter(|bits| bits.abs_diff(read.to_bits()) <= MAX_READING_ERROR)
             .map_or(read, f64::from_bits)
     }
+    
+    /// The values under the names of the present format. `None` if one has been lost or changed.
+    fn intact_values(&self, layout: &Layout) -> Option<BTreeMap<String, f64>> {
+        let values: BTreeMap<String, f64> = self.values.iter().map(|(name, value)| (name.clone(), self.exact(name, value.0))).collect();
+        if self.version == 1 {
+            return self.bits.keys().all(|name| values.contains_key(name)).then(|| format_one::migrate(layout, values))?;
+        }
+        let sum = checksum(values.iter().map(|(name, &value)| (name, value)));
+        // A value that is no number at all is refused later, by its name.
+        (self.bits.get(CHECKSUM) == Some(&sum) || values.values().any(|value| value.is_nan())).then_some(values)
+    }
+
     /// The values for a problem of this layout, in the order in which it saves them.
     pub fn values_for(&self, layout: &'static Layout) -> Result<Vec<(Key, f64)>, Cause> {
-        if self.version != VERSION {
+        if !(1..=VERSION).contains(&self.version) {
             return Err(Cause::Snapshot(SnapshotFault::Version(self.version)));
         } else if self.problem != format!("{:016x}", layout.identity) {
             return Err(Cause::Snapshot(SnapshotFault::OtherProblem));
@@ -118,15 +141,15 @@ impl Stored {
                 .copied()
                 .or_else(|| Some(Key::Surface(*surfaces.get(surface)?, Field::named(field)?)))
         };
-        let known = |(index, (name, value)): (usize, (&String, &Number))| match key(name) {
-            Some(key) => Ok((key, self.exact(name, value.0))),
+        let known = |(index, (name, value)): (usize, (String, f64))| match key(&name) {
+            Some(key) => Ok((key, value)),
             None if name.starts_with("parameter.") => {
                 Err(Cause::Snapshot(SnapshotFault::OtherProblem))
             }
             None => Err(Cause::Snapshot(SnapshotFault::UnknownEntry(index))),
         };
-        let mut values =
-            self.values.iter().enumerate().map(known).collect::<Result<Vec<_>, _>>()?;
+                let named = self.intact_values(layout).ok_or(Cause::Snapshot(SnapshotFault::Altered))?;
+        let mut values = named.into_iter().enumerate().map(known).collect::<Result<Vec<_>, _>>()?;
         values.sort_by_key(|(key, _)| *key);
         Ok(values)
     }

@@ -19,7 +19,7 @@ const BOUNDED_STEPS: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings<const N: usize> {
-    pub tolerance: Tolerance<N>,
+    pub tolerance: Tolerance<[f64; N]>,
     pub max_step: f64,
     pub max_steps: Option<u64>,
     pub instructions: InstructionSet,
@@ -55,7 +55,7 @@ impl<const N: usize> Settings<N> {
     }
 
     #[inline]
-    pub fn working_tolerance(&self) -> Tolerance<N> {
+    pub fn working_tolerance(&self) -> Tolerance<[f64; N]> {
         Tolerance { relative: self.working_rtol(), ..self.tolerance }
     }
 

@@ -48,7 +48,7 @@ const FIRST_SIZE: f64 = 1e7;
 const TURNING_SHARE: f64 = 0.2;
 
 /// Stretching a step this much to reach the end time stays within the controller's margin.
-pub(crate) const STRETCH: f64 = 1.05;
+const STRETCH: f64 = 1.05;
 
 /// The error inside a step is of order nine, and steps aim at this much of it.
 const INTERIOR_ORDER: i64 = 9;
@@ -57,135 +57,191 @@ const INTERIOR_AIM: f64 = 0.3;
 /// Newton's iteration holds a step back when it takes more than this many rounds.
 const NEWTON_ITERATIONS: f64 = 9.0;
 
+/// The stages of the low pair leave gaps that are twice as wide as those of the high one. So where a pulse could lie
+/// between them, it only takes a step that something else has cut to this share.
+const LOW_PAIR_SHARE: f64 = 0.6;
+
 /// The length of an attempt in time.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Stride {
-    pub h: f64,
+#[derive(Clone, Copy)]
+pub(crate) struct Stride<R: PerRun = f64> {
+    pub h: R,
     /// Whether it goes all the way to the horizon.
-    pub last: bool,
+    pub last: R::Flag,
 }
 
+/// The controller, of one run or of eight in lanes.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct StepSize {
-    /// What accuracy allows, once it has been guessed.
-    natural: Option<f64>,
+pub(crate) struct StepSize<R = f64> {
+    /// What accuracy allows. It is zero until that has been guessed.
+    natural: R,
+    /// The longest step that the low pair is expected to pass.
+    low: R,
     /// The length that would have suited the last step, or zero.
-    ideal: f64,
+    ideal: R,
     /// A bound on the next attempt alone, as from a surface in its way.
-    limit: f64,
-    /// The length that a surface has last cut a step down to, if that was by a factor of ten or more.
-    last_block: f64,
+    limit: R,
     /// Rejections for accuracy since the last accepted step.
-    rejections: u32,
+    rejections: R,
 }
 
 impl StepSize {
-    pub const UNKNOWN: Self = Self {
-        natural: None,
-        ideal: 0.0,
-        limit: f64::INFINITY,
-        last_block: f64::INFINITY,
-        rejections: 0,
-    };
+    pub const UNKNOWN: Self = Self::from_numbers([0.0, 0.0, 0.0, f64::INFINITY, 0.0]);
+}
 
-    #[inline]
-    pub fn natural(&self) -> Option<f64> {
+impl<R: Copy> StepSize<R> {
+    /// Its numbers, which [`from_numbers`](Self::from_numbers) takes back. Lanes keep them in rows.
+    #[inline(always)]
+    pub fn numbers(&self) -> [R; 5] {
+        [self.natural, self.low, self.ideal, self.limit, self.rejections]
+    }
+
+    #[inline(always)]
+    pub const fn from_numbers([natural, low, ideal, limit, rejections]: [R; 5]) -> Self {
+        Self { natural, low, ideal, limit, rejections }
+    }
+
+    #[inline(always)]
+    pub fn natural(&self) -> R {
         self.natural
     }
 
-    #[inline]
-    pub fn stride(&self, remaining: f64, max_step: f64) -> Stride {
-        let (natural, bound) = (self.natural.unwrap_or(remaining), smaller(self.limit, max_step));
-        let last = remaining <= smaller(STRETCH * natural, bound);
-        Stride { h: if last { remaining } else { smaller(natural, bound) }, last }
+    #[inline(always)]
+    pub fn low(&self) -> R {
+        self.low
     }
 
     /// The bound on the next attempt alone.
-    #[inline]
-    pub fn bound(&self) -> f64 {
+    #[inline(always)]
+    pub fn bound(&self) -> R {
         self.limit
     }
 
-    /// Takes up a length that does not follow from the last step.
-    #[inline]
-    pub fn set(&mut self, natural: f64) {
-        (self.natural, self.ideal) = (Some(natural), 0.0);
-    }
-
-    /// The factor by which a step of this scheme could have been longer.
-    #[inline]
-    pub fn growth(estimate: &Estimate, scheme: Scheme, polynomial: bool) -> f64 {
-        let convergence = match scheme {
-            Scheme::Explicit(pair) => {
-                return bounded_growth(explicit_growth(pair, estimate.error), polynomial);
-            }
-            Scheme::Gauss => MAX_HL / estimate.h_lipschitz,
-            Scheme::Radau => Real::powi(NEWTON_ITERATIONS / f64::from(estimate.iterations), 2),
-        };
-        let error =
-            if estimate.error > ITERATION_FLOOR { estimate.error } else { estimate.truncation };
-        let factor = smaller(
-            (AIM / error).rough_root(GROWTH_ORDER),
-            (INTERIOR_AIM / estimate.interior).rough_root(INTERIOR_ORDER),
-        );
-        larger(0.5, smaller(smaller(MAX_GROWTH, factor), convergence))
-    }
-
-    /// Notes an accepted step of length `h`, which could have been longer by the factor `growth`.
-    #[inline]
-    pub fn accept(&mut self, h: f64, growth: f64) {
-        let natural = self.natural.unwrap_or(h);
-        // A step that was cut far short says little of how long one could be.
-        let uninformative = growth >= MAX_EXPLICIT_GROWTH && h * growth < natural;
-        if !uninformative {
-            let next = predicted(h * growth, core::mem::replace(&mut self.ideal, h * growth));
-            self.natural = Some(if self.rejections > 0 { smaller(natural, next) } else { next });
-        }
-        (self.limit, self.rejections) = (f64::INFINITY, 0);
-    }
-
     /// Bounds the next attempt, in place of any earlier bound.
-    #[inline]
-    pub fn limit(&mut self, h: f64) {
+    #[inline(always)]
+    pub fn limit(&mut self, h: R) {
         self.limit = h;
     }
+}
 
-    /// Cuts a step that met a surface down to `share` of its length.
-    #[inline]
-    pub fn block(&mut self, h: f64, share: f64) {
-        self.limit = share * h;
-        // On the way to a surface the cuts shrink. If deep ones do not, the step is so long that its
-        // iterates meet a surface that the trajectory does not.
-        if share * MAX_GROWTH < 1.0 {
-            if self.limit > 0.5 * self.last_block {
-                self.natural = self.natural.map(|natural| smaller(natural, 0.5 * h));
-            }
-            self.last_block = self.limit;
-        }
+impl<R: PerRun> StepSize<R> {
+    /// The next attempt, where this much time is `remaining` and no step may exceed `longest`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn stride(&self, remaining: R, longest: R) -> Stride<R> {
+        let natural =
+            R::select(remaining.lift(0.0).is_below(self.natural), self.natural, remaining);
+        let bound = self.limit.capped(longest);
+        let last = remaining.is_at_most(natural.times(STRETCH).capped(bound));
+        Stride { h: R::select(last, remaining, natural.capped(bound)), last }
     }
 
-    /// Notes an attempt of length `h` that was not accurate enough. Returns the factor by which the next is shorter.
-    #[inline]
-    pub fn reject(&mut self, h: f64, estimate: &Estimate, scheme: Scheme) -> f64 {
-        if let (Scheme::Explicit(pair), 0) = (scheme, self.rejections) {
-            return self.shrink(h, explicit_shrink(pair, estimate.error));
-        }
+    /// Whether the low pair may take a step of length `h`. A `polynomial` field has no pulses.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn suits_low_pair(&self, h: R, polynomial: bool) -> R::Flag {
+        h.is_at_most(if polynomial {
+            self.low
+        } else {
+            self.low.capped(self.natural.times(LOW_PAIR_SHARE))
+        })
+    }
+
+    /// Takes up a length that does not follow from the last step.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn set(&mut self, natural: R) {
+        (self.natural, self.ideal) = (natural, natural.lift(0.0));
+    }
+
+    /// The same, with the length for the low pair.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn set_both(&mut self, natural: R, low: R) {
+        self.set(natural);
+        self.low = low;
+    }
+
+    /// Notes an accepted step of length `h`, which could have been longer by the factor `growth`. The low pair would have
+    /// had this error over it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn accept(&mut self, h: R, growth: R, low_error: R) {
+        let (zero, ideal) = (h.lift(0.0), h * growth);
+        // A step that was cut far short says little of how long one could be.
+        let is_uninformative =
+            h.lift(MAX_EXPLICIT_GROWTH).is_at_most(growth) & ideal.is_below(self.natural);
+        // A length that is falling is taken to fall by the same factor again, down to a half. This is Gustafsson's predictive
+        // control; see Hairer and Wanner, *Solving Ordinary Differential Equations II*, section IV.8.
+        let next = ideal * h.lift(1.0).capped(ideal / self.ideal).at_least(h.lift(0.5));
+        let next = R::select(zero.is_below(self.rejections), self.natural.capped(next), next);
+        self.natural = R::select(is_uninformative, self.natural, next);
+        self.ideal = R::select(is_uninformative, self.ideal, ideal);
+        (self.low, self.limit, self.rejections) =
+            (h * explicit_growth(Pair::Low, low_error), h.lift(f64::INFINITY), zero);
+    }
+
+    /// [`accept`](Self::accept) for a step of an explicit pair with this `error`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn accept_explicit(&mut self, pair: Pair, h: R, error: R, low_error: R, polynomial: bool) {
+        let most = h.lift(if polynomial { MAX_GROWTH } else { MAX_EXPLICIT_GROWTH });
+        let growth = match pair {
+            // What the low pair can do, any other method can too, so this only lengthens their steps.
+            Pair::Low => (self.natural / h).at_least(explicit_growth(pair, low_error).capped(most)),
+            Pair::High => explicit_growth(pair, error).capped(most),
+        };
+        self.accept(h, growth, low_error);
+    }
+
+    /// Notes an attempt of length `h` with this `error` at its end, and this one inside it, one of which is too large. Returns
+    /// the factor by which the next is shorter.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn reject(&mut self, scheme: Scheme, h: R, error: R, interior: R) -> R {
+        self.low = h.lift(0.0);
         // A step too long is short of its full order. A second rejection suggests a kink.
-        let [order, interior_order] =
-            if self.rejections == 0 { [14, INTERIOR_ORDER - 2] } else { [4, 4] };
-        let factor = smaller(
-            (RETRY_AIM / estimate.error).rough_root(order),
-            (INTERIOR_AIM / estimate.interior).rough_root(interior_order),
+        let first = match scheme {
+            // The method of the natural length may well pass where the low pair has failed.
+            Scheme::Explicit(Pair::Low) => return h.lift(1.0),
+            Scheme::Explicit(pair) => {
+                (h.lift(explicit_aim(pair)) / error).rough_root(pair.tableau().error_order - 1)
+            }
+            Scheme::Gauss | Scheme::Radau => {
+                retry_factor([error, interior], [14, INTERIOR_ORDER - 2])
+            }
+        };
+        let factor = R::select(
+            h.lift(0.0).is_below(self.rejections),
+            retry_factor([error, interior], [4, 4]),
+            first,
         );
-        self.shrink(h, larger(0.1, smaller(0.8, factor)))
+        // An error that is NaN gets the least factor.
+        let factor = R::select(error.is_below(h.lift(f64::INFINITY)), factor, h.lift(0.0));
+        self.shrink(h, factor.at_least(h.lift(0.1)).capped(h.lift(0.8)))
     }
 
-    #[inline]
-    pub fn shrink(&mut self, h: f64, factor: f64) -> f64 {
-        self.natural = Some(h * factor);
-        self.rejections += 1;
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn shrink(&mut self, h: R, factor: R) -> R {
+        (self.natural, self.rejections) = (h * factor, self.rejections + h.lift(1.0));
         factor
     }
+}
+
+/// The factor that brings the errors at the end of a step and inside it down to their aims, if they are of these orders.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn retry_factor<R: PerRun>([error, interior]: [R; 2], [order, interior_order]: [i64; 2]) -> R {
+    let least = error.lift(f64::MIN_POSITIVE);
+    (error.lift(RETRY_AIM) / (error + least))
+        .rough_root(order)
+        .capped((error.lift(INTERIOR_AIM) / (interior + least)).rough_root(interior_order))
+}
+
+/// The factor by which a step by collocation could have been longer.
+#[inline]
+pub(crate) fn growth(estimate: &Estimate, scheme: Scheme) -> f64 {
+    let convergence = match scheme {
+        Scheme::Radau => Real::powi(NEWTON_ITERATIONS / f64::from(estimate.iterations), 2),
+        _ => MAX_HL / estimate.h_lipschitz,
+    };
+    let error = if estimate.error > ITERATION_FLOOR { estimate.error } else { estimate.truncation };
+    let factor = smaller(
+        (AIM / error).rough_root(GROWTH_ORDER),
+        (INTERIOR_AIM / estimate.interior).rough_root(INTERIOR_ORDER),
+    );
+    larger(0.5, smaller(smaller(MAX_GROWTH, factor), convergence))
 }
 
 /// The length of a first Gauss step, from the sizes of the state and of its first two derivatives.
@@ -218,7 +274,7 @@ pub(crate) fn first_guess<R: PerRun>(
 
 /// The factor by which a step of an explicit pair could have been longer, at this error.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
+fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
     // The next step waits for this. With a constant order there is no division in it.
     match pair {
         Pair::Low => inverse_root(error, Pair::Low),
@@ -230,38 +286,4 @@ pub(crate) fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
 fn inverse_root<R: PerRun>(error: R, pair: Pair) -> R {
     (error.times(1.0 / explicit_aim(pair)) + error.lift(f64::MIN_POSITIVE))
         .rough_root(-pair.tableau().error_order)
-}
-
-/// The factor by which a rejected step of an explicit pair shrinks. A step that is too long is short of
-/// its full order, and one whose error is NaN gets the least factor.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn explicit_shrink<R: PerRun>(pair: Pair, error: R) -> R {
-    let factor =
-        (error.lift(explicit_aim(pair)) / error).rough_root(pair.tableau().error_order - 1);
-    R::select(error.is_below(error.lift(f64::INFINITY)), factor, error.lift(0.0))
-        .at_least(error.lift(0.1))
-        .capped(error.lift(0.8))
-}
-
-/// The next step, from the `ideal` length of the last one and that of the one `before`. A length that
-/// is falling is taken to fall by the same factor again, down to a half. This is Gustafsson's predictive
-/// control; see Hairer and Wanner, *Solving Ordinary Differential Equations II*, section IV.8.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn predicted<R: PerRun>(ideal: R, before: R) -> R {
-    ideal * ideal.lift(1.0).capped(ideal / before).at_least(ideal.lift(0.5))
-}
-
-/// The factor by which an explicit step may grow, where accuracy allows this `growth`. A `polynomial` field
-/// has no pulses.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn bounded_growth<R: PerRun>(growth: R, polynomial: bool) -> R {
-    growth.capped(growth.lift(if polynomial { MAX_GROWTH } else { MAX_EXPLICIT_GROWTH }))
-}
-
-/// The longest step that the low pair may take, where it passes at `accurate` and the high pair takes steps of
-/// `natural`. Its stages leave gaps that are twice as wide, so unless the field is `polynomial` it only takes
-/// a step that something else has cut to about half.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn low_pair_reach<R: PerRun>(accurate: R, natural: R, polynomial: bool) -> R {
-    if polynomial { accurate } else { accurate.capped(natural.times(0.6)) }
 }

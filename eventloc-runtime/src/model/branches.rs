@@ -1,6 +1,6 @@
 //! The discrete part of a run's state, and the coefficients that follow from it.
 
-use super::{Array, Cells, Model, System, Tolerance};
+use super::{Array, Cells, Model, Role, System, Tolerance};
 use crate::number::{InstructionSet, Real};
 
 pub(crate) struct Branches<P: Model<N>, const N: usize> {
@@ -23,7 +23,9 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     #[inline]
     pub fn new() -> Self {
         let mut cells = P::PerSwitch::filled(f64::NAN);
-        cells.as_mut()[P::LAYOUT.switches.len()..].fill(0.0);
+        if P::LAYOUT.counts_ticks {
+            cells.as_mut()[P::LAYOUT.switches.len()] = 0.0;
+        }
         Self { mode: 0, cells, coefficients: Array::filled(0.0) }
     }
 
@@ -43,7 +45,7 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
         &mut self,
         problem: &P,
         (t, x): (f64, &[f64; N]),
-        tolerance: Option<&Tolerance<N>>,
+        tolerance: Option<&Tolerance<[f64; N]>>,
         holds: impl Fn(System<P, N>, usize, f64) -> bool,
     ) {
         self.compute(problem);
@@ -86,15 +88,9 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
         if let Some(switch) =
             P::LAYOUT.switches.iter().position(|switch| switch.cells == Cells::Sides)
         {
-            self = self.with_cell(switch, -1.0);
+            self.set_cell(switch, -1.0);
             self.compute(problem);
         }
-        self
-    }
-
-    /// The coefficients are out of date after this.
-    pub fn with_cell(mut self, switch: usize, cell: f64) -> Self {
-        self.cells.as_mut()[switch] = cell;
         self
     }
 
@@ -103,9 +99,20 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
         self.mode = mode;
     }
 
-    /// The number of the tick that is firing, in a problem that counts them.
-    pub fn tick(&self) -> f64 {
-        self.cell(P::LAYOUT.switches.len())
+    /// The coefficients are out of date after this.
+    #[inline]
+    pub fn set_cell(&mut self, switch: usize, cell: f64) {
+        self.cells.as_mut()[switch] = cell;
+    }
+
+    /// The cell of the switch that a surface belongs to, or NaN if there is none.
+    #[inline(always)]
+    pub fn cell_of(&self, surface: usize) -> f64 {
+        if let Role::Switch { switch, .. } = P::LAYOUT.surfaces[surface].role {
+            self.cell(switch)
+        } else {
+            f64::NAN
+        }
     }
 
     /// The number of the field in force.
@@ -136,7 +143,9 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
 
     #[inline]
     pub fn is_same(&self, other: &Self) -> bool {
-        self.cells() == other.cells() && self.coefficients() == other.coefficients()
+        // A sliding value is NaN outside slides.
+        let same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a.to_bits() == b.to_bits());
+        same(self.cells(), other.cells()) && same(self.coefficients(), other.coefficients())
     }
 
     /// Whether the mode and the branches have any use for this surface.
@@ -153,7 +162,7 @@ fn is_too_fine<P: Model<N>, const N: usize>(
     system: System<P, N>,
     formula: usize,
     (t, x): (f64, &[f64; N]),
-    tolerance: Option<&Tolerance<N>>,
+    tolerance: Option<&Tolerance<[f64; N]>>,
 ) -> bool {
     /// Steps count as one up to this many tolerances, as long as that is below this share of the state.
     const TOLERANCES: f64 = 100.0;

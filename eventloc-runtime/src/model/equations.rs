@@ -1,7 +1,7 @@
-//! Newton's method for the constraints and the invariants of the field in force.
+//! Newton's method for constraints and invariants.
 
-use super::{Correction, Model, System, Tolerance};
-use crate::number::larger;
+use super::{Correction, Tolerance};
+use crate::number::{fill, larger, with_vectors};
 
 /// From a poor guess, an exponential is descended by one factor of e in each iteration.
 const MAX_ITERATIONS: u32 = 800;
@@ -19,9 +19,19 @@ pub(crate) struct Unsolved {
     pub residual: f64,
 }
 
-/// One step of Newton's method.
-struct Iterate<const N: usize> {
-    step: [f64; N],
+/// Gives the last argument each value of the formula with this number, at this state.
+pub(crate) type Formulas<'a> = &'a dyn Fn(usize, &[f64], &mut dyn FnMut(f64));
+
+/// The constraints and the invariants of one field, at one time.
+pub(crate) struct Algebraic<'a> {
+    /// Those for the invariants and for the constraints.
+    pub corrections: &'static [Correction; 2],
+    pub formulas: Formulas<'a>,
+    pub tolerance: &'a Tolerance<[f64]>,
+}
+
+/// What one step of Newton's method shows.
+struct Iterate {
     /// The largest share of a component's size by which it changes. NaN if it is not finite.
     share: f64,
     /// The sum of the sizes of the residuals.
@@ -29,33 +39,17 @@ struct Iterate<const N: usize> {
     worst: Unsolved,
 }
 
-impl<P: Model<N>, const N: usize> System<'_, P, N> {
-    /// Those for the invariants and for the constraints.
-    pub fn corrections(&self) -> &'static [Correction; 2] {
-        &P::LAYOUT.corrections[self.branches.field()]
-    }
-
-    fn iterate(
-        &self,
-        correction: &'static Correction,
-        tolerance: &Tolerance<N>,
-        t: f64,
-        x: &[f64; N],
-    ) -> Iterate<N> {
+impl Algebraic<'_> {
+    /// Puts Newton's step from `x` into `step`.
+    fn iterate(&self, correction: &'static Correction, x: &[f64], step: &mut [f64]) -> Iterate {
         let (mut targets, mut names) =
             (correction.targets.iter().map(|&i| usize::from(i)), correction.names.iter());
-        let mut iterate = Iterate {
-            step: [0.0; N],
-            share: 0.0,
-            total: 0.0,
-            worst: Unsolved { name: &correction.names[0], residual: 0.0 },
-        };
-        self.formula(correction.formula, t, x, &mut |value| match (targets.next(), &mut iterate) {
-            (Some(i), Iterate { step, share, .. }) => {
+        let worst = Unsolved { name: &correction.names[0], residual: 0.0 };
+        let mut iterate = Iterate { share: 0.0, total: 0.0, worst };
+        (self.formulas)(correction.formula, x, &mut |value| match (targets.next(), &mut iterate) {
+            (Some(i), Iterate { share, .. }) => {
                 step[i] = value;
-                *share =
-                    larger(*share, value.abs() / (tolerance.size(i, x[i]) + f64::MIN_POSITIVE))
-                        + 0.0 * value;
+                *share = larger(*share, self.share(i, x[i], value)) + 0.0 * value;
             }
             (None, Iterate { total, worst, .. }) => {
                 *total += value.abs();
@@ -68,71 +62,69 @@ impl<P: Model<N>, const N: usize> System<'_, P, N> {
         iterate
     }
 
+    /// A `change` in a component that has this `value`, as a share of its size.
+    fn share(&self, component: usize, value: f64, change: f64) -> f64 {
+        change.abs() / (self.tolerance.size(component, value) + f64::MIN_POSITIVE)
+    }
+
     /// The share of the state's size by which it is off its invariants, and the one that is broken most.
-    pub fn drift(&self, tolerance: &Tolerance<N>, t: f64, x: &[f64; N]) -> Option<(f64, Unsolved)> {
+    pub fn drift(&self, x: &[f64]) -> Option<(f64, Unsolved)> {
         let invariants =
-            Some(&self.corrections()[0]).filter(|invariants| !invariants.names.is_empty())?;
-        let Iterate { share, worst, total, .. } = self.iterate(invariants, tolerance, t, x);
+            Some(&self.corrections[0]).filter(|invariants| !invariants.names.is_empty())?;
+        let Iterate { share, worst, total } =
+            with_vectors(x.len(), |[step]| self.iterate(invariants, x, step));
         (total != 0.0).then_some((share, worst))
     }
 
-    /// Puts the state on its invariants, and then solves its constraints, both to round-off. Returns the largest share of
-    /// its size by which that has changed a component. On failure the state is as it was.
-    #[inline(never)]
-    pub fn solve_equations(
-        &self,
-        tolerance: &Tolerance<N>,
-        t: f64,
-        x: &mut [f64; N],
-    ) -> Result<f64, Unsolved> {
-        let mut solved = *x;
-        for correction in
-            self.corrections().iter().filter(|correction| !correction.names.is_empty())
-        {
-            self.newton(correction, tolerance, t, &mut solved)?;
-        }
-        let change =
-            |i: usize| (solved[i] - x[i]).abs() / (tolerance.size(i, x[i]) + f64::MIN_POSITIVE);
-        let share = (0..N).map(change).fold(0.0, larger);
-        *x = solved;
-        Ok(share)
+    /// Puts the state on its invariants, and then solves its constraints, both to round-off. On failure the state is as
+    /// it was.
+    pub fn solve(&self, x: &mut [f64]) -> Result<(), Unsolved> {
+        with_vectors(x.len(), |[solved]| {
+            solved.copy_from_slice(x);
+            for correction in
+                self.corrections.iter().filter(|correction| !correction.names.is_empty())
+            {
+                with_vectors(x.len(), |room| self.newton(correction, solved, room))?;
+            }
+            x.copy_from_slice(solved);
+            Ok(())
+        })
     }
 
     /// Each step is halved until the residual falls; see Deuflhard, *Newton Methods for Nonlinear Problems*, section 3.2.
     fn newton(
         &self,
         correction: &'static Correction,
-        tolerance: &Tolerance<N>,
-        t: f64,
-        x: &mut [f64; N],
+        x: &mut [f64],
+        [step, trial, next_step]: [&mut [f64]; 3],
     ) -> Result<(), Unsolved> {
-        let mut here = self.iterate(correction, tolerance, t, x);
+        let mut here = self.iterate(correction, x, step);
         for _ in 0..MAX_ITERATIONS {
-            let moved =
-                |x: &[f64; N], share: f64| core::array::from_fn(|i| x[i] + share * here.step[i]);
             if here.total == 0.0 {
                 return Ok(());
             } else if here.share <= ROUND_OFF {
-                *x = moved(x, 1.0);
+                x.iter_mut().zip(&*step).for_each(|(x, step)| *x += step);
                 return Ok(());
             }
-            // The full step is taken if the next is far shorter, whatever the scales of the residuals.
             let halvings = if here.share <= STALL { 1 } else { MAX_HALVINGS };
-            let shares = core::iter::successors(Some(1.0), |share| Some(0.5 * share))
-                .take(halvings as usize);
-            let trials = shares
-                .map(|share| moved(x, share))
-                .map(|trial| (trial, self.iterate(correction, tolerance, t, &trial)));
-            let is_better = |(_, next): &(_, Iterate<N>)| {
+            let shares = core::iter::successors(Some(1.0), |share| Some(0.5 * share));
+            let mut trials = shares.take(halvings as usize).map(|share| {
+                fill(trial, |i| x[i] + share * step[i]);
+                self.iterate(correction, trial, next_step)
+            });
+            // The full step is taken if the next is far shorter, whatever the scales of the residuals.
+            let is_better = |next: &Iterate| {
                 next.total == 0.0
                     || (next.share.is_finite() && next.total < here.total)
                     || next.share < 0.25 * here.share
             };
-            match { trials }.find(is_better) {
-                Some((trial, next)) => (*x, here) = (trial, next),
+            match trials.find(is_better) {
+                Some(next) => here = next,
                 None if here.share <= STALL => return Ok(()),
                 None => break,
             }
+            x.copy_from_slice(trial);
+            step.copy_from_slice(next_step);
         }
         Err(here.worst)
     }

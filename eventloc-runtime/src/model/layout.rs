@@ -18,7 +18,7 @@ pub struct Layout {
     pub outputs: &'static [Output],
     /// A hash of the equations' text.
     pub identity: u64,
-    /// Whether the last branch is no switch's, but the number of the tick that is firing.
+    /// Whether the cell after those of the switches has the number of the tick that is firing.
     pub counts_ticks: bool,
     /// Those of the fields, the event functions and the clocks.
     pub checks: &'static [Check],
@@ -32,6 +32,10 @@ pub struct Layout {
     pub surfaces: &'static [Surface],
     /// Each comes after those that its argument reads.
     pub switches: &'static [Switch],
+    /// The switches that snapshots of format 1 name, but that are now part of another.
+    pub merged: &'static [Merged],
+    /// None if no observer reads a quantity that jumps where the run may slide.
+    pub sliding_values: Option<SlidingValues>,
     /// The surfaces whose role is [`Role::Clock`].
     pub clocks: &'static [usize],
     /// The tables whose knots are known only at run time.
@@ -61,6 +65,25 @@ pub struct Layout {
     pub volatile: bool,
     /// Whether a field may have kinks or jumps that are not located, as the user's own code may.
     pub rough: bool,
+}
+
+/// A spelling of a threshold that has no switch of its own.
+#[derive(Debug)]
+pub struct Merged {
+    pub name: &'static str,
+    pub indices: &'static [usize],
+}
+
+/// The quantities that observers read as the mix of the two sides of a slide.
+///
+/// Each has a cell after those of the switches and the tick, which holds that mix during a slide, and NaN otherwise.
+/// The coefficients read the cell of value k as the parameter k places after the last, so it can carry derivatives.
+#[derive(Clone, Copy, Debug)]
+pub struct SlidingValues {
+    /// It gives the values on the branches that are held, and reads none of their cells.
+    pub formula: usize,
+    pub first_cell: usize,
+    pub count: usize,
 }
 
 #[derive(Debug)]
@@ -125,6 +148,12 @@ pub struct Surface {
     /// The components that its g reads.
     pub reads: &'static [u16],
     pub reads_time: bool,
+    /// Whether its g reads a sliding value.
+    pub blended: bool,
+    /// Whether its `when`, its actions or its delay read the branch of a switch.
+    pub reads_branches: bool,
+    /// If its g reads `der`: the hidden surface, never in force, whose g has a in the place of each der(a).
+    pub rate_of: Option<usize>,
     /// The rules that a landing may take, by rising s. The last is that of `direct`.
     pub rules: &'static [&'static Rule],
     /// The rule with the s of the last one, and k = s. A clock has none.
@@ -197,8 +226,6 @@ pub struct Action {
     pub formula: usize,
     /// One for each value of the formula.
     pub targets: &'static [Target],
-    /// The clocks whose `at` reads a parameter that it assigns.
-    pub clocks: &'static [usize],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -206,6 +233,9 @@ pub enum Target {
     Component(usize),
     Parameter(usize),
     Mode,
+    /// The surface of a clock whose `at` reads a parameter that the action assigns. The value is 1 if it sets the
+    /// clock anew, by changing such a parameter or computing it from t, and else 0. These targets come last.
+    Clock(usize),
 }
 
 /// What the macro knows of the form of g, while the coefficients are fixed.
@@ -238,6 +268,10 @@ pub struct Switch {
     pub optional: bool,
     /// Whether the condition of an `on` reads it.
     pub polled: bool,
+    /// Whether a field, a constraint or an invariant depends on its branch.
+    pub steers: bool,
+    /// The other switches on signs whose g reads the same components, and so may turn out to have the same surface.
+    pub kin: &'static [u16],
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -253,6 +287,38 @@ pub enum Cells {
 #[derive(Debug)]
 pub struct Table {
     pub name: &'static str,
+}
+
+impl Layout {
+    /// Whether the field, or a surface that bounds the steps, reads t.
+    pub(crate) fn reads_time(&self) -> bool {
+        self.forced
+            || self.surfaces.iter().any(|surface| surface.reads_time && !surface.is_record())
+    }
+
+    pub(crate) fn has_strict_switch(&self) -> bool {
+        self.switches.iter().any(|switch| switch.strict)
+    }
+
+    /// The switch that a surface belongs to.
+    #[inline(always)]
+    pub(crate) fn switch_of(&self, surface: usize) -> Option<&Switch> {
+        match self.surfaces[surface].role {
+            Role::Switch { switch, .. } => Some(&self.switches[switch]),
+            _ => None,
+        }
+    }
+
+    /// Whether a surface is that of a switch which the field reads.
+    #[inline(always)]
+    pub(crate) fn steers(&self, surface: usize) -> bool {
+        self.switch_of(surface).is_some_and(|switch| switch.steers)
+    }
+
+    /// Whether a surface is that of a switch whose branches must keep to their own sides.
+    pub(crate) fn is_strict(&self, surface: usize) -> bool {
+        self.switch_of(surface).is_some_and(|switch| switch.strict)
+    }
 }
 
 impl Times {
@@ -412,6 +478,13 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether one has that is not a record, so that the steps of a single run have to end short of it.
     const BOUNDED: bool =
         any!(Self::SURFACES, |surface| surface.is_searched() && !surface.is_record());
+    /// Whether the terms of some g may cancel.
+    const CANCELLING: bool =
+        any!(Self::SURFACES, |surface| surface.is_searched() && surface.may_cancel());
+    /// Whether some event's g is a rate.
+    const RATES: bool = any!(Self::SURFACES, |surface| surface.rate_of.is_some());
+    /// Whether something reads a value that a slide mixes.
+    const BLENDS: bool = Self::LAYOUT.sliding_values.is_some();
     const TWO_SIDED: bool = any!(Self::SURFACES, |surface| surface.is_two_sided());
     /// Whether some barrier is no polynomial, and so may have a tip.
     const CURVED_BARRIER: bool = any!(Self::SURFACES, |surface| surface.is_barrier()
@@ -436,8 +509,8 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const CORRECTED: bool =
         any!(Self::SURFACES, |surface| any!(surface.rules, |rule| rule.is_corrected()));
     /// Whether a switch can slide, which one on t alone cannot.
-    const SLIDES: bool =
-        any!(Self::LAYOUT.switches, |switch| !Self::SURFACES[switch.upper].reads.is_empty());
+    const SLIDES: bool = any!(Self::LAYOUT.switches, |switch| switch.steers
+        && !Self::SURFACES[switch.upper].reads.is_empty());
 
     /// Runs a part of a kernel. In a large problem the kernels share one copy of it, which saves build time.
     #[cfg_attr(not(debug_assertions), inline(always))]

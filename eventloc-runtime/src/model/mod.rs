@@ -4,6 +4,7 @@ mod branches;
 mod equations;
 mod layout;
 pub mod operands;
+mod reading;
 mod rule;
 mod sparsity;
 pub mod support;
@@ -13,15 +14,16 @@ mod tolerance;
 
 use crate::number::{Coefficient, Packet, Point, Real, Scalar};
 pub(crate) use branches::Branches;
-pub(crate) use equations::Unsolved;
+pub(crate) use equations::{Algebraic, Unsolved};
 pub(crate) use layout::Uses;
 pub use layout::{
-    Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Output, Role, Shape,
-    Surface, Switch, Table, Target, Times,
+    Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Merged, Output, Role, Shape,
+    SlidingValues, Surface, Switch, Table, Target, Times,
 };
+pub(crate) use reading::Reading;
 pub use rule::{Basis, Node, Rule};
 pub use sparsity::{SparseRow, Sparsity};
-pub(crate) use system::{Reading, System};
+pub(crate) use system::System;
 pub use tape::{Op, Tape};
 pub(crate) use tolerance::Tolerance;
 

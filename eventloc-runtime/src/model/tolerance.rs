@@ -2,19 +2,20 @@
 
 use crate::number::{Real, larger};
 
+/// `A` is an array for the kernels, and a slice for code that is compiled once.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tolerance<const N: usize> {
+pub(crate) struct Tolerance<A: ?Sized> {
     pub relative: f64,
-    pub absolute: [f64; N],
+    pub absolute: A,
 }
 
 /// Keeps a unit's reciprocal finite when `atol` and the component are both zero.
 const LEAST_UNIT: f64 = 1e-290;
 
-impl<const N: usize> Tolerance<N> {
+impl<A: AsRef<[f64]> + ?Sized> Tolerance<A> {
     #[inline(always)]
     pub fn unit(&self, component: usize, value: f64) -> f64 {
-        self.unit_with(self.absolute[component], value.abs())
+        self.unit_with(self.absolute.as_ref()[component], value.abs())
     }
 
     /// The unit of a component of this positive `size`, whose absolute tolerance is `atol`.
@@ -27,12 +28,12 @@ impl<const N: usize> Tolerance<N> {
     /// is capped at 1 so that a loose `atol` does not pass for a large component.
     #[inline]
     pub fn size(&self, component: usize, value: f64) -> f64 {
-        value.abs() + (self.absolute[component] / self.relative).min(1.0)
+        value.abs() + (self.absolute.as_ref()[component] / self.relative).min(1.0)
     }
 
     /// The largest component of `change`, in units at `x`.
     #[inline]
-    pub fn norm(&self, x: &[f64; N], change: impl Fn(usize) -> f64) -> f64 {
-        (0..N).fold(0.0, |norm, i| larger(norm, change(i).abs() / self.unit(i, x[i])))
+    pub fn norm(&self, x: &[f64], change: impl Fn(usize) -> f64) -> f64 {
+        (0..x.len()).fold(0.0, |norm, i| larger(norm, change(i).abs() / self.unit(i, x[i])))
     }
 }

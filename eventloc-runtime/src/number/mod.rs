@@ -10,6 +10,7 @@ mod lanes;
 mod linear;
 mod operation;
 mod packet;
+mod room;
 mod runs;
 mod scalar;
 mod series;
@@ -31,6 +32,7 @@ pub use linear::{least_pivot, solve};
 pub use operation::{Binary, Unary};
 pub use packet::Packet;
 pub(crate) use packet::{pack, unpack};
+pub(crate) use room::{fill, with_room, with_vectors};
 pub(crate) use runs::{Flags, PerRun};
 pub(crate) use scalar::Exact;
 pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
@@ -130,7 +132,7 @@ pub trait Point: Real {
 }
 
 /// A value that is constant over a step, as it meets numbers of type `R`. It is an `f64` for one
-/// run, has a lane for each run of an ensemble, and has derivatives for sensitivities.
+/// run, has a lane for each run of a batch, and has derivatives for sensitivities.
 pub trait Coefficient<R>: Copy {
     fn spread(self, like: R) -> R;
     fn scale(self, value: R) -> R;

@@ -1,15 +1,15 @@
 //! The polynomial that a step follows, as a function of θ from 0 to 1.
 
 mod clock;
-mod instant;
 pub(crate) mod legendre;
+mod moment;
 pub(crate) mod tables;
 
 use crate::model::{Model, Reading, System};
 use crate::number::{LANES, Row};
 pub(crate) use clock::Clock;
-pub(crate) use instant::Instant;
 use legendre::{integrals, series};
+pub(crate) use moment::Moment;
 
 /// A point of the trajectory, with the field there.
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +19,26 @@ pub(crate) struct State<const N: usize> {
     pub f: [f64; N],
 }
 
+/// A [`State`] of any dimension, for code that is compiled once.
+#[derive(Clone, Copy)]
+pub(crate) struct StateRef<'a> {
+    pub clock: Clock,
+    pub x: &'a [f64],
+    pub f: &'a [f64],
+}
+
 impl<const N: usize> State<N> {
+    #[inline(always)]
+    pub fn borrowed(&self) -> StateRef<'_> {
+        StateRef { clock: self.clock, x: &self.x, f: &self.f }
+    }
+    /// Takes up a point that a projection has moved.
+    #[inline]
+    pub fn move_to(&mut self, t: f64, x: [f64; N]) {
+        self.move_clock(t);
+        self.x = x;
+    }
+
     /// Takes up a time that a projection may have moved.
     #[inline]
     pub fn move_clock(&mut self, t: f64) {
@@ -36,7 +55,7 @@ impl<P: Model<N>, const N: usize> System<'_, P, N> {
     }
 
     #[inline(always)]
-    pub fn reading_at(&self, surface: usize, state: &State<N>) -> Reading<N> {
+    pub fn reading_at(&self, surface: usize, state: &State<N>) -> Reading<[f64; N]> {
         self.reading(surface, state.clock.t, &state.x)
     }
 }
@@ -53,6 +72,26 @@ pub(crate) struct Path<const N: usize> {
     pub pace: Row,
     /// By how much the path's error inside the step may exceed the tolerance.
     pub excess_error: [f64; N],
+}
+
+/// A [`Path`] of any dimension, for code that is compiled once.
+pub(crate) trait Curve {
+    /// The positive time that it takes.
+    fn length(&self) -> f64;
+    /// Puts the state at `theta` into `x`, and returns the time.
+    fn point(&self, theta: f64, x: &mut [f64]) -> f64;
+}
+
+impl<const N: usize> Curve for Path<N> {
+    fn length(&self) -> f64 {
+        self.duration().abs()
+    }
+
+    fn point(&self, theta: f64, x: &mut [f64]) -> f64 {
+        let (t, point) = self.at(theta);
+        x.copy_from_slice(&point);
+        t
+    }
 }
 
 /// The pace of a step in time.
@@ -100,12 +139,6 @@ impl<const N: usize> Path<N> {
         if self.pace == STEADY { self.h * theta } else { self.rise(&self.pace, &integrals(theta)) }
     }
 
-    /// Whether these components meet the tolerance inside the step.
-    #[inline]
-    pub fn is_exact_in(&self, components: &[u16]) -> bool {
-        components.iter().all(|&i| self.excess_error[usize::from(i)] == 0.0)
-    }
-
     /// Adds a straight line, so that it ends at `end`.
     pub fn bend_to(&mut self, end: &State<N>) {
         for i in 0..N {
@@ -114,16 +147,38 @@ impl<const N: usize> Path<N> {
         self.pace[0] = end.clock.since(self.start) / self.h;
     }
 
-    /// The same polynomial, from where this path in time ends, at `from`, over `share` of its length.
-    pub fn continued(&self, from: &State<N>, share: f64) -> Self {
-        let basis = tables::GAUSS_NODES.map(|node| legendre::values(1.0 + share * node));
-        let slope = self.slope.map(|coefficients| {
+    /// The same polynomial over the same length, so that it ends at `state`, which lies on this path in time.
+    pub fn part_before(&self, state: &State<N>) -> Self {
+        let share = state.clock.since(self.start) / self.h;
+        let mut part = Self {
+            start: state.clock.plus(-self.h),
+            slope: self.slopes_between(share - 1.0, 1.0),
+            ..*self
+        };
+        part.x0 = core::array::from_fn(|i| state.x[i] - self.h * part.slope[i][0]);
+        part
+    }
+
+    /// The slopes of the same polynomial from θ = `start` on, over `share` of its length.
+    fn slopes_between(&self, start: f64, share: f64) -> [Row; N] {
+        let basis = tables::GAUSS_NODES.map(|node| legendre::values(start + share * node));
+        self.slope.map(|coefficients| {
             let stages = basis.map(|p| (0..LANES).map(|j| coefficients[j] * p[j]).sum::<f64>());
             core::array::from_fn(|j| {
                 (0..LANES).map(|lane| tables::PROJECTION.0[lane][j] * stages[lane]).sum()
             })
-        });
-        Self { start: from.clock, x0: from.x, h: share * self.h, slope, ..Self::EMPTY }
+        })
+    }
+
+    /// The same polynomial, from where this path in time ends, at `from`, over `share` of its length.
+    pub fn continued(&self, from: &State<N>, share: f64) -> Self {
+        Self {
+            start: from.clock,
+            x0: from.x,
+            h: share * self.h,
+            slope: self.slopes_between(1.0, share),
+            ..Self::EMPTY
+        }
     }
 
     /// dx/dt at `theta`.

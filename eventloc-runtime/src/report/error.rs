@@ -208,6 +208,7 @@ pub(crate) enum Cause {
     Simultaneous(Name, Name),
     ZenoDerivative(Name),
     ResetDerivative(Name),
+    DerivativeOverflow,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -234,7 +235,8 @@ pub(crate) enum SnapshotFault {
     OtherProblem,
     /// What is missing or makes no sense, and whose it is.
     Damaged(&'static &'static str, &'static &'static str),
-    UnknownEntry(usize),
+        UnknownEntry(usize),
+    Altered,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -302,7 +304,8 @@ impl Error {
             Cause::Graze(_)
             | Cause::Simultaneous(..)
             | Cause::ZenoDerivative(_)
-            | Cause::ResetDerivative(_) => ErrorKind::NoDerivative,
+            | Cause::ResetDerivative(_)
+            | Cause::DerivativeOverflow => ErrorKind::NoDerivative,
         }
     }
 

@@ -138,8 +138,9 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             write!(f, "the state breaks the invariant `{name}`, which is {residual:?}")
         }
         Cause::Snapshot(SnapshotFault::Version(version)) => {
-            write!(f, "the snapshot has format version {version}, and this release reads version 1")
+            write!(f, "the snapshot has format version {version}, and this release reads versions 1 and 2")
         }
+        Cause::Snapshot(SnapshotFault::Altered) => write!(f, "the snapshot is damaged: an entry has been lost or changed"),
         Cause::Snapshot(SnapshotFault::OtherProblem) => {
             write!(f, "the snapshot is of another problem")
         }
@@ -164,6 +165,10 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Graze(name) => {
             write!(f, "the run grazes the surface of {name}, so it has no derivatives from here on")
         }
+        Cause::DerivativeOverflow => write!(
+            f,
+            "the derivatives have grown past the range of a number, as they do in a long chaotic run"
+        ),
         Cause::Simultaneous(one, other) => write!(
             f,
             "{one} and {other} come at one instant, in an order that the least change can turn, so the run has no derivatives from here on"
@@ -301,7 +306,8 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::Graze(_)
         | Cause::Simultaneous(..)
         | Cause::ZenoDerivative(_)
-        | Cause::ResetDerivative(_) => {
+        | Cause::ResetDerivative(_)
+        | Cause::DerivativeOverflow => {
             "they are NaN now; call again to go on without them, or start them anew with `set_x`"
         }
         Cause::Invalid(Setting::ClockTime, _) => "give a number",

@@ -1,9 +1,10 @@
 //! The checks of indices, matrices and algebraic equations, for a state that no step led to.
 
-use crate::model::{Check, Model, System, Tolerance, Unsolved, Uses};
+use crate::model::{Algebraic, Check, Unsolved};
 use crate::number::larger;
-use crate::path::State;
+use crate::path::StateRef;
 use crate::report::{Cause, Quantity};
+use crate::surface::Equations;
 
 /// A matrix whose scaled pivot is this small is singular but for the round-off in its entries.
 const SINGULAR: f64 = 64.0 * f64::EPSILON;
@@ -18,25 +19,24 @@ const DRIFT: f64 = 1e3;
 const DRIFT_BOUNDS: (f64, f64) = (1e-7, 1e-2);
 
 /// Runs `checks` at a point.
-#[inline]
-pub(super) fn check<P: Model<N>, const N: usize>(
-    system: System<P, N>,
+#[inline(always)]
+pub(crate) fn check(
+    equations: &dyn Equations,
     checks: &'static [Check],
-    state: &State<N>,
+    state: StateRef,
 ) -> Result<(), Cause> {
-    checks.iter().try_for_each(|check| verdict(system, check, state, SINGULAR))
+    checks.iter().try_for_each(|check| verdict(equations, check, state, SINGULAR))
 }
 
-#[inline(never)]
-fn verdict<P: Model<N>, const N: usize>(
-    system: System<P, N>,
+fn verdict(
+    equations: &dyn Equations,
     check: &'static Check,
-    state: &State<N>,
+    state: StateRef,
     least_pivot: f64,
 ) -> Result<(), Cause> {
     let mut values = [0.0; 3];
     let mut slots = values.iter_mut();
-    system.formula(check.formula, state.clock.t, &state.x, &mut |value| {
+    equations.formula(check.formula, state.clock.t, state.x, &mut |value| {
         slots.next().into_iter().for_each(|slot| *slot = value)
     });
     match (values, check.is_index) {
@@ -50,32 +50,19 @@ fn verdict<P: Model<N>, const N: usize>(
 }
 
 /// Solves the constraints from the guess in `x`. The state must keep the invariants already.
-/// Returns the share of its size by which it has changed.
-pub(super) fn solve<P: Model<N>, const N: usize>(
-    system: System<P, N>,
-    tolerance: &Tolerance<N>,
-    t: f64,
-    x: &mut [f64; N],
-) -> Result<f64, Cause> {
-    let allowed = (DRIFT * tolerance.relative).clamp(DRIFT_BOUNDS.0, DRIFT_BOUNDS.1);
+pub(super) fn solve(equations: &Algebraic, x: &mut [f64]) -> Result<(), Cause> {
+    let allowed = (DRIFT * equations.tolerance.relative).clamp(DRIFT_BOUNDS.0, DRIFT_BOUNDS.1);
     if let Some((_, Unsolved { name, residual })) =
-        system.drift(tolerance, t, x).filter(|(share, _)| !(*share <= allowed))
+        equations.drift(x).filter(|(share, _)| !(*share <= allowed))
     {
         return Err(Cause::BrokenInvariant(name, residual));
     }
-    system
-        .solve_equations(tolerance, t, x)
-        .map_err(|Unsolved { name, residual }| Cause::NoSolution(name, residual))
+    equations.solve(x).map_err(|Unsolved { name, residual }| Cause::NoSolution(name, residual))
 }
 
 /// The `cause` of a failure in the steps, or a better one if a matrix or a constraint is all but singular at `state`.
-#[cold]
-pub(super) fn diagnose<P: Model<N>, const N: usize>(
-    system: System<P, N>,
-    tolerance: &Tolerance<N>,
-    state: &State<N>,
-    cause: Cause,
-) -> Cause {
+pub(super) fn diagnose(equations: &dyn Equations, state: StateRef, cause: Cause) -> Cause {
+    let (layout, tolerance) = (equations.layout(), equations.units());
     if !matches!(
         cause,
         Cause::NonFinite(Quantity::Field)
@@ -87,20 +74,22 @@ pub(super) fn diagnose<P: Model<N>, const N: usize>(
         return cause;
     }
     if let Err(better) =
-        P::LAYOUT.checks.iter().try_for_each(|check| verdict(system, check, state, NEARLY_SINGULAR))
+        layout.checks.iter().try_for_each(|check| verdict(equations, check, state, NEARLY_SINGULAR))
     {
         return better;
     }
-    if const { P::CONSTRAINED } {
-        let algebraic = system.corrections()[1].targets;
+    if let Some([_, constraints]) = equations.corrections() {
+        let algebraic = constraints.targets;
         let speed = |i: usize| state.f[i].abs() / tolerance.size(i, state.x[i]);
-        let others =
-            (0..N).filter(|&i| !algebraic.contains(&(i as u16))).map(speed).fold(0.0, larger);
+        let others = (0..state.x.len())
+            .filter(|&i| !algebraic.contains(&(i as u16)))
+            .map(speed)
+            .fold(0.0, larger);
         if let Some(&i) = algebraic
             .iter()
             .find(|&&i| others.is_finite() && !(speed(i.into()) <= RUNAWAY * others))
         {
-            return Cause::SingularConstraint(&P::LAYOUT.state[usize::from(i)]);
+            return Cause::SingularConstraint(&layout.state[usize::from(i)]);
         }
     }
     cause

@@ -1,12 +1,12 @@
 //! The paper's method: equal steps in g, from the start to the surface.
 
 use super::{Options, event, name};
-use crate::model::{Branches, Model, System, Tolerance, Uses};
+use crate::model::{Algebraic, Branches, Model, System, Tolerance, Uses};
 use crate::number::{InstructionSet, all_finite, larger};
 use crate::path::{Clock, State};
 use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting};
 use crate::step::{Extended, GuardedField, Landing, MAX_S, Purpose, Stats, newton_step};
-use crate::surface::{Scene, SurfaceSet};
+use crate::surface::{Scene, SurfaceSet, array};
 
 /// A component far below the others still gets their round-off through f. With this floor the
 /// iteration accepts a stall at that level.
@@ -65,7 +65,7 @@ pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
     let g = descent.system(&Branches::at(problem, 0, t, &x)).level(surface, t, &x);
     match outcome {
         Ok(()) if t.is_finite() && g.is_finite() && all_finite(&x) => {
-            Ok(event::<P, N>(surface, EventKind::Stop, (t, x, g), stats))
+            Ok(event::<P, N>(surface, EventKind::Stop, t, x, g, stats))
         }
         Ok(()) => Err(Error::new(Cause::NonFinite(Quantity::Level(name::<P, N>(surface))), t, &x)),
         Err(cause) => Err(Error::new(cause, t, &x)),
@@ -89,15 +89,27 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
         }
         let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
         let system = self.system(&first);
-        if const { P::CONSTRAINED } {
+        let tolerance = &Tolerance { relative: f64::EPSILON, absolute: [f64::EPSILON; N] };
+        if let Some(corrections) = P::LAYOUT.corrections.get(first.field()) {
+            let formulas = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| {
+                system.formula(formula, 0.0, array(x), out)
+            };
             super::checks::solve(
-                system,
-                &Tolerance { relative: f64::EPSILON, absolute: [f64::EPSILON; N] },
-                0.0,
+                &Algebraic { corrections, formulas, tolerance },
                 &mut self.state.x,
             )?;
         }
-        super::checks::check(system, P::LAYOUT.checks, &self.state)?;
+        if const { !P::LAYOUT.checks.is_empty() } {
+            let scene = Scene {
+                system,
+                tolerance,
+                contacts: &[],
+                watched: &SurfaceSet::empty(),
+                region: None,
+                sliders: &[],
+            };
+            super::checks::check(&scene, P::LAYOUT.checks, self.state.borrowed())?;
+        }
         let h =
             -P::eval_level(self.surface, first.coefficients(), 0.0, &self.state.x) / steps as f64;
         for _ in 0..if h == 0.0 { 0 } else { steps } {
@@ -167,7 +179,7 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
         let scene = Scene {
             system,
             tolerance,
-            walls: &[],
+            contacts: &[],
             watched: &SurfaceSet::empty(),
             region: None,
             sliders: &[],

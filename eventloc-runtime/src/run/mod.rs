@@ -1,63 +1,65 @@
-//! A run: steps, and what happens at the surfaces between them.
+//! A run: flights, and the instants between them.
 //!
-//! Each of the `parts` owns one kind of state. The `Engine` holds them between calls, and during a
-//! call the `driver` passes values among them.
+//! The `Engine` holds all that lasts from call to call. During a call it lends its parts to a `Flight` for each step, and
+//! to an `Instant` wherever something may be due.
 
-mod action;
-mod calls;
-mod checks;
+mod advance;
+mod call;
+pub(crate) mod checks;
 mod direct;
-mod driver;
-mod ending;
 mod engine;
-mod parts;
-mod records;
-mod saved;
-
-pub(crate) use calls::Access;
-pub(crate) use direct::direct;
-pub(crate) use driver::{
-    Call, Driver, FOREVER, FreeFlight, LaneLanding, Observer, Options, Outcome, Progress,
-};
-pub(crate) use engine::Engine;
-pub(crate) use parts::{ExplicitLengths, PROBE, REACH};
-#[cfg(feature = "serde")]
-pub(crate) use saved::Field;
-pub(crate) use saved::Key;
+mod regime;
 
 use crate::control::Settings;
-use crate::model::{Branches, Model, System, Tolerance, Uses};
+use crate::model::{Branches, Model, System, Uses};
 use crate::report::{Components, Event, EventKind};
 use crate::step::Stats;
 
-/// What stays the same during a call.
+pub(crate) use crate::report::name;
+pub(crate) use crate::step::Options;
+pub(crate) use advance::{Outcome, Trip};
+pub(crate) use call::{Access, Call, Observer};
+pub(crate) use direct::direct;
+pub(crate) use engine::{Edit, Engine, Phase, Placement};
+pub(crate) use regime::{Admission, Change, Regime, Threshold};
+
+/// What the user has given a call.
 pub(crate) struct Context<'a, P, const N: usize> {
     pub problem: &'a P,
     pub settings: &'a Settings<N>,
-    /// The tolerance of the settings, as far as it can be met.
-    pub tolerance: Tolerance<N>,
 }
 
+impl<P, const N: usize> Clone for Context<'_, P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P, const N: usize> Copy for Context<'_, P, N> {}
+
 impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
-    #[inline]
+    #[inline(always)]
     pub fn new(problem: &'a P, settings: &'a Settings<N>) -> Self {
-        Self { problem, settings, tolerance: settings.working_tolerance() }
+        Self { problem, settings }
     }
 
     #[inline(always)]
-    pub fn system<'b>(&'b self, branches: &'b Branches<P, N>) -> System<'b, P, N> {
+    pub fn system<'b>(self, branches: &'b Branches<P, N>) -> System<'b, P, N>
+    where
+        'a: 'b,
+    {
         System { problem: self.problem, branches, instructions: self.settings.instructions }
     }
 }
-
-pub(crate) use crate::report::name;
 
 /// The event of a surface at the time t and the state x, where its event function is g.
 #[inline]
 pub(crate) fn event<P: Model<N>, const N: usize>(
     surface: usize,
     kind: EventKind,
-    (t, x, g): (f64, [f64; N], f64),
+    t: f64,
+    x: [f64; N],
+    g: f64,
     stats: Stats,
 ) -> Event<N> {
     let (name, indices) = (P::SURFACES[surface].name, P::SURFACES[surface].indices);
@@ -65,7 +67,7 @@ pub(crate) fn event<P: Model<N>, const N: usize>(
 }
 
 /// A hash of the bits of `values`. Its odd multiplier, which mixes them well, is that of Fibonacci hashing.
-fn hash(values: impl Iterator<Item = f64>) -> u64 {
+pub(crate) fn hash(values: impl Iterator<Item = f64>) -> u64 {
     values.fold(0, |hash, value| {
         (hash.rotate_left(29) ^ value.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
     })

@@ -16,13 +16,21 @@ const AGREEMENT: f64 = 1e-8;
 /// A longer chain of actions at one instant is taken not to commute.
 const MAX_ACTIONS: usize = 16;
 
+/// An event that acts. Its `trigger` is the surface whose crossing or whose clock has brought it on.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub surface: usize,
+    pub trigger: usize,
+    pub action: Action,
+}
+
 /// The actions of the present instant.
 #[derive(Clone)]
 #[allow(clippy::large_enum_variant, reason = "there is no heap to box it on")]
 pub(super) enum Actions<P: Model<N>, const N: usize> {
     None,
     /// With the run before the first.
-    Some(Point<P, N>, ArrayVec<(usize, Action), MAX_ACTIONS>),
+    Some(Point<P, N>, ArrayVec<Step, MAX_ACTIONS>),
     TooMany,
 }
 
@@ -37,14 +45,7 @@ pub(super) struct Point<P: Model<N>, const N: usize> {
 
 impl<P: Model<N>, const N: usize> Actions<P, N> {
     /// Notes an action, from the run before it.
-    pub fn push(
-        &mut self,
-        problem: &P,
-        branches: &Branches<P, N>,
-        state: &State<N>,
-        surface: usize,
-        action: Action,
-    ) {
+    pub fn push(&mut self, problem: &P, branches: &Branches<P, N>, state: &State<N>, step: Step) {
         if let Self::None = self {
             let mut parameters: P::PerParameter<Dual> =
                 crate::model::Array::filled(Dual::constant(0.0));
@@ -60,41 +61,41 @@ impl<P: Model<N>, const N: usize> Actions<P, N> {
             *self = Self::Some(start, ArrayVec::new());
         }
         if let Self::Some(_, actions) = self
-            && actions.try_push((surface, action)).is_err()
+            && actions.try_push(step).is_err()
         {
             *self = Self::TooMany;
         }
     }
 
-    /// Whether the event of `surface`, which has this `action`, could come before any of these as well as after.
+    /// Whether the event of this `step` could come before any of these as well as after.
     ///
     /// The user's own code in a field gives no certainty about the rate of a g, so then one of each two
     /// must be at a set time.
     #[inline(never)]
-    pub fn commute_with(&self, problem: &P, surface: usize, action: Action) -> bool {
+    pub fn commute_with(&self, problem: &P, step: Step) -> bool {
         let Self::Some(start, actions) = self else { return false };
         let is_clock = |surface: usize| P::SURFACES[surface].is_clock();
         let (mut before, problem) = (start.clone(), &mut problem.clone());
-        actions.iter().all(|&(earlier, first)| {
-            let events = [(earlier, first), (surface, action)];
-            let commutes = (!P::LAYOUT.opaque || is_clock(earlier) || is_clock(surface))
-                && before.commutes(problem, events);
-            before = before.after(problem, first, None).unwrap_or_else(|| before.clone());
+        actions.iter().all(|&earlier| {
+            let commutes =
+                (!P::LAYOUT.opaque || is_clock(earlier.trigger) || is_clock(step.trigger))
+                    && before.commutes(problem, [earlier, step]);
+            before = before.after(problem, earlier.action, None).unwrap_or_else(|| before.clone());
             commutes
         })
     }
 }
 
 impl<P: Model<N>, const N: usize> Point<P, N> {
-    fn commutes(&self, problem: &mut P, events: [(usize, Action); 2]) -> bool {
+    fn commutes(&self, problem: &mut P, events: [Step; 2]) -> bool {
         let mut in_order = |order: [usize; 2]| {
-            let middle = self.after(problem, events[order[0]].1, Some(order[0]))?;
-            let other = events[order[1]].0;
+            let middle = self.after(problem, events[order[0]].action, Some(order[0]))?;
+            let other = events[order[1]];
             let [first, second] = [self, &middle].map(|point| point.trigger(problem, other));
             let undisturbed = first
                 .zip(second)
                 .is_some_and(|(a, b)| a.into_iter().zip(b).all(|(a, b)| agree(a, b, 0.0)));
-            middle.after(problem, events[order[1]].1, Some(order[1])).filter(|_| undisturbed)
+            middle.after(problem, events[order[1]].action, Some(order[1])).filter(|_| undisturbed)
         };
         let (Some(a), Some(b)) = (in_order([0, 1]), in_order([1, 0])) else { return false };
         let (Some(f), true) = (a.field(problem), a.branches.mode() == b.branches.mode()) else {
@@ -129,18 +130,18 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
     }
 
     /// What decides whether and when an event comes: its condition, its g or time, and its rate or period.
-    fn trigger(&self, problem: &mut P, surface: usize) -> Option<[f64; 3]> {
+    fn trigger(&self, problem: &mut P, Step { surface, trigger, .. }: Step) -> Option<[f64; 3]> {
         let (f, layout) =
             (self.field(problem).filter(|_| self.branches.has(surface))?, &P::SURFACES[surface]);
         let (system, x) = self.system(problem);
         let when = layout.when.map_or(1.0, |when| system.value(when, self.t, &x));
-        if let Role::Clock(times) = layout.role {
+        if let Role::Clock(times) = P::SURFACES[trigger].role {
             let [at, every] =
                 times.coefficients().map(|index| index.map_or(0.0, |index| system.c()[index]));
             return Some([when, at, every]);
         }
-        let reading = system.reading(surface, self.t, &x);
-        Some([when, reading.slope.g, reading.rate(&f)])
+        let reading = system.reading(trigger, self.t, &x);
+        Some([when, reading.g, reading.rate(&f)])
     }
 
     /// The run after an action, whose time varies in this `lane`.
@@ -151,14 +152,15 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
         let (mut x, mut mode) = (self.x, self.branches.mode());
         shift(&mut x, self.field(problem)?, 1.0);
         let (mut next, mut targets) = (Self { x, ..self.clone() }, action.targets.iter());
-        let (t, parameter) = (Dual::variable(self.t, lane.unwrap_or(LANES), 0), |index, _| {
-            self.parameters.as_ref()[index]
+        let (t, parameter) = (Dual::variable(self.t, lane.unwrap_or(LANES), 0), |index, value| {
+            self.parameters.as_ref().get(index).copied().unwrap_or(Dual::constant(value))
         });
         let c = problem.eval_coefficients(&parameter, mode, self.branches.cells());
         problem.eval_formula(action.formula, &parameter, c.as_ref(), t, &x, &mut |value: Dual| {
             match targets.next() {
                 Some(&Target::Component(i)) => next.x[i] = value,
                 Some(&Target::Parameter(index)) => next.parameters.as_mut()[index] = value,
+                Some(Target::Clock(_)) => {}
                 Some(Target::Mode) | None => mode = value.value as usize,
             }
         });

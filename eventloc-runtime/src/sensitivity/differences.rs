@@ -1,8 +1,8 @@
 //! Differences of a function of the field, taken only where the field may be evaluated.
 
-use crate::model::{Array, Model, System};
+use crate::model::Model;
 use crate::number::{all_finite, difference, larger};
-use crate::surface::{Scene, Slider};
+use crate::surface::Scene;
 
 /// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
 /// a `time_scale`, t follows the inputs as one more. The points must be admitted.
@@ -39,19 +39,7 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
             );
             let at = |offset: f64| {
                 *problem.eval_parameter_mut(parameter) = value + offset;
-                let mut branches = *scene.system.branches;
-                branches.compute(problem);
-                let mut sliders = P::PerSlide::filled(Slider { switch: 0, above: branches });
-                for (slot, slider) in sliders.as_mut().iter_mut().zip(scene.sliders) {
-                    *slot = *slider;
-                    slot.above.compute(problem);
-                }
-                let system = System { problem, branches: &branches, ..scene.system };
-                sample(
-                    &Scene { system, sliders: &sliders.as_ref()[..scene.sliders.len()], ..*scene },
-                    t,
-                    x,
-                )
+                scene.with_changed_branches(problem, |_| {}, |scene| sample(scene, t, x))
             };
             out(N + parameter, index, difference(value, 0.0, &mut { at }));
             *problem.eval_parameter_mut(parameter) = value;

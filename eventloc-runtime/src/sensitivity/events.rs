@@ -3,33 +3,21 @@
 //! A change of the inputs changes g at the event by dg, and so its time by −dg/(∇g·f). The state
 //! there gains f times that. When the run goes on, it gives back the new f times that.
 
+use super::block::{LEAST_TOLERANCE, NEGLIGIBLE};
+use super::commutation::Step;
 use super::differences::gradient;
-use super::{Block, Derivatives, Status};
-use crate::model::{
-    Action, Array, Branches, Cells, Effect, Model, Role, System, Target, Times, Uses,
-};
-use crate::number::{Discrete, Dual, LANES, Real, Row, Scalar, all_finite, larger};
+use super::{Block, Derivatives, Influence, Jump, Status, Timing};
+use crate::contact::Side;
+use crate::model::{Action, Array, Branches, Cells, Effect, Model, Target, Uses};
+use crate::number::{LANES, Real, Row, all_finite, larger};
 use crate::path::State;
-use crate::report::Cause;
-use crate::report::name;
-use crate::surface::{Scene, Side, sliding_field};
+use crate::report::{Cause, name};
+use crate::slide::with_pulls;
+use crate::surface::Scene;
 
 /// An event is a graze if its rate changes by half within this many tolerances of the surface. The
 /// shift of its time is then uncertain by more than a percent.
 const GRAZE: f64 = 50.0;
-
-/// A change that is within this many tolerances of its terms is none.
-const NEGLIGIBLE: f64 = 100.0;
-
-/// Derivatives that come from differences have no more digits than this.
-const LEAST_TOLERANCE: f64 = 1e-10;
-
-/// What an event does to the motion.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Influence {
-    Passes,
-    Acts,
-}
 
 /// An event that has changed the motion.
 #[derive(Clone, Copy)]
@@ -40,7 +28,7 @@ pub(super) struct Change<const N: usize> {
 }
 
 /// How the time of an event moves with the inputs, on top of any earlier one of this instant.
-pub(crate) struct Shift<P: Model<N>, const N: usize> {
+struct Shift<P: Model<N>, const N: usize> {
     changes: P::PerEightInputs<Row>,
     rate: f64,
     /// Whether g does not change at all, as when an earlier event has put the run on its surface.
@@ -48,73 +36,59 @@ pub(crate) struct Shift<P: Model<N>, const N: usize> {
     grazes: bool,
 }
 
-impl<P: Model<N>, const N: usize> Block<P, N> {
-    pub(super) fn duals(&self, state: &State<N>) -> (Dual, [Dual; N]) {
-        let x = core::array::from_fn(|i| Dual { value: state.x[i], slope: self.x[i] });
-        (Dual { value: state.clock.t, slope: self.t }, x)
-    }
-
-    pub(super) fn parameter(&self) -> impl Fn(usize, f64) -> Dual {
-        |index, value| Dual { value, slope: self.parameters.as_ref()[index] }
-    }
-
-    pub(super) fn coefficients(
-        &self,
-        problem: &P,
-        branches: &Branches<P, N>,
-    ) -> P::PerCoefficient<Dual> {
-        problem.eval_coefficients(&self.parameter(), branches.mode(), branches.cells())
-    }
-
-    /// The change in a surface's g, and a bit for each lane in which that is more than noise.
-    pub(super) fn change(
-        &self,
-        scene: &Scene<P, N>,
-        state: &State<N>,
-        surface: usize,
-    ) -> (Row, u8) {
-        let (c, (t, x)) =
-            (self.coefficients(scene.system.problem, scene.system.branches), self.duals(state));
-        let (c, mut sizes) = (c.as_ref(), self.t.map(f64::abs));
-        let change = if P::SURFACES[surface].is_condition() {
-            // It comes at the time of whatever has made it true.
-            Dual::constant(0.0)
-        } else if let Role::Clock(Times::Delayed { .. }) = P::SURFACES[surface].role {
-            t - Dual {
-                value: t.value,
-                slope: self.delays.as_ref()[scene.system.branches.tick() as usize],
-            }
-        } else if let Role::Clock(times) = P::SURFACES[surface].role {
-            let [at, every] = times
-                .coefficients()
-                .map(|index| index.map_or(Dual::constant(0.0), |index| c[index]));
-            let count = Discrete::Round.of((t.value - at.value) / every.value, 0.0);
-            t - at - every.times(every.value.gate(count))
-        } else {
-            let reading = scene.system.reading(surface, t.value, &state.x);
-            for (lane, size) in sizes.iter_mut().enumerate() {
-                let usual = |i: usize| scene.tolerance.size(i, state.x[i]) / self.scales[lane];
-                *size = reading.slope.dt.abs() * *size
-                    + reading.spread(|i| self.x[i][lane].abs() + usual(i));
-            }
-            P::eval_level(surface, c, t, &x)
-        };
-        let share = NEGLIGIBLE * larger(LEAST_TOLERANCE, scene.tolerance.relative).min(1e-5);
-        let counts = |lane: usize| !(change.slope[lane].abs() <= share * sizes[lane]);
-        (
-            change.slope,
-            (0..LANES).fold(0, |bits, lane| bits | u8::from(counts(lane)) << lane)
-                & !self.undefined,
-        )
-    }
-}
-
 impl<P: Model<N>, const N: usize> Derivatives<P, N> {
-    pub(crate) fn shift(
+    /// Takes up a `jump` of a run that is at `state`.
+    #[inline(never)]
+    pub(crate) fn take_up(&mut self, scene: &Scene<P, N>, state: &State<N>, jump: Jump<P, N>) {
+        match jump {
+            Jump::Event { surface, timing, influence } => {
+                self.arrive(scene, state, surface, timing, influence)
+            }
+            Jump::Action { surface, action, observed } => {
+                self.act(scene, state, surface, action, observed)
+            }
+            Jump::Delay { formula, observed, place, direction } if const { P::DELAYS } => {
+                for block in self.blocks.as_mut() {
+                    let (before, t) = (*block, block.duals(state).0);
+                    before.formula(scene, state, observed, formula, &mut |delay| {
+                        block.delays.as_mut()[place] = (t + delay.times(direction)).slope
+                    });
+                }
+            }
+            Jump::Trigger(condition) => {
+                let Some(clock) = P::clock_of(condition) else { return };
+                self.blocks
+                    .as_mut()
+                    .iter_mut()
+                    .for_each(|block| block.triggers.as_mut()[clock] = block.t);
+            }
+            Jump::Kink(surface) if matches!(self.status, Status::Flowing) => {
+                self.pass_with(&self.shift(scene, state, surface, Timing::Own), &state.f, surface)
+            }
+            Jump::Switch { surface, arrived, keeps_field } if const { P::SWITCHED } => {
+                self.cross(scene, arrived, keeps_field.then_some(&state.f), surface)
+            }
+            Jump::SlideEnd { switch, side } if const { P::SLIDES } => {
+                self.end_slide(scene, state, switch, side)
+            }
+            Jump::Rest { surface, below } => self.enter_slide(scene, below, surface),
+            Jump::Constraints if const { P::CONSTRAINED } => self.constrain(scene, state),
+            Jump::Departure => self.depart(scene, state),
+            Jump::Undefined(cause) => self.lose(cause),
+            Jump::Delay { .. }
+            | Jump::Kink(_)
+            | Jump::Switch { .. }
+            | Jump::SlideEnd { .. }
+            | Jump::Constraints => {}
+        }
+    }
+
+    fn shift(
         &self,
         scene: &Scene<P, N>,
         state: &State<N>,
         surface: usize,
+        timing: Timing,
     ) -> Shift<P, N> {
         let mut shift = Shift::<P, N> {
             changes: Array::filled([0.0; LANES]),
@@ -124,10 +98,16 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         };
         for (change, block) in shift.changes.as_mut().iter_mut().zip(self.blocks.as_ref()) {
             let counts;
-            (*change, counts) = block.change(scene, state, surface);
+            (*change, counts) = block.change(scene, state, surface, timing);
             shift.none &= counts == 0;
         }
-        if !P::SURFACES[surface].is_clock() {
+        if P::BLENDS && P::SURFACES[surface].blended && scene.is_sliding() {
+            // A sliding value has no gradient, so the rate is the change along the motion.
+            let mut motion = Block::<P, N>::zero();
+            motion.delay(&[1.0; LANES], &state.f);
+            shift.rate = motion.change(scene, state, surface, timing).0[0];
+            shift.grazes = shift.rate == 0.0;
+        } else if !P::SURFACES[surface].is_clock() {
             let (State { clock, x, f }, (a, longest)) = (state, &self.acceleration);
             let reading = scene.system.reading(surface, clock.t, x);
             shift.rate = reading.rate(f);
@@ -137,28 +117,37 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             let rate = scene
                 .system
                 .reading(surface, clock.t - back, &earlier)
-                .rate(&core::array::from_fn(|i| f[i] - back * a[i]));
+                .rate(&core::array::from_fn::<_, N, _>(|i| f[i] - back * a[i]));
             shift.grazes = !((rate - shift.rate).abs() < 0.5 * shift.rate.abs());
         }
         shift
     }
 
     /// Takes up an event of the user's, before its action.
-    pub(crate) fn arrive(
+    fn arrive(
         &mut self,
         scene: &Scene<P, N>,
         state: &State<N>,
         surface: usize,
+        timing: Timing,
         influence: Influence,
     ) {
+        self.trigger = if let Timing::Condition { crossed: Some(crossed) } = timing {
+            crossed
+        } else {
+            surface
+        };
         if !self.is_lost() {
             let change = (influence == Influence::Acts).then_some(Change { surface, field: None });
-            let shift = self.shift(scene, state, surface);
+            let shift = self.shift(scene, state, surface, timing);
             let commutes = match (self.status, P::SURFACES[surface].effect) {
                 (Status::AtEvent(Some(Change { field: None, .. })), Effect::Act(action))
                     if !(shift.none || scene.is_sliding()) =>
                 {
-                    self.actions.commute_with(scene.system.problem, surface, action)
+                    self.actions.commute_with(
+                        scene.system.problem,
+                        Step { surface, trigger: self.trigger, action },
+                    )
                 }
                 _ => false,
             };
@@ -168,12 +157,6 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     /// Takes up the time of a hidden surface that leaves the field as it is, if it is the first of its instant.
     /// That changes nothing, unless it causes another transition.
-    pub(crate) fn pass(&mut self, scene: &Scene<P, N>, state: &State<N>, surface: usize) {
-        if let Status::Flowing = self.status {
-            self.pass_with(&self.shift(scene, state, surface), &state.f, surface);
-        }
-    }
-
     fn pass_with(&mut self, shift: &Shift<P, N>, f: &[f64; N], surface: usize) {
         if matches!(self.status, Status::Flowing) && !shift.grazes {
             self.apply(shift, f, surface, None, |_| true);
@@ -182,8 +165,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     /// Takes up a slide that begins on its surface. An input that would move the run off that is undone in
     /// no time, by the field of `beside`.
-    pub(crate) fn enter_slide(&mut self, scene: &Scene<P, N>, beside: &State<N>, surface: usize) {
-        let shift = Shift { grazes: false, ..self.shift(scene, beside, surface) };
+    fn enter_slide(&mut self, scene: &Scene<P, N>, beside: &State<N>, surface: usize) {
+        let shift = Shift { grazes: false, ..self.shift(scene, beside, surface, Timing::Own) };
         if shift.rate != 0.0 && !self.is_lost() {
             self.apply(&shift, &beside.f, surface, None, |_| true);
         }
@@ -191,14 +174,14 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     /// Takes up a switch that has changed the field from that of `arrived` to `after`. That is not
     /// known yet if the switch has ended a slide.
-    pub(crate) fn cross(
+    fn cross(
         &mut self,
         scene: &Scene<P, N>,
         arrived: &State<N>,
         after: Option<&[f64; N]>,
         surface: usize,
-        shift: &Shift<P, N>,
     ) {
+        let shift = &self.shift(scene, arrived, surface, Timing::Own);
         let (State { clock, x, f }, share) = (arrived, NEGLIGIBLE * LEAST_TOLERANCE);
         let agree = |a: f64, b: f64| (a - b).abs() <= share * larger(a.abs(), b.abs());
         // A component that is zero on the surface is left with round-off in its field, so a jump counts only if
@@ -255,25 +238,22 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 for (block, change) in self.blocks.as_mut().iter_mut().zip(shift.changes.as_ref()) {
                     block.delay(&change.map(|change| -change / shift.rate), f);
                 }
-                self.check_finite(Cause::Graze(name::<P, N>(surface)));
+                self.check_finite(Cause::DerivativeOverflow);
             }
         }
     }
 
     /// Takes up the end of a slide, where the pull from one side vanishes. The field is continuous
     /// there, so this matters only for the event itself.
-    pub(crate) fn end_slide(
-        &mut self,
-        scene: &Scene<P, N>,
-        state: &State<N>,
-        switch: usize,
-        side: Side,
-    ) {
+    fn end_slide(&mut self, scene: &Scene<P, N>, state: &State<N>, switch: usize, side: Side) {
         let position = scene.sliders.iter().position(|slider| slider.switch == switch);
         let (Status::Flowing, Some(position)) = (self.status, position) else { return };
         let pull = |scene: &Scene<P, N>, t: f64, x: &[f64; N]| {
-            [sliding_field(scene, t, x)
-                .map_or(f64::NAN, |(_, pulls)| pulls.as_ref()[position].from(side))]
+            let mut pull = f64::NAN;
+            with_pulls(scene, t, x, &mut |slide, pulls| {
+                pull = if slide == position { pulls.from(side) } else { pull }
+            });
+            [pull]
         };
         let mut shift = Shift::<P, N> {
             changes: Array::filled([0.0; LANES]),
@@ -309,91 +289,56 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     }
 
     /// Takes up an action, from the state before it.
-    pub(crate) fn act(
+    fn act(
         &mut self,
-        problem: &P,
-        branches: &Branches<P, N>,
+        scene: &Scene<P, N>,
         state: &State<N>,
         surface: usize,
         action: Action,
+        observed: Option<&Branches<P, N>>,
     ) {
-        self.actions.push(problem, branches, state, surface, action);
+        let step = Step { surface, trigger: self.trigger, action };
+        self.actions.push(
+            scene.system.problem,
+            observed.unwrap_or(scene.system.branches),
+            state,
+            step,
+        );
         for block in self.blocks.as_mut() {
             let (before, mut targets) = (*block, action.targets.iter());
-            let (c, (t, x)) = (before.coefficients(problem, branches), before.duals(state));
-            problem.eval_formula(
+            before.formula(
+                scene,
+                state,
+                observed,
                 action.formula,
-                &before.parameter(),
-                c.as_ref(),
-                t,
-                &x,
-                &mut |value: Dual| match targets.next() {
+                &mut |value| match targets.next() {
                     Some(&Target::Component(i)) => block.x[i] = value.slope,
                     Some(&Target::Parameter(index)) => {
                         block.parameters.as_mut()[index] = value.slope
                     }
-                    Some(Target::Mode) | None => {}
+                    Some(Target::Mode | Target::Clock(_)) | None => {}
                 },
             );
         }
         self.check_finite(Cause::ResetDerivative(name::<P, N>(surface)));
     }
 
-    /// Takes up an event that will wait in this `place`, for the delay that `formula` gives in the run's `direction`.
-    pub(crate) fn schedule(
-        &mut self,
-        system: System<P, N>,
-        state: &State<N>,
-        formula: usize,
-        place: usize,
-        direction: f64,
-    ) {
-        for block in self.blocks.as_mut() {
-            let (before, problem) = (*block, system.problem);
-            let (c, (t, x)) = (before.coefficients(problem, system.branches), before.duals(state));
-            problem.eval_formula(
-                formula,
-                &before.parameter(),
-                c.as_ref(),
-                t,
-                &x,
-                &mut |delay: Dual| {
-                    block.delays.as_mut()[place] = (t + delay.times(direction)).slope
-                },
-            );
-        }
-    }
-
     /// Makes those of the algebraic components follow from the others. At a solution of the constraints, the derivative
     /// of Newton's step is just the change that this takes.
-    #[inline]
-    pub(crate) fn constrain(&mut self, problem: &P, branches: &Branches<P, N>, state: &State<N>) {
-        let Some([_, correction]) = P::LAYOUT.corrections.get(branches.field()) else { return };
+    fn constrain(&mut self, scene: &Scene<P, N>, state: &State<N>) {
+        let [_, correction] = &P::LAYOUT.corrections[scene.system.branches.field()];
         for block in self.blocks.as_mut() {
-            let (before, mut targets) = (*block, correction.targets.iter());
-            let (c, (t, x)) = (before.coefficients(problem, branches), before.duals(state));
-            problem.eval_formula(
-                correction.formula,
-                &before.parameter(),
-                c.as_ref(),
-                t,
-                &x,
-                &mut |step: Dual| {
-                    targets
-                        .next()
-                        .map(|&i| usize::from(i))
-                        .into_iter()
-                        .for_each(|i| block.x[i] = (x[i] + step).slope);
-                },
-            );
+            let (before, mut targets) =
+                (*block, correction.targets.iter().map(|&i| usize::from(i)));
+            before.formula(scene, state, None, correction.formula, &mut |step| {
+                let Some(i) = targets.next() else { return };
+                (0..LANES).for_each(|lane| block.x[i][lane] += step.slope[lane]);
+            });
         }
     }
 
     /// Leaves the instant of an event or of the start, with the field of `state`.
-    pub(crate) fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
-        if !self.is_at_event() {
-            return;
-        }
+    fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
         self.actions = super::commutation::Actions::None;
         for block in self.blocks.as_mut() {
@@ -406,7 +351,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                     && branches.has(switch.upper)
                     && !switch.polled
                 {
-                    block.undefined |= block.change(scene, state, switch.upper).1;
+                    block.undefined |= block.change(scene, state, switch.upper, Timing::Own).1;
                 }
             }
         }
@@ -419,16 +364,6 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         };
         if !self.blocks.as_ref().iter().all(is_finite) {
             self.lose(cause);
-        }
-    }
-}
-
-impl<P: Model<N>, const N: usize> Block<P, N> {
-    /// Moves along the field `f`, by a time that has these derivatives.
-    fn delay(&mut self, time: &Row, f: &[f64; N]) {
-        for lane in 0..LANES {
-            self.t[lane] += time[lane];
-            (0..N).for_each(|i| self.x[i][lane] += f[i] * time[lane]);
         }
     }
 }

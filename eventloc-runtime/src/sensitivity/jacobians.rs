@@ -1,9 +1,10 @@
 //! The derivatives of the field by the state and the parameters, at the stages of a step.
 
+use super::block::sliding_field;
 use super::differences::gradient;
 use crate::model::{Array, Branches, Model, Uses};
 use crate::number::{Dual, LANES, Row, Scalar};
-use crate::surface::{Scene, combine, field_at};
+use crate::surface::{Scene, field_at};
 
 pub(super) struct Jacobians<P: Model<N>, const N: usize> {
     /// For each component, block of inputs and input: the values at the stages.
@@ -44,7 +45,13 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
                     point[i] = Dual::variable(x[i][stage], i, first);
                 }
                 let f = if const { P::SLIDES } && scene.is_sliding() {
-                    sliding(scene, first, t, &point)
+                    sliding_field(
+                        scene,
+                        |branches| coefficients(problem, branches, first),
+                        t,
+                        &point,
+                        &mut |_, _| {},
+                    )
                 } else {
                     problem.eval_field(c.as_ref(), &P::eval_forcing(c.as_ref(), t), t, &point)
                 };
@@ -63,7 +70,7 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         let points: [(f64, [f64; N]); LANES] = core::array::from_fn(|stage| {
             let (mut t, mut x) = (t[stage], x.map(|row| row[stage]));
             // If this fails, so does each sample.
-            _ = scene.admit(&[], &mut t, &mut x);
+            _ = scene.admit(&mut t, &mut x);
             (t, x)
         });
         gradient(scene, &points, None, field_at, |input, stage, column| {
@@ -87,25 +94,4 @@ fn coefficients<P: Model<N>, const N: usize>(
         branches.mode(),
         branches.cells(),
     )
-}
-
-/// Filippov's field, whose weights have derivatives too.
-#[inline(never)]
-fn sliding<P: Model<N>, const N: usize>(
-    scene: &Scene<P, N>,
-    first: usize,
-    t: Dual,
-    x: &[Dual; N],
-) -> [Dual; N] {
-    let problem = scene.system.problem;
-    let below = coefficients(problem, scene.system.branches, first);
-    let field = |above: Option<usize>| {
-        let c = above
-            .map_or(below, |position| coefficients(problem, &scene.sliders[position].above, first));
-        Some(problem.eval_field(c.as_ref(), &P::eval_forcing(c.as_ref(), t), t, x))
-    };
-    let slope =
-        |position: usize| P::eval_slope(scene.sliders[position].surface(), below.as_ref(), t, x);
-    combine::<Dual, P, N>(scene.sliders.len(), field, slope)
-        .map_or([Dual::constant(f64::NAN); N], |(f, _)| f)
 }

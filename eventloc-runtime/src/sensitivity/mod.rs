@@ -3,45 +3,27 @@
 //! Between events they are those of the state at a fixed time, and follow the variational equations.
 //! At an event they are total derivatives, which include the shift of its time.
 
+mod block;
 mod commutation;
 mod differences;
 mod events;
 mod jacobians;
-mod outputs;
+mod jump;
 mod slides;
 mod variational;
 
-use crate::model::{Array, Model, Tolerance};
-use crate::number::{LANES, Row};
+use crate::model::{Array, Branches, Model, Tolerance};
+use crate::number::LANES;
+use crate::path::State;
 use crate::report::Cause;
-pub(crate) use events::Influence;
+use crate::surface::Scene;
+use block::Block;
+pub(crate) use jump::{Influence, Jump, Timing};
 pub(crate) use variational::follow;
 
 /// The Jacobians of a step take 64 bytes of stack for each pair of a component and an input.
 pub(crate) const MAX_COMPONENTS: usize = 64;
 pub(crate) const MAX_INPUTS: usize = 128;
-
-/// The derivatives by eight inputs, one in each lane.
-struct Block<P: Model<N>, const N: usize> {
-    t: Row,
-    x: [Row; N],
-    /// These change only where a reset assigns a parameter.
-    parameters: P::PerParameter<Row>,
-    /// Those of the times of the delayed events that wait.
-    delays: P::PerDelay<Row>,
-    /// The usual size of each input.
-    scales: Row,
-    /// A bit for each input by which there is no derivative.
-    undefined: u8,
-}
-
-impl<P: Model<N>, const N: usize> Clone for Block<P, N> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<P: Model<N>, const N: usize> Copy for Block<P, N> {}
 
 #[derive(Clone, Copy)]
 enum Status<const N: usize> {
@@ -70,6 +52,8 @@ pub struct Derivatives<P: Model<N>, const N: usize> {
     acceleration: ([f64; N], f64),
     /// Whether `set_x` has given a state that is yet to pass its checks. They start anew if it does.
     restart_requested: bool,
+    /// The surface whose crossing or whose clock has brought on the last event.
+    trigger: usize,
     /// The actions of this instant.
     actions: commutation::Actions<P, N>,
     /// Those at each [`StepEnd`].
@@ -80,17 +64,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     const INPUTS: usize = N + P::LAYOUT.parameters.len();
 
     /// Those of the start itself.
-    pub(crate) fn new(problem: &P, tolerance: &Tolerance<N>, x: &[f64; N]) -> Self {
-        let zero = [0.0; LANES];
-        let empty = Block {
-            t: zero,
-            x: [zero; N],
-            parameters: Array::filled(zero),
-            delays: Array::filled(zero),
-            scales: [1.0; LANES],
-            undefined: 0,
-        };
-        let mut blocks: P::PerEightInputs<Block<P, N>> = Array::filled(empty);
+    pub(crate) fn new(problem: &P, tolerance: &Tolerance<[f64; N]>, x: &[f64; N]) -> Self {
+        let mut blocks: P::PerEightInputs<Block<P, N>> = Array::filled(Block::zero());
         for input in 0..Self::INPUTS {
             let (block, lane) = (&mut blocks.as_mut()[input / LANES], input % LANES);
             let (row, size) = match input.checked_sub(N) {
@@ -107,6 +82,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             status: Status::AtEvent(None),
             acceleration: ([0.0; N], 0.0),
             restart_requested: false,
+            trigger: 0,
             actions: commutation::Actions::None,
             kept: Array::filled([(blocks, ([0.0; N], 0.0)); 2]),
         }
@@ -122,6 +98,28 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             return (f64::NAN, [f64::NAN; N]);
         }
         (block.t[lane], block.x.map(|row| row[lane]))
+    }
+
+    /// That of one output by one input, or NaN if there is none. The output sees these `branches`.
+    pub(crate) fn of_output(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        branches: &Branches<P, N>,
+        output: usize,
+        input: usize,
+    ) -> f64 {
+        let (problem, mut derivatives) = (scene.system.problem, self.clone());
+        derivatives.restart_if_requested(problem, scene.tolerance, &state.x);
+        derivatives.take_up(scene, state, Jump::Constraints);
+        if derivatives.column(input).0.is_nan() {
+            return f64::NAN;
+        }
+        let block = &derivatives.blocks.as_ref()[input / LANES];
+        let ((t, x), parameter) =
+            (block.duals(state), |index| block.parameter()(index, problem.eval_parameter(index)));
+        let c = block.observed_coefficients(scene, state, branches);
+        P::eval_output(Some(problem), output, &parameter, c.as_ref(), t, &x).slope[input % LANES]
     }
 
     /// Notes that the present ones are those at this end of a step.
@@ -163,7 +161,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     pub(crate) fn restart_if_requested(
         &mut self,
         problem: &P,
-        tolerance: &Tolerance<N>,
+        tolerance: &Tolerance<[f64; N]>,
         x: &[f64; N],
     ) {
         if self.restart_requested {
@@ -179,7 +177,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         matches!(self.status, Status::Lost(_))
     }
 
-    pub(crate) fn lose(&mut self, cause: Cause) {
+    fn lose(&mut self, cause: Cause) {
         if !self.is_lost() {
             self.status = Status::Lost(Some(cause));
         }

@@ -4,11 +4,12 @@
 //! saltation matrix of that therefore adds a multiple of Δ to each derivative: the one that keeps dg = 0 on the new
 //! side of the kink.
 
-use super::Block;
-use crate::model::{Array, Gradient, Model, Shape, Uses};
+use super::{Block, Timing};
+use crate::model::{Array, Model, Shape, Uses};
 use crate::number::LANES;
 use crate::path::{Clock, Path, State};
-use crate::surface::{Scene, combine};
+use crate::slide::{combine, jump_across};
+use crate::surface::Scene;
 
 /// ∇g is taken this share of a step inside it, so that it is that of the step's own side of a kink at either end.
 const INSET: f64 = 1e-12;
@@ -26,32 +27,34 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
         return;
     }
     let (t, x) = path.at(theta.clamp(INSET, 1.0 - INSET));
-    let (state, Some(jumps)) = (State { clock: Clock::at(t), x, f: [0.0; N] }, scene.jumps(t, &x))
-    else {
+    let (state, mut jumps) =
+        (State { clock: Clock::at(t), x, f: [0.0; N] }, P::PerSlide::filled([0.0; N]));
+    if (0..scene.sliders.len()).any(|position| {
+        jump_across(scene, position, t, &x, &mut jumps.as_mut()[position]).is_none()
+    }) {
         return;
-    };
-    let mut gradients = P::PerSlide::filled(Gradient { g: 0.0, dt: 0.0, dx: [0.0; N] });
-    for (gradient, slider) in gradients.as_mut().iter_mut().zip(scene.sliders) {
-        *gradient = scene.system.reading_at(slider.surface(), &state).slope;
     }
     for block in blocks {
         let mut changes = P::PerSlide::filled([0.0; LANES]);
         for (change, slider) in changes.as_mut().iter_mut().zip(scene.sliders) {
-            *change = block.change(scene, &state, slider.surface()).0;
+            *change = block.change(scene, &state, slider.surface(), Timing::Own).0;
         }
         for lane in 0..LANES {
             // These are Filippov's equations, with dg in place of the rate of g below the surfaces.
-            let jump = |above: Option<usize>| {
-                Some(above.map_or([0.0; N], |position| jumps.as_ref()[position]))
+            let jump = &mut |above: Option<usize>, f: &mut [f64]| {
+                f.copy_from_slice(&above.map_or([0.0; N], |position| jumps.as_ref()[position]));
+                Some(())
             };
-            let gradient = |position: usize| Gradient {
-                dt: changes.as_ref()[position][lane],
-                ..gradients.as_ref()[position]
+            let gradient = &mut |position: usize, dx: &mut [f64]| {
+                let reading = scene
+                    .system
+                    .reading_at(scene.sliders[position].surface(), &state)
+                    .copied_to(dx);
+                (changes.as_ref()[position][lane], reading.reads)
             };
-            if let Some((correction, _)) = combine::<f64, P, N>(scene.sliders.len(), jump, gradient)
-            {
-                (0..N).for_each(|i| block.x[i][lane] += correction[i]);
-            }
+            let mut correction = [0.0; N];
+            combine(scene.sliders.len(), jump, gradient, &mut correction, &mut |_, _| {});
+            (0..N).for_each(|i| block.x[i][lane] += correction[i]);
         }
     }
 }

@@ -22,16 +22,8 @@ pub(crate) use landing::{Extended, Landing, MAX_S, Purpose, choose_rule, newton_
 pub(crate) use radau::{MAX_DENSE_COMPONENTS, Radau};
 pub use stats::Stats;
 
-/// A method of stepping in time. It leaves the end of the step and a polynomial path in the attempt, and
-/// returns an estimate of its error.
-pub(crate) trait TimeStep {
-    fn attempt<P: Model<N>, const N: usize>(
-        self,
-        attempt: &mut Attempt<P, N>,
-    ) -> Result<Candidate<P, N>, Failure>;
-}
-
-/// An attempt at a step in time.
+/// An attempt at a step in time. Each method leaves the end of the step and a polynomial path in it, and returns an
+/// estimate of its error.
 pub(crate) struct Attempt<'a, P: Model<N>, const N: usize> {
     pub scene: Scene<'a, P, N>,
     pub from: &'a State<N>,
@@ -98,7 +90,12 @@ impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
             Obstacle::Region => Failure::OutOfRegion,
             Obstacle::Surface { surface, ref excess } => Failure::Blocked {
                 surface,
-                theta: self.scene.walls[surface].first_crossing(self.h.abs(), nodes, excess),
+                theta: crate::locate::first_crossing(
+                    &self.scene.contacts[surface],
+                    self.h.abs(),
+                    nodes,
+                    excess,
+                ),
             },
         }
     }

@@ -1,7 +1,9 @@
 //! Where a state may be, and where the field may be evaluated.
 
-use super::{Boundary, ProjectionBounds, Projector, Scene, Side, Wall};
-use crate::model::{Edge, Model, Switch, Uses};
+use super::{Equations, Geometry, ProjectionBounds, Projector, Scene};
+use crate::contact::{Boundary, Contact, Side};
+use crate::model::{Algebraic, Edge, Model, Surface, Switch, Unsolved, Uses};
+use crate::number::with_vectors;
 use crate::path::State;
 
 /// A side of a surface that a point must be on.
@@ -26,14 +28,10 @@ impl RequiredSide {
         Self { surface: switch.surface(edge), side, boundary }
     }
 
+    /// Whether a point with this value of g is on it.
     #[inline(always)]
-    pub(super) fn is_met<P: Model<N>, const N: usize>(
-        self,
-        c: &[f64],
-        t: f64,
-        x: &[f64; N],
-    ) -> bool {
-        self.boundary.admits(self.side.sign() * P::eval_level(self.surface, c, t, x))
+    pub fn admits(self, g: f64) -> bool {
+        self.boundary.admits(self.side.sign() * g)
     }
 
     /// All the points that are not on this side.
@@ -60,19 +58,17 @@ pub(super) enum Domain {
 
 impl Domain {
     #[inline(always)]
-    pub(super) fn demand<P: Model<N>, const N: usize>(
-        self,
-        walls: &[Wall],
-        surface: usize,
-    ) -> Option<RequiredSide> {
-        if P::SURFACES[surface].is_barrier() {
+    fn demand(self, surface: usize, layout: &Surface, contact: &Contact) -> Option<RequiredSide> {
+        if layout.is_barrier() {
             return Some(RequiredSide::near_side(surface));
         }
-        let wall = (P::STRICT && self == Self::Field).then(|| &walls[surface])?;
-        (wall.boundary != Boundary::None).then_some(RequiredSide {
-            surface,
-            side: wall.side,
-            boundary: wall.boundary,
+        let side = RequiredSide { surface, side: contact.side(), boundary: contact.boundary() };
+        (self == Self::Field && contact.is_solid()).then_some(side)
+    }
+
+    pub(super) fn demands(self, geometry: &dyn Geometry) -> impl Iterator<Item = RequiredSide> {
+        geometry.watched().filter_map(move |surface| {
+            self.demand(surface, geometry.surface(surface), geometry.contact(surface))
         })
     }
 }
@@ -81,44 +77,57 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     /// Whether the field may be evaluated at a point.
     #[inline]
     pub fn admits(&self, t: f64, x: &[f64; N]) -> bool {
-        let mut demands =
-            self.watched().filter_map(|surface| Domain::Field.demand::<P, N>(self.walls, surface));
-        demands.all(|demand| demand.is_met::<P, N>(self.system.c(), t, x))
+        self.first_broken(if P::STRICT { Domain::Field } else { Domain::State }, t, x).is_none()
             && self.is_in_region(t, x)
     }
 
-    /// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that
-    /// worked.
-    #[inline(never)]
-    pub fn admit(&self, more: &[RequiredSide], t: &mut f64, x: &mut [f64; N]) -> bool {
-        (more.is_empty() && self.admits(*t, x))
-            || (Projector::new(self, &ProjectionBounds::of_evaluation(self.tolerance, *t, x))
-                .meet(Domain::Field, more, t, x)
-                .is_ok()
-                && self.is_in_region(*t, x))
+    /// Moves a point by round-off until the field may be evaluated there. Tells whether that worked.
+    #[inline]
+    pub fn admit(&self, t: &mut f64, x: &mut [f64; N]) -> bool {
+        self.admits(*t, x) || admit(self, &[], t, x)
     }
 
     /// The first barrier that a point is not on the near side of.
     #[inline]
     pub fn barrier_passed(&self, t: f64, x: &[f64; N]) -> Option<usize> {
-        self.watched().find(|&surface| is_barrier_passed::<P, N>(surface, self.system.c(), t, x))
+        self.first_broken(Domain::State, t, x)
     }
 
     #[inline(always)]
-    pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
-        self.region().is_none_or(|region| region.contains::<P>(t, x))
+    fn first_broken(&self, domain: Domain, t: f64, x: &[f64; N]) -> Option<usize> {
+        self.watched().find(|&surface| {
+            let demand = domain.demand(surface, &P::SURFACES[surface], &self.contacts[surface]);
+            demand.is_some_and(|demand| !demand.admits(self.system.level(surface, t, x)))
+        })
     }
 }
 
-/// Whether a surface is a barrier, and the point is not on its near side.
-#[inline(always)]
-pub(super) fn is_barrier_passed<P: Model<N>, const N: usize>(
-    surface: usize,
-    c: &[f64],
-    t: f64,
-    x: &[f64; N],
+/// Moves a point by round-off until the field may be evaluated there, and it meets `more` too. Tells whether that worked.
+pub(crate) fn admit(
+    equations: &dyn Equations,
+    more: &[RequiredSide],
+    t: &mut f64,
+    x: &mut [f64],
 ) -> bool {
-    P::SURFACES[surface].is_barrier() && !RequiredSide::near_side(surface).is_met::<P, N>(c, t, x)
+    with_vectors(x.len(), |[units]| {
+        let bounds =
+            ProjectionBounds::of_evaluation(units, equations.layout(), equations.units(), *t, x);
+        Projector::new(equations, &bounds).meet(Domain::Field, more, t, x).is_ok()
+            && equations.covers(*t, x)
+    })
+}
+
+/// Puts a point on the invariants and the constraints of the branches in force.
+pub(crate) fn solve_equations(
+    equations: &dyn Equations,
+    t: f64,
+    x: &mut [f64],
+) -> Result<(), Unsolved> {
+    let formulas =
+        &|formula, x: &[f64], out: &mut dyn FnMut(f64)| equations.formula(formula, t, x, out);
+    let solve =
+        |corrections| Algebraic { corrections, formulas, tolerance: equations.units() }.solve(x);
+    equations.corrections().map_or(Ok(()), solve)
 }
 
 /// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near
@@ -131,16 +140,20 @@ pub(crate) fn settle<P: Model<N>, const N: usize>(
     instant: f64,
 ) -> bool {
     let mut t = end.clock.t;
-    if const { P::CONSTRAINED }
-        && scene.system.solve_equations(scene.tolerance, t, &mut end.x).is_err()
-    {
+    if const { P::CONSTRAINED } && solve_equations(scene, t, &mut end.x).is_err() {
         return false;
     }
     if !scene.is_sliding() && scene.barrier_passed(t, &end.x).is_none() {
         return true;
     }
-    let bounds =
-        ProjectionBounds::of_state(scene.tolerance, end, &from.x, instant, 0.0, [from.clock.t, t]);
+    let bounds = ProjectionBounds::of_state::<P>(
+        scene.tolerance,
+        end,
+        &from.x,
+        instant,
+        0.0,
+        [from.clock.t, t],
+    );
     // On a slide the surface is what decides the state, at each time.
     Projector::new(scene, &bounds.at(t)).snap_jointly(&scene.slid_surfaces(), &mut t, &mut end.x);
     let is_settled = Projector::new(scene, &bounds).confine(&[], &mut t, &mut end.x).is_ok();

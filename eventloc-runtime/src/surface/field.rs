@@ -3,9 +3,9 @@
 use fearless_simd::Simd;
 
 use super::Scene;
-use super::filippov::sliding_velocity;
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Row, Task};
+use crate::slide::field_in_force as sliding_velocity;
 
 /// The field at a point on the near side of every barrier. If the point is beyond a switch by
 /// round-off, the field is taken beside it, where its branch holds.
@@ -28,7 +28,7 @@ pub(crate) fn admitted_field<P: Model<N>, const N: usize>(
     t: &mut f64,
     x: &mut [f64; N],
 ) -> Option<[f64; N]> {
-    scene.admit(&[], t, x).then(|| field_in_force(scene, *t, x))
+    scene.admit(t, x).then(|| field_in_force(scene, *t, x))
 }
 
 #[inline]
@@ -38,7 +38,9 @@ fn field_in_force<P: Model<N>, const N: usize>(
     x: &[f64; N],
 ) -> [f64; N] {
     if const { P::SLIDES } && scene.is_sliding() {
-        return sliding_velocity(scene, t, x).unwrap_or([f64::NAN; N]);
+        let mut f = [0.0; N];
+        sliding_velocity(scene, t, x, &mut f);
+        return f;
     }
     scene.system.field(t, x)
 }

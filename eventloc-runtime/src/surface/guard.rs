@@ -2,7 +2,8 @@
 
 use fearless_simd::Simd;
 
-use super::{Boundary, Scene, Standing, Wall};
+use super::Scene;
+use crate::contact::{Boundary, Contact, Standing};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Task};
 
@@ -25,17 +26,17 @@ struct Checked {
 
 impl Checked {
     #[inline(always)]
-    fn of<P: Model<N>, const N: usize>(surface: usize, wall: &Wall) -> Option<Self> {
-        let solid = P::SURFACES[surface].is_barrier() || wall.boundary != Boundary::None;
+    fn of<P: Model<N>, const N: usize>(surface: usize, contact: &Contact) -> Option<Self> {
+        let solid = P::SURFACES[surface].is_barrier() || contact.is_solid();
         let scheduled = P::SCHEDULED && P::SURFACES[surface].shape == Shape::Scheduled;
         // A step to a scheduled surface ends on it, but for the rounding of its time.
         let allowed = if scheduled {
-            4.0 * (wall.dead_band + f64::EPSILON * wall.gap)
+            4.0 * (contact.noise() + f64::EPSILON * contact.gap())
         } else {
-            wall.allowed_excess()
+            contact.allowed_excess()
         };
         // Where the field exists on both sides, the check only saves a wasted step.
-        (solid || (wall.standing == Standing::Clear && !scheduled))
+        (solid || (contact.standing() == Standing::Clear && !scheduled))
             .then_some(Self { solid, allowed })
     }
 }
@@ -48,7 +49,7 @@ pub(crate) fn is_inside<P: Model<N>, const N: usize>(
     x: &[f64; N],
 ) -> bool {
     for surface in scene.watched() {
-        if Checked::of::<P, N>(surface, &scene.walls[surface]).is_some()
+        if Checked::of::<P, N>(surface, &scene.contacts[surface]).is_some()
             && excess_beyond(scene, surface, t, x).is_some()
         {
             return false;
@@ -65,9 +66,9 @@ fn excess_beyond<P: Model<N>, const N: usize>(
     t: f64,
     x: &[f64; N],
 ) -> Option<f64> {
-    let (g, wall) = (P::eval_level(surface, scene.system.c(), t, x), &scene.walls[surface]);
-    let excess = if P::SURFACES[surface].is_barrier() { g } else { g * wall.side.sign() };
-    (!(excess < 0.0 || (excess == 0.0 && wall.boundary != Boundary::Open))).then_some(excess)
+    let (g, contact) = (P::eval_level(surface, scene.system.c(), t, x), &scene.contacts[surface]);
+    let excess = if P::SURFACES[surface].is_barrier() { g } else { g * contact.side().sign() };
+    (!(excess < 0.0 || (excess == 0.0 && contact.boundary() != Boundary::Open))).then_some(excess)
 }
 
 /// [`guard`] for one point.
@@ -79,11 +80,13 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
 ) -> Result<(), Obstacle> {
     let (mut first, mut undecided) = (None, None);
     for surface in scene.watched() {
-        let wall = &scene.walls[surface];
-        let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else { continue };
+        let contact = &scene.contacts[surface];
+        let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, contact) else {
+            continue;
+        };
         let Some(excess) = excess_beyond(scene, surface, *t, x) else { continue };
         let (obstacle, share) =
-            (Obstacle::Surface { surface, excess }, wall.gap / (wall.gap + excess));
+            (Obstacle::Surface { surface, excess }, contact.gap() / (contact.gap() + excess));
         if excess <= allowed {
             undecided = if solid { Some(obstacle) } else { undecided };
         } else if first.is_none_or(|(earliest, _)| share < earliest) {
@@ -93,12 +96,12 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     match (first, undecided) {
         (Some((_, obstacle)), _) => Err(obstacle),
         _ if !scene.is_in_region(*t, x) => Err(Obstacle::Region),
-        (None, Some(obstacle)) if !scene.admit(&[], t, x) => Err(obstacle),
+        (None, Some(obstacle)) if !scene.admit(t, x) => Err(obstacle),
         (None, _) => Ok(()),
     }
 }
 
-/// Passes if every stage is on the near side of every wall. Stages that are beyond a wall that the
+/// Passes if every stage is on the near side of every contact. Stages that are beyond a contact that the
 /// run is touching, by no more than round-off, are moved back.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
@@ -122,16 +125,16 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let (Self(scene, t, x), mut blocked, mut undecided) = (self, None, None);
         for surface in scene.watched() {
-            let wall = &scene.walls[surface];
-            let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, wall) else {
+            let contact = &scene.contacts[surface];
+            let Some(Checked { solid, allowed }) = Checked::of::<P, N>(surface, contact) else {
                 continue;
             };
             let (g, vector_error) = P::eval_guard(surface, scene.system.c(), *t, x);
             let excess =
-                if P::SURFACES[surface].is_barrier() { g } else { g.times(wall.side.sign()) };
+                if P::SURFACES[surface].is_barrier() { g } else { g.times(contact.side().sign()) };
             let highest = excess + vector_error;
             if highest.all_below(0.0)
-                || (wall.boundary == Boundary::Closed && highest.all_at_most(0.0))
+                || (contact.boundary() == Boundary::Closed && highest.all_at_most(0.0))
             {
                 continue;
             }
@@ -142,7 +145,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
             } else if const { P::SINGLE } {
                 return Err(obstacle);
             } else {
-                let order = arrival_order(wall.gap, &excess.row(), allowed);
+                let order = arrival_order(contact.gap(), &excess.row(), allowed);
                 if blocked.is_none_or(|(first, _)| order < first) {
                     blocked = Some((order, obstacle));
                 }
@@ -197,7 +200,7 @@ fn settle_stages<P: Model<N>, const N: usize>(
 ) -> bool {
     (0..LANES).all(|lane| {
         let mut point = core::array::from_fn(|i| x[i][lane]);
-        let settled = scene.admit(&[], &mut t[lane], &mut point);
+        let settled = scene.admit(&mut t[lane], &mut point);
         for i in 0..N {
             x[i][lane] = point[i];
         }

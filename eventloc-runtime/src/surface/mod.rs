@@ -1,51 +1,34 @@
-//! The geometry of surfaces: which side a point is on, how to move it there, and whether a path
-//! crosses one.
+//! The geometry of surfaces: which side a point is on, and how to move it there.
 
-mod blend;
 mod bounds;
-mod cells;
-mod crossing;
 mod domain;
-mod enclosure;
 mod field;
-mod filippov;
 mod guard;
 mod project;
-mod region;
-mod root;
-mod screen;
-mod search;
 mod set;
-mod sign_change;
-mod subdivision;
-mod wall;
+mod view;
 
-use crate::model::{Model, System, Tolerance, Uses};
-pub(crate) use blend::{blended, blended_value};
+use crate::contact::Contact;
+use crate::locate::Region;
+use crate::model::{Array, Branches, Model, System, Tolerance, Uses};
+use crate::slide::Slider;
+
 pub(crate) use bounds::ProjectionBounds;
-pub(crate) use cells::{Enclosures, SLOPE_ERROR, curvature_bound};
-pub(crate) use crossing::{closing_acceleration, crossing_share, time_to_close};
-pub(crate) use domain::{RequiredSide, settle};
-pub(crate) use enclosure::{CANCELLED, MAX_HYSTERESIS};
+pub(crate) use domain::{RequiredSide, admit, settle, solve_equations};
 pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
-pub(crate) use filippov::{Pulls, Slider, combine, sliding_field};
 pub(crate) use guard::{Obstacle, guard, guard_point, is_inside};
-pub(crate) use project::{Corner, Projector};
-pub(crate) use region::Region;
-pub(crate) use root::{Excess, Sample};
-pub(crate) use screen::{Screening, screen};
-pub(crate) use search::{Finding, Regularity, regularity, search};
+pub(crate) use project::{Corner, Projector, snap};
 pub(crate) use set::{SurfaceSet, Watched};
-pub(crate) use sign_change::{Bracket, Sign, SignChange};
-pub(crate) use subdivision::MAX_SPLITS;
-pub(crate) use wall::{Boundary, Side, Standing, Wall, rate_noise};
+#[cfg(feature = "alloc")]
+pub(crate) use view::Barriers;
+pub(crate) use view::{Equations, Geometry, array};
 
 /// What a step needs to know of the run.
 pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {
     pub system: System<'a, P, N>,
-    pub tolerance: &'a Tolerance<N>,
-    /// A wall for each surface. Only those of `watched` are up to date.
-    pub walls: &'a [Wall],
+    pub tolerance: &'a Tolerance<[f64; N]>,
+    /// One for each surface. Only those of `watched` are sure to be up to date.
+    pub contacts: &'a [Contact],
     /// The surfaces that a step must not cross: those in force that are no records, and are not known to be far.
     pub watched: &'a SurfaceSet<P, N>,
     /// Where the surfaces that are not watched are known to be far.
@@ -74,6 +57,11 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
         if const { P::MANY_SURFACES } { self.region } else { None }
     }
 
+    #[inline(always)]
+    pub fn is_in_region(&self, t: f64, x: &[f64; N]) -> bool {
+        self.region().is_none_or(|region| region.contains::<P>(t, x))
+    }
+
     /// The surfaces that the run slides on.
     #[inline]
     pub fn slid_surfaces(&self) -> Corner {
@@ -83,5 +71,29 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
     #[inline(always)]
     pub fn is_sliding(&self) -> bool {
         P::SLIDES && !self.sliders.is_empty()
+    }
+
+    /// Lends `work` the scene of another `problem`, with the same `change` to the branches on each side of each slide.
+    pub fn with_changed_branches<T>(
+        &self,
+        problem: &P,
+        change: impl Fn(&mut Branches<P, N>),
+        work: impl FnOnce(&Scene<P, N>) -> T,
+    ) -> T {
+        let changed = |mut branches: Branches<P, N>| {
+            change(&mut branches);
+            branches.compute(problem);
+            branches
+        };
+        let branches = &changed(*self.system.branches);
+        let system = System { problem, branches, ..self.system };
+        if !self.is_sliding() {
+            return work(&Scene { system, ..*self });
+        }
+        let mut sliders = P::PerSlide::filled(self.sliders[0]);
+        for (slot, slider) in sliders.as_mut().iter_mut().zip(self.sliders) {
+            *slot = Slider { switch: slider.switch, above: changed(slider.above) };
+        }
+        work(&Scene { system, sliders: &sliders.as_ref()[..self.sliders.len()], ..*self })
     }
 }

@@ -47,6 +47,12 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
     }
 
     #[inline(always)]
+    pub fn without(mut self, other: Self) -> Self {
+        self.0.as_mut().iter_mut().zip(other.0.as_ref()).for_each(|(word, less)| *word &= !less);
+        self
+    }
+
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.0.as_ref().iter().all(|&word| word == 0)
     }
@@ -55,6 +61,11 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
     pub fn first(&self) -> Option<usize> {
         let word = self.0.as_ref().iter().position(|&word| word != 0)?;
         Some(64 * word + self.0.as_ref()[word].trailing_zeros() as usize)
+    }
+
+    #[inline(always)]
+    pub fn words(&self) -> &[u64] {
+        self.0.as_ref()
     }
 
     pub fn len(&self) -> usize {

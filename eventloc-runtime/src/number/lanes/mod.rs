@@ -1,4 +1,4 @@
-//! Eight values side by side: the stages of a step, or the runs of an ensemble.
+//! Eight values side by side: the stages of a step, or the runs of a batch.
 //!
 //! Optimised builds must inline these operations into the kernels to get their instruction set.
 //! Debug builds must not, or a kernel's stack frame grows to megabytes.

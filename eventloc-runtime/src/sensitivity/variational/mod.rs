@@ -14,6 +14,7 @@ use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
 use crate::path::tables::STEEPEST;
 use crate::path::{Path, STEADY};
+use crate::report::Cause;
 use crate::step::Options;
 use crate::step::{Estimate, Stats};
 use crate::surface::Scene;
@@ -30,6 +31,8 @@ const DIFFERENCED_TOLERANCE: f64 = 1e-9;
 /// The error in an entry is measured against this share of the largest of its column, at least.
 const COLUMN_SHARE: f64 = 1e-3;
 
+/// The next step could take a larger derivative past the range of a number.
+const NEAR_OVERFLOW: f64 = 1e290;
 /// A step far shorter than its flight's longest gives x'' as noise.
 const INFORMATIVE_STEP: f64 = 1e-6;
 
@@ -38,7 +41,8 @@ const INFORMATIVE_STEP: f64 = 1e-6;
 #[inline(always)]
 pub(crate) fn follow<P: Model<N>, O: Options, const N: usize>(
     derivatives: Option<&mut Derivatives<P, N>>,
-    (scene, path): (&Scene<P, N>, &Path<N>),
+    scene: &Scene<P, N>,
+    path: &Path<N>,
     scheme: Scheme,
     estimate: &mut Estimate,
     stats: &mut Stats,
@@ -87,6 +91,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             keep_on_kinked_slides(blocks.as_mut(), scene, path, 1.0);
         }
         self.blocks = blocks;
+        if blocks
+            .as_ref()
+            .iter()
+            .any(|block| block.x.as_flattened().iter().any(|entry| entry.abs() > NEAR_OVERFLOW))
+        {
+            self.lose(Cause::DerivativeOverflow);
+        }
         let longest = self.acceleration.1;
         if path.pace == STEADY && path.h.abs() >= INFORMATIVE_STEP * longest.abs() {
             let bend =

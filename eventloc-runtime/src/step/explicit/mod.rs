@@ -6,12 +6,13 @@ mod stages;
 
 use fearless_simd::Simd;
 
-use super::{Attempt, Candidate, Estimate, Failure, GuardedField, Guess, SingleField, TimeStep};
+use super::{Attempt, Candidate, Estimate, Failure, GuardedField, Guess, SingleField};
+use crate::locate::{Screening, crossing_before};
 use crate::model::support::write_unpacked;
 use crate::model::{Array, Item, Model, Uses};
 use crate::number::{Lanes, Packet, PerRun, Real, Task, all_finite, larger, pack, unpack};
 use crate::path::{STEADY, State};
-use crate::surface::{Obstacle, Scene, Screening, SurfaceSet, is_inside};
+use crate::surface::{Obstacle, Scene, SurfaceSet, is_inside};
 pub(crate) use pairs::{MAX_PATH_TERMS, Pair};
 use stages::Norms;
 pub(crate) use stages::{ExplicitStep, Slopes, path_error};
@@ -23,9 +24,9 @@ const MIN_PACKED: usize = 5;
 /// For fewer, AVX-512 gains too little to be worth the build time of its own kernel.
 const MIN_WIDEST: usize = 16;
 
-impl TimeStep for Pair {
+impl Pair {
     #[inline(always)]
-    fn attempt<P: Model<N>, const N: usize>(
+    pub fn attempt<P: Model<N>, const N: usize>(
         self,
         attempt: &mut Attempt<P, N>,
     ) -> Result<Candidate<P, N>, Failure> {
@@ -52,13 +53,14 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             step::<S, P, _, [f64; N], N>(simd, 0.0, pair, attempt)
         }?;
         let screening = Screening(&attempt.scene, attempt.path);
-        let suspects = if const { !P::BOUNDED } {
-            Some(SurfaceSet::empty())
-        } else if const { P::LAYOUT.large && !P::SINGLE } {
-            attempt.scene.system.instructions.run_minor(screening)
-        } else {
-            screening.run(simd)
-        };
+        let suspects =
+            if const { !P::SEARCHED } || (!P::BOUNDED && attempt.scene.watched.is_empty()) {
+                Some(SurfaceSet::empty())
+            } else if const { P::LAYOUT.large && !P::SINGLE } {
+                attempt.scene.system.instructions.run_minor(screening)
+            } else {
+                screening.run(simd)
+            };
         let suspects = suspects.ok_or(Failure::OutOfRegion)?;
         Ok(Candidate { estimate, suspects, cleared: 0.0 })
     }
@@ -149,7 +151,7 @@ fn evaluate_stages<S: Simd, P: Model<N>, V: Packet + PerRun, A: Array<V>, const 
         None => Ok(()),
         Some(_) if !all_finite(&end.x) => Err(Failure::NonFinite),
         Some((node, Obstacle::Surface { surface, excess })) => {
-            let theta = scene.walls[surface].crossing_before(h.abs(), node, excess);
+            let theta = crossing_before(&scene.contacts[surface], h.abs(), node, excess);
             Err(Failure::Blocked { surface, theta })
         }
         Some((_, Obstacle::Region)) => Err(Failure::OutOfRegion),

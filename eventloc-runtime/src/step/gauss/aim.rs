@@ -4,11 +4,11 @@
 use fearless_simd::Simd;
 
 use super::stages::{Placed, Stages};
+use crate::contact::Standing;
 use crate::model::{Model, Shape, Uses};
 use crate::number::{LANES, Real, Tile, smaller, unrolled};
 use crate::path::tables::*;
 use crate::step::Attempt;
-use crate::surface::Standing;
 
 /// A landing over this share of the step, times √rtol, changes its first iterate by less than the
 /// iteration may leave.
@@ -79,20 +79,22 @@ impl Aim {
     ) -> Option<f64> {
         let surface = attempt.scene.watched().find(|&surface| self.is_near(attempt, surface))?;
         // The tolerance is a share of the terms of g, and a step may change g by far less than those.
-        let wall = &attempt.scene.walls[surface];
-        let travel = wall.gap + (wall.rate * attempt.h).abs();
-        let resolved = smaller(1.0, NOISE_PER_SIZE * travel / wall.dead_band);
+        let contact = &attempt.scene.contacts[surface];
+        let travel = contact.gap() + (contact.rate() * attempt.h).abs();
+        let resolved = smaller(1.0, NOISE_PER_SIZE * travel / contact.noise());
         Some(resolved * SURE * SHORTFALL / Real::sqrt(attempt.scene.tolerance.relative))
     }
 
     #[inline(always)]
     fn is_near<P: Model<N>, const N: usize>(self, attempt: &Attempt<P, N>, surface: usize) -> bool {
-        let wall = &attempt.scene.walls[surface];
-        let searched =
-            wall.standing != Standing::Undefined && P::SURFACES[surface].shape != Shape::Scheduled;
+        let contact = &attempt.scene.contacts[surface];
+        let searched = (contact.standing() == Standing::Clear
+            || contact.is_solid()
+            || self.expected == Some(surface))
+            && P::SURFACES[surface].shape != Shape::Scheduled;
         searched
             && (self.expected == Some(surface)
-                || (0.0..NEAR * wall.rate * attempt.h.abs()).contains(&wall.gap))
+                || (0.0..NEAR * contact.rate() * attempt.h.abs()).contains(&contact.gap()))
     }
 
     /// The share by which to lengthen the step, if a surface is close to its end.
@@ -113,7 +115,7 @@ impl Aim {
             if P::SINGLE || self.is_near(attempt, surface) {
                 let g = P::eval_level(surface, scene.system.c(), t, &stages.x);
                 let terms = g.mat_vec(&AT_END).row();
-                if terms[1] * scene.walls[surface].side.sign() > 0.0 {
+                if terms[1] * scene.contacts[surface].side().sign() > 0.0 {
                     nearest = smaller(nearest, root(&terms));
                 }
             }

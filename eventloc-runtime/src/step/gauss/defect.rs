@@ -5,12 +5,13 @@ use fearless_simd::Simd;
 
 use super::aim::landing_share;
 use super::stages::{Placed, Stages};
+use crate::locate::screen;
 use crate::model::{Model, Uses};
 use crate::number::{LANES, Lanes, Real, Row, larger, smaller, unrolled};
 use crate::path::State;
 use crate::path::tables::*;
 use crate::step::{Attempt, Candidate, Estimate, Failure};
-use crate::surface::{field_in_lanes, guard, screen};
+use crate::surface::{field_in_lanes, guard};
 
 /// ∫P_8² on the step.
 const SQUARED_DEFECT: f64 = 1.0 / 17.0;

@@ -8,7 +8,7 @@ mod stages;
 
 use fearless_simd::Simd;
 
-use super::{Attempt, Candidate, Failure, TimeStep};
+use super::{Attempt, Candidate, Failure};
 use crate::model::{Model, Uses};
 use crate::number::{Lanes, Real, Task};
 use crate::path::STEADY;
@@ -19,9 +19,9 @@ use stages::Stages;
 
 pub(crate) struct Gauss;
 
-impl TimeStep for Gauss {
+impl Gauss {
     #[inline(always)]
-    fn attempt<P: Model<N>, const N: usize>(
+    pub fn attempt<P: Model<N>, const N: usize>(
         self,
         attempt: &mut Attempt<P, N>,
     ) -> Result<Candidate<P, N>, Failure> {

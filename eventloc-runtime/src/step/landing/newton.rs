@@ -130,7 +130,7 @@ fn residuals<P: Model<N>, const N: usize>(
     );
     project(P::SURFACES[surface].full_rule(), &|y, slope| {
         let reading = scene.system.reading(surface, y.t, &y.x);
-        let rate = reading.slope.dt * slope.t + reading.sum(|i| reading.slope.dx[i] * slope.x[i]);
+        let rate = reading.dt * slope.t + reading.sum(|i| reading.dx[i] * slope.x[i]);
         Vector { x: [0.0; N], t: 1.0 - rate }
     });
     stats.iterations += 1;
@@ -167,7 +167,7 @@ impl<'a, const N: usize> Linearised<'a, N> {
         let later = scene.system.field(y.t + 0.01 * span, &y.x);
         let mut drift: [f64; N] = core::array::from_fn(|i| f[i] + 100.0 * (later[i] - here[i]));
         lu.solve(&mut drift);
-        let gradient = scene.system.reading(surface, y.t, &y.x).slope;
+        let gradient = scene.system.reading(surface, y.t, &y.x);
         Some(Self { lu, f, gradient: Vector { x: gradient.dx, t: gradient.dt }, drift })
     }
 

@@ -5,17 +5,19 @@ pub(crate) mod factors;
 mod sparse;
 pub(crate) mod tables;
 
+use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::{
-    Attempt, Candidate, Convergence, Estimate, Failure, Guess, TimeStep, for_each_entry,
-    useful_terms,
+    Attempt, Candidate, Convergence, Estimate, Failure, Guess, for_each_entry, useful_terms,
 };
-use crate::model::{Array, Model};
+use crate::contact::Boundary;
+use crate::locate::screen;
+use crate::model::{Array, Model, Role, Uses};
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
 use crate::path::STEADY;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
-use crate::surface::{Scene, field_in_lanes, guard, screen};
+use crate::surface::{RequiredSide, Scene, admit, field_in_lanes, guard};
 use factors::{Factors, entry, spectral_radius, squared};
 use tables::*;
 
@@ -35,11 +37,14 @@ const MIDDLE: usize = 3;
 /// In tolerances. A smooth Jacobian hardly changes over this, and that of √x is down to 16/√tolerance.
 const JACOBIAN_OFFSET: f64 = 1e-3;
 
+/// The Jacobian's point is moved to the run's side of this many kinks at once, as many as there can be slides.
+const MAX_RESTING_KINKS: usize = crate::slide::MAX_SLIDES;
+
 pub(crate) struct Radau;
 
-impl TimeStep for Radau {
+impl Radau {
     #[inline(always)]
-    fn attempt<P: Model<N>, const N: usize>(
+    pub fn attempt<P: Model<N>, const N: usize>(
         self,
         attempt: &mut Attempt<P, N>,
     ) -> Result<Candidate<P, N>, Failure> {
@@ -70,7 +75,9 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
         }
         let (entries, h) = (entries.as_mut(), attempt.h);
-        if const { !(P::LAYOUT.polynomial || P::LAYOUT.opaque) } && !attempt.scene.is_sliding() {
+        if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.opaque) }
+            && !attempt.scene.is_sliding()
+        {
             point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
         }
         for_each_entry(
@@ -136,6 +143,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 ///
 /// At the zero of a root, as in an empty tank with the outflow √x, the slope is all but infinite. Newton's corrections
 /// and the error estimate are divided by it, so the state would seem to have converged where it is, whatever flows in.
+/// The steep side of a kink does the same, so the point keeps to the run's own side of those.
 #[inline(never)]
 fn off_roots<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -144,10 +152,24 @@ fn off_roots<P: Model<N>, const N: usize>(
     f: &[f64; N],
     h: f64,
 ) -> [f64; N] {
-    let moved = core::array::from_fn(|i| {
-        x[i] + JACOBIAN_OFFSET * scene.tolerance.unit(i, x[i]) * (h * f[i]).sign()
-    });
-    if scene.admits(t, &moved) { moved } else { x }
+    let offset = |i: usize| JACOBIAN_OFFSET * scene.tolerance.unit(i, x[i]) * (h * f[i]).sign();
+    let mut moved = core::array::from_fn(|i| x[i] + offset(i));
+    let mut sides = ArrayVec::<RequiredSide, MAX_RESTING_KINKS>::new();
+    for surface in scene.watched().filter(|&surface| P::SURFACES[surface].role == Role::Kink) {
+        let (side, boundary) = (scene.contacts[surface].side(), Boundary::Open);
+        let own_side = RequiredSide { surface, side, boundary };
+        if scene.contacts[surface].is_in_band()
+            && !own_side.admits(scene.system.level(surface, t, &moved))
+        {
+            _ = sides.try_push(own_side);
+        }
+    }
+    let is_admitted = if sides.is_empty() {
+        scene.admits(t, &moved)
+    } else {
+        admit(scene, &sides, &mut { t }, &mut moved)
+    };
+    if is_admitted { moved } else { x }
 }
 
 /// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
@@ -239,10 +261,14 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     if !total.all_below(f64::INFINITY) {
         return Err(Failure::NonFinite);
     }
+    let interior = Real::sqrt(errors.largest());
     attempt.path.excess_error = [0.0; N];
+    // The band of a rate is narrower than the tolerance, so the search has to know the path's whole error.
+    for i in P::watched().filter(|_| P::RATES) {
+        attempt.path.excess_error[i] = interior * attempt.scene.tolerance.unit(i, x1[i]);
+    }
     let suspects = screen(&attempt.scene, attempt.path, t, x, (&[0.0; N], 0.0));
     let suspects = suspects.ok_or(Failure::OutOfRegion)?;
-    let interior = Real::sqrt(errors.largest());
     let estimate = Estimate {
         error: 0.0,
         truncation: 0.0,

@@ -1,0 +1,283 @@
+//! The surfaces of a run: which are in force, which of those are near, and where it stands to each.
+
+use super::near_set::NearSet;
+use super::{Boundary, Contact, Measure, Pace, Side, Standing};
+use crate::locate::Screening;
+use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
+use crate::path::{Path, State};
+use crate::surface::{RequiredSide, Scene, SurfaceSet, Watched};
+
+#[derive(Clone)]
+pub(crate) struct Contacts<P: Model<N>, const N: usize> {
+    all: P::PerSurface<Contact>,
+    in_force: SurfaceSet<P, N>,
+    /// The surfaces in force, in three sets: those that a step must not cross, the records, and during a slide those that
+    /// read its values. The slide itself watches the last.
+    pub bounds: NearSet<P, N, false>,
+    records: P::PerRecorder<NearSet<P, N, true>>,
+    blended: SurfaceSet<P, N>,
+}
+
+impl<P: Model<N>, const N: usize> Contacts<P, N> {
+    #[inline]
+    pub fn new() -> Self {
+        Self {
+            all: Array::filled(Contact::BARRIER),
+            in_force: SurfaceSet::empty(),
+            bounds: NearSet::new(),
+            records: Array::filled(NearSet::new()),
+            blended: SurfaceSet::empty(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn all(&self) -> &[Contact] {
+        self.all.as_ref()
+    }
+
+    /// The surfaces that a step has to look at.
+    #[inline(always)]
+    pub fn watched(&self) -> Watched<P, N> {
+        Watched::new(*self.bounds.near())
+    }
+
+    /// The records that are in force and not known to be far.
+    #[inline(always)]
+    pub fn records(&self) -> SurfaceSet<P, N> {
+        self.records.as_ref().first().map_or(SurfaceSet::empty(), |records| *records.near())
+    }
+
+    #[inline(always)]
+    pub fn blended(&self) -> SurfaceSet<P, N> {
+        if const { P::BLENDS } { self.blended } else { SurfaceSet::empty() }
+    }
+
+    /// The near surfaces that steps and records have to find: all but the blended ones.
+    #[inline(always)]
+    pub fn located(&self) -> Watched<P, N> {
+        Watched::new(self.bounds.near().union(self.records()))
+    }
+
+    /// The surfaces in force that are not known to be far. Only their contacts are kept up to date.
+    #[inline(always)]
+    pub fn near(&self) -> Watched<P, N> {
+        Watched::new(self.bounds.near().union(self.records()).union(self.blended()))
+    }
+
+    #[inline]
+    pub fn is_in_force(&self, surface: usize) -> bool {
+        self.in_force.contains(surface)
+    }
+
+    /// Takes up the contact of a resumed run.
+    pub fn restore(&mut self, surface: usize, contact: Contact) {
+        self.in_force.insert(surface);
+        self[surface] = contact;
+    }
+
+    /// Takes a surface out of force, so that it gets a new contact if it comes back.
+    pub fn retire(&mut self, surface: usize) {
+        self.in_force.remove(surface);
+    }
+
+    /// Puts just the surfaces in force that `applies` names. A surface that was not in force before gets a new contact.
+    #[inline]
+    pub fn put_in_force(
+        &mut self,
+        branches: &Branches<P, N>,
+        is_sliding: bool,
+        applies: impl Fn(usize) -> bool,
+    ) {
+        let before = core::mem::replace(&mut self.in_force, SurfaceSet::empty());
+        let [mut bounds, mut records, mut blended] = [self.in_force; 3];
+        for (index, surface) in P::SURFACES.iter().enumerate() {
+            let (side, boundary) = match surface.role {
+                Role::Clock(_) => continue,
+                _ if !applies(index) => continue,
+                Role::Barrier => (Side::Below, Boundary::Closed),
+                Role::Section { .. } | Role::Kink => (Side::Below, Boundary::None),
+                Role::Switch { switch, edge } => {
+                    let (layout, cell) = (&P::LAYOUT.switches[switch], branches.cell(switch));
+                    let RequiredSide { side, boundary, .. } =
+                        RequiredSide::inside(layout, cell, edge);
+                    // A cell that is one point can only be kept to round-off.
+                    let point = layout.cells == Cells::Signs && cell == 0.0;
+                    (side, if layout.strict && !point { boundary } else { Boundary::None })
+                }
+            };
+            self.in_force.insert(index);
+            match surface {
+                _ if P::BLENDS && is_sliding && surface.blended => blended.insert(index),
+                _ if surface.is_record() => records.insert(index),
+                _ => bounds.insert(index),
+            }
+            if before.contains(index) {
+                self[index].set_boundary(boundary);
+            } else {
+                self[index] = Contact::new(side, boundary, Standing::Clear);
+            }
+        }
+        self.bounds.reset(bounds);
+        self.records.as_mut().iter_mut().for_each(|watch| watch.reset(records));
+        self.blended = blended;
+    }
+
+    /// The contacts of a side run, which watches this `record`, and the surfaces at which the field ends.
+    pub fn for_side_run(&self, record: Option<(usize, Contact)>) -> Self {
+        let mut contacts = Self {
+            records: Array::filled(NearSet::new()),
+            blended: SurfaceSet::empty(),
+            ..self.clone()
+        };
+        contacts.bounds.retain(|surface| self[surface].is_solid());
+        if let Some((record, contact)) = record {
+            contacts.bounds.add(record);
+            contacts[record] = contact;
+        }
+        contacts
+    }
+
+    /// Whether a point that no step led to is still in the region, so that what was far from that still is.
+    pub fn keep_regions(&mut self, t: f64, x: &[f64; N]) -> bool {
+        let has_records = self.records.as_mut().iter_mut().all(|watch| {
+            let covers = watch.covers(t, x);
+            if !covers {
+                watch.drop_region();
+            }
+            covers
+        });
+        if const { P::CROWDED } { self.bounds.covers(t, x) } else { has_records }
+    }
+
+    /// [`NearSet::narrow`] for the surfaces that bound a step.
+    pub fn narrow(
+        &mut self,
+        system: System<P, N>,
+        tolerance: &Tolerance<[f64; N]>,
+        state: &State<N>,
+        h: f64,
+    ) -> bool {
+        self.bounds.narrow(system, tolerance, self.all.as_ref(), state, h)
+    }
+
+    /// The records that a step from `from` along `path` may have crossed.
+    #[inline]
+    pub fn screen_records(
+        &mut self,
+        system: System<P, N>,
+        tolerance: &Tolerance<[f64; N]>,
+        from: &State<N>,
+        path: &Path<N>,
+    ) -> SurfaceSet<P, N> {
+        let (contacts, Some(watch)) = (self.all.as_ref(), self.records.as_mut().first_mut()) else {
+            return SurfaceSet::empty();
+        };
+        if const { P::MANY_SURFACES } {
+            watch.narrow(system, tolerance, contacts, from, path.duration());
+        }
+        loop {
+            let scene = Scene {
+                system,
+                tolerance,
+                contacts,
+                watched: watch.near(),
+                region: watch.region(),
+                sliders: &[],
+            };
+            match system.instructions.run_minor(Screening(&scene, path)) {
+                Some(suspects) => return suspects,
+                None => watch.drop_region(),
+            }
+        }
+    }
+
+    /// Notes that steps taken elsewhere have ended clear of every surface that has to be searched for.
+    #[inline]
+    pub fn mark_clear(&mut self) {
+        for surface in self.near() {
+            self[surface] =
+                Contact::new(self[surface].side(), self[surface].boundary(), Standing::Clear);
+        }
+    }
+}
+
+impl<P: Model<N>, const N: usize> core::ops::Index<usize> for Contacts<P, N> {
+    type Output = Contact;
+
+    #[inline(always)]
+    fn index(&self, surface: usize) -> &Contact {
+        &self.all.as_ref()[surface]
+    }
+}
+
+impl<P: Model<N>, const N: usize> core::ops::IndexMut<usize> for Contacts<P, N> {
+    #[inline(always)]
+    fn index_mut(&mut self, surface: usize) -> &mut Contact {
+        &mut self.all.as_mut()[surface]
+    }
+}
+
+/// What it takes to measure g at the present state.
+pub(crate) struct Gauge<'a, P: Model<N>, const N: usize> {
+    pub system: System<'a, P, N>,
+    pub tolerance: &'a Tolerance<[f64; N]>,
+    pub state: &'a State<N>,
+    /// 1 in a forward run, and −1 in a backward one.
+    pub direction: f64,
+    pub pace: Pace,
+    /// Whether the steps are by the stiff method.
+    pub is_stiff: bool,
+}
+
+impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
+    /// Brings a contact up to date with the `reading` of its g.
+    #[inline(always)]
+    pub fn update(&self, surface: usize, contact: &mut Contact, reading: &Reading<[f64; N]>) {
+        let layout = &P::SURFACES[surface];
+        if const { P::TWO_SIDED }
+            && contact.standing() == Standing::Undefined
+            && layout.is_two_sided()
+        {
+            // The sign of g may have changed in a jump, which is no event.
+            *contact = Contact::new(Side::of(reading.g), Boundary::None, Standing::Undefined);
+        }
+        let sign = if layout.is_barrier() { 1.0 } else { contact.side().sign() };
+        let (rate, is_solid) = (
+            sign * self.direction * reading.rate(&self.state.f),
+            layout.is_barrier() || contact.is_solid(),
+        );
+        let mut tolerance =
+            if is_solid { 0.0 } else { reading.tolerance(self.tolerance, &self.state.x) };
+        if const { P::RATES } && self.is_stiff {
+            tolerance = layout
+                .rate_of
+                .map_or(tolerance, |quantity| tolerance.min(self.tolerance_of_rate(quantity)));
+        }
+        let rate = if rate.is_finite() { rate } else { 0.0 };
+        self.take_up(
+            surface,
+            contact,
+            Measure { gap: -sign * reading.g, rate, noise: reading.noise, tolerance },
+        );
+    }
+
+    /// Brings a contact up to date with a `measure` of its g.
+    #[inline(always)]
+    pub fn take_up(&self, surface: usize, contact: &mut Contact, measure: Measure) {
+        let layout = &P::SURFACES[surface];
+        contact.update(measure, self.pace);
+        if !(layout.is_barrier() || contact.is_solid()) && contact.is_in_band() {
+            // A branch that is held waits only where a step finds that harmless. So does a kink in a stiff step, which
+            // holds the Jacobian of one side.
+            let holds = P::LAYOUT.steers(surface) || (self.is_stiff && layout.role == Role::Kink);
+            contact.allow(if holds { 0.0 } else { contact.band() });
+        }
+    }
+
+    /// The tolerance of `der` of the quantity of this surface, at the end of a stiff step. The field multiplies the
+    /// tolerance of the state by the stiffness, but there it equals the slope of the path, which is far better.
+    fn tolerance_of_rate(&self, quantity: usize) -> f64 {
+        let reading = self.system.reading_at(quantity, self.state);
+        reading.tolerance(self.tolerance, &self.state.x) / self.pace.step
+    }
+}

@@ -1,0 +1,120 @@
+//! Applying the `reset` and the `goto` of an event.
+
+use crate::control::Settings;
+use crate::model::{Action, Array, Branches, Model, Target, Uses};
+use crate::number::all_finite;
+use crate::report::{Cause, Quantity, name};
+use crate::run::{Change, Context, Engine};
+use crate::surface::SurfaceSet;
+
+/// What the formula of an action has given, beside the state.
+struct Assigned<P: Model<N>, const N: usize> {
+    /// In the order of the targets.
+    parameters: P::PerParameter<f64>,
+    mode: usize,
+    /// The clocks that it sets anew.
+    clocks: SurfaceSet<P, N>,
+    is_sound: bool,
+}
+
+/// Applies the action of the event of `surface`, whose formulas see the branches `observed` if they are given. Tells whether
+/// the field may be evaluated afterward. If the action fails, the run stays as it was.
+#[inline]
+pub(super) fn apply<P: Model<N>, const N: usize>(
+    problem: &mut P,
+    settings: &Settings<N>,
+    engine: &mut Engine<P, N>,
+    surface: usize,
+    action: Action,
+    observed: Option<&Branches<P, N>>,
+) -> Result<bool, Cause> {
+    let (state, branches, event) = (engine.motion.state, *engine.branches(), name::<P, N>(surface));
+    let mut assigned =
+        evaluate(Context::new(problem, settings), observed.unwrap_or(&branches), engine, action);
+    exchange(problem, action, assigned.parameters.as_mut());
+    engine.regime.branches_mut().set_mode(assigned.mode);
+    engine.agenda.remove(surface);
+    let assigns_parameter =
+        action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
+    let admitted = match assigned.is_sound {
+        true if assigns_parameter => Engine::<P, N>::check_inputs(problem, false),
+        true => Ok(()),
+        false => Err(Cause::NonFinite(Quantity::Reset(event))),
+    };
+    let is_new_mode = assigned.mode != branches.mode();
+    let admitted = admitted.and_then(|()| {
+        engine.admit(Context::new(problem, settings), Change::Assignment, is_new_mode)
+    });
+    if let Err(cause) = admitted {
+        exchange(problem, action, assigned.parameters.as_mut());
+        (engine.motion.state, *engine.regime.branches_mut()) = (state, branches);
+        engine.unsettle();
+        let cause = match cause {
+            Cause::StartBeyond { barrier, g } => Cause::ResetBeyond { event, barrier, g },
+            other => other,
+        };
+        engine.agenda.refuse(cause);
+        return Err(cause);
+    }
+    if const { P::CLOCKED } {
+        let (now, Engine { timetable, agenda, regime, .. }) = (engine.now(), engine);
+        if P::MODAL && is_new_mode {
+            let has_come_in = |clock: usize| {
+                regime.branches().has(clock)
+                    && !branches.has(clock)
+                    && !action.targets.contains(&Target::Clock(clock))
+            };
+            timetable.change_mode(has_come_in, now);
+        }
+        assigned
+            .clocks
+            .iter()
+            .filter(|&clock| !agenda.contains(clock))
+            .for_each(|clock| timetable.rearm(clock));
+    }
+    admitted
+}
+
+/// Sets the state from the values before the action.
+#[inline(always)]
+fn evaluate<P: Model<N>, const N: usize>(
+    context: Context<P, N>,
+    branches: &Branches<P, N>,
+    engine: &mut Engine<P, N>,
+    action: Action,
+) -> Assigned<P, N> {
+    let mut assigned = Assigned {
+        parameters: Array::filled(0.0),
+        mode: branches.mode(),
+        clocks: SurfaceSet::empty(),
+        is_sound: true,
+    };
+    let (Assigned { parameters, mode, clocks, is_sound }, state) =
+        (&mut assigned, &mut engine.motion.state);
+    let (before, mut targets) = (state.x, action.targets.iter());
+    let mut slots = <P::PerParameter<f64> as AsMut<[f64]>>::as_mut(parameters).iter_mut();
+    context.system(branches).formula(action.formula, state.clock.t, &before, &mut |value| {
+        *is_sound &= !value.is_nan();
+        match targets.next() {
+            Some(&Target::Component(i)) => state.x[i] = value,
+            Some(Target::Parameter(_)) => slots.next().into_iter().for_each(|slot| *slot = value),
+            Some(&Target::Clock(clock)) if value != 0.0 => clocks.insert(clock),
+            Some(Target::Clock(_)) => {}
+            Some(Target::Mode) | None => *mode = value as usize,
+        }
+    });
+    assigned.is_sound &= all_finite(&state.x);
+    assigned
+}
+
+/// Swaps the parameters that an action assigns with `values`.
+#[inline(always)]
+fn exchange<P: Model<N>, const N: usize>(problem: &mut P, action: Action, values: &mut [f64]) {
+    let assigned = action.targets.iter().filter_map(|target| match target {
+        Target::Parameter(index) => Some(*index),
+        _ => None,
+    });
+    assigned
+        .zip(values)
+        .for_each(|(index, value)| core::mem::swap(problem.eval_parameter_mut(index), value));
+}

@@ -1,0 +1,424 @@
+//! The one way from a queued event to its report and its action.
+
+use super::pile_up::{AfterAction, History, Impact};
+use super::switching::Passage;
+use super::{Instant, Origin, Reason, action};
+use crate::contact::{Boundary, Contact, Side, Standing};
+use crate::model::{Action, Branches, Edge, Effect, Model, Role, System, Times, Uses};
+use crate::path::State;
+use crate::report::{Cause, Event, EventKind, name};
+use crate::run::{Access, Context, Options, Phase, checks, event, hash};
+use crate::sensitivity::{Influence, Jump, Timing};
+use crate::surface::{Scene, SurfaceSet, snap};
+
+impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
+    /// Fires a queued event. Returns it if the user sees it.
+    #[inline]
+    pub(super) fn fire(
+        &mut self,
+        surface: usize,
+        reason: Reason,
+    ) -> Result<Option<Event<N>>, Cause> {
+        let surface = if const { P::SINGLE } { 0 } else { surface };
+        let layout = &P::SURFACES[surface];
+        let kind = match (reason, layout.role, layout.effect) {
+            (Reason::Switched(kind), ..) => kind,
+            (_, Role::Switch { switch, edge }, _) if const { P::SWITCHED } => {
+                return self.cross(switch, edge).map(|()| None);
+            }
+            (.., Effect::Stop) => EventKind::Stop,
+            (.., Effect::Act(_)) => EventKind::Reset,
+            (.., Effect::Report | Effect::Hidden | Effect::Schedule(_)) => EventKind::Record,
+        };
+        let observed = self.observed(Some(surface));
+        if !layout.checks.is_empty() {
+            let scene = self.engine.scene(self.context());
+            let system = System {
+                branches: observed.as_ref().unwrap_or(scene.system.branches),
+                ..scene.system
+            };
+            checks::check(
+                &Scene { system, ..scene },
+                layout.checks,
+                self.engine.state().borrowed(),
+            )?;
+        }
+        match reason {
+            Reason::Jumped => self.restart_derivatives(),
+            Reason::Reached => {
+                let influence =
+                    if kind == EventKind::Record { Influence::Passes } else { Influence::Acts };
+                self.tell(Jump::Event { surface, timing: self.timing(surface), influence });
+                self.check_for_errors()?;
+            }
+            Reason::Caused | Reason::Switched(_) => {}
+        }
+        if let (true, Effect::Schedule(formula)) = (P::DELAYS, layout.effect) {
+            return self.schedule(surface, formula, observed.as_ref()).map(|()| None);
+        }
+        let mut event = self.report(surface, kind, reason);
+        if matches!(kind, EventKind::Stop | EventKind::Reset) {
+            let (history, is_at_limit) = self.check_pile_up(surface)?;
+            let action = match layout.effect {
+                _ if is_at_limit => layout.zeno,
+                Effect::Act(action) => Some(action),
+                _ => None,
+            };
+            if let Some(action) = action {
+                event.kind = EventKind::Reset;
+                self.act(surface, action, observed.as_ref(), history)?;
+                return Ok(Some(event));
+            }
+            self.commit(surface, history);
+            self.engine.agenda.stop(surface);
+        }
+        self.engine.agenda.remove(surface);
+        Ok(Some(event))
+    }
+
+    /// What sets the time of an event.
+    #[inline(always)]
+    fn timing(&self, surface: usize) -> Timing {
+        match P::SURFACES[surface].role {
+            Role::Clock(Times::When { .. }) => {
+                Timing::Condition { crossed: self.crossed_surface(surface) }
+            }
+            Role::Clock(Times::Delayed { .. }) => {
+                Timing::Delay { place: self.engine.timetable.count(surface) as usize }
+            }
+            _ => Timing::Own,
+        }
+    }
+
+    /// The surface whose crossing has made an event due: its own, or for a condition that of a switch.
+    #[inline(always)]
+    fn crossed_surface(&self, event: usize) -> Option<usize> {
+        match P::SURFACES[event].role {
+            Role::Clock(Times::When { .. }) => self.engine.timetable.crossed_switch(event),
+            Role::Clock(_) => None,
+            _ => Some(event),
+        }
+    }
+
+    /// The event, at a point on its own surface.
+    #[inline]
+    fn report(&self, surface: usize, kind: EventKind, reason: Reason) -> Event<N> {
+        let ((t, mut x), scene, state) =
+            (self.engine.agenda.arrival(), self.engine.scene(self.context()), self.engine.state());
+        let (contact, mut g) = (&scene.contacts[surface], self.engine.agenda.level(surface));
+        match (P::SURFACES[surface].role, P::LAYOUT.main) {
+            // An action may have made a condition true, so its event has the state after that action.
+            (Role::Clock(Times::When { .. }), _) => x = state.x,
+            // The switch of `otherwise` has a simpler g of the same sign, and the user sees the one that was written.
+            (Role::Switch { .. }, Some(main)) => g = scene.system.level(main, t, &x),
+            // The state was put on another surface that is all but parallel, or is that of a step and was left as it is.
+            (Role::Section { .. } | Role::Barrier, _)
+                if !P::SINGLE
+                    && reason == Reason::Reached
+                    && !(-contact.noise()..=0.0).contains(&g) =>
+            {
+                let is_as_it_was = g == scene.system.level(surface, t, &x)
+                    && !self.engine.regime.contacts.blended().contains(surface);
+                if let Some((moved, level)) =
+                    is_as_it_was.then(|| self.snapped(surface, t, x)).flatten()
+                {
+                    (x, g) = (moved, level);
+                }
+            }
+            _ => {}
+        }
+        event::<P, N>(surface, kind, t, x, g, self.engine.stats())
+    }
+
+    /// A point put on a surface at the same time, and g there, unless a barrier is in the way.
+    #[inline(never)]
+    fn snapped(&self, surface: usize, t: f64, mut x: [f64; N]) -> Option<([f64; N], f64)> {
+        let scene = self.engine.scene(self.context());
+        let bounds = super::switching::projection_bounds(self.engine, [t; 2]).at(t);
+        let (_, reading) =
+            snap::<P, N>(&scene, scene.system.c(), surface, bounds.borrowed(), &mut { t }, &mut x);
+        scene.barrier_passed(t, &x).is_none().then_some((x, reading.g))
+    }
+
+    /// The history of a surface with this event in it, and whether the event is the limit of a pile-up for which
+    /// the user has given a `zeno`. Any other pile-up is an error.
+    #[inline]
+    fn check_pile_up(&mut self, surface: usize) -> Result<(History, bool), Cause> {
+        let (engine, layout) = (&*self.engine, &P::SURFACES[surface]);
+        let contact = self.crossed_surface(surface).map(|crossed| &engine.regime.contacts[crossed]);
+        let impact = Impact {
+            clock: engine.state().clock,
+            flight: engine.motion.span.duration(),
+            rate: contact.map_or(0.0, |contact| contact.rate().abs()),
+            noise: contact.map_or(0.0, |contact| contact.noise()),
+            // A switch may well be crossed back at once, when another one has changed the field, and a clock may set itself.
+            is_alone: engine.agenda.last_fired() == Some(surface)
+                && !layout.is_switch()
+                && (!layout.is_clock() || layout.is_condition()),
+        };
+        let (mut history, verdict) =
+            engine.agenda.check(surface, &impact, || self.fingerprint(surface));
+        let Err(cause) = verdict else { return Ok((history, false)) };
+        if matches!(cause, Cause::Zeno(_) | Cause::Stuck(_))
+            && layout.zeno.is_some()
+            && history.reach_limit()
+        {
+            self.tell(Jump::Undefined(Cause::ZenoDerivative(name::<P, N>(surface))));
+            return self.check_for_errors().map(|()| (history, true));
+        }
+        self.engine.agenda.refuse(cause);
+        Err(cause)
+    }
+
+    /// A hash of all that the run goes on from at an event. `None` for one of a list or of a queue, which are finite.
+    #[cold]
+    fn fingerprint(&self, surface: usize) -> Option<u64> {
+        let (problem, branches) = (self.problem.get(), self.engine.branches());
+        let parameters = (0..P::LAYOUT.parameters.len()).map(|index| problem.eval_parameter(index));
+        let choices = self
+            .engine
+            .regime
+            .sliders()
+            .iter()
+            .map(|slider| slider.switch)
+            .chain([branches.mode()]);
+        let values = self.engine.state().x.iter().chain(branches.cells()).copied();
+        let is_finite = matches!(
+            P::SURFACES[surface].role,
+            Role::Clock(Times::Listed { .. } | Times::Delayed { .. })
+        );
+        (!is_finite)
+            .then(|| hash(values.chain(parameters).chain(choices.map(|choice| choice as f64))))
+    }
+
+    /// Notes that an event has fired. If a switch has caused it, the event's history stands for that of the switch.
+    #[inline]
+    fn commit(&mut self, surface: usize, history: History) {
+        if let Some(switch) = self.crossed_surface(surface).filter(|&crossed| crossed != surface) {
+            self.engine.agenda.commit(switch, History::default());
+        }
+        self.engine.agenda.commit(surface, history);
+    }
+
+    /// Takes up the trigger of a delayed event. The event is the next surface, and waits for the delay that `formula`
+    /// gives.
+    #[inline(never)]
+    fn schedule(
+        &mut self,
+        trigger: usize,
+        formula: usize,
+        observed: Option<&Branches<P, N>>,
+    ) -> Result<(), Cause> {
+        let (history, _) = self.check_pile_up(trigger)?;
+        let (State { clock, ref x, .. }, direction) = (*self.engine.state(), self.direction());
+        let delay = self
+            .context()
+            .system(observed.unwrap_or(self.engine.branches()))
+            .value(formula, clock.t, x);
+        if !(0.0..f64::INFINITY).contains(&delay) {
+            return Err(Cause::Delay(name::<P, N>(trigger), delay));
+        }
+        let place = self.engine.timetable.schedule(trigger + 1, clock.plus(direction * delay).t)?;
+        self.tell(Jump::Delay { formula, observed, place, direction });
+        self.engine.agenda.remove(trigger);
+        self.commit(trigger, history);
+        let (engine, context) = self.split();
+        engine.timetable.plan(context.system(engine.regime.branches()), engine.now(), direction)?;
+        self.look_again_for_ticks();
+        Ok(())
+    }
+
+    /// Applies the `reset` and the `goto` of an event, and settles. If they fail, the run stays as it was.
+    #[inline]
+    fn act(
+        &mut self,
+        surface: usize,
+        action: Action,
+        observed: Option<&Branches<P, N>>,
+        history: History,
+    ) -> Result<(), Cause> {
+        let crossed = self.crossed_surface(surface);
+        let contact =
+            crossed.map_or(Contact::BARRIER, |crossed| self.engine.regime.contacts[crossed]);
+        let passed = self.passed_sections();
+        let Access::Exclusive(problem) = &mut self.problem else { return Ok(()) };
+        let has_field = match O::DERIVATIVES && self.derivatives.is_some() {
+            false => {
+                action::apply(*problem, self.settings, self.engine, surface, action, observed)?
+            }
+            true => O::if_tracked(|| self.act_with_derivatives(surface, action, observed))
+                .unwrap_or(Ok(false))?,
+        };
+        self.commit(surface, history);
+        let (engine, context) = self.split();
+        engine.unsettle();
+        // If the field is not finite, the next call says so.
+        if has_field && engine.update_field(context).is_ok() && self.begin_flight().is_ok() {
+            // Which way the run leaves the sections that it has just passed is now up to the action.
+            for section in passed.iter().filter(|&section| Some(section) != crossed) {
+                let contact = &mut self.engine.regime.contacts[section];
+                contact.set_standing(if contact.is_in_band() {
+                    Standing::Placed
+                } else {
+                    contact.standing()
+                });
+            }
+            crossed
+                .into_iter()
+                .for_each(|crossed| self.review_crossing(surface, crossed, &contact));
+        }
+        // An error is the next call's too, since this event has fired.
+        _ = self.review(Origin::Elsewhere);
+        Ok(())
+    }
+
+    /// Apart, since its copy of the derivatives is large.
+    #[inline(never)]
+    fn act_with_derivatives(
+        &mut self,
+        surface: usize,
+        action: Action,
+        observed: Option<&Branches<P, N>>,
+    ) -> Result<bool, Cause> {
+        let (Access::Exclusive(problem), Some(derivatives)) =
+            (&mut self.problem, &mut self.derivatives)
+        else {
+            return Ok(false);
+        };
+        let mut moved = derivatives.clone();
+        moved.take_up(
+            &self.engine.scene(Context::new(problem, self.settings)),
+            self.engine.state(),
+            Jump::Action { surface, action, observed },
+        );
+        let has_field =
+            action::apply(*problem, self.settings, self.engine, surface, action, observed)?;
+        **derivatives = moved;
+        Ok(has_field)
+    }
+
+    /// The sections and kinks that the run has crossed at this instant.
+    #[inline(always)]
+    fn passed_sections(&self) -> SurfaceSet<P, N> {
+        let (contacts, mut passed) = (&self.engine.regime.contacts, SurfaceSet::empty());
+        let is_passed = |&surface: &usize| {
+            P::SURFACES[surface].is_two_sided() && contacts[surface].standing() == Standing::Crossed
+        };
+        contacts
+            .near()
+            .take_while(|_| P::TWO_SIDED)
+            .filter(is_passed)
+            .for_each(|surface| passed.insert(surface));
+        passed
+    }
+
+    /// Decides on which side of the `crossed` surface the action of an `event` has left the run, which stood to it as in
+    /// `before`. If the action has turned the motion back, or its set-back is lost in round-off, the run is still on the side
+    /// that it came from, so the event can come again.
+    #[inline]
+    fn review_crossing(&mut self, event: usize, crossed: usize, before: &Contact) {
+        let contacts = &mut self.engine.regime.contacts;
+        // Beyond a switch the run is at the other end of the next cell.
+        let beyond = match P::SURFACES[crossed].role {
+            Role::Switch { switch, edge } => P::LAYOUT.switches[switch].surface(edge.opposite()),
+            _ => crossed,
+        };
+        let is_on = contacts.is_in_force(beyond) && contacts[beyond].is_at_tie();
+        let is_heading_in = contacts.is_in_force(crossed) && contacts[crossed].rate() > 0.0;
+        let after_action = match is_heading_in {
+            true if !is_on => AfterAction::SetBack,
+            true if P::SURFACES[crossed].is_barrier() => AfterAction::Pressing,
+            _ => AfterAction::Free,
+        };
+        let is_piling_up = self.engine.agenda.note_after_action(event, after_action, is_on);
+        let contact = &mut contacts[beyond];
+        match P::SURFACES[crossed].role {
+            Role::Section { .. } if P::TWO_SIDED && is_on => {
+                let goes_on =
+                    if contact.side() == before.side() { -contact.rate() } else { contact.rate() };
+                let is_back =
+                    is_piling_up || goes_on < 0.0 || (goes_on == 0.0 && before.rate() != 0.0);
+                *contact = Contact::new(
+                    if is_back { before.side().opposite() } else { before.side() },
+                    Boundary::None,
+                    Standing::Resting,
+                );
+                let (engine, context) = self.split();
+                engine.regime.refresh(context, &engine.motion);
+            }
+            Role::Switch { .. }
+                if P::SWITCHED
+                    && is_on
+                    && (is_piling_up || contact.rate() > 0.0)
+                    && self.engine.regime.branches().cell_of(beyond) != 0.0 =>
+            {
+                self.engine.agenda.push(beyond, Reason::Caused, &self.engine.motion.state, 0.0);
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes the run through this `edge` of a switch's cell.
+    #[inline(never)]
+    fn cross(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
+        let (layout, arrived) = (&P::LAYOUT.switches[switch], *self.engine.state());
+        let (surface, is_crossing) =
+            (layout.surface(edge), self.engine.regime.contacts[layout.surface(edge)].has_side());
+        let (history, _) = self.check_pile_up(surface)?;
+        let before = self.engine.branches().cell(switch);
+        self.engine.agenda.remove(surface);
+        let passage = self.switching().cross(switch, edge)?;
+        match passage {
+            Passage::Blocked => {}
+            Passage::Barrier(barrier) => {
+                let g = self.engine.regime.contacts[barrier].level();
+                self.engine.agenda.push(barrier, Reason::Jumped, &self.engine.motion.state, g);
+                self.tell(Jump::Event { surface, timing: Timing::Own, influence: Influence::Acts });
+            }
+            Passage::Through(kind) => {
+                self.engine.agenda.commit(surface, history);
+                // Leaving a surface that the run was put on is no crossing.
+                if kind == EventKind::SlideStart || is_crossing {
+                    let has_moved = self.engine.branches().cell(switch) != before;
+                    let keeps_field = O::DERIVATIVES && self.switching().ending_slide().is_none();
+                    let now = if has_moved { layout.surface(edge.opposite()) } else { surface };
+                    self.tell(Jump::Switch { surface: now, arrived: &arrived, keeps_field });
+                    self.announce(layout.upper, kind, &arrived);
+                }
+            }
+        }
+        self.finish_switch()?;
+        self.review(Origin::Switch(surface))
+    }
+
+    /// Leaves a switch that the run has slid on, to this `side`.
+    #[inline(never)]
+    pub(super) fn end_slide(&mut self, switch: usize, side: Side) -> Result<(), Cause> {
+        let (upper, state) = (P::LAYOUT.switches[switch].upper, *self.engine.state());
+        if !P::SURFACES[upper].is_hidden() || P::is_polled(upper) {
+            self.tell(Jump::SlideEnd { switch, side });
+        }
+        let jumped = self.switching().end_slide(switch, side)?;
+        self.announce(upper, EventKind::SlideEnd, &state);
+        if let Some(barrier) = jumped {
+            let g = self.context().system(self.engine.branches()).level_at(barrier, &state);
+            self.engine.agenda.push(barrier, Reason::Jumped, &state, g);
+        }
+        self.finish_switch()
+    }
+
+    /// Readies the next step after a switch, unless that has left the run without a field.
+    fn finish_switch(&mut self) -> Result<(), Cause> {
+        if matches!(self.engine.phase, Phase::Unsettled(_)) { Ok(()) } else { self.begin_flight() }
+    }
+
+    /// Counts what a hidden switch has done, or queues the event for the switch of `otherwise`.
+    fn announce(&mut self, surface: usize, kind: EventKind, state: &State<N>) {
+        match P::SURFACES[surface].effect {
+            Effect::Hidden => {
+                self.engine.motion.stats.crossings += u64::from(kind != EventKind::SlideEnd)
+            }
+            _ => self.engine.agenda.push(surface, Reason::Switched(kind), state, 0.0),
+        }
+    }
+}

@@ -1,0 +1,399 @@
+//! The transitions of a switch: crossing it, resting on its tie, and starting and ending a slide on it.
+//!
+//! The *tie* is the branch for g = 0, as the last one of `if v > 0 {..} else if v < 0 {..} else {..}` is. On the surface
+//! that branch holds as long as it keeps the run there.
+
+use crate::contact::{BAND_TOLERANCES, FieldChange, Heading, Side, Standing, heading, rate_noise};
+use crate::model::{Edge, Model, Role, Uses};
+use crate::path::State;
+use crate::report::{Cause, EventKind, name};
+use crate::run::{Admission, Change, Context, Engine, Phase, Threshold};
+use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
+use crate::surface::{ProjectionBounds, Projector, RequiredSide, Scene};
+
+/// A run at a switch. Each transition leaves it with its field and its contacts up to date, or else unsettled.
+pub(super) struct Switching<'a, P: Model<N>, const N: usize> {
+    pub context: Context<'a, P, N>,
+    pub engine: &'a mut Engine<P, N>,
+    /// The times between which the call goes.
+    pub span: [f64; 2],
+}
+
+/// What has come of an attempt to cross a switch.
+#[derive(Clone, Copy)]
+pub(super) enum Passage {
+    Through(EventKind),
+    /// The run cannot get to the other side yet, or there is none.
+    Blocked,
+    /// The g of this barrier would jump to zero or past it. The run stays on the near side of the jump.
+    Barrier(usize),
+}
+
+/// How far the present state may be moved onto a surface: across its band, and as far again for a gradient that changes.
+pub(super) fn projection_bounds<P: Model<N>, const N: usize>(
+    engine: &Engine<P, N>,
+    span: [f64; 2],
+) -> ProjectionBounds<[f64; N]> {
+    let (state, flight, tolerance) =
+        (engine.state(), &engine.motion.span, &engine.regime.tolerance);
+    let bounds = ProjectionBounds::of_state::<P>(
+        tolerance,
+        state,
+        &state.x,
+        flight.instant(),
+        flight.time_unit(tolerance.relative),
+        span,
+    );
+    bounds.widened(2.0 * BAND_TOLERANCES)
+}
+
+impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
+    /// Takes the run through this `edge` of a switch's cell. It goes on with the first of these that holds:
+    ///
+    /// 1. the branch of the tie, if that keeps it on the surface;
+    /// 2. a slide, if the field jumps and the one beyond leads straight back;
+    /// 3. the field beyond.
+    pub fn cross(&mut self, switch: usize, edge: Edge) -> Result<Passage, Cause> {
+        let (layout, arrived) = (&P::LAYOUT.switches[switch], *self.engine.state());
+        let (surface, opposite, before) = (
+            layout.surface(edge),
+            layout.surface(edge.opposite()),
+            self.engine.branches().cell(switch),
+        );
+        let (inside, rate) = (
+            RequiredSide::inside(layout, before, edge),
+            self.engine.regime.contacts[surface].rate(),
+        );
+        if layout.strict && self.is_held_in_cell(inside) {
+            self.engine.regime.contacts[surface].set_standing(Standing::Crossed);
+            return Ok(Passage::Blocked);
+        }
+        let (threshold, beyond) = (&self.threshold(switch), layout.cells.beyond(before, edge));
+        if layout.strict {
+            // The branch beyond may not be defined on this side.
+            self.nudge(inside.opposite());
+        }
+        let barrier = self.enter(threshold, beyond)?;
+        let touches_barrier = P::STRICT && self.touches_barrier();
+        if barrier.is_some() || (self.update_field().is_none() && touches_barrier) {
+            // Where a barrier lies on the same surface, there is no other side.
+            self.engine.motion.state = arrived;
+            self.enter(threshold, before)?;
+            self.nudge(inside);
+            self.update_field();
+            self.engine.regime.contacts[surface].set_standing(Standing::Crossed);
+            return Ok(barrier.map_or(Passage::Blocked, Passage::Barrier));
+        }
+        let steers = threshold.switches().any(|switch| P::LAYOUT.switches[switch].steers);
+        if P::SLIDES && steers && self.has_field() && !P::SURFACES[surface].reads.is_empty() {
+            // Each rate has the sign of its own side, so the jump is their sum.
+            let jump = (rate + self.engine.regime.contacts[opposite].rate()).abs();
+            let leads_back = self.leads_back_through(opposite, jump);
+            if before != 0.0 && self.enter_tie(threshold, &arrived, jump) {
+                let slides = leads_back && self.slide_on_tie(threshold).is_some();
+                return Ok(Passage::Through(if slides {
+                    EventKind::SlideStart
+                } else {
+                    EventKind::Crossing
+                }));
+            } else if leads_back {
+                self.engine.motion.state = arrived;
+                self.engine.regime.set_cell(
+                    threshold,
+                    if edge == Edge::Lower {
+                        beyond
+                    } else {
+                        layout.cells.beyond(beyond, Edge::Lower)
+                    },
+                );
+                self.engine.regime.start_slide(switch)?;
+                self.admit(threshold)?;
+                self.update_field();
+                return Ok(Passage::Through(EventKind::SlideStart));
+            }
+        }
+        self.note_crossed(threshold);
+        Ok(Passage::Through(EventKind::Crossing))
+    }
+
+    /// Leaves a switch that the run has slid on, to this `side`. Returns a barrier whose g has then jumped past zero.
+    pub fn end_slide(&mut self, switch: usize, side: Side) -> Result<Option<usize>, Cause> {
+        let (state, threshold, mut jump) = (*self.engine.state(), &self.threshold(switch), 0.0);
+        let scene = &self.scene();
+        with_pulls(scene, state.clock.t, &state.x, &mut |position, pulls| {
+            jump = if scene.sliders[position].switch == switch { pulls.jump() } else { jump };
+        });
+        let below = self.engine.branches().cell(switch);
+        self.engine.regime.end_slide(switch);
+        let jumped = self.enter(
+            threshold,
+            if side == Side::Below {
+                below
+            } else {
+                P::LAYOUT.switches[switch].cells.beyond(below, Edge::Upper)
+            },
+        )?;
+        if jumped.is_none()
+            && self.update_field().is_some()
+            && !self.enter_tie(threshold, &state, jump)
+        {
+            self.note_crossed(threshold);
+        }
+        Ok(jumped)
+    }
+
+    /// Tries the tie of a switch that the run has reached, but does not cross since another event of this instant has
+    /// changed the motion. So `x >= 1` holds for an x that stops at 1.
+    #[cold]
+    pub fn rest_on_tie(&mut self, surface: usize) {
+        let contacts = &self.engine.regime.contacts;
+        if let Role::Switch { switch, .. } = P::SURFACES[surface].role
+            && contacts.is_in_force(surface)
+            && contacts[surface].is_in_band()
+            && !self.engine.is_stopped()
+        {
+            self.enter_tie(&self.threshold(switch), &{ *self.engine.state() }, 0.0);
+        }
+    }
+
+    /// [`slide_on_tie`](Self::slide_on_tie) for a switch that may be at its tie, unless the slides would then not add up.
+    pub fn slide_on_resting_tie(&mut self, switch: usize) -> Option<State<N>> {
+        let (layout, phase) = (&P::LAYOUT.switches[switch], self.engine.phase);
+        if !(layout.steers
+            && P::has_tie(switch)
+            && self.engine.branches().cell(switch) == 0.0
+            && self.engine.regime.contacts.is_in_force(layout.upper))
+        {
+            return None;
+        }
+        let threshold = &self.threshold(switch);
+        let below = self.try_regime(|this| {
+            this.slide_on_tie(threshold).filter(|_| this.check_additive().is_ok())
+        });
+        self.engine.phase = phase;
+        below
+    }
+
+    /// A switch on which the run cannot go on sliding, and the side that it leaves to.
+    #[inline]
+    pub fn ending_slide(&self) -> Option<(usize, Side)> {
+        self.engine.is_sliding().then(|| {
+            ending_at(
+                &self.scene(),
+                self.engine.state().borrowed(),
+                self.engine.motion.span.direction(),
+            )
+        })?
+    }
+
+    /// Fails if the run slides on several surfaces whose jumps do not add up.
+    pub fn check_additive(&self) -> Result<(), Cause> {
+        let pair = non_additive_pair(&self.scene(), self.engine.state().borrowed());
+        pair.map_or(Ok(()), |[first, second]| {
+            Err(Cause::NotAdditive(name::<P, N>(first), name::<P, N>(second)))
+        })
+    }
+
+    /// A switch that the run is about to cross, if a slide has no jump but may get one from that. So it is at the corner of
+    /// `a && b`, where `b` has just come into force.
+    #[cold]
+    pub fn awaited_switch(&self) -> Option<usize> {
+        let is_due = |&surface: &usize| {
+            P::SURFACES[surface].is_switch()
+                && self.engine.regime.contacts[surface].is_at_zero(0.0)
+                && !self.engine.agenda.has_fired_at(surface, self.engine.state().clock)
+                && self.presses(surface, 0.0)
+        };
+        self.has_void_slide().then(|| self.engine.regime.contacts.watched().find(is_due))?
+    }
+
+    pub fn projection_bounds(&self) -> ProjectionBounds<[f64; N]> {
+        projection_bounds(self.engine, self.span)
+    }
+
+    #[inline(always)]
+    fn scene(&self) -> Scene<'_, P, N> {
+        self.engine.scene(self.context)
+    }
+
+    fn threshold(&self, switch: usize) -> Threshold {
+        Threshold::of(
+            self.scene().system,
+            &self.engine.regime.tolerance,
+            self.engine.state(),
+            switch,
+        )
+    }
+
+    fn has_field(&self) -> bool {
+        !matches!(self.engine.phase, Phase::Unsettled(_))
+    }
+
+    /// Puts a threshold in this `cell`, and works out the regime there. Returns a barrier whose g has jumped to zero or past
+    /// it.
+    fn enter(&mut self, threshold: &Threshold, cell: f64) -> Result<Option<usize>, Cause> {
+        self.engine.regime.set_cell(threshold, cell);
+        self.admit(threshold)
+    }
+
+    fn admit(&mut self, threshold: &Threshold) -> Result<Option<usize>, Cause> {
+        self.engine.unsettle();
+        let Engine { regime, motion, .. } = &mut *self.engine;
+        if let Admission::Beyond(barrier, _) =
+            regime.admit(self.context, &mut motion.state, Change::Cells(threshold))?
+        {
+            return Ok(Some(barrier));
+        }
+        let scene = regime.scene(self.context);
+        let has_jumped = |&surface: &usize| {
+            P::SURFACES[surface].is_barrier()
+                && scene.contacts[surface].is_clear()
+                && scene.system.level_at(surface, &motion.state) >= 0.0
+        };
+        Ok(scene.watched().take_while(|_| P::STRICT).find(has_jumped))
+    }
+
+    /// `None` if the field is not finite. The run then stays unsettled, and says so when it settles.
+    fn update_field(&mut self) -> Option<()> {
+        self.engine.update_field(self.context).ok()?;
+        self.engine.phase = Phase::Arrived;
+        Some(())
+    }
+
+    /// Notes that the switches of a threshold have been decided for this instant.
+    fn note_crossed(&mut self, threshold: &Threshold) {
+        for switch in threshold.switches().map(|switch| &P::LAYOUT.switches[switch]) {
+            for surface in [switch.lower, switch.upper] {
+                let contact = &mut self.engine.regime.contacts[surface];
+                if contact.is_in_band() || contact.is_at_zero(0.0) {
+                    contact.set_standing(Standing::Crossed);
+                }
+            }
+        }
+    }
+
+    /// Whether the motion is about to go beyond a surface that the run is on, across which its rate has this `jump`.
+    fn presses(&self, surface: usize, jump: f64) -> bool {
+        let step = self.engine.motion.span.direction() * self.engine.motion.stepper.natural();
+        heading(&self.scene(), self.engine.state().borrowed(), surface, step, jump)
+            == Heading::Presses
+    }
+
+    /// Whether the field beyond a switch that has just been crossed leads straight back through `surface`. A continuous field
+    /// never does. A slide whose jump this switch has taken away, as in `a && b`, has to end before that can be told.
+    fn leads_back_through(&self, surface: usize, jump: f64) -> bool {
+        let is_continuous =
+            |change: FieldChange| change.is_continuous(self.engine.motion.stepper.natural());
+        self.presses(surface, jump)
+            && !(self.has_void_slide() && self.ending_slide().is_some())
+            && !FieldChange::beside(&self.scene(), self.engine.state().borrowed(), surface)
+                .is_some_and(is_continuous)
+    }
+
+    /// Whether the field is the same on both sides of a surface that the run slides on.
+    fn has_void_slide(&self) -> bool {
+        let (scene, state, mut jump) = (&self.scene(), self.engine.state(), [0.0; N]);
+        (0..scene.sliders.len()).any(|position| {
+            jump_across(scene, position, state.clock.t, &state.x, &mut jump).is_some()
+                && jump == [0.0; N]
+        })
+    }
+
+    /// Moves the state by round-off to one side of a surface that it is on, if it can.
+    fn nudge(&mut self, side: RequiredSide) {
+        if let Some((t, x)) = self.nudged(side) {
+            self.engine.motion.state.move_to(t, x);
+        }
+    }
+
+    fn nudged(&self, side: RequiredSide) -> Option<(f64, [f64; N])> {
+        let State { clock, mut x, .. } = *self.engine.state();
+        let mut t = clock.t;
+        Projector::new(&self.scene(), &self.projection_bounds())
+            .confine(&[side], &mut t, &mut x)
+            .ok()?;
+        Some((t, x))
+    }
+
+    /// Whether no move by round-off takes the state out of the cell that it is `inside`. Where the terms of g cancel,
+    /// as in `x - tan(x)`, g is round-off long before it changes sign, and the run has to go on until it does.
+    fn is_held_in_cell(&self, inside: RequiredSide) -> bool {
+        !P::SURFACES[inside.surface].reads.is_empty()
+            && !self.touches_barrier()
+            && self.nudged(inside.complement()).is_none()
+    }
+
+    fn touches_barrier(&self) -> bool {
+        let contacts = &self.engine.regime.contacts;
+        contacts
+            .watched()
+            .any(|surface| P::SURFACES[surface].is_barrier() && contacts[surface].is_in_band())
+    }
+
+    /// Puts a threshold at its tie, if that keeps the run on the surface from the state `on`. The rate of its g has this
+    /// `jump` across the surface. Otherwise the run stays as it is.
+    fn enter_tie(&mut self, threshold: &Threshold, on: &State<N>, jump: f64) -> bool {
+        if !P::has_tie(threshold.switch()) {
+            return false;
+        }
+        let (layout, scene) = (&P::LAYOUT.switches[threshold.switch()], self.scene());
+        // A branch that is not defined everywhere may be evaluated only on the surface itself.
+        let reading = scene.system.reading_at(layout.upper, on);
+        if layout.strict && reading.g != 0.0 {
+            return false;
+        }
+        let is_tangent =
+            |f: &[f64; N]| reading.rate(f).abs() <= rate_noise(jump) + reading.rate_noise(f);
+        // As a rule the tie's field plainly leads off, which needs no change of the regime to see.
+        if !(scene.is_sliding() || P::STRICT) {
+            let mut tie = *scene.system.branches;
+            threshold.switches().for_each(|switch| tie.set_cell(switch, 0.0));
+            tie.compute(self.context.problem);
+            if !is_tangent(&self.context.system(&tie).field(on.clock.t, &on.x)) {
+                return false;
+            }
+        }
+        let held = self.try_regime(|this| {
+            this.engine.motion.state = *on;
+            this.go_on_in(threshold, 0.0)?;
+            let leaves = this.presses(layout.lower, jump) || this.presses(layout.upper, jump);
+            (is_tangent(&this.engine.state().f) && !leaves && this.ending_slide().is_none())
+                .then_some(())
+        });
+        held.is_some()
+    }
+
+    /// Turns a tie into a slide, if both sides push on the surface and that is the same motion. Returns the
+    /// state with the field below the surface. Jumps that do not add up cannot be weighed, so those slide
+    /// too, and the slide reports them.
+    fn slide_on_tie(&mut self, threshold: &Threshold) -> Option<State<N>> {
+        let tie = *self.engine.state();
+        self.try_regime(|this| {
+            this.go_on_in(threshold, -1.0)?;
+            let below = *this.engine.state();
+            this.engine.regime.start_slide(threshold.switch()).ok()?;
+            this.admit(threshold).ok()?.is_none().then(|| this.update_field())??;
+            let (scene, sliding, motion) = (this.scene(), this.engine.state(), &this.engine.motion);
+            let is_held = holds_firmly(&scene, sliding.borrowed(), motion.span.direction())
+                || this.check_additive().is_err();
+            let change = scene.tolerance.norm(&tie.x, |i| sliding.f[i] - tie.f[i]);
+            (is_held && change * motion.stepper.natural() <= 1.0).then_some(below)
+        })
+    }
+
+    /// Lets `change` try another regime. If it returns `None`, the run is put back.
+    #[inline]
+    fn try_regime<T>(&mut self, change: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let before = (self.engine.regime.clone(), self.engine.motion.state, self.engine.phase);
+        let outcome = change(self);
+        if outcome.is_none() {
+            (self.engine.regime, self.engine.motion.state, self.engine.phase) = before;
+        }
+        outcome
+    }
+
+    /// Puts a threshold in this `cell`. `None` if the run cannot go on there.
+    fn go_on_in(&mut self, threshold: &Threshold, cell: f64) -> Option<()> {
+        self.enter(threshold, cell).ok()?.is_none().then(|| self.update_field())?
+    }
+}

@@ -1,0 +1,137 @@
+//! Turning a run into the numbers of a snapshot.
+
+use super::{FIELDS, Field, Key, REASONS, SCALARS, STANDINGS, Stage};
+use crate::instant::{History, Origin};
+use crate::model::{Array, Edge, Model, Role, Times, Uses};
+use crate::path::Clock;
+use crate::run::{Engine, Phase, Placement};
+
+/// The most values that [`save`] can give.
+pub(crate) const fn most_values<P: Model<N>, const N: usize>() -> usize {
+    let of_surfaces = P::SURFACES.len() * (FIELDS.len() + History::SAVED.len());
+    SCALARS.len() + 2 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
+}
+
+/// Gives `save` each value of a run.
+pub(crate) fn save<P: Model<N>, const N: usize>(
+    engine: &Engine<P, N>,
+    problem: &P,
+    save: &mut dyn FnMut(Key, f64),
+) {
+    let stage = match (engine.placement(), engine.phase) {
+        (Some(Placement::Start), _) => Stage::Started,
+        (Some(_), _) => Stage::Placed,
+        (None, Phase::Unsettled(_)) => Stage::Changed,
+        (None, _) => Stage::Flowing,
+    };
+    let (Clock { t, rest }, span) = (engine.state().clock, &engine.motion.span);
+    let (mode, step) = (engine.branches().mode() as f64, engine.motion.stepper.natural());
+    let values = [
+        t,
+        rest,
+        span.direction(),
+        mode,
+        f64::from(stage as u8),
+        step,
+        span.duration(),
+        span.longest_step(),
+    ];
+    SCALARS.into_iter().zip(values).for_each(|((scalar, _), value)| save(Key::Run(scalar), value));
+    (0..).zip(engine.state().x).for_each(|(i, value)| save(Key::State(i), value));
+    (0..P::LAYOUT.parameters.len())
+        .for_each(|index| save(Key::Parameter(index as u32), problem.eval_parameter(index)));
+    if engine.agenda.first().is_some() {
+        (0..).zip(engine.agenda.arrival().1).for_each(|(i, value)| save(Key::Arrival(i), value));
+    }
+    for surface in (0..P::SURFACES.len()).filter(|&surface| P::SURFACES[surface].role != Role::Kink)
+    {
+        let put = &mut |field: Field, value: f64| save(Key::Surface(surface as u16, field), value);
+        save_events(engine, surface, put);
+        save_contact(engine, surface, put);
+        save_clock(engine, surface, put);
+    }
+}
+
+/// The number of a `member` in its `list`, if it is there.
+fn code<T: PartialEq>(list: &[T], member: Option<T>) -> Option<f64> {
+    list.iter().position(|known| Some(known) == member.as_ref()).map(|position| position as f64)
+}
+
+fn save_events<P: Model<N>, const N: usize>(
+    Engine { agenda, .. }: &Engine<P, N>,
+    surface: usize,
+    save: &mut dyn FnMut(Field, f64),
+) {
+    if let Some(reason) = code(&REASONS, agenda.reason(surface)) {
+        save(Field::Due, reason);
+        save(Field::Level, agenda.level(surface));
+    }
+    for (field, owner) in
+        [(Field::Stopped, agenda.stopped_at()), (Field::FiredLast, agenda.last_fired())]
+    {
+        owner.filter(|&owner| owner == surface).into_iter().for_each(|_| save(field, 1.0));
+    }
+    if !matches!(P::SURFACES[surface].role, Role::Switch { edge: Edge::Lower, .. }) {
+        agenda.history(surface).save(&mut |index, value| save(Field::History(index), value));
+    }
+}
+
+fn save_contact<P: Model<N>, const N: usize>(
+    Engine { regime, .. }: &Engine<P, N>,
+    surface: usize,
+    save: &mut dyn FnMut(Field, f64),
+) {
+    if let Role::Switch { switch, edge: Edge::Upper } = P::SURFACES[surface].role
+        && regime.branches().cell(switch).is_finite()
+    {
+        save(Field::Branch, regime.branches().cell(switch));
+        regime
+            .sliders()
+            .iter()
+            .filter(|slider| slider.switch == switch)
+            .for_each(|_| save(Field::Sliding, 1.0));
+    }
+    // Clear of the band, the state itself says which side it is on.
+    let contact = &regime.contacts[surface];
+    if let Some(standing) =
+        code(&STANDINGS, Some(contact.standing())).filter(|_| regime.contacts.is_in_force(surface))
+    {
+        save(Field::Side, -contact.side().sign());
+        save(Field::Standing, standing);
+    }
+}
+
+fn save_clock<P: Model<N>, const N: usize>(
+    Engine { timetable, .. }: &Engine<P, N>,
+    surface: usize,
+    save: &mut dyn FnMut(Field, f64),
+) {
+    let (Role::Clock(times), Some(clock)) = (P::SURFACES[surface].role, P::clock_of(surface))
+    else {
+        return;
+    };
+    let entry = &timetable.entries.as_ref()[clock];
+    let values = [
+        (Field::LastTick, entry.last.map(|last| last.t)),
+        (Field::TickWidth, entry.last.map(|last| last.width())),
+        (Field::TickCount, entry.count),
+        (Field::Holds, entry.held.map(f64::from)),
+        (
+            Field::Cause,
+            if let Some(Origin::Switch(crossed)) = entry.cause {
+                Some(crossed as f64)
+            } else {
+                None
+            },
+        ),
+    ];
+    values
+        .into_iter()
+        .for_each(|(field, value)| value.into_iter().for_each(|value| save(field, value)));
+    if let Times::Delayed { first, pending } = times {
+        let places = (0..).zip(&timetable.delays.as_ref()[first..=first + pending]);
+        places.for_each(|(place, time)| {
+            time.iter().for_each(|&time| save(Field::Waiting(place), time))
+        });
+    }
+}

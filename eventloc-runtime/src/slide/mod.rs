@@ -1,0 +1,50 @@
+//! Sliding along switching surfaces: Filippov's field, the values that observers see, and the end of a slide.
+
+mod end;
+mod filippov;
+mod pull;
+mod values;
+
+use crate::model::{Branches, Model, System};
+
+pub(crate) use end::{Ending, SlideEnd, SlideVerdict, ending_at, holds_firmly};
+pub(crate) use filippov::{
+    Pulls, combine, field_in_force, jump_across, non_additive_pair, with_pulls,
+};
+pub(crate) use values::{observed, set_sliding_values, sliding_values};
+
+/// The slides that a run can hold at once. The macro has the same limit.
+pub(crate) const MAX_SLIDES: usize = 32;
+
+/// A switch that the run slides on: at the upper end of its cell.
+pub(crate) struct Slider<P: Model<N>, const N: usize> {
+    pub switch: usize,
+    /// The branches on the other side of its surface.
+    pub above: Branches<P, N>,
+}
+
+impl<P: Model<N>, const N: usize> Clone for Slider<P, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<P: Model<N>, const N: usize> Copy for Slider<P, N> {}
+
+impl<P: Model<N>, const N: usize> Slider<P, N> {
+    pub fn surface(&self) -> usize {
+        P::LAYOUT.switches[self.switch].upper
+    }
+
+    /// The branches above both this surface and an `other`, where those of `system` are below all.
+    pub fn above_too(&self, other: &Self, system: System<P, N>) -> Branches<P, N> {
+        let mut both = self.above;
+        for switch in 0..P::LAYOUT.switches.len() {
+            if other.above.cell(switch) != system.branches.cell(switch) {
+                both.set_cell(switch, other.above.cell(switch));
+            }
+        }
+        both.compute(system.problem);
+        both
+    }
+}
