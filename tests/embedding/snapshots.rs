@@ -45,8 +45,12 @@ fn resume(stored: Value) -> Result<Run<Plant, 2>, eventloc::Error> {
 fn a_stored_snapshot_of_each_format_goes_on() {
     for stored in [FORMAT_1, FORMAT_2] {
         let mut run = resume(serde_json::from_str(stored).unwrap()).unwrap();
-        assert_eq!((run.t(), run.mode(), run.problem().doses, run.is_sliding()), (1.0, "active", 2.0, true));
-        let events: Vec<_> = events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
+        assert_eq!(
+            (run.t(), run.mode(), run.problem().doses, run.is_sliding()),
+            (1.0, "active", 2.0, true)
+        );
+        let events: Vec<_> =
+            events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
         assert_eq!(events, [("alarm", 1.25), ("dose", 2.0)]);
         assert_close(run.x()[0], 1.0 + (1.0 + (-0.5_f64).exp()) * (-1.0_f64).exp() / 2.0, 1e-8);
     }
@@ -55,8 +59,13 @@ fn a_stored_snapshot_of_each_format_goes_on() {
 #[test]
 fn a_snapshot_is_written_with_the_names_of_format_two() {
     let [written, stored]: [Value; 2] = [json!(saved_run().snapshot()), FORMAT_2.parse().unwrap()];
-    let names = |snapshot: &Value| snapshot["values"].as_object().unwrap().keys().cloned().collect::<Vec<_>>();
-    assert_eq!((&written["version"], &written["problem"]), (&stored["version"], &stored["problem"]));
+    let names = |snapshot: &Value| {
+        snapshot["values"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
+    };
+    assert_eq!(
+        (&written["version"], &written["problem"]),
+        (&stored["version"], &stored["problem"])
+    );
     assert_eq!(names(&written), names(&stored));
 }
 
@@ -120,7 +129,7 @@ fn damage_is_refused_or_harmless_and_never_panics() {
     }
     for name in ["t", "mode", "state.level", "parameter.doses"] {
         let mut damaged = stored.clone();
-                damaged["values"].as_object_mut().unwrap().remove(name).unwrap();
+        damaged["values"].as_object_mut().unwrap().remove(name).unwrap();
         damaged["bits"].as_object_mut().unwrap().remove(name);
         assert_error(resume(damaged), ErrorKind::InvalidSnapshot, &["damaged", &what(name)]);
     }

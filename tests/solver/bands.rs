@@ -23,7 +23,8 @@ fn an_overdamped_step_response_has_no_peak() {
 fn bounces_pile_up_however_the_floor_is_written() {
     let limit = (2.0_f64 / 9.81).sqrt() * 9.0;
     let guarded = event_problem! { state: [y, v], f: [v, -9.81], g: 0.1 - y, when: v < 0, reset: { v: -0.8 * v } };
-    let condition = event_problem! { state: [y, v], f: [v, -9.81], on: y < 0.1, reset: { v: -0.8 * v } };
+    let condition =
+        event_problem! { state: [y, v], f: [v, -9.81], on: y < 0.1, reset: { v: -0.8 * v } };
     let errors = [
         events_and_error(&mut guarded.start(0.0, [1.1, 0.0]), 10.0).1,
         events_and_error(&mut condition.start(0.0, [1.1, 0.0]), 10.0).1,
@@ -54,7 +55,8 @@ fn a_steep_diode_turns_off() {
 
 #[test]
 fn a_conducting_diode_takes_few_steps() {
-    let mut run = Clamp { resistance: 1e-3 }.solver().stiff().tolerance(1e-5).start(0.0, [4.0, 300.004]);
+    let mut run =
+        Clamp { resistance: 1e-3 }.solver().stiff().tolerance(1e-5).start(0.0, [4.0, 300.004]);
     assert_eq!(run.advance(2.4e-5), Ok(None));
     assert_close(run.x()[0], 1.6, 1e-3);
     assert!(run.stats().steps < 100, "{:?}", run.stats());
@@ -107,10 +109,21 @@ fn peaks_are_found_at_corners_and_in_slides() {
 }
 
 #[test]
-fn the_peaks_of_a_stiff_component_are_found() {
-    let sensor = event_problem! { state: [c], f: [(293 + 5 * sin(2 * pi * t / 86400) - c) / 1e-4], events: { peak: { g: der(c), record: falling } } };
+fn the_peaks_of_a_stiff_component_are_found_or_said_to_be_lost() {
+    let mut sensor = event_problem! {
+        state: [c],
+        params: { lag: 1e-4 },
+        f: [(293 + 5 * sin(2 * pi * t / 86400) - c) / lag],
+        events: { peak: { g: der(c), record: falling } },
+    };
+    assert_error(
+        sensor.solver().stiff().start(0.0, [293.0]).solve(250_000.0),
+        ErrorKind::Stiff,
+        &["`peak`", "lost"],
+    );
+    sensor.lag = 1.0;
     let events = events_until(&mut sensor.solver().stiff().start(0.0, [293.0]), 250_000.0);
-    assert_all_close(&times(&events, "peak"), [21_600.0, 108_000.0, 194_400.0], 1.0);
+    assert_all_close(&times(&events, "peak"), [21_601.0, 108_001.0, 194_401.0], 5.0);
 }
 
 #[test]
@@ -123,7 +136,8 @@ fn a_state_that_is_put_on_a_threshold_meets_it() {
     let events = events_until(&mut kicked.start(0.0, [0.0]), 3.0);
     assert_eq!(times(&events, "spike"), [1.0]);
 
-    let started = event_problem! { state: [v], f: [-v], on: v >= 1, initially: true, reset: { v: v } };
+    let started =
+        event_problem! { state: [v], f: [-v], on: v >= 1, initially: true, reset: { v: v } };
     assert_eq!(all_times(&events_until(&mut started.start(0.0, [1.0]), 3.0)), [0.0]);
     let mut run = started.start(0.0, [0.5]);
     assert_eq!(run.advance(1.0), Ok(None));
@@ -143,15 +157,15 @@ fn an_output_at_a_tie_has_the_branch_that_was_written() {
 
 #[test]
 fn a_clock_that_is_set_to_the_present_ticks_again() {
-        let hours: &[f64] = &[0.0, 1.0, 1.0, 2.0, 3.0, 1e9];
+    let hours: &[f64] = &[0.0, 1.0, 1.0, 2.0, 3.0, 1e9];
     let doses = event_problem! {
-        state: [a],
-        params: { n: 0, ticks: 0 },
-data: { hours: &[f64] },
-        f: [0],
-        at: hours[n],
-        reset: { a: a + 1, n: n + 1, ticks: tick },
-    };
+            state: [a],
+            params: { n: 0, ticks: 0 },
+    data: { hours: &[f64] },
+            f: [0],
+            at: hours[n],
+            reset: { a: a + 1, n: n + 1, ticks: tick },
+        };
     let mut run = doses.start(0.0, [0.0]);
     let events = events_until(&mut run, 10.0);
     assert_eq!(all_times(&events), [0.0, 1.0, 1.0, 2.0, 3.0]);
@@ -224,8 +238,14 @@ fn an_event_on_an_algebraic_component_fires_once_for_each_crossing() {
         };
         // The current is sin t + cos t − exp(−t).
         let excess = |t: f64| t.sin() + t.cos() - (-t).exp() - level;
-        let falls = (1..6000).filter(|&n| excess(0.01 * f64::from(n)) > 0.0 && excess(0.01 * f64::from(n + 1)) <= 0.0);
-        assert_eq!(events_until(&mut circuit.start(0.0, [0.0, 0.0]), 60.0).len(), falls.count(), "{level}");
+        let falls = (1..6000).filter(|&n| {
+            excess(0.01 * f64::from(n)) > 0.0 && excess(0.01 * f64::from(n + 1)) <= 0.0
+        });
+        assert_eq!(
+            events_until(&mut circuit.start(0.0, [0.0, 0.0]), 60.0).len(),
+            falls.count(),
+            "{level}"
+        );
     }
 
     let solver = event_problem! { state: [q, i], f: { q: i }, constraints: { i: i + q - 2 * sin(t) }, events: { peak: { g: i - 0.1, record: falling } } }.solver();
@@ -300,7 +320,8 @@ fn a_box_that_slides_on_two_corners_comes_to_rest() {
         f: [u, v, w, sum(grip) / 2, sum(n) / 2 - 9.81, 30 * sum(rx * n - ry * grip)],
     };
     for tolerance in [1e-6, 1e-8, 1e-10] {
-        let mut run = sliding.solver().tolerance(tolerance).start(0.0, [0.0, 0.1, 0.0, 2.0, 0.0, 0.0]);
+        let mut run =
+            sliding.solver().tolerance(tolerance).start(0.0, [0.0, 0.1, 0.0, 2.0, 0.0, 0.0]);
         assert_eq!(run.advance(2.0), Ok(None), "{tolerance:e}");
         assert_close(run.x()[0], 0.407784, 2e-6 + 10.0 * tolerance);
         assert_close(run.x()[3], 0.0, 1e-4);
@@ -320,6 +341,8 @@ fn a_limit_of_one_step_is_not_called_stiffness() {
 
 #[test]
 fn derivatives_that_overflow_say_so() {
-    let mut run = event_problem! { state: [x, y], f: [1, 800 * y], g: x + y - 1 }.start(0.0, [0.0, 0.0]).with_sensitivities();
-    assert_error(run.advance(2.0), ErrorKind::NoDerivative, &["overflow"]);
+    let mut run = event_problem! { state: [x, y], f: [1, 800 * y], g: x + y - 1 }
+        .start(0.0, [0.0, 0.0])
+        .with_sensitivities();
+    assert_error(run.advance(2.0), ErrorKind::NoDerivative, &["past the range"]);
 }

@@ -10,14 +10,18 @@ use crate::model::{Layout, Merged};
 const PLACED: f64 = 1.0;
 
 /// The `values` of format 1 as format 2 has them. `None` if they show that an entry has been lost.
-pub(super) fn migrate(layout: &Layout, mut values: BTreeMap<String, f64>) -> Option<BTreeMap<String, f64>> {
+pub(super) fn migrate(
+    layout: &Layout,
+    mut values: BTreeMap<String, f64>,
+) -> Option<BTreeMap<String, f64>> {
     // Format 1 has this entry exactly while some event is due.
     if values.remove("disturbed").is_some() != values.keys().any(|name| name.ends_with(".due")) {
         return None;
     }
     let mut migrated = BTreeMap::new();
     for (name, &value) in &values {
-        let (record, field) = name.rsplit_once('.').filter(|(record, _)| record.contains('.')).unwrap_or(("", ""));
+        let (record, field) =
+            name.rsplit_once('.').filter(|(record, _)| record.contains('.')).unwrap_or(("", ""));
         match field {
             _ if layout.merged.iter().any(|merged| is_named(record, merged)) => {}
             // The band and the rates follow from the state.

@@ -6,6 +6,8 @@ mod csv;
 #[cfg(feature = "alloc")]
 mod fit;
 mod fleets;
+#[cfg(feature = "serde")]
+mod format_one;
 mod job;
 mod options;
 mod outputs;
@@ -21,8 +23,6 @@ mod solver;
 mod state;
 #[cfg(feature = "serde")]
 mod stored;
-#[cfg(feature = "serde")]
-mod format_one;
 pub mod table;
 
 pub use job::Job;

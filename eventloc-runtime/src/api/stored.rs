@@ -84,8 +84,11 @@ fn text(write: impl FnOnce(&mut String) -> core::fmt::Result) -> String {
 
 /// The FNV-1a hash of each name and the bits of its value, in hexadecimal. Text may lose the sign of a zero.
 fn checksum<'a>(values: impl Iterator<Item = (&'a String, f64)>) -> String {
-    let bytes = values.flat_map(|(name, value)| name.bytes().chain((value + 0.0).to_bits().to_le_bytes()));
-    let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3));
+    let bytes =
+        values.flat_map(|(name, value)| name.bytes().chain((value + 0.0).to_bits().to_le_bytes()));
+    let hash = bytes.fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+    });
     format!("{hash:016x}")
 }
 
@@ -99,9 +102,12 @@ impl Stored {
             if is_text && value.is_finite() && !(value % 1.0 == 0.0 && value.abs() < SHORT_WHOLE) {
                 stored.bits.insert(name.clone(), format!("{:016x}", value.to_bits()));
             }
-                        stored.values.insert(name, Number(value));
+            stored.values.insert(name, Number(value));
         }
-        stored.bits.insert(CHECKSUM.into(), checksum(stored.values.iter().map(|(name, value)| (name, value.0))));
+        stored.bits.insert(
+            CHECKSUM.into(),
+            checksum(stored.values.iter().map(|(name, value)| (name, value.0))),
+        );
         stored
     }
 
@@ -110,16 +116,25 @@ impl Stored {
         bits.filter(|bits| bits.abs_diff(read.to_bits()) <= MAX_READING_ERROR)
             .map_or(read, f64::from_bits)
     }
-    
+
     /// The values under the names of the present format. `None` if one has been lost or changed.
     fn intact_values(&self, layout: &Layout) -> Option<BTreeMap<String, f64>> {
-        let values: BTreeMap<String, f64> = self.values.iter().map(|(name, value)| (name.clone(), self.exact(name, value.0))).collect();
+        let values: BTreeMap<String, f64> = self
+            .values
+            .iter()
+            .map(|(name, value)| (name.clone(), self.exact(name, value.0)))
+            .collect();
         if self.version == 1 {
-            return self.bits.keys().all(|name| values.contains_key(name)).then(|| format_one::migrate(layout, values))?;
+            return self
+                .bits
+                .keys()
+                .all(|name| values.contains_key(name))
+                .then(|| format_one::migrate(layout, values))?;
         }
         let sum = checksum(values.iter().map(|(name, &value)| (name, value)));
         // A value that is no number at all is refused later, by its name.
-        (self.bits.get(CHECKSUM) == Some(&sum) || values.values().any(|value| value.is_nan())).then_some(values)
+        (self.bits.get(CHECKSUM) == Some(&sum) || values.values().any(|value| value.is_nan()))
+            .then_some(values)
     }
 
     /// The values for a problem of this layout, in the order in which it saves them.
@@ -148,7 +163,7 @@ impl Stored {
             }
             None => Err(Cause::Snapshot(SnapshotFault::UnknownEntry(index))),
         };
-                let named = self.intact_values(layout).ok_or(Cause::Snapshot(SnapshotFault::Altered))?;
+        let named = self.intact_values(layout).ok_or(Cause::Snapshot(SnapshotFault::Altered))?;
         let mut values = named.into_iter().enumerate().map(known).collect::<Result<Vec<_>, _>>()?;
         values.sort_by_key(|(key, _)| *key);
         Ok(values)

@@ -1,10 +1,11 @@
 //! The surfaces of a run: which are in force, which of those are near, and where it stands to each.
 
 use super::near_set::NearSet;
-use super::{Boundary, Contact, Measure, Pace, Side, Standing};
+use super::{BAND_TOLERANCES, Boundary, Contact, Measure, Pace, Side, Standing};
 use crate::locate::Screening;
-use crate::model::{Array, Branches, Cells, Model, Reading, Role, System, Tolerance, Uses};
+use crate::model::{Array, Branches, Cells, Model, Reading, Role, Shape, System, Tolerance, Uses};
 use crate::path::{Path, State};
+use crate::report::{Cause, name};
 use crate::surface::{RequiredSide, Scene, SurfaceSet, Watched};
 
 #[derive(Clone)]
@@ -191,6 +192,30 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
         }
     }
 
+    /// Fails if a `der` has changed its sign within its band. The field multiplies the error of a stiff component, so that band
+    /// may be wide. But at the end of a stiff step the rate is the slope of the path, which is good to the quantity's own band
+    /// over the `pace` of the steps.
+    pub fn check_rates(&mut self, pace: f64) -> Result<(), Cause> {
+        for surface in self.near() {
+            let (Some(quantity), contact) = (P::SURFACES[surface].rate_of, self[surface]) else {
+                continue;
+            };
+            if contact.gap().abs() <= contact.noise()
+                || !self[quantity].is_outrun_by(contact.gap() * pace)
+            {
+                continue;
+            } else if contact.standing() == Standing::Placed {
+                if contact.gap() < 0.0 {
+                    self[surface].pass();
+                }
+                self[surface].set_standing(Standing::Resting);
+            } else if contact.standing() == Standing::Resting && contact.gap() < 0.0 {
+                return Err(Cause::StiffRate(name::<P, N>(surface)));
+            }
+        }
+        Ok(())
+    }
+
     /// Notes that steps taken elsewhere have ended clear of every surface that has to be searched for.
     #[inline]
     pub fn mark_clear(&mut self) {
@@ -248,10 +273,8 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         );
         let mut tolerance =
             if is_solid { 0.0 } else { reading.tolerance(self.tolerance, &self.state.x) };
-        if const { P::RATES } && self.is_stiff {
-            tolerance = layout
-                .rate_of
-                .map_or(tolerance, |quantity| tolerance.min(self.tolerance_of_rate(quantity)));
+        if layout.shape == Shape::Smooth && reading.g.abs() < BAND_TOLERANCES * tolerance {
+            tolerance = tolerance.min(self.change_over_band(surface, reading) / BAND_TOLERANCES);
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
         self.take_up(
@@ -267,17 +290,26 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         let layout = &P::SURFACES[surface];
         contact.update(measure, self.pace);
         if !(layout.is_barrier() || contact.is_solid()) && contact.is_in_band() {
-            // A branch that is held waits only where a step finds that harmless. So does a kink in a stiff step, which
+            // A fast run is not at rest. A branch that is held waits only where a step finds that harmless. So does a kink in a stiff step, which
             // holds the Jacobian of one side.
             let holds = P::LAYOUT.steers(surface) || (self.is_stiff && layout.role == Role::Kink);
-            contact.allow(if holds { 0.0 } else { contact.band() });
+            contact.allow(if holds || contact.is_fast(self.pace.step) {
+                0.0
+            } else {
+                contact.band()
+            });
         }
     }
 
-    /// The tolerance of `der` of the quantity of this surface, at the end of a stiff step. The field multiplies the
-    /// tolerance of the state by the stiffness, but there it equals the slope of the path, which is far better.
-    fn tolerance_of_rate(&self, quantity: usize) -> f64 {
-        let reading = self.system.reading_at(quantity, self.state);
-        reading.tolerance(self.tolerance, &self.state.x) / self.pace.step
+    /// The change in g between the present state and the edge of its band. The gradient overrates that where it is
+    /// singular, as at the zero of a root.
+    #[inline(never)]
+    fn change_over_band(&self, surface: usize, reading: &Reading<[f64; N]>) -> f64 {
+        let State { clock, x, .. } = self.state;
+        let edge = core::array::from_fn(|i| {
+            x[i] + (BAND_TOLERANCES * self.tolerance.uncertainty(i, x[i]))
+                .copysign(reading.slope(i))
+        });
+        (self.system.level(surface, clock.t, &edge) - reading.g).abs()
     }
 }

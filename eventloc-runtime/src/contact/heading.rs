@@ -66,6 +66,18 @@ pub(crate) fn heading(
     }
 }
 
+/// The time, with the sign of `step`, after which a run that leaves a surface only to come back is on its way through.
+pub(crate) fn time_to_turn(
+    equations: &dyn Equations,
+    state: StateRef,
+    surface: usize,
+    step: f64,
+) -> f64 {
+    let rate = equations.contact(surface).rate();
+    let turning = bend(equations, state, surface, step).filter(|bend| bend.change > bend.noise);
+    turning.map_or(PROBE * step, |bend| bend.lead * (1.0 - 2.0 * rate / bend.change))
+}
+
 /// How the rate of g changes over a short probe. With it, g is taken as the parabola rate·τ + change·τ²/(2·lead).
 struct Bend {
     lead: f64,

@@ -13,7 +13,7 @@ mod waiting;
 use crate::number::PerRun;
 
 pub(crate) use contacts::{Contacts, Gauge};
-pub(crate) use heading::{Heading, heading, rate_noise};
+pub(crate) use heading::{Heading, heading, rate_noise, time_to_turn};
 pub(crate) use waiting::FieldChange;
 
 /// The half-width of the band, in tolerances of g. A settled run wavers by one or two, since its steps grow until their
@@ -102,7 +102,7 @@ pub(crate) struct Measure<R = f64> {
 /// The scales of time against which a motion is judged.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pace<R = f64> {
-    /// The length of a step that accuracy allows.
+    /// The time over which the errors of the steps add up to a tolerance.
     pub step: R,
     /// Times this close are the same.
     pub instant: R,
@@ -217,7 +217,13 @@ impl<R: PerRun, M: Remembers<R>> Contact<R, M> {
     /// Whether the run moves through the band faster than any error could, toward the surface or away from it.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn is_fast(&self, step: R) -> R::Flag {
-        self.band().times(FAST_BANDS).is_below(self.rate().abs() * step)
+        self.is_outrun_by(self.rate() * step)
+    }
+
+    /// Whether this `change` of g over a step is more than any error could make.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn is_outrun_by(&self, change: R) -> R::Flag {
+        self.band().times(FAST_BANDS).is_below(change.abs())
     }
 
     /// The time in which the gap closes at the present rate and acceleration. It is infinite if that parabola does not

@@ -8,6 +8,9 @@ use crate::path::StateRef;
 use crate::slide::field_in_force;
 use crate::surface::{Equations, RequiredSide, admit};
 
+/// A jump of the field is harmless up to this many tolerances in a step, since the next step may be ten times as long.
+const HARMLESS_JUMP: f64 = 0.1;
+
 /// The fields on the two sides of a switch or a kink, as they differ near one point of it.
 #[derive(Clone, Copy)]
 pub(crate) struct FieldChange {
@@ -40,15 +43,19 @@ impl FieldChange {
                 x.copy_from_slice(state.x);
                 reading.for_each(|i| {
                     x[i] += share
-                        * tolerance.unit(i, x[i])
+                        * tolerance.uncertainty(i, x[i])
                         * crate::number::Real::sign(reading.slope(i))
                 });
             };
+            let norm = |change: &[f64]| {
+                (0..change.len())
+                    .map(|i| change[i].abs() / tolerance.uncertainty(i, state.x[i]))
+                    .fold(0.0, larger)
+            };
             difference(equations, surface, state, &point, edge, change)?;
-            let at_edge = tolerance.norm(state.x, |i| change[i]);
+            let at_edge = norm(change);
             difference(equations, surface, state, &point, noise, change)?;
-            let (at_zero, rate_jump) =
-                (tolerance.norm(state.x, |i| change[i]), (reading.rate(change) - reading.dt).abs());
+            let (at_zero, rate_jump) = (norm(change), (reading.rate(change) - reading.dt).abs());
             (at_zero + at_edge + rate_jump).is_finite().then_some(Self {
                 at_zero,
                 at_edge,
@@ -62,7 +69,7 @@ impl FieldChange {
     /// Whether the fields meet on the surface: their difference is harmless over a `step`, or is what the round-off in g
     /// makes of their slopes.
     pub fn is_continuous(&self, step: f64) -> bool {
-        self.at_zero * step <= 1.0
+        self.at_zero * step <= HARMLESS_JUMP
             || self.at_zero <= 4.0 * self.noise / self.edge * (self.at_edge - self.at_zero)
     }
 
@@ -74,7 +81,7 @@ impl FieldChange {
         } else {
             (1.0 / step - self.at_zero) / (self.at_edge - self.at_zero)
         };
-        let waiting = if self.at_zero * step > 1.0 { 0.0 } else { share * self.edge };
+        let waiting = if self.at_zero * step > HARMLESS_JUMP { 0.0 } else { share * self.edge };
         larger(waiting, (rate_noise(self.rate_jump) * step).min(self.edge))
     }
 }

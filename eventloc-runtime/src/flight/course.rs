@@ -47,7 +47,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
         'a: 'b,
     {
         let Motion { state, span, stepper, .. } = motion;
-        let pace = Pace { step: stepper.natural(), instant: span.instant(), last_step };
+        let pace = Pace { step: stepper.pace(), instant: span.instant(), last_step };
         Gauge {
             system: self.system,
             tolerance: self.tolerance,

@@ -10,7 +10,7 @@ use crate::contact::{FieldChange, Heading, Standing, heading};
 use crate::control::FailureKind;
 use crate::locate::{Finding, Profile, Sample, SurfaceOnPath, walk};
 use crate::model::{Model, Role, Uses};
-use crate::number::larger;
+use crate::number::{LANES, larger};
 use crate::path::{Clock, Path, State};
 use crate::report::{Cause, name};
 use crate::step::Options;
@@ -107,7 +107,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// Changes the contact of a run that rests in a band, if what a walk has found there need not stop the step. Tells
     /// whether it has.
     fn relents(&mut self, surface: usize, finding: &Finding) -> bool {
-        let (contact, step) = (self.contacts[surface], self.motion.stepper.natural());
+        let (contact, step) = (self.contacts[surface], self.motion.stepper.pace());
         let was_clear = matches!(finding, Finding::Crossing(bracket) if bracket.was_clear);
         if matches!(finding, Finding::Clear)
             || was_clear
@@ -169,9 +169,19 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             Obstacle::Ahead { surface, theta } => {
                 self.meet_close_obstacle(h, surface, theta, horizon)
             }
+            // A run that is plainly leaving makes a hop, which a shorter path resolves.
+            Obstacle::Here(surface)
+                if self.is_leaving(surface)
+                    && -self.contacts[surface].rate() * h > self.contacts[surface].noise()
+                    && !self.has_vanished(h) =>
+            {
+                self.motion.stepper.shorten(h, h / LANES as f64, &mut self.call.predictor);
+                Ok(None)
+            }
             // If the other side has just shown the same, neither path resolves what happens at the surface.
             Obstacle::Here(surface)
                 if self.contacts[surface].standing() != Standing::Crossed
+                    || self.contacts[surface].is_fast(h)
                     || !self.holds_side(surface)
                     || self.has_vanished(h) =>
             {
@@ -188,9 +198,13 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     #[inline(always)]
     fn is_pressed_on(&self, surface: usize) -> bool {
         let contact = &self.contacts[surface];
-        contact.standing() == Standing::Resting
-            && contact.is_solid()
-            && !(contact.rate() < 0.0 && contact.is_fast(self.motion.stepper.natural()))
+        contact.standing() == Standing::Resting && contact.is_solid() && !self.is_leaving(surface)
+    }
+
+    #[inline(always)]
+    fn is_leaving(&self, surface: usize) -> bool {
+        let contact = &self.contacts[surface];
+        contact.rate() < 0.0 && contact.is_fast(self.motion.stepper.pace())
     }
 
     /// The arrival at a surface that has blocked an attempt of length `h` at its very start.

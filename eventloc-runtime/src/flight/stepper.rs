@@ -77,6 +77,8 @@ pub(crate) struct Stepper {
     /// The method of the attempt under way: `base`, or the low pair for a step that is short enough.
     scheme: Scheme,
     size: StepSize,
+    /// The longest step that accuracy has allowed since it last held one back.
+    longest_accurate: f64,
     /// The length that a surface has last cut a step down to, if that was a deep cut.
     last_block: f64,
     /// Whether accuracy has set the length of the last attempt, and no surface or end time.
@@ -99,6 +101,7 @@ impl Stepper {
         base: Scheme::Gauss,
         scheme: Scheme::Gauss,
         size: StepSize::UNKNOWN,
+        longest_accurate: 0.0,
         last_block: f64::INFINITY,
         is_at_its_limit: false,
         blocked_attempts: 0,
@@ -119,6 +122,12 @@ impl Stepper {
     /// The length of a step that accuracy allows, once that has been guessed.
     pub fn known_length(&self) -> Option<f64> {
         Some(self.natural()).filter(|&length| length > 0.0)
+    }
+
+    /// The time over which the errors of the steps add up to a tolerance. Surfaces may have kept the steps far shorter.
+    #[inline]
+    pub fn pace(&self) -> f64 {
+        larger(self.natural(), self.longest_accurate)
     }
 
     /// Takes up a [known length](Self::known_length), unless it is zero.
@@ -396,6 +405,8 @@ impl Stepper {
             scheme => self.size.accept(h, growth(estimate, scheme), estimate.low_error),
         }
         self.is_at_its_limit = P::CURVED_BARRIER && estimate.error > LIMITING_ERROR;
+        self.longest_accurate =
+            if estimate.error > LIMITING_ERROR { self.natural() } else { self.pace() };
         self.collocation_steps = self.collocation_steps.saturating_sub(1);
         self.approach.succeed(self.scheme, h);
         let tiny = !last && h <= 4.0 * f64::EPSILON * span.duration();
@@ -546,6 +557,11 @@ impl Stepper {
     ) {
         self.stall.fail(h, failure);
         self.is_at_its_limit = !matches!(failure, FailureKind::Surface(_));
+        self.longest_accurate = self.longest_accurate.min(if self.is_at_its_limit {
+            self.natural()
+        } else {
+            f64::INFINITY
+        });
         let suspect =
             failure != FailureKind::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
         if (share < USELESS_PATH || suspect) && predictor.guess == Guess::Retry {

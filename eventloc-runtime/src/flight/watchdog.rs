@@ -132,7 +132,7 @@ impl Progress<'_> {
             && halfway.is_some_and(|halfway| tolerance.norm(x, |i| x[i] - halfway.x[i]) <= 100.0);
         match stepper.stall().last_failure() {
             Some(FailureKind::FieldUndefined) => Cause::NonFinite(Quantity::Field),
-            _ if steps >= MIN_STIFF_STEPS && 4 * held_back > steps && is_slow && !is_at_rest => {
+            _ if limit >= MIN_STIFF_STEPS && 4 * held_back > steps && is_slow && !is_at_rest => {
                 Cause::Stiff(limit)
             }
             _ => Cause::StepLimit { limit, has_end: t1.is_finite() },

@@ -3,8 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::{Instant, Origin, Reason};
-use crate::contact::{Heading, Standing, heading};
-use crate::flight::PROBE;
+use crate::contact::{Heading, Standing, heading, time_to_turn};
 use crate::model::{Branches, Cells, Model, Role, Shape, System, Uses};
 use crate::path::Clock;
 use crate::report::Cause;
@@ -15,6 +14,9 @@ use crate::surface::{Projector, RequiredSide, SurfaceSet};
 
 /// So many events of one instant are put on the side of their surfaces where g ≤ 0. A corner has few.
 const MAX_REPORTED_SIDES: usize = 4;
+
+/// A step whose path has not shown a crossing cannot have gone past it by more than this share of its length.
+const MAX_OVERSHOOT: f64 = 1e-3;
 
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Queues the events that are due at the present state.
@@ -233,11 +235,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             P::SURFACES[surface].checks,
             state.borrowed(),
         );
-        let lead = if is_turning {
-            PROBE * self.engine.motion.stepper.natural() * self.direction()
-        } else {
-            0.0
-        };
+        let step = self.engine.motion.stepper.natural() * self.direction();
+        let lead =
+            if is_turning { time_to_turn(&scene, state.borrowed(), surface, step) } else { 0.0 };
         let holds = system.value(
             when,
             state.clock.t,
@@ -302,8 +302,13 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (layout, direction) = (&P::SURFACES[surface], self.direction());
         let (contact, motion) =
             (&mut self.engine.regime.contacts[surface], &mut self.engine.motion);
+        // A step that ends at a jump of g may end on either side of it.
+        let has_jumped = layout.rate_of.is_none()
+            && layout.shape == Shape::Smooth
+            && -contact.gap()
+                > contact.band() + contact.rate().abs() * MAX_OVERSHOOT * motion.stepper.pace();
         let (is_crossing, counts) =
-            (contact.has_side(), layout.counts(contact.side().sign() * direction));
+            (contact.has_side() && !has_jumped, layout.counts(contact.side().sign() * direction));
         contact.pass();
         if !layout.is_record() {
             motion.lander.restart();
@@ -312,6 +317,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             motion.stats.crossings += u64::from(is_crossing);
             // A kink changes nothing by itself, but it may be what makes a switch or an event due at this instant, as
             // when static friction gives way.
+            if O::DERIVATIVES && P::SWITCHED {
+                motion.span.restart();
+                self.engine.phase = Phase::Arrived;
+            }
             self.tell(Jump::Kink(surface));
         }
         is_crossing && counts

@@ -1,6 +1,6 @@
 //! The one way from a queued event to its report and its action.
 
-use super::pile_up::{AfterAction, History, Impact};
+use super::pile_up::{AfterAction, History, Impact, NEGLIGIBLE_BOUNCE};
 use super::switching::Passage;
 use super::{Instant, Origin, Reason, action};
 use crate::contact::{Boundary, Contact, Side, Standing};
@@ -151,6 +151,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             flight: engine.motion.span.duration(),
             rate: contact.map_or(0.0, |contact| contact.rate().abs()),
             noise: contact.map_or(0.0, |contact| contact.noise()),
+            is_faint: contact.is_some_and(|contact| {
+                !contact.is_solid()
+                    && !contact.is_fast(engine.motion.stepper.pace() / NEGLIGIBLE_BOUNCE)
+            }),
             // A switch may well be crossed back at once, when another one has changed the field, and a clock may set itself.
             is_alone: engine.agenda.last_fired() == Some(surface)
                 && !layout.is_switch()
@@ -317,13 +321,17 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// that it came from, so the event can come again.
     #[inline]
     fn review_crossing(&mut self, event: usize, crossed: usize, before: &Contact) {
-        let contacts = &mut self.engine.regime.contacts;
         // Beyond a switch the run is at the other end of the next cell.
         let beyond = match P::SURFACES[crossed].role {
             Role::Switch { switch, edge } => P::LAYOUT.switches[switch].surface(edge.opposite()),
             _ => crossed,
         };
-        let is_on = contacts.is_in_force(beyond) && contacts[beyond].is_at_tie();
+        let (scene, state) = (self.engine.scene(self.context()), self.engine.state());
+        let is_on = self.engine.regime.contacts.is_in_force(beyond)
+            && !scene.contacts[beyond].is_further_than(scene.contacts[beyond].band(), 0.0)
+            && (P::BARRIERS_ONLY
+                || scene.system.reading_at(beyond, state).is_zero(scene.tolerance, &state.x));
+        let contacts = &mut self.engine.regime.contacts;
         let is_heading_in = contacts.is_in_force(crossed) && contacts[crossed].rate() > 0.0;
         let after_action = match is_heading_in {
             true if !is_on => AfterAction::SetBack,

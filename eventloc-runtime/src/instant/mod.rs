@@ -233,6 +233,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         course.arrive(contacts, &mut engine.motion, arrival, &self.call.predictor.path);
         engine.regime.refresh_observers(context, &engine.motion);
         engine.phase = Phase::Arrived;
+        if const { P::RATES && O::STIFF } && engine.motion.stepper.is_stiff() {
+            engine.regime.contacts.check_rates(engine.motion.stepper.pace())?;
+        }
         match arrival.place {
             Place::Landed(surface) => return self.collect_landed(surface),
             Place::BeforeJump(barrier) => {

@@ -9,7 +9,7 @@ use crate::path::Clock;
 const NEGLIGIBLE_GAP: f64 = 1e-13;
 
 /// A bounce no higher than this many round-offs of g is no longer computed with any accuracy.
-const NEGLIGIBLE_BOUNCE: f64 = 256.0;
+pub(super) const NEGLIGIBLE_BOUNCE: f64 = 256.0;
 
 /// One or two short gaps are a graze or a corner. This many in a row are a trend.
 const MIN_SHORT_GAPS: u32 = 8;
@@ -55,6 +55,8 @@ pub(crate) struct Impact {
     pub rate: f64,
     /// The round-off in g.
     pub noise: f64,
+    /// Whether the rate is so low that the errors of the steps have a good share in it.
+    pub is_faint: bool,
     /// Whether no other event came since this surface's last.
     pub is_alone: bool,
 }
@@ -173,8 +175,9 @@ impl History {
         }
         (self.at_this_instant, self.fingerprint, self.last_gap) = (0, None, gap);
         self.longest_gap = larger(self.longest_gap, gap);
-        let is_round_off =
-            gap * impact.rate <= NEGLIGIBLE_BOUNCE * impact.noise && impact.rate > 0.0;
+        let is_round_off = (gap * impact.rate <= NEGLIGIBLE_BOUNCE * impact.noise
+            || (impact.is_faint && self.is_shrinking()))
+            && impact.rate > 0.0;
         if !is_round_off && gap > NEGLIGIBLE_GAP * self.longest_gap {
             (self.short_gaps, self.at_limit) = (0, false);
             return Ok(());

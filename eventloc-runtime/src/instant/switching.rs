@@ -3,7 +3,9 @@
 //! The *tie* is the branch for g = 0, as the last one of `if v > 0 {..} else if v < 0 {..} else {..}` is. On the surface
 //! that branch holds as long as it keeps the run there.
 
-use crate::contact::{BAND_TOLERANCES, FieldChange, Heading, Side, Standing, heading, rate_noise};
+use crate::contact::{
+    BAND_TOLERANCES, Contact, FieldChange, Heading, Side, Standing, heading, rate_noise,
+};
 use crate::model::{Edge, Model, Role, Uses};
 use crate::path::State;
 use crate::report::{Cause, EventKind, name};
@@ -75,7 +77,9 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         }
         let barrier = self.enter(threshold, beyond)?;
         let touches_barrier = P::STRICT && self.touches_barrier();
-        if barrier.is_some() || (self.update_field().is_none() && touches_barrier) {
+        if barrier.is_none() && self.update_field().is_none() && !touches_barrier {
+            self.cross_with_others(threshold)?;
+        } else if barrier.is_some() || !self.has_field() {
             // Where a barrier lies on the same surface, there is no other side.
             self.engine.motion.state = arrived;
             self.enter(threshold, before)?;
@@ -114,6 +118,18 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         }
         self.note_crossed(threshold);
         Ok(Passage::Through(EventKind::Crossing))
+    }
+
+    /// Puts the other switches that are due in the cells that the point is in. Two branches that exist on one side only
+    /// may have no point in common, until both have been left.
+    #[cold]
+    fn cross_with_others(&mut self, threshold: &Threshold) -> Result<(), Cause> {
+        let Engine { regime, agenda, .. } = &mut *self.engine;
+        for surface in agenda.reached().iter().filter(|&surface| P::LAYOUT.is_strict(surface)) {
+            let contact = &mut regime.contacts[surface];
+            *contact = Contact::new(contact.side(), contact.boundary(), Standing::Clear);
+        }
+        self.admit(threshold).map(|_| _ = self.update_field())
     }
 
     /// Leaves a switch that the run has slid on, to this `side`. Returns a barrier whose g has then jumped past zero.
@@ -283,7 +299,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
     /// never does. A slide whose jump this switch has taken away, as in `a && b`, has to end before that can be told.
     fn leads_back_through(&self, surface: usize, jump: f64) -> bool {
         let is_continuous =
-            |change: FieldChange| change.is_continuous(self.engine.motion.stepper.natural());
+            |change: FieldChange| change.is_continuous(self.engine.motion.stepper.pace());
         self.presses(surface, jump)
             && !(self.has_void_slide() && self.ending_slide().is_some())
             && !FieldChange::beside(&self.scene(), self.engine.state().borrowed(), surface)

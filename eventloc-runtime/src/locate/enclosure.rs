@@ -200,7 +200,7 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
             rate = rate + over.dx[i] * slopes[i];
             let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
             round_off = steepness.mul_add(size, round_off);
-            let absolute = zero.lift(scene.tolerance.absolute[i]);
+            let absolute = zero.lift(scene.tolerance.uncertainty(i, 0.0));
             tolerance =
                 steepness.mul_add(scene.tolerance.unit_with(absolute, points[i].abs()), tolerance);
             if path.excess_error[i] > 0.0 {

@@ -83,7 +83,7 @@ impl<D: AsRef<[f64]>> Reading<D> {
     /// The change in g if each component is off by its tolerance. A singular gradient gives no measure.
     #[inline(always)]
     pub fn tolerance(&self, tolerance: &Tolerance<[f64]>, x: &[f64]) -> f64 {
-        finite_or_zero(self.sum(|i| self.slope(i).abs() * tolerance.unit(i, x[i])))
+        finite_or_zero(self.sum(|i| self.slope(i).abs() * tolerance.uncertainty(i, x[i])))
     }
 
     #[inline(always)]

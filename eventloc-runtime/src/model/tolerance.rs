@@ -1,6 +1,6 @@
 //! The size of an error that counts as one unit, for each component.
 
-use crate::number::{Real, larger};
+use crate::number::{Real, larger, smaller};
 
 /// `A` is an array for the kernels, and a slice for code that is compiled once.
 #[derive(Clone, Copy, Debug)]
@@ -12,10 +12,19 @@ pub(crate) struct Tolerance<A: ?Sized> {
 /// Keeps a unit's reciprocal finite when `atol` and the component are both zero.
 const LEAST_UNIT: f64 = 1e-290;
 
+/// A tolerance above this share of a component's size only takes it out of the error control. It says nothing of its errors.
+const LOOSEST_SHARE: f64 = 0.01;
+
 impl<A: AsRef<[f64]> + ?Sized> Tolerance<A> {
     #[inline(always)]
     pub fn unit(&self, component: usize, value: f64) -> f64 {
         self.unit_with(self.absolute.as_ref()[component], value.abs())
+    }
+
+    /// The error that steps may have left in a component.
+    #[inline(always)]
+    pub fn uncertainty(&self, component: usize, value: f64) -> f64 {
+        smaller(self.unit(component, value), LOOSEST_SHARE * (1.0 + value.abs()))
     }
 
     /// The unit of a component of this positive `size`, whose absolute tolerance is `atol`.

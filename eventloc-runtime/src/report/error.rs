@@ -160,6 +160,8 @@ pub(crate) enum Cause {
         opaque: bool,
     },
     Pole(Name),
+    /// The `der` in the g of this event has changed its sign, at a time that a stiff component's error hides.
+    StiffRate(Name),
     StepLimit {
         limit: u64,
         has_end: bool,
@@ -235,7 +237,7 @@ pub(crate) enum SnapshotFault {
     OtherProblem,
     /// What is missing or makes no sense, and whose it is.
     Damaged(&'static &'static str, &'static &'static str),
-        UnknownEntry(usize),
+    UnknownEntry(usize),
     Altered,
 }
 
@@ -292,6 +294,7 @@ impl Error {
             | Cause::SingularMatrix
             | Cause::Chatter { .. }
             | Cause::Pole(_) => ErrorKind::StepTooSmall,
+            Cause::StiffRate(_) => ErrorKind::Stiff,
             Cause::StepLimit { .. } => ErrorKind::StepLimit,
             Cause::Stiff(_) => ErrorKind::Stiff,
             Cause::NoEvent | Cause::NoSurface => ErrorKind::NoEvent,
@@ -323,6 +326,7 @@ impl Error {
             | Cause::ResetBeyond { event: name, .. }
             | Cause::NonFinite(Quantity::Level(name) | Quantity::Reset(name))
             | Cause::Pole(name)
+            | Cause::StiffRate(name)
             | Cause::Stopped(name)
             | Cause::Stuck(name)
             | Cause::Zeno(name)

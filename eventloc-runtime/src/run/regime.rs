@@ -294,7 +294,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         if const { P::SLIDES } {
             self.followers = SurfaceSet::empty();
             if self.sliding > 0 {
-                self.keep_slides(context, state);
+                self.keep_slides(context, state, change);
             }
         }
         has_changed
@@ -302,7 +302,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Keeps the slides whose surfaces the state is on, and works out the branches above each.
     #[inline(never)]
-    fn keep_slides(&mut self, context: Context<P, N>, state: &State<N>) {
+    fn keep_slides(&mut self, context: Context<P, N>, state: &State<N>, change: Change) {
         let (mut thresholds, point) =
             (ArrayVec::<Threshold, { crate::slide::MAX_SLIDES }>::new(), (state.clock.t, &state.x));
         for position in 0..core::mem::take(&mut self.sliding) {
@@ -338,7 +338,11 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 let upper = P::LAYOUT.switches[switch].upper;
                 slides(switch) || moved.level_at(upper, state) == system.level_at(upper, state)
             });
-            if self.branches.has(layout.upper) || above.has(layout.lower) {
+            // A slide that another switch has put out of force ends by its pulls, which tell the side that it is left on.
+            if self.branches.has(layout.upper)
+                || above.has(layout.lower)
+                || matches!(change, Change::Cells(_))
+            {
                 self.sliders.as_mut()[self.sliding] = Slider { switch, above };
                 self.sliding += 1;
             }
