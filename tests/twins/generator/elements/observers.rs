@@ -1,0 +1,82 @@
+//! The ways to read a signal, none of which acts on the plants.
+
+use crate::draft::{Draft, Range::Between};
+use crate::spellings::Condition;
+
+type Observer = (&'static str, fn(&mut Draft));
+
+pub const ALL: [Observer; 5] = [
+    ("peaks", peaks),
+    ("marker", marker),
+    ("alarm", alarm),
+    ("sampler", sampler),
+    ("peaks", peaks),
+];
+
+/// The peaks of the signal if it is a component, and otherwise of the last component.
+fn peaks(draft: &mut Draft) {
+    let own = draft.rates.iter().find(|(name, _)| *name == draft.signal);
+    let (name, rate) = own.or(draft.rates.last()).unwrap().clone();
+    draft.reads_rates = true;
+    let keys = draft.spell(&[
+        ("", format!("g: der({name}), record: falling")),
+        ("negated", format!("g: der(-{name}), record: rising")),
+    ]);
+    draft.event("peak#", &keys, &[]);
+    draft.watch("peak#", "Record { both_ways: false }", &rate, &[]).carrier = name;
+}
+
+/// A record of each crossing of a level, by the signal if the state has it, and otherwise by the last component.
+fn marker(draft: &mut Draft) {
+    if !draft.components().any(|name| *name == draft.signal) {
+        draft.signal = draft.rates.last().unwrap().0.clone();
+    }
+    draft.number("level#", -0.5, 1.5);
+    let keys = format!("g: {}, record: both", draft.difference("IN", "level#"));
+    draft.event("mark#", &keys, &[]);
+    let signal = draft.signal.clone();
+    draft.watch("mark#", "Record { both_ways: true }", "IN - level#", &[]).carrier = signal;
+}
+
+/// It counts how often the signal has been above a level.
+fn alarm(draft: &mut Draft) {
+    draft.number("level#", -0.5, 1.5);
+    draft.memory("alarms#", 0.0);
+    let role = Condition { tie: draft.rng.bool(), initially: true, delay: None };
+    draft.on("alarm#", ("IN", "level#"), role, &[("alarms#", "alarms# + 1")]);
+}
+
+/// It adds up samples of the signal. None is at the start, where a force that breaks away at once has no one value.
+fn sampler(draft: &mut Draft) {
+    draft.memory("total#", 0.0);
+    draft.periodic("sample#", 0.1, &[("total#", "total# + IN")]);
+    draft.show("total#");
+}
+
+/// What only the twin has, and must change nothing.
+pub fn company(draft: &mut Draft) {
+    draft.input("Duration", "interval#", Between(0.1, 1.0));
+    draft.input("Moment", "start#", Between(0.0, 1.0));
+    draft.number("level#", -0.5, 1.5);
+    let keys = draft.spell(&[
+        ("logging clock", Some("at: start#, every: interval#")),
+        ("", None),
+        ("record", Some("g: IN - level#, record: both")),
+        ("", None),
+    ]);
+    if let Some(keys) = keys {
+        draft.event("log#", keys, &[]);
+        // At one instant it comes first, before the events that it must not disturb.
+        draft.events.rotate_right(1);
+    }
+    // A copy doubles the cost of a twin, so it is rare.
+    draft.has_copy = draft.spell(&[
+        ("copy", true),
+        ("", false),
+        ("", false),
+        ("", false),
+        ("", false),
+        ("", false),
+    ]);
+    draft.prefers_closure = draft.spell(&[("", true), ("", false)]);
+}

@@ -1,0 +1,75 @@
+//! Twins: ordinary models, each written through the macro in several ways and driven in several ways. Every run must match
+//! the reference solver. `docs/twins.md` has the settings.
+
+mod driving;
+mod log;
+mod report;
+mod snapshots;
+mod twin;
+
+// Each generated formula binds every name of its model, and is not written for style.
+#[allow(unused, clippy::all)]
+mod families {
+    use crate::twin::Family;
+    include!(concat!(env!("OUT_DIR"), "/families.rs"));
+}
+
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use eventloc_referee::{Case, Failure, FailureKind, Judge, Observed};
+
+use crate::driving::{Driving, Trial};
+use crate::report::Report;
+use crate::twin::{Family, Twin};
+
+/// The seeds of the quick part.
+const QUICK_SEEDS: Range<u64> = 0..12;
+
+fn range_setting(name: &str) -> Option<Range<u64>> {
+    let text = std::env::var(name).ok()?;
+    let number = |text: &str| text.parse::<u64>().expect("a number, or a range such as 0..100");
+    Some(match text.split_once("..") {
+        Some((first, end)) => number(first)..number(end),
+        None => number(&text)..number(&text) + 1,
+    })
+}
+
+#[test]
+fn twins_match_the_reference() {
+    let seeds = range_setting("EVENTLOC_SEEDS").unwrap_or(QUICK_SEEDS);
+    let chosen = range_setting("EVENTLOC_MODEL").unwrap_or(0..u64::MAX);
+    let mut report = Report::default();
+    for family in families::FAMILIES.iter().filter(|family| chosen.contains(&family.number)) {
+        seeds.clone().for_each(|seed| survey(family, seed, &mut report));
+    }
+    println!("{report}");
+    assert!(report.faults() == 0, "{} runs are wrong", report.faults());
+    assert!(report.is_conclusive(), "too few runs could be judged");
+}
+
+/// Drives each twin of a model in each way, with the numbers of one seed.
+fn survey(family: &'static Family, seed: u64, report: &mut Report) {
+    let case = Case::draw(family.model, seed);
+    let Some(judge) = Judge::new(&case) else { return report.skip_case() };
+    for (variant, twin) in family.twins.iter().enumerate() {
+        for driving in Driving::ALL {
+            let trial =
+                Trial { case: &case, course: &judge.course, varied: &judge.varied, twin, driving };
+            // A twin with a copy gives two observations of one run.
+            let observations = observe(twin, &trial);
+            let verdicts = observations.iter().map(|observed| (judge.judge(observed), observed));
+            if let Some((verdict, observed)) = verdicts.max_by_key(|(it, _)| report::severity(it)) {
+                report.add((family.number, variant), &trial, observed, verdict);
+            }
+        }
+    }
+}
+
+fn observe(twin: &Twin, trial: &Trial) -> Vec<Observed> {
+    catch_unwind(AssertUnwindSafe(|| (twin.drive)(trial))).unwrap_or_else(|payload| {
+        let message = payload.downcast_ref::<String>().cloned().unwrap_or_default();
+        let failure = Failure { kind: FailureKind::Breach, name: "panic".into(), message, t: 0.0 };
+        vec![Observed { failure: Some(failure), ..Observed::default() }]
+    })
+}
