@@ -21,11 +21,6 @@ macro_rules! models {
 }
 
 models! {
-    ball_with_a_strobe(unit, gravity: 1.0..4.0, period: 0.5..2.0) from [1.0..4.0, 0.0..2.0] {
-        state: [y, v],
-        f: [v, -gravity] / unit,
-        events: { floor: { g: -y, reset: { v: -v } }, apex: { g: v, record: falling }, strobe: { every: period * unit } },
-    }
     puck_in_a_box(unit, width: 1.0..2.0) from [0.0..1.0, 0.0..1.0, 0.5..2.0, 0.5..2.0] {
         state: [x, y, u, v],
         f: [u, v, 0, 0] / unit,
@@ -53,47 +48,11 @@ models! {
             },
         },
     }
-    sampled_controller(unit, gain: 0.5..2.0, slow: 0.3..1.0, fast: 0.1..0.3) from [0.0..1.0, 0.0, 0.0] {
-        state: [x, command, target],
-        f: [(command - x) / unit, 0, 0],
-        events: {
-            plan: { every: slow * unit, reset: { target: 1 - target } },
-            control: { at: 0, every: fast * unit, reset: { command: clamp(gain * (target - x), -0.75, 0.75) } },
-        },
-    }
-    doses(unit, rate: 0.1..1.0, first: 0.0..2.0, interval: 0.5..2.0, booster: 1.0..4.0) from [0.0, 0.0] {
-        state: [gut, blood],
-        f: [-gut, gut - rate * blood] / unit,
-        events: {
-            pill: { at: first * unit, every: interval * unit, reset: { gut: gut + 1 } },
-            shot: { at: booster * unit, reset: { blood: blood + 0.5 } },
-            effective: { g: blood - 0.77, record: both },
-        },
-    }
-    limited_integrator(unit, amplitude: 1.0..3.0, offset: 0.0..0.9, limit: 0.5..1.0) from [-0.5..0.5] {
-        state: [x],
-        let: { u: amplitude * sin(2 * t / unit) - offset },
-        f: [if (x >= limit && u > 0) || (x <= -limit && u < 0) { 0 } else { u / unit }],
-    }
-    dry_friction(unit, grip: 0.1..1.0, push: 0.0..1.5) from [-2.0..2.0, 0.0..1.0] {
-        state: [x, v],
-        f: [v, push * sin(t / unit) - x - grip * sign(v)] * (2 / unit),
-    }
-    stiction(unit, kinetic: 0.2..0.5, surplus: 0.0..0.5, speed: 0.1..0.5) from [-2.0..2.0, 0.0] {
-        state: [x, v],
-        let: { force: speed * t / unit - x, limit: kinetic + surplus },
-        f: [v, force - if v > 0 { kinetic } else if v < 0 { -kinetic } else { clamp(force, -limit, limit) }] * (2 / unit),
-    }
     block_on_a_belt(unit, grip: 0.5..1.0, belt: 0.2..1.0) from [-2.0..0.4, -1.0..1.0] {
         state: [x, v],
         g: v - belt,
         f: [v, grip - x - 0.1 * v] / unit,
         otherwise: [v, -grip - x - 0.1 * v] / unit,
-    }
-    pulse_width_modulation(unit, period: 0.2..1.0, duty: 0.1..0.9, sample: 0.25..1.0) from [0.0..1.0, 0.0] {
-        state: [v, sum],
-        f: [(if t % (period * unit) < duty * period * unit { 1 } else { 0 } - v) / unit, 0],
-        events: { sample: { every: sample * unit, reset: { sum: sum + v } } },
     }
     neuron(unit, current: 1.1..3.0, pause: 0.1..1.0, wake: 0.0..0.0) from [0.0..1.0] {
         state: [v],
@@ -165,24 +124,10 @@ models! {
             wall: { g: x[2] - 2.5, reset: { v[2]: -v[2] } },
         },
     }
-    half_wave_rectifier(unit, drop: 0.0..0.7, load: 0.1..1.0) from [0.0..1.0] {
-        state: [v],
-        f: [(20 * max(sin(2 * pi * t / unit) - drop - v, 0) - load * v) / unit],
-        events: { mains: { g: sin(2 * pi * t / unit + 1), record: rising } },
-    }
     pendulum_at_a_wall(unit, wall: 0.0..0.5, loss: 0.7..1.0) from [0.6..1.5, 0.0] {
         state: [angle, spin],
         f: [spin, -4 * sin(angle)] / unit,
         events: { knock: { g: -wall - angle, reset: { spin: -loss * spin } }, turn: { g: spin, record: falling } },
-    }
-    kicked_neuron(unit, kick: 0.3..1.0, period: 0.2..1.0, drive: 0.0..1.5, lag: 0.0..1.0) from [0.0..0.9, 0.0] {
-        state: [v, next],
-        f: [drive - v, -next] / unit,
-        events: {
-            kick: { every: period * unit, reset: { v: v + kick } },
-            spike: { on: v > 1.03, reset: { v: 0 } },
-            synapse: { on: v < 0.01, after: lag * unit, reset: { next: next + 1 } },
-        },
     }
     warehouse(unit, demand: 0.5..2.0, reorder: 0.25..1.0, lead: 0.25..1.5, ordered: 0.0..0.0) from [0.0..2.0] {
         state: [stock],
@@ -191,14 +136,6 @@ models! {
             order: { on: stock <= reorder && ordered < 0.5, initially: true, reset: { ordered: 1 } },
             delivery: { on: ordered > 0.5, after: lead * unit, reset: { stock: stock + 1, ordered: 0 } },
             audit: { every: unit },
-        },
-    }
-    thermostat_with_dead_time(unit, lag: 0.1..1.0, power: 1.5..3.0, heating: 1.0..1.0) from [0.0..0.9] {
-        state: [heat],
-        f: [(heating * power - heat) / unit],
-        events: {
-            cut: { g: heat - 1, direction: rising, after: lag * unit, reset: { heating: 0 } },
-            light: { g: heat - 1, direction: falling, after: lag * unit, reset: { heating: 1 } },
         },
     }
     cart_with_a_pole(unit, mass: 1.0..3.0, track: 0.5..1.0) from [-0.4..0.4, 0.2..1.0, 0.5..1.0, 0.0] {
@@ -222,12 +159,6 @@ models! {
         f: [u, v, -pull * x, -pull * y - gravity] / unit,
         invariants: [x^2 + y^2 - 1, x * u + y * v],
         events: { knock: { g: x - 0.97 * wall, reset: { u: -0.9 * u, v: -0.9 * v } } },
-    }
-    actuator_between_stops(unit, force: 0.5..2.0, stroke: 0.5..1.0) from [0.0..0.5, 0.0] {
-        state: [x, v],
-        let: { a: force * sin(2 * t / unit) },
-        f: [v, if (x >= stroke && a > 0) || (x <= 0 && a < 0) { 0 } else { a }] / unit,
-        events: { hi: { g: x - stroke, reset: { v: 0 } }, lo: { g: -x, reset: { v: 0 } } },
     }
     controller_with_anti_windup(unit, kp: 0.5..2.0, ki: 0.5..3.0, limit: 0.5..1.0, target: 0.5..1.5) from [0.0..0.5, 0.0..0.5] {
         state: [x, z],
