@@ -75,7 +75,12 @@ impl Trial<'_> {
     }
 
     fn applies(&self) -> bool {
+        let has_its_turn =
+            self.driving == Driving::ALL[self.case.seed as usize % Driving::ALL.len()];
         match self.driving {
+            Driving::OneCall => true,
+            // A long run costs as much as many short ones, so the other ways take turns at it.
+            _ if self.case.is_long() && !has_its_turn => false,
             Driving::Batch => self.case.epoch == 0.0,
             Driving::Stiff => !self.case.model.is_stiff,
             Driving::Derivatives => !self.varied.is_empty(),

@@ -7,8 +7,9 @@ mod report;
 mod snapshots;
 mod twin;
 
-// Each generated formula binds every name of its model, and is not written for style.
-#[allow(unused, clippy::all)]
+// Each generated formula binds every name of its model, and is not written for style. The macro warns of a record of a
+// rate that only jumps, but such a corner is a peak.
+#[allow(unused, deprecated, clippy::all)]
 mod families {
     use crate::twin::Family;
     include!(concat!(env!("OUT_DIR"), "/families.rs"));
@@ -24,7 +25,9 @@ use crate::report::Report;
 use crate::twin::{Family, Twin};
 
 /// The seeds of the quick part.
-const QUICK_SEEDS: Range<u64> = 0..12;
+const QUICK_SEEDS: Range<u64> = 0..24;
+/// Unoptimised, a stiff twin with a copy and derivatives needs more than the 2 MiB of a test's thread.
+const STACK: usize = 64 << 20;
 
 fn range_setting(name: &str) -> Option<Range<u64>> {
     let text = std::env::var(name).ok()?;
@@ -37,15 +40,23 @@ fn range_setting(name: &str) -> Option<Range<u64>> {
 
 #[test]
 fn twins_match_the_reference() {
+    let thread = std::thread::Builder::new().stack_size(STACK).spawn(survey_all);
+    let report = thread.unwrap().join().unwrap();
+    println!("{report}");
+    assert!(report.faults() == 0, "{} runs are wrong", report.faults());
+    assert!(report.is_conclusive(), "too few runs could be judged");
+}
+
+fn survey_all() -> Report {
     let seeds = range_setting("EVENTLOC_SEEDS").unwrap_or(QUICK_SEEDS);
     let chosen = range_setting("EVENTLOC_MODEL").unwrap_or(0..u64::MAX);
     let mut report = Report::default();
     for family in families::FAMILIES.iter().filter(|family| chosen.contains(&family.number)) {
+        // If a run never returns, this is the only sign of where.
+        eprintln!("model {}: {}", family.number, family.model.elements.join(", "));
         seeds.clone().for_each(|seed| survey(family, seed, &mut report));
     }
-    println!("{report}");
-    assert!(report.faults() == 0, "{} runs are wrong", report.faults());
-    assert!(report.is_conclusive(), "too few runs could be judged");
+    report
 }
 
 /// Drives each twin of a model in each way, with the numbers of one seed.

@@ -44,7 +44,9 @@ pub fn compose(number: u64, variant: usize) -> Draft {
     draft.input("Number", "gauge", Range::Among(&[0.5, 3.0, 0.1]));
     for turn in [2 * number, 2 * number + 1] {
         let signals = add(&mut draft, deal(&PLANTS, turn));
-        draft.signal = draft.rng.choice(&signals).unwrap().clone();
+        // The last signal is a force or a flow, if there is one. Readers see those in more ways than they see the state.
+        let observed = if draft.rng.bool() { signals.last() } else { draft.rng.choice(&signals) };
+        draft.signal = observed.unwrap().clone();
         let (name, observe) = deal(&observers::ALL, turn);
         draft.elements.push(name);
         observe(&mut draft);

@@ -1,6 +1,6 @@
 //! The ways to read a signal, none of which acts on the plants.
 
-use crate::draft::{Draft, Range::Between};
+use crate::draft::{Action, Draft, Range::Between};
 use crate::spellings::Condition;
 
 type Observer = (&'static str, fn(&mut Draft));
@@ -32,8 +32,13 @@ fn marker(draft: &mut Draft) {
         draft.signal = draft.rates.last().unwrap().0.clone();
     }
     draft.number("level#", -0.5, 1.5);
-    let keys = format!("g: {}, record: both", draft.difference("IN", "level#"));
-    draft.event("mark#", &keys, &[]);
+    draft.memory("marks#", 0.0);
+    let (key, reset) = draft.spell::<(_, Action)>(&[
+        ("record", ("record", &[])),
+        ("counting reset", ("direction", &[("marks#", "marks# + 1")])),
+    ]);
+    let keys = format!("g: {}, {key}: both", draft.difference("IN", "level#"));
+    draft.event("mark#", &keys, reset);
     let signal = draft.signal.clone();
     draft.watch("mark#", "Record { both_ways: true }", "IN - level#", &[]).carrier = signal;
 }

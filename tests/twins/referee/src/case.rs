@@ -8,6 +8,8 @@ use crate::model::{Input, Kind, Model, Range};
 
 /// A hair's breadth: far above round-off, and far below every tolerance.
 const HAIR: f64 = 1e-12;
+/// The elements take about 1 to respond, so these hold up to a few swings.
+const USUAL_SPANS: [f64; 5] = [1.0, 2.0, 3.0, 4.0, 6.0];
 /// A step may be off by no more than this, so that the thresholds, which are 0.1 apart, stay distinct.
 const LOOSEST_ERROR: f64 = 1e-3;
 
@@ -40,10 +42,10 @@ impl Case {
             model.inputs.iter().map(|input| draw_offset(&mut rng, input, is_round)).collect();
         let values = add_bases(model, &offsets);
         // Long runs cost in proportion, so they are rare.
-        let span = match rng.u32(..64) {
-            0 => 600.0,
-            1..6 => 60.0,
-            _ => pick(&mut rng, &[1.0, 2.0, 4.0, 6.0, 6.0, 10.0]),
+        let span = match rng.u32(..256) {
+            0 => 300.0,
+            1..12 => 30.0,
+            _ => pick(&mut rng, &USUAL_SPANS),
         };
         let frames = draw_frames(&mut rng, span, is_round);
         let tolerance = pick(&mut rng, &[1e-10, 1e-10, 1e-10, 1e-8, 1e-6, 1e-4_f64])
@@ -56,6 +58,11 @@ impl Case {
     /// The end of the last frame.
     pub fn span(&self) -> f64 {
         self.frames[self.frames.len() - 1]
+    }
+
+    /// Whether the span is one of the rare long ones.
+    pub fn is_long(&self) -> bool {
+        self.span() > USUAL_SPANS[USUAL_SPANS.len() - 1]
     }
 
     /// A time of the model on the twins' clock.

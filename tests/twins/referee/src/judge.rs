@@ -23,6 +23,8 @@ const VARIED_INPUTS: usize = 2;
 const LOOSEST_FOR_DERIVATIVES: f64 = 1e-8;
 /// Changes closer than this coincide. A tangent arrival is uncertain by the square root of the tolerance.
 const COINCIDENT: f64 = 1e-4;
+/// By this time a run that starts at rest on a threshold is clear of it: the cube root of 100 tolerances of 1e-8.
+const LEAVING: f64 = 0.01;
 
 /// What the judge says of a run.
 pub enum Verdict {
@@ -110,9 +112,7 @@ impl<'a> Judge<'a> {
         if let Some(failure) = failure.filter(|failure| failure.kind == FailureKind::Breach) {
             return Verdict::Wrong(fault_of(failure));
         }
-        if failure.is_some_and(|failure| failure.kind == FailureKind::NoDerivative)
-            && self.may_lack_derivatives()
-        {
+        if failure.is_some_and(|failure| self.may_lack_derivatives(failure)) {
             return Verdict::Refused;
         }
         if self.find_fault(&self.strict, observed).is_none() {
@@ -170,9 +170,13 @@ impl<'a> Judge<'a> {
         })
     }
 
-    fn may_lack_derivatives(&self) -> bool {
+    /// Whether this is a refusal that the manual allows: at a pile-up, a coincidence, or a graze just after the start.
+    fn may_lack_derivatives(&self, failure: &Failure) -> bool {
         let times = [&[0.0], &self.course.changes[..], &[self.case.span()]].concat();
-        !self.course.pile_ups.is_empty() || times.windows(2).any(|t| t[1] - t[0] < COINCIDENT)
+        let has_coincidence = times.windows(2).any(|t| t[1] - t[0] < COINCIDENT);
+        let grazes = failure.t < LEAVING && self.case.has_start_on_threshold();
+        failure.kind == FailureKind::NoDerivative
+            && (has_coincidence || grazes || !self.course.pile_ups.is_empty())
     }
 
     /// Runs the reference with tiny changes in the inputs, in each rate, and in how far a guard has to cross.
