@@ -10,8 +10,8 @@ mod twin;
 use std::fmt::Write;
 use std::ops::Range;
 
-/// The models of the quick part: enough for each plant to be dealt.
-const QUICK_MODELS: Range<u64> = 0..10;
+/// The models of the quick part: enough for each plant to be dealt, and one smooth model.
+const QUICK_MODELS: Range<u64> = 0..11;
 /// The twins of a model differ wherever there is a choice. More models find more than more twins do.
 const TWINS: usize = 2;
 

@@ -9,7 +9,7 @@ use crate::snapshots::{through_text, without_an_entry};
 use crate::twin::{SCALED, Twin, start};
 
 /// A call may take this many times the steps of the reference, whose order is lower and whose tolerance is tighter.
-const STEPS_PER_REFERENCE_STEP: usize = 10;
+const STEPS_PER_REFERENCE_STEP: usize = 3;
 /// And this many more, for the landings of a pile-up and for a change to the stiff method.
 const SPARE_STEPS: usize = 2000;
 
@@ -179,8 +179,18 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
         Ok(())
     }
 
+    /// Takes the steps of `solve`, which itself cannot be interrupted if the events do not end.
+    fn rehearse_solve(&self, end: f64) -> Result<(), Failure> {
+        let (mut run, mut log) = (self.start(), Log::new(self.trial, P::NAMES.state));
+        while let Ok(Some(event)) = run.advance_with(end, |_| {}) {
+            log.event(event.name, event.t, end)?;
+        }
+        Ok(())
+    }
+
     fn solve(&mut self) -> Result<(), Failure> {
         let (_, end) = self.trial.last_frame();
+        self.rehearse_solve(end)?;
         let (solution, error) = match self.start().solve(end) {
             Ok(solution) => (solution, None),
             Err(failure) => (*failure.solution, Some(failure.error)),

@@ -6,8 +6,10 @@ use eventloc_referee::{Failure, FailureKind, Observed, Sample};
 use crate::driving::Trial;
 use crate::twin::COPY;
 
-/// Events beyond those of the reference that a pile-up and a logging clock cannot account for, per unit of time.
-const SPARE_EVENTS: f64 = 1000.0;
+/// Events beyond those of the reference: enough for two pile-ups down to round-off, with a record in each hop.
+const SPARE_EVENTS: f64 = 700.0;
+/// And for each unit of time, enough for two logging clocks.
+const SPARE_EVENTS_PER_TIME: f64 = 25.0;
 
 pub struct Log<'a> {
     trial: &'a Trial<'a>,
@@ -29,7 +31,7 @@ impl<'a> Log<'a> {
     pub fn new(trial: &'a Trial<'a>, state: &'static [&'static str]) -> Self {
         let endings = if trial.twin.has_copy { &["", COPY][..] } else { &[""] };
         let empty = || Observed { events: Some(Vec::new()), ..Observed::default() };
-        let spare = (SPARE_EVENTS * (1.0 + trial.case.span())) as usize;
+        let spare = (SPARE_EVENTS + SPARE_EVENTS_PER_TIME * trial.case.span()) as usize;
         Self {
             trial,
             state,

@@ -37,17 +37,39 @@ const PLANTS: [Element; 20] = [
     ("tank", vessels::tank),
 ];
 
+/// The elements whose fields have no branch, and the observers that read no rate. Only those can go with a closure.
+const SMOOTH: [&str; 14] = [
+    "constant",
+    "sine",
+    "soft start",
+    "timer",
+    "spring",
+    "ball",
+    "lag",
+    "thermostat",
+    "sampled controller",
+    "doses",
+    "neuron",
+    "marker",
+    "alarm",
+    "sampler",
+];
+/// This many models use up the plants. Each such round is followed by a smooth model, which chance alone would hardly draw.
+const ROUND: u64 = PLANTS.len() as u64 / 2;
+
 /// One twin of the model with this number.
 pub fn compose(number: u64, variant: usize) -> Draft {
+    let (rounds, is_smooth) = (number / (ROUND + 1), number % (ROUND + 1) == ROUND);
+    let number = if is_smooth { rounds } else { number - rounds };
     let mut draft = Draft { rng: Rng::with_seed(number), variant, ..Draft::default() };
-    add(&mut draft, deal(&sources::ALL, number));
+    add(&mut draft, deal(&sources::ALL, number, is_smooth));
     draft.input("Number", "gauge", Range::Among(&[0.5, 3.0, 0.1]));
     for turn in [2 * number, 2 * number + 1] {
-        let signals = add(&mut draft, deal(&PLANTS, turn));
+        let signals = add(&mut draft, deal(&PLANTS, turn, is_smooth));
         // The last signal is a force or a flow, if there is one. Readers see those in more ways than they see the state.
         let observed = if draft.rng.bool() { signals.last() } else { draft.rng.choice(&signals) };
         draft.signal = observed.unwrap().clone();
-        let (name, observe) = deal(&observers::ALL, turn);
+        let (name, observe) = deal(&observers::ALL, turn, is_smooth);
         draft.elements.push(name);
         observe(&mut draft);
         draft.signal = signals[0].clone();
@@ -65,8 +87,10 @@ fn add(draft: &mut Draft, (name, element): Element) -> Vec<String> {
 }
 
 /// The card of this turn, from a deck that is shuffled anew when it is used up. So a few models have every element.
-fn deal<T: Copy, const N: usize>(deck: &[T; N], turn: u64) -> T {
-    let (mut deck, size) = (*deck, N as u64);
+fn deal<T: Copy>(deck: &[(&'static str, T)], turn: u64, is_smooth: bool) -> (&'static str, T) {
+    let mut deck = deck.to_vec();
+    deck.retain(|(name, _)| !is_smooth || SMOOTH.contains(name));
+    let size = deck.len() as u64;
     Rng::with_seed(turn / size * size + size).shuffle(&mut deck);
     deck[(turn % size) as usize]
 }
