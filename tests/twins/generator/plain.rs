@@ -1,6 +1,6 @@
 //! Writes a model as plain Rust, for the reference solver.
 
-use crate::draft::{Draft, Input};
+use crate::draft::{Draft, Input, Watch};
 use crate::text::{join, rust};
 
 /// The text of `MODEL`.
@@ -25,8 +25,10 @@ pub fn write(draft: &Draft, has_units: bool) -> String {
     });
     let readings = (draft.readings.iter())
         .map(|(name, is_exact)| format!("Reading {{ name: {name:?}, is_exact: {is_exact} }}"));
-    let watches = (draft.watches.iter())
-        .map(|watch| format!("Watch {{ name: {:?}, role: Role::{} }}", watch.name, watch.role));
+    let watches = draft.watches.iter().map(|Watch { name, role, guard, .. }| {
+        let surface = draft.watches.iter().position(|other| other.guard == *guard).unwrap();
+        format!("Watch {{ name: {name:?}, surface: {surface}, role: Role::{role} }}")
+    });
     let (inputs, readings, watches) =
         (join(inputs, ",\n"), join(readings, ",\n"), join(watches, ",\n"));
     let Draft { elements, is_stiff, .. } = draft;

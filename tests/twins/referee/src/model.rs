@@ -107,6 +107,8 @@ pub struct Reading {
 pub struct Watch {
     /// The event's name, or nothing if it is no event.
     pub name: &'static str,
+    /// The first watch that has the same guard. A nudge must not part the two.
+    pub surface: usize,
     /// What the guard means.
     pub role: Role,
 }

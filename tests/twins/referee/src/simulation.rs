@@ -2,7 +2,7 @@
 
 use crate::case::Case;
 use crate::course::{Course, PileUp};
-use crate::model::{MAX_COMPONENTS, MAX_INPUTS, MAX_WATCHES, Model, Point, Role};
+use crate::model::{MAX_COMPONENTS, MAX_INPUTS, MAX_WATCHES, Model, Point, Role, Watch};
 use crate::step::{Field, ORDER, Vector};
 
 /// Guards are sampled twice in a step, and the shortest pulse of a source lasts 0.1.
@@ -124,8 +124,9 @@ impl<'a> Simulation<'a> {
     /// Positive if the watch wants a change at this value of its guard.
     fn urge(&self, watch: usize, guard: f64) -> f64 {
         let away = if self.point.holds[watch] { -guard } else { guard };
-        let (side, extra) = (self.sides[watch], self.setup.bands[watch]);
-        match self.model.watches[watch].role {
+        let Watch { surface, role, .. } = self.model.watches[watch];
+        let (side, extra) = (self.sides[watch], self.setup.bands[surface]);
+        match role {
             Role::Branch { .. } => away - ROUND_OFF,
             Role::Rule | Role::Impact => guard - ROUND_OFF,
             Role::Condition { .. } => away - CONDITION_BAND - extra,
