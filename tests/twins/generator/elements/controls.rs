@@ -24,8 +24,10 @@ pub fn limited_integrator(draft: &mut Draft) -> &'static [&'static str] {
     ]);
     draft.quantity("rate#", &formula, "if held# == 0 { error# } else { 0 }", Place::Let);
     draft.component("x#", From("top#", -1.0, 0.0), "rate#");
-    draft.private("held#", 0.0);
-    draft.rule("held# == 0", "x# - top#", &[("x#", "top#"), ("held#", "1")]);
+    // A start beyond the top stays where it is, as in the twin. Differences for a derivative make such starts.
+    draft.private("held#", 2.0);
+    draft.rule("held# == 2", "1", &[("held#", "if x# >= top# { 1 } else { 0 }")]);
+    draft.rule("held# == 0", "min(x# - top#, error#)", &[("x#", "top#"), ("held#", "1")]);
     draft.rule("held# == 0", "bottom# - x#", &[("x#", "bottom#"), ("held#", "-1")]);
     draft.rule("held# != 0", "-held# * error#", &[("held#", "0")]);
     &["x#"]
