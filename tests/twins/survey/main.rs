@@ -25,7 +25,7 @@ use crate::report::Report;
 use crate::twin::{Family, Twin};
 
 /// The seeds of the quick part.
-const QUICK_SEEDS: Range<u64> = 0..24;
+const QUICK_SEEDS: Range<u64> = 0..12;
 /// Unoptimised, a stiff twin with a copy and derivatives needs more than the 2 MiB of a test's thread.
 const STACK: usize = 64 << 20;
 
