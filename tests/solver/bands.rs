@@ -117,7 +117,7 @@ fn the_peaks_of_a_stiff_component_are_found_or_said_to_be_lost() {
         events: { peak: { g: der(c), record: falling } },
     };
     assert_error(
-        sensor.solver().stiff().start(0.0, [293.0]).solve(250_000.0),
+        sensor.solver().stiff().start(0.0, [293.0]).advance(250_000.0),
         ErrorKind::Stiff,
         &["`peak`", "lost"],
     );

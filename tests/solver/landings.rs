@@ -76,3 +76,55 @@ fn a_high_degree_gets_a_lower_s() {
     assert_close(hit.t, 1.0, 1e-12);
     assert_eq!(hit.stats.landings, 1);
 }
+
+#[test]
+fn the_runs_of_a_batch_land_in_their_lanes() {
+    let problem = Readings { problem: event_problem! { f: [x2, -sin(x1)], g: x1^2 + x2 - 2 } };
+    let start = |index: usize| [0.0, 1.6 + 0.004 * index as f64];
+    let scalar_stages = || SIGHTS.take().into_iter().filter(|sight| *sight == Sight::Gradient).count();
+    let mut ends = [None; 64];
+    problem.solver().run_batch(9.0, &mut ends, |index, _| start(index));
+    let in_batch = scalar_stages();
+    for (index, end) in ends.into_iter().enumerate() {
+        let (stop, alone) = (end.unwrap().unwrap().stop.unwrap(), problem.locate(start(index)).unwrap());
+        assert_eq!(stop.stats.landings, 1);
+        assert_close(stop.t, alone.t, 1e-8);
+    }
+    assert!(10 * in_batch < scalar_stages(), "{in_batch}");
+}
+
+/// The Legendre polynomial P_j on [0, 1], by Bonnet's recursion.
+fn legendre(j: usize, c: f64) -> f64 {
+    let next = |(last, this): (f64, f64), n: f64| (this, ((2.0 * n + 1.0) * (2.0 * c - 1.0) * this - n * last) / (n + 1.0));
+    (0..j).map(|n| n as f64).fold((0.0, 1.0), next).1
+}
+
+#[test]
+fn the_tables_of_each_s_are_those_of_gauss_and_legendre() {
+    fn check<P: Problem<2>>(_: P) -> Vec<usize> {
+        let rules = P::LAYOUT.surfaces[0].rules;
+        for rule in rules {
+            for power in 0..2 * rule.nodes.len() as i32 {
+                let sum: f64 = rule.nodes.iter().map(|node| node.weight * node.c.powi(power)).sum();
+                assert_close(sum * f64::from(power + 1), 1.0, 1e-13);
+            }
+            for node in rule.nodes {
+                assert_eq!(node.basis.len(), rule.s);
+                for (j, basis) in node.basis.iter().enumerate() {
+                    let (value, scale) = (legendre(j, node.c), (2 * j + 1) as f64);
+                    let integral = if j == 0 { node.c } else { (legendre(j + 1, node.c) - legendre(j - 1, node.c)) / (2.0 * scale) };
+                    assert_all_close(&[basis.value, basis.integral, basis.projection], [value, integral, scale * node.weight * value], 1e-13);
+                }
+            }
+        }
+        rules.iter().map(|rule| rule.s).collect()
+    }
+    let mut checked = check(event_problem! { f: [1, x1], g: x1 + x2 - 1 });
+    checked.extend(check(event_problem! { f: [1, x1], g: x1^3 + x2 - 1 }));
+    checked.extend(check(event_problem! { f: [1, x1], g: exp(x1) + x2 - 2 }));
+    macro_rules! each_s {
+        ($($s:literal)*) => { $(checked.extend(check(event_problem! { f: [1, x1], g: x1^2 + x2 - 1, s: $s }));)* };
+    }
+    each_s!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16);
+    assert!((1..=16).all(|s| checked.contains(&s)));
+}

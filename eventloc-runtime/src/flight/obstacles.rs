@@ -158,6 +158,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         obstacle: Obstacle,
         horizon: Clock,
     ) -> Result<Option<Arrival>, Cause> {
+        if std::env::var_os("TR").is_some() { std::eprintln!("    blocked h={h:e} {:?} {}", self.motion.stepper.scheme(), match obstacle { Obstacle::Ahead { surface, theta } => std::format!("ahead {surface} {theta:e}"), Obstacle::Here(s) => std::format!("here {s}"), _ => "near".into() }); } // TRACE
         self.motion.stepper.note_blocked();
         match obstacle {
             Obstacle::Ahead { surface, theta }

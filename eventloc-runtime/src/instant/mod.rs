@@ -67,6 +67,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 continue;
             };
             self.count_turn()?;
+            if std::env::var_os("TR").is_some() { std::eprintln!("FIRE {surface} {} {reason:?} t={:e} x={:?} cells={:?} slides={}", P::SURFACES[surface].name, self.engine.state().clock.t, self.engine.state().x, self.engine.branches().cells(), self.engine.regime.sliders().len()); } // TRACE
             if let Some(event) = self.fire(surface, reason)? {
                 return Ok(Some(event));
             }
