@@ -81,12 +81,14 @@ fn a_high_degree_gets_a_lower_s() {
 fn the_runs_of_a_batch_land_in_their_lanes() {
     let problem = Readings { problem: event_problem! { f: [x2, -sin(x1)], g: x1^2 + x2 - 2 } };
     let start = |index: usize| [0.0, 1.6 + 0.004 * index as f64];
-    let scalar_stages = || SIGHTS.take().into_iter().filter(|sight| *sight == Sight::Gradient).count();
+    let scalar_stages =
+        || SIGHTS.take().into_iter().filter(|sight| *sight == Sight::Gradient).count();
     let mut ends = [None; 64];
     problem.solver().run_batch(9.0, &mut ends, |index, _| start(index));
     let in_batch = scalar_stages();
     for (index, end) in ends.into_iter().enumerate() {
-        let (stop, alone) = (end.unwrap().unwrap().stop.unwrap(), problem.locate(start(index)).unwrap());
+        let (stop, alone) =
+            (end.unwrap().unwrap().stop.unwrap(), problem.locate(start(index)).unwrap());
         assert_eq!(stop.stats.landings, 1);
         assert_close(stop.t, alone.t, 1e-8);
     }
@@ -95,7 +97,9 @@ fn the_runs_of_a_batch_land_in_their_lanes() {
 
 /// The Legendre polynomial P_j on [0, 1], by Bonnet's recursion.
 fn legendre(j: usize, c: f64) -> f64 {
-    let next = |(last, this): (f64, f64), n: f64| (this, ((2.0 * n + 1.0) * (2.0 * c - 1.0) * this - n * last) / (n + 1.0));
+    let next = |(last, this): (f64, f64), n: f64| {
+        (this, ((2.0 * n + 1.0) * (2.0 * c - 1.0) * this - n * last) / (n + 1.0))
+    };
     (0..j).map(|n| n as f64).fold((0.0, 1.0), next).1
 }
 
@@ -112,8 +116,16 @@ fn the_tables_of_each_s_are_those_of_gauss_and_legendre() {
                 assert_eq!(node.basis.len(), rule.s);
                 for (j, basis) in node.basis.iter().enumerate() {
                     let (value, scale) = (legendre(j, node.c), (2 * j + 1) as f64);
-                    let integral = if j == 0 { node.c } else { (legendre(j + 1, node.c) - legendre(j - 1, node.c)) / (2.0 * scale) };
-                    assert_all_close(&[basis.value, basis.integral, basis.projection], [value, integral, scale * node.weight * value], 1e-13);
+                    let integral = if j == 0 {
+                        node.c
+                    } else {
+                        (legendre(j + 1, node.c) - legendre(j - 1, node.c)) / (2.0 * scale)
+                    };
+                    assert_all_close(
+                        &[basis.value, basis.integral, basis.projection],
+                        [value, integral, scale * node.weight * value],
+                        1e-13,
+                    );
                 }
             }
         }

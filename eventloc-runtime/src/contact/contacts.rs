@@ -220,8 +220,7 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
     #[inline]
     pub fn mark_clear(&mut self) {
         for surface in self.near() {
-            self[surface] =
-                Contact::new(self[surface].side(), self[surface].boundary(), Standing::Clear);
+            self[surface].mark_clear();
         }
     }
 }

@@ -57,7 +57,15 @@ pub(crate) fn heading(
     if is_decisive {
         return if rate > 0.0 { Heading::Presses } else { Heading::Leaves };
     }
-    match bend(equations, state, surface, step) {
+    // A probe that moves g by less than its round-off cannot see an approach die away.
+    let is_blind = |bend: &Bend| rate > 0.0 && bend.change.abs() <= bend.noise;
+    let seen = match bend(equations, state, surface, step, 0.0) {
+        Some(short) if is_blind(&short) => {
+            bend(equations, state, surface, step, smaller(step.abs(), noise / rate)).or(Some(short))
+        }
+        other => other,
+    };
+    match seen {
         Some(bend) if bend.presses(contact, inherited(), rate_noise(jump), step.abs()) => {
             Heading::Presses
         }
@@ -74,7 +82,8 @@ pub(crate) fn time_to_turn(
     step: f64,
 ) -> f64 {
     let rate = equations.contact(surface).rate();
-    let turning = bend(equations, state, surface, step).filter(|bend| bend.change > bend.noise);
+    let turning =
+        bend(equations, state, surface, step, 0.0).filter(|bend| bend.change > bend.noise);
     turning.map_or(PROBE * step, |bend| bend.lead * (1.0 - 2.0 * rate / bend.change))
 }
 
@@ -105,13 +114,20 @@ impl Bend {
     }
 }
 
-/// `None` if the field cannot be evaluated ahead.
-fn bend(equations: &dyn Equations, state: StateRef, surface: usize, step: f64) -> Option<Bend> {
+/// That over a probe of at least this `length`. `None` if the field cannot be evaluated ahead.
+fn bend(
+    equations: &dyn Equations,
+    state: StateRef,
+    surface: usize,
+    step: f64,
+    length: f64,
+) -> Option<Bend> {
     let (size, speed) = size_and_speed(equations.units(), state);
     let time_scale =
         if (size / speed).is_normal() { smaller(step.abs(), size / speed) } else { step.abs() };
     let rounding = if equations.layout().reads_time() { state.clock.resolution() } else { 0.0 };
-    let lead = larger(PROBE * time_scale, MIN_PROBE_ROUNDINGS * rounding).copysign(step);
+    let lead =
+        larger(PROBE * time_scale, MIN_PROBE_ROUNDINGS * rounding).max(length).copysign(step);
     with_vectors(state.x.len(), |[x, f, mean, gradient]| {
         // The trapezoidal rule sees a force that only starts here, where Euler's sees its round-off. But it may end too
         // far beyond a barrier for the field to be evaluated.

@@ -58,10 +58,11 @@ pub(crate) enum Boundary {
 /// | from | to | when |
 /// | --- | --- | --- |
 /// | any | `Clear` | The run is outside the band. |
-/// | `Clear`, `Bound` | `Clear`, `Arrived` | It comes in fast or steadily, and is short of the zero or at it. |
+/// | `Clear` | `Clear`, `Arrived` | It comes in fast or steadily, and is short of the zero or at it. |
+/// | `Bound` | `Arrived` | It is at the zero, and heading beyond. |
 /// | `Resting`, `Crossed` | `Arrived` | It is at the zero, and going through fast. |
-/// | `Clear`, `Bound`, `Arrived`, `Crossed` | `Resting` | It is in the band in any other way. |
-/// | any | `Bound` | A step has shown that it leaves the band on the other side. |
+/// | `Clear`, `Arrived`, `Crossed` | `Resting` | It is in the band in any other way. |
+/// | any | `Bound` | A step has shown that it leaves the band on the other side, or an action has turned it back. |
 /// | any | `Crossed` | The crossing has been dealt with. |
 /// | any | `Placed` | A start, the user or an action has put the run on the surface. |
 /// | `Placed` | `Leaving` | It is going beyond fast, or a step has shown that. |
@@ -126,7 +127,7 @@ pub(crate) struct Memory {
     side: Side,
     boundary: Boundary,
     standing: Standing,
-    /// The rate with which the run came into the band.
+    /// The rate with which the run came into the band. NaN after steps that were taken elsewhere.
     entry_rate: f64,
     /// How far beyond the surface the field in force may be used.
     leeway: f64,
@@ -299,7 +300,7 @@ impl Contact {
     #[inline]
     fn standing_in_band(&mut self, pace: Pace) -> Standing {
         let (gap, rate, is_at_zero) = (self.gap(), self.rate(), self.is_at_zero(pace.instant));
-        if self.standing() == Standing::Bound {
+        if self.memory.entry_rate.is_nan() {
             self.memory.entry_rate = rate;
         }
         let entry_rate = self.memory.entry_rate;
@@ -311,7 +312,12 @@ impl Contact {
             Standing::Undefined if gap.is_nan() => Standing::Undefined,
             Standing::Placed | Standing::Leaving if is_fast => Standing::Leaving,
             Standing::Placed | Standing::Leaving => Standing::Placed,
-            Standing::Clear | Standing::Bound | Standing::Arrived if is_steady || is_fast => {
+            Standing::Bound if rate > 0.0 && is_at_zero => {
+                self.memory.entry_rate = rate;
+                Standing::Arrived
+            }
+            Standing::Bound => Standing::Bound,
+            Standing::Clear | Standing::Arrived if is_steady || is_fast => {
                 if is_at_zero {
                     Standing::Arrived
                 } else {
@@ -403,6 +409,13 @@ impl Contact {
         if self.standing() != Standing::Clear {
             (self.memory.standing, self.memory.leeway) = (Standing::Bound, 0.0);
         }
+    }
+
+    /// Notes that steps taken elsewhere have ended short of the surface, on a steady way.
+    #[inline]
+    pub fn mark_clear(&mut self) {
+        (self.memory.standing, self.memory.entry_rate, self.memory.leeway) =
+            (Standing::Clear, f64::NAN, 0.0);
     }
 
     /// Takes up a standing that does not follow from the motion.

@@ -133,7 +133,6 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             {
                 self.check_progress(checkpoint)?;
             }
-            if std::env::var_os("TR").is_some() { std::eprintln!("  try t={:e} x={:?} nat={:e} {:?} {:?}", self.motion.state.clock.t, self.motion.state.x, self.motion.stepper.natural(), self.motion.stepper.stride(1e300, 1e300).h, self.contacts.near().map(|s| std::format!("{s}:{:?}/{:?} gap={:.2e} rate={:.2e} band={:.1e} allow={:.1e}", self.contacts[s].standing(), self.contacts[s].side(), self.contacts[s].gap(), self.contacts[s].rate(), self.contacts[s].band(), self.contacts[s].allowed_excess())).collect::<std::vec::Vec<_>>()); } // TRACE
             if let Some(arrival) = self.attempt(horizon)? {
                 return Ok(arrival);
             }

@@ -121,6 +121,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             let (layout, is_placed) =
                 (&P::SURFACES[surface], contact.standing() == Standing::Placed);
             let passes = matches!(finding, Finding::Crossing(_))
+                && !self.is_leaving(surface)
                 && (layout.role == Role::Kink || (is_placed && layout.is_two_sided()));
             if passes {
                 self.contacts[surface].pass();
@@ -158,7 +159,6 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         obstacle: Obstacle,
         horizon: Clock,
     ) -> Result<Option<Arrival>, Cause> {
-        if std::env::var_os("TR").is_some() { std::eprintln!("    blocked h={h:e} {:?} {}", self.motion.stepper.scheme(), match obstacle { Obstacle::Ahead { surface, theta } => std::format!("ahead {surface} {theta:e}"), Obstacle::Here(s) => std::format!("here {s}"), _ => "near".into() }); } // TRACE
         self.motion.stepper.note_blocked();
         match obstacle {
             Obstacle::Ahead { surface, theta }
@@ -179,13 +179,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 self.motion.stepper.shorten(h, h / LANES as f64, &mut self.call.predictor);
                 Ok(None)
             }
-            // If the other side has just shown the same, neither path resolves what happens at the surface.
-            Obstacle::Here(surface)
-                if self.contacts[surface].standing() != Standing::Crossed
-                    || self.contacts[surface].is_fast(h)
-                    || !self.holds_side(surface)
-                    || self.has_vanished(h) =>
-            {
+            Obstacle::Here(surface) if !self.is_in_doubt(surface, h) || self.has_vanished(h) => {
                 Ok(self.reach(surface, h))
             }
             Obstacle::Here(_) | Obstacle::NearMiss => {
@@ -193,6 +187,15 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 Ok(None)
             }
         }
+    }
+
+    /// Whether an attempt of length `h` that leaves the band of a surface at once may not resolve how the field changes there.
+    /// That is so if the run has just come from the other side, or a longer attempt has shown the zero further on.
+    fn is_in_doubt(&self, surface: usize, h: f64) -> bool {
+        let contact = &self.contacts[surface];
+        matches!(contact.standing(), Standing::Crossed | Standing::Bound)
+            && (P::LAYOUT.steers(surface) || P::SURFACES[surface].role == Role::Kink)
+            && !(contact.rate() > 0.0 && contact.is_fast(h))
     }
 
     /// Whether the run rests on a surface at which the field ends, and is not plainly leaving it.

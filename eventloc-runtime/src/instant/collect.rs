@@ -25,6 +25,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         self.collect_beside(None)
     }
 
+    /// Queues the ticks that have come due while other events wait, so that they take their turns among those.
+    pub(super) fn collect_ticks(&mut self) -> Result<(), Cause> {
+        let ticks = self.due_ticks()?;
+        self.queue(SurfaceSet::empty(), ticks)
+    }
+
     /// The same, after a landing on this `surface`.
     #[inline(always)]
     pub(super) fn collect_landed(&mut self, surface: usize) -> Result<(), Cause> {
@@ -117,10 +123,15 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (now, direction) = (self.engine.now(), self.direction());
         let (mut ticks, mut first) = (SurfaceSet::empty(), self.call.t1);
         let (engine, context) = self.split();
-        engine.timetable.take_due(now, direction, |surface, t| {
-            first = if (t - first) * direction < 0.0 { t } else { first };
-            ticks.insert(surface);
-        });
+        engine.timetable.take_due(
+            now,
+            direction,
+            |surface| !engine.agenda.contains(surface),
+            |surface, t| {
+                first = if (t - first) * direction < 0.0 { t } else { first };
+                ticks.insert(surface);
+            },
+        );
         if !ticks.is_empty() {
             if engine.motion.span.duration() > 0.0 && (first - now.t) * direction > 0.0 {
                 engine.motion.state.clock = Clock::at(first);
@@ -202,11 +213,22 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             if P::SWITCHED && self.waits_for_switch(surface, due, ticks) {
                 continue;
             }
+            let lead = if layout.when.is_some() && !layout.is_clock() && contact.rate() <= 0.0 {
+                let step = self.engine.motion.stepper.natural() * self.direction();
+                time_to_turn(
+                    &self.engine.scene(self.context()),
+                    self.engine.state().borrowed(),
+                    surface,
+                    step,
+                )
+            } else {
+                0.0
+            };
             if P::TWO_SIDED && layout.is_two_sided() && !self.pass(surface) {
                 continue;
             }
             if let Some(when) = layout.when
-                && !self.holds(surface, when, contact.rate() <= 0.0 && !layout.is_clock())?
+                && !self.holds(surface, when, lead)?
             {
                 continue;
             }
@@ -223,9 +245,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         Ok(())
     }
 
-    /// Whether the formula of the `when` of an event holds. If the run `is_turning` toward the surface, as after a bounce that
-    /// is lost in round-off, that is read a moment later, when it is on its way through.
-    fn holds(&mut self, surface: usize, when: usize, is_turning: bool) -> Result<bool, Cause> {
+    /// Whether the formula of the `when` of an event holds. If the run is only turning toward the surface, as after a bounce that
+    /// is lost in round-off, that is read a `lead` later, when it is on its way through.
+    fn holds(&mut self, surface: usize, when: usize, lead: f64) -> Result<bool, Cause> {
         let (observed, state) = (self.observed(Some(surface)), *self.engine.state());
         let scene = self.engine.scene(self.context());
         let system =
@@ -235,9 +257,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             P::SURFACES[surface].checks,
             state.borrowed(),
         );
-        let step = self.engine.motion.stepper.natural() * self.direction();
-        let lead =
-            if is_turning { time_to_turn(&scene, state.borrowed(), surface, step) } else { 0.0 };
         let holds = system.value(
             when,
             state.clock.t,

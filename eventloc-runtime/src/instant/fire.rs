@@ -9,6 +9,7 @@ use crate::path::State;
 use crate::report::{Cause, Event, EventKind, name};
 use crate::run::{Access, Context, Options, Phase, checks, event, hash};
 use crate::sensitivity::{Influence, Jump, Timing};
+use crate::slide::jump_across;
 use crate::surface::{Scene, SurfaceSet, snap};
 
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
@@ -24,7 +25,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let kind = match (reason, layout.role, layout.effect) {
             (Reason::Switched(kind), ..) => kind,
             (_, Role::Switch { switch, edge }, _) if const { P::SWITCHED } => {
-                return self.cross(switch, edge).map(|()| None);
+                return self.cross(switch, edge, reason).map(|()| None);
             }
             (.., Effect::Stop) => EventKind::Stop,
             (.., Effect::Act(_)) => EventKind::Reset,
@@ -349,7 +350,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 *contact = Contact::new(
                     if is_back { before.side().opposite() } else { before.side() },
                     Boundary::None,
-                    Standing::Resting,
+                    if is_back { Standing::Bound } else { Standing::Resting },
                 );
                 let (engine, context) = self.split();
                 engine.regime.refresh(context, &engine.motion);
@@ -368,13 +369,21 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
 
     /// Takes the run through this `edge` of a switch's cell.
     #[inline(never)]
-    fn cross(&mut self, switch: usize, edge: Edge) -> Result<(), Cause> {
+    fn cross(&mut self, switch: usize, edge: Edge, reason: Reason) -> Result<(), Cause> {
         let (layout, arrived) = (&P::LAYOUT.switches[switch], *self.engine.state());
         let (surface, is_crossing) =
             (layout.surface(edge), self.engine.regime.contacts[layout.surface(edge)].has_side());
         let (history, _) = self.check_pile_up(surface)?;
         let before = self.engine.branches().cell(switch);
         self.engine.agenda.remove(surface);
+        if P::RATES && !is_crossing && self.engine.stats().steps == 0 {
+            // The run has never moved with the branch of its start, so the rates have had no sign yet.
+            let contacts = &mut self.engine.regime.contacts;
+            contacts
+                .near()
+                .filter(|&other| P::SURFACES[other].rate_of.is_some())
+                .for_each(|rate| contacts.retire(rate));
+        }
         let passage = self.switching().cross(switch, edge)?;
         match passage {
             Passage::Blocked => {}
@@ -385,8 +394,19 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             }
             Passage::Through(kind) => {
                 self.engine.agenda.commit(surface, history);
-                // Leaving a surface that the run was put on is no crossing.
-                if kind == EventKind::SlideStart || is_crossing {
+                if reason == Reason::Caused && kind == EventKind::Crossing && layout.polled {
+                    // An action has turned the run back, so its event may come again.
+                    self.engine.regime.contacts[layout.surface(edge.opposite())].expect_crossing();
+                }
+                if O::DERIVATIVES
+                    && kind == EventKind::SlideStart
+                    && before == 0.0
+                    && P::has_tie(switch)
+                {
+                    self.tell_of_rest(switch);
+                    self.announce(layout.upper, kind, &arrived);
+                } else if kind == EventKind::SlideStart || is_crossing {
+                    // Leaving a surface that the run was put on is no crossing.
                     let has_moved = self.engine.branches().cell(switch) != before;
                     let keeps_field = O::DERIVATIVES && self.switching().ending_slide().is_none();
                     let now = if has_moved { layout.surface(edge.opposite()) } else { surface };
@@ -397,6 +417,17 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
         self.finish_switch()?;
         self.review(Origin::Switch(surface))
+    }
+
+    /// Tells the derivatives of a slide that has begun from the tie of a `switch`, where no field has led to the surface.
+    fn tell_of_rest(&mut self, switch: usize) {
+        let (scene, mut below, mut jump) =
+            (self.engine.scene(self.context()), *self.engine.state(), [0.0; N]);
+        let position = scene.sliders.iter().position(|slider| slider.switch == switch);
+        position
+            .and_then(|position| jump_across(&scene, position, below.clock.t, &below.x, &mut jump));
+        (0..N).for_each(|i| below.f[i] -= jump[i]);
+        self.tell(Jump::Rest { surface: P::LAYOUT.switches[switch].upper, below: &below });
     }
 
     /// Leaves a switch that the run has slid on, to this `side`.

@@ -57,6 +57,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             // Collect, once the events of the last round have fired.
             if self.engine.phase == Phase::Arrived && self.engine.agenda.is_idle() {
                 self.collect()?;
+            } else if P::CLOCKED && self.engine.phase == Phase::Arrived && !self.engine.is_stopped()
+            {
+                self.collect_ticks()?;
             }
             // Fire.
             let Some((surface, reason)) = self.engine.agenda.first() else {
@@ -67,7 +70,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 continue;
             };
             self.count_turn()?;
-            if std::env::var_os("TR").is_some() { std::eprintln!("FIRE {surface} {} {reason:?} t={:e} x={:?} cells={:?} slides={}", P::SURFACES[surface].name, self.engine.state().clock.t, self.engine.state().x, self.engine.branches().cells(), self.engine.regime.sliders().len()); } // TRACE
             if let Some(event) = self.fire(surface, reason)? {
                 return Ok(Some(event));
             }
@@ -178,15 +180,21 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         self.review(Origin::Elsewhere)
     }
 
-    /// Makes leaving no event, for each surface that a run has been put on. A record in whose band the run has been put
-    /// counts as one.
+    /// Makes leaving no event, for each surface that a run has been put on. One in whose band it lingers counts as that too.
     fn forget_sides(&mut self) {
         let (engine, context) = self.split();
-        for surface in engine.regime.contacts.near() {
-            let (layout, contact) = (&P::SURFACES[surface], &mut engine.regime.contacts[surface]);
-            let is_on = contact.is_in_band() && (contact.is_at_zero(0.0) || layout.is_record());
-            if is_on && !layout.is_barrier() {
-                contact.set_standing(Standing::Placed);
+        for surface in
+            engine.regime.contacts.near().filter(|&surface| !P::SURFACES[surface].is_barrier())
+        {
+            let contact = &mut engine.regime.contacts[surface];
+            let is_lingering =
+                P::SURFACES[surface].is_record() && !contact.is_fast(engine.motion.stepper.pace());
+            if contact.is_in_band() {
+                contact.set_standing(if contact.is_at_zero(0.0) || is_lingering {
+                    Standing::Placed
+                } else {
+                    Standing::Clear
+                });
             }
         }
         // The first step has been guessed by now, so the contacts can tell which way is fast.

@@ -13,6 +13,9 @@ use crate::run::{Admission, Change, Context, Engine, Phase, Threshold};
 use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
 use crate::surface::{ProjectionBounds, Projector, RequiredSide, Scene};
 
+/// Over this share of a step, a straight line stays close to the trajectory and a jump that grows from zero shows.
+const LOOK_AHEAD: f64 = 1e-3;
+
 /// A run at a switch. Each transition leaves it with its field and its contacts up to date, or else unsettled.
 pub(super) struct Switching<'a, P: Model<N>, const N: usize> {
     pub context: Context<'a, P, N>,
@@ -92,7 +95,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         if P::SLIDES && steers && self.has_field() && !P::SURFACES[surface].reads.is_empty() {
             // Each rate has the sign of its own side, so the jump is their sum.
             let jump = (rate + self.engine.regime.contacts[opposite].rate()).abs();
-            let leads_back = self.leads_back_through(opposite, jump);
+            let leads_back = self.leads_back_through(threshold, opposite, jump);
             if before != 0.0 && self.enter_tie(threshold, &arrived, jump) {
                 let slides = leads_back && self.slide_on_tie(threshold).is_some();
                 return Ok(Passage::Through(if slides {
@@ -297,13 +300,33 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
 
     /// Whether the field beyond a switch that has just been crossed leads straight back through `surface`. A continuous field
     /// never does. A slide whose jump this switch has taken away, as in `a && b`, has to end before that can be told.
-    fn leads_back_through(&self, surface: usize, jump: f64) -> bool {
-        let is_continuous =
-            |change: FieldChange| change.is_continuous(self.engine.motion.stepper.pace());
+    fn leads_back_through(&self, threshold: &Threshold, surface: usize, jump: f64) -> bool {
+        let contacts = &self.engine.regime.contacts;
+        let surfaces = threshold.switches().flat_map(|switch| {
+            [P::LAYOUT.switches[switch].lower, P::LAYOUT.switches[switch].upper]
+        });
+        let mut steering = surfaces.filter(|&other| {
+            P::LAYOUT.steers(other) && contacts.is_in_force(other) && contacts[other].is_in_band()
+        });
         self.presses(surface, jump)
             && !(self.has_void_slide() && self.ending_slide().is_some())
-            && !FieldChange::beside(&self.scene(), self.engine.state().borrowed(), surface)
-                .is_some_and(is_continuous)
+            && steering.any(|other| !self.is_continuous(other))
+    }
+
+    /// Whether the fields meet on a surface, here and a little way on. A friction whose load only starts here has no jump yet.
+    fn is_continuous(&self, surface: usize) -> bool {
+        let (motion, state) = (&self.engine.motion, self.engine.state());
+        [0.0, LOOK_AHEAD * motion.stepper.natural() * motion.span.direction()].into_iter().all(
+            |lead| {
+                let ahead = State {
+                    clock: state.clock.plus(lead),
+                    x: core::array::from_fn(|i| state.x[i] + lead * state.f[i]),
+                    f: state.f,
+                };
+                let change = FieldChange::beside(&self.scene(), ahead.borrowed(), surface);
+                change.map_or(lead != 0.0, |change| change.is_continuous(motion.stepper.pace()))
+            },
+        )
     }
 
     /// Whether the field is the same on both sides of a surface that the run slides on.

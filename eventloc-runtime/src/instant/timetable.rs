@@ -150,10 +150,19 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
             .any(|entry| entry.next.is_some_and(|tick| tick.time.is_not_after(now, direction)))
     }
 
-    /// Gives `due` each clock whose tick belongs to the instant `now`, and the time of that tick.
-    pub fn take_due(&mut self, now: Moment, direction: f64, mut due: impl FnMut(usize, f64)) {
+    /// Gives `due` each clock that `is_free` and whose tick belongs to the instant `now`, and the time of that tick.
+    pub fn take_due(
+        &mut self,
+        now: Moment,
+        direction: f64,
+        is_free: impl Fn(usize) -> bool,
+        mut due: impl FnMut(usize, f64),
+    ) {
         for (entry, (surface, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
-            if let Some(tick) = entry.next.take_if(|tick| tick.time.is_not_after(now, direction)) {
+            if let Some(tick) = entry
+                .next
+                .take_if(|tick| tick.time.is_not_after(now, direction) && is_free(surface))
+            {
                 (entry.last, entry.count) = (Some(tick.time), Some(tick.count));
                 if let Times::Delayed { .. } = times {
                     self.delays.as_mut()[tick.count as usize] = None;

@@ -83,7 +83,11 @@ pub(crate) fn walk(
         } else if !(cell.is_open || is_crossed) {
             trail.note(&cell);
         } else if !(is_crossed || cell.is_broken) && threshold < cell.last + cell.margin {
-            return Finding::NearMiss;
+            // A run in the band is that close by its nature.
+            if trail.was_clear {
+                return Finding::NearMiss;
+            }
+            trail.note(&cell);
         } else if cell.depth == MAX_DEPTH || *splits >= most {
             return Finding::Singular(cell.start);
         } else {

@@ -6,6 +6,7 @@ use super::{Context, checks, name};
 use crate::contact::{Boundary, Contact, Contacts, Measure, Side, Standing};
 use crate::flight::{Course, Motion, PROBE};
 use crate::model::{Algebraic, Array, Branches, Cells, Edge, Model, Role, System, Tolerance, Uses};
+use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
 use crate::slide::{Slider, set_sliding_values};
@@ -509,11 +510,20 @@ fn blended_measure<P: Model<N>, const N: usize>(
     let (rate, change) =
         (sign * (ahead - g) / lead.abs(), (scene.blended_level(surface, clock.t, &off) - g).abs());
     let [rate, change] = [rate, change].map(|value| if value.is_finite() { value } else { 0.0 });
-    let tolerance = change + scene.tolerance.relative * (rate * stepper.natural()).abs();
-    Measure {
-        gap: -sign * g,
-        rate,
-        noise: tolerance * (8.0 * f64::EPSILON / scene.tolerance.relative),
-        tolerance,
-    }
+    // The mix is a difference of the values on the two sides, and has their round-off.
+    let mut below = *scene.system.branches;
+    P::LAYOUT
+        .sliding_values
+        .iter()
+        .flat_map(|values| values.first_cell..values.first_cell + values.count)
+        .for_each(|cell| below.set_cell(cell, f64::NAN));
+    below.compute(scene.system.problem);
+    let sides = scene.sliders.iter().map(|slider| &slider.above).chain([&below]);
+    let size = sides
+        .map(|branches| (System { branches, ..scene.system }.level_at(surface, state) - g).abs())
+        .fold(0.0, larger);
+    let tolerance = change + scene.tolerance.relative * (size + (rate * stepper.natural()).abs());
+    let noise = scene.system.reading_at(surface, state).noise
+        + tolerance * (8.0 * f64::EPSILON / scene.tolerance.relative);
+    Measure { gap: -sign * g, rate, noise, tolerance }
 }

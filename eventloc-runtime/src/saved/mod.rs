@@ -79,8 +79,14 @@ const REASONS: [Reason; 6] = [
     Reason::Switched(EventKind::SlideEnd),
     Reason::Caused,
 ];
-const STANDINGS: [Standing; 5] =
-    [Standing::Resting, Standing::Placed, Standing::Crossed, Standing::Arrived, Standing::Leaving];
+const STANDINGS: [Standing; 6] = [
+    Standing::Resting,
+    Standing::Placed,
+    Standing::Crossed,
+    Standing::Arrived,
+    Standing::Leaving,
+    Standing::Bound,
+];
 
 const FIELDS: [(Field, &str); 13] = [
     (Field::Due, "due"),
