@@ -109,21 +109,21 @@ fn peaks_are_found_at_corners_and_in_slides() {
 }
 
 #[test]
-fn the_peaks_of_a_stiff_component_are_found_or_said_to_be_lost() {
-    let mut sensor = event_problem! {
-        state: [c],
-        params: { lag: 1e-4 },
-        f: [(293 + 5 * sin(2 * pi * t / 86400) - c) / lag],
-        events: { peak: { g: der(c), record: falling } },
-    };
-    assert_error(
-        sensor.solver().stiff().start(0.0, [293.0]).advance(250_000.0),
-        ErrorKind::Stiff,
-        &["`peak`", "lost"],
-    );
-    sensor.lag = 1.0;
-    let events = events_until(&mut sensor.solver().stiff().start(0.0, [293.0]), 250_000.0);
-    assert_all_close(&times(&events, "peak"), [21_601.0, 108_001.0, 194_401.0], 5.0);
+fn the_peaks_of_a_stiff_component_are_found() {
+    for lag in [1e-4, 1e-2, 1.0] {
+        let sensor = event_problem! {
+            state: [c],
+            params: { lag },
+            f: [(293 + 5 * sin(2 * pi * t / 86400) - c) / lag],
+            events: { peak: { g: der(c), record: falling } },
+        };
+        let events = events_until(&mut sensor.solver().stiff().start(0.0, [293.0]), 250_000.0);
+        assert_all_close(
+            &times(&events, "peak"),
+            [21_600.0, 108_000.0, 194_400.0].map(|t| t + lag),
+            1.0,
+        );
+    }
 }
 
 #[test]

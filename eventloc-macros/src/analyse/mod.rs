@@ -8,6 +8,7 @@ mod degree;
 mod demand;
 mod differentiate;
 mod equations;
+mod groups;
 mod hold;
 mod holder;
 mod kinks;

@@ -51,8 +51,12 @@ impl<'a, 'e> Layout<'a, 'e> {
             let (name, table) = (rule_name(rule), tables::rule(rule));
             quote!(const #name: &__rt::Rule = &#table;)
         });
-        let surfaces: Vec<TokenStream> =
-            problem.surfaces.iter().map(|surface| self.surface(surface)).collect();
+        let surfaces: Vec<TokenStream> = problem
+            .surfaces
+            .iter()
+            .zip(problem.groups())
+            .map(|(surface, group)| self.surface(surface, group))
+            .collect();
         let kin = problem.kin();
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
@@ -137,7 +141,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin
         quote!(__rt::Action { formula: #formula, targets: &[#(#targets),*] })
     }
 
-    fn surface(&mut self, surface: &Surface) -> TokenStream {
+    fn surface(&mut self, surface: &Surface, group: usize) -> TokenStream {
         let (emitter, problem) = (self.emitter, self.emitter.problem);
         let event = surface.event.map(|event| &problem.model.events[event]);
         let (role, hidden_name) = match (surface.kind, event.map(|event| event.trigger)) {
@@ -230,7 +234,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin
         quote!(__rt::Surface {
             checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
             active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, rules: &[#(#rules),*], collocation: #collocation,
-            blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of,
+            blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of, group: #group,
         })
     }
 

@@ -307,6 +307,8 @@ impl<const N: usize> Solution<N> {
     /// The time of the last event that belongs to this instant, or else the instant's own. The end of the
     /// span counts as an event.
     pub(super) fn end_of_instant(&self, time: Moment) -> f64 {
+        // A time that was counted from the start has the round-off of that.
+        let time = time.widened(Moment::at(self.t0).width());
         let reached = self
             .events
             .partition_point(|event| Moment::at(event.t).is_not_after(time, self.direction()));

@@ -5,8 +5,11 @@ use super::{BAND_TOLERANCES, Boundary, Contact, Measure, Pace, Side, Standing};
 use crate::locate::Screening;
 use crate::model::{Array, Branches, Cells, Model, Reading, Role, Shape, System, Tolerance, Uses};
 use crate::path::{Path, State};
-use crate::report::{Cause, name};
+
 use crate::surface::{RequiredSide, Scene, SurfaceSet, Watched};
+
+/// Across its band a g that is not singular changes by more than this share of what its gradient says.
+const LINEAR_SHARE: f64 = 0.5;
 
 #[derive(Clone)]
 pub(crate) struct Contacts<P: Model<N>, const N: usize> {
@@ -192,28 +195,26 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
         }
     }
 
-    /// Fails if a `der` has changed its sign within its band. The field multiplies the error of a stiff component, so that band
-    /// may be wide. But at the end of a stiff step the rate is the slope of the path, which is good to the quantity's own band
-    /// over the `pace` of the steps.
-    pub fn check_rates(&mut self, pace: f64) -> Result<(), Cause> {
+    /// Whether this value `g` of a surface is a `der` whose sign is certain at the end of a stiff step. The field multiplies the
+    /// error of a stiff component, so the band may be wide. But there the rate is the slope of the path, which is good to the
+    /// quantity's own band over the `pace` of the steps.
+    #[inline]
+    pub fn is_certain_rate(&self, surface: usize, g: f64, pace: f64) -> bool {
+        let is_outrun = |quantity: usize| self[quantity].is_outrun_by(g * pace);
+        P::SURFACES[surface].rate_of.is_some_and(is_outrun) && g.abs() > self[surface].noise()
+    }
+
+    /// Gives a side to each `der` that has none, once its sign [is certain](Self::is_certain_rate).
+    pub fn give_rates_sides(&mut self, pace: f64) {
         for surface in self.near() {
-            let (Some(quantity), contact) = (P::SURFACES[surface].rate_of, self[surface]) else {
-                continue;
-            };
-            if contact.gap().abs() <= contact.noise()
-                || !self[quantity].is_outrun_by(contact.gap() * pace)
+            if !self[surface].has_side() && self.is_certain_rate(surface, self[surface].gap(), pace)
             {
-                continue;
-            } else if contact.standing() == Standing::Placed {
-                if contact.gap() < 0.0 {
+                if self[surface].gap() < 0.0 {
                     self[surface].pass();
                 }
                 self[surface].set_standing(Standing::Resting);
-            } else if contact.standing() == Standing::Resting && contact.gap() < 0.0 {
-                return Err(Cause::StiffRate(name::<P, N>(surface)));
             }
         }
-        Ok(())
     }
 
     /// Notes that steps taken elsewhere have ended clear of every surface that has to be searched for.
@@ -272,21 +273,36 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         );
         let mut tolerance =
             if is_solid { 0.0 } else { reading.tolerance(self.tolerance, &self.state.x) };
-        if layout.shape == Shape::Smooth && reading.g.abs() < BAND_TOLERANCES * tolerance {
-            tolerance = tolerance.min(self.change_over_band(surface, reading) / BAND_TOLERANCES);
+        let mut noise = reading.noise;
+        if matches!(layout.shape, Shape::Smooth | Shape::Kinked)
+            && reading.g.abs() < BAND_TOLERANCES * tolerance
+        {
+            let share = self.change_over_band(surface, reading) / (BAND_TOLERANCES * tolerance);
+            if share < LINEAR_SHARE {
+                (tolerance, noise) = (share * tolerance, share * noise);
+            }
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
-        self.take_up(
-            surface,
-            contact,
-            Measure { gap: -sign * reading.g, rate, noise: reading.noise, tolerance },
-        );
+        let was_shown = contact.standing() == Standing::Bound;
+        self.take_up(surface, contact, Measure { gap: -sign * reading.g, rate, noise, tolerance });
+        if layout.shape == Shape::Kinked
+            && !(is_solid || was_shown)
+            && contact.standing() == Standing::Arrived
+            && !self.gets_through(surface, contact)
+        {
+            contact.set_standing(Standing::Resting);
+        }
     }
 
     /// Brings a contact up to date with a `measure` of its g.
     #[inline(always)]
     pub fn take_up(&self, surface: usize, contact: &mut Contact, measure: Measure) {
         let layout = &P::SURFACES[surface];
+        if layout.role == Role::Kink && contact.standing() == Standing::Bound && measure.rate <= 0.0
+        {
+            // The attempt that showed the crossing had the Jacobian of one side only.
+            contact.set_standing(Standing::Resting);
+        }
         contact.update(measure, self.pace);
         if !(layout.is_barrier() || contact.is_solid()) && contact.is_in_band() {
             // A fast run is not at rest. A branch that is held waits only where a step finds that harmless. So does a kink in a stiff step, which
@@ -300,15 +316,31 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         }
     }
 
-    /// The change in g between the present state and the edge of its band. The gradient overrates that where it is
-    /// singular, as at the zero of a root.
+    /// Whether a g with a kink goes on through its band, and does not stay at zero or turn back there.
+    #[inline(never)]
+    fn gets_through(&self, surface: usize, contact: &Contact) -> bool {
+        let (State { clock, x, f }, lead) =
+            (self.state, self.direction * 2.0 * contact.band() / contact.rate());
+        let g = self.system.level(
+            surface,
+            clock.t + lead,
+            &core::array::from_fn(|i| x[i] + lead * f[i]),
+        );
+        contact.side().sign() * g > contact.noise()
+    }
+
+    /// The most that g changes if the state moves to an edge of the band. The gradient overrates that where it is singular, as at
+    /// the zero of a root or beside a pole.
     #[inline(never)]
     fn change_over_band(&self, surface: usize, reading: &Reading<[f64; N]>) -> f64 {
         let State { clock, x, .. } = self.state;
-        let edge = core::array::from_fn(|i| {
-            x[i] + (BAND_TOLERANCES * self.tolerance.uncertainty(i, x[i]))
-                .copysign(reading.slope(i))
-        });
-        (self.system.level(surface, clock.t, &edge) - reading.g).abs()
+        let change = |side: f64| {
+            let edge = core::array::from_fn(|i| {
+                x[i] + (BAND_TOLERANCES * self.tolerance.uncertainty(i, x[i]))
+                    .copysign(side * reading.slope(i))
+            });
+            (self.system.level(surface, clock.t, &edge) - reading.g).abs()
+        };
+        change(1.0).max(change(-1.0))
     }
 }

@@ -26,6 +26,9 @@ const FAST_BANDS: f64 = 16.0;
 /// through the far half as it has through the near one. An approach that dies away loses its rate with its gap.
 const STEADY_FACTOR: f64 = 1.5;
 
+/// The share of a step by which the error of its path may hide a crossing at its end.
+const MAX_OVERSHOOT: f64 = 1e-3;
+
 /// A state that was put on a threshold, or has stepped to its time, is within this many round-offs of it.
 const TIE_NOISES: f64 = 4.0;
 
@@ -311,7 +314,7 @@ impl Contact {
         match self.standing() {
             Standing::Undefined if gap.is_nan() => Standing::Undefined,
             Standing::Placed | Standing::Leaving if is_fast => Standing::Leaving,
-            Standing::Placed | Standing::Leaving => Standing::Placed,
+            Standing::Placed | Standing::Leaving | Standing::Undefined => Standing::Placed,
             Standing::Bound if rate > 0.0 && is_at_zero => {
                 self.memory.entry_rate = rate;
                 Standing::Arrived
@@ -381,6 +384,13 @@ impl Contact {
         -self.gap() > self.band() && !self.is_solid()
     }
 
+    /// Whether g has jumped to the other side. A step of this `length` that ends at a jump may end on either side of it, but one
+    /// whose path has shown no crossing cannot have gone far past a zero.
+    #[inline]
+    pub fn has_jumped(&self, length: f64) -> bool {
+        -self.gap() > self.band() + self.rate().max(0.0) * MAX_OVERSHOOT * length
+    }
+
     /// Whether the run is clear of the surface, and at its present rate reaches it within this time.
     #[inline(always)]
     pub fn is_reached_within(&self, time: f64) -> bool {
@@ -422,6 +432,11 @@ impl Contact {
     #[inline]
     pub fn set_standing(&mut self, standing: Standing) {
         self.memory.standing = standing;
+    }
+
+    /// Takes up a side. The next update measures the gap from there.
+    pub fn set_side(&mut self, side: Side) {
+        self.memory.side = side;
     }
 
     #[inline]

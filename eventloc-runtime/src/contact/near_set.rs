@@ -7,6 +7,8 @@ use crate::number::larger;
 use crate::path::State;
 use crate::surface::SurfaceSet;
 
+/// A region reaches at least this share of each component's size, which leaves room for finite differences.
+const LEAST_RADIUS: f64 = 1e-4;
 /// Making a region costs about as much as watching every surface for this many attempts. A region is
 /// renewed when the watching has cost that, in case a smaller one would do.
 const REGION_COST: usize = 2;
@@ -117,7 +119,10 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
         let fastest =
             (0..N).filter(|&i| is_read(i)).fold(0.0, |most, i| larger(most, f[i].abs() / size(i)));
         let radii = core::array::from_fn(|i| match is_read(i) {
-            true => lead.abs() * larger(f[i].abs(), SHARED_REACH * fastest * size(i)),
+            true => larger(
+                lead.abs() * larger(f[i].abs(), SHARED_REACH * fastest * size(i)),
+                LEAST_RADIUS * size(i),
+            ),
             false => f64::INFINITY,
         });
         let mut region = Region::new(clock.t, *x, duration, radii);

@@ -258,10 +258,12 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         let request =
             stepper::Request { stride: &mut stride, direction: span.direction(), aim, path_use };
         let rejection = match stepper.attempt::<P, O, N>(&scene, state, request, predictor, stats) {
-            Ok(mut candidate) => match self.first_obstacle(candidate.suspects, None) {
-                None => return Ok(self.accept(stride, horizon, &mut candidate)),
-                Some(obstacle) => Rejection::Obstructed(obstacle),
-            },
+            Ok(mut candidate) => {
+                match self.first_obstacle(candidate.suspects, None).or_else(|| self.passed_rate()) {
+                    None => return Ok(self.accept(stride, horizon, &mut candidate)),
+                    Some(obstacle) => Rejection::Obstructed(obstacle),
+                }
+            }
             Err(rejection) => rejection,
         };
         match rejection {

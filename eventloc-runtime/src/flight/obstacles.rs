@@ -86,6 +86,28 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         }
     }
 
+    /// A `der` whose sign at the end of a stiff attempt [is certain](crate::contact::Contacts::is_certain_rate) to be the other
+    /// one. The path cannot show that, so the secant through the two ends places the zero.
+    #[inline(always)]
+    pub(super) fn passed_rate(&self) -> Option<Obstacle> {
+        let (path, pace) = (&self.call.predictor.path, self.motion.stepper.pace());
+        let passed = |surface: usize| {
+            let (contact, (t, x)) = (&self.contacts[surface], path.at(1.0));
+            let excess = contact.side().sign() * self.course.system.level(surface, t, &x);
+            let theta = contact.gap() / (contact.gap() + excess);
+            let is_ahead =
+                theta * path.h.abs() > FAR * self.usual_step() && contact.gap() > contact.noise();
+            (excess > 0.0 && self.contacts.is_certain_rate(surface, excess, pace)).then_some(
+                if is_ahead { Obstacle::Ahead { surface, theta } } else { Obstacle::Here(surface) },
+            )
+        };
+        let is_rate = |&surface: &usize| {
+            P::SURFACES[surface].rate_of.is_some() && self.contacts[surface].has_side()
+        };
+        (P::RATES && self.is_stiff())
+            .then(|| self.contacts.watched().filter(is_rate).find_map(passed))?
+    }
+
     /// What the predictor's path does at a surface, and the θ of a crossing.
     fn walk(&mut self, surface: usize, ends_on_it: bool) -> (Finding, f64) {
         let (scene, contact, mut splits) =

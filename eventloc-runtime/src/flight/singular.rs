@@ -81,11 +81,14 @@ pub(super) fn judge(
     let closes = contact.rate() >= 0.0 && contact.is_at_zero(length);
     let last_inside = || profile.bisect(Sample { theta: 0.0, excess: -gap }, 1.0, 0.0);
     // A change of sign is a jump, whatever the enclosures say, if bisection finds no point with even half the gap. A g
-    // that rises SKIP times as far as the gap is merely steep: the line has few points before its zero.
-    let is_unforeseen_jump = ahead > noise
+    // that rises SKIP times as far as the gap is merely steep: the line has few points before its zero. A section
+    // is taken at the word of its enclosures, and its event is then checked to be on the surface.
+    let comes_close = || -last_inside().excess <= 0.5 * gap;
+    let is_unforeseen_jump = !name.0.is_two_sided()
+        && ahead > noise
         && !contact.is_at_zero(length)
         && ahead < SKIP * gap
-        && -last_inside().excess > 0.5 * gap;
+        && !comes_close();
     let regularity = regularity(profile);
     let is_broken = is_unforeseen_jump || regularity != Regularity::Continuous;
     let (role, is_barrier) = (name.0.role, name.0.is_barrier());
@@ -93,7 +96,7 @@ pub(super) fn judge(
         _ if is_barrier => closes || (!is_broken && ahead > noise),
         // Two crossings within the resolution are none.
         false => ahead > noise || (closes && ahead >= -noise),
-        true => closes && ahead > 0.0 && regularity != Regularity::Pole,
+        true => ahead > 0.0 && regularity != Regularity::Pole && (closes || comes_close()),
     };
     Ok(match is_broken {
         // Where g is steep, a projection would have to move the state by more than the tolerance.

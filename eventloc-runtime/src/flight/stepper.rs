@@ -446,6 +446,7 @@ impl Stepper {
         predictor: &mut Predictor<N>,
     ) {
         let factor = self.size.reject(self.scheme, h, estimate.error, estimate.interior);
+        self.longest_accurate = 0.0;
         self.retry(h, FailureKind::Inaccurate, factor, predictor);
     }
 
@@ -531,6 +532,7 @@ impl Stepper {
         self.held_back += if O::STIFF { 0 } else { 2 };
         // A step is as a rule only a little too long, but a first guess may be off by any amount.
         self.size.shrink(h, if self.stall.failures() == 0 { 0.5 } else { 0.2 });
+        self.longest_accurate = 0.0;
         self.retry(h, failure, 0.0, predictor);
         if const { O::STIFF } {
             self.note_divergence(predictor);
@@ -557,11 +559,6 @@ impl Stepper {
     ) {
         self.stall.fail(h, failure);
         self.is_at_its_limit = !matches!(failure, FailureKind::Surface(_));
-        self.longest_accurate = self.longest_accurate.min(if self.is_at_its_limit {
-            self.natural()
-        } else {
-            f64::INFINITY
-        });
         let suspect =
             failure != FailureKind::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;
         if (share < USELESS_PATH || suspect) && predictor.guess == Guess::Retry {

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use super::{Instant, Origin, Reason};
 use crate::contact::{Heading, Standing, heading, time_to_turn};
-use crate::model::{Branches, Cells, Model, Role, Shape, System, Uses};
+use crate::model::{Branches, Cells, Model, Role, System, Uses};
 use crate::path::Clock;
 use crate::report::Cause;
 use crate::run::{Options, Phase, checks};
@@ -14,9 +14,6 @@ use crate::surface::{Projector, RequiredSide, SurfaceSet};
 
 /// So many events of one instant are put on the side of their surfaces where g ≤ 0. A corner has few.
 const MAX_REPORTED_SIDES: usize = 4;
-
-/// A step whose path has not shown a crossing cannot have gone past it by more than this share of its length.
-const MAX_OVERSHOOT: f64 = 1e-3;
 
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Queues the events that are due at the present state.
@@ -51,7 +48,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             return Ok(());
         }
         // A landing has projected the state onto its own surface already.
-        if !(ticks.is_empty() && due.len() == 1 && due.first() == landed) {
+        if !(ticks.is_empty()
+            && landed.is_some()
+            && due
+                .iter()
+                .all(|surface| Some(surface) == landed || P::SURFACES[surface].is_record()))
+        {
             self.place_on(due, !ticks.is_empty());
         }
         self.queue(due, ticks)?;
@@ -64,12 +66,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Whether the run is about to go beyond a surface in whose band it is. A step finds that out for a run that rests there.
     #[inline(always)]
     fn is_due(&self, surface: usize) -> bool {
-        let (contact, layout) = (&self.engine.regime.contacts[surface], &P::SURFACES[surface]);
+        let contact = &self.engine.regime.contacts[surface];
         if contact.is_due() {
-            return !P::TWO_SIDED
-                || layout.shape != Shape::Kinked
-                || contact.is_solid()
-                || self.gets_through(surface);
+            return true;
         }
         // Derivatives have to know at once whether the run stays on a tie.
         let needs_answer = contact.is_solid() || (O::DERIVATIVES && self.is_tie(surface));
@@ -78,23 +77,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             && is_new_flight
             && matches!(contact.standing(), Standing::Resting | Standing::Placed)
             && self.presses(surface)
-    }
-
-    /// Whether a g with a kink goes on through its band, and does not stay at zero or turn back there.
-    #[inline(never)]
-    fn gets_through(&self, surface: usize) -> bool {
-        let (contact, state) = (&self.engine.regime.contacts[surface], self.engine.state());
-        if contact.is_beyond() || !(contact.rate() > 0.0) {
-            return true;
-        }
-        let lead = self.direction() * 2.0 * contact.band() / contact.rate();
-        let ahead = core::array::from_fn(|i| state.x[i] + lead * state.f[i]);
-        let g = self.context().system(self.engine.branches()).level(
-            surface,
-            state.clock.t + lead,
-            &ahead,
-        );
-        contact.side().sign() * g > contact.noise()
     }
 
     #[inline]
@@ -321,11 +303,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (layout, direction) = (&P::SURFACES[surface], self.direction());
         let (contact, motion) =
             (&mut self.engine.regime.contacts[surface], &mut self.engine.motion);
-        // A step that ends at a jump of g may end on either side of it.
-        let has_jumped = layout.rate_of.is_none()
-            && layout.shape == Shape::Smooth
-            && -contact.gap()
-                > contact.band() + contact.rate().abs() * MAX_OVERSHOOT * motion.stepper.pace();
+        let has_jumped = layout.rate_of.is_none() && contact.has_jumped(motion.stepper.pace());
         let (is_crossing, counts) =
             (contact.has_side() && !has_jumped, layout.counts(contact.side().sign() * direction));
         contact.pass();

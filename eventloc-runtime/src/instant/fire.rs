@@ -12,6 +12,9 @@ use crate::sensitivity::{Influence, Jump, Timing};
 use crate::slide::jump_across;
 use crate::surface::{Scene, SurfaceSet, snap};
 
+/// At a multiple root the gradient underrates what round-off in the state does to g. This covers that, and a corner with a barrier.
+const MULTIPLE_ROOT: f64 = 16.0;
+
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Fires a queued event. Returns it if the user sees it.
     #[inline]
@@ -25,6 +28,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let kind = match (reason, layout.role, layout.effect) {
             (Reason::Switched(kind), ..) => kind,
             (_, Role::Switch { switch, edge }, _) if const { P::SWITCHED } => {
+                self.engine.agenda.remove(surface);
+                let (switch, edge) = self.switching().leading(switch, edge);
                 return self.cross(switch, edge, reason).map(|()| None);
             }
             (.., Effect::Stop) => EventKind::Stop,
@@ -58,6 +63,13 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             return self.schedule(surface, formula, observed.as_ref()).map(|()| None);
         }
         let mut event = self.report(surface, kind, reason);
+        if P::TWO_SIDED
+            && layout.is_two_sided()
+            && reason == Reason::Reached
+            && event.g.abs() > self.engine.regime.contacts[surface].noise()
+        {
+            self.certify(surface, &event)?;
+        }
         if matches!(kind, EventKind::Stop | EventKind::Reset) {
             let (history, is_at_limit) = self.check_pile_up(surface)?;
             let action = match layout.effect {
@@ -131,6 +143,26 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         event::<P, N>(surface, kind, t, x, g, self.engine.stats())
     }
 
+    /// Fails unless an `event` is on its surface but for the round-off in its state and its time.
+    #[cold]
+    fn certify(&mut self, surface: usize, event: &Event<N>) -> Result<(), Cause> {
+        let (scene, x) = (self.engine.scene(self.context()), event.x.into());
+        let (reading, contact) =
+            (scene.system.reading(surface, event.t, &x), &scene.contacts[surface]);
+        let round_off = reading.noise
+            + reading.inherited_noise(scene.tolerance, &x)
+            + reading.dt.abs() * self.engine.now().width();
+        // A sliding value has no gradient to project along, and an action may have changed g since the arrival.
+        let is_exempt = self.engine.regime.contacts.blended().contains(surface)
+            || reading.g != event.g
+            || contact.band() == 0.0;
+        if is_exempt || event.g.abs() <= MULTIPLE_ROOT * round_off {
+            return Ok(());
+        }
+        self.engine.agenda.remove(surface);
+        Err(Cause::Pole(name::<P, N>(surface)))
+    }
+
     /// A point put on a surface at the same time, and g there, unless a barrier is in the way.
     #[inline(never)]
     fn snapped(&self, surface: usize, t: f64, mut x: [f64; N]) -> Option<([f64; N], f64)> {
@@ -147,7 +179,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     fn check_pile_up(&mut self, surface: usize) -> Result<(History, bool), Cause> {
         let (engine, layout) = (&*self.engine, &P::SURFACES[surface]);
         let contact = self.crossed_surface(surface).map(|crossed| &engine.regime.contacts[crossed]);
+        // By now the contact of a section is that of the other side.
+        let is_lost_hop = contact.is_some_and(|contact| {
+            contact.rate() * if layout.is_two_sided() { 1.0 } else { -1.0 } > 0.0
+        }) && !(layout.is_barrier() || layout.is_switch());
         let impact = Impact {
+            is_lost_hop,
             clock: engine.state().clock,
             flight: engine.motion.span.duration(),
             rate: contact.map_or(0.0, |contact| contact.rate().abs()),
@@ -350,7 +387,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 *contact = Contact::new(
                     if is_back { before.side().opposite() } else { before.side() },
                     Boundary::None,
-                    if is_back { Standing::Bound } else { Standing::Resting },
+                    if is_back && goes_on != 0.0 { Standing::Bound } else { Standing::Resting },
                 );
                 let (engine, context) = self.split();
                 engine.regime.refresh(context, &engine.motion);
@@ -376,14 +413,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (history, _) = self.check_pile_up(surface)?;
         let before = self.engine.branches().cell(switch);
         self.engine.agenda.remove(surface);
-        if P::RATES && !is_crossing && self.engine.stats().steps == 0 {
-            // The run has never moved with the branch of its start, so the rates have had no sign yet.
-            let contacts = &mut self.engine.regime.contacts;
-            contacts
-                .near()
-                .filter(|&other| P::SURFACES[other].rate_of.is_some())
-                .for_each(|rate| contacts.retire(rate));
-        }
         let passage = self.switching().cross(switch, edge)?;
         match passage {
             Passage::Blocked => {}

@@ -230,6 +230,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     fn take_up_lanes(&mut self) {
         let (engine, context) = self.split();
         engine.regime.refresh(context, &engine.motion);
+        engine.regime.note_quantities(context, &engine.motion);
         engine.phase = Phase::Arrived;
     }
 
@@ -240,10 +241,11 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             (Context::new(self.problem.get(), self.settings), &mut *self.engine);
         let (course, contacts) = engine.regime.split(context);
         course.arrive(contacts, &mut engine.motion, arrival, &self.call.predictor.path);
-        engine.regime.refresh_observers(context, &engine.motion);
+        engine.regime.refresh_blended(context, &engine.motion);
+        engine.regime.note_quantities(context, &engine.motion);
         engine.phase = Phase::Arrived;
         if const { P::RATES && O::STIFF } && engine.motion.stepper.is_stiff() {
-            engine.regime.contacts.check_rates(engine.motion.stepper.pace())?;
+            engine.regime.contacts.give_rates_sides(engine.motion.stepper.pace());
         }
         match arrival.place {
             Place::Landed(surface) => return self.collect_landed(surface),

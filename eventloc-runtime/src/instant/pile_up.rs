@@ -57,6 +57,8 @@ pub(crate) struct Impact {
     pub noise: f64,
     /// Whether the rate is so low that the errors of the steps have a good share in it.
     pub is_faint: bool,
+    /// Whether the run is back from a hop that round-off hides.
+    pub is_lost_hop: bool,
     /// Whether no other event came since this surface's last.
     pub is_alone: bool,
 }
@@ -170,11 +172,15 @@ impl History {
         };
         let gap = impact.clock.since(last).abs();
         if gap == 0.0 {
-            return fingerprint()
-                .map_or(Ok(()), |fingerprint| self.repeat(impact.is_alone, fingerprint));
+            return fingerprint().map_or(Ok(()), |fingerprint| {
+                self.repeat(impact.is_alone || impact.is_lost_hop, fingerprint)
+            });
         }
         (self.at_this_instant, self.fingerprint, self.last_gap) = (0, None, gap);
         self.longest_gap = larger(self.longest_gap, gap);
+        if impact.is_lost_hop && self.is_shrinking() {
+            return Err(PileUp::Zeno);
+        }
         let is_round_off = (gap * impact.rate <= NEGLIGIBLE_BOUNCE * impact.noise
             || (impact.is_faint && self.is_shrinking()))
             && impact.rate > 0.0;

@@ -53,6 +53,20 @@ pub(super) fn projection_bounds<P: Model<N>, const N: usize>(
 }
 
 impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
+    /// The switch and the edge that stand for these. Of several on one threshold, that is one which the field reads, since
+    /// a slide has to follow its surface.
+    pub fn leading(&self, switch: usize, edge: Edge) -> (usize, Edge) {
+        let layout = &P::LAYOUT.switches[switch];
+        let is_at = |&(switch, edge): &(usize, Edge)| {
+            let (contacts, surface) =
+                (&self.engine.regime.contacts, P::LAYOUT.switches[switch].surface(edge));
+            contacts.is_in_force(surface) && contacts[surface].is_in_band()
+        };
+        let steering = (!layout.steers && !layout.kin.is_empty())
+            .then(|| self.threshold(switch).steering::<P, N>(edge));
+        steering.flatten().filter(is_at).unwrap_or((switch, edge))
+    }
+
     /// Takes the run through this `edge` of a switch's cell. It goes on with the first of these that holds:
     ///
     /// 1. the branch of the tie, if that keeps it on the surface;
@@ -69,7 +83,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             RequiredSide::inside(layout, before, edge),
             self.engine.regime.contacts[surface].rate(),
         );
-        if layout.strict && self.is_held_in_cell(inside) {
+        if layout.strict && !(P::has_tie(switch) && before == 0.0) && self.is_held_in_cell(inside) {
             self.engine.regime.contacts[surface].set_standing(Standing::Crossed);
             return Ok(Passage::Blocked);
         }
@@ -90,6 +104,14 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             self.update_field();
             self.engine.regime.contacts[surface].set_standing(Standing::Crossed);
             return Ok(barrier.map_or(Passage::Blocked, Passage::Barrier));
+        }
+        let contact = &self.engine.regime.contacts[opposite];
+        if contact.is_beyond()
+            && contact.band() == 0.0
+            && self.engine.regime.contacts.is_in_force(opposite)
+        {
+            // g has no gradient, so no move takes the state to the other side.
+            return Err(Cause::Pole(name::<P, N>(surface)));
         }
         let steers = threshold.switches().any(|switch| P::LAYOUT.switches[switch].steers);
         if P::SLIDES && steers && self.has_field() && !P::SURFACES[surface].reads.is_empty() {

@@ -140,6 +140,8 @@ pub(crate) struct CellBounds {
     pub rising: u8,
     /// g is continuous on the cell, and the excess is plainly positive.
     pub positive: u8,
+    /// g is continuous on the cell, and only the path's error keeps the excess from being shown to be allowed.
+    pub near: u8,
     /// g may jump or be undefined on the cell.
     pub broken: u8,
     /// g may jump on the cell, or have a pole.
@@ -217,7 +219,8 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
         // A plateau gives no measure of the band.
         let (allowed, most) =
             (zero.lift(cells.allowed), (noise + tolerance).times(BAND_GROWTH * BAND_TOLERANCES));
-        let slack = round_off + (zero.below(tolerance) & most.below(allowed)).select(most, allowed);
+        let slack = round_off
+            + (zero.below(tolerance + at_end.dt.abs()) & most.below(allowed)).select(most, allowed);
         let (range, rate) = (over.g.times(side.sign()), rate.times(side.sign()));
         let mut end = at_end.g.times(side.sign());
         if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {
@@ -241,6 +244,8 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
             open: (!clear).bits(),
             rising: (range.continuous() & rising & rate.lo.at_most(rate.hi)).bits(),
             positive: (range.continuous() & slack.below(range.lo)).bits(),
+            // The range has the margin in it once for the values, and about as often again for their bulge.
+            near: (range.continuous() & range.hi.at_most(slack + margin.times(2.0))).bits(),
             broken: (!range.continuous()).bits(),
             jumps: range.decoration.discontinuous,
             unbounded: (!(range.hi - range.lo).below(zero.lift(f64::INFINITY))).bits(),

@@ -37,6 +37,7 @@ pub(super) struct Cell {
     pub is_open: bool,
     pub is_rising: bool,
     pub is_positive: bool,
+    pub is_near: bool,
     pub is_broken: bool,
 }
 
@@ -71,6 +72,7 @@ impl<'a> Subdivision<'a> {
             is_open: has(bounds.open),
             is_rising: has(bounds.rising),
             is_positive: has(bounds.positive),
+            is_near: has(bounds.near),
             is_broken: has(bounds.broken),
         })
     }

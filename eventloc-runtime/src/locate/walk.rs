@@ -80,14 +80,13 @@ pub(crate) fn walk(
         } else if is_crossed && !cell.is_broken && is_placed {
             trail.note(&cell);
             return Finding::Crossing(trail.bracket(&cell, &mut cells));
-        } else if !(cell.is_open || is_crossed) {
+        } else if !(cell.is_open || is_crossed)
+            || (cell.is_near && !trail.was_clear && cell.last <= threshold)
+        {
+            // A run in the band is within its error of the surface by its nature, so there only the path itself counts.
             trail.note(&cell);
         } else if !(is_crossed || cell.is_broken) && threshold < cell.last + cell.margin {
-            // A run in the band is that close by its nature.
-            if trail.was_clear {
-                return Finding::NearMiss;
-            }
-            trail.note(&cell);
+            return Finding::NearMiss;
         } else if cell.depth == MAX_DEPTH || *splits >= most {
             return Finding::Singular(cell.start);
         } else {

@@ -154,6 +154,8 @@ pub struct Surface {
     pub reads_branches: bool,
     /// If its g reads `der`: the hidden surface, never in force, whose g has a in the place of each der(a).
     pub rate_of: Option<usize>,
+    /// The number of its part of the problem. No event of one part changes anything that another part reads.
+    pub group: usize,
     /// The rules that a landing may take, by rising s. The last is that of `direct`.
     pub rules: &'static [&'static Rule],
     /// The rule with the s of the last one, and k = s. A clock has none.

@@ -10,7 +10,7 @@ use core::marker::PhantomData;
 
 use crate::contact::{Contact, Standing};
 use crate::flight::{Arrival, Predictor, Way};
-use crate::model::{Array, Model};
+use crate::model::{Array, Model, Uses};
 use crate::path::{Clock, STEADY, State};
 use crate::report::Cause;
 use crate::run::{Call, Context, Engine, Options, hash};
@@ -192,7 +192,18 @@ pub(crate) fn hold<P: Model<N>, O: Options, const N: usize>(
         predictor.path.excess_error = [0.0; N];
     }
     let (course, contacts) = regime.split(context);
-    let suspects = contacts.screen_records(course.system, course.tolerance, from, &predictor.path);
+    let mut passed_rates = SurfaceSet::<P, N>::empty();
+    for record in
+        contacts.records().iter().take_while(|_| P::RATES && O::STIFF && motion.stepper.is_stiff())
+    {
+        let excess = contacts[record].side().sign() * course.system.level_at(record, &motion.state);
+        if excess > 0.0 && contacts.is_certain_rate(record, excess, motion.stepper.pace()) {
+            passed_rates.insert(record);
+        }
+    }
+    let suspects = contacts
+        .screen_records(course.system, course.tolerance, from, &predictor.path)
+        .union(passed_rates);
     let (false, [recorder]) = (suspects.is_empty(), recorder.as_mut()) else { return false };
     let step = recorder.step.insert(HeldStep {
         from: *from,
@@ -202,7 +213,12 @@ pub(crate) fn hold<P: Model<N>, O: Options, const N: usize>(
         field_hash: 0,
     });
     for record in suspects.iter() {
-        recorder.tracks.as_mut()[record] = Track::from(0.0, contacts[record], step.length());
+        let track = Track::from(0.0, contacts[record], step.length());
+        recorder.tracks.as_mut()[record] = if passed_rates.contains(record) {
+            Track { next: Next::Unsure, ..track }
+        } else {
+            track
+        };
     }
     (recorder.suspects, motion.state) = (suspects, *from);
     if let (true, Some(derivatives)) = (O::DERIVATIVES, derivatives) {

@@ -184,14 +184,27 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
         record: usize,
         track: &mut Track,
     ) -> Result<Option<Found<N>>, SideRunFailed> {
-        let (step, from) = (self.step, self.state_at(track.from)?);
+        let (step, shown) = (self.step, self.motion.state);
+        let from = if step.time_of(shown.clock) == track.from {
+            shown
+        } else {
+            self.state_at(track.from)?
+        };
         let mut run = self.side_run(from, Some((record, track.contact)));
         self.course.refresh(&mut run.contacts, &run.motion, [record].into_iter(), 0.0);
-        let mut found = None;
+        // The side run has come here anew, so it may be a little short of a crossing that has been dealt with.
+        let (mut found, mut shortfall) = (None, run.contacts[record].allowed_excess());
         for _ in 0..MAX_SIDE_STEPS {
             let contact = &mut run.contacts[record];
-            if contact.is_due() {
+            shortfall = shortfall.min(contact.allowed_excess());
+            if contact.is_due()
+                && !(contact.is_beyond()
+                    && -contact.gap() <= shortfall
+                    && contact.standing() == Standing::Resting)
+            {
                 let counts = contact.has_side()
+                    && !(P::SURFACES[record].rate_of.is_none()
+                        && contact.has_jumped(step.length()))
                     && P::SURFACES[record]
                         .counts(contact.side().sign() * run.motion.span.direction());
                 contact.pass();
@@ -202,7 +215,10 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
             }
             match self.step_toward(&mut run, step.end.clock, None) {
                 Ok(true) => self.budget.spend(1),
-                Ok(false) => break,
+                Ok(false) => {
+                    run.motion.state.clock = step.end.clock;
+                    break;
+                }
                 Err(Some(cause)) => {
                     found = Some((run.motion.state, Some(cause)));
                     break;
@@ -290,6 +306,12 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
         }
         .advance(target)?;
         match arrival.place {
+            Place::Landed(surface) | Place::Reached(surface)
+                if self.step.arrival.place == Place::Landed(surface)
+                    && target == self.step.end.clock =>
+            {
+                Ok(false)
+            }
             Place::Landed(surface) | Place::Reached(surface) | Place::BeforeJump(surface)
                 if !P::SURFACES[surface].is_record() =>
             {

@@ -160,8 +160,7 @@ pub(crate) enum Cause {
         opaque: bool,
     },
     Pole(Name),
-    /// The `der` in the g of this event has changed its sign, at a time that a stiff component's error hides.
-    StiffRate(Name),
+
     StepLimit {
         limit: u64,
         has_end: bool,
@@ -294,7 +293,7 @@ impl Error {
             | Cause::SingularMatrix
             | Cause::Chatter { .. }
             | Cause::Pole(_) => ErrorKind::StepTooSmall,
-            Cause::StiffRate(_) => ErrorKind::Stiff,
+
             Cause::StepLimit { .. } => ErrorKind::StepLimit,
             Cause::Stiff(_) => ErrorKind::Stiff,
             Cause::NoEvent | Cause::NoSurface => ErrorKind::NoEvent,
@@ -326,7 +325,6 @@ impl Error {
             | Cause::ResetBeyond { event: name, .. }
             | Cause::NonFinite(Quantity::Level(name) | Quantity::Reset(name))
             | Cause::Pole(name)
-            | Cause::StiffRate(name)
             | Cause::Stopped(name)
             | Cause::Stuck(name)
             | Cause::Zeno(name)

@@ -63,10 +63,6 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Chatter { .. } => {
             write!(f, "the field f jumps or is singular here, and the steps chatter about that")
         }
-        Cause::StiffRate(name) => write!(
-            f,
-            "the run has passed a zero of {name}, whose `der` is lost in the error of a stiff component"
-        ),
         Cause::Pole(name) => {
             write!(f, "the step size has shrunk to nothing short of the surface of event {name}")
         }
@@ -251,9 +247,6 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::Chatter { opaque: true } => {
             "write a jump with `if`, `sign` or `otherwise` in the macro, where the run can slide on it, \
              or end the run with an event short of a singular point"
-        }
-        Cause::StiffRate(_) => {
-            "lower the tolerance, or take `der` of the slow quantity that the component follows"
         }
         Cause::Pole(_) => {
             "g jumps through infinity or its gradient is singular here: write a g without a pole"

@@ -91,6 +91,13 @@ impl Threshold {
         threshold
     }
 
+    /// A switch of it that the field reads, and the edge of that which lies on this `edge` of the first.
+    pub fn steering<P: Model<N>, const N: usize>(&self, edge: Edge) -> Option<(usize, Edge)> {
+        let (switch, sign) =
+            *self.0.iter().find(|(switch, _)| P::LAYOUT.switches[*switch].steers)?;
+        Some((switch, if sign > 0.0 { edge } else { edge.opposite() }))
+    }
+
     /// The switch that it was found for.
     pub fn switch(&self) -> usize {
         self.0[0].0
@@ -165,13 +172,12 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     pub fn refresh(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         let (course, contacts) = self.split(context);
         course.refresh(contacts, motion, contacts.located(), 0.0);
-        self.refresh_observers(context, motion);
+        self.refresh_blended(context, motion);
     }
 
-    /// Brings up to date what only observers read: the sliding values and the surfaces on them, and each quantity whose rate
-    /// is an event function.
+    /// Brings the sliding values up to date, and the surfaces that read them.
     #[inline(always)]
-    pub fn refresh_observers(&mut self, context: Context<P, N>, motion: &Motion<N>) {
+    pub fn refresh_blended(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         if const { P::BLENDS } && self.sliding > 0 {
             self.update_sliding_values(context, &motion.state);
             for surface in self.contacts.blended().iter() {
@@ -180,6 +186,12 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 course.gauge(motion, 0.0).take_up(surface, &mut contacts[surface], measure);
             }
         }
+    }
+
+    /// Notes the value with which the run has arrived of each quantity whose rate is an event function. A corner is a jump of
+    /// that rate in an instant that leaves the quantity as it was.
+    #[inline(always)]
+    pub fn note_quantities(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         if const { P::RATES } {
             let (course, contacts) = self.split(context);
             let quantities = P::SURFACES.iter().filter_map(|surface| surface.rate_of);
@@ -426,11 +438,14 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 }
                 Role::Section { .. } | Role::Kink if const { P::TWO_SIDED } => {
                     let contact = &self.contacts[surface];
-                    let keeps_side = contact
-                        .keeps_side_at(g, Self::assigns(change, &self.branches, surface))
-                        || (P::RATES
-                            && !contact.gap().is_nan()
-                            && layout.rate_of.is_some_and(has_corner));
+                    let is_assigned = Self::assigns(change, &self.branches, surface);
+                    let keeps_side = match layout.rate_of.filter(|&quantity| {
+                        P::RATES && !(contact.gap() + self.contacts[quantity].gap()).is_nan()
+                    }) {
+                        Some(quantity) if has_corner(quantity) => true,
+                        Some(_) if matches!(change, Change::Assignment) => false,
+                        _ => contact.keeps_side_at(g, is_assigned),
+                    };
                     if !keeps_side {
                         let standing = match g.is_nan() {
                             true => Standing::Undefined,
@@ -511,17 +526,17 @@ fn blended_measure<P: Model<N>, const N: usize>(
         (sign * (ahead - g) / lead.abs(), (scene.blended_level(surface, clock.t, &off) - g).abs());
     let [rate, change] = [rate, change].map(|value| if value.is_finite() { value } else { 0.0 });
     // The mix is a difference of the values on the two sides, and has their round-off.
-    let mut below = *scene.system.branches;
-    P::LAYOUT
-        .sliding_values
-        .iter()
-        .flat_map(|values| values.first_cell..values.first_cell + values.count)
-        .for_each(|cell| below.set_cell(cell, f64::NAN));
-    below.compute(scene.system.problem);
-    let sides = scene.sliders.iter().map(|slider| &slider.above).chain([&below]);
-    let size = sides
-        .map(|branches| (System { branches, ..scene.system }.level_at(surface, state) - g).abs())
-        .fold(0.0, larger);
+    let one_sided = |mut branches: Branches<P, N>| {
+        let cells = P::LAYOUT
+            .sliding_values
+            .iter()
+            .flat_map(|values| values.first_cell..values.first_cell + values.count);
+        cells.for_each(|cell| branches.set_cell(cell, f64::NAN));
+        branches.compute(scene.system.problem);
+        System { branches: &branches, ..scene.system }.level_at(surface, state)
+    };
+    let sides = scene.sliders.iter().map(|slider| slider.above).chain([*scene.system.branches]);
+    let size = sides.map(|branches| (one_sided(branches) - g).abs()).fold(0.0, larger);
     let tolerance = change + scene.tolerance.relative * (size + (rate * stepper.natural()).abs());
     let noise = scene.system.reading_at(surface, state).noise
         + tolerance * (8.0 * f64::EPSILON / scene.tolerance.relative);

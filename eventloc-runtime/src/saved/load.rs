@@ -171,14 +171,23 @@ fn settle<P: Model<N>, const N: usize>(
     engine.regime.branches_mut().compute(context.problem);
     let saved = engine.regime.contacts.clone();
     let in_band = || (0..P::SURFACES.len()).filter(|&surface| saved.is_in_force(surface));
-    let restore_standings = |engine: &mut Engine<P, N>| {
-        in_band().for_each(|surface| {
-            engine.regime.contacts[surface].set_standing(saved[surface].standing())
-        })
+    // Measuring a contact changes its standing, and one that reads a sliding value can be measured only once the slides are known.
+    let restore = |Engine { regime, motion, .. }: &mut Engine<P, N>| {
+        let worked_out = regime.contacts.clone();
+        in_band().for_each(|surface| regime.contacts[surface].set_side(saved[surface].side()));
+        let (course, contacts) = regime.split(context);
+        course.refresh(contacts, motion, in_band(), 0.0);
+        regime.refresh_blended(context, motion);
+        for surface in in_band() {
+            let contact = &mut regime.contacts[surface];
+            // A `der` may have jumped past zero at this instant, and is then yet to fire.
+            match contact.gap().abs() <= contact.band() || P::SURFACES[surface].rate_of.is_some() {
+                true => contact.set_standing(saved[surface].standing()),
+                false => *contact = worked_out[surface],
+            }
+        }
     };
-    let (course, contacts) = engine.regime.split(context);
-    course.refresh(contacts, &engine.motion, in_band(), 0.0);
-    restore_standings(&mut engine);
+    restore(&mut engine);
     let mut settled = engine.clone();
     let has_field = settled.admit(
         context,
@@ -190,14 +199,18 @@ fn settle<P: Model<N>, const N: usize>(
         Stage::Placed => Edit { placement: Some(Placement::Turn), ..Edit::FIELD },
         Stage::Changed | Stage::Flowing => Edit::FIELD,
     });
-    if !(stage == Stage::Flowing && has_field && engine.motion.stepper.known_length().is_some()) {
+    if matches!(stage, Stage::Started | Stage::Placed) || !has_field {
         return Ok(engine);
     }
     let (now, Engine { regime, motion, timetable, .. }) = (settled.now(), &mut settled);
     motion.state.f = field_at(&regime.scene(context), motion.state.clock.t, &motion.state.x);
     regime.refresh(context, motion);
+    regime.note_quantities(context, motion);
     timetable.plan(context.system(regime.branches()), now, motion.span.direction())?;
-    restore_standings(&mut settled);
-    settled.phase = Phase::Arrived;
-    Ok(if all_finite(&settled.state().f) { settled } else { engine })
+    restore(&mut settled);
+    let is_flowing = stage == Stage::Flowing
+        && settled.motion.stepper.known_length().is_some()
+        && all_finite(&settled.state().f);
+    settled.phase = if is_flowing { Phase::Arrived } else { engine.phase };
+    Ok(settled)
 }

@@ -25,7 +25,7 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
         (None, _) => Stage::Flowing,
     };
     let (Clock { t, rest }, span) = (engine.state().clock, &engine.motion.span);
-    let (mode, step) = (engine.branches().mode() as f64, engine.motion.stepper.natural());
+    let (mode, step) = (engine.branches().mode() as f64, engine.motion.stepper.pace());
     let values = [
         t,
         rest,

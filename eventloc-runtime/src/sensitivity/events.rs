@@ -223,8 +223,16 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         change: Option<Change<N>>,
         commutes: impl Fn(&Change<N>) -> bool,
     ) {
-        let earlier = if let Status::AtEvent(earlier) = self.status { earlier } else { None };
-        self.status = Status::AtEvent(change.or(earlier));
+        let last = if let Status::AtEvent(last) = self.status { last } else { None };
+        self.status = Status::AtEvent(change.or(last));
+        // Only a change in the same part of the problem can depend on the order.
+        let group = P::SURFACES[surface].group;
+        let own = &mut self.changes.as_mut()[group];
+        let earlier = change.map_or(*own, |change| own.replace(change.surface as u16));
+        let earlier = earlier.map(|earlier| {
+            last.filter(|last| last.surface == earlier.into())
+                .unwrap_or(Change { surface: earlier.into(), field: None })
+        });
         match earlier {
             _ if shift.none && shift.grazes => {}
             _ if shift.grazes => self.lose(Cause::Graze(name::<P, N>(surface))),
@@ -340,7 +348,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     /// Leaves the instant of an event or of the start, with the field of `state`.
     fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
-        self.actions = super::commutation::Actions::None;
+        (self.actions, self.changes) = (super::commutation::Actions::None, Array::filled(None));
         for block in self.blocks.as_mut() {
             block.delay(&block.t.map(|t| -t), &state.f);
             // The run stays exactly on this switch. An input that would take it off changes the field.

@@ -67,7 +67,10 @@ pub(crate) fn observed<P: Model<N>, const N: usize>(
             observed.get_or_insert(*held).set_cell(switch, cell);
         }
     };
-    for surface in reached {
+    // A run that stays on a surface with another branch in its field shows that one.
+    for surface in reached
+        .filter(|&surface| scene.contacts[surface].rate() != 0.0 || !P::LAYOUT.steers(surface))
+    {
         match P::SURFACES[surface].role {
             Role::Switch { switch, edge } => match (P::LAYOUT.switches[switch].cells, edge) {
                 (Cells::Signs, _) => set(switch, 0.0),

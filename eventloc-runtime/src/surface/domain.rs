@@ -1,10 +1,15 @@
 //! Where a state may be, and where the field may be evaluated.
 
+use arrayvec::ArrayVec;
+
 use super::{Equations, Geometry, ProjectionBounds, Projector, Scene};
 use crate::contact::{Boundary, Contact, Side};
-use crate::model::{Algebraic, Edge, Model, Surface, Switch, Unsolved, Uses};
+use crate::model::{Algebraic, Edge, Model, Role, Surface, Switch, Unsolved, Uses};
 use crate::number::with_vectors;
 use crate::path::State;
+
+/// A point is moved to the run's side of this many kinks at once, as many as there can be slides.
+const MAX_RESTING_KINKS: usize = crate::slide::MAX_SLIDES;
 
 /// A side of a surface that a point must be on.
 #[derive(Clone, Copy, Debug)]
@@ -85,6 +90,26 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
     #[inline]
     pub fn admit(&self, t: &mut f64, x: &mut [f64; N]) -> bool {
         self.admits(*t, x) || admit(self, &[], t, x)
+    }
+
+    /// Moves a point by round-off to the run's own side of each kink in whose band the run is, so that a Jacobian there is that
+    /// of this side. Tells whether the field may be evaluated there.
+    pub fn admit_beside_kinks(&self, t: f64, x: &mut [f64; N]) -> bool {
+        let mut sides = ArrayVec::<RequiredSide, MAX_RESTING_KINKS>::new();
+        let own_side = |surface: usize| RequiredSide {
+            surface,
+            side: self.contacts[surface].side(),
+            boundary: Boundary::Open,
+        };
+        for surface in self.watched().filter(|&surface| {
+            P::SURFACES[surface].role == Role::Kink && self.contacts[surface].is_in_band()
+        }) {
+            if !own_side(surface).admits(self.system.level(surface, t, x)) {
+                _ = sides.try_push(own_side(surface));
+            }
+        }
+
+        if sides.is_empty() { self.admits(t, x) } else { admit(self, &sides, &mut { t }, x) }
     }
 
     /// The first barrier that a point is not on the near side of.

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use function::{Function, Ingredients};
 use motion::{Guarded, Single, Switched};
-use trial::{Leg, Trial};
+use trial::{Fault, Leg, Trial};
 
 /// Beyond the usual seeds, these draw a g that is very steep or very flat at its zero, or singular
 /// beside it.
@@ -36,12 +36,12 @@ fn seeds(usual: u64) -> Range<u64> {
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-/// Runs the trial of each seed. The oracle must find a cause in g for each error. Only the seeds that are
-/// known to fail may do so.
+/// Runs the trial of each seed. The oracle must find a cause in g for each error. Only at the seeds that are
+/// known for it may a run end in another error, and at none may it break a promise.
 fn survey(
     usual: u64,
     draw: impl Fn(u64) -> Trial,
-    check: impl Fn(&Trial) -> Result<Vec<Leg>, String>,
+    check: impl Fn(&Trial) -> Result<Vec<Leg>, Fault>,
 ) {
     let (seeds, mut faults) =
         (Vec::from_iter(seeds(usual).chain(SINGULAR_SEEDS).chain(HARD_SEEDS)), Vec::new());
@@ -50,8 +50,8 @@ fn survey(
         let trial = draw(seed);
         match check(&trial) {
             Ok(legs) => events += legs.iter().map(|leg| leg.events.len()).sum::<usize>(),
-            Err(_) if known::is_known_failure(seed) => excused.push(seed),
-            Err(fault) => {
+            Err(Fault::Refused(_)) if known::is_refused(seed) => excused.push(seed),
+            Err(Fault::Refused(fault) | Fault::Silent(fault)) => {
                 let functions: Vec<_> = trial.functions().map(Function::to_string).collect();
                 let Trial { oracle, span, .. } = trial;
                 faults.push(format!(
@@ -60,7 +60,7 @@ fn survey(
             }
         }
     }
-    println!("{} runs, {events} events, known failures {excused:?}", seeds.len());
+    println!("{} runs, {events} events, known errors {excused:?}", seeds.len());
     assert!(faults.is_empty(), "{}", faults.join("\n"));
     assert!(2 * events > seeds.len(), "the problems that are drawn have too few events");
 }

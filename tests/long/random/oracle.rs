@@ -117,9 +117,15 @@ impl Oracle {
     /// in its domain.
     fn leaves_smoothly(&self, g: &Function, mut from: f64, mut to: f64) -> bool {
         let sign = self.value(g, from).signum();
+        // Where g goes on to waver about zero, it is the first loss of the sign that counts.
+        let stride = SPACING.copysign(to - from);
+        while (to - from).abs() > SPACING && sign * self.value(g, from + stride) > FAINT {
+            from += stride;
+        }
+        to = if (to - from).abs() > SPACING { from + stride } else { to };
         for _ in 0..50 {
             let middle = 0.5 * (from + to);
-            *(if sign * self.value(g, middle) > 0.0 { &mut from } else { &mut to }) = middle;
+            *(if sign * self.value(g, middle) > FAINT { &mut from } else { &mut to }) = middle;
         }
         let (_, radius) = g.ball(from, &self.motion.at(from), DRIFT * self.tolerance);
         radius.is_finite() && !jumps(g, from, &self.motion.at(from))

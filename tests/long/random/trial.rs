@@ -37,6 +37,19 @@ pub struct Leg {
     pub error: Option<Error>,
 }
 
+/// How a run disagrees with the oracle.
+pub enum Fault {
+    /// It has kept every promise up to an error, for which the oracle finds no cause in g.
+    Refused(String),
+    Silent(String),
+}
+
+impl From<String> for Fault {
+    fn from(message: String) -> Self {
+        Self::Silent(message)
+    }
+}
+
 impl Trial {
     pub fn draw(seed: u64, ingredients: Ingredients, roles: [bool; 2], fastest: f64) -> Self {
         let rng = &mut Rng::with_seed(seed);
@@ -64,7 +77,7 @@ impl Trial {
         &self,
         problem: P,
         run: impl FnOnce(Solver<Spy<Interpreted<P>, &dyn Fn(f64, [f64; 3])>, 3>) -> Vec<Leg>,
-    ) -> Result<Vec<Leg>, String> {
+    ) -> Result<Vec<Leg>, Fault> {
         interpreted::install(self.section.as_ref(), self.barrier.as_ref());
         let beyond = Cell::new(None);
         let watch = |t: f64, x: [f64; 3]| {
@@ -75,7 +88,7 @@ impl Trial {
         let spy = Spy { problem: Interpreted { problem }, watch: &watch as &dyn Fn(f64, [f64; 3]) };
         let legs = run(spy.solver().tolerance(self.oracle.tolerance).max_steps(5000));
         if let Some(point) = beyond.get() {
-            return Err(format!("f was evaluated beyond the barrier, at {point:?}"));
+            return Err(format!("f was evaluated beyond the barrier, at {point:?}").into());
         }
         let mut oracle = Oracle { ..self.oracle };
         for leg in &legs {
@@ -91,7 +104,7 @@ impl Trial {
         &self,
         problem: P,
         run: impl Fn(Solver<Spy<Interpreted<P>, &dyn Fn(f64, [f64; 3])>, 3>) -> Vec<Leg>,
-    ) -> Result<Vec<Leg>, String> {
+    ) -> Result<Vec<Leg>, Fault> {
         let [plain, recording] = [Some(&Function::far()), self.section.as_ref()].map(|section| {
             interpreted::install(section, self.barrier.as_ref());
             let watch: &dyn Fn(f64, [f64; 3]) = &|_, _| {};
@@ -102,13 +115,13 @@ impl Trial {
         let is_whole = |leg: &Leg| leg.error.is_none() && leg.events.len() < MAX_EVENTS;
         match (&plain[0], &recording[0]) {
             (a, b) if is_whole(a) && is_whole(b) && (a.t, a.x) != (b.t, b.x) => {
-                Err(format!("the run ends at {:?}, and not at {:?}", (b.t, b.x), (a.t, a.x)))
+                Err(format!("the run ends at {:?}, and not at {:?}", (b.t, b.x), (a.t, a.x)).into())
             }
             _ => Ok(recording),
         }
     }
 
-    fn check_leg(&self, oracle: &Oracle, leg: &Leg) -> Result<(), String> {
+    fn check_leg(&self, oracle: &Oracle, leg: &Leg) -> Result<(), Fault> {
         oracle.check_state(leg.t, &leg.x)?;
         for event in &leg.events {
             let g = if event.kind == EventKind::Stop { &self.barrier } else { &self.section };
@@ -123,7 +136,7 @@ impl Trial {
         }
         match leg.error {
             Some(error) if !self.functions().any(|g| oracle.excuses(g, &error)) => {
-                Err(error.to_string())
+                Err(Fault::Refused(error.to_string()))
             }
             _ => Ok(()),
         }

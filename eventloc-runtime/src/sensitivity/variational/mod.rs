@@ -9,8 +9,9 @@ use fearless_simd::Simd;
 use super::jacobians::Jacobians;
 use super::slides::keep_on_kinked_slides;
 use super::{Block, Derivatives};
+use crate::contact::Standing;
 use crate::control::Scheme;
-use crate::model::{Model, Uses};
+use crate::model::{Model, Role, Uses};
 use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
 use crate::path::tables::STEEPEST;
 use crate::path::{Path, STEADY};
@@ -109,6 +110,17 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     }
 }
 
+/// Moves the stages of a run that rests on a kink to its own side. Round-off would give them the slopes of both.
+#[inline(never)]
+fn keep_to_side<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
+    for stage in 0..LANES {
+        let mut point = x.map(|row| row[stage]);
+        if scene.admit_beside_kinks(t[stage], &mut point) {
+            (0..N).for_each(|i| x[i][stage] = point[i]);
+        }
+    }
+}
+
 struct Variation<'a, P: Model<N>, const N: usize> {
     scene: &'a Scene<'a, P, N>,
     path: &'a Path<N>,
@@ -129,6 +141,13 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
             x[i] = Lanes::product(simd, integral, &path.slope[i]).affine(path.h, path.x0[i]).row();
         }
         let t = Lanes::product(simd, integral, &path.pace).affine(path.h, path.start.t);
+        let rests_on_kink = |surface: usize| {
+            P::SURFACES[surface].role == Role::Kink
+                && self.scene.contacts[surface].standing() == Standing::Resting
+        };
+        if const { P::TWO_SIDED } && self.scene.watched().any(rests_on_kink) {
+            keep_to_side(self.scene, &t.row(), &mut x);
+        }
         jacobians.evaluate(
             self.scene,
             &t.row(),

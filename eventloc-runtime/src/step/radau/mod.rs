@@ -5,19 +5,18 @@ pub(crate) mod factors;
 mod sparse;
 pub(crate) mod tables;
 
-use arrayvec::ArrayVec;
 use fearless_simd::Simd;
 
 use super::{
     Attempt, Candidate, Convergence, Estimate, Failure, Guess, for_each_entry, useful_terms,
 };
-use crate::contact::Boundary;
+
 use crate::locate::screen;
-use crate::model::{Array, Model, Role, Uses};
+use crate::model::{Array, Model, Uses};
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
 use crate::path::STEADY;
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_NODES, TAYLOR_AT_END, TAYLOR_AT_START};
-use crate::surface::{RequiredSide, Scene, admit, field_in_lanes, guard};
+use crate::surface::{Scene, field_at, field_in_lanes, guard};
 use factors::{Factors, entry, spectral_radius, squared};
 use tables::*;
 
@@ -36,9 +35,6 @@ const MIDDLE: usize = 3;
 
 /// In tolerances. A smooth Jacobian hardly changes over this, and that of √x is down to 16/√tolerance.
 const JACOBIAN_OFFSET: f64 = 1e-3;
-
-/// The Jacobian's point is moved to the run's side of this many kinks at once, as many as there can be slides.
-const MAX_RESTING_KINKS: usize = crate::slide::MAX_SLIDES;
 
 pub(crate) struct Radau;
 
@@ -79,6 +75,9 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             && !attempt.scene.is_sliding()
         {
             point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
+            if const { P::LAYOUT.opaque } {
+                field = field_at(&attempt.scene, t.lane(MIDDLE), &point);
+            }
         }
         for_each_entry(
             &attempt.scene,
@@ -154,22 +153,7 @@ fn off_roots<P: Model<N>, const N: usize>(
 ) -> [f64; N] {
     let offset = |i: usize| JACOBIAN_OFFSET * scene.tolerance.unit(i, x[i]) * (h * f[i]).sign();
     let mut moved = core::array::from_fn(|i| x[i] + offset(i));
-    let mut sides = ArrayVec::<RequiredSide, MAX_RESTING_KINKS>::new();
-    for surface in scene.watched().filter(|&surface| P::SURFACES[surface].role == Role::Kink) {
-        let (side, boundary) = (scene.contacts[surface].side(), Boundary::Open);
-        let own_side = RequiredSide { surface, side, boundary };
-        if scene.contacts[surface].is_in_band()
-            && !own_side.admits(scene.system.level(surface, t, &moved))
-        {
-            _ = sides.try_push(own_side);
-        }
-    }
-    let is_admitted = if sides.is_empty() {
-        scene.admits(t, &moved)
-    } else {
-        admit(scene, &sides, &mut { t }, &mut moved)
-    };
-    if is_admitted { moved } else { x }
+    if scene.admit_beside_kinks(t, &mut moved) { moved } else { x }
 }
 
 /// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
@@ -263,10 +247,6 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     let interior = Real::sqrt(errors.largest());
     attempt.path.excess_error = [0.0; N];
-    // The band of a rate is narrower than the tolerance, so the search has to know the path's whole error.
-    for i in P::watched().filter(|_| P::RATES) {
-        attempt.path.excess_error[i] = interior * attempt.scene.tolerance.unit(i, x1[i]);
-    }
     let suspects = screen(&attempt.scene, attempt.path, t, x, (&[0.0; N], 0.0));
     let suspects = suspects.ok_or(Failure::OutOfRegion)?;
     let estimate = Estimate {

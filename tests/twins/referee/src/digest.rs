@@ -12,6 +12,9 @@ const ERRORS_IN_A_RUN: f64 = 300.0;
 /// the worst direction.
 const SPREADS: f64 = 10.0;
 
+/// Times this close are one instant, after the rounding by a unit and an origin.
+const SAME_TIME: f64 = 1e-10;
+
 /// A time or a reading, and how far nudges move it.
 #[derive(Clone, Copy)]
 struct Number {
@@ -33,6 +36,8 @@ pub(crate) struct Digest<'a> {
     case: &'a Case,
     /// The times in which events pile up, so that nothing is compared.
     blurs: Vec<Range<f64>>,
+    /// See [`Course::departures`].
+    departures: Vec<f64>,
     /// The times of the events of each watch. The order among watches shows in the readings, where it matters.
     events: Vec<Vec<Number>>,
     frames: Vec<Vec<Number>>,
@@ -53,7 +58,13 @@ impl<'a> Digest<'a> {
             values.iter().map(|&value| Number { value, spread: 0.0 }).collect::<Vec<_>>()
         };
         let frames = course.frames.iter().map(numbers).collect();
-        let mut digest = Self { case, blurs: blurs.collect(), events: Vec::new(), frames };
+        let mut digest = Self {
+            case,
+            blurs: blurs.collect(),
+            departures: course.departures.clone(),
+            events: Vec::new(),
+            frames,
+        };
         digest.events = digest.by_watch(&course.events).iter().map(numbers).collect();
         digest
     }
@@ -62,9 +73,17 @@ impl<'a> Digest<'a> {
         !self.blurs.iter().any(|blur| blur.contains(&t))
     }
 
+    fn is_departure(&self, t: f64) -> bool {
+        self.departures.iter().any(|departure| (departure - t).abs() <= SAME_TIME)
+    }
+
     fn by_watch(&self, events: &[(&str, f64)]) -> Vec<Vec<f64>> {
         let times = |watch: &str| {
-            let own = events.iter().filter(|&&(name, t)| name == watch && self.is_sharp(t));
+            // The reference cannot see which way a run leaves at the very end.
+            let is_known = |t: f64| {
+                self.is_sharp(t) && !(self.is_departure(t) && t >= self.case.span() - SAME_TIME)
+            };
+            let own = events.iter().filter(|&&(name, t)| name == watch && is_known(t));
             own.map(|&(_, t)| t).collect()
         };
         self.case.model.watches.iter().map(|watch| times(watch.name)).collect()
@@ -122,7 +141,9 @@ impl<'a> Digest<'a> {
             if reading.is_exact {
                 number.spread = 0.0;
             }
-            (!self.allows(number, sample.value)).then(|| {
+            let is_convention =
+                sample.reading >= self.case.model.components() && self.is_departure(t);
+            (!self.allows(number, sample.value) && !is_convention).then(|| {
                 let (subject, found, right) = (reading.name, sample.value, number.value);
                 let detail = format!("`{subject}` at {t} is {found:?}, not {right:?}");
                 Difference { subject, symptom: "wrong value", detail, t }

@@ -170,17 +170,27 @@ impl<'a> Judge<'a> {
         })
     }
 
-    /// Whether this is a refusal that the manual allows: at a pile-up, a coincidence, or a graze just after the start.
+    /// Whether this is a refusal that the manual allows: at a pile-up, a coincidence, a graze just after the start, or
+    /// where the reference has no derivative by some input.
     fn may_lack_derivatives(&self, failure: &Failure) -> bool {
         let times = [&[0.0], &self.course.changes[..], &[self.case.span()]].concat();
         let has_coincidence = times.windows(2).any(|t| t[1] - t[0] < COINCIDENT);
+        let is_rough = |input: usize| {
+            slopes(self.case, &self.course, input).is_some_and(|slopes| slopes.contains(&None))
+        };
         let grazes = failure.t < LEAVING && self.case.has_start_on_threshold();
         failure.kind == FailureKind::NoDerivative
-            && (has_coincidence || grazes || !self.course.pile_ups.is_empty())
+            && (has_coincidence
+                || grazes
+                || !self.course.pile_ups.is_empty()
+                || (0..self.case.values.len()).any(is_rough))
     }
 
     /// Runs the reference with tiny changes in the inputs, in each rate, and in how far a guard has to cross.
     fn nudge(&self) -> Result<Digest<'a>, Doubt> {
+        if self.course.has_double_tie {
+            return Err(Doubt::EventsChange);
+        }
         let mut digest = Digest::new(self.case, &self.course);
         let size = NUDGE * self.case.step_error();
         for (pair, side) in (0..PAIRS_OF_NUDGES).flat_map(|pair| [(pair, -1.0), (pair, 1.0)]) {

@@ -20,6 +20,9 @@ const RECORD_BAND: f64 = 1e-9;
 /// No model has a chain of causes this long at one instant, unless it is endless.
 const LONGEST_CHAIN: usize = 100;
 
+/// A nudge is the error that some ten steps gather. A stiff component forgets all but the last.
+const NUDGED_ERRORS: f64 = 10.0;
+
 type Guards = [f64; MAX_WATCHES];
 
 /// The inputs of a run, and how it is made to err on purpose.
@@ -76,6 +79,10 @@ struct Simulation<'a> {
     point: Point,
     /// The side of each record: −1, 1, or 0 until it has left its surface.
     sides: Guards,
+    /// How much each guard multiplies an error in the state, and at least 1. The rate of a stiff component does so a lot.
+    gains: Guards,
+    /// Whether each guard was off zero at the start of the last step.
+    was_off: [bool; MAX_WATCHES],
     /// The watches that wait to fire, and when.
     waiting: Vec<(usize, f64)>,
     next_step: f64,
@@ -94,6 +101,8 @@ impl<'a> Simulation<'a> {
             field: Field { model, length: model.components(), factors: setup.factors },
             point: Point { t: 0.0, pace: setup.pace, values, holds: [false; MAX_WATCHES] },
             sides: [0.0; MAX_WATCHES],
+            gains: [1.0; MAX_WATCHES],
+            was_off: [false; MAX_WATCHES],
             waiting: Vec::new(),
             next_step: setup.longest_step,
             work_left: (WORK_AT_LEAST + WORK_PER_TIME * case.span()) as usize,
@@ -125,7 +134,7 @@ impl<'a> Simulation<'a> {
     fn urge(&self, watch: usize, guard: f64) -> f64 {
         let away = if self.point.holds[watch] { -guard } else { guard };
         let Watch { surface, role, .. } = self.model.watches[watch];
-        let (side, extra) = (self.sides[watch], self.setup.bands[surface]);
+        let (side, extra) = (self.sides[watch], self.setup.bands[surface] * self.gains[watch]);
         match role {
             Role::Branch { .. } => away - ROUND_OFF,
             Role::Rule | Role::Impact => guard - ROUND_OFF,
@@ -150,6 +159,10 @@ impl<'a> Simulation<'a> {
     /// Takes one step, to no later than `end`, the next tick or the first change that a watch wants.
     fn advance(&mut self, end: f64) -> Option<()> {
         let guards = self.guards();
+        if self.setup.bands != [0.0; MAX_WATCHES] {
+            self.measure_gains(&guards);
+        }
+        self.was_off = guards.map(|guard| guard.abs() >= CONDITION_BAND);
         let ticks = self.roles().filter(|&(_, role)| role == Role::Clock).map(|(i, _)| guards[i]);
         let horizon = ticks.chain(self.waiting.iter().map(|&(_, t)| t)).fold(end, f64::min);
         let (h, mut to) = loop {
@@ -173,6 +186,20 @@ impl<'a> Simulation<'a> {
         };
         self.course.steps += 1;
         Some(())
+    }
+
+    fn measure_gains(&mut self, guards: &Guards) {
+        const OFFSET: f64 = 1e-6;
+        self.gains = [1.0; MAX_WATCHES];
+        for i in 0..self.model.components() {
+            let mut moved = self.point;
+            moved.values[i] += OFFSET;
+            let changed = Self::evaluate(self.model.guards, &moved);
+            (0..MAX_WATCHES).for_each(|watch| {
+                self.gains[watch] = self.gains[watch]
+                    .max((changed[watch] - guards[watch]).abs() / OFFSET / NUDGED_ERRORS)
+            });
+        }
     }
 
     /// A length of step after which some watch wants a change. It tries the middle, the end, and where a parabola through
@@ -213,9 +240,14 @@ impl<'a> Simulation<'a> {
         let carriers = Self::evaluate(self.model.carriers, &self.point);
         if !is_start {
             self.update_records(&carriers);
+            self.report_arrivals(&arrival);
         }
         for round in 0..LONGEST_CHAIN {
+            let changes = self.course.changes.len();
             self.settle_unseen()?;
+            if round > 0 && self.course.changes.len() > changes {
+                self.course.departures.push(self.point.t);
+            }
             self.update_conditions(&arrival, is_start && round == 0);
             self.update_pile_ups();
             let Some(watch) = self.take_due() else {
@@ -260,6 +292,9 @@ impl<'a> Simulation<'a> {
             let holds =
                 if was_put_on_threshold { tie } else { held ^ (self.urge(watch, guard) > 0.0) };
             self.point.holds[watch] = holds;
+            if was_put_on_threshold && !holds {
+                self.course.departures.push(self.point.t);
+            }
             if holds && !held && (initially || !is_start) {
                 let delay = delay.and_then(|name| self.model.position(name));
                 let delay = delay.map_or(0.0, |index| self.point.values[index]);
@@ -300,6 +335,33 @@ impl<'a> Simulation<'a> {
                 if left > 0.0 || (left < 0.0 && both_ways) {
                     self.course.events.push((self.model.watches[watch].name, self.point.t));
                 }
+            }
+        }
+    }
+
+    /// Reports the records on the surface of an impact that is due. The run has arrived there, though it will not get past.
+    fn report_arrivals(&mut self, guards: &Guards) {
+        let is_due = |(watch, role): (usize, Role)| {
+            role == Role::Impact && self.urge(watch, guards[watch]) > 0.0
+        };
+        if !self.roles().any(is_due) {
+            return;
+        }
+        for (watch, role) in self.roles().filter(|&(watch, _)| guards[watch].abs() < CONDITION_BAND)
+        {
+            let Role::Record { both_ways } = role else { continue };
+            let left = std::mem::take(&mut self.sides[watch]);
+            if self.was_off[watch] && (left > 0.0 || (left < 0.0 && both_ways)) {
+                self.course.events.push((self.model.watches[watch].name, self.point.t));
+            } else if !self.was_off[watch] {
+                self.sides[watch] = left;
+                // The rate of a quantity at its limit reads a branch, and that may be on the impact's surface too.
+                let is_reached = |(other, role): (usize, Role)| {
+                    matches!(role, Role::Branch { .. })
+                        && self.was_off[other]
+                        && guards[other].abs() < CONDITION_BAND
+                };
+                self.course.has_double_tie |= left != 0.0 && self.roles().any(is_reached);
             }
         }
     }
