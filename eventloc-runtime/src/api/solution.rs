@@ -141,7 +141,9 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
                 is_sliding,
             });
             for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
-                if output.modes[mode] && (output.needs_problem || is_sliding) {
+                if output.modes[mode]
+                    && (output.needs_problem || (is_sliding && output.reads_branches))
+                {
                     fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
                         let mut x = step.at(t).into();
                         confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
@@ -272,7 +274,9 @@ impl<const N: usize> Solution<N> {
             None => self.last.1[index],
             Some(segment) if !output.modes[segment.mode] => None,
             Some(_) if tie.is_some() => tie.map(|tie| tie.outputs[index]),
-            Some(segment) if output.needs_problem || segment.is_sliding => {
+            Some(segment)
+                if output.needs_problem || (segment.is_sliding && output.reads_branches) =>
+            {
                 self.fits[index].at(t, self.direction())
             }
             Some(segment) => Some((self.output)(

@@ -8,7 +8,7 @@ use crate::path::{Path, State};
 
 use crate::surface::{RequiredSide, Scene, SurfaceSet, Watched};
 
-/// Across its band a g that is not singular changes by more than this share of what its gradient says.
+/// Across its band a g that is not singular changes by what its gradient says, to within this share.
 const LINEAR_SHARE: f64 = 0.5;
 
 #[derive(Clone)]
@@ -274,12 +274,12 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         let mut tolerance =
             if is_solid { 0.0 } else { reading.tolerance(self.tolerance, &self.state.x) };
         let mut noise = reading.noise;
-        if matches!(layout.shape, Shape::Smooth | Shape::Kinked)
+        if !matches!(layout.shape, Shape::Flat | Shape::Scheduled)
             && reading.g.abs() < BAND_TOLERANCES * tolerance
         {
             let share = self.change_over_band(surface, reading) / (BAND_TOLERANCES * tolerance);
-            if share < LINEAR_SHARE {
-                (tolerance, noise) = (share * tolerance, share * noise);
+            if !(LINEAR_SHARE..=1.0 / LINEAR_SHARE).contains(&share) && share.is_finite() {
+                (tolerance, noise) = (share * tolerance, share.min(1.0) * noise);
             }
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
@@ -330,7 +330,7 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
     }
 
     /// The most that g changes if the state moves to an edge of the band. The gradient overrates that where it is singular, as at
-    /// the zero of a root or beside a pole.
+    /// the zero of a root or beside a pole, and underrates it at a multiple root.
     #[inline(never)]
     fn change_over_band(&self, surface: usize, reading: &Reading<[f64; N]>) -> f64 {
         let State { clock, x, .. } = self.state;

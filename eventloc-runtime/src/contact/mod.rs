@@ -132,6 +132,8 @@ pub(crate) struct Memory {
     standing: Standing,
     /// The rate with which the run came into the band. NaN after steps that were taken elsewhere.
     entry_rate: f64,
+    /// Whether the run was fast at the last update, or clear of the band.
+    is_passing: bool,
     /// How far beyond the surface the field in force may be used.
     leeway: f64,
 }
@@ -278,6 +280,7 @@ impl Remembers<f64> for Memory {
     fn remember(contact: &mut Contact, pace: Pace) {
         if contact.is_further_than(contact.band(), pace.instant) {
             let memory = &mut contact.memory;
+            memory.is_passing = true;
             (memory.standing, memory.entry_rate, memory.leeway) =
                 (Standing::Clear, contact.measure.rate, 0.0);
         } else {
@@ -295,7 +298,14 @@ impl Contact {
         Self {
             measure: Measure { gap: f64::NAN, rate: 0.0, noise: 0.0, tolerance: 0.0 },
             acceleration: f64::NAN,
-            memory: Memory { side, boundary, standing, entry_rate: 0.0, leeway: 0.0 },
+            memory: Memory {
+                side,
+                boundary,
+                standing,
+                entry_rate: 0.0,
+                is_passing: true,
+                leeway: 0.0,
+            },
         }
     }
 
@@ -309,11 +319,12 @@ impl Contact {
         let entry_rate = self.memory.entry_rate;
         let is_steady =
             rate > 0.0 && rate <= STEADY_FACTOR * entry_rate && entry_rate <= STEADY_FACTOR * rate;
+        self.memory.is_passing = is_steady || self.is_fast(pace.step);
         // At a surface where the field ends, the rate may be all round-off that g knows nothing of.
         let is_fast = rate > 0.0 && !self.is_solid() && self.is_fast(pace.step);
         match self.standing() {
             Standing::Undefined if gap.is_nan() => Standing::Undefined,
-            Standing::Placed | Standing::Leaving if is_fast => Standing::Leaving,
+            Standing::Placed | Standing::Leaving if is_fast && is_at_zero => Standing::Leaving,
             Standing::Placed | Standing::Leaving | Standing::Undefined => Standing::Placed,
             Standing::Bound if rate > 0.0 && is_at_zero => {
                 self.memory.entry_rate = rate;
@@ -347,6 +358,12 @@ impl Contact {
     #[inline(always)]
     pub fn standing(&self) -> Standing {
         self.memory.standing
+    }
+
+    /// Whether the run is on its way through the surface or away from it, and does not stay there.
+    #[inline(always)]
+    pub fn is_passing(&self) -> bool {
+        self.memory.is_passing
     }
 
     /// The value of g that the last update found.

@@ -412,6 +412,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             (layout.surface(edge), self.engine.regime.contacts[layout.surface(edge)].has_side());
         let (history, _) = self.check_pile_up(surface)?;
         let before = self.engine.branches().cell(switch);
+        let is_from_rest = before == 0.0
+            && P::has_tie(switch)
+            && !self.engine.regime.contacts[surface].is_passing();
         self.engine.agenda.remove(surface);
         let passage = self.switching().cross(switch, edge)?;
         match passage {
@@ -439,7 +442,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                     let has_moved = self.engine.branches().cell(switch) != before;
                     let keeps_field = O::DERIVATIVES && self.switching().ending_slide().is_none();
                     let now = if has_moved { layout.surface(edge.opposite()) } else { surface };
-                    self.tell(Jump::Switch { surface: now, arrived: &arrived, keeps_field });
+                    // A run that leaves a tie along it has no time of its own for that: another transition has set it.
+                    if !is_from_rest {
+                        self.tell(Jump::Switch { surface: now, arrived: &arrived, keeps_field });
+                    }
                     self.announce(layout.upper, kind, &arrived);
                 }
             }

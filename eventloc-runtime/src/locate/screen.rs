@@ -7,7 +7,7 @@ use super::Enclosures;
 use super::cells::SLOPE_ERROR;
 use super::enclosure::{curvature, extent};
 use crate::contact::{Boundary, Standing};
-use crate::model::{Model, Uses};
+use crate::model::{Model, Shape, Uses};
 use crate::number::{Interval, Lanes, Real, Row, Task};
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, row};
 use crate::path::{Path, STEADY};
@@ -82,7 +82,9 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
                 continue;
             }
             // A run that rests stays in the band. It may not be beyond a surface at which the field ends.
-            if contact.is_in_band() && contact.boundary() != Boundary::Open {
+            // Beside a singular point its band says nothing of the rest of the step.
+            let is_regular = matches!(P::SURFACES[surface].shape, Shape::Flat | Shape::Polynomial);
+            if is_regular && contact.is_in_band() && contact.boundary() != Boundary::Open {
                 let allowed = if contact.is_solid() { 0.0 } else { contact.allowed_excess() };
                 if (continuous
                     & highest.at_most(t.lift(allowed))

@@ -103,6 +103,8 @@ pub struct Component {
 pub struct Output {
     /// Whether it reads data that the coefficients do not hold.
     pub needs_problem: bool,
+    /// Whether it reads the branch of a switch, or a sliding value.
+    pub reads_branches: bool,
     /// Whether each mode has it.
     pub modes: &'static [bool],
 }

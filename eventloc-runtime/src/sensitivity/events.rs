@@ -3,6 +3,8 @@
 //! A change of the inputs changes g at the event by dg, and so its time by −dg/(∇g·f). The state
 //! there gains f times that. When the run goes on, it gives back the new f times that.
 
+use arrayvec::ArrayVec;
+
 use super::block::{LEAST_TOLERANCE, NEGLIGIBLE};
 use super::commutation::Step;
 use super::differences::gradient;
@@ -19,12 +21,37 @@ use crate::surface::Scene;
 /// shift of its time is then uncertain by more than a percent.
 const GRAZE: f64 = 50.0;
 
+/// So many unrelated parts of a problem may have events at one instant, beside the present one. Each takes stack.
+const MAX_WAITING_PARTS: usize = 7;
+
 /// An event that has changed the motion.
 #[derive(Clone, Copy)]
 pub(super) struct Change<const N: usize> {
     surface: usize,
     /// For a switch, the field before the first switch of this instant.
     field: Option<[f64; N]>,
+}
+
+/// The parts of the problem that have had an event at this instant.
+#[derive(Clone)]
+pub(super) struct Parts<P: Model<N>, const N: usize> {
+    present: Option<usize>,
+    waiting: ArrayVec<Part<P, N>, MAX_WAITING_PARTS>,
+}
+
+/// A part, as its last event has left it.
+#[derive(Clone)]
+struct Part<P: Model<N>, const N: usize> {
+    group: usize,
+    change: Option<Change<N>>,
+    /// The derivatives of that event's time.
+    times: P::PerEightInputs<Row>,
+}
+
+impl<P: Model<N>, const N: usize> Parts<P, N> {
+    pub fn new() -> Self {
+        Self { present: None, waiting: ArrayVec::new() }
+    }
 }
 
 /// How the time of an event moves with the inputs, on top of any earlier one of this instant.
@@ -40,6 +67,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     /// Takes up a `jump` of a run that is at `state`.
     #[inline(never)]
     pub(crate) fn take_up(&mut self, scene: &Scene<P, N>, state: &State<N>, jump: Jump<P, N>) {
+        match jump {
+            Jump::Switch { surface, arrived, .. } => self.turn_to(surface, &arrived.f),
+            Jump::Event { surface, .. } | Jump::Trigger(surface) => self.turn_to(surface, &state.f),
+            _ => {}
+        }
         match jump {
             Jump::Event { surface, timing, influence } => {
                 self.arrive(scene, state, surface, timing, influence)
@@ -80,6 +112,34 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             | Jump::Switch { .. }
             | Jump::SlideEnd { .. }
             | Jump::Constraints => {}
+        }
+    }
+
+    /// Goes back to the last event of this instant in the part of the problem that has this `surface`, along the field `f`.
+    /// Events in different parts may come in any order, and each part has its own shift in time.
+    fn turn_to(&mut self, surface: usize, f: &[f64; N]) {
+        let group = P::SURFACES[surface].group;
+        let left = self.parts.present.replace(group).filter(|&present| present != group);
+        let (Some(left), Status::AtEvent(change)) = (left, self.status) else { return };
+        let mut times = P::PerEightInputs::filled([0.0; LANES]);
+        times
+            .as_mut()
+            .iter_mut()
+            .zip(self.blocks.as_ref())
+            .for_each(|(time, block)| *time = block.t);
+        let waiting = &mut self.parts.waiting;
+        let own = waiting
+            .iter()
+            .position(|part| part.group == group)
+            .map(|index| waiting.swap_remove(index));
+        // Without room for another part, its events are taken to depend on these.
+        if waiting.try_push(Part { group: left, change, times }).is_ok() {
+            self.status = Status::AtEvent(own.as_ref().and_then(|own| own.change));
+        }
+        for (block, time) in
+            self.blocks.as_mut().iter_mut().zip(own.iter().flat_map(|own| own.times.as_ref()))
+        {
+            block.delay(&core::array::from_fn(|lane| time[lane] - block.t[lane]), f);
         }
     }
 
@@ -205,9 +265,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         };
         // Two switches may come in either order if neither changes the other's rate.
         let commutes = |earlier: &Change<N>| {
-            let [this, that] =
-                [surface, earlier.surface].map(|surface| scene.system.reading(surface, clock.t, x));
             earlier.field.zip(after).is_some_and(|(first, after)| {
+                let [this, that] = [surface, earlier.surface]
+                    .map(|surface| scene.system.reading(surface, clock.t, x));
                 agree(this.rate(&first), this.rate(f))
                     && agree(that.rate(&first), that.rate(&first) + that.rate(after) - that.rate(f))
             })
@@ -223,16 +283,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         change: Option<Change<N>>,
         commutes: impl Fn(&Change<N>) -> bool,
     ) {
-        let last = if let Status::AtEvent(last) = self.status { last } else { None };
-        self.status = Status::AtEvent(change.or(last));
-        // Only a change in the same part of the problem can depend on the order.
-        let group = P::SURFACES[surface].group;
-        let own = &mut self.changes.as_mut()[group];
-        let earlier = change.map_or(*own, |change| own.replace(change.surface as u16));
-        let earlier = earlier.map(|earlier| {
-            last.filter(|last| last.surface == earlier.into())
-                .unwrap_or(Change { surface: earlier.into(), field: None })
-        });
+        let earlier = if let Status::AtEvent(earlier) = self.status { earlier } else { None };
+        self.status = Status::AtEvent(change.or(earlier));
         match earlier {
             _ if shift.none && shift.grazes => {}
             _ if shift.grazes => self.lose(Cause::Graze(name::<P, N>(surface))),
@@ -348,7 +400,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     /// Leaves the instant of an event or of the start, with the field of `state`.
     fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
-        (self.actions, self.changes) = (super::commutation::Actions::None, Array::filled(None));
+        (self.actions, self.parts) = (super::commutation::Actions::None, Parts::new());
         for block in self.blocks.as_mut() {
             block.delay(&block.t.map(|t| -t), &state.f);
             // The run stays exactly on this switch. An input that would take it off changes the field.

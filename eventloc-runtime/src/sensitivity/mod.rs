@@ -54,8 +54,7 @@ pub struct Derivatives<P: Model<N>, const N: usize> {
     restart_requested: bool,
     /// The surface whose crossing or whose clock has brought on the last event.
     trigger: usize,
-    /// For each part of the problem, the surface of the last event of this instant that has changed its motion.
-    changes: P::PerSurface<Option<u16>>,
+    parts: events::Parts<P, N>,
     /// The actions of this instant.
     actions: commutation::Actions<P, N>,
     /// Those at each [`StepEnd`].
@@ -85,7 +84,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             acceleration: ([0.0; N], 0.0),
             restart_requested: false,
             trigger: 0,
-            changes: Array::filled(None),
+            parts: events::Parts::new(),
             actions: commutation::Actions::None,
             kept: Array::filled([(blocks, ([0.0; N], 0.0)); 2]),
         }

@@ -69,7 +69,7 @@ pub(crate) fn observed<P: Model<N>, const N: usize>(
     };
     // A run that stays on a surface with another branch in its field shows that one.
     for surface in reached
-        .filter(|&surface| scene.contacts[surface].rate() != 0.0 || !P::LAYOUT.steers(surface))
+        .filter(|&surface| scene.contacts[surface].is_passing() || !P::LAYOUT.steers(surface))
     {
         match P::SURFACES[surface].role {
             Role::Switch { switch, edge } => match (P::LAYOUT.switches[switch].cells, edge) {

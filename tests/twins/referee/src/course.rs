@@ -14,8 +14,8 @@ pub struct Course {
     /// The times at which an action has left the run on a threshold that it is about to leave. What holds at that very instant
     /// is a convention: the reference shows the motion that follows, and the manual the tie.
     pub(crate) departures: Vec<f64>,
-    /// Whether an impact has turned the run back on a threshold just as a record that rested on zero was about to leave it. The
-    /// least change of that threshold decides whether the record fires.
+    /// Whether an impact has turned the run back on the threshold of a condition, or on one at which a resting record was about to
+    /// leave zero. The least change of that threshold decides whether they fire.
     pub(crate) has_double_tie: bool,
     pub(crate) pile_ups: Vec<PileUp>,
 }

@@ -349,6 +349,8 @@ impl<'a> Simulation<'a> {
         }
         for (watch, role) in self.roles().filter(|&(watch, _)| guards[watch].abs() < CONDITION_BAND)
         {
+            self.course.has_double_tie |=
+                matches!(role, Role::Condition { .. }) && self.was_off[watch];
             let Role::Record { both_ways } = role else { continue };
             let left = std::mem::take(&mut self.sides[watch]);
             if self.was_off[watch] && (left > 0.0 || (left < 0.0 && both_ways)) {
