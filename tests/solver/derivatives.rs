@@ -141,6 +141,16 @@ fn stiff_derivatives_forget_the_start() {
 }
 
 #[test]
+fn unrelated_events_of_one_instant_have_derivatives() {
+    let mut corner = crate::resets::Corner { right: 1.0, top: 1.0 }.start(0.0, [0.0, 0.0, 1.0, 1.0]).with_sensitivities();
+    assert_eq!(corner.solve(3.0).unwrap().events().len(), 2);
+    // After its bounce, x = 2·right − x0 − u·t.
+    assert_all_close(corner.dx_dx0().column(0).as_slice(), [-1.0, 0.0, 0.0, 0.0], 1e-9);
+    assert_all_close(corner.dx_dx0().column(3).as_slice(), [0.0, -3.0, 0.0, -1.0], 1e-9);
+    assert_all_close(corner.dx_dp("top").unwrap().as_slice(), [0.0, 2.0, 0.0, 0.0], 1e-9);
+}
+
+#[test]
 fn where_there_is_no_derivative_the_event_is_named() {
     let mut graze = Oscillator { level: 1.0 - 2e-9 }.start(0.0, [0.0, 1.0]).with_sensitivities();
     assert_error(graze.advance(3.0), ErrorKind::NoDerivative, &["grazes", "`g`"]);
@@ -152,9 +162,12 @@ fn where_there_is_no_derivative_the_event_is_named() {
     graze.set_x([0.0, 0.5]);
     assert_eq!((graze.advance(graze.t()), graze.dx_dx0()), (Ok(None), Matrix2::identity()));
 
-    let mut corner = crate::resets::Corner { right: 1.0, top: 1.0 }
-        .start(0.0, [0.0, 0.0, 1.0, 1.0])
-        .with_sensitivities();
+        let corner = event_problem! {
+        state: [x, y, u, v],
+        f: [u, v, 0, 0],
+        events: { right: { g: x - 1, reset: { u: -u } }, top: { g: y - 1, reset: { u: u / 2, v: -v } } },
+    };
+    let mut corner = corner.start(0.0, [0.0, 0.0, 1.0, 1.0]).with_sensitivities();
     assert_error(
         corner.solve(3.0).map_err(Into::into),
         ErrorKind::NoDerivative,

@@ -328,7 +328,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             [P::LAYOUT.switches[switch].lower, P::LAYOUT.switches[switch].upper]
         });
         let mut steering = surfaces.filter(|&other| {
-            P::LAYOUT.steers(other) && contacts.is_in_force(other) && contacts[other].is_in_band()
+                        P::LAYOUT.steers(other) && (other == surface || (contacts.is_in_force(other) && contacts[other].is_in_band()))
         });
         self.presses(surface, jump)
             && !(self.has_void_slide() && self.ending_slide().is_some())

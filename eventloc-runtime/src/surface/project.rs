@@ -12,8 +12,8 @@ const RETREATS: usize = 128;
 /// spread a chain of touching bodies.
 const PASSES: usize = 24;
 /// Newton's method starts with two digits at the least, and doubles them. The rest is for a g
-/// like a root, on which it gains a bit each time.
-const PROJECTIONS: usize = 20;
+/// like a root, on which it gains a bit each time, or an n-th power, on which it gains 1/n of the distance.
+const PROJECTIONS: usize = 128;
 /// Newton's rounds for several surfaces at once, each of which is smooth.
 const JOINT_PROJECTIONS: usize = 4;
 /// A point within this share of the bound on the round-off is on its surface. The bound allows 4ε for each operation,

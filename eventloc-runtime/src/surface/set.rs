@@ -57,11 +57,7 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
         self.0.as_ref().iter().all(|&word| word == 0)
     }
 
-    #[inline(always)]
-    pub fn first(&self) -> Option<usize> {
-        let word = self.0.as_ref().iter().position(|&word| word != 0)?;
-        Some(64 * word + self.0.as_ref()[word].trailing_zeros() as usize)
-    }
+    
 
     #[inline(always)]
     pub fn words(&self) -> &[u64] {
