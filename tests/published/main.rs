@@ -5,3 +5,4 @@ mod common;
 mod conditions;
 mod equations;
 mod matrices;
+mod roots;

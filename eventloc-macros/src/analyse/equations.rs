@@ -2,12 +2,14 @@
 //! z' = −(∂c/∂z)⁻¹ (∂c/∂t + ∂c/∂x · f). Newton's method then takes off the drift, and so does it for an invariant; see
 //! Hairer and Wanner, *Solving Ordinary Differential Equations II*, section VII.2.
 
+use std::collections::BTreeMap;
+
 use syn::{Error, Result};
 
 use super::kinks::follow_branches;
 use super::rates::along;
 use crate::check::{Equation, Equations, Field, Model};
-use crate::graph::{Binary, Graph, Id, Unary};
+use crate::graph::{Binary, Graph, Id, Node, Unary};
 use crate::limits;
 
 /// One step of Newton's method for some equations.
@@ -15,15 +17,22 @@ use crate::limits;
 pub struct Correction {
     /// The components that it changes, and by how much.
     pub steps: Vec<(usize, Id)>,
-    pub equations: Vec<Equation>,
+        pub equations: Vec<Equation>,
+    /// The divisors in the equations that read an unknown. Each is zero in a branch that does not use it.
+    pub poles: Vec<Id>,
+    /// The determinants of ∂c/∂z that vary. One changes its sign between neighbouring roots.
+    pub folds: Vec<Id>,
 }
+
+/// The most equations whose determinant is written out. It has n! terms.
+const DETERMINANT_ORDER: usize = 4;
 
 impl Correction {
     pub fn roots(&mut self) -> impl Iterator<Item = &mut Id> {
         self.steps
             .iter_mut()
             .map(|(_, step)| step)
-            .chain(self.equations.iter_mut().map(|equation| &mut equation.residual))
+            .chain(self.equations.iter_mut().map(|equation| &mut equation.residual)).chain(&mut self.poles).chain(&mut self.folds)
     }
 }
 
@@ -70,9 +79,12 @@ pub fn reduce(
                     .iter()
                     .zip(solve_negated(graph, &matrix, &drift, &block[0])?)
                     .for_each(|(&component, rate)| rates[component] = rate);
-                solved.steps.extend(
-                    unknowns.into_iter().zip(solve_negated(graph, &matrix, &residuals, &block[0])?),
+                                solved.steps.extend(
+                    unknowns.iter().copied().zip(solve_negated(graph, &matrix, &residuals, &block[0])?),
                 );
+                                solved.poles.extend(poles(graph, &residuals, &unknowns));
+                let fold = (count <= DETERMINANT_ORDER).then(|| determinant(graph, &matrix, count));
+                solved.folds.extend(fold.filter(|&fold| graph.traits(fold).varies()));
                 solved.equations.extend(block);
             }
             if !algebraic.is_empty() {
@@ -82,6 +94,47 @@ pub fn reduce(
         corrections.push([projection(graph, invariants, &algebraic)?, solved]);
     }
     Ok(corrections)
+}
+
+/// The divisors in `residuals` that read one of the `unknowns`, each under the condition that it is used.
+fn poles(graph: &mut Graph, residuals: &[Id], unknowns: &[usize]) -> Vec<Id> {
+    let (zero, always, mut poles) = (graph.integer(0), graph.integer(1), Vec::new());
+    let mut pending: BTreeMap<Id, Id> = residuals.iter().map(|&id| (id, always)).collect();
+    while let Some((id, used)) = pending.pop_last() {
+        let node = graph.node(id).clone();
+        if let Node::Binary(Binary::Div, _, divisor) | Node::Unary(Unary::Powi(..0), divisor) = node
+            && graph.components(&[divisor]).iter().any(|component| unknowns.contains(component))
+        {
+            poles.push(graph.select(used, divisor, zero));
+        }
+        let operands = match node {
+            Node::Select(test, a, b) => {
+                let fails = graph.not(test);
+                vec![(a, graph.and(used, test)), (b, graph.and(used, fails))]
+            }
+            Node::Discrete(..) => Vec::new(),
+            _ => node.operands().into_iter().map(|operand| (operand, used)).collect(),
+        };
+        for (operand, used) in operands.into_iter().filter(|&(operand, _)| graph.traits(operand).state).collect::<Vec<_>>() {
+            let either = pending.get(&operand).map_or(used, |&earlier| graph.or(earlier, used));
+            pending.insert(operand, either);
+        }
+    }
+    poles
+}
+
+/// That of a matrix of this `order` that is given by rows, by Laplace's expansion along the first.
+fn determinant(graph: &mut Graph, matrix: &[Id], order: usize) -> Id {
+    if order == 1 {
+        return matrix[0];
+    }
+    let cofactor = |column: usize| {
+        let minor: Vec<Id> = (order..matrix.len()).filter(|index| index % order != column).map(|index| matrix[index]).collect();
+        let minor = determinant(graph, &minor, order - 1);
+        if column % 2 == 0 { minor } else { graph.unary(Unary::Neg, minor) }
+    };
+    let cofactors: Vec<Id> = (0..order).map(cofactor).collect();
+    dot(graph, &matrix[..order], &cofactors)
 }
 
 /// The least change δ in the differential components for which the linearised invariants vanish: with their Jacobian G,

@@ -18,6 +18,7 @@ mod method;
 mod observers;
 mod optional;
 mod pieces;
+mod pulses;
 mod rates;
 mod rounding;
 mod signs;
@@ -29,7 +30,7 @@ mod surfaces;
 mod tests;
 mod thresholds;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use syn::{Error, Result};
 
@@ -163,6 +164,13 @@ impl Problem {
             }
         }
         kin
+    }
+
+        /// The switches whose branches a constraint reads.
+    pub fn constraining_switches(&self) -> HashSet<usize> {
+        let residuals = self.corrections.iter().flat_map(|[_, constraints]| &constraints.equations).map(|equation| equation.residual);
+        let switch = |id: Id| if let Node::Leaf(Leaf::Branch(switch)) = *self.model.graph.node(id) { Some(switch) } else { None };
+        self.model.graph.cone(&Vec::from_iter(residuals)).into_iter().filter_map(switch).collect()
     }
 
     /// The rule of `direct`.

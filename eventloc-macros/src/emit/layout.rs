@@ -57,7 +57,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             .zip(problem.groups())
             .map(|(surface, group)| self.surface(surface, group))
             .collect();
-        let kin = problem.kin();
+                let (kin, constraining) = (problem.kin(), problem.constraining_switches());
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
             let cells = match switch.cells {
@@ -70,8 +70,9 @@ impl<'a, 'e> Layout<'a, 'e> {
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
             let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
+                        let constrains = constraining.contains(&index);
             let kin = kin[index].iter().map(|&other| Literal::usize_unsuffixed(other));
-quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (
@@ -111,19 +112,20 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin
         quote!(&[#(#checks),*])
     }
 
-    fn correction(&mut self, Correction { steps, equations }: &Correction) -> TokenStream {
+    fn correction(&mut self, Correction { steps, equations, poles, folds }: &Correction) -> TokenStream {
         let formula = self.formula(
             steps
                 .iter()
                 .map(|(_, step)| *step)
-                .chain(equations.iter().map(|equation| equation.residual))
+                .chain(equations.iter().map(|equation| equation.residual)).chain(poles.iter().chain(folds).copied())
                 .collect(),
         );
         let (targets, names) = (
             steps.iter().map(|(component, _)| Literal::usize_unsuffixed(*component)),
             equations.iter().map(|equation| &equation.name),
         );
-        quote!(__rt::Correction { formula: #formula, targets: &[#(#targets),*], names: &[#(#names),*] })
+                let (poles, folds) = (poles.len(), folds.len());
+        quote!(__rt::Correction { poles: #poles, folds: #folds, formula: #formula, targets: &[#(#targets),*], names: &[#(#names),*] })
     }
 
     fn action(&mut self, action: &Action) -> TokenStream {
@@ -152,7 +154,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, kin
                     problem.switches[switch].label.name.as_str(),
                 )
             }
-            (Kind::Kink, _) => (quote!(Kink), "abs, min or max"),
+            (Kind::Kink, _) => (quote!(Kink), "abs, min, max or a pulse"),
             (_, Some(Trigger::Section { rising, falling, .. })) => {
                 (quote!(Section { rising: #rising, falling: #falling }), "")
             }

@@ -5,6 +5,9 @@ use crate::number::larger;
 /// Passing a kink or creeping up to a tangent surface takes some dozens of tiny attempts.
 const MAX_TINY_ATTEMPTS: u32 = 300;
 
+/// One attempt that is too long may stray out of the field's domain. The next is a quarter as long, and as a rule does not.
+const EDGE_FAILURES: u32 = 2;
+
 /// The square of a larger state is close to overflow.
 const NEAR_OVERFLOW: f64 = 1e150;
 
@@ -53,6 +56,12 @@ impl Stall {
     /// Whether failures in a row have brought the step down to the round-off of the first of them.
     pub fn has_vanished(&self, h: f64) -> bool {
         self.failures > 0 && h <= f64::EPSILON * self.first_failure
+    }
+
+        /// Whether several attempts in a row have failed, and the last because the field is not defined.
+    #[inline]
+    pub fn is_at_edge_of_domain(&self) -> bool {
+        self.failures >= EDGE_FAILURES && self.last_failure == Some(FailureKind::FieldUndefined)
     }
 
     /// Notes that an attempt of length `h` was given up.

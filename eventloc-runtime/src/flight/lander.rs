@@ -288,7 +288,7 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
         let Self { scene, surface, from, .. } = *self;
         for _ in 0..MAX_TURNS {
             let t = from.clock.plus(duration).t;
-            solve_equations(scene, t, &mut x).ok()?;
+            solve_equations(scene, from.borrowed(), t, &mut x)?;
             let reading = scene.system.reading(surface, t, &x);
             if reading.g.abs() <= reading.noise {
                 break;

@@ -17,7 +17,7 @@ use crate::flight::{Arrival, Place, Singularity};
 use crate::model::{Model, Uses};
 use crate::path::{Clock, Moment};
 use crate::report::{Cause, Event, name};
-use crate::run::{Access, Call, Context, Edit, Engine, Options, Phase, Placement};
+use crate::run::{Access, Call, Context, Edit, Engine, Options, Phase, Placement, checks};
 use crate::sensitivity::{Derivatives, Jump};
 use crate::slide::Ending;
 use switching::Switching;
@@ -246,6 +246,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         engine.phase = Phase::Arrived;
         if const { P::RATES && O::STIFF } && engine.motion.stepper.is_stiff() {
             engine.regime.contacts.give_rates_sides(engine.motion.stepper.pace());
+        }
+                if const { P::CONSTRAINED } {
+            checks::check_invariants(&engine.scene(context), engine.state().borrowed())?;
         }
         match arrival.place {
             Place::Landed(surface) => return self.collect_landed(surface),

@@ -135,7 +135,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                         layout.cells.beyond(beyond, Edge::Lower)
                     },
                 );
-                self.engine.regime.start_slide(switch)?;
+                                self.engine.regime.start_slide(switch).inspect_err(|&cause| self.engine.agenda.refuse(cause))?;
                 self.admit(threshold)?;
                 self.update_field();
                 return Ok(Passage::Through(EventKind::SlideStart));

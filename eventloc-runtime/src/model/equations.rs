@@ -12,6 +12,31 @@ const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 /// Where round-off in the residual stops the descent, a step up to this share of the size counts as converged.
 const STALL: f64 = 1e-9;
 
+/// A step has to give at least this share of the fall in the residual that its slope promises. With less, iterates can leap
+/// back and forth across a root for ever. This is Armijo's rule.
+const SUFFICIENT_FALL: f64 = 0.25;
+
+/// Which of some values are negative, and which positive. A value that is zero or NaN is neither, and neither is any after the
+/// first 128.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Signs {
+    negative: u128,
+    positive: u128,
+}
+
+impl Signs {
+    fn note(&mut self, index: usize, value: f64) {
+        let bit = 1_u128.checked_shl(index as u32).unwrap_or(0);
+        self.negative |= if value < 0.0 { bit } else { 0 };
+        self.positive |= if value > 0.0 { bit } else { 0 };
+    }
+
+    /// Whether some value has opposite signs in the two.
+    pub fn conflict(self, other: Self) -> bool {
+        self.negative & other.positive | self.positive & other.negative != 0
+    }
+}
+
 /// Newton's method has failed for these equations, of which this one has the largest residual.
 #[derive(Clone, Copy)]
 pub(crate) struct Unsolved {
@@ -36,30 +61,72 @@ struct Iterate {
     share: f64,
     /// The sum of the sizes of the residuals.
     total: f64,
-    worst: Unsolved,
+        worst: Unsolved,
+    poles: Signs,
+    folds: Signs,
 }
 
 impl Algebraic<'_> {
     /// Puts Newton's step from `x` into `step`.
     fn iterate(&self, correction: &'static Correction, x: &[f64], step: &mut [f64]) -> Iterate {
-        let (mut targets, mut names) =
-            (correction.targets.iter().map(|&i| usize::from(i)), correction.names.iter());
-        let worst = Unsolved { name: &correction.names[0], residual: 0.0 };
-        let mut iterate = Iterate { share: 0.0, total: 0.0, worst };
-        (self.formulas)(correction.formula, x, &mut |value| match (targets.next(), &mut iterate) {
-            (Some(i), Iterate { share, .. }) => {
+                let worst = Unsolved { name: &correction.names[0], residual: 0.0 };
+        let (mut iterate, mut place) = (Iterate { share: 0.0, total: 0.0, worst, poles: Signs::default(), folds: Signs::default() }, 0);
+        let (steps, residuals) = (correction.targets.len(), correction.targets.len() + correction.names.len());
+        (self.formulas)(correction.formula, x, &mut |value| {
+            if let Some(i) = correction.targets.get(place).map(|&i| usize::from(i)) {
                 step[i] = value;
-                *share = larger(*share, self.share(i, x[i], value)) + 0.0 * value;
-            }
-            (None, Iterate { total, worst, .. }) => {
-                *total += value.abs();
-                if let Some(name) = names.next().filter(|_| !(value.abs() <= worst.residual.abs()))
-                {
-                    *worst = Unsolved { name, residual: value };
+                iterate.share = larger(iterate.share, self.share(i, x[i], value)) + 0.0 * value;
+            } else if let Some(name) = correction.names.get(place - steps) {
+                iterate.total += value.abs();
+                if !(value.abs() <= iterate.worst.residual.abs()) {
+                    iterate.worst = Unsolved { name, residual: value };
                 }
+            } else if place < residuals + correction.poles {
+                iterate.poles.note(place - residuals, value);
+            } else {
+                iterate.folds.note(place - residuals - correction.poles, value);
             }
+            place += 1;
         });
         iterate
+    }
+
+    /// The residual of one `equation` at `x`, and the signs of the divisors there.
+    pub(super) fn residual(&self, correction: &'static Correction, equation: usize, x: &[f64], room: &mut [f64]) -> (f64, Signs) {
+        let (mut residual, mut places) = (f64::NAN, 0..);
+        (self.formulas)(correction.formula, x, &mut |value| {
+            if places.next() == Some(correction.targets.len() + equation) {
+                residual = value;
+            }
+        });
+        (residual, self.iterate(correction, x, room).poles)
+    }
+
+    /// The signs of the determinants at `x`. They stay the same along one root of the constraints.
+    pub fn folds(&self, x: &[f64]) -> Signs {
+        match &self.corrections[1] {
+            Correction { folds: 0, .. } => Signs::default(),
+            constraints => with_vectors(x.len(), |[step]| self.iterate(constraints, x, step).folds),
+        }
+    }
+
+    /// Solves the equations from a guess that may be far off. It prefers a root whose determinants have the signs `folds`.
+    pub fn solve_from_afar(&self, x: &mut [f64], folds: Signs) -> Result<(), Unsolved> {
+        with_vectors(x.len(), |[guess]| {
+            guess.copy_from_slice(x);
+            let outcome = self.solve(x);
+            if outcome.is_ok() && !self.folds(x).conflict(folds) {
+                return outcome;
+            }
+            let wanted = [folds, Signs::default()];
+            let is_found = wanted[..if outcome.is_ok() { 1 } else { 2 }].iter().any(|&folds| {
+                self.search(&self.corrections[1], guess, &mut |root| {
+                    let is_wanted = self.solve(root).is_ok() && !self.folds(root).conflict(folds);
+                    is_wanted.then(|| x.copy_from_slice(root)).is_some()
+                })
+            });
+            if is_found { Ok(()) } else { outcome }
+        })
     }
 
     /// A `change` in a component that has this `value`, as a share of its size.
@@ -71,7 +138,7 @@ impl Algebraic<'_> {
     pub fn drift(&self, x: &[f64]) -> Option<(f64, Unsolved)> {
         let invariants =
             Some(&self.corrections[0]).filter(|invariants| !invariants.names.is_empty())?;
-        let Iterate { share, worst, total } =
+        let Iterate { share, worst, total, .. } =
             with_vectors(x.len(), |[step]| self.iterate(invariants, x, step));
         (total != 0.0).then_some((share, worst))
     }
@@ -91,7 +158,7 @@ impl Algebraic<'_> {
         })
     }
 
-    /// Each step is halved until the residual falls; see Deuflhard, *Newton Methods for Nonlinear Problems*, section 3.2.
+        /// Each step is halved until the residual falls, and it crosses no pole; see Deuflhard, *Newton Methods for Nonlinear Problems*, section 3.2.
     fn newton(
         &self,
         correction: &'static Correction,
@@ -106,19 +173,23 @@ impl Algebraic<'_> {
                 x.iter_mut().zip(&*step).for_each(|(x, step)| *x += step);
                 return Ok(());
             }
-            let halvings = if here.share <= STALL { 1 } else { MAX_HALVINGS };
-            let shares = core::iter::successors(Some(1.0), |share| Some(0.5 * share));
-            let mut trials = shares.take(halvings as usize).map(|share| {
+                        let mut accepted = None;
+            for share in core::iter::successors(Some(1.0), |share| Some(0.5 * share)).take(MAX_HALVINGS as usize) {
                 fill(trial, |i| x[i] + share * step[i]);
-                self.iterate(correction, trial, next_step)
-            });
-            // The full step is taken if the next is far shorter, whatever the scales of the residuals.
-            let is_better = |next: &Iterate| {
-                next.total == 0.0
-                    || (next.share.is_finite() && next.total < here.total)
-                    || next.share < 0.25 * here.share
-            };
-            match trials.find(is_better) {
+                let next = self.iterate(correction, trial, next_step);
+                if next.poles.conflict(here.poles) {
+                    continue;
+                }
+                // The full step is taken if the next is far shorter, whatever the scales of the residuals.
+                let has_fallen = next.total < (1.0 - SUFFICIENT_FALL * share) * here.total;
+                if next.total == 0.0 || (next.share.is_finite() && has_fallen) || next.share < 0.25 * here.share {
+                    accepted = Some(next);
+                }
+                if accepted.is_some() || here.share <= STALL {
+                    break;
+                }
+            }
+            match accepted {
                 Some(next) => here = next,
                 None if here.share <= STALL => return Ok(()),
                 None => break,

@@ -122,8 +122,11 @@ pub struct Check {
 /// A step of Newton's method for some equations.
 #[derive(Debug)]
 pub struct Correction {
-    /// The change in each target, and then each equation's residual.
+        /// The change in each target, each equation's residual, and then the `poles` and the `folds`.
     pub formula: usize,
+    /// The number of divisors that read a target, and of determinants of ∂c/∂z that vary.
+    pub poles: usize,
+    pub folds: usize,
     pub targets: &'static [u16],
     /// For each equation.
     pub names: &'static [&'static str],
@@ -273,7 +276,9 @@ pub struct Switch {
     /// Whether the condition of an `on` reads it.
     pub polled: bool,
     /// Whether a field, a constraint or an invariant depends on its branch.
-    pub steers: bool,
+        pub steers: bool,
+    /// Whether a constraint reads its branch.
+    pub constrains: bool,
     /// The other switches on signs whose g reads the same components, and so may turn out to have the same surface.
     pub kin: &'static [u16],
 }

@@ -1,6 +1,7 @@
 //! What `event_problem!` emits for a problem: constant tables and straight-line functions.
 
 mod branches;
+mod brackets;
 mod equations;
 mod layout;
 pub mod operands;
@@ -14,7 +15,7 @@ mod tolerance;
 
 use crate::number::{Coefficient, Packet, Point, Real, Scalar};
 pub(crate) use branches::Branches;
-pub(crate) use equations::{Algebraic, Unsolved};
+pub(crate) use equations::{Algebraic, Signs, Unsolved};
 pub(crate) use layout::Uses;
 pub use layout::{
     Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Merged, Output, Role, Shape,

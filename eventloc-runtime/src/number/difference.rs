@@ -6,10 +6,9 @@ use super::larger;
 const RELATIVE_INCREMENT: f64 = 6e-6;
 /// Each further try is this much shorter.
 const SHRINK: f64 = 1e-2;
-/// An increment by this many times the value's own size still leaves about nine digits.
-const FAR_ABOVE: f64 = 8.0;
-/// In a wedge neither direction may be free. This many tries are made for that.
-const TRIES_FOR_ROOM: u32 = 3;
+/// In a wedge neither direction may be free, and a function may turn far faster than its argument's size suggests. This many
+/// tries below that size are made for those.
+const TRIES: u32 = 4;
 /// Two differences of second order agree to this share, if the function is smooth over their increment.
 const AGREEMENT: f64 = 1e-8;
 /// Offsets in increments, and their weights: central, then to either side.
@@ -19,47 +18,58 @@ const STENCILS: [&[(f64, f64)]; 3] = [
     &[(-2.0, 0.5), (-1.0, -2.0), (0.0, 1.5)],
 ];
 
-/// The derivative at zero of `at`, a function of the change in an argument that has this `value`. `at`
-/// gives `None` where it may not be evaluated. NaN if it has no room.
-///
-/// An argument far below its `usual` size is small either by chance or by its unit. In the first case an
-/// increment by its own size would drown in round-off, and in the second one by the usual size would be far
-/// too long. So the increment starts long, and shrinks until halving it no longer changes the result.
-pub(crate) fn difference<const M: usize>(
-    value: f64,
+/// A function of the change in one argument. It gives `None` where it may not be evaluated.
+type Samples<'a, const M: usize> = &'a mut dyn FnMut(f64) -> Option<[f64; M]>;
+
+/// The differences of one function by one argument, at points that are near each other.
+pub(crate) struct Differences {
+    /// The argument's size, and the one that it may have in other circumstances.
+    size: f64,
     usual: f64,
-    at: &mut dyn FnMut(f64) -> Option<[f64; M]>,
-) -> [f64; M] {
-    let (mut size, mut tries) = (larger(value.abs(), usual), 0);
-    if !size.is_normal() {
-        size = 1.0;
-    }
-    while tries < TRIES_FOR_ROOM {
-        let is_far_above = value.is_normal() && size > FAR_ABOVE * value.abs();
-        match estimate(RELATIVE_INCREMENT * size, at) {
-            Some((long, _)) if !is_far_above => return long,
-            Some((long, noise)) => {
-                let agree = |(short, _): ([f64; M], _)| {
-                    (0..M).all(|i| {
-                        (long[i] - short[i]).abs() <= AGREEMENT * long[i].abs() + 3.0 * noise[i]
-                    })
-                };
-                if estimate(0.5 * RELATIVE_INCREMENT * size, at).is_some_and(agree) {
-                    return long;
-                }
-            }
-            None => tries += u32::from(!is_far_above),
-        }
-        size = if is_far_above { larger(value.abs(), SHRINK * size) } else { SHRINK * size };
-    }
-    [f64::NAN; M]
+    /// The increment that has passed the check at an earlier point.
+    checked: Option<f64>,
 }
 
-/// The difference by the first stencil that has room, and its round-off.
-fn estimate<const M: usize>(
-    increment: f64,
-    at: &mut dyn FnMut(f64) -> Option<[f64; M]>,
-) -> Option<([f64; M], [f64; M])> {
+impl Differences {
+    pub fn new(value: f64, usual: f64) -> Self {
+        Self { size: value.abs(), usual, checked: None }
+    }
+
+    /// The derivative at zero of `at`. NaN if it has no room.
+    ///
+    /// An argument far below its usual size is small either by chance or by its unit. In the first case an increment by its own
+    /// size would drown in round-off, and in the second one by the usual size would be far too long. So the increment starts
+    /// long, and shrinks until halving it no longer changes the result. At a kink none does, and the shortest counts.
+    pub fn slope<const M: usize>(&mut self, at: Samples<M>) -> [f64; M] {
+        if let Some((slope, _)) = self.checked.and_then(|increment| estimate(increment, self.size, at)) {
+            return slope;
+        }
+        let (mut size, mut tries, mut shortest) = (larger(self.size, self.usual), 0, [f64::NAN; M]);
+        if !size.is_normal() {
+            size = 1.0;
+        }
+        while tries < TRIES {
+            let increment = RELATIVE_INCREMENT * size;
+            if let Some((long, noise)) = estimate(increment, self.size, at) {
+                let agree = |(short, _): ([f64; M], _)| (0..M).all(|i| (long[i] - short[i]).abs() <= AGREEMENT * long[i].abs() + 3.0 * noise[i]);
+                if estimate(0.5 * increment, self.size, at).is_some_and(agree) {
+                    self.checked = Some(increment);
+                    return long;
+                }
+                shortest = long;
+            }
+            tries += u32::from(!(self.size.is_normal() && size > self.size));
+            size *= SHRINK;
+        }
+        shortest
+    }
+}
+
+/// The difference by the first stencil that has room, and its round-off. That comes from the values, and from the rounding of an
+/// argument of this `size`.
+fn estimate<const M: usize>(increment: f64, size: f64, at: Samples<M>) -> Option<([f64; M], [f64; M])> {
+    // An increment that the sum with the argument keeps exactly.
+    let increment = (size + increment) - size;
     STENCILS.iter().find_map(|stencil| {
         let (mut sum, mut noise) = ([0.0; M], [0.0; M]);
         for (offset, weight) in *stencil {
@@ -68,6 +78,7 @@ fn estimate<const M: usize>(
                 noise[i] += 4.0 * f64::EPSILON * (weight * value).abs();
             }
         }
-        Some((sum.map(|sum| sum / increment), noise.map(|noise| noise / increment)))
+        let slopes = sum.map(|sum| sum / increment);
+        Some((slopes, core::array::from_fn(|i| (noise[i] + 4.0 * f64::EPSILON * size * slopes[i].abs()) / increment)))
     })
 }

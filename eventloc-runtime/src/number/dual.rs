@@ -5,8 +5,8 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::leaves;
 use super::{
-    Binary, Coefficient, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite,
-    difference, half_power,
+    Binary, Coefficient, Differences, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite,
+        half_power,
 };
 
 /// The usual size of an argument of the user's function that is near zero.
@@ -150,8 +150,8 @@ impl Real for Dual {
     }
 }
 
-/// The user's functions in resets and on parameters are differenced in their arguments. Those of a
-/// field never come here: it is differenced as a whole, on its own side of each surface.
+/// The user's functions are differenced in their arguments. A field that has to keep to its own side of a surface never comes
+/// here: it is differenced as a whole.
 impl Point for Dual {
     fn remainder(self, divisor: Self) -> Self {
         let [quotient, value] = [Discrete::Quotient, Discrete::Remainder]
@@ -176,7 +176,7 @@ impl Point for Dual {
             if argument.slope == [0.0; LANES] {
                 continue;
             }
-            let slopes = difference(argument.value, USUAL_SIZE, &mut |offset| {
+            let slopes = Differences::new(argument.value, USUAL_SIZE).slope(&mut |offset| {
                 let mut moved = point;
                 moved[index] += offset;
                 Some(function(t.value, &moved)).filter(|values| all_finite(values))

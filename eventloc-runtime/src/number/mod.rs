@@ -20,7 +20,7 @@ mod tests;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-pub(crate) use difference::difference;
+pub(crate) use difference::Differences;
 pub use discrete::{Discrete, first_disorder, knot, segment};
 pub(crate) use dual::Dual;
 pub use instruction_set::InstructionSet;

@@ -201,6 +201,8 @@ pub(crate) enum Cause {
     SingularConstraint(&'static &'static str),
     NoSolution(&'static &'static str, f64),
     BrokenInvariant(&'static &'static str, f64),
+        /// The field changes this invariant at this rate.
+    FalseInvariant(&'static &'static str, f64),
     Snapshot(SnapshotFault),
     Cycle(Names),
     NotAdditive(Name, Name),
@@ -210,6 +212,8 @@ pub(crate) enum Cause {
     ZenoDerivative(Name),
     ResetDerivative(Name),
     DerivativeOverflow,
+    /// The field jumps in the user's own code, at a time that depends on an input.
+    HiddenJump,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -283,7 +287,7 @@ impl Error {
             | Cause::Delay(..)
             | Cause::TooManyPending(..) => ErrorKind::InvalidSetting,
             Cause::SingularSystem(_) | Cause::SingularConstraint(_) => ErrorKind::Singular,
-            Cause::NoSolution(..) | Cause::BrokenInvariant(..) => ErrorKind::Inconsistent,
+            Cause::NoSolution(..) | Cause::BrokenInvariant(..) | Cause::FalseInvariant(..) => ErrorKind::Inconsistent,
             Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,
             Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
@@ -307,7 +311,7 @@ impl Error {
             | Cause::Simultaneous(..)
             | Cause::ZenoDerivative(_)
             | Cause::ResetDerivative(_)
-            | Cause::DerivativeOverflow => ErrorKind::NoDerivative,
+            | Cause::DerivativeOverflow | Cause::HiddenJump => ErrorKind::NoDerivative,
         }
     }
 

@@ -1,11 +1,14 @@
 //! Differences of a function of the field, taken only where the field may be evaluated.
 
 use crate::model::Model;
-use crate::number::{all_finite, difference, larger};
+use crate::number::{Differences, all_finite, larger};
 use crate::surface::Scene;
 
+/// The size that a parameter may have, where it happens to be far smaller.
+pub(super) const USUAL_PARAMETER: f64 = 0.1;
+
 /// Gives `out` each input's index, each point's index, and the derivative of `function` there. With
-/// a `time_scale`, t follows the inputs as one more. The points must be admitted.
+/// a `time_scale`, t follows the inputs as one more. The points must be admitted. Returns the number of evaluations.
 #[inline(never)]
 pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
     scene: &Scene<P, N>,
@@ -13,43 +16,39 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
     time_scale: Option<f64>,
     function: impl Fn(&Scene<P, N>, f64, &[f64; N]) -> [f64; M],
     mut out: impl FnMut(usize, usize, [f64; M]),
-) {
-    let (parameters, mut problem) = (P::LAYOUT.parameters.len(), None);
-    let sample = |scene: &Scene<P, N>, t: f64, x: [f64; N]| {
+) -> u64 {
+    let (parameters, mut problem, mut evaluations) = (P::LAYOUT.parameters.len(), None, 0);
+    let mut sample = |scene: &Scene<P, N>, t: f64, x: [f64; N]| {
+        evaluations += 1;
         // A slide projects the point, which can take it beyond another surface.
         scene.admits(t, &x).then(|| function(scene, t, &x)).filter(|values| all_finite(values))
     };
-    for (index, &(t, x)) in points.iter().enumerate() {
-        for i in 0..N {
-            let at = |offset: f64| {
-                sample(
-                    scene,
-                    t,
-                    core::array::from_fn(|j| if j == i { x[j] + offset } else { x[j] }),
-                )
-            };
-            // Where a component passes through zero, its unit is no measure of its size.
-            let size = points.iter().fold(0.0, |size, point| larger(size, point.1[i].abs()));
-            out(i, index, difference(size, scene.tolerance.size(i, size), &mut { at }));
+    for i in 0..N {
+        // Where a component passes through zero, its unit is no measure of its size.
+        let size = points.iter().fold(0.0, |size, point| larger(size, point.1[i].abs()));
+        let mut differences = Differences::new(size, scene.tolerance.size(i, size));
+        for (index, &(t, x)) in points.iter().enumerate() {
+            let at = &mut |offset: f64| sample(scene, t, core::array::from_fn(|j| if j == i { x[j] + offset } else { x[j] }));
+            out(i, index, differences.slope(at));
         }
-        for parameter in 0..parameters {
-            let (problem, value) = (
-                problem.get_or_insert_with(|| scene.system.problem.clone()),
-                scene.system.problem.eval_parameter(parameter),
-            );
-            let at = |offset: f64| {
+    }
+    for parameter in 0..parameters {
+        let (problem, value) = (problem.get_or_insert_with(|| scene.system.problem.clone()), scene.system.problem.eval_parameter(parameter));
+        let mut differences = Differences::new(value, USUAL_PARAMETER);
+        for (index, &(t, x)) in points.iter().enumerate() {
+            let at = &mut |offset: f64| {
                 *problem.eval_parameter_mut(parameter) = value + offset;
                 scene.with_changed_branches(problem, |_| {}, |scene| sample(scene, t, x))
             };
-            out(N + parameter, index, difference(value, 0.0, &mut { at }));
-            *problem.eval_parameter_mut(parameter) = value;
+            out(N + parameter, index, differences.slope(at));
         }
-        if let Some(scale) = time_scale {
-            out(
-                N + parameters,
-                index,
-                difference(scale, 0.0, &mut |offset| sample(scene, t + offset, x)),
-            );
+        *problem.eval_parameter_mut(parameter) = value;
+    }
+    if let Some(scale) = time_scale {
+        let mut differences = Differences::new(scale, 0.0);
+        for (index, &(t, x)) in points.iter().enumerate() {
+            out(N + parameters, index, differences.slope(&mut |offset| sample(scene, t + offset, x)));
         }
     }
+    evaluations
 }

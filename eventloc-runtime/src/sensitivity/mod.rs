@@ -7,6 +7,7 @@ mod block;
 mod commutation;
 mod differences;
 mod events;
+mod hidden_jumps;
 mod jacobians;
 mod jump;
 mod slides;

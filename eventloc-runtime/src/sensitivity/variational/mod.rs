@@ -4,8 +4,11 @@
 mod gauss;
 mod radau;
 
+use core::cell::Cell;
+
 use fearless_simd::Simd;
 
+use super::hidden_jumps::has_moving_jump;
 use super::jacobians::Jacobians;
 use super::slides::keep_on_kinked_slides;
 use super::{Block, Derivatives};
@@ -36,6 +39,9 @@ const COLUMN_SHARE: f64 = 1e-3;
 const NEAR_OVERFLOW: f64 = 1e290;
 /// A step far shorter than its flight's longest gives x'' as noise.
 const INFORMATIVE_STEP: f64 = 1e-6;
+
+/// The error control takes a jump in a step that is less than this share of the longest.
+const SHORT_STEP: f64 = 0.1;
 
 /// Takes `derivatives`, if the run has any, along the `path` of a step of this `scheme`. False if their error rejects
 /// the step.
@@ -72,7 +78,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         if const { P::SLIDES } {
             keep_on_kinked_slides(blocks.as_mut(), scene, path, 0.0);
         }
-        let step = Variation { scene, path, blocks: &mut blocks };
+                let evaluations = Cell::new(0);
+        let step = Variation { scene, path, blocks: &mut blocks, evaluations: &evaluations };
         let error = if const { O::STIFF } && scheme == Scheme::Radau {
             let error = scene.system.instructions.run(ByRadau(step));
             estimate.interior = larger(estimate.interior, error);
@@ -84,7 +91,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             estimate.h_lipschitz = larger(estimate.h_lipschitz, h_lipschitz);
             error
         };
-        stats.evaluations += LANES as u64;
+                stats.evaluations += evaluations.get();
+        if P::LAYOUT.rough && path.h.abs() < SHORT_STEP * self.acceleration.1.abs() && has_moving_jump(scene, path) {
+            self.lose(Cause::HiddenJump);
+            return true;
+        }
         if !(error <= 1.0) {
             return false;
         }
@@ -124,7 +135,8 @@ fn keep_to_side<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &m
 struct Variation<'a, P: Model<N>, const N: usize> {
     scene: &'a Scene<'a, P, N>,
     path: &'a Path<N>,
-    blocks: &'a mut P::PerEightInputs<Block<P, N>>,
+        blocks: &'a mut P::PerEightInputs<Block<P, N>>,
+    evaluations: &'a Cell<u64>,
 }
 
 impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
@@ -148,12 +160,8 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         if const { P::TWO_SIDED } && self.scene.watched().any(rests_on_kink) {
             keep_to_side(self.scene, &t.row(), &mut x);
         }
-        jacobians.evaluate(
-            self.scene,
-            &t.row(),
-            &x,
-            &Lanes::product(simd, value, &path.pace).times(path.h).row(),
-        );
+                let factors = Lanes::product(simd, value, &path.pace).times(path.h).row();
+        self.evaluations.set(self.evaluations.get() + jacobians.evaluate(self.scene, &t.row(), &x, &factors));
     }
 
     /// The reciprocal of the error that counts as one unit, for each entry of a block.
