@@ -14,7 +14,11 @@ fn a_comparator_at_its_fold_is_singular() {
         f: { c: y - c },
         constraints: { y: y - if d > 12 { 12 } else if d < -12 { -12 } else { d } },
     };
-    let error = assert_error(oscillator.start(0.0, [0.0, 12.0]).advance(1.0), ErrorKind::Singular, &["`y`"]);
+    let error = assert_error(
+        oscillator.start(0.0, [0.0, 12.0]).advance(1.0),
+        ErrorKind::Singular,
+        &["`y`"],
+    );
     assert_close(error.t(), -(1.0_f64 - 5.988 / 12.0).ln(), 1e-9);
 }
 
@@ -65,9 +69,21 @@ fn an_equation_with_one_root_is_solved_from_any_guess() {
     };
     let wavy = event_problem! { state: [x, y], f: { x: 0 }, constraints: { y: y^3 - 2 * y + 2 } };
     for guess in [0.0, 1.0, -40.0, 12.0, 1e4] {
-        let (mut first, mut second, mut third) = (limiter.start(0.0, [0.0, guess]), branches.start(0.0, [0.0, guess]), wavy.start(0.0, [0.0, guess]));
-        assert_eq!([first.advance(1.0), second.advance(1.0), third.advance(1.0)], [Ok(None); 3], "{guess}");
-        assert_all_close(&[first.x()[1], second.x()[1], third.x()[1]], [1.875, 1.875, -1.769292354238631], 1e-12);
+        let (mut first, mut second, mut third) = (
+            limiter.start(0.0, [0.0, guess]),
+            branches.start(0.0, [0.0, guess]),
+            wavy.start(0.0, [0.0, guess]),
+        );
+        assert_eq!(
+            [first.advance(1.0), second.advance(1.0), third.advance(1.0)],
+            [Ok(None); 3],
+            "{guess}"
+        );
+        assert_all_close(
+            &[first.x()[1], second.x()[1], third.x()[1]],
+            [1.875, 1.875, -1.769292354238631],
+            1e-12,
+        );
     }
 }
 
@@ -104,14 +120,16 @@ fn an_invariant_that_the_field_does_not_keep_is_named() {
     for (damping, frame) in [(0.1, 20.0), (0.1, 1e-3), (1e-3, 20.0)] {
         let spring = event_problem! { state: [x, v], params: { damping }, f: [v, -x - damping * v], invariants: [x^2 + v^2 - 1] };
         let mut run = spring.start(0.0, [1.0, 0.0]);
-        let outcome = (1..=(20.0 / frame) as u32).try_for_each(|count| run.advance(frame * f64::from(count)).map(|_| ()));
+        let outcome = (1..=(20.0 / frame) as u32)
+            .try_for_each(|count| run.advance(frame * f64::from(count)).map(|_| ()));
         assert_error(outcome, ErrorKind::Inconsistent, &["does not keep", "x ^ 2"]);
     }
 }
 
 #[test]
 fn the_unit_of_an_equation_does_not_choose_the_pivot() {
-    let system = event_problem! { params: { large: 1e20 }, f: solve(matrix![1, large; 1, 1], [large, 2]) };
+    let system =
+        event_problem! { params: { large: 1e20 }, f: solve(matrix![1, large; 1, 1], [large, 2]) };
     let mut run = system.start(0.0, [0.0, 0.0]);
     assert_eq!(run.advance(1.0), Ok(None));
     assert_all_close(run.x().as_slice(), [1.0, 1.0], 1e-12);

@@ -142,7 +142,9 @@ fn stiff_derivatives_forget_the_start() {
 
 #[test]
 fn unrelated_events_of_one_instant_have_derivatives() {
-    let mut corner = crate::resets::Corner { right: 1.0, top: 1.0 }.start(0.0, [0.0, 0.0, 1.0, 1.0]).with_sensitivities();
+    let mut corner = crate::resets::Corner { right: 1.0, top: 1.0 }
+        .start(0.0, [0.0, 0.0, 1.0, 1.0])
+        .with_sensitivities();
     assert_eq!(corner.solve(3.0).unwrap().events().len(), 2);
     // After its bounce, x = 2·right − x0 − u·t.
     assert_all_close(corner.dx_dx0().column(0).as_slice(), [-1.0, 0.0, 0.0, 0.0], 1e-9);
@@ -162,7 +164,7 @@ fn where_there_is_no_derivative_the_event_is_named() {
     graze.set_x([0.0, 0.5]);
     assert_eq!((graze.advance(graze.t()), graze.dx_dx0()), (Ok(None), Matrix2::identity()));
 
-        let corner = event_problem! {
+    let corner = event_problem! {
         state: [x, y, u, v],
         f: [u, v, 0, 0],
         events: { right: { g: x - 1, reset: { u: -u } }, top: { g: y - 1, reset: { u: u / 2, v: -v } } },

@@ -32,7 +32,11 @@ fn an_angle_may_be_large() {
 #[test]
 fn a_jump_in_a_closure_ends_the_derivatives_unless_its_time_is_fixed() {
     let by_state = event_problem! { f: |_t, x| [if x[0] < 1.0 { 1.0 } else { 2.0 }] };
-    assert_error(by_state.start(0.0, [0.0]).with_sensitivities().advance(2.0), ErrorKind::NoDerivative, &["jumps"]);
+    assert_error(
+        by_state.start(0.0, [0.0]).with_sensitivities().advance(2.0),
+        ErrorKind::NoDerivative,
+        &["jumps"],
+    );
 
     let by_time = event_problem! { f: |t, x| [if t < 1.0 { 1.0 } else { 2.0 } - x[0]] };
     let mut run = by_time.start(0.0, [0.0]).with_sensitivities();

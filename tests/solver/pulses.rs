@@ -10,7 +10,8 @@ use crate::common::*;
 #[test]
 fn a_pulse_flips_a_spin_however_the_run_is_driven() {
     let spin = event_problem! { state: [y, z], params: { centre: 100 }, let: { w: sqrt(pi) * exp(-(t - centre)^2) }, f: [w * z, -w * y] };
-    let (mut plain, mut stiff) = (spin.start(0.0, [0.0, 1.0]), spin.solver().stiff().start(0.0, [0.0, 1.0]));
+    let (mut plain, mut stiff) =
+        (spin.start(0.0, [0.0, 1.0]), spin.solver().stiff().start(0.0, [0.0, 1.0]));
     assert_eq!((plain.advance(200.0), stiff.advance(200.0)), (Ok(None), Ok(None)));
     assert_all_close(&[plain.x()[1], stiff.x()[1]], [-1.0; 2], 1e-8);
     let mut ends = [None; 16];
@@ -50,16 +51,20 @@ fn each_shape_of_pulse_has_its_area() {
     }
     check!(0.4, tanh((t - c) / 0.01) - tanh((t - c - 0.2) / 0.01));
     check!(0.2, 1 / (1 + exp(100 * (c - t))) - 1 / (1 + exp(100 * (c + 0.2 - t))));
-    check!(0.2, 1 / cosh(10 * (t - c))^2);
-    check!(0.025 * PI / (PI / 8.0).sin(), 1 / (1 + (10 * (t - c))^8));
+    check!(0.2, 1 / cosh(10 * (t - c)) ^ 2);
+    check!(0.025 * PI / (PI / 8.0).sin(), 1 / (1 + (10 * (t - c)) ^ 8));
     // Two spikes in the span, each of the area √π / (100 · 2π / 100), to first order in their width.
-    check!(4.0 * PI.sqrt() / (2.0 * PI) * (1.0 + 0.25e-4 + 0.28e-8), exp(-1e4 * sin(pi * (t - c) / 100)^2));
+    check!(
+        4.0 * PI.sqrt() / (2.0 * PI) * (1.0 + 0.25e-4 + 0.28e-8),
+        exp(-1e4 * sin(pi * (t - c) / 100) ^ 2)
+    );
 }
 
 #[test]
 fn a_gust_moves_a_block_that_sticks() {
     for c in (30..70).map(f64::from) {
-        let block = event_problem! { state: [x, v], params: { c }, f: [v, 2 * exp(-(t - c)^2) - sign(v)] };
+        let block =
+            event_problem! { state: [x, v], params: { c }, f: [v, 2 * exp(-(t - c)^2) - sign(v)] };
         let mut run = block.start(0.0, [0.0, 0.0]);
         assert_eq!(run.advance(100.0), Ok(None));
         assert!(run.x()[0] > 1.0 && run.x()[1] == 0.0, "{c}: {:?}", run.x());
@@ -70,7 +75,8 @@ fn a_gust_moves_a_block_that_sticks() {
 fn a_power_of_what_has_washed_out_is_defined() {
     for dose in (0..30).map(|n| 20.0 + 0.37 * f64::from(n)) {
         let drug = event_problem! { state: [gut, c, effect], f: [-2 * gut, 2 * gut - c, c^2.5 / (1 + c^2.5)] };
-        let (mut long, mut short) = (drug.start(0.0, [dose, 0.0, 0.0]), drug.start(0.0, [dose, 0.0, 0.0]));
+        let (mut long, mut short) =
+            (drug.start(0.0, [dose, 0.0, 0.0]), drug.start(0.0, [dose, 0.0, 0.0]));
         assert_eq!((long.advance(168.0), short.advance(15.0)), (Ok(None), Ok(None)), "{dose}");
         assert_close(long.x()[2], if dose == 20.0 { 3.61550673 } else { short.x()[2] }, 1e-8);
     }

@@ -17,7 +17,7 @@ use crate::limits;
 pub struct Correction {
     /// The components that it changes, and by how much.
     pub steps: Vec<(usize, Id)>,
-        pub equations: Vec<Equation>,
+    pub equations: Vec<Equation>,
     /// The divisors in the equations that read an unknown. Each is zero in a branch that does not use it.
     pub poles: Vec<Id>,
     /// The determinants of ∂c/∂z that vary. One changes its sign between neighbouring roots.
@@ -32,7 +32,9 @@ impl Correction {
         self.steps
             .iter_mut()
             .map(|(_, step)| step)
-            .chain(self.equations.iter_mut().map(|equation| &mut equation.residual)).chain(&mut self.poles).chain(&mut self.folds)
+            .chain(self.equations.iter_mut().map(|equation| &mut equation.residual))
+            .chain(&mut self.poles)
+            .chain(&mut self.folds)
     }
 }
 
@@ -79,10 +81,13 @@ pub fn reduce(
                     .iter()
                     .zip(solve_negated(graph, &matrix, &drift, &block[0])?)
                     .for_each(|(&component, rate)| rates[component] = rate);
-                                solved.steps.extend(
-                    unknowns.iter().copied().zip(solve_negated(graph, &matrix, &residuals, &block[0])?),
+                solved.steps.extend(
+                    unknowns
+                        .iter()
+                        .copied()
+                        .zip(solve_negated(graph, &matrix, &residuals, &block[0])?),
                 );
-                                solved.poles.extend(poles(graph, &residuals, &unknowns));
+                solved.poles.extend(poles(graph, &residuals, &unknowns));
                 let fold = (count <= DETERMINANT_ORDER).then(|| determinant(graph, &matrix, count));
                 solved.folds.extend(fold.filter(|&fold| graph.traits(fold).varies()));
                 solved.equations.extend(block);
@@ -115,7 +120,11 @@ fn poles(graph: &mut Graph, residuals: &[Id], unknowns: &[usize]) -> Vec<Id> {
             Node::Discrete(..) => Vec::new(),
             _ => node.operands().into_iter().map(|operand| (operand, used)).collect(),
         };
-        for (operand, used) in operands.into_iter().filter(|&(operand, _)| graph.traits(operand).state).collect::<Vec<_>>() {
+        for (operand, used) in operands
+            .into_iter()
+            .filter(|&(operand, _)| graph.traits(operand).state)
+            .collect::<Vec<_>>()
+        {
             let either = pending.get(&operand).map_or(used, |&earlier| graph.or(earlier, used));
             pending.insert(operand, either);
         }
@@ -129,7 +138,10 @@ fn determinant(graph: &mut Graph, matrix: &[Id], order: usize) -> Id {
         return matrix[0];
     }
     let cofactor = |column: usize| {
-        let minor: Vec<Id> = (order..matrix.len()).filter(|index| index % order != column).map(|index| matrix[index]).collect();
+        let minor: Vec<Id> = (order..matrix.len())
+            .filter(|index| index % order != column)
+            .map(|index| matrix[index])
+            .collect();
         let minor = determinant(graph, &minor, order - 1);
         if column % 2 == 0 { minor } else { graph.unary(Unary::Neg, minor) }
     };

@@ -166,10 +166,20 @@ impl Problem {
         kin
     }
 
-        /// The switches whose branches a constraint reads.
+    /// The switches whose branches a constraint reads.
     pub fn constraining_switches(&self) -> HashSet<usize> {
-        let residuals = self.corrections.iter().flat_map(|[_, constraints]| &constraints.equations).map(|equation| equation.residual);
-        let switch = |id: Id| if let Node::Leaf(Leaf::Branch(switch)) = *self.model.graph.node(id) { Some(switch) } else { None };
+        let residuals = self
+            .corrections
+            .iter()
+            .flat_map(|[_, constraints]| &constraints.equations)
+            .map(|equation| equation.residual);
+        let switch = |id: Id| {
+            if let Node::Leaf(Leaf::Branch(switch)) = *self.model.graph.node(id) {
+                Some(switch)
+            } else {
+                None
+            }
+        };
         self.model.graph.cone(&Vec::from_iter(residuals)).into_iter().filter_map(switch).collect()
     }
 

@@ -22,29 +22,45 @@ pub fn marks(graph: &mut Graph, field: &[Id]) -> Vec<Id> {
     for id in varying {
         let mut edge = |graph: &Graph, a: Id| match turning.contains(&a) {
             true => marks.push(a),
-            false => edges.entry((graph.components(&[a]), graph.traits(a).time)).or_default().push(a),
+            false => {
+                edges.entry((graph.components(&[a]), graph.traits(a).time)).or_default().push(a)
+            }
         };
         match *graph.node(id) {
             Node::Unary(Unary::Tanh | Unary::Atan, a) => edge(graph, a),
-            Node::Binary(Binary::Div, _, divisor) | Node::Unary(Unary::Powi(..0), divisor) => match *graph.node(varying_part(graph, divisor)) {
-                Node::Unary(Unary::Exp, a) if is_sum(graph, divisor) => edge(graph, a),
-                // As in 1 / cosh(a)² and 1 / (1 + a⁸).
-                Node::Unary(Unary::Cosh, a) => marks.push(a),
-                Node::Unary(Unary::Powi(n), a) if n > 0 && n % 2 == 0 => match *graph.node(a) {
+            Node::Binary(Binary::Div, _, divisor) | Node::Unary(Unary::Powi(..0), divisor) => {
+                match *graph.node(varying_part(graph, divisor)) {
+                    Node::Unary(Unary::Exp, a) if is_sum(graph, divisor) => edge(graph, a),
+                    // As in 1 / cosh(a)² and 1 / (1 + a⁸).
                     Node::Unary(Unary::Cosh, a) => marks.push(a),
-                    _ if is_sum(graph, divisor) && (graph.traits(a).time || is_sum(graph, varying_factor(graph, a))) => marks.push(a),
+                    Node::Unary(Unary::Powi(n), a) if n > 0 && n % 2 == 0 => match *graph.node(a) {
+                        Node::Unary(Unary::Cosh, a) => marks.push(a),
+                        _ if is_sum(graph, divisor)
+                            && (graph.traits(a).time
+                                || is_sum(graph, varying_factor(graph, a))) =>
+                        {
+                            marks.push(a)
+                        }
+                        _ => {}
+                    },
                     _ => {}
-                },
-                _ => {}
-            },
+                }
+            }
             Node::Unary(Unary::Exp, a) if turning.contains(&a) => {
                 let flank = graph.integer(FLANK);
                 marks.push(difference(graph, a, flank).0);
             }
             // 1 − tanh² is a bell.
-            Node::Unary(Unary::Powi(2), a) if matches!(graph.node(a), Node::Unary(Unary::Tanh, _)) => marks.extend(graph.node(a).operands()),
+            Node::Unary(Unary::Powi(2), a)
+                if matches!(graph.node(a), Node::Unary(Unary::Tanh, _)) =>
+            {
+                marks.extend(graph.node(a).operands())
+            }
             Node::Unary(Unary::Powi(n), a) if n >= SPIKY_POWER && turning.contains(&a) => {
-                let (square, flank) = (graph.unary(Unary::Powi(2), a), graph.irrational((f64::from(2 * FLANK) / f64::from(n)).exp()));
+                let (square, flank) = (
+                    graph.unary(Unary::Powi(2), a),
+                    graph.irrational((f64::from(2 * FLANK) / f64::from(n)).exp()),
+                );
                 marks.push(difference(graph, square, flank).0);
             }
             _ => {}
@@ -61,7 +77,8 @@ fn turning(graph: &Graph, varying: &[Id]) -> HashSet<Id> {
     for &id in varying {
         let turns = match *graph.node(id) {
             Node::Unary(Unary::Powi(n), _) => n % 2 == 0 && n > 0,
-            Node::Unary(Unary::Sin | Unary::Cos | Unary::Cosh | Unary::Abs, _) | Node::Binary(Binary::Hypot, ..) => true,
+            Node::Unary(Unary::Sin | Unary::Cos | Unary::Cosh | Unary::Abs, _)
+            | Node::Binary(Binary::Hypot, ..) => true,
             Node::Binary(Binary::Mul, a, b) => varying_part(graph, a) == varying_part(graph, b),
             _ => false,
         };
@@ -90,8 +107,18 @@ fn without_constants(graph: &Graph, mut id: Id, operations: &[Binary]) -> Id {
     loop {
         id = match *graph.node(id) {
             Node::Unary(Unary::Neg, a) => a,
-            Node::Binary(operation, a, b) if operations.contains(&operation) && !graph.traits(b).varies() => a,
-            Node::Binary(operation, a, b) if operations.contains(&operation) && operation != Binary::Div && !graph.traits(a).varies() => b,
+            Node::Binary(operation, a, b)
+                if operations.contains(&operation) && !graph.traits(b).varies() =>
+            {
+                a
+            }
+            Node::Binary(operation, a, b)
+                if operations.contains(&operation)
+                    && operation != Binary::Div
+                    && !graph.traits(a).varies() =>
+            {
+                b
+            }
             _ => return id,
         };
     }

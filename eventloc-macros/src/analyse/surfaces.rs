@@ -112,12 +112,15 @@ pub fn list(
     roots.extend(polled.iter().chain(others));
     mark_strict(graph, &fields, &barriers, switches);
     let mut demands = demands(graph, &roots, switches, Sought::Surfaces);
-        let (mut kinks, are_all) = kinks(graph, &fields, switches, &mut demands);
+    let (mut kinks, are_all) = kinks(graph, &fields, switches, &mut demands);
     for (field, &condition) in model.fields.iter().zip(conditions) {
         for g in super::pulses::marks(graph, field.components()) {
             let traits = graph.traits(g);
-            if !(traits.opaque || traits.imports != 0 || traits.solves) && 2 * graph.varying(&[g]).len() < limits::TAPE {
-                let either = kinks.get(&g).map_or(condition, |&earlier| graph.or(earlier, condition));
+            if !(traits.opaque || traits.imports != 0 || traits.solves)
+                && 2 * graph.varying(&[g]).len() < limits::TAPE
+            {
+                let either =
+                    kinks.get(&g).map_or(condition, |&earlier| graph.or(earlier, condition));
                 kinks.insert(g, either);
             }
         }

@@ -57,7 +57,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             .zip(problem.groups())
             .map(|(surface, group)| self.surface(surface, group))
             .collect();
-                let (kin, constraining) = (problem.kin(), problem.constraining_switches());
+        let (kin, constraining) = (problem.kin(), problem.constraining_switches());
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
             let cells = match switch.cells {
@@ -112,19 +112,23 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
         quote!(&[#(#checks),*])
     }
 
-    fn correction(&mut self, Correction { steps, equations, poles, folds }: &Correction) -> TokenStream {
+    fn correction(
+        &mut self,
+        Correction { steps, equations, poles, folds }: &Correction,
+    ) -> TokenStream {
         let formula = self.formula(
             steps
                 .iter()
                 .map(|(_, step)| *step)
-                .chain(equations.iter().map(|equation| equation.residual)).chain(poles.iter().chain(folds).copied())
+                .chain(equations.iter().map(|equation| equation.residual))
+                .chain(poles.iter().chain(folds).copied())
                 .collect(),
         );
         let (targets, names) = (
             steps.iter().map(|(component, _)| Literal::usize_unsuffixed(*component)),
             equations.iter().map(|equation| &equation.name),
         );
-                let (poles, folds) = (poles.len(), folds.len());
+        let (poles, folds) = (poles.len(), folds.len());
         quote!(__rt::Correction { poles: #poles, folds: #folds, formula: #formula, targets: &[#(#targets),*], names: &[#(#names),*] })
     }
 

@@ -58,7 +58,7 @@ impl Stall {
         self.failures > 0 && h <= f64::EPSILON * self.first_failure
     }
 
-        /// Whether several attempts in a row have failed, and the last because the field is not defined.
+    /// Whether several attempts in a row have failed, and the last because the field is not defined.
     #[inline]
     pub fn is_at_edge_of_domain(&self) -> bool {
         self.failures >= EDGE_FAILURES && self.last_failure == Some(FailureKind::FieldUndefined)

@@ -136,23 +136,33 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             if let Some(arrival) = self.attempt(horizon)? {
                 return Ok(arrival);
             }
-                        self.motion.stats.rejected += 1;
+            self.motion.stats.rejected += 1;
             if self.motion.stepper.stall().is_at_edge_of_domain() {
                 self.clear_traces();
             }
         }
     }
 
-        /// Sets to zero each component that is within its tolerance of zero and is heading there, or has gone past it. What is left of a
+    /// Sets to zero each component that is within its tolerance of zero and is heading there, or has gone past it. What is left of a
     /// substance that has washed out is error of either sign, and a root or a power of that is not defined.
     #[cold]
     fn clear_traces(&mut self) {
-        let (scene, State { clock, x, f }, direction) = (self.scene(), self.motion.state, self.motion.span.direction());
-        let is_trace = |i: usize| x[i].abs() <= scene.tolerance.unit(i, 0.0) && (x[i] < 0.0 || f[i] * direction < 0.0);
-        let (mut t, mut cleared) = (clock.t, core::array::from_fn(|i| if is_trace(i) { 0.0 } else { x[i] }));
+        let (scene, State { clock, x, f }, direction) =
+            (self.scene(), self.motion.state, self.motion.span.direction());
+        let is_trace = |i: usize| {
+            x[i].abs() <= scene.tolerance.unit(i, 0.0) && (x[i] < 0.0 || f[i] * direction < 0.0)
+        };
+        let (mut t, mut cleared) =
+            (clock.t, core::array::from_fn(|i| if is_trace(i) { 0.0 } else { x[i] }));
         // No surface may lie between the two states.
-        let is_alike = |surface: usize| scene.system.level(surface, t, &cleared) * scene.system.level(surface, t, &x) > 0.0 || scene.system.level(surface, t, &cleared) == scene.system.level(surface, t, &x);
-        if cleared != x && self.contacts.located().all(is_alike) && let Some(f) = admitted_field(&scene, &mut t, &mut cleared).filter(|f| all_finite(f)) {
+        let is_alike = |surface: usize| {
+            scene.system.level(surface, t, &cleared) * scene.system.level(surface, t, &x) > 0.0
+                || scene.system.level(surface, t, &cleared) == scene.system.level(surface, t, &x)
+        };
+        if cleared != x
+            && self.contacts.located().all(is_alike)
+            && let Some(f) = admitted_field(&scene, &mut t, &mut cleared).filter(|f| all_finite(f))
+        {
             self.motion.state = State { clock, x: cleared, f };
             self.call.predictor.forget();
             self.course.remeasure(self.contacts, self.motion);

@@ -33,8 +33,10 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
         evaluate(Context::new(problem, settings), observed.unwrap_or(&branches), engine, action);
     exchange(problem, action, assigned.parameters.as_mut());
     engine.regime.branches_mut().set_mode(assigned.mode);
-        engine.agenda.remove(surface);
-    if P::CONSTRAINED && (0..N).any(|i| engine.state().x[i] != state.x[i] && engine.regime.is_algebraic(i)) {
+    engine.agenda.remove(surface);
+    if P::CONSTRAINED
+        && (0..N).any(|i| engine.state().x[i] != state.x[i] && engine.regime.is_algebraic(i))
+    {
         // The action gives a guess of its own, and so chooses the root.
         engine.regime.root = None;
     }

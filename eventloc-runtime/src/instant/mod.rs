@@ -247,7 +247,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if const { P::RATES && O::STIFF } && engine.motion.stepper.is_stiff() {
             engine.regime.contacts.give_rates_sides(engine.motion.stepper.pace());
         }
-                if const { P::CONSTRAINED } {
+        if const { P::CONSTRAINED } {
             checks::check_invariants(&engine.scene(context), engine.state().borrowed())?;
         }
         match arrival.place {

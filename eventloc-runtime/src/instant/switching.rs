@@ -135,7 +135,10 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                         layout.cells.beyond(beyond, Edge::Lower)
                     },
                 );
-                                self.engine.regime.start_slide(switch).inspect_err(|&cause| self.engine.agenda.refuse(cause))?;
+                self.engine
+                    .regime
+                    .start_slide(switch)
+                    .inspect_err(|&cause| self.engine.agenda.refuse(cause))?;
                 self.admit(threshold)?;
                 self.update_field();
                 return Ok(Passage::Through(EventKind::SlideStart));
@@ -328,7 +331,9 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             [P::LAYOUT.switches[switch].lower, P::LAYOUT.switches[switch].upper]
         });
         let mut steering = surfaces.filter(|&other| {
-                        P::LAYOUT.steers(other) && (other == surface || (contacts.is_in_force(other) && contacts[other].is_in_band()))
+            P::LAYOUT.steers(other)
+                && (other == surface
+                    || (contacts.is_in_force(other) && contacts[other].is_in_band()))
         });
         self.presses(surface, jump)
             && !(self.has_void_slide() && self.ending_slide().is_some())

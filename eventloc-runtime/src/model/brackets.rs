@@ -12,7 +12,12 @@ const HALVINGS: u32 = 200;
 impl Algebraic<'_> {
     /// Gives `accepts` each state at which a constraint changes its sign as its component moves away from `x`, the nearest first,
     /// until it returns true. No pole is crossed. Tells whether one was accepted.
-    pub(super) fn search(&self, correction: &'static Correction, x: &[f64], accepts: &mut dyn FnMut(&mut [f64]) -> bool) -> bool {
+    pub(super) fn search(
+        &self,
+        correction: &'static Correction,
+        x: &[f64],
+        accepts: &mut dyn FnMut(&mut [f64]) -> bool,
+    ) -> bool {
         with_vectors(x.len(), |[point, step]| {
             for (equation, i) in correction.targets.iter().map(|&i| usize::from(i)).enumerate() {
                 let mut at = |value: f64| {
@@ -22,11 +27,17 @@ impl Algebraic<'_> {
                 };
                 let (size, start) = (self.tolerance.size(i, x[i]).max(f64::MIN_POSITIVE), at(x[i]));
                 let mut ends = [Some((x[i], start.0)); 2];
-                for (doubling, side) in (-DOUBLINGS..=DOUBLINGS).flat_map(|doubling| [(doubling, 0), (doubling, 1)]) {
+                for (doubling, side) in
+                    (-DOUBLINGS..=DOUBLINGS).flat_map(|doubling| [(doubling, 0), (doubling, 1)])
+                {
                     let Some((near, residual)) = ends[side] else { continue };
-                    let far = x[i] + size * f64::from_bits(((1023 + doubling) as u64) << 52) * if side == 0 { -1.0 } else { 1.0 };
+                    let far = x[i]
+                        + size
+                            * f64::from_bits(((1023 + doubling) as u64) << 52)
+                            * if side == 0 { -1.0 } else { 1.0 };
                     let (beyond, poles) = at(far);
-                    let is_open = |(value, poles): (f64, Signs)| !(value.is_nan() || poles.conflict(start.1));
+                    let is_open =
+                        |(value, poles): (f64, Signs)| !(value.is_nan() || poles.conflict(start.1));
                     ends[side] = is_open((beyond, poles)).then_some((far, beyond));
                     if ends[side].is_some() && (residual < 0.0) == (beyond < 0.0) {
                         continue;
@@ -36,7 +47,11 @@ impl Algebraic<'_> {
                     for _ in 0..HALVINGS {
                         let middle = 0.5 * (inside + outside);
                         let value = at(middle);
-                        *(if is_open(value) && (value.0 < 0.0) == (residual < 0.0) { &mut inside } else { &mut outside }) = middle;
+                        *(if is_open(value) && (value.0 < 0.0) == (residual < 0.0) {
+                            &mut inside
+                        } else {
+                            &mut outside
+                        }) = middle;
                     }
                     let is_accepted = is_open(at(outside))
                         && with_vectors(x.len(), |[root]| {

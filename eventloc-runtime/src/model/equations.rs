@@ -61,7 +61,7 @@ struct Iterate {
     share: f64,
     /// The sum of the sizes of the residuals.
     total: f64,
-        worst: Unsolved,
+    worst: Unsolved,
     poles: Signs,
     folds: Signs,
 }
@@ -69,9 +69,19 @@ struct Iterate {
 impl Algebraic<'_> {
     /// Puts Newton's step from `x` into `step`.
     fn iterate(&self, correction: &'static Correction, x: &[f64], step: &mut [f64]) -> Iterate {
-                let worst = Unsolved { name: &correction.names[0], residual: 0.0 };
-        let (mut iterate, mut place) = (Iterate { share: 0.0, total: 0.0, worst, poles: Signs::default(), folds: Signs::default() }, 0);
-        let (steps, residuals) = (correction.targets.len(), correction.targets.len() + correction.names.len());
+        let worst = Unsolved { name: &correction.names[0], residual: 0.0 };
+        let (mut iterate, mut place) = (
+            Iterate {
+                share: 0.0,
+                total: 0.0,
+                worst,
+                poles: Signs::default(),
+                folds: Signs::default(),
+            },
+            0,
+        );
+        let (steps, residuals) =
+            (correction.targets.len(), correction.targets.len() + correction.names.len());
         (self.formulas)(correction.formula, x, &mut |value| {
             if let Some(i) = correction.targets.get(place).map(|&i| usize::from(i)) {
                 step[i] = value;
@@ -92,7 +102,13 @@ impl Algebraic<'_> {
     }
 
     /// The residual of one `equation` at `x`, and the signs of the divisors there.
-    pub(super) fn residual(&self, correction: &'static Correction, equation: usize, x: &[f64], room: &mut [f64]) -> (f64, Signs) {
+    pub(super) fn residual(
+        &self,
+        correction: &'static Correction,
+        equation: usize,
+        x: &[f64],
+        room: &mut [f64],
+    ) -> (f64, Signs) {
         let (mut residual, mut places) = (f64::NAN, 0..);
         (self.formulas)(correction.formula, x, &mut |value| {
             if places.next() == Some(correction.targets.len() + equation) {
@@ -158,7 +174,7 @@ impl Algebraic<'_> {
         })
     }
 
-        /// Each step is halved until the residual falls, and it crosses no pole; see Deuflhard, *Newton Methods for Nonlinear Problems*, section 3.2.
+    /// Each step is halved until the residual falls, and it crosses no pole; see Deuflhard, *Newton Methods for Nonlinear Problems*, section 3.2.
     fn newton(
         &self,
         correction: &'static Correction,
@@ -173,8 +189,10 @@ impl Algebraic<'_> {
                 x.iter_mut().zip(&*step).for_each(|(x, step)| *x += step);
                 return Ok(());
             }
-                        let mut accepted = None;
-            for share in core::iter::successors(Some(1.0), |share| Some(0.5 * share)).take(MAX_HALVINGS as usize) {
+            let mut accepted = None;
+            for share in core::iter::successors(Some(1.0), |share| Some(0.5 * share))
+                .take(MAX_HALVINGS as usize)
+            {
                 fill(trial, |i| x[i] + share * step[i]);
                 let next = self.iterate(correction, trial, next_step);
                 if next.poles.conflict(here.poles) {
@@ -182,7 +200,10 @@ impl Algebraic<'_> {
                 }
                 // The full step is taken if the next is far shorter, whatever the scales of the residuals.
                 let has_fallen = next.total < (1.0 - SUFFICIENT_FALL * share) * here.total;
-                if next.total == 0.0 || (next.share.is_finite() && has_fallen) || next.share < 0.25 * here.share {
+                if next.total == 0.0
+                    || (next.share.is_finite() && has_fallen)
+                    || next.share < 0.25 * here.share
+                {
                     accepted = Some(next);
                 }
                 if accepted.is_some() || here.share <= STALL {

@@ -122,7 +122,7 @@ pub struct Check {
 /// A step of Newton's method for some equations.
 #[derive(Debug)]
 pub struct Correction {
-        /// The change in each target, each equation's residual, and then the `poles` and the `folds`.
+    /// The change in each target, each equation's residual, and then the `poles` and the `folds`.
     pub formula: usize,
     /// The number of divisors that read a target, and of determinants of ∂c/∂z that vary.
     pub poles: usize,
@@ -276,7 +276,7 @@ pub struct Switch {
     /// Whether the condition of an `on` reads it.
     pub polled: bool,
     /// Whether a field, a constraint or an invariant depends on its branch.
-        pub steers: bool,
+    pub steers: bool,
     /// Whether a constraint reads its branch.
     pub constrains: bool,
     /// The other switches on signs whose g reads the same components, and so may turn out to have the same surface.

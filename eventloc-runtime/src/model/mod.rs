@@ -1,7 +1,7 @@
 //! What `event_problem!` emits for a problem: constant tables and straight-line functions.
 
-mod branches;
 mod brackets;
+mod branches;
 mod equations;
 mod layout;
 pub mod operands;

@@ -41,7 +41,9 @@ impl Differences {
     /// size would drown in round-off, and in the second one by the usual size would be far too long. So the increment starts
     /// long, and shrinks until halving it no longer changes the result. At a kink none does, and the shortest counts.
     pub fn slope<const M: usize>(&mut self, at: Samples<M>) -> [f64; M] {
-        if let Some((slope, _)) = self.checked.and_then(|increment| estimate(increment, self.size, at)) {
+        if let Some((slope, _)) =
+            self.checked.and_then(|increment| estimate(increment, self.size, at))
+        {
             return slope;
         }
         let (mut size, mut tries, mut shortest) = (larger(self.size, self.usual), 0, [f64::NAN; M]);
@@ -51,7 +53,11 @@ impl Differences {
         while tries < TRIES {
             let increment = RELATIVE_INCREMENT * size;
             if let Some((long, noise)) = estimate(increment, self.size, at) {
-                let agree = |(short, _): ([f64; M], _)| (0..M).all(|i| (long[i] - short[i]).abs() <= AGREEMENT * long[i].abs() + 3.0 * noise[i]);
+                let agree = |(short, _): ([f64; M], _)| {
+                    (0..M).all(|i| {
+                        (long[i] - short[i]).abs() <= AGREEMENT * long[i].abs() + 3.0 * noise[i]
+                    })
+                };
                 if estimate(0.5 * increment, self.size, at).is_some_and(agree) {
                     self.checked = Some(increment);
                     return long;
@@ -67,7 +73,11 @@ impl Differences {
 
 /// The difference by the first stencil that has room, and its round-off. That comes from the values, and from the rounding of an
 /// argument of this `size`.
-fn estimate<const M: usize>(increment: f64, size: f64, at: Samples<M>) -> Option<([f64; M], [f64; M])> {
+fn estimate<const M: usize>(
+    increment: f64,
+    size: f64,
+    at: Samples<M>,
+) -> Option<([f64; M], [f64; M])> {
     // An increment that the sum with the argument keeps exactly.
     let increment = (size + increment) - size;
     STENCILS.iter().find_map(|stencil| {
@@ -79,6 +89,11 @@ fn estimate<const M: usize>(increment: f64, size: f64, at: Samples<M>) -> Option
             }
         }
         let slopes = sum.map(|sum| sum / increment);
-        Some((slopes, core::array::from_fn(|i| (noise[i] + 4.0 * f64::EPSILON * size * slopes[i].abs()) / increment)))
+        Some((
+            slopes,
+            core::array::from_fn(|i| {
+                (noise[i] + 4.0 * f64::EPSILON * size * slopes[i].abs()) / increment
+            }),
+        ))
     })
 }

@@ -5,8 +5,8 @@ use core::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::lanes::leaves;
 use super::{
-    Binary, Coefficient, Differences, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary, all_finite,
-        half_power,
+    Binary, Coefficient, Differences, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary,
+    all_finite, half_power,
 };
 
 /// The usual size of an argument of the user's function that is near zero.

@@ -15,8 +15,8 @@ pub fn solve<R: Real, const ORDER: usize>(
 ) -> [R; ORDER] {
     right[0].vectorized(
         #[inline(always)]
-                || {
-                        eliminate(
+        || {
+            eliminate(
                 &mut matrix,
                 &mut right,
                 #[inline(always)]
@@ -40,7 +40,7 @@ fn eliminate<R: Real, const ORDER: usize>(
     right: &mut [R; ORDER],
     mut note: impl FnMut(R),
 ) {
-        // Each candidate for a pivot counts against the size of its row, so the unit of an equation does not matter.
+    // Each candidate for a pivot counts against the size of its row, so the unit of an equation does not matter.
     let mut sizes = *right;
     for row in 0..ORDER {
         sizes[row] = matrix[row][0].abs();
@@ -54,7 +54,8 @@ fn eliminate<R: Real, const ORDER: usize>(
         for (row, entries) in (k + 1..).zip(rest.iter_mut()) {
             let lanes = (pivots[k] * sizes[row]).is_outweighed(entries[k] * sizes[k]);
             if lanes != 0 {
-                (sizes[k], sizes[row]) = (sizes[k].replaced(lanes, sizes[row]), sizes[row].replaced(lanes, sizes[k]));
+                (sizes[k], sizes[row]) =
+                    (sizes[k].replaced(lanes, sizes[row]), sizes[row].replaced(lanes, sizes[k]));
                 for column in k..ORDER {
                     (pivots[column], entries[column]) = (
                         pivots[column].replaced(lanes, entries[column]),

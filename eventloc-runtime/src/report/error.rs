@@ -201,7 +201,7 @@ pub(crate) enum Cause {
     SingularConstraint(&'static &'static str),
     NoSolution(&'static &'static str, f64),
     BrokenInvariant(&'static &'static str, f64),
-        /// The field changes this invariant at this rate.
+    /// The field changes this invariant at this rate.
     FalseInvariant(&'static &'static str, f64),
     Snapshot(SnapshotFault),
     Cycle(Names),
@@ -287,7 +287,9 @@ impl Error {
             | Cause::Delay(..)
             | Cause::TooManyPending(..) => ErrorKind::InvalidSetting,
             Cause::SingularSystem(_) | Cause::SingularConstraint(_) => ErrorKind::Singular,
-            Cause::NoSolution(..) | Cause::BrokenInvariant(..) | Cause::FalseInvariant(..) => ErrorKind::Inconsistent,
+            Cause::NoSolution(..) | Cause::BrokenInvariant(..) | Cause::FalseInvariant(..) => {
+                ErrorKind::Inconsistent
+            }
             Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,
             Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
@@ -311,7 +313,8 @@ impl Error {
             | Cause::Simultaneous(..)
             | Cause::ZenoDerivative(_)
             | Cause::ResetDerivative(_)
-            | Cause::DerivativeOverflow | Cause::HiddenJump => ErrorKind::NoDerivative,
+            | Cause::DerivativeOverflow
+            | Cause::HiddenJump => ErrorKind::NoDerivative,
         }
     }
 

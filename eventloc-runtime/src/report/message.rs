@@ -134,7 +134,10 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             f,
             "Newton's method finds no solution of the equation for `{name}` from this guess, and ends at a residual of {residual:?}"
         ),
-                Cause::FalseInvariant(name, rate) => write!(f, "the field does not keep the invariant `{name}`, which it changes at the rate {rate:.1e}"),
+        Cause::FalseInvariant(name, rate) => write!(
+            f,
+            "the field does not keep the invariant `{name}`, which it changes at the rate {rate:.1e}"
+        ),
         Cause::BrokenInvariant(name, residual) => {
             write!(f, "the state breaks the invariant `{name}`, which is {residual:?}")
         }
@@ -171,7 +174,10 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Graze(name) => {
             write!(f, "the run grazes the surface of {name}, so it has no derivatives from here on")
         }
-                Cause::HiddenJump => write!(f, "the field jumps where the macro cannot see it, so the run has no derivatives from here on"),
+        Cause::HiddenJump => write!(
+            f,
+            "the field jumps where the macro cannot see it, so the run has no derivatives from here on"
+        ),
         Cause::DerivativeOverflow => write!(
             f,
             "the derivatives have grown past the range of a number, as they do in a long chaotic run"
@@ -294,7 +300,7 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::NoSolution(..) => {
             "give a guess that is nearer, and at which the equation's slope is not zero"
         }
-                Cause::FalseInvariant(..) => "mend the field, or take this out of `invariants`",
+        Cause::FalseInvariant(..) => "mend the field, or take this out of `invariants`",
         Cause::BrokenInvariant(..) => "start, or reset, where it is zero",
         Cause::Snapshot(SnapshotFault::Version(_)) => {
             "open it with the release that wrote it, or a later one"
@@ -315,7 +321,8 @@ fn remedy(cause: Cause) -> &'static str {
         | Cause::Simultaneous(..)
         | Cause::ZenoDerivative(_)
         | Cause::ResetDerivative(_)
-        | Cause::DerivativeOverflow | Cause::HiddenJump => {
+        | Cause::DerivativeOverflow
+        | Cause::HiddenJump => {
             "they are NaN now; call again to go on without them, or start them anew with `set_x`"
         }
         Cause::Invalid(Setting::ClockTime, _) => "give a number",

@@ -58,25 +58,38 @@ fn verdict(
 
 /// Fails if the field at `state`, which is on its invariants, leads off one of them. Projections would hide that.
 pub(crate) fn check_invariants(equations: &dyn Equations, state: StateRef) -> Result<(), Cause> {
-    let (tolerance, Some(corrections)) = (equations.units(), equations.corrections()) else { return Ok(()) };
-    let lead = INVARIANT_PROBE / (0..state.x.len()).map(|i| state.f[i].abs() / tolerance.size(i, state.x[i])).fold(0.0, larger);
+    let (tolerance, Some(corrections)) = (equations.units(), equations.corrections()) else {
+        return Ok(());
+    };
+    let lead = INVARIANT_PROBE
+        / (0..state.x.len())
+            .map(|i| state.f[i].abs() / tolerance.size(i, state.x[i]))
+            .fold(0.0, larger);
     if corrections[0].names.is_empty() || !lead.is_normal() {
         return Ok(());
     }
-    let (clock, allowed) = (state.clock.plus(lead), (LEAK * tolerance.relative).clamp(LEAK_BOUNDS.0, LEAK_BOUNDS.1));
+    let (clock, allowed) =
+        (state.clock.plus(lead), (LEAK * tolerance.relative).clamp(LEAK_BOUNDS.0, LEAK_BOUNDS.1));
     let drift = |t: f64, lead: f64| {
-        let formulas = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| equations.formula(formula, t, x, out);
+        let formulas =
+            &|formula, x: &[f64], out: &mut dyn FnMut(f64)| equations.formula(formula, t, x, out);
         with_vectors(state.x.len(), |[x]| {
             fill(x, |i| state.x[i] + lead * state.f[i]);
             Algebraic { corrections, formulas, tolerance }.drift(x)
         })
     };
     // A drift that is no rate, as that of a curved invariant or of a rounded clock, does not double with the probe.
-    match drift(clock.t, clock.t - state.clock.t).filter(|(share, _)| *share > allowed * INVARIANT_PROBE) {
+    match drift(clock.t, clock.t - state.clock.t)
+        .filter(|(share, _)| *share > allowed * INVARIANT_PROBE)
+    {
         Some((share, Unsolved { name, residual })) => {
             let later = state.clock.plus(2.0 * lead).t;
             let doubles = |(further, _): (f64, Unsolved)| (further / share - 2.0).abs() < 0.1;
-            if drift(later, later - state.clock.t).is_some_and(doubles) { Err(Cause::FalseInvariant(name, residual / lead)) } else { Ok(()) }
+            if drift(later, later - state.clock.t).is_some_and(doubles) {
+                Err(Cause::FalseInvariant(name, residual / lead))
+            } else {
+                Ok(())
+            }
         }
         None => Ok(()),
     }
@@ -91,7 +104,9 @@ pub(super) fn solve(equations: &Algebraic, x: &mut [f64], folds: Signs) -> Resul
     {
         return Err(Cause::BrokenInvariant(name, residual));
     }
-        equations.solve_from_afar(x, folds).map_err(|Unsolved { name, residual }| Cause::NoSolution(name, residual))
+    equations
+        .solve_from_afar(x, folds)
+        .map_err(|Unsolved { name, residual }| Cause::NoSolution(name, residual))
 }
 
 /// The `cause` of a failure in the steps, or a better one if a matrix or a constraint is all but singular at `state`.

@@ -1,7 +1,7 @@
 //! The paper's method: equal steps in g, from the start to the surface.
 
 use super::{Options, event, name};
-use crate::model::{Algebraic, Branches, Model, System, Tolerance, Uses};
+use crate::model::{Algebraic, Branches, Model, Signs, System, Tolerance, Uses};
 use crate::number::{InstructionSet, all_finite, larger};
 use crate::path::{Clock, State};
 use crate::report::{Cause, Error, Event, EventKind, Quantity, Setting};
@@ -97,6 +97,7 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
             super::checks::solve(
                 &Algebraic { corrections, formulas, tolerance },
                 &mut self.state.x,
+                Signs::default(),
             )?;
         }
         if const { !P::LAYOUT.checks.is_empty() } {

@@ -167,7 +167,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 edit.placement =
                     Some(Placement::Replacing { x: old_x, mode: old_mode, stopped_at });
             }
-                        if (0..N).any(|i| x[i] != old_x[i] && self.regime.is_algebraic(i)) {
+            if (0..N).any(|i| x[i] != old_x[i] && self.regime.is_algebraic(i)) {
                 self.regime.root = None;
             }
             self.motion.state.x = x;

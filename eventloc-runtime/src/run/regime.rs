@@ -5,7 +5,9 @@ use arrayvec::ArrayVec;
 use super::{Context, checks, name};
 use crate::contact::{Boundary, Contact, Contacts, Measure, Side, Standing};
 use crate::flight::{Course, Motion, PROBE};
-use crate::model::{Algebraic, Array, Branches, Cells, Edge, Model, Role, Signs, System, Tolerance, Uses};
+use crate::model::{
+    Algebraic, Array, Branches, Cells, Edge, Model, Role, Signs, System, Tolerance, Uses,
+};
 use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
@@ -28,7 +30,7 @@ pub(crate) struct Regime<P: Model<N>, const N: usize> {
     sliders: P::PerSlide<Slider<P, N>>,
     sliding: usize,
     /// The upper surfaces of the other switches that lie on those.
-        followers: SurfaceSet<P, N>,
+    followers: SurfaceSet<P, N>,
     /// The field whose constraints were last solved, and the signs that tell which of their roots the run is on.
     pub root: Option<(usize, Signs)>,
 }
@@ -126,7 +128,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             contacts: Contacts::new(),
             sliders,
             sliding: 0,
-                        followers: SurfaceSet::empty(),
+            followers: SurfaceSet::empty(),
             root: None,
         }
     }
@@ -367,7 +369,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Solves the constraints from the guess in `state`, with the branches chosen anew at each iterate.
     #[inline(never)]
-        fn solve_constraints(
+    fn solve_constraints(
         &mut self,
         context: Context<P, N>,
         state: &mut State<N>,
@@ -383,9 +385,13 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             }
             context.system(&branches).formula(formula, t, point.1, out);
         };
-                let field = self.branches.field();
-        let equations = &Algebraic { corrections: &P::LAYOUT.corrections[field], formulas, tolerance };
-        let folds = self.root.filter(|&(solved, _)| solved == field).map_or(Signs::default(), |(_, folds)| folds);
+        let field = self.branches.field();
+        let equations =
+            &Algebraic { corrections: &P::LAYOUT.corrections[field], formulas, tolerance };
+        let folds = self
+            .root
+            .filter(|&(solved, _)| solved == field)
+            .map_or(Signs::default(), |(_, folds)| folds);
         checks::solve(equations, &mut state.x, folds)?;
         self.root = Some((field, equations.folds(&state.x)));
         Ok(())
@@ -393,7 +399,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Whether a component is algebraic in the field in force.
     pub fn is_algebraic(&self, component: usize) -> bool {
-        P::CONSTRAINED && P::LAYOUT.corrections[self.branches.field()][1].targets.contains(&(component as u16))
+        P::CONSTRAINED
+            && P::LAYOUT.corrections[self.branches.field()][1].targets.contains(&(component as u16))
     }
 
     /// Puts the surfaces in force that the branches need. During a slide those are the ones of either side, but for the
@@ -488,7 +495,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     /// Starts to slide along the upper end of a switch's cell.
     pub fn start_slide(&mut self, switch: usize) -> Result<(), Cause> {
         let (layout, mut above) = (&P::LAYOUT.switches[switch], self.branches);
-                // A constraint whose branches each lead to the other has no solution beyond this point.
+        // A constraint whose branches each lead to the other has no solution beyond this point.
         let reads = P::SURFACES[layout.upper].reads.iter().map(|&i| usize::from(i));
         if let Some(i) = reads.take_while(|_| layout.constrains).find(|&i| self.is_algebraic(i)) {
             return Err(Cause::SingularConstraint(&P::LAYOUT.state[i]));

@@ -28,12 +28,21 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
         let size = points.iter().fold(0.0, |size, point| larger(size, point.1[i].abs()));
         let mut differences = Differences::new(size, scene.tolerance.size(i, size));
         for (index, &(t, x)) in points.iter().enumerate() {
-            let at = &mut |offset: f64| sample(scene, t, core::array::from_fn(|j| if j == i { x[j] + offset } else { x[j] }));
+            let at = &mut |offset: f64| {
+                sample(
+                    scene,
+                    t,
+                    core::array::from_fn(|j| if j == i { x[j] + offset } else { x[j] }),
+                )
+            };
             out(i, index, differences.slope(at));
         }
     }
     for parameter in 0..parameters {
-        let (problem, value) = (problem.get_or_insert_with(|| scene.system.problem.clone()), scene.system.problem.eval_parameter(parameter));
+        let (problem, value) = (
+            problem.get_or_insert_with(|| scene.system.problem.clone()),
+            scene.system.problem.eval_parameter(parameter),
+        );
         let mut differences = Differences::new(value, USUAL_PARAMETER);
         for (index, &(t, x)) in points.iter().enumerate() {
             let at = &mut |offset: f64| {
@@ -47,7 +56,11 @@ pub(super) fn gradient<P: Model<N>, const N: usize, const M: usize>(
     if let Some(scale) = time_scale {
         let mut differences = Differences::new(scale, 0.0);
         for (index, &(t, x)) in points.iter().enumerate() {
-            out(N + parameters, index, differences.slope(&mut |offset| sample(scene, t + offset, x)));
+            out(
+                N + parameters,
+                index,
+                differences.slope(&mut |offset| sample(scene, t + offset, x)),
+            );
         }
     }
     evaluations

@@ -15,27 +15,49 @@ const NUDGE: f64 = 1e-5;
 
 /// Whether the field jumps along the `path` of a step, at a time that depends on the state or on a parameter.
 #[inline(never)]
-pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(scene: &Scene<P, N>, path: &Path<N>) -> bool {
-    let field = |scene: &Scene<P, N>, (mut t, mut x): (f64, [f64; N])| admitted_field(scene, &mut t, &mut x).unwrap_or([f64::NAN; N]);
+pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    path: &Path<N>,
+) -> bool {
+    let field = |scene: &Scene<P, N>, (mut t, mut x): (f64, [f64; N])| {
+        admitted_field(scene, &mut t, &mut x).unwrap_or([f64::NAN; N])
+    };
     let distance = |a: &[f64; N], b: &[f64; N]| scene.tolerance.norm(&path.x0, |i| a[i] - b[i]);
     let [mut near, mut far] = [0.0, 1.0].map(|theta| (theta, field(scene, path.at(theta))));
     let whole = distance(&near.1, &far.1);
     for _ in 0..HALVINGS {
         let theta = 0.5 * (near.0 + far.0);
         let middle = (theta, field(scene, path.at(theta)));
-        *(if distance(&near.1, &middle.1) > distance(&middle.1, &far.1) { &mut far } else { &mut near }) = middle;
+        *(if distance(&near.1, &middle.1) > distance(&middle.1, &far.1) {
+            &mut far
+        } else {
+            &mut near
+        }) = middle;
         // A jump that moves the state by less than its tolerance over the time scale of the state is round-off.
-        if !(distance(&near.1, &far.1) > larger(JUMP_SHARE * whole, NUDGE * distance(&near.1, &[0.0; N]))) {
+        if !(distance(&near.1, &far.1)
+            > larger(JUMP_SHARE * whole, NUDGE * distance(&near.1, &[0.0; N])))
+        {
             return false;
         }
     }
     let (t, x) = path.at(near.0);
     let has_crossed = |f: [f64; N]| distance(&f, &far.1) < JUMP_SHARE * distance(&near.1, &far.1);
     [NUDGE, -NUDGE].into_iter().any(|nudge| {
-        let by_state = |i: usize| has_crossed(field(scene, (t, core::array::from_fn(|j| x[j] + f64::from(i == j) * nudge * scene.tolerance.size(j, x[j])))));
+        let by_state = |i: usize| {
+            has_crossed(field(
+                scene,
+                (
+                    t,
+                    core::array::from_fn(|j| {
+                        x[j] + f64::from(i == j) * nudge * scene.tolerance.size(j, x[j])
+                    }),
+                ),
+            ))
+        };
         let by_parameter = |index: usize| {
             let mut problem = scene.system.problem.clone();
-            *problem.eval_parameter_mut(index) += nudge * larger(problem.eval_parameter(index).abs(), USUAL_PARAMETER);
+            *problem.eval_parameter_mut(index) +=
+                nudge * larger(problem.eval_parameter(index).abs(), USUAL_PARAMETER);
             scene.with_changed_branches(&problem, |_| {}, |scene| has_crossed(field(scene, (t, x))))
         };
         (0..N).any(by_state) || (0..P::LAYOUT.parameters.len()).any(by_parameter)

@@ -8,7 +8,7 @@ use crate::surface::{Scene, field_at};
 
 pub(super) struct Jacobians<P: Model<N>, const N: usize> {
     /// For each component, block of inputs and input: the values at the stages.
-        entries: [P::PerEightInputs<[Row; LANES]>; N],
+    entries: [P::PerEightInputs<[Row; LANES]>; N],
 }
 
 impl<P: Model<N>, const N: usize> Jacobians<P, N> {
@@ -29,7 +29,7 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         P::LAYOUT.opaque || (P::STRICT && scene.is_sliding())
     }
 
-        /// Fills in the derivatives at these stages, each times its `factor`. Returns the number of evaluations.
+    /// Fills in the derivatives at these stages, each times its `factor`. Returns the number of evaluations.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn evaluate(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) -> u64 {
         if const { P::LAYOUT.opaque || (P::STRICT && P::SLIDES) } && Self::are_differenced(scene) {
@@ -59,7 +59,8 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
                     for lane in 0..LANES.min(N + P::LAYOUT.parameters.len() - first) {
                         self.entries[i].as_mut()[block][lane][stage] =
                             factors[stage] * f[i].slope[lane];
-                    }                }
+                    }
+                }
             }
         }
         LANES as u64
@@ -76,7 +77,8 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         gradient(scene, &points, None, field_at, |input, stage, column| {
             (0..N).for_each(|i| {
                 self.entries[i].as_mut()[input / LANES][input % LANES][stage] =
-                    factors[stage] * column[i]            });
+                    factors[stage] * column[i]
+            });
         })
     }
 }

@@ -144,13 +144,21 @@ pub(crate) fn admit(
 
 /// Puts a point that a step has led to `from` there on the invariants and the constraints of the branches in force. `None` if that
 /// fails, or if the step has gone over to another root.
-pub(crate) fn solve_equations(equations: &dyn Equations, from: StateRef, t: f64, x: &mut [f64]) -> Option<()> {
+pub(crate) fn solve_equations(
+    equations: &dyn Equations,
+    from: StateRef,
+    t: f64,
+    x: &mut [f64],
+) -> Option<()> {
     let Some(corrections) = equations.corrections() else { return Some(()) };
-    let before = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| equations.formula(formula, from.clock.t, x, out);
+    let before = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| {
+        equations.formula(formula, from.clock.t, x, out)
+    };
     let now = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| equations.formula(formula, t, x, out);
     let solved = Algebraic { corrections, formulas: now, tolerance: equations.units() };
     solved.solve(x).ok()?;
-    (!solved.folds(x).conflict(Algebraic { formulas: before, ..solved }.folds(from.x))).then_some(())
+    (!solved.folds(x).conflict(Algebraic { formulas: before, ..solved }.folds(from.x)))
+        .then_some(())
 }
 
 /// Puts the end of a step `from` there on its algebraic equations, on the surfaces that it slides on, and on the near
@@ -163,7 +171,8 @@ pub(crate) fn settle<P: Model<N>, const N: usize>(
     instant: f64,
 ) -> bool {
     let mut t = end.clock.t;
-    if const { P::CONSTRAINED } && solve_equations(scene, from.borrowed(), t, &mut end.x).is_none() {
+    if const { P::CONSTRAINED } && solve_equations(scene, from.borrowed(), t, &mut end.x).is_none()
+    {
         return false;
     }
     if !scene.is_sliding() && scene.barrier_passed(t, &end.x).is_none() {

@@ -57,8 +57,6 @@ impl<P: Model<N>, const N: usize> SurfaceSet<P, N> {
         self.0.as_ref().iter().all(|&word| word == 0)
     }
 
-    
-
     #[inline(always)]
     pub fn words(&self) -> &[u64] {
         self.0.as_ref()

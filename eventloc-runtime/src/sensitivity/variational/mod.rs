@@ -78,7 +78,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         if const { P::SLIDES } {
             keep_on_kinked_slides(blocks.as_mut(), scene, path, 0.0);
         }
-                let evaluations = Cell::new(0);
+        let evaluations = Cell::new(0);
         let step = Variation { scene, path, blocks: &mut blocks, evaluations: &evaluations };
         let error = if const { O::STIFF } && scheme == Scheme::Radau {
             let error = scene.system.instructions.run(ByRadau(step));
@@ -91,8 +91,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             estimate.h_lipschitz = larger(estimate.h_lipschitz, h_lipschitz);
             error
         };
-                stats.evaluations += evaluations.get();
-        if P::LAYOUT.rough && path.h.abs() < SHORT_STEP * self.acceleration.1.abs() && has_moving_jump(scene, path) {
+        stats.evaluations += evaluations.get();
+        if P::LAYOUT.rough
+            && path.h.abs() < SHORT_STEP * self.acceleration.1.abs()
+            && has_moving_jump(scene, path)
+        {
             self.lose(Cause::HiddenJump);
             return true;
         }
@@ -135,7 +138,7 @@ fn keep_to_side<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &m
 struct Variation<'a, P: Model<N>, const N: usize> {
     scene: &'a Scene<'a, P, N>,
     path: &'a Path<N>,
-        blocks: &'a mut P::PerEightInputs<Block<P, N>>,
+    blocks: &'a mut P::PerEightInputs<Block<P, N>>,
     evaluations: &'a Cell<u64>,
 }
 
@@ -160,8 +163,9 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         if const { P::TWO_SIDED } && self.scene.watched().any(rests_on_kink) {
             keep_to_side(self.scene, &t.row(), &mut x);
         }
-                let factors = Lanes::product(simd, value, &path.pace).times(path.h).row();
-        self.evaluations.set(self.evaluations.get() + jacobians.evaluate(self.scene, &t.row(), &x, &factors));
+        let factors = Lanes::product(simd, value, &path.pace).times(path.h).row();
+        self.evaluations
+            .set(self.evaluations.get() + jacobians.evaluate(self.scene, &t.row(), &x, &factors));
     }
 
     /// The reciprocal of the error that counts as one unit, for each entry of a block.

@@ -27,7 +27,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> f64 {
         let (mut jacobians, zero, mut error) = (Jacobians::zero(), Lanes::splat(simd, 0.0), 0.0);
         self.0.linearise(simd, &RADAU, &mut jacobians);
-        let (Variation { scene, path, blocks }, mut entries) = (self.0, [[zero; N]; N]);
+        let (Variation { scene, path, blocks, .. }, mut entries) = (self.0, [[zero; N]; N]);
         for i in 0..N {
             for j in 0..N {
                 entries[i][j] = entry(simd, jacobians.at(i, j)[3], 1.0);
