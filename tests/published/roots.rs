@@ -7,19 +7,24 @@ use eventloc::prelude::*;
 use crate::common::*;
 
 #[test]
-fn a_comparator_at_its_fold_is_singular() {
+fn a_comparator_at_its_fold_goes_over_to_the_root_that_is_left() {
     let oscillator = event_problem! {
         state: [c, y],
         let: { d: 1000 * (y / 2 - c) },
         f: { c: y - c },
         constraints: { y: y - if d > 12 { 12 } else if d < -12 { -12 } else { d } },
     };
-    let error = assert_error(
-        oscillator.start(0.0, [0.0, 12.0]).advance(1.0),
-        ErrorKind::Singular,
-        &["`y`"],
-    );
-    assert_close(error.t(), -(1.0_f64 - 5.988 / 12.0).ln(), 1e-9);
+    let (mut run, fold) = (oscillator.start(0.0, [0.0, 12.0]), -(1.0_f64 - 5.988 / 12.0).ln());
+    assert_eq!(run.advance(1.0), Ok(None));
+    assert_all_close(run.x().as_slice(), [17.988 * (fold - 1.0).exp() - 12.0, -12.0], 1e-8);
+}
+
+#[test]
+fn branches_that_lead_to_each_other_are_singular() {
+    let dead_end = event_problem! { state: [x, y], f: { x: 1 }, constraints: { y: y - if y > x { 0 } else { 1 } } };
+    let error =
+        assert_error(dead_end.start(0.0, [-1.0, 0.0]).advance(3.0), ErrorKind::Singular, &["`y`"]);
+    assert_close(error.t(), 1.0, 1e-9);
 }
 
 #[test]
@@ -128,8 +133,7 @@ fn an_invariant_that_the_field_does_not_keep_is_named() {
 
 #[test]
 fn the_unit_of_an_equation_does_not_choose_the_pivot() {
-    let system =
-        event_problem! { params: { large: 1e20 }, f: solve(matrix![1, large; 1, 1], [large, 2]) };
+    let system = event_problem! { state: [x, y], params: { large: 1e20 }, f: solve(matrix![1, large; 1, 1], [large, 2]) };
     let mut run = system.start(0.0, [0.0, 0.0]);
     assert_eq!(run.advance(1.0), Ok(None));
     assert_all_close(run.x().as_slice(), [1.0, 1.0], 1e-12);

@@ -134,14 +134,10 @@ impl<R: PerRun> StepSize<R> {
         Stride { h: R::select(last, remaining, natural.capped(bound)), last }
     }
 
-    /// Whether the low pair may take a step of length `h`. A `polynomial` field has no pulses.
+    /// The longest step that the low pair may take. A `polynomial` field has no pulses.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn suits_low_pair(&self, h: R, polynomial: bool) -> R::Flag {
-        h.is_at_most(if polynomial {
-            self.low
-        } else {
-            self.low.capped(self.natural.times(LOW_PAIR_SHARE))
-        })
+    pub fn low_pair_reach(&self, polynomial: bool) -> R {
+        if polynomial { self.low } else { self.low.capped(self.natural.times(LOW_PAIR_SHARE)) }
     }
 
     /// Takes up a length that does not follow from the last step.

@@ -2,12 +2,13 @@
 
 use super::Span;
 use crate::contact::Contact;
+use crate::control::Scheme;
 use crate::locate::Screening;
 use crate::model::{Model, Reading, Rule, Shape, Uses};
 use crate::number::smaller;
 use crate::path::{Clock, Path, State};
 use crate::step::{
-    Extended, KINK_MARGIN, Landing, MAX_S, Purpose, SingleField, Stats, choose_rule,
+    Extended, KINK_MARGIN, Landing, MAX_S, Pair, Purpose, SingleField, Stats, choose_rule,
 };
 use crate::surface::{
     ProjectionBounds, Projector, Scene, SurfaceSet, field_at, snap, solve_equations,
@@ -18,7 +19,7 @@ use crate::surface::{
 /// Over a longer way, a step in time costs less.
 pub(crate) const REACH: f64 = 0.1;
 /// A landing with more nodes than this, as for a g of high degree, costs more than a step in time and a shorter
-/// landing.
+/// landing. A step of the low pair has half the stages of any other, and so the limit after one is half as high.
 const MAX_NODES: usize = 8;
 /// From within this share of the time scale, one more step would lower s by one at most, so any landing is cheap.
 const SHORT_SHARE: f64 = 1e-3;
@@ -79,12 +80,18 @@ impl Lander {
     }
 
     /// Whether a landing over this `share` of the solution's time scale costs less than one more step in time and a
-    /// shorter landing.
+    /// shorter landing. The last step was by this `scheme`.
     #[inline]
-    pub fn is_cheap<P: Model<N>, const N: usize>(surface: usize, share: f64, rtol: f64) -> bool {
+    pub fn is_cheap<P: Model<N>, const N: usize>(
+        surface: usize,
+        share: f64,
+        rtol: f64,
+        scheme: Scheme,
+    ) -> bool {
+        let most = if scheme == Scheme::Explicit(Pair::Low) { MAX_NODES / 2 } else { MAX_NODES };
         let rules = P::SURFACES[if const { P::SINGLE } { 0 } else { surface }].rules;
         let rule = choose_rule(rules, share, rtol);
-        rule.nodes.len() <= MAX_NODES || rule.s == rules[0].s || share <= SHORT_SHARE
+        rule.nodes.len() <= most || rule.s == rules[0].s || share <= SHORT_SHARE
     }
 
     /// The longest landing by [`LandingStart::extend`].

@@ -416,6 +416,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 surface,
                 self.share_of_time_scale(time),
                 scene.tolerance.relative,
+                self.motion.stepper.scheme(),
             )
         };
         (is_stiff || is_cheap()).then_some((surface, time))

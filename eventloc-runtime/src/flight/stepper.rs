@@ -77,6 +77,8 @@ pub(crate) struct Stepper {
     /// The method of the attempt under way: `base`, or the low pair for a step that is short enough.
     scheme: Scheme,
     size: StepSize,
+    /// The longest step that the low pair may take in place of the attempt under way.
+    low_pair_reach: f64,
     /// The longest step that accuracy has allowed since it last held one back.
     longest_accurate: f64,
     /// The length that a surface has last cut a step down to, if that was a deep cut.
@@ -101,6 +103,7 @@ impl Stepper {
         base: Scheme::Gauss,
         scheme: Scheme::Gauss,
         size: StepSize::UNKNOWN,
+        low_pair_reach: 0.0,
         longest_accurate: 0.0,
         last_block: f64::INFINITY,
         is_at_its_limit: false,
@@ -305,10 +308,19 @@ impl Stepper {
                 *stride = Stride { h: soonest * self.approach.cut(self.scheme), last: false };
             }
         }
-        let is_short = path_use == PathUse::None
-            && self.base != Scheme::Radau
-            && self.size.suits_low_pair(stride.h, P::LAYOUT.polynomial);
-        self.scheme = if is_short { Scheme::Explicit(Pair::Low) } else { self.base };
+        self.low_pair_reach = match (path_use, self.base) {
+            (PathUse::None, Scheme::Gauss | Scheme::Explicit(_)) => {
+                self.size.low_pair_reach(P::LAYOUT.polynomial)
+            }
+            _ => 0.0,
+        };
+        self.scheme = self.scheme_for(stride.h);
+    }
+
+    /// The method for a step of length `h`.
+    #[inline(always)]
+    fn scheme_for(&self, h: f64) -> Scheme {
+        if h <= self.low_pair_reach { Scheme::Explicit(Pair::Low) } else { self.base }
     }
 
     /// Whether the next attempt may be resized to end just before a surface, and to at most `reach`.
@@ -472,7 +484,10 @@ impl Stepper {
         least: f64,
         predictor: &mut Predictor<N>,
     ) {
-        let share = larger(larger(MIN_CUT, theta * self.approach.cut(self.scheme)), least / h);
+        let share = larger(
+            larger(MIN_CUT, theta * self.approach.cut(self.scheme_for(theta * h))),
+            least / h,
+        );
         self.size.limit(share * h);
         // On the way to a surface the cuts shrink. If deep ones do not, the step is so long that its
         // iterates meet a surface that the trajectory does not.

@@ -10,7 +10,7 @@ use crate::contact::Contact;
 use crate::control::{FIRST_EXPLICIT_MARGIN, Stride};
 use crate::flight::{FOREVER, REACH};
 use crate::model::{Model, Uses};
-use crate::number::{Lanes, Mask, Real};
+use crate::number::{Lanes, Mask, PerRun, Real};
 use crate::step::{Pair, Slopes};
 
 /// After this many rejections in a row, the run's own engine takes the next steps.
@@ -105,7 +105,7 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
             (Lanes::load(simd, &pack.rtol), const { series::loosest_tolerance::<P, N>() });
         let (lands, low) = (
             plan.lands.bits(),
-            pack.step_sizes(simd).suits_low_pair(plan.h, P::LAYOUT.polynomial).bits(),
+            plan.h.is_at_most(pack.step_sizes(simd).low_pair_reach(P::LAYOUT.polynomial)).bits(),
         );
         // One explicit step costs less than a series, so it takes a run to a horizon that it can reach.
         let series = if self.watches_stiffness {

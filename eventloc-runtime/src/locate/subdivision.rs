@@ -36,7 +36,6 @@ pub(super) struct Cell {
     pub margin: f64,
     pub is_open: bool,
     pub is_rising: bool,
-    pub is_positive: bool,
     pub is_near: bool,
     pub is_broken: bool,
 }
@@ -51,6 +50,7 @@ impl<'a> Subdivision<'a> {
         self.levels.push(Level { cells, bounds: self.profile.enclose(&cells), visited: 0 });
     }
 
+    #[inline(always)]
     pub fn next(&mut self) -> Option<Cell> {
         while self.levels.last()?.visited == LANES {
             self.levels.truncate(self.levels.len() - 1);
@@ -71,10 +71,32 @@ impl<'a> Subdivision<'a> {
             margin: bounds.margins[cell],
             is_open: has(bounds.open),
             is_rising: has(bounds.rising),
-            is_positive: has(bounds.positive),
             is_near: has(bounds.near),
             is_broken: has(bounds.broken),
         })
+    }
+
+    /// Of the cells on which the excess rises or is positive, from the one visited last on, the last end that is clear of the band
+    /// on the other side.
+    pub fn last_clear_beyond(&self) -> Option<f64> {
+        let mut until = None;
+        for (height, Level { cells, bounds, visited }) in self.levels.iter().rev().enumerate() {
+            let first = visited - usize::from(height == 0);
+            let end = first
+                + (u32::from(bounds.rising | bounds.positive) >> first).trailing_ones() as usize;
+            let is_clear = |&cell: &usize| {
+                bounds.ends[cell] - bounds.margins[cell]
+                    > bounds.bands[cell].max(bounds.slacks[cell])
+            };
+            until = (first..end)
+                .rfind(is_clear)
+                .map(|cell| cells.start + cell as f64 * cells.width + cells.width)
+                .or(until);
+            if end < LANES {
+                break;
+            }
+        }
+        until
     }
 }
 

@@ -79,7 +79,7 @@ pub(crate) fn walk(
             return Finding::Singular(cell.start);
         } else if is_crossed && !cell.is_broken && is_placed {
             trail.note(&cell);
-            return Finding::Crossing(trail.bracket(&cell, &mut cells));
+            return Finding::Crossing(trail.bracket(&cell, &cells));
         } else if !(cell.is_open || is_crossed)
             || (cell.is_near && !trail.was_clear && cell.last <= threshold)
         {
@@ -138,19 +138,14 @@ impl Trail {
         }
     }
 
-    /// The bracket of a crossing that has shown in this `cell`, after which come the `rest`.
-    fn bracket(&self, cell: &Cell, rest: &mut Subdivision) -> Bracket {
-        let keeps_sign = |cell: &Cell| cell.is_rising || cell.is_positive;
-        let is_clear_beyond = |cell: &Cell| cell.last - cell.margin > cell.band.max(cell.slack);
-        let beyond = core::iter::once(*cell)
-            .chain(core::iter::from_fn(|| rest.next()))
-            .take_while(keeps_sign);
+    /// The bracket of a crossing that has shown in this `cell`, the last one that `cells` gave.
+    fn bracket(&self, cell: &Cell, cells: &Subdivision) -> Bracket {
         Bracket {
             ends: self.beyond.filter(|_| self.was_off).map(|beyond| [self.near, beyond]),
             level: self.penetration + cell.noise,
             margin: cell.margin,
             was_clear: self.was_clear,
-            until: beyond.filter(is_clear_beyond).last().map(|cell| cell.end()),
+            until: cells.last_clear_beyond(),
         }
     }
 }

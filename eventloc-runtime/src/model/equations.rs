@@ -187,7 +187,13 @@ impl Algebraic<'_> {
                 return Ok(());
             } else if here.share <= ROUND_OFF {
                 x.iter_mut().zip(&*step).for_each(|(x, step)| *x += step);
-                return Ok(());
+                // A component far below its floor gets its own digits too, for as long as the steps shrink fast.
+                let is_coarse = x.iter().zip(&*step).any(|(x, step)| step.abs() > STALL * x.abs());
+                match is_coarse.then(|| self.iterate(correction, x, step)) {
+                    Some(next) if next.share < 0.25 * here.share => here = next,
+                    _ => return Ok(()),
+                }
+                continue;
             }
             let mut accepted = None;
             for share in core::iter::successors(Some(1.0), |share| Some(0.5 * share))

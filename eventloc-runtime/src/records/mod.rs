@@ -255,11 +255,11 @@ pub(crate) fn go_on<P: Model<N>, O: Options, const N: usize>(
         .for_each(|record| contacts[record] = recorder.tracks.as_ref()[record].contact);
     match showing {
         Showing::End(_) => {
-            recorder
-                .step
-                .take()
-                .into_iter()
-                .for_each(|step| (motion.state, call.predictor) = (step.end, step.predictor));
+            if let Some(step) = &recorder.step {
+                motion.state = step.end;
+                call.predictor = step.predictor;
+            }
+            recorder.step = None;
             derivatives
                 .into_iter()
                 .filter(|_| O::DERIVATIVES)
