@@ -1,12 +1,7 @@
-//! The outputs of a run at its present time.
+//! The value of an output at a point of a run.
 
-use nalgebra::SVector;
-
-use super::{Method, Problem, Run, Sensitivities, Tracking};
 use crate::contact::is_tie;
 use crate::model::{Branches, Model, Uses};
-use crate::path::State;
-use crate::run::Context;
 use crate::slide::{observed, set_sliding_values};
 use crate::surface::Scene;
 
@@ -44,66 +39,4 @@ pub(super) fn value<P: Model<N>, const N: usize>(
         t,
         x,
     )
-}
-
-impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
-    /// The present value of an output, or `None` if there is none of this name in the present mode. An element of an array is
-    /// named as in `"torque[2]"`.
-    ///
-    /// ```
-    /// # use eventloc::prelude::*;
-    /// let spring = event_problem! { state: [x, v], f: [v, -x], outputs: { energy: (x^2 + v^2) / 2 } };
-    /// let mut run = spring.start(0.0, [3.0, 0.0]);
-    /// run.advance(1.0)?;
-    /// assert!((run.output("energy").unwrap() - 4.5).abs() < 1e-8);
-    /// # Ok::<(), eventloc::Error>(())
-    /// ```
-    pub fn output(&self, name: &str) -> Option<f64> {
-        self.with_output(name, |_, state, branches, output| {
-            value(&self.problem, branches, output, state.clock.t, &state.x)
-        })
-    }
-
-    /// Gives `read` the run as the next call will find it, the branches that an output sees, and the number of the output.
-    pub(super) fn with_output<T>(
-        &self,
-        name: &str,
-        read: impl FnOnce(&Scene<P, N>, &State<N>, &Branches<P, N>, usize) -> T,
-    ) -> Option<T> {
-        let output = P::LAYOUT.output_names.iter().position(|known| *known == name)?;
-        let context = Context::new(&self.problem, &self.settings);
-        let admitted = self.engine.admitted(context);
-        let engine = admitted.as_ref().unwrap_or(&self.engine);
-        let (scene, state) = (&engine.scene(context), engine.state());
-        P::LAYOUT.outputs[output].modes[engine.branches().mode()]
-            .then(|| read(scene, state, &branches_at(scene, state.clock.t, &state.x), output))
-    }
-}
-
-impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M, Sensitivities> {
-    /// The derivative of an [output](Self::output) by a parameter, or `None` if either name is unknown.
-    ///
-    /// ```
-    /// # use eventloc::prelude::*;
-    /// let decay = event_problem! { params: { rate: 2 }, f: [-rate * x1], outputs: { flow: rate * x1 } };
-    /// let mut run = decay.start(0.0, [1.0]).with_sensitivities();
-    /// run.advance(1.0)?;
-    /// assert!((run.doutput_dp("flow", "rate").unwrap() + (-2.0_f64).exp()).abs() < 1e-8);
-    /// # Ok::<(), eventloc::Error>(())
-    /// ```
-    pub fn doutput_dp(&self, output: &str, parameter: &str) -> Option<f64> {
-        let index = P::LAYOUT.parameters.iter().position(|known| *known == parameter)?;
-        self.with_output(output, |scene, state, branches, output| {
-            self.derivatives.of_output(scene, state, branches, output, N + index)
-        })
-    }
-
-    /// The derivative of an [output](Self::output) by the start, or `None` if there is none of this name.
-    pub fn doutput_dx0(&self, output: &str) -> Option<SVector<f64, N>> {
-        self.with_output(output, |scene, state, branches, output| {
-            SVector::from_fn(|input, _| {
-                self.derivatives.of_output(scene, state, branches, output, input)
-            })
-        })
-    }
 }

@@ -6,12 +6,15 @@ use core::marker::PhantomData;
 use nalgebra::SVector;
 
 use super::options::Tracking;
-use super::{IntoState, Job, Method, NonStiff, Problem};
+use super::outputs::{branches_at, value};
+use super::{IntoState, Job, Method, NonStiff, Problem, Snapshot};
 use crate::control::Settings;
+use crate::model::Branches;
+use crate::path::State;
 use crate::report::{Cause, Error, Event, Step};
-use crate::run::{Access, Call, Engine, Observer};
-
+use crate::run::{Access, Call, Context, Engine, Observer};
 use crate::step::Stats;
+use crate::surface::Scene;
 
 /// A simulation that goes from event to event, or from frame to frame.
 ///
@@ -176,6 +179,66 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// The work done since the start.
     pub fn stats(&self) -> Stats {
         self.engine.stats()
+    }
+
+    /// Goes through every event to `t1`, or to an event that stops the run, and keeps the whole
+    /// trajectory. It is one call as far as [`max_steps`](crate::Solver::max_steps) goes.
+    ///
+    /// Needs the feature `alloc`, which `std` includes.
+    ///
+    /// # Errors
+    /// As for [`advance`](Self::advance). The error holds the part that was computed.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
+    /// assert_eq!(ball.start(0.0, [1.0, 0.0]).solve(4.0)?.events().len(), 2);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
+    #[cfg(feature = "alloc")]
+    #[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
+    pub fn solve(&mut self, t1: f64) -> Result<super::Solution<N>, super::SolveError<N>> {
+        super::solution::solve(self, t1)
+    }
+
+    /// The run as it is now, for [`Solver::resume`](crate::Solver::resume).
+    ///
+    /// A problem with many components or events puts it on the heap. Without the feature `alloc`, this does not build for
+    /// one that could need more than 512 values: two for each component, one for each parameter, and 21 for each surface.
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::of(&self.engine, &self.problem)
+    }
+
+    /// The present value of an output, or `None` if there is none of this name in the present mode. An element of an array is
+    /// named as in `"torque[2]"`.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let spring = event_problem! { state: [x, v], f: [v, -x], outputs: { energy: (x^2 + v^2) / 2 } };
+    /// let mut run = spring.start(0.0, [3.0, 0.0]);
+    /// run.advance(1.0)?;
+    /// assert!((run.output("energy").unwrap() - 4.5).abs() < 1e-8);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
+    pub fn output(&self, name: &str) -> Option<f64> {
+        self.with_output(name, |_, state, branches, output| {
+            value(&self.problem, branches, output, state.clock.t, &state.x)
+        })
+    }
+
+    /// Gives `read` the run as the next call will find it, the branches that an output sees, and the number of the output.
+    pub(super) fn with_output<T>(
+        &self,
+        name: &str,
+        read: impl FnOnce(&Scene<P, N>, &State<N>, &Branches<P, N>, usize) -> T,
+    ) -> Option<T> {
+        let output = P::LAYOUT.output_names.iter().position(|known| *known == name)?;
+        let context = Context::new(&self.problem, &self.settings);
+        let admitted = self.engine.admitted(context);
+        let engine = admitted.as_ref().unwrap_or(&self.engine);
+        let (scene, state) = (&engine.scene(context), engine.state());
+        P::LAYOUT.outputs[output].modes[engine.branches().mode()]
+            .then(|| read(scene, state, &branches_at(scene, state.clock.t, &state.x), output))
     }
 }
 

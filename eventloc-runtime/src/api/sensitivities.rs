@@ -60,6 +60,32 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M, Sensitivities> {
         Some(self.by_parameter(name)?.0)
     }
 
+    /// The derivative of an [output](Self::output) by a parameter, or `None` if either name is unknown.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let decay = event_problem! { params: { rate: 2 }, f: [-rate * x1], outputs: { flow: rate * x1 } };
+    /// let mut run = decay.start(0.0, [1.0]).with_sensitivities();
+    /// run.advance(1.0)?;
+    /// assert!((run.doutput_dp("flow", "rate").unwrap() + (-2.0_f64).exp()).abs() < 1e-8);
+    /// # Ok::<(), eventloc::Error>(())
+    /// ```
+    pub fn doutput_dp(&self, output: &str, parameter: &str) -> Option<f64> {
+        let index = P::LAYOUT.parameters.iter().position(|known| *known == parameter)?;
+        self.with_output(output, |scene, state, branches, output| {
+            self.derivatives.of_output(scene, state, branches, output, N + index)
+        })
+    }
+
+    /// The derivative of an [output](Self::output) by the start, or `None` if there is none of this name.
+    pub fn doutput_dx0(&self, output: &str) -> Option<SVector<f64, N>> {
+        self.with_output(output, |scene, state, branches, output| {
+            SVector::from_fn(|input, _| {
+                self.derivatives.of_output(scene, state, branches, output, input)
+            })
+        })
+    }
+
     fn by_parameter(&self, name: &str) -> Option<(f64, [f64; N])> {
         let index = P::LAYOUT.parameters.iter().position(|known| *known == name)?;
         Some(self.derivatives.column(N + index))

@@ -2,9 +2,10 @@
 
 use core::fmt;
 
-use super::{Method, Problem, Run, Solver, Tracking};
+use super::{Method, Problem, Run, Solver};
 use crate::model::Layout;
 use crate::report::{Cause, Error, SnapshotFault};
+use crate::run::Engine;
 use crate::saved::{self, Key};
 
 /// The values that a snapshot holds without the heap. That is a few events and components, or without the feature `alloc`
@@ -66,12 +67,8 @@ impl Values {
     }
 }
 
-impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
-    /// The run as it is now, for [`Solver::resume`].
-    ///
-    /// A problem with many components or events puts it on the heap. Without the feature `alloc`, this does not build for
-    /// one that could need more than 512 values: two for each component, one for each parameter, and 21 for each surface.
-    pub fn snapshot(&self) -> Snapshot {
+impl Snapshot {
+    pub(super) fn of<P: Problem<N>, const N: usize>(engine: &Engine<P, N>, problem: &P) -> Self {
         const {
             assert!(
                 cfg!(feature = "alloc") || saved::most_values::<P, N>() <= INLINE,
@@ -79,8 +76,8 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
             )
         };
         let mut values = Values::Inline(arrayvec::ArrayVec::new());
-        saved::save(&self.engine, &self.problem, &mut |key, value| values.push(key, value));
-        Snapshot(Contents::Taken(P::LAYOUT, values))
+        saved::save(engine, problem, &mut |key, value| values.push(key, value));
+        Self(Contents::Taken(P::LAYOUT, values))
     }
 }
 

@@ -92,121 +92,108 @@ pub struct SolveError<const N: usize> {
     pub solution: Box<Solution<N>>,
 }
 
-impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
-    /// Goes through every event to `t1`, or to an event that stops the run, and keeps the whole
-    /// trajectory. It is one call as far as [`max_steps`](crate::Solver::max_steps) goes.
-    ///
-    /// Needs the feature `alloc`, which `std` includes.
-    ///
-    /// # Errors
-    /// As for [`advance`](Self::advance). The error holds the part that was computed.
-    ///
-    /// ```
-    /// # use eventloc::prelude::*;
-    /// let ball = event_problem! { state: [y, v], f: [v, -2], g: -y, reset: { v: -v } };
-    /// assert_eq!(ball.start(0.0, [1.0, 0.0]).solve(4.0)?.events().len(), 2);
-    /// # Ok::<(), eventloc::Error>(())
-    /// ```
-    #[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
-    pub fn solve(&mut self, t1: f64) -> Result<Solution<N>, SolveError<N>> {
-        let (t0, mut segments, mut events, mut constants) =
-            (self.t(), Vec::new(), Vec::new(), Vec::new());
-        let (mut fits, mut present) =
-            (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
-        let mut ties = Vec::new();
-        let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
-            let (problem, mode, is_sliding) =
-                (scene.system.problem, scene.system.branches.mode(), scene.is_sliding());
-            let parameters = if fits.is_empty() { 0 } else { P::LAYOUT.parameters.len() };
-            present.clear();
-            present.extend(
-                scene
-                    .system
-                    .c()
-                    .iter()
-                    .copied()
-                    .chain((0..parameters).map(|index| problem.eval_parameter(index))),
-            );
-            if !constants.ends_with(&present) {
-                constants.extend_from_slice(&present);
-            }
-            segments.push(Segment {
-                path: *step.path,
-                t0: step.t0,
-                x0: *step.x0,
-                t1: step.t1,
-                x1: *step.x1,
-                mode,
-                constants: constants.len() - present.len(),
-                is_sliding,
-            });
-            for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
-                if output.modes[mode]
-                    && (output.needs_problem || (is_sliding && output.reads_branches))
-                {
-                    fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
-                        let mut x = step.at(t).into();
-                        confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
-                        let mut branches =
-                            observed(scene, core::iter::empty()).unwrap_or(*scene.system.branches);
-                        set_sliding_values(scene, t, &x, &mut branches);
-                        outputs::value(problem, &branches, index, t, &x)
-                    });
-                }
-            }
-            // The branches of a step hold only inside it. On a threshold at its start, the outputs have the tie.
-            if P::SWITCHED && !fits.is_empty() {
-                let at_start = outputs::branches_at(scene, step.t0, step.x0);
-                if at_start.cells()[..P::LAYOUT.switches.len()]
-                    != scene.system.branches.cells()[..P::LAYOUT.switches.len()]
-                {
-                    let values = (0..fits.len())
-                        .map(|index| outputs::value(problem, &at_start, index, step.t0, step.x0));
-                    ties.push(Tie { t: step.t0, outputs: values.collect() });
-                }
-            }
-        };
-        let was_stopped = self.engine.is_stopped();
-        let outcome = self.call(t1).and_then(|mut call| {
-            loop {
-                match self.job(&mut call, Some(&mut keep)).run::<M, D>() {
-                    Ok(Some(event)) => events.push(event),
-                    // The other events of the stop's instant have come first.
-                    Err(error) if was_stopped || error.kind() != ErrorKind::Stopped => {
-                        return Err(error);
-                    }
-                    Ok(None) | Err(_) => return Ok(()),
-                }
-            }
-        });
-        let (end, tolerance) = ((self.t(), self.engine.state().x), self.engine.regime.tolerance);
-        let output: Output<N> = |output, constants, t, x| {
-            let (c, parameters) = constants.split_at(P::PerCoefficient::<f64>::LENGTH);
-            P::eval_output(None, output, &|index| parameters[index], c, t, x)
-        };
-        let last = (
-            self.engine.branches().mode(),
-            P::LAYOUT.output_names.iter().map(|name| self.output(name)).collect(),
+/// Takes a `run` to `t1`, and keeps its steps and its events.
+#[allow(clippy::result_large_err, reason = "it is little larger than the solution")]
+pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
+    run: &mut Run<P, N, M, D>,
+    t1: f64,
+) -> Result<Solution<N>, SolveError<N>> {
+    let (t0, mut segments, mut events, mut constants) =
+        (run.t(), Vec::new(), Vec::new(), Vec::new());
+    let (mut fits, mut present) =
+        (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
+    let mut ties = Vec::new();
+    let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
+        let (problem, mode, is_sliding) =
+            (scene.system.problem, scene.system.branches.mode(), scene.is_sliding());
+        let parameters = if fits.is_empty() { 0 } else { P::LAYOUT.parameters.len() };
+        present.clear();
+        present.extend(
+            scene
+                .system
+                .c()
+                .iter()
+                .copied()
+                .chain((0..parameters).map(|index| problem.eval_parameter(index))),
         );
-        let (confine, layout) = (confine::<P, N> as Confine<N>, P::LAYOUT);
-        let solution = Solution {
-            t0,
-            end,
-            segments,
-            events,
-            constants,
-            last,
-            fits,
-            ties,
-            output,
-            tolerance,
-            confine,
-            layout,
-        };
-        match outcome {
-            Ok(()) => Ok(solution),
-            Err(error) => Err(SolveError { error, solution: Box::new(solution) }),
+        if !constants.ends_with(&present) {
+            constants.extend_from_slice(&present);
         }
+        segments.push(Segment {
+            path: *step.path,
+            t0: step.t0,
+            x0: *step.x0,
+            t1: step.t1,
+            x1: *step.x1,
+            mode,
+            constants: constants.len() - present.len(),
+            is_sliding,
+        });
+        for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
+            if output.modes[mode] && (output.needs_problem || (is_sliding && output.reads_branches))
+            {
+                fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
+                    let mut x = step.at(t).into();
+                    confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
+                    let mut branches =
+                        observed(scene, core::iter::empty()).unwrap_or(*scene.system.branches);
+                    set_sliding_values(scene, t, &x, &mut branches);
+                    outputs::value(problem, &branches, index, t, &x)
+                });
+            }
+        }
+        // The branches of a step hold only inside it. On a threshold at its start, the outputs have the tie.
+        if P::SWITCHED && !fits.is_empty() {
+            let at_start = outputs::branches_at(scene, step.t0, step.x0);
+            if at_start.cells()[..P::LAYOUT.switches.len()]
+                != scene.system.branches.cells()[..P::LAYOUT.switches.len()]
+            {
+                let values = (0..fits.len())
+                    .map(|index| outputs::value(problem, &at_start, index, step.t0, step.x0));
+                ties.push(Tie { t: step.t0, outputs: values.collect() });
+            }
+        }
+    };
+    let was_stopped = run.engine.is_stopped();
+    let outcome = run.call(t1).and_then(|mut call| {
+        loop {
+            match run.job(&mut call, Some(&mut keep)).run::<M, D>() {
+                Ok(Some(event)) => events.push(event),
+                // The other events of the stop's instant have come first.
+                Err(error) if was_stopped || error.kind() != ErrorKind::Stopped => {
+                    return Err(error);
+                }
+                Ok(None) | Err(_) => return Ok(()),
+            }
+        }
+    });
+    let (end, tolerance) = ((run.t(), run.engine.state().x), run.engine.regime.tolerance);
+    let output: Output<N> = |output, constants, t, x| {
+        let (c, parameters) = constants.split_at(P::PerCoefficient::<f64>::LENGTH);
+        P::eval_output(None, output, &|index| parameters[index], c, t, x)
+    };
+    let last = (
+        run.engine.branches().mode(),
+        P::LAYOUT.output_names.iter().map(|name| run.output(name)).collect(),
+    );
+    let (confine, layout) = (confine::<P, N> as Confine<N>, P::LAYOUT);
+    let solution = Solution {
+        t0,
+        end,
+        segments,
+        events,
+        constants,
+        last,
+        fits,
+        ties,
+        output,
+        tolerance,
+        confine,
+        layout,
+    };
+    match outcome {
+        Ok(()) => Ok(solution),
+        Err(error) => Err(SolveError { error, solution: Box::new(solution) }),
     }
 }
 
