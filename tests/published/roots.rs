@@ -20,11 +20,32 @@ fn a_comparator_at_its_fold_goes_over_to_the_root_that_is_left() {
 }
 
 #[test]
-fn branches_that_lead_to_each_other_are_singular() {
-    let dead_end = event_problem! { state: [x, y], f: { x: 1 }, constraints: { y: y - if y > x { 0 } else { 1 } } };
+fn a_root_that_ends_with_none_left_is_an_error() {
+    let corner = event_problem! { state: [x, y], f: { x: 1 }, constraints: { y: x + if y > 0 { y } else { -y } } };
     let error =
-        assert_error(dead_end.start(0.0, [-1.0, 0.0]).advance(3.0), ErrorKind::Singular, &["`y`"]);
+        assert_error(corner.start(0.0, [-1.0, 1.0]).advance(3.0), ErrorKind::Singular, &["`y`"]);
     assert_close(error.t(), 1.0, 1e-9);
+
+    let jump = event_problem! { state: [x, y], f: { x: 1 }, constraints: { y: y - if y > x { 0 } else { 1 } } };
+    let error =
+        assert_error(jump.start(0.0, [-1.0, 0.0]).advance(3.0), ErrorKind::Stuck, &["y > x"]);
+    assert_close(error.t(), 1.0, 1e-9);
+}
+
+#[test]
+fn an_action_on_a_threshold_reads_algebraic_components_at_the_tie() {
+    let sampler = event_problem! {
+        state: [a, b, y, z],
+        params: { high: 4 },
+        f: { a: 0, b: 0 },
+        constraints: { y: y - if t < 1 { 1 } else { high }, z: z - if t <= 1 { 1 } else { high } },
+        at: 1,
+        reset: { a: y, b: z },
+    };
+    let mut run = sampler.start(0.0, [0.0, 0.0, 1.0, 1.0]).with_sensitivities();
+    run.solve(2.0).unwrap();
+    assert_all_close(run.x().as_slice(), [4.0, 1.0, 4.0, 4.0], 1e-12);
+    assert_all_close(run.dx_dp("high").unwrap().as_slice(), [1.0, 0.0, 1.0, 1.0], 1e-12);
 }
 
 #[test]

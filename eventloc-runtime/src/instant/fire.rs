@@ -10,7 +10,7 @@ use crate::report::{Cause, Event, EventKind, name};
 use crate::run::{Access, Context, Options, Phase, checks, event, hash};
 use crate::sensitivity::{Influence, Jump, Timing};
 use crate::slide::jump_across;
-use crate::surface::{Scene, SurfaceSet, snap};
+use crate::surface::{Scene, SurfaceSet, snap, solve_equations};
 
 /// At a multiple root the gradient underrates what round-off in the state does to g. This covers that, and a corner with a barrier.
 const MULTIPLE_ROOT: f64 = 16.0;
@@ -279,6 +279,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         observed: Option<&Branches<P, N>>,
         history: History,
     ) -> Result<(), Cause> {
+        if const { P::CONSTRAINED && P::SWITCHED } {
+            self.solve_at_ties();
+        }
         let crossed = self.crossed_surface(surface);
         let contact =
             crossed.map_or(Contact::BARRIER, |crossed| self.engine.regime.contacts[crossed]);
@@ -312,6 +315,43 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         // An error is the next call's too, since this event has fired.
         _ = self.review(Origin::Elsewhere);
         Ok(())
+    }
+
+    /// Gives the algebraic components the values that go with the ties that an action sees. A slide has its own values,
+    /// and where a tie leaves the constraints no solution, the components keep those of the arrival.
+    #[inline(never)]
+    fn solve_at_ties(&mut self) {
+        let (scene, mut state) = (
+            self.engine.scene(Context::new(self.problem.get(), self.settings)),
+            *self.engine.state(),
+        );
+        let ties = self
+            .engine
+            .regime
+            .contacts
+            .near()
+            .filter(|&surface| scene.contacts[surface].is_at_tie());
+        let Some(observed) = crate::slide::observed(&scene, ties) else { return };
+        let (held, mut tied) = (scene.system.branches, *scene.system.branches);
+        let is_slid = |switch: usize| {
+            scene.sliders.iter().any(|slider| slider.above.cell(switch) != held.cell(switch))
+        };
+        for switch in (0..P::LAYOUT.switches.len())
+            .filter(|&switch| P::LAYOUT.switches[switch].constrains && !is_slid(switch))
+        {
+            tied.set_cell(switch, observed.cell(switch));
+        }
+        tied.compute(scene.system.problem);
+        let scene = Scene { system: System { branches: &tied, ..scene.system }, ..scene };
+        if tied.cells() != held.cells()
+            && solve_equations(&scene, self.engine.state().borrowed(), state.clock.t, &mut state.x)
+                .is_some()
+        {
+            if let Some(derivatives) = &mut self.derivatives {
+                O::if_tracked(|| derivatives.take_up(&scene, &state, Jump::Constraints));
+            }
+            self.engine.motion.state = state;
+        }
     }
 
     /// Apart, since its copy of the derivatives is large.

@@ -17,16 +17,16 @@ const STALL: f64 = 1e-9;
 const SUFFICIENT_FALL: f64 = 0.25;
 
 /// Which of some values are negative, and which positive. A value that is zero or NaN is neither, and neither is any after the
-/// first 128.
+/// first 64.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Signs {
-    negative: u128,
-    positive: u128,
+    negative: u64,
+    positive: u64,
 }
 
 impl Signs {
     fn note(&mut self, index: usize, value: f64) {
-        let bit = 1_u128.checked_shl(index as u32).unwrap_or(0);
+        let bit = 1_u64.checked_shl(index as u32).unwrap_or(0);
         self.negative |= if value < 0.0 { bit } else { 0 };
         self.positive |= if value > 0.0 { bit } else { 0 };
     }
