@@ -143,7 +143,7 @@ fn determinant(graph: &mut Graph, matrix: &[Id], order: usize) -> Id {
             .map(|index| matrix[index])
             .collect();
         let minor = determinant(graph, &minor, order - 1);
-        if column % 2 == 0 { minor } else { graph.unary(Unary::Neg, minor) }
+        if column.is_multiple_of(2) { minor } else { graph.unary(Unary::Neg, minor) }
     };
     let cofactors: Vec<Id> = (0..order).map(cofactor).collect();
     dot(graph, &matrix[..order], &cofactors)

@@ -293,7 +293,14 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                     })
                     && !due.iter().any(|other| P::SURFACES[other].is_barrier())
             }
-            Role::Switch { .. } | Role::Clock(_) => false,
+            // Which way the run leaves a tie that the field does not read depends on the ties that it does read.
+            Role::Switch { .. } => {
+                O::DERIVATIVES
+                    && !P::LAYOUT.steers(surface)
+                    && !self.engine.regime.contacts[surface].is_due()
+                    && switches.any(|switch| P::LAYOUT.steers(switch))
+            }
+            Role::Clock(_) => false,
         }
     }
 

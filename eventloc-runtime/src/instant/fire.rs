@@ -7,7 +7,7 @@ use crate::contact::{Boundary, Contact, Side, Standing};
 use crate::model::{Action, Branches, Edge, Effect, Model, Role, System, Times, Uses};
 use crate::path::State;
 use crate::report::{Cause, Event, EventKind, name};
-use crate::run::{Access, Context, Options, Phase, checks, event, hash};
+use crate::run::{Access, Context, Engine, Options, Phase, checks, event, hash};
 use crate::sensitivity::{Influence, Jump, Timing};
 use crate::slide::jump_across;
 use crate::surface::{Scene, SurfaceSet, snap, solve_equations};
@@ -233,11 +233,18 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             .then(|| hash(values.chain(parameters).chain(choices.map(|choice| choice as f64))))
     }
 
-    /// Notes that an event has fired. If a switch has caused it, the event's history stands for that of the switch.
+    /// Notes that an event has fired at a crossing. Its history stands for that of each switch which has caused it or which the
+    /// run is on, since those pile up with it.
     #[inline]
     fn commit(&mut self, surface: usize, history: History) {
-        if let Some(switch) = self.crossed_surface(surface).filter(|&crossed| crossed != surface) {
-            self.engine.agenda.commit(switch, History::default());
+        if let (true, Some(crossed)) = (P::SWITCHED, self.crossed_surface(surface)) {
+            let Engine { regime, agenda, .. } = &mut *self.engine;
+            let is_involved =
+                |&other: &usize| other == crossed || regime.contacts[other].is_in_band();
+            let switches = regime.contacts.near().filter(|&other| P::SURFACES[other].is_switch());
+            switches
+                .filter(is_involved)
+                .for_each(|switch| *agenda.history_mut(switch) = History::default());
         }
         self.engine.agenda.commit(surface, history);
     }
