@@ -346,3 +346,80 @@ fn derivatives_that_overflow_say_so() {
         .with_sensitivities();
     assert_error(run.advance(2.0), ErrorKind::NoDerivative, &["past the range"]);
 }
+
+#[test]
+fn a_record_on_the_floor_sees_a_hop_that_one_step_holds() {
+    let ball = event_problem! {
+        state: [y, v],
+        f: [v, -9.81],
+        events: { land: { on: y <= 0, reset: { v: -v / 2 } }, mark: { g: y, record: both } },
+    };
+    // The bounces end at three times the first fall, and this is after the twelfth.
+    let end = (2.0_f64 / 9.81).sqrt() * (3.0 - 1.5 / 2048.0);
+    let solution = ball.start(0.0, [1.0, 0.0]).solve(end).unwrap();
+    let count = |name: &str| solution.events().iter().filter(|event| event.name == name).count();
+    assert_eq!([count("land"), count("mark")], [12, 12]);
+}
+
+#[test]
+fn a_switch_on_the_floor_leaves_the_pile_up_to_the_ball() {
+    let ball = event_problem! {
+        state: [y, v, x],
+        params: { flying: 1 },
+        f: [v, -9.81 * flying, if x >= 0.7 && y > 0 { 0 } else { y }],
+        g: -y,
+        when: v < 0,
+        reset: { v: -0.6 * v },
+        zeno: { reset: { v: 0, flying: 0 } },
+    };
+    for tolerance in [1e-6, 1e-8, 1e-10] {
+        let mut run = ball.solver().tolerance(tolerance).start(0.0, [0.7, 0.0, 0.699999999999]);
+        run.solve(6.0).unwrap();
+        assert_all_close(run.x().as_slice(), [0.0, 0.0, 0.7], 1e-6);
+    }
+}
+
+#[test]
+fn derivatives_do_not_set_off_a_condition_on_a_stuck_body() {
+    let block = event_problem! {
+        state: [x, v],
+        f: [v, 0.25 - sign(v)],
+        events: { moved: { on: x > 0, initially: true, reset: { v: 1 } } },
+    };
+    assert_eq!(block.start(0.0, [0.0, 0.0]).with_sensitivities().advance(1.0), Ok(None));
+}
+
+#[test]
+fn breaking_away_has_its_derivative_whatever_the_round_off() {
+    let mut block = event_problem! {
+        state: [x, v],
+        params: { hold: 1.6, belt: 0.3 },
+        let: { friction: if v > belt { 1.1 } else if v < belt { -1.1 } else if -x / 3 < -hold / 3 { -hold } else { -x } },
+        f: [v, -x - friction],
+    };
+    for count in 0..40 {
+        block.hold = 1.5 + 0.0123 * f64::from(count);
+        let mut run = block.start(0.0, [0.0, 0.2]).with_sensitivities();
+        // The block catches up with the belt, rides on it until x = hold, and then swings about 1.1.
+        let caught = (0.3 / 1.1_f64.hypot(0.2)).asin() - 0.2_f64.atan2(1.1);
+        let slip = caught + (block.hold - 1.1 + 1.1 * caught.cos() - 0.2 * caught.sin()) / 0.3;
+        run.solve(slip + 0.5).unwrap();
+        let (sin, cos) = 0.5_f64.sin_cos();
+        let expected = cos - (0.3 * cos - (block.hold - 1.1) * sin) / 0.3;
+        assert_close(run.dx_dp("hold").unwrap()[0], expected, 1e-7);
+    }
+}
+
+#[test]
+fn a_bounce_on_the_threshold_of_a_limit_makes_no_peak() {
+    let ball = event_problem! {
+        state: [y, v, x],
+        f: [v, -9.81, if x >= 0.5 && y > 0 { 0 } else { y }],
+        events: {
+            land: { g: -y, when: v < 0, reset: { v: -0.6 * v } },
+            peak: { g: der(x), record: falling },
+        },
+    };
+    let solution = ball.start(0.0, [1.75, 0.0, 0.0]).solve(2.0).unwrap();
+    assert_eq!(solution.events().iter().map(|event| event.name).collect::<Vec<_>>(), ["land"; 3]);
+}

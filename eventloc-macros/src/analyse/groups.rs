@@ -34,7 +34,7 @@ impl Links {
         let number = |(index, member): (usize, Member)| {
             let mut pending = vec![member];
             while let Some(next) = pending.pop() {
-                                if let std::collections::btree_map::Entry::Vacant(number) = numbers.entry(next) {
+                if let std::collections::btree_map::Entry::Vacant(number) = numbers.entry(next) {
                     number.insert(index);
                     pending.extend(self.0.get(&next).into_iter().flatten());
                 }

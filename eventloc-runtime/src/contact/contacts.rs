@@ -284,11 +284,16 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
         let was_shown = contact.standing() == Standing::Bound;
+        // A switch may set a `der` going that an action of the same instant stops again, so only a step shows that it leaves.
+        let awaits_step = layout.rate_of.is_some()
+            && contact.standing() == Standing::Resting
+            && self.pace.instant == 0.0;
         self.take_up(surface, contact, Measure { gap: -sign * reading.g, rate, noise, tolerance });
-        if layout.shape == Shape::Kinked
-            && !(is_solid || was_shown)
-            && contact.standing() == Standing::Arrived
-            && !self.gets_through(surface, contact)
+        if contact.standing() == Standing::Arrived
+            && (awaits_step
+                || (layout.shape == Shape::Kinked
+                    && !(is_solid || was_shown)
+                    && !self.gets_through(surface, contact)))
         {
             contact.set_standing(Standing::Resting);
         }

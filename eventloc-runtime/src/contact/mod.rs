@@ -326,7 +326,7 @@ impl Contact {
         match self.standing() {
             Standing::Undefined if gap.is_nan() => Standing::Undefined,
             Standing::Placed | Standing::Leaving if is_fast && is_at_zero => Standing::Leaving,
-                        // One step may hold a whole hop, from the band back into it.
+            // One step may hold a whole hop, from the band back into it.
             Standing::Placed if is_fast && pace.instant > 0.0 => Standing::Clear,
             Standing::Placed | Standing::Leaving | Standing::Undefined => Standing::Placed,
             Standing::Bound if rate > 0.0 && is_at_zero => {

@@ -3,7 +3,7 @@
 use arrayvec::ArrayVec;
 
 use super::{Instant, Origin, Reason};
-use crate::contact::{Heading, Standing, heading, time_to_turn};
+use crate::contact::{BAND_TOLERANCES, Heading, Standing, heading, time_to_turn};
 use crate::model::{Branches, Cells, Model, Role, System, Uses};
 use crate::path::Clock;
 use crate::report::Cause;
@@ -81,14 +81,18 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
 
     #[inline]
     fn presses(&self, surface: usize) -> bool {
-        let step = self.direction() * self.engine.motion.stepper.natural();
-        heading(
-            &self.engine.scene(self.context()),
-            self.engine.state().borrowed(),
-            surface,
-            step,
-            0.0,
-        ) == Heading::Presses
+        let (scene, step) =
+            (self.engine.scene(self.context()), self.engine.motion.stepper.natural());
+        // The branch of a tie balances forces, and leaves their round-off in the rate. They could change g by its size in a step.
+        let contact = &scene.contacts[surface];
+        let size = if contact.is_solid() {
+            0.0
+        } else {
+            contact.band() / (BAND_TOLERANCES * scene.tolerance.relative)
+        };
+        let forces = if step > 0.0 { size / step } else { 0.0 };
+        heading(&scene, self.engine.state().borrowed(), surface, self.direction() * step, forces)
+            == Heading::Presses
     }
 
     /// Whether a surface is that of a switch which is held at its tie.
