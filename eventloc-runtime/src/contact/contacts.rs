@@ -199,9 +199,16 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
     /// error of a stiff component, so the band may be wide. But there the rate is the slope of the path, which is good to the
     /// quantity's own band over the `pace` of the steps.
     #[inline]
-    pub fn is_certain_rate(&self, surface: usize, g: f64, pace: f64) -> bool {
+    fn is_certain_rate(&self, surface: usize, g: f64, pace: f64) -> bool {
         let is_outrun = |quantity: usize| self[quantity].is_outrun_by(g * pace);
         P::SURFACES[surface].rate_of.is_some_and(is_outrun) && g.abs() > self[surface].noise()
+    }
+
+    /// Whether a stiff step that ends at this `excess` has taken a `der` across zero. An excess that shrinks is an error of
+    /// earlier steps, which this one damps.
+    #[inline]
+    pub fn has_passed_rate(&self, surface: usize, excess: f64, pace: f64) -> bool {
+        excess > (-self[surface].gap()).max(0.0) && self.is_certain_rate(surface, excess, pace)
     }
 
     /// Gives a side to each `der` that has none, once its sign [is certain](Self::is_certain_rate).

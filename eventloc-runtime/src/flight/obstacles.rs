@@ -86,7 +86,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         }
     }
 
-    /// A `der` whose sign at the end of a stiff attempt [is certain](crate::contact::Contacts::is_certain_rate) to be the other
+    /// A `der` whose sign at the end of a stiff attempt [is certain](crate::contact::Contacts::has_passed_rate) to be the other
     /// one. The path cannot show that, so the secant through the two ends places the zero.
     #[inline(always)]
     pub(super) fn passed_rate(&self) -> Option<Obstacle> {
@@ -97,9 +97,11 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             let theta = contact.gap() / (contact.gap() + excess);
             let is_ahead =
                 theta * path.h.abs() > FAR * self.usual_step() && contact.gap() > contact.noise();
-            (excess > 0.0 && self.contacts.is_certain_rate(surface, excess, pace)).then_some(
-                if is_ahead { Obstacle::Ahead { surface, theta } } else { Obstacle::Here(surface) },
-            )
+            self.contacts.has_passed_rate(surface, excess, pace).then_some(if is_ahead {
+                Obstacle::Ahead { surface, theta }
+            } else {
+                Obstacle::Here(surface)
+            })
         };
         let is_rate = |&surface: &usize| {
             P::SURFACES[surface].rate_of.is_some() && self.contacts[surface].has_side()

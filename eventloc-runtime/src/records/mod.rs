@@ -197,7 +197,7 @@ pub(crate) fn hold<P: Model<N>, O: Options, const N: usize>(
         contacts.records().iter().take_while(|_| P::RATES && O::STIFF && motion.stepper.is_stiff())
     {
         let excess = contacts[record].side().sign() * course.system.level_at(record, &motion.state);
-        if excess > 0.0 && contacts.is_certain_rate(record, excess, motion.stepper.pace()) {
+        if contacts.has_passed_rate(record, excess, motion.stepper.pace()) {
             passed_rates.insert(record);
         }
     }
