@@ -69,7 +69,7 @@ pub(crate) enum Boundary {
 /// | any | `Crossed` | The crossing has been dealt with. |
 /// | any | `Placed` | A start, the user or an action has put the run on the surface. |
 /// | `Placed` | `Leaving` | It is going beyond fast, or a step has shown that. |
-/// | `Placed` | `Clear` | After a step it comes in fast, and is short of the zero. |
+/// | `Placed`, `Undefined` | `Clear` | After a step it comes in fast, and is short of the zero. |
 /// | any | `Undefined` | The run has skipped a jump of g, or a kink's g is NaN. |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Standing {
@@ -326,8 +326,12 @@ impl Contact {
         match self.standing() {
             Standing::Undefined if gap.is_nan() => Standing::Undefined,
             Standing::Placed | Standing::Leaving if is_fast && is_at_zero => Standing::Leaving,
-            // One step may hold a whole hop, from the band back into it.
-            Standing::Placed if is_fast && pace.instant > 0.0 => Standing::Clear,
+            // One step may hold a whole hop, from the band back into it, and a skip may end in the wide band beside a pole.
+            Standing::Placed | Standing::Undefined
+                if is_fast && !is_at_zero && pace.instant > 0.0 =>
+            {
+                Standing::Clear
+            }
             Standing::Placed | Standing::Leaving | Standing::Undefined => Standing::Placed,
             Standing::Bound if rate > 0.0 && is_at_zero => {
                 self.memory.entry_rate = rate;

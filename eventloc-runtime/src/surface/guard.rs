@@ -41,6 +41,10 @@ impl Checked {
     }
 }
 
+/// Stages within this share of the clock of each other are closing in on a singular point of g. There a last bit may turn its
+/// sign, which no bound of first order shows, so scalar code decides.
+const CLOSE_STAGES: f64 = 1e-11;
+
 /// Whether [`guard_point`] would pass a point as it is.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_inside<P: Model<N>, const N: usize>(
@@ -101,7 +105,7 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     }
 }
 
-/// Passes if every stage is on the near side of every contact. Stages that are beyond a contact that the
+/// Passes if every stage is on the near side of every surface. Stages that are beyond one that the
 /// run is touching, by no more than round-off, are moved back.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
@@ -133,8 +137,12 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
             let excess =
                 if P::SURFACES[surface].is_barrier() { g } else { g.times(contact.side().sign()) };
             let highest = excess + vector_error;
-            if highest.all_below(0.0)
-                || (contact.boundary() == Boundary::Closed && highest.all_at_most(0.0))
+            let is_doubtful = solid
+                && matches!(P::SURFACES[surface].shape, Shape::Smooth | Shape::Kinked)
+                && (t.lane(LANES - 1) - t.lane(0)).abs() < CLOSE_STAGES * t.lane(0).abs();
+            if !is_doubtful
+                && (highest.all_below(0.0)
+                    || (contact.boundary() == Boundary::Closed && highest.all_at_most(0.0)))
             {
                 continue;
             }

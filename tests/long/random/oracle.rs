@@ -128,7 +128,11 @@ impl Oracle {
             *(if sign * self.value(g, middle) > FAINT { &mut from } else { &mut to }) = middle;
         }
         let (_, radius) = g.ball(from, &self.motion.at(from), DRIFT * self.tolerance);
-        radius.is_finite() && !jumps(g, from, &self.motion.at(from))
+        // A g that is no nearer to zero at the last moment than a nanosecond before has got there by a jump.
+        let nears = self.value(g, from).abs()
+            < self.value(g, from - 1e-9_f64.copysign(stride)).abs()
+            || self.value(g, from).abs() <= 2.0 * FAINT;
+        nears && radius.is_finite() && !jumps(g, from, &self.motion.at(from))
     }
 
     /// Whether g gives cause for this error, where it came.
