@@ -120,6 +120,10 @@ impl Oracle {
         // Where g goes on to waver about zero, it is the first loss of the sign that counts.
         let stride = SPACING.copysign(to - from);
         while (to - from).abs() > SPACING && sign * self.value(g, from + stride) > FAINT {
+            // A g that loses six digits in one stride has jumped onto its zero, and its sign there is within the band.
+            if sign * self.value(g, from + stride) < 1e-6 * sign * self.value(g, from) {
+                return false;
+            }
             from += stride;
         }
         to = if (to - from).abs() > SPACING { from + stride } else { to };
@@ -128,11 +132,7 @@ impl Oracle {
             *(if sign * self.value(g, middle) > FAINT { &mut from } else { &mut to }) = middle;
         }
         let (_, radius) = g.ball(from, &self.motion.at(from), DRIFT * self.tolerance);
-        // A g that is no nearer to zero at the last moment than a nanosecond before has got there by a jump.
-        let nears = self.value(g, from).abs()
-            < self.value(g, from - 1e-9_f64.copysign(stride)).abs()
-            || self.value(g, from).abs() <= 2.0 * FAINT;
-        nears && radius.is_finite() && !jumps(g, from, &self.motion.at(from))
+        radius.is_finite() && !jumps(g, from, &self.motion.at(from))
     }
 
     /// Whether g gives cause for this error, where it came.
