@@ -56,8 +56,8 @@ pub mod __private {
     pub use crate::model::support::*;
     pub use crate::model::{
         Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Gradient, Item,
-        Layout, Merged, Model, Node, Op, Output, Role, Rule, Shape, SlidingValues, SparseRow,
-        Sparsity, Surface, Switch, Table, Tape, Target, Times,
+        Layout, Merged, Model, Node, Op, Output, Role, Rule, Shape, Sizing, SlidingValues,
+        SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,

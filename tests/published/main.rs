@@ -6,3 +6,4 @@ mod conditions;
 mod equations;
 mod matrices;
 mod roots;
+mod units;

@@ -24,24 +24,28 @@ pub struct Sparsity {
 
 /// A set of components.
 #[derive(Clone, Copy, Default)]
-struct Reads([u64; limits::DIMENSION / 64]);
+pub(super) struct Reads([u64; limits::DIMENSION / 64]);
 
 impl Reads {
-    fn of(component: usize) -> Self {
+    pub fn of(component: usize) -> Self {
         let mut reads = Self::default();
         reads.0[component / 64] = 1 << (component % 64);
         reads
     }
 
-    fn with(self, other: Self) -> Self {
+    pub fn meets(self, other: Self) -> bool {
+        self.0.iter().zip(other.0).any(|(ours, theirs)| ours & theirs != 0)
+    }
+
+    pub fn with(self, other: Self) -> Self {
         Self(std::array::from_fn(|word| self.0[word] | other.0[word]))
     }
 
-    fn contains(&self, component: usize) -> bool {
+    pub fn contains(&self, component: usize) -> bool {
         self.0[component / 64] >> (component % 64) & 1 == 1
     }
 
-    fn members(self) -> impl Iterator<Item = usize> {
+    pub fn members(self) -> impl Iterator<Item = usize> {
         let words = (0..self.0.len()).filter(move |&word| self.0[word] != 0);
         words
             .flat_map(|word| 64 * word..64 * word + 64)

@@ -43,6 +43,7 @@ pub struct Structure {
     /// Whether library functions take most of the time of a field.
     pub transcendental: bool,
     pub sparsity: Option<Sparsity>,
+    pub sizings: super::Sizings,
     /// The series that the recurrences for the fields keep, and one more. None if the fields have no Taylor series.
     pub histories: Option<usize>,
 }
@@ -62,7 +63,8 @@ impl Structure {
         {
             levels[level].reads.iter().for_each(|&i| bounding[i] = true);
         }
-        let sparsity = Sparsity::of(model, switches);
+        let (sparsity, sizings) =
+            (Sparsity::of(model, switches), super::Sizings::of(model, switches));
         let (roots, dimension, graph) =
             (model.field_roots(), model.components.len(), &mut model.graph);
         let closure = model.fields.iter().any(|field| matches!(field, Field::Closure(_)));
@@ -113,6 +115,7 @@ impl Structure {
             sources,
             gains,
             sparsity,
+            sizings,
             forcing: forcing(graph, &roots, &varying),
         }
     }

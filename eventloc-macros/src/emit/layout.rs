@@ -25,6 +25,7 @@ pub struct Layout<'a, 'e> {
     delays: usize,
     /// The formula of the sliding values, if there are any.
     sliding_formula: Option<usize>,
+    damping_formula: Option<usize>,
 }
 
 pub fn option(value: Option<impl ToTokens>) -> TokenStream {
@@ -36,7 +37,13 @@ pub fn option(value: Option<impl ToTokens>) -> TokenStream {
 
 impl<'a, 'e> Layout<'a, 'e> {
     pub fn new(emitter: &'a Emitter<'e>) -> Self {
-        Self { emitter, formulas: Vec::new(), delays: 0, sliding_formula: None }
+        Self {
+            emitter,
+            formulas: Vec::new(),
+            delays: 0,
+            sliding_formula: None,
+            damping_formula: None,
+        }
     }
 
     /// The tables of each rule, and the lists of surfaces and switches.
@@ -89,6 +96,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
         if !problem.sliding_values.is_empty() {
             self.sliding_formula = Some(self.formula(problem.sliding_values.clone()));
         }
+        let dampings = &problem.structure.sizings.dampings;
+        self.damping_formula = (!dampings.is_empty()).then(|| self.formula(dampings.clone()));
         let pairs = corrections.chunks(2).map(|pair| quote!([#(#pair),*]));
         quote! {
             #(#rules)*
@@ -260,6 +269,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
             second_order,
             read,
             sparsity,
+            sizings,
             ..
         } = &problem.structure;
         let (names, sources, modes) = (
@@ -285,7 +295,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
         let (rough, compared) = (*opaque || problem.has_unlocated, &problem.compared);
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
-        let counts_ticks = self.emitter.counts_ticks();
+        let (counts_ticks, dampings) = (self.emitter.counts_ticks(), option(self.damping_formula));
         let (first_cell, count) = (self.emitter.first_sliding_cell(), problem.sliding_values.len());
         let sliding_values = option(self.sliding_formula.map(|formula| {
             quote!(__rt::SlidingValues { formula: #formula, first_cell: #first_cell, count: #count })
@@ -322,8 +332,9 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
             lengths.into_iter().map(|(name, length)| (format_ident!("{name}"), length)).unzip();
         let watched_list = (0..names.len()).filter(|&i| watched[i]).map(Literal::usize_unsuffixed);
         let sparsity = option(sparsity.as_ref().map(pattern));
+        let sizings = sizings.components.iter().map(|sizing| quote::format_ident!("{sizing:?}"));
         quote! { const LAYOUT: &'static __rt::Layout = &__rt::Layout {
-                components: &[#(__rt::Component { name: #names, watched: #watched, bounding: #bounding, read: #read, source: #sources }),*],
+                components: &[#(__rt::Component { name: #names, watched: #watched, bounding: #bounding, read: #read, source: #sources, sizing: __rt::Sizing::#sizings }),*],
                 watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
                 compared: &[#(#compared),*],
@@ -339,7 +350,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
                 surfaces: __SURFACES,
                 switches: __SWITCHES,
                 merged: &[#(#merged),*],
-                sliding_values: #sliding_values,
+                                sliding_values: #sliding_values,
+                dampings: #dampings,
                 clocks: &[#(#clocks),*],
                 tables: &[#(__rt::Table { name: #tables }),*],
                 main: #main,

@@ -28,9 +28,15 @@ pub(super) struct Fit(Vec<Piece>);
 
 impl Fit {
     /// Adds pieces from `t0` to `t1`, which are within this `relative` tolerance of `function`. A piece that is not is halved.
-    pub fn extend(&mut self, t0: f64, t1: f64, relative: f64, function: &dyn Fn(f64) -> f64) {
-        let (mut pending, limit, mut size) =
-            (alloc::vec![(t0, t1, 0)], self.0.len() + MAX_PIECES, 0.0);
+    /// The function counts as having at least this `size`.
+    pub fn extend(
+        &mut self,
+        [t0, t1]: [f64; 2],
+        relative: f64,
+        mut size: f64,
+        function: &dyn Fn(f64) -> f64,
+    ) {
+        let (mut pending, limit) = (alloc::vec![(t0, t1, 0)], self.0.len() + MAX_PIECES);
         while let Some((t0, t1, halvings)) = pending.pop() {
             let (length, mut coefficients) = (t1 - t0, [0.0; LANES]);
             for (node, weight) in GAUSS_NODES.into_iter().zip(GAUSS_WEIGHTS) {

@@ -5,22 +5,38 @@ use crate::model::{Branches, Model, Uses};
 use crate::slide::{observed, set_sliding_values};
 use crate::surface::Scene;
 
-/// The branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is on.
-pub(super) fn branches_at<P: Model<N>, const N: usize>(
+/// Lends `read` the branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is
+/// on. It also gets the scene whose slides those values are from.
+pub(super) fn observe<P: Model<N>, const N: usize, T>(
     scene: &Scene<P, N>,
     t: f64,
     x: &[f64; N],
-) -> Branches<P, N> {
+    read: impl FnOnce(&Scene<P, N>, &Branches<P, N>) -> T,
+) -> T {
     let is_on = |&surface: &usize| {
         let reading = scene.system.reading(surface, t, x);
         is_tie(reading.g, reading.noise)
     };
     let ties = scene.watched().filter(|&surface| P::SURFACES[surface].is_switch()).filter(is_on);
-    let mut branches = observed(scene, ties).unwrap_or(*scene.system.branches);
-    if scene.is_sliding() {
-        set_sliding_values(scene, t, x, &mut branches);
+    let (held, mut seen) =
+        (scene.system.branches, observed(scene, ties).unwrap_or(*scene.system.branches));
+    if !scene.is_sliding() {
+        return read(scene, &seen);
     }
-    branches
+    // The forces that a slide balances have the tie of a jump in time too.
+    let tied = seen;
+    let set_ties = |branches: &mut Branches<P, N>| {
+        let is_timed =
+            |&switch: &usize| P::SURFACES[P::LAYOUT.switches[switch].upper].reads.is_empty();
+        let switches = (0..P::LAYOUT.switches.len())
+            .filter(is_timed)
+            .filter(|&switch| tied.cell(switch) != held.cell(switch));
+        switches.for_each(|switch| branches.set_cell(switch, tied.cell(switch)));
+    };
+    scene.with_changed_branches(scene.system.problem, set_ties, |scene| {
+        set_sliding_values(scene, t, x, &mut seen);
+        read(scene, &seen)
+    })
 }
 
 /// One output at a point, where it sees these `branches`.

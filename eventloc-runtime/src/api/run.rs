@@ -6,7 +6,7 @@ use core::marker::PhantomData;
 use nalgebra::SVector;
 
 use super::options::Tracking;
-use super::outputs::{branches_at, value};
+use super::outputs::{observe, value};
 use super::{IntoState, Job, Method, NonStiff, Problem, Snapshot};
 use crate::control::Settings;
 use crate::model::Branches;
@@ -204,7 +204,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// The run as it is now, for [`Solver::resume`](crate::Solver::resume).
     ///
     /// A problem with many components or events puts it on the heap. Without the feature `alloc`, this does not build for
-    /// one that could need more than 512 values: two for each component, one for each parameter, and 21 for each surface.
+    /// one that could need more than 768 values: three for each component, one for each parameter, and 21 for each surface.
     pub fn snapshot(&self) -> Snapshot {
         Snapshot::of(&self.engine, &self.problem)
     }
@@ -237,8 +237,11 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         let admitted = self.engine.admitted(context);
         let engine = admitted.as_ref().unwrap_or(&self.engine);
         let (scene, state) = (&engine.scene(context), engine.state());
-        P::LAYOUT.outputs[output].modes[engine.branches().mode()]
-            .then(|| read(scene, state, &branches_at(scene, state.clock.t, &state.x), output))
+        P::LAYOUT.outputs[output].modes[engine.branches().mode()].then(|| {
+            observe(scene, state.clock.t, &state.x, |scene, branches| {
+                read(scene, state, branches, output)
+            })
+        })
     }
 }
 

@@ -10,7 +10,7 @@ use crate::saved::{self, Key};
 
 /// The values that a snapshot holds without the heap. That is a few events and components, or without the feature `alloc`
 /// some dozens.
-const INLINE: usize = if cfg!(feature = "alloc") { 64 } else { 512 };
+const INLINE: usize = if cfg!(feature = "alloc") { 64 } else { 768 };
 
 /// A saved run: its time, state, parameters and mode, its clocks, delays and slides, and what has fired at this instant.
 ///

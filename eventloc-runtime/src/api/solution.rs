@@ -132,7 +132,14 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
             if output.modes[mode] && (output.needs_problem || (is_sliding && output.reads_branches))
             {
-                fit.extend(step.t0(), step.t1, scene.tolerance.relative, &|t| {
+                // A force that holds a body may be all round-off of its values on the two sides.
+                let mut below = *scene.system.branches;
+                set_sliding_values(&Scene { sliders: &[], ..*scene }, step.t0, step.x0, &mut below);
+                let size = crate::number::larger(
+                    0.0,
+                    outputs::value(problem, &below, index, step.t0, step.x0).abs(),
+                );
+                fit.extend([step.t0(), step.t1], scene.tolerance.relative, size, &|t| {
                     let mut x = step.at(t).into();
                     confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
                     let mut branches =
@@ -144,7 +151,7 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         }
         // The branches of a step hold only inside it. On a threshold at its start, the outputs have the tie.
         if P::SWITCHED && !fits.is_empty() {
-            let at_start = outputs::branches_at(scene, step.t0, step.x0);
+            let at_start = outputs::observe(scene, step.t0, step.x0, |_, branches| *branches);
             if at_start.cells()[..P::LAYOUT.switches.len()]
                 != scene.system.branches.cells()[..P::LAYOUT.switches.len()]
             {

@@ -11,8 +11,8 @@ use crate::step::MAX_DENSE_COMPONENTS;
 
 /// A problem with settings, from [`Problem::solver`].
 ///
-/// A step may be off in component i by `atol[i] + rtol * |x[i]|`. A setting that makes no sense is
-/// reported by the first call that solves.
+/// A step may be off in component i by `atol[i] + rtol * |x[i]|`. Unless `atol` is given, it is `rtol` times the size that the
+/// component has had, so units do not matter. A setting that makes no sense is reported by the first call that solves.
 ///
 /// ```
 /// # use eventloc::prelude::*;
@@ -58,14 +58,15 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         Solver { problem: self.problem, settings: self.settings, method: PhantomData }
     }
 
-    /// Sets both the relative and the absolute tolerance. The default is 1e-10.
-    pub fn tolerance(self, tolerance: f64) -> Self {
-        self.rtol(tolerance).atol(tolerance)
+    /// Sets the relative tolerance, and leaves the absolute one to the run. The default is 1e-10.
+    pub fn tolerance(mut self, tolerance: f64) -> Self {
+        self.settings.atol = None;
+        self.rtol(tolerance)
     }
 
     /// Sets the relative tolerance, from 1e-16 up to but not including 1.
     pub fn rtol(mut self, rtol: f64) -> Self {
-        self.settings.tolerance.relative = rtol;
+        self.settings.rtol = rtol;
         self
     }
 
@@ -76,11 +77,11 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
 
     /// Sets the absolute tolerance of each component.
     pub fn atol_each(mut self, atol: impl IntoState<N>) -> Self {
-        self.settings.tolerance.absolute = atol.into_state();
+        self.settings.atol = Some(atol.into_state());
         self
     }
 
-    /// Bounds the length of a step in time. Use it if f has pulses that a step could miss; no
+    /// Bounds the length of a step in time. Use it if Rust code in f has pulses that a step could miss. No formula and no
     /// crossing of a surface needs it.
     pub fn max_step(mut self, max_step: f64) -> Self {
         self.settings.max_step = max_step;

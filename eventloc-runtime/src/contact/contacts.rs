@@ -281,8 +281,11 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         let mut tolerance =
             if is_solid { 0.0 } else { reading.tolerance(self.tolerance, &self.state.x) };
         let mut noise = reading.noise;
+        // A rate that is gentle on this side of a kink may be steep on the other, within the errors of the state.
+        let may_be_steep =
+            layout.rate_of.is_some() && layout.shape == Shape::Kinked && !contact.is_clear();
         if !matches!(layout.shape, Shape::Flat | Shape::Scheduled)
-            && reading.g.abs() < BAND_TOLERANCES * tolerance
+            && (reading.g.abs() < BAND_TOLERANCES * tolerance || may_be_steep)
         {
             let share = self.change_over_band(surface, reading) / (BAND_TOLERANCES * tolerance);
             if !(LINEAR_SHARE..=1.0 / LINEAR_SHARE).contains(&share) && share.is_finite() {
@@ -291,10 +294,11 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
         let was_shown = contact.standing() == Standing::Bound;
-        // A switch may set a `der` going that an action of the same instant stops again, so only a step shows that it leaves.
-        let awaits_step = layout.rate_of.is_some()
-            && contact.standing() == Standing::Resting
-            && self.pace.instant == 0.0;
+        // A switch may set a `der` going that an action of the same instant stops again, and a barrier may stop a g at
+        // the end of its plateau. So only a step shows that these leave.
+        let awaits_step = contact.standing() == Standing::Resting
+            && layout.rate_of.is_some()
+            && (self.pace.instant == 0.0 || layout.shape == Shape::Kinked);
         self.take_up(surface, contact, Measure { gap: -sign * reading.g, rate, noise, tolerance });
         if contact.standing() == Standing::Arrived
             && (awaits_step

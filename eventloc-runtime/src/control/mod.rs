@@ -3,6 +3,8 @@
 mod approach;
 mod budget;
 
+mod floor;
+mod floors;
 mod scheme;
 mod settings;
 mod stall;
@@ -11,6 +13,8 @@ mod stiffness;
 
 pub(crate) use approach::{Approach, FIRST_EXPLICIT_MARGIN};
 pub(crate) use budget::{Budget, Checkpoint};
+pub(crate) use floor::{Floor, Sighted};
+pub(crate) use floors::{Floors, Lengths, Setback, sighted};
 pub(crate) use scheme::Scheme;
 pub(crate) use settings::Settings;
 pub(crate) use stall::{FailureKind, Stall};

@@ -19,7 +19,9 @@ const BOUNDED_STEPS: u64 = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings<const N: usize> {
-    pub tolerance: Tolerance<[f64; N]>,
+    pub rtol: f64,
+    /// Without it, the floor under each component's tolerance follows the run.
+    pub atol: Option<[f64; N]>,
     pub max_step: f64,
     pub max_steps: Option<u64>,
     pub instructions: InstructionSet,
@@ -29,7 +31,8 @@ impl<const N: usize> Settings<N> {
     #[inline]
     pub fn new() -> Self {
         Self {
-            tolerance: Tolerance { relative: DEFAULT_TOLERANCE, absolute: [DEFAULT_TOLERANCE; N] },
+            rtol: DEFAULT_TOLERANCE,
+            atol: None,
             max_step: f64::INFINITY,
             max_steps: None,
             instructions: InstructionSet::best(),
@@ -38,11 +41,12 @@ impl<const N: usize> Settings<N> {
 
     #[inline]
     pub fn check(&self) -> Result<(), Cause> {
-        let Tolerance { relative, absolute } = &self.tolerance;
-        if !(MIN_RTOL..1.0).contains(relative) {
-            return Err(Cause::Invalid(Setting::Rtol, *relative));
+        if !(MIN_RTOL..1.0).contains(&self.rtol) {
+            return Err(Cause::Invalid(Setting::Rtol, self.rtol));
         }
-        if let Some(bad) = absolute.iter().find(|atol| !(0.0..f64::INFINITY).contains(*atol)) {
+        if let Some(bad) =
+            self.atol.iter().flatten().find(|atol| !(0.0..f64::INFINITY).contains(*atol))
+        {
             return Err(Cause::Invalid(Setting::Atol, *bad));
         }
         if !(self.max_step > 0.0) {
@@ -54,14 +58,16 @@ impl<const N: usize> Settings<N> {
         Ok(())
     }
 
+    /// The tolerance of a run that starts at `x`.
     #[inline]
-    pub fn working_tolerance(&self) -> Tolerance<[f64; N]> {
-        Tolerance { relative: self.working_rtol(), ..self.tolerance }
-    }
-
-    #[inline]
-    pub fn working_rtol(&self) -> f64 {
-        crate::number::larger(WORKING_RTOL, self.tolerance.relative)
+    pub fn tolerance_at(&self, x: &[f64; N]) -> Tolerance<[f64; N]> {
+        let rtol = crate::number::larger(WORKING_RTOL, self.rtol);
+        match self.atol {
+            Some(atol) => Tolerance::given(rtol, atol),
+            None => {
+                Tolerance::sized(rtol, x.map(|x| if x.is_finite() { rtol * x.abs() } else { 0.0 }))
+            }
+        }
     }
 
     /// Checks the settings, and the time `t1` that a call is to go to.

@@ -110,6 +110,11 @@ impl<R: Copy> StepSize<R> {
         self.low
     }
 
+    #[inline(always)]
+    pub fn rejections(&self) -> R {
+        self.rejections
+    }
+
     /// The bound on the next attempt alone.
     #[inline(always)]
     pub fn bound(&self) -> R {

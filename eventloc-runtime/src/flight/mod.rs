@@ -2,6 +2,7 @@
 //! runs of its records alike.
 
 mod course;
+mod disturbance;
 mod lander;
 mod obstacles;
 mod predictor;
@@ -27,9 +28,10 @@ use crate::surface::{Scene, admitted_field, settle};
 use stepper::Rejection;
 
 pub(crate) use course::{Course, horizon};
+pub(crate) use disturbance::{Disturbance, least_threshold};
 pub(crate) use lander::{Lander, LandingStart, REACH, Touchdown};
 pub(crate) use predictor::Predictor;
-pub(crate) use probes::{PROBE, probe, size_and_speed};
+pub(crate) use probes::{PROBE, presumed_size, probe, size_and_speed};
 pub(crate) use singular::Singularity;
 pub(crate) use span::Span;
 pub(crate) use stepper::{ExplicitLengths, PathUse, Stepper};
@@ -122,25 +124,25 @@ impl<const N: usize> Motion<N> {
 
 impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// Takes one step toward `horizon`, or finds that the run is at a surface. The contacts are left as they were at the
-    /// start, until [`Course::arrive`] takes up the arrival.
+    /// start, until [`Course::arrive`] takes up the arrival. `None` if the attempt has failed, and the next call has to make a
+    /// shorter one. The tolerance may change in between.
     #[inline(always)]
-    pub fn advance(&mut self, horizon: Clock) -> Result<Arrival, Cause> {
-        loop {
-            let checkpoint = self.call.budget.turn();
-            if checkpoint != Checkpoint::None
-                || !self.call.budget.has_steps()
-                || self.motion.stepper.stall().is_stuck()
-            {
-                self.check_progress(checkpoint)?;
-            }
-            if let Some(arrival) = self.attempt(horizon)? {
-                return Ok(arrival);
-            }
+    pub fn advance(&mut self, horizon: Clock) -> Result<Option<Arrival>, Cause> {
+        let checkpoint = self.call.budget.turn();
+        if checkpoint != Checkpoint::None
+            || !self.call.budget.has_steps()
+            || self.motion.stepper.stall().is_stuck()
+        {
+            self.check_progress(checkpoint)?;
+        }
+        let arrival = self.attempt(horizon)?;
+        if arrival.is_none() {
             self.motion.stats.rejected += 1;
             if self.motion.stepper.stall().is_at_edge_of_domain() {
                 self.clear_traces();
             }
         }
+        Ok(arrival)
     }
 
     /// Sets to zero each component that is within its tolerance of zero and is heading there, or has gone past it. What is left of a

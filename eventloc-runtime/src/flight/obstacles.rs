@@ -217,9 +217,14 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// That is so if the run has just come from the other side, or a longer attempt has shown the zero further on.
     fn is_in_doubt(&self, surface: usize, h: f64) -> bool {
         let contact = &self.contacts[surface];
-        matches!(contact.standing(), Standing::Crossed | Standing::Bound)
-            && (P::LAYOUT.steers(surface) || P::SURFACES[surface].role == Role::Kink)
-            && !(contact.rate() > 0.0 && contact.is_fast(h))
+        if P::LAYOUT.steers(surface) || P::SURFACES[surface].role == Role::Kink {
+            matches!(contact.standing(), Standing::Crossed | Standing::Bound)
+                && !(contact.rate() > 0.0 && contact.is_fast(h))
+        } else {
+            contact.standing() == Standing::Bound
+                && contact.rate() < 0.0
+                && -contact.rate() * h > contact.noise()
+        }
     }
 
     /// Whether the run rests on a surface at which the field ends, and is not plainly leaving it.

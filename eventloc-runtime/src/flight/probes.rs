@@ -4,7 +4,7 @@ use super::Predictor;
 use crate::contact::Contact;
 use crate::control::{Scheme, first_guess};
 use crate::model::{Model, Tolerance, Uses};
-use crate::number::{all_finite, fill, larger, smaller};
+use crate::number::{PerRun, all_finite, fill, larger, smaller};
 use crate::path::{State, StateRef};
 use crate::slide::field_in_force;
 use crate::step::{Guess, Pair, Stats};
@@ -12,6 +12,9 @@ use crate::surface::{Equations, Scene, admit, admitted_field};
 
 /// A probe's share of the time scale. Its truncation error and its round-off each leave five digits in x''.
 pub(crate) const PROBE: f64 = 1e-5;
+/// A start below this share of the largest is more likely a zero than a size.
+const NEARLY_ZERO: f64 = 1e-3;
+
 /// A state at rest has no time scale, so this share of the call's length stands in. A wrong scale costs a step
 /// for each factor of ten.
 const FALLBACK_SHARE: f64 = 1e-3;
@@ -68,7 +71,8 @@ pub(super) fn first_lengths<P: Model<N>, const N: usize>(
     predictor: &mut Predictor<N>,
     stats: &mut Stats,
 ) -> Option<(f64, f64)> {
-    let (size, speed) = size_and_speed(scene.tolerance, state.borrowed());
+    let tolerance = &for_first_guess(scene.tolerance, state);
+    let (size, speed) = size_and_speed(tolerance, state.borrowed());
     let span = match size / speed {
         // A state that would not move by its tolerance in the whole call is at rest.
         span if span.is_normal() && !(left.is_normal() && speed * left.abs() < 1.0) => span,
@@ -77,9 +81,31 @@ pub(super) fn first_lengths<P: Model<N>, const N: usize>(
     };
     let probed = if left.is_normal() { smaller(span, left.abs()) } else { span };
     measure_acceleration(scene, state, probed.copysign(left), predictor, stats);
-    let acceleration = scene.tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
+    let acceleration = tolerance.norm(&state.x, |i| predictor.path.slope[i][0]);
     let guess = first_guess(size, speed, acceleration, span, P::LAYOUT.polynomial);
     Some((guess, guess * Scheme::Explicit(Pair::Low).relative_length(1.0 / size)))
+}
+
+/// The tolerance by which a first step is guessed. A component that starts at zero has no size yet, so each gets a share of the
+/// largest, or of how far that goes in a unit of time. A wrong size costs only a few attempts.
+#[inline]
+fn for_first_guess<const N: usize>(
+    tolerance: &Tolerance<[f64; N]>,
+    State { x, f, .. }: &State<N>,
+) -> Tolerance<[f64; N]> {
+    if tolerance.widest.is_finite() {
+        return *tolerance;
+    }
+    let largest =
+        if *x == [0.0; N] { f } else { x }.iter().fold(0.0, |largest, x| larger(largest, x.abs()));
+    Tolerance::sized(tolerance.relative, x.map(|x| tolerance.relative * presumed_size(x, largest)))
+}
+
+/// The size that is presumed for a component that starts at `x`, where the `largest` has this size.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn presumed_size<R: PerRun>(x: R, largest: R) -> R {
+    let largest = R::select(x.lift(0.0).is_below(largest), largest, x.lift(1.0));
+    R::select(x.abs().is_below(largest.times(NEARLY_ZERO)), largest, x.abs())
 }
 
 /// A time scale for a state at rest at the time `t`: the least in which a moving surface changes its gap wholly, and at

@@ -3,7 +3,9 @@
 use super::obstacles::Obstacle;
 use super::probes::{first_lengths, jitter, measure_acceleration};
 use super::{Predictor, Span};
-use crate::control::{Approach, FailureKind, Scheme, Stall, StepSize, Stiffness, Stride, growth};
+use crate::control::{
+    Approach, FailureKind, Scheme, Setback, Stall, StepSize, Stiffness, Stride, growth,
+};
 use crate::model::{Model, Uses};
 use crate::number::{larger, smaller};
 use crate::path::State;
@@ -16,6 +18,9 @@ use crate::surface::Scene;
 
 /// A step with at least this share of the tolerance as its error is as long as accuracy allows.
 const LIMITING_ERROR: f64 = 0.01;
+/// A state that only wavers by the errors of its steps changes by less than this many tolerances in each.
+const WAVERING: f64 = 4.0;
+
 /// A cut to less than this share of a step is a deep one.
 const DEEP_CUT: f64 = 0.1;
 /// A path that is more than four times too long predicts worse than none.
@@ -85,6 +90,8 @@ pub(crate) struct Stepper {
     last_block: f64,
     /// Whether accuracy has set the length of the last attempt, and no surface or end time.
     is_at_its_limit: bool,
+    is_held_by_accuracy: bool,
+    failed_length: f64,
     /// Explicit attempts that surfaces have blocked since the last landing.
     blocked_attempts: u32,
     /// The steps that are still to be by collocation for that reason.
@@ -107,6 +114,8 @@ impl Stepper {
         longest_accurate: 0.0,
         last_block: f64::INFINITY,
         is_at_its_limit: false,
+        is_held_by_accuracy: false,
+        failed_length: 0.0,
         blocked_attempts: 0,
         collocation_steps: 0,
         approach: Approach::CAUTIOUS,
@@ -175,8 +184,21 @@ impl Stepper {
         self.is_at_its_limit
     }
 
+    /// Whether accuracy has held back the last step that was taken.
+    #[inline]
+    pub fn is_held_by_accuracy(&self) -> bool {
+        self.is_held_by_accuracy
+    }
+
+    /// The attempt that has just failed.
+    #[inline]
+    pub fn setback(&self) -> Setback {
+        let next = smaller(self.natural(), self.size.bound());
+        Setback { length: self.failed_length, next, rejections: self.size.rejections() as u32 }
+    }
+
     /// Takes up a state that no step led to. Guesses the first step if there is none yet, for a call
-    /// that has this much time `left`.
+    /// that has this much time `left`. Tells whether it has, and the predictor then has the acceleration.
     #[inline]
     pub fn restart<P: Model<N>, const N: usize>(
         &mut self,
@@ -185,7 +207,7 @@ impl Stepper {
         left: f64,
         predictor: &mut Predictor<N>,
         stats: &mut Stats,
-    ) {
+    ) -> bool {
         (self.stall, self.jitter) = (Stall::NONE, 0.0);
         predictor.forget();
         self.interrupt();
@@ -193,13 +215,15 @@ impl Stepper {
             && let Some((gauss, low)) = first_lengths(scene, state, left, predictor, stats)
         {
             self.size.set_both(gauss, low);
+            return true;
         }
+        false
     }
 
     /// Notes that something other than a step in time has moved the run on.
     #[inline]
     pub fn interrupt(&mut self) {
-        self.is_at_its_limit = false;
+        (self.is_at_its_limit, self.is_held_by_accuracy) = (false, false);
         self.size.limit(f64::INFINITY);
         self.blocked_attempts = 0;
     }
@@ -417,6 +441,7 @@ impl Stepper {
             scheme => self.size.accept(h, growth(estimate, scheme), estimate.low_error),
         }
         self.is_at_its_limit = P::CURVED_BARRIER && estimate.error > LIMITING_ERROR;
+        self.is_held_by_accuracy = larger(estimate.error, estimate.interior) > LIMITING_ERROR;
         self.longest_accurate =
             if estimate.error > LIMITING_ERROR { self.natural() } else { self.pace() };
         self.collocation_steps = self.collocation_steps.saturating_sub(1);
@@ -432,9 +457,13 @@ impl Stepper {
                     larger(most, (to[i] - from[i]).abs() / scene.tolerance.size(i, to[i]))
                 })
             };
+            // An iteration that starts within the tolerance shows no hL. But only stiffness holds back a step that moves nothing.
+            let is_wavering = self.is_held_by_accuracy
+                && !self.is_stiff()
+                && change() < WAVERING * scene.tolerance.relative;
             // Frames keep the steps as short as this one.
             self.stiffness.accept(
-                estimate.h_lipschitz,
+                if is_wavering { f64::INFINITY } else { estimate.h_lipschitz },
                 if last { 1.0 } else { self.natural() / h },
                 change,
             );
@@ -573,6 +602,7 @@ impl Stepper {
         predictor: &mut Predictor<N>,
     ) {
         self.stall.fail(h, failure);
+        self.failed_length = h;
         self.is_at_its_limit = !matches!(failure, FailureKind::Surface(_));
         let suspect =
             failure != FailureKind::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;

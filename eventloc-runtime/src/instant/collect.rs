@@ -297,12 +297,19 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                     })
                     && !due.iter().any(|other| P::SURFACES[other].is_barrier())
             }
-            // Which way the run leaves a tie that the field does not read depends on the ties that it does read.
+            // Which way the run leaves a tie depends on the ties that the field reads, if it does not read this one or leaves
+            // those sooner.
             Role::Switch { .. } => {
+                let contacts = &self.engine.regime.contacts;
+                let is_sooner = |switch: usize| {
+                    contacts[switch].rate() > 0.0 && contacts[surface].rate() <= 0.0
+                };
                 O::DERIVATIVES
-                    && !P::LAYOUT.steers(surface)
-                    && !self.engine.regime.contacts[surface].is_due()
-                    && switches.any(|switch| P::LAYOUT.steers(switch))
+                    && !contacts[surface].is_due()
+                    && switches.any(|switch| {
+                        P::LAYOUT.steers(switch)
+                            && (!P::LAYOUT.steers(surface) || is_sooner(switch))
+                    })
             }
             Role::Clock(_) => false,
         }

@@ -13,11 +13,13 @@ use core::marker::PhantomData;
 
 use crate::contact::Standing;
 use crate::control::{Checkpoint, Settings};
-use crate::flight::{Arrival, Place, Singularity};
+use crate::flight::{Arrival, Place, Singularity, Way};
 use crate::model::{Model, Uses};
 use crate::path::{Clock, Moment};
 use crate::report::{Cause, Event, name};
-use crate::run::{Access, Call, Context, Edit, Engine, Options, Phase, Placement, checks};
+use crate::run::{
+    Access, Call, Context, Edit, Engine, Options, Phase, Placement, checks, follow_floors,
+};
 use crate::sensitivity::{Derivatives, Jump};
 use crate::slide::Ending;
 use switching::Switching;
@@ -208,13 +210,15 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             (Context::new(self.problem.get(), self.settings), &mut *self.engine);
         let (t, direction) = (motion.state.clock.t, motion.span.direction());
         let left = (self.call.t1 - t).copysign(direction);
-        motion.stepper.restart(
-            &regime.scene(context),
-            &motion.state,
-            left,
-            &mut self.call.predictor,
-            &mut motion.stats,
-        );
+        let (predictor, stats) = (&mut self.call.predictor, &mut motion.stats);
+        let is_first =
+            motion.stepper.restart(&regime.scene(context), &motion.state, left, predictor, stats);
+        if let (true, Some(floors)) = (is_first, &mut regime.floors) {
+            let h = motion.stepper.natural().min(left.abs()).min(self.settings.max_step);
+            floors.guess(&mut regime.tolerance, &motion.state, h, |i| predictor.path.slope[i][0]);
+        } else if follow_floors(regime, context, motion, 0.0, self.call.t1) {
+            regime.refresh(context, motion);
+        }
         if const { P::CLOCKED } {
             timetable.plan(context.system(regime.branches()), Moment::at(t), direction)?;
         }
@@ -228,7 +232,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
 
     #[inline]
     fn take_up_lanes(&mut self) {
-        let (engine, context) = self.split();
+        let (t1, (engine, context)) = (self.call.t1, self.split());
+        follow_floors(&mut engine.regime, context, &mut engine.motion, 0.0, t1);
         engine.regime.refresh(context, &engine.motion);
         engine.regime.note_quantities(context, &engine.motion);
         engine.phase = Phase::Arrived;
@@ -239,6 +244,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     pub fn arrive(&mut self, arrival: Arrival) -> Result<(), Cause> {
         let (context, engine) =
             (Context::new(self.problem.get(), self.settings), &mut *self.engine);
+        if arrival.way != Way::None {
+            let last = self.call.predictor.path.duration().abs();
+            follow_floors(&mut engine.regime, context, &mut engine.motion, last, self.call.t1);
+        }
         let (course, contacts) = engine.regime.split(context);
         course.arrive(contacts, &mut engine.motion, arrival, &self.call.predictor.path);
         engine.regime.refresh_blended(context, &engine.motion);

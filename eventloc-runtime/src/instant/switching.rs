@@ -7,14 +7,19 @@ use crate::contact::{
     BAND_TOLERANCES, Contact, FieldChange, Heading, Side, Standing, heading, rate_noise,
 };
 use crate::model::{Edge, Model, Role, Uses};
+use crate::number::all_finite;
 use crate::path::State;
 use crate::report::{Cause, EventKind, name};
 use crate::run::{Admission, Change, Context, Engine, Phase, Threshold};
 use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
-use crate::surface::{ProjectionBounds, Projector, RequiredSide, Scene};
+use crate::surface::{ProjectionBounds, Projector, RequiredSide, Scene, admitted_field};
 
 /// Over this share of a step, a straight line stays close to the trajectory and a jump that grows from zero shows.
 const LOOK_AHEAD: f64 = 1e-3;
+
+/// Each iteration of the trapezoidal rule gains one order. A load that grows with a position needs two from rest, and one more
+/// if the force starts at zero too.
+const LOOK_AHEAD_ORDER: u32 = 3;
 
 /// A run at a switch. Each transition leaves it with its field and its contacts up to date, or else unsettled.
 pub(super) struct Switching<'a, P: Model<N>, const N: usize> {
@@ -345,11 +350,16 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         let (motion, state) = (&self.engine.motion, self.engine.state());
         [0.0, LOOK_AHEAD * motion.stepper.natural() * motion.span.direction()].into_iter().all(
             |lead| {
-                let ahead = State {
-                    clock: state.clock.plus(lead),
-                    x: core::array::from_fn(|i| state.x[i] + lead * state.f[i]),
-                    f: state.f,
-                };
+                let mut ahead = State { clock: state.clock.plus(lead), ..*state };
+                for _ in 0..LOOK_AHEAD_ORDER {
+                    let mut x = core::array::from_fn(|i| {
+                        state.x[i] + 0.5 * lead * (state.f[i] + ahead.f[i])
+                    });
+                    let f = (lead != 0.0)
+                        .then(|| admitted_field(&self.scene(), &mut { ahead.clock.t }, &mut x))
+                        .flatten();
+                    (ahead.x, ahead.f) = (x, f.filter(|f| all_finite(f)).unwrap_or(ahead.f));
+                }
                 let change = FieldChange::beside(&self.scene(), ahead.borrowed(), surface);
                 change.map_or(lead != 0.0, |change| change.is_continuous(motion.stepper.pace()))
             },

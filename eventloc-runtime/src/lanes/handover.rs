@@ -47,7 +47,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     /// The size of the engine's fields that the lanes read, which come first.
     pub const BYTES_IN_LANES: usize = core::mem::offset_of!(Self, regime)
         + size_of::<Branches<P, N>>()
-        + size_of::<Tolerance<[f64; N]>>();
+        + size_of::<Tolerance<[f64; N]>>()
+        + size_of::<Option<crate::control::Floors<N>>>();
 
     /// Whether a start that is clear of the surfaces needs no instant: nothing is due at a set time, and each branch is
     /// defined everywhere.

@@ -274,12 +274,15 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
     /// Gives the run of a lane back to its engine.
     #[inline(always)]
     fn exit(&mut self, lane: usize, exit: Exit<N>) {
-        let (progress, t1) = (self.pack.progress(lane), self.call.t1);
+        let (pack, progress, t1) = (&self.pack, self.pack.progress(lane), self.call.t1);
         let has_ended = self.fleet.with_member(
             lane,
             #[inline(always)]
             |member, _| {
                 member.engine.take_back(&progress);
+                if progress.steps > 0 {
+                    pack.return_floors(lane, &mut member.engine.regime);
+                }
                 matches!(exit, Exit::Finished)
                     && progress.state.clock.t == t1
                     && member.engine.is_in_free_flight()

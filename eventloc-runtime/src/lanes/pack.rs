@@ -4,12 +4,12 @@ use fearless_simd::Simd;
 
 use super::{FreeFlight, Progress};
 use crate::contact::Contact;
-use crate::control::{Settings, StepSize};
+use crate::control::{Floor, Settings, Sighted, StepSize};
 use crate::flight::ExplicitLengths;
-use crate::model::{Array, Model};
-use crate::number::{LANES, Lanes, Mask, Row};
+use crate::model::{Array, Component, Model, Sizing, Uses};
+use crate::number::{LANES, Lanes, Mask, Real, Row};
 use crate::path::{Clock, State};
-use crate::run::Engine;
+use crate::run::{Engine, Regime};
 
 const ZERO: Row = [0.0; LANES];
 /// 2⁵². Added to a count, it leaves that in the low bits, which is quicker than a cast that saturates.
@@ -62,7 +62,12 @@ pub(super) struct Pack<P: Model<N>, const N: usize> {
     pub f: [Row; N],
     /// Each component's tolerance at zero.
     pub atol: [Row; N],
+    /// With that, the numbers of its [`Floor`].
+    speeds: [Row; N],
+    alarms: [Row; N],
     pub rtol: Row,
+    /// The same, or zero for a run whose absolute tolerance is given.
+    pub floor_rtol: Row,
     pub max_step: Row,
     pub max_steps: Row,
     /// This field and the next three are as in a [`FreeFlight`].
@@ -89,7 +94,10 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
             x: [ZERO; N],
             f: [ZERO; N],
             atol: [ZERO; N],
+            speeds: [ZERO; N],
+            alarms: [ZERO; N],
             rtol: ZERO,
+            floor_rtol: ZERO,
             max_step: ZERO,
             max_steps: ZERO,
             horizon: ZERO,
@@ -124,9 +132,20 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
         for lane in if core::mem::take(&mut self.is_blank) { 0..LANES } else { lane..lane + 1 } {
             self.place(lane, state, engine.branches().coefficients());
         }
+        let Regime { tolerance, floors, .. } = &engine.regime;
         for i in 0..N {
-            self.atol[i][lane] = engine.regime.tolerance.unit(i, 0.0);
+            // The lanes bear out no guess. Their steps measure a component against its size at their end too.
+            let floor = match floors.as_ref().map(|floors| floors.get(tolerance, i)) {
+                Some(floor) if floor.is_guess() => {
+                    Floor::own(tolerance.relative * state.x[i].abs())
+                }
+                Some(floor) => floor,
+                None => Floor::own(tolerance.absolute[i]),
+            };
+            self.atol[i][lane] = tolerance.unit_with(floor.atol, 0.0);
+            (self.speeds[i][lane], self.alarms[i][lane]) = (floor.speed, floor.alarm);
         }
+        self.floor_rtol[lane] = if floors.is_some() { tolerance.relative } else { 0.0 };
         for (surface, sides) in self.sides.as_mut().iter_mut().enumerate() {
             sides.sign[lane] = engine.side_sign(surface);
         }
@@ -151,6 +170,52 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn set_step_sizes<S: Simd>(&mut self, runs: Mask<S>, step_sizes: &StepSize<Lanes<S>>) {
         assign_all(runs, &mut self.step_sizes, &step_sizes.numbers());
+    }
+
+    /// Lets the floors of the runs that have `moved` follow their steps of length `h`. Returns those that need a review.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn follow_floors<S: Simd>(&mut self, moved: Mask<S>, h: Lanes<S>) -> Mask<S> {
+        let (simd, mut needs_review) = (h.simd(), Mask::of(h.simd(), 0));
+        let rtol = moved.select(Lanes::load(simd, &self.floor_rtol), h.lift(0.0));
+        let pace = self.step_sizes(simd).natural().larger(Lanes::load(simd, &self.longest_step));
+        for i in 0..N {
+            let [size, rate, atol, speed, alarm] =
+                load(simd, &[self.x[i], self.f[i], self.atol[i], self.speeds[i], self.alarms[i]]);
+            let (sighted, mut floor) = (
+                Sighted { size: size.abs() * rtol, rate: rate.abs() * rtol },
+                Floor { atol, speed, alarm },
+            );
+            floor.raise(sighted, h);
+            let Component { sizing, watched, .. } = P::COMPONENTS[i];
+            if sizing != Sizing::Peak || watched {
+                let mut alarmed = floor.is_alarmed(sighted, pace);
+                if sizing == Sizing::Present && alarmed.any() {
+                    alarmed = floor.lower(floor.activity(sighted, pace), alarmed);
+                }
+                needs_review = needs_review | alarmed;
+                self.speeds[i] = floor.speed.row();
+            }
+            (self.atol[i], self.alarms[i]) = (floor.atol.row(), floor.alarm.row());
+        }
+        needs_review
+    }
+
+    /// Gives the floors of a lane back to its run.
+    #[inline(always)]
+    pub fn return_floors(&self, lane: usize, Regime { tolerance, floors, .. }: &mut Regime<P, N>) {
+        let Some(floors) = floors else { return };
+        for i in 0..N {
+            let [atol, speed, alarm] =
+                [&self.atol, &self.speeds, &self.alarms].map(|rows| rows[i][lane % LANES]);
+            // What is left of the least unit is no size.
+            let is_unsized =
+                atol <= tolerance.unit_with(0.0, 0.0) && self.x[i][lane % LANES] == 0.0;
+            floors.set(
+                tolerance,
+                i,
+                if is_unsized { Floor::guess(0.0) } else { Floor { atol, speed, alarm } },
+            );
+        }
     }
 
     #[inline(always)]

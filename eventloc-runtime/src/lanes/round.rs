@@ -70,7 +70,7 @@ pub(super) struct Round<'a, P: Model<N>, const N: usize> {
 
 /// The runs that a round has ended. A run that is in none of these sets stays in its lane.
 pub(super) struct Stepped {
-    /// The runs that are at their horizon, or have used the steps that the lanes may take.
+    /// The runs that are at their horizon, have used the steps that the lanes may take, or have floors to review.
     pub finished: u8,
     /// The runs that keep failing, or seem stiff or close to a singularity.
     pub failed: u8,
@@ -221,9 +221,10 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
         let (t, rest) = (Lanes::load(simd, &pack.t), Lanes::load(simd, &pack.rest));
         let is_at_horizon = t.equals(Lanes::load(simd, &pack.horizon)) & rest.is_zero();
         let is_spent = Lanes::load(simd, &pack.max_steps).at_most(Lanes::load(simd, &counts.steps));
-        let (finished, duration) =
-            (accepted & (is_at_horizon | is_spent), Lanes::load(simd, &pack.duration));
-        let unusual = ((t - runs.t) + (rest - runs.rest)).abs().below(duration.times(TINY_STEP))
+        let h = ((t - runs.t) + (rest - runs.rest)).abs();
+        let finished = accepted & (is_at_horizon | is_spent | pack.follow_floors(accepted, h));
+        let (counts, duration) = (&pack.counts, Lanes::load(simd, &pack.duration));
+        let unusual = h.below(duration.times(TINY_STEP))
             | one.lift(FOREVER).below(duration)
             | one.lift(MAX_STIFF_STEPS).at_most(Lanes::load(simd, &counts.stiff_steps));
         let failed = (accepted & !finished & unusual)

@@ -28,11 +28,22 @@ impl<P: Model<N>, const N: usize> Task for StartRuns<'_, P, N> {
         let (runs, rtol) = (Runs::new(simd, problem, pack), Lanes::load(simd, &pack.rtol));
         let (zero, one, left) =
             (rtol.lift(0.0), rtol.lift(1.0), Lanes::load(simd, &pack.horizon) - runs.t);
-        let (mut weights, mut size) = (runs.x, zero);
+        let (mut weights, mut size, mut largest) = (runs.x, zero, zero);
         for i in 0..N {
-            let atol = Lanes::load(simd, &pack.atol[i]);
-            weights[i] = one / runs.x[i].abs().mul_add(rtol, atol);
-            size = size.larger((runs.x[i].abs() + (atol / rtol).smaller(one)) * weights[i]);
+            largest = largest.larger(runs.x[i].abs());
+        }
+        let is_given = Lanes::load(simd, &pack.floor_rtol).is_zero();
+        for i in 0..N {
+            let (given, presumed) = (
+                Lanes::load(simd, &pack.atol[i]),
+                crate::flight::presumed_size(runs.x[i], largest),
+            );
+            weights[i] =
+                one / runs.x[i].abs().mul_add(rtol, is_given.select(given, presumed * rtol));
+            size = size.larger(
+                (runs.x[i].abs() + is_given.select((given / rtol).smaller(one), presumed))
+                    * weights[i],
+            );
         }
         // The field at the start, and at a probe along it. Each norm is that of the change since the point before.
         let (mut field, mut sound) = (LaneField::new(&runs), Mask::of(simd, starters));

@@ -18,14 +18,20 @@ impl Algebraic<'_> {
         x: &[f64],
         accepts: &mut dyn FnMut(&mut [f64]) -> bool,
     ) -> bool {
-        with_vectors(x.len(), |[point, step]| {
+        with_vectors(x.len(), |[point]| {
             for (equation, i) in correction.targets.iter().map(|&i| usize::from(i)).enumerate() {
                 let mut at = |value: f64| {
                     point.copy_from_slice(x);
                     point[i] = value;
-                    self.residual(correction, equation, point, step)
+                    self.residual(correction, equation, point)
                 };
-                let (size, start) = (self.tolerance.size(i, x[i]).max(f64::MIN_POSITIVE), at(x[i]));
+                // A guess of zero has no size, so the search spreads from 1.
+                let (size, start) = (
+                    Some(self.tolerance.size(i, x[i]))
+                        .filter(|size| size.is_normal())
+                        .unwrap_or(1.0),
+                    at(x[i]),
+                );
                 let mut ends = [Some((x[i], start.0)); 2];
                 for (doubling, side) in
                     (-DOUBLINGS..=DOUBLINGS).flat_map(|doubling| [(doubling, 0), (doubling, 1)])
@@ -46,6 +52,9 @@ impl Algebraic<'_> {
                     let (mut inside, mut outside) = (near, far);
                     for _ in 0..HALVINGS {
                         let middle = 0.5 * (inside + outside);
+                        if middle == inside || middle == outside {
+                            break;
+                        }
                         let value = at(middle);
                         *(if is_open(value) && (value.0 < 0.0) == (residual < 0.0) {
                             &mut inside

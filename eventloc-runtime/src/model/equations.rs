@@ -12,13 +12,16 @@ const ROUND_OFF: f64 = 4.0 * f64::EPSILON;
 /// Where round-off in the residual stops the descent, a step up to this share of the size counts as converged.
 const STALL: f64 = 1e-9;
 
+/// A residual of a few roundings does not feel this share of Newton's step.
+const UNFELT: f64 = 1.0 / 256.0;
+
 /// A step has to give at least this share of the fall in the residual that its slope promises. With less, iterates can leap
 /// back and forth across a root for ever. This is Armijo's rule.
 const SUFFICIENT_FALL: f64 = 0.25;
 
 /// Which of some values are negative, and which positive. A value that is zero or NaN is neither, and neither is any after the
 /// first 64.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Signs {
     negative: u64,
     positive: u64,
@@ -107,15 +110,17 @@ impl Algebraic<'_> {
         correction: &'static Correction,
         equation: usize,
         x: &[f64],
-        room: &mut [f64],
     ) -> (f64, Signs) {
-        let (mut residual, mut places) = (f64::NAN, 0..);
-        (self.formulas)(correction.formula, x, &mut |value| {
-            if places.next() == Some(correction.targets.len() + equation) {
-                residual = value;
+        let (mut residual, mut poles, mut places) = (f64::NAN, Signs::default(), 0..);
+        let first_pole = correction.targets.len() + correction.names.len();
+        (self.formulas)(correction.formula, x, &mut |value| match places.next() {
+            Some(place) if place == correction.targets.len() + equation => residual = value,
+            Some(place) if (first_pole..first_pole + correction.poles).contains(&place) => {
+                poles.note(place - first_pole, value)
             }
+            _ => {}
         });
-        (residual, self.iterate(correction, x, room).poles)
+        (residual, poles)
     }
 
     /// The signs of the determinants at `x`. They stay the same along one root of the constraints.
@@ -134,8 +139,11 @@ impl Algebraic<'_> {
             if outcome.is_ok() && !self.folds(x).conflict(folds) {
                 return outcome;
             }
-            let wanted = [folds, Signs::default()];
-            let is_found = wanted[..if outcome.is_ok() { 1 } else { 2 }].iter().any(|&folds| {
+            let (wanted, count) = (
+                [folds, Signs::default()],
+                if outcome.is_ok() || folds == Signs::default() { 1 } else { 2 },
+            );
+            let is_found = wanted[..count].iter().any(|&folds| {
                 self.search(&self.corrections[1], guess, &mut |root| {
                     let is_wanted = self.solve(root).is_ok() && !self.folds(root).conflict(folds);
                     is_wanted.then(|| x.copy_from_slice(root)).is_some()
@@ -203,6 +211,15 @@ impl Algebraic<'_> {
                 let next = self.iterate(correction, trial, next_step);
                 if next.poles.conflict(here.poles) {
                     continue;
+                }
+                // A part of the step that changes neither the residuals nor the next step is below their round-off.
+                let is_alike =
+                    |(step, next): (&f64, &f64)| (next - step).abs() <= share * step.abs();
+                if share == UNFELT
+                    && next.total == here.total
+                    && step.iter().zip(&*next_step).all(is_alike)
+                {
+                    return Ok(());
                 }
                 // The full step is taken if the next is far shorter, whatever the scales of the residuals.
                 let has_fallen = next.total < (1.0 - SUFFICIENT_FALL * share) * here.total;

@@ -32,6 +32,8 @@ pub struct Layout {
     pub surfaces: &'static [Surface],
     /// Each comes after those that its argument reads.
     pub switches: &'static [Switch],
+    /// The formula of the constants on whose signs it rests that a component cannot grow back.
+    pub dampings: Option<usize>,
     /// The switches that snapshots of format 1 name, but that are now part of another.
     pub merged: &'static [Merged],
     /// None if no observer reads a quantity that jumps where the run may slide.
@@ -97,6 +99,20 @@ pub struct Component {
     pub read: bool,
     /// `Some(j)` if its derivative is a constant gain times x_j in every field. Then j has `None`.
     pub source: Option<usize>,
+    pub sizing: Sizing,
+}
+
+/// The size of a component that its errors are measured against, unless the user gives an absolute tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sizing {
+    /// Its largest so far, since it cannot grow back once it has faded. An event function may ask for less.
+    Peak,
+    /// The same while no value of [`Layout::dampings`] is negative, and otherwise its present size.
+    Damped,
+    /// Its present size.
+    Present,
+    /// The same for an algebraic component, whose round-off does not show in the errors of the steps.
+    Solved,
 }
 
 #[derive(Debug)]

@@ -19,7 +19,7 @@ pub(crate) use equations::{Algebraic, Signs, Unsolved};
 pub(crate) use layout::Uses;
 pub use layout::{
     Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Merged, Output, Role, Shape,
-    SlidingValues, Surface, Switch, Table, Target, Times,
+    Sizing, SlidingValues, Surface, Switch, Table, Target, Times,
 };
 pub(crate) use reading::Reading;
 pub use rule::{Basis, Node, Rule};

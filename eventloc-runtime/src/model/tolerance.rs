@@ -6,6 +6,9 @@ use crate::number::{Real, larger, smaller};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance<A: ?Sized> {
     pub relative: f64,
+    /// The largest size that an absolute tolerance stands for. One that the user has given may be loose, and must not pass
+    /// for a large component.
+    pub widest: f64,
     pub absolute: A,
 }
 
@@ -14,6 +17,20 @@ const LEAST_UNIT: f64 = 1e-290;
 
 /// A tolerance above this share of a component's size only takes it out of the error control. It says nothing of its errors.
 const LOOSEST_SHARE: f64 = 0.01;
+
+impl<A> Tolerance<A> {
+    /// One whose `absolute` part is given.
+    #[inline(always)]
+    pub fn given(relative: f64, absolute: A) -> Self {
+        Self { relative, widest: 1.0, absolute }
+    }
+
+    /// One whose `absolute` part is the relative tolerance of each component's usual size.
+    #[inline(always)]
+    pub fn sized(relative: f64, absolute: A) -> Self {
+        Self { relative, widest: f64::INFINITY, absolute }
+    }
+}
 
 impl<A: AsRef<[f64]> + ?Sized> Tolerance<A> {
     #[inline(always)]
@@ -24,7 +41,7 @@ impl<A: AsRef<[f64]> + ?Sized> Tolerance<A> {
     /// The error that steps may have left in a component.
     #[inline(always)]
     pub fn uncertainty(&self, component: usize, value: f64) -> f64 {
-        smaller(self.unit(component, value), LOOSEST_SHARE * (1.0 + value.abs()))
+        smaller(self.unit(component, value), LOOSEST_SHARE * (self.widest + value.abs()))
     }
 
     /// The unit of a component of this positive `size`, whose absolute tolerance is `atol`.
@@ -33,11 +50,10 @@ impl<A: AsRef<[f64]> + ?Sized> Tolerance<A> {
         atol + atol.lift(LEAST_UNIT) + size.times(self.relative)
     }
 
-    /// The size of a component: its value, or near zero the scale that `atol` implies. That scale
-    /// is capped at 1 so that a loose `atol` does not pass for a large component.
+    /// The size of a component: its value, or near zero the scale that `atol` implies.
     #[inline]
     pub fn size(&self, component: usize, value: f64) -> f64 {
-        value.abs() + (self.absolute.as_ref()[component] / self.relative).min(1.0)
+        value.abs() + (self.absolute.as_ref()[component] / self.relative).min(self.widest)
     }
 
     /// The largest component of `change`, in units at `x`.

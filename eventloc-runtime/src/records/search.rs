@@ -294,7 +294,7 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
             return Ok(false);
         }
         let (course, max_step) = (self.course, f64::INFINITY);
-        let arrival = Flight::<P, O, N> {
+        let mut flight = Flight::<P, O, N> {
             course,
             contacts,
             motion,
@@ -303,8 +303,12 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
             max_step,
             is_observed: false,
             options: PhantomData,
-        }
-        .advance(target)?;
+        };
+        let arrival = loop {
+            if let Some(arrival) = flight.advance(target)? {
+                break arrival;
+            }
+        };
         match arrival.place {
             Place::Landed(surface) | Place::Reached(surface)
                 if self.step.arrival.place == Place::Landed(surface)

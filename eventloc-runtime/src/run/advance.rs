@@ -114,20 +114,27 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         if let (true, Some(derivatives)) = (P::RECORDS && O::DERIVATIVES, &mut self.derivatives) {
             derivatives.keep(StepEnd::First);
         }
-        let ((course, contacts), motion) =
-            (self.engine.regime.split(context), &mut self.engine.motion);
-        let (derivatives, max_step) = (self.derivatives.as_deref_mut(), self.settings.max_step);
-        let mut flight = Flight::<P, O, N> {
-            course,
-            contacts,
-            motion,
-            call: self.call,
-            derivatives,
-            max_step,
-            is_observed,
-            options: PhantomData,
+        let arrival = loop {
+            let Engine { regime, motion, .. } = &mut *self.engine;
+            let (course, contacts) = regime.split(context);
+            let (derivatives, max_step) = (self.derivatives.as_deref_mut(), self.settings.max_step);
+            let mut flight = Flight::<P, O, N> {
+                course,
+                contacts,
+                motion,
+                call: self.call,
+                derivatives,
+                max_step,
+                is_observed,
+                options: PhantomData,
+            };
+            if let Some(arrival) = flight.advance(limit)? {
+                break arrival;
+            }
+            if super::review::floors_after_rejection(regime, context, motion, limit.t) {
+                regime.refresh(context, motion);
+            }
         };
-        let arrival = flight.advance(limit)?;
         if arrival.way != Way::None {
             if let Some(from) = &from
                 && records::hold::<P, O, N>(

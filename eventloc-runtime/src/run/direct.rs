@@ -26,6 +26,15 @@ impl<P: Model<N>, const N: usize> GuardedField<f64, N> for Unguarded<'_, P, N> {
     }
 }
 
+/// A scene that watches `none` of the surfaces.
+fn open_scene<'a, P: Model<N>, const N: usize>(
+    system: System<'a, P, N>,
+    tolerance: &'a Tolerance<[f64; N]>,
+    none: &'a SurfaceSet<P, N>,
+) -> Scene<'a, P, N> {
+    Scene { system, tolerance, contacts: &[], watched: none, region: None, sliders: &[] }
+}
+
 /// The progress of a call.
 struct Descent<'a, P, const N: usize> {
     problem: &'a P,
@@ -89,8 +98,10 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
         }
         let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
         let system = self.system(&first);
-        let tolerance = &Tolerance { relative: f64::EPSILON, absolute: [f64::EPSILON; N] };
-        if let Some(corrections) = P::LAYOUT.corrections.get(first.field()) {
+        let tolerance =
+            &Tolerance::sized(f64::EPSILON, self.state.x.map(|x| f64::EPSILON * x.abs()));
+        if const { P::CONSTRAINED } {
+            let corrections = &P::LAYOUT.corrections[first.field()];
             let formulas = &|formula, x: &[f64], out: &mut dyn FnMut(f64)| {
                 system.formula(formula, 0.0, array(x), out)
             };
@@ -101,15 +112,12 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
             )?;
         }
         if const { !P::LAYOUT.checks.is_empty() } {
-            let scene = Scene {
-                system,
-                tolerance,
-                contacts: &[],
-                watched: &SurfaceSet::empty(),
-                region: None,
-                sliders: &[],
-            };
-            super::checks::check(&scene, P::LAYOUT.checks, self.state.borrowed())?;
+            let none = &SurfaceSet::empty();
+            super::checks::check(
+                &open_scene(system, tolerance, none),
+                P::LAYOUT.checks,
+                self.state.borrowed(),
+            )?;
         }
         let h =
             -P::eval_level(self.surface, first.coefficients(), 0.0, &self.state.x) / steps as f64;
@@ -173,18 +181,9 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
 
         let size = (0..N)
             .fold(0.0, |size, i| larger(size, state.x[i].abs() + (h / rate * state.f[i]).abs()));
-        let tolerance = &Tolerance {
-            relative: f64::EPSILON,
-            absolute: [SMALL_COMPONENT * f64::EPSILON * size; N],
-        };
-        let scene = Scene {
-            system,
-            tolerance,
-            contacts: &[],
-            watched: &SurfaceSet::empty(),
-            region: None,
-            sliders: &[],
-        };
+        let tolerance = &Tolerance::given(f64::EPSILON, [SMALL_COMPONENT * f64::EPSILON * size; N]);
+        let none = &SurfaceSet::empty();
+        let scene = open_scene(system, tolerance, none);
         let units = Extended {
             x: core::array::from_fn(|i| {
                 tolerance.unit(i, state.x[i].abs() + (h / rate * state.f[i]).abs())

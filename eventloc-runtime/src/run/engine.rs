@@ -1,7 +1,7 @@
 //! The state of a run between calls, and the changes that come to it from outside the steps.
 
 use super::{Admission, Change, Context, Regime, name};
-use crate::control::Settings;
+use crate::control::{Floors, Settings};
 use crate::flight::Motion;
 use crate::instant::{Agenda, Reason, Timetable};
 use crate::model::{Array, Branches, Model, Uses};
@@ -74,7 +74,10 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Self {
             phase: Phase::Unsettled(Edit::START),
             motion: Motion::new(State { clock: Clock::at(t0), x, f: [0.0; N] }),
-            regime: Regime::new(settings.working_tolerance()),
+            regime: Regime::new(
+                settings.tolerance_at(&x),
+                settings.atol.is_none().then(Floors::new),
+            ),
             agenda: Agenda::new(),
             timetable: Timetable::new(),
             recorder: Array::filled(Recorder::new()),

@@ -9,6 +9,7 @@ pub(crate) mod checks;
 mod direct;
 mod engine;
 mod regime;
+mod review;
 
 use crate::control::Settings;
 use crate::model::{Branches, Model, System, Uses};
@@ -22,6 +23,7 @@ pub(crate) use call::{Access, Call, Observer};
 pub(crate) use direct::direct;
 pub(crate) use engine::{Edit, Engine, Phase, Placement};
 pub(crate) use regime::{Admission, Change, Regime, Threshold};
+pub(crate) use review::follow_floors;
 
 /// What the user has given a call.
 pub(crate) struct Context<'a, P, const N: usize> {

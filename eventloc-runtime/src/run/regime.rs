@@ -25,6 +25,8 @@ const MAX_SPELLINGS: usize = 8;
 pub(crate) struct Regime<P: Model<N>, const N: usize> {
     branches: Branches<P, N>,
     pub tolerance: Tolerance<[f64; N]>,
+    /// What moves its absolute part, unless the user has given that.
+    pub floors: Option<crate::control::Floors<N>>,
     pub contacts: Contacts<P, N>,
     /// The switches that the run slides on are the first `sliding` of these.
     sliders: P::PerSlide<Slider<P, N>>,
@@ -119,12 +121,13 @@ impl Threshold {
 
 impl<P: Model<N>, const N: usize> Regime<P, N> {
     #[inline]
-    pub fn new(tolerance: Tolerance<[f64; N]>) -> Self {
+    pub fn new(tolerance: Tolerance<[f64; N]>, floors: Option<crate::control::Floors<N>>) -> Self {
         let branches = Branches::new();
         let sliders = Array::filled(Slider { switch: 0, above: branches });
         Self {
             branches,
             tolerance,
+            floors,
             contacts: Contacts::new(),
             sliders,
             sliding: 0,

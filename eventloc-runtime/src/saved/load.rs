@@ -67,6 +67,16 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
     for &(key, value) in &values[count..] {
         match key {
             Key::Arrival(i) => arrival.x[usize::from(i)] = value,
+            Key::Size(i) if value >= 0.0 => {
+                let (i, crate::run::Regime { tolerance, floors, .. }) =
+                    (usize::from(i), &mut engine.regime);
+                let floor = crate::control::Floor::resumed(
+                    value,
+                    engine.motion.state.x[i],
+                    tolerance.relative,
+                );
+                floors.iter_mut().for_each(|floors| floors.set(tolerance, i, floor));
+            }
             Key::Surface(surface, field) => {
                 load_value(&mut engine, &arrival, surface.into(), field, value)
                     .ok_or_else(|| damaged(key))?

@@ -24,6 +24,8 @@ pub(crate) enum Key {
 
     /// A component of the state at which the events that are due were reached.
     Arrival(u16),
+    /// The size of a component that its errors are measured against.
+    Size(u16),
     Surface(u16, Field),
 }
 
@@ -127,6 +129,7 @@ impl Key {
             Self::State(i) => (&"state", &layout.state[usize::from(i)]),
             Self::Parameter(index) => (&"parameter", &layout.parameters[index as usize]),
             Self::Arrival(i) => (&"arrival", &layout.state[usize::from(i)]),
+            Self::Size(i) => (&"size", &layout.state[usize::from(i)]),
             Self::Surface(surface, _) => {
                 (&"record of", &layout.surfaces[usize::from(surface)].name)
             }
@@ -183,8 +186,8 @@ impl Key {
     /// All the keys that belong to no surface.
     #[cfg(feature = "serde")]
     pub fn plain(layout: &'static Layout) -> impl Iterator<Item = Self> {
-        let components =
-            (0..layout.state.len() as u16).flat_map(|i| [Self::State(i), Self::Arrival(i)]);
+        let components = (0..layout.state.len() as u16)
+            .flat_map(|i| [Self::State(i), Self::Arrival(i), Self::Size(i)]);
         SCALARS
             .into_iter()
             .map(|(scalar, _)| Self::Run(scalar))

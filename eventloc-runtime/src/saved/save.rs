@@ -9,7 +9,7 @@ use crate::run::{Engine, Phase, Placement};
 /// The most values that [`save`] can give.
 pub(crate) const fn most_values<P: Model<N>, const N: usize>() -> usize {
     let of_surfaces = P::SURFACES.len() * (FIELDS.len() + History::SAVED.len());
-    SCALARS.len() + 2 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
+    SCALARS.len() + 3 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
 }
 
 /// Gives `save` each value of a run.
@@ -42,6 +42,12 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
         .for_each(|index| save(Key::Parameter(index as u32), problem.eval_parameter(index)));
     if engine.agenda.first().is_some() {
         (0..).zip(engine.agenda.arrival().1).for_each(|(i, value)| save(Key::Arrival(i), value));
+    }
+    let crate::run::Regime { tolerance, floors, .. } = &engine.regime;
+    for i in (0..N)
+        .filter(|&i| floors.as_ref().is_some_and(|floors| !floors.get(tolerance, i).is_guess()))
+    {
+        save(Key::Size(i as u16), tolerance.size(i, 0.0));
     }
     for surface in (0..P::SURFACES.len()).filter(|&surface| P::SURFACES[surface].role != Role::Kink)
     {

@@ -94,8 +94,12 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                     .iter_mut()
                     .for_each(|block| block.triggers.as_mut()[clock] = block.t);
             }
-            Jump::Kink(surface) if matches!(self.status, Status::Flowing) => {
-                self.pass_with(&self.shift(scene, state, surface, Timing::Own), &state.f, surface)
+            Jump::Kink(surface) if self.is_first_of_its_part(surface) => {
+                self.turn_to(surface, &state.f);
+                let shift = self.shift(scene, state, surface, Timing::Own);
+                if !shift.grazes {
+                    self.apply(&shift, &state.f, surface, None, |_| true);
+                }
             }
             Jump::Switch { surface, arrived, keeps_field } if const { P::SWITCHED } => {
                 self.cross(scene, arrived, keeps_field.then_some(&state.f), surface)
@@ -113,6 +117,14 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             | Jump::SlideEnd { .. }
             | Jump::Constraints => {}
         }
+    }
+
+    /// Whether nothing has happened at this instant in the part of the problem that has this `surface`.
+    fn is_first_of_its_part(&self, surface: usize) -> bool {
+        let (Parts { present, waiting }, group) = (&self.parts, P::SURFACES[surface].group);
+        let is_new = present.is_some_and(|present| present != group)
+            && waiting.iter().all(|part| part.group != group);
+        matches!(self.status, Status::Flowing) || (self.is_at_event() && is_new)
     }
 
     /// Goes back to the last event of this instant in the part of the problem that has this `surface`, along the field `f`.

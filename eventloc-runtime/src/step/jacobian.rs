@@ -86,7 +86,7 @@ fn differenced<P: Model<N>, const N: usize>(
         let mut moved = *x;
         for j in (0..N).filter(|&j| colour::<P, N>(j) == first + lane) {
             // A component far below its absolute tolerance still needs a step that f can feel.
-            let floor = scene.tolerance.unit(j, 0.0).min(1.0);
+            let floor = scene.tolerance.unit(j, 0.0).min(scene.tolerance.widest);
             let increment = RELATIVE_INCREMENT
                 * larger(larger(x[j].abs(), floor), Real::powi(RELATIVE_INCREMENT, 4));
             // Away from any surface that is closer than that. In a narrow wedge the column stays zero.

@@ -82,7 +82,8 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
         for i in 0..N {
             let motion = self.term(i, 1).abs() + self.term(i, 2).abs();
             // A component that starts at zero is measured by a little of what it will be.
-            let size = motion.mul_add(zero.lift(DECAY), self.term(i, 0).abs());
+            let onset = motion + (self.term(i, 3).abs() + self.term(i, 4).abs()).times(DECAY);
+            let size = onset.mul_add(zero.lift(DECAY), self.term(i, 0).abs());
             let weight = zero.lift(1.0) / size.mul_add(rtol, atol[i]);
             first = first.larger(motion * weight);
             for back in 0..2 {

@@ -28,7 +28,10 @@ fn peaks(draft: &mut Draft) {
 
 /// A record of each crossing of a level, by the signal if the state has it, and otherwise by the last component.
 fn marker(draft: &mut Draft) {
-    if !draft.components().any(|name| *name == draft.signal) {
+    // A quantity with a branch is a component in some twins only.
+    let has_branch =
+        draft.quantities.iter().any(|it| it.name == draft.signal && it.reference.contains("holds"));
+    if has_branch || !draft.components().any(|name| *name == draft.signal) {
         draft.signal = draft.rates.last().unwrap().0.clone();
     }
     draft.number("level#", -0.5, 1.5);

@@ -179,8 +179,13 @@ impl<'a> Judge<'a> {
             slopes(self.case, &self.course, input).is_some_and(|slopes| slopes.contains(&None))
         };
         let grazes = failure.t < LEAVING && self.case.has_start_on_threshold();
+        // The reference knows nothing of a record that only the twin has. That may lie on a threshold at which a rest ends.
+        let is_after = |change: &f64| (-COINCIDENT..LEAVING).contains(&(failure.t - change));
+        let grazes_company = failure.message.contains("grazes the surface of `log")
+            && self.course.changes.iter().any(is_after);
         failure.kind == FailureKind::NoDerivative
             && (has_coincidence
+                || grazes_company
                 || grazes
                 || !self.course.pile_ups.is_empty()
                 || (0..self.case.values.len()).any(is_rough))
@@ -200,7 +205,7 @@ impl<'a> Judge<'a> {
                 values: self.case.nudged_values(&mut share),
                 factors: std::array::from_fn(|_| 1.0 + share()),
                 pace: 1.0 + share(),
-                bands: std::array::from_fn(|_| share().max(0.0)),
+                bands: std::array::from_fn(|_| share()),
                 ..Setup::plain(self.case)
             };
             if !digest.widen(&simulate(self.case, &setup).ok_or(Doubt::TooMuchWork)?) {

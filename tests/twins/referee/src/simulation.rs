@@ -17,6 +17,10 @@ const ROUND_OFF: f64 = 1e-14;
 const CONDITION_BAND: f64 = 1e-12;
 /// The same for a record, whose guard may be the rate of a stiff component, which amplifies those errors.
 const RECORD_BAND: f64 = 1e-9;
+/// A nudge may narrow that to this, times what the guard makes of an error. A swing between the two is real, but whether a solver
+/// resolves it is up to its tolerance.
+const FINEST_BAND: f64 = 1e-13;
+
 /// No model has a chain of causes this long at one instant, unless it is endless.
 const LONGEST_CHAIN: usize = 100;
 
@@ -31,7 +35,7 @@ pub(crate) struct Setup {
     /// Factors for the rates of the components.
     pub factors: Vector,
     pub pace: f64,
-    /// How much further than usual the guard of each condition and record has to go.
+    /// How much further than usual the guard of each condition and record has to go. If negative, a record's has to go less far.
     pub bands: Guards,
     pub longest_step: f64,
 }
@@ -135,12 +139,14 @@ impl<'a> Simulation<'a> {
         let away = if self.point.holds[watch] { -guard } else { guard };
         let Watch { surface, role, .. } = self.model.watches[watch];
         let (side, extra) = (self.sides[watch], self.setup.bands[surface] * self.gains[watch]);
+        let record_band =
+            if extra < 0.0 { FINEST_BAND * self.gains[watch] } else { RECORD_BAND + extra };
         match role {
             Role::Branch { .. } => away - ROUND_OFF,
             Role::Rule | Role::Impact => guard - ROUND_OFF,
-            Role::Condition { .. } => away - CONDITION_BAND - extra,
-            Role::Record { .. } if side == 0.0 => guard.abs() - RECORD_BAND - extra,
-            Role::Record { .. } => -side * guard - RECORD_BAND - extra,
+            Role::Condition { .. } => away - CONDITION_BAND - extra.max(0.0),
+            Role::Record { .. } if side == 0.0 => guard.abs() - record_band,
+            Role::Record { .. } => -side * guard - record_band,
             Role::Clock | Role::PileUp { .. } => -1.0,
         }
     }
@@ -355,6 +361,7 @@ impl<'a> Simulation<'a> {
             let left = std::mem::take(&mut self.sides[watch]);
             if self.was_off[watch] && (left > 0.0 || (left < 0.0 && both_ways)) {
                 self.course.events.push((self.model.watches[watch].name, self.point.t));
+                self.course.changes.push(self.point.t);
             } else if !self.was_off[watch] {
                 self.sides[watch] = left;
                 // The rate of a quantity at its limit reads a branch, and that may be on the impact's surface too.

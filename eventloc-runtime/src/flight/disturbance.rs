@@ -1,0 +1,285 @@
+//! How far the rest of the model could move each component, and how far round-off does. No component can be held much tighter
+//! than the tolerance of that, so it is a floor under its size. All of it is measured by differences of the field.
+
+use crate::number::{all_finite, fill, larger, smaller, with_vectors};
+use crate::path::StateRef;
+use crate::slide::field_in_force;
+use crate::surface::{Equations, admit};
+
+/// A difference moves a component by this share of its motion. A smaller one would miss a force that starts as a power.
+const SECANT: f64 = 1.0 / 16.0;
+
+/// A move that the field does not admit is tried again this much shorter, this often.
+const RETREAT: f64 = 1.0 / 1024.0;
+const RETREATS: i32 = 3;
+
+/// A disturbance counts if it is this many times the component's own size.
+const SIGNIFICANT: f64 = 2.0;
+
+/// The tolerance stays this many times the round-off of a step. The estimates of the error magnify that about thirtyfold.
+const NOISE_MARGIN: f64 = 128.0;
+
+/// A tighter tolerance asks for the round-off itself, and gets less margin.
+const LEAST_RTOL: f64 = 1e-14;
+
+/// The points at which round-off is measured, in spacings. They are uneven, so that roundings do not repeat.
+const NOISE_POINTS: [f64; 10] = [1.0, 2.0, 4.0, 7.0, 8.0, 11.0, 13.0, 14.0, 17.0, 19.0];
+const THIRD_DIFFERENCES: usize = NOISE_POINTS.len() - 3;
+
+/// Round-off shows at a spacing s, as a share of the motion, if its own share is between s³ and s. These two cover all that
+/// matters.
+const NOISE_SPACINGS: [f64; 2] = [1e-5, 1.0 / 64.0];
+
+/// And it is at least this many roundings of the component or of the clock.
+const NOISE_ROUNDINGS: f64 = 61.7;
+
+/// A secant is taken again if it was this many times longer than the response that it has shown, this often.
+const OVERREACH: f64 = 8.0;
+const MAX_SECANTS: u32 = 8;
+
+/// The first steps of a chain that starts at zero may be this many times as short as its links' response. A slower response
+/// may outlast the run.
+const LONGEST_RESPONSE: f64 = 1024.0;
+
+/// A component is looked at again if its drive has grown by this factor, which no stable loop of feedback gives. That is
+/// done this often for each component at most.
+const REVISIT: f64 = 16.0;
+const VISITS: usize = 4;
+
+/// A point of a run, and the time over which its disturbances add up.
+pub(crate) struct Disturbance<'a> {
+    pub equations: &'a dyn Equations,
+    pub state: StateRef<'a>,
+    /// How far each component moves in a step.
+    pub motion: &'a [f64],
+    /// The length of a step.
+    pub pace: f64,
+    /// How far the field may be looked at in time, with the sign of the run.
+    pub ahead: f64,
+    pub evaluations: u64,
+}
+
+impl Disturbance<'_> {
+    /// Puts into `sizes` how far each component is disturbed, if that is well above the size that it has there on entry, and
+    /// otherwise zero.
+    pub fn measure(&mut self, sizes: &mut [f64]) {
+        with_vectors(sizes.len(), |[here, drives, found]| {
+            if self.sample(here, |_| 0.0, 0.0).is_some() && self.is_repeatable(here) {
+                self.add_motion(here, drives);
+                NOISE_SPACINGS.into_iter().for_each(|share| self.add_round_off(share, drives));
+                self.spread(here, drives, sizes, found);
+            }
+            sizes.copy_from_slice(found);
+        });
+    }
+
+    /// Puts into `rates` the field at the state that is moved by `offset`, this much `later`. For an algebraic component it
+    /// adds the rate at which a step is put back on the constraints.
+    fn sample(
+        &mut self,
+        rates: &mut [f64],
+        offset: impl Fn(usize) -> f64,
+        later: f64,
+    ) -> Option<()> {
+        with_vectors(rates.len(), |[x]| {
+            fill(x, |i| self.state.x[i] + offset(i));
+            self.rates_at(self.state.clock.t + later, x, rates)
+        })
+    }
+
+    fn rates_at(&mut self, mut t: f64, x: &mut [f64], rates: &mut [f64]) -> Option<()> {
+        admit(self.equations, &[], &mut t, x)
+            .then(|| field_in_force(self.equations, t, x, rates))?;
+        self.evaluations += 1;
+        if let Some([_, constraints]) =
+            self.equations.corrections().filter(|[_, own]| !own.targets.is_empty())
+        {
+            let mut targets = constraints.targets.iter();
+            self.equations.formula(constraints.formula, t, x, &mut |step| {
+                targets.next().into_iter().for_each(|&i| rates[usize::from(i)] += step / self.pace)
+            });
+        }
+        all_finite(rates).then_some(())
+    }
+
+    /// Whether the field gives the same again. A random draw does not, and that is no round-off.
+    fn is_repeatable(&mut self, here: &[f64]) -> bool {
+        !self.equations.layout().opaque
+            || with_vectors(here.len(), |[again]| {
+                self.sample(again, |_| 0.0, 0.0).is_some() && again == here
+            })
+    }
+
+    /// Puts into `change` what a `motion` of the state makes of the rates, by a secant to either side. Zero if none is admitted.
+    fn response(&mut self, here: &[f64], motion: impl Fn(usize) -> f64, change: &mut [f64]) {
+        let shares = core::iter::successors(Some(SECANT), |share| Some(share * RETREAT));
+        let mut shares = shares.take(RETREATS as usize + 1).flat_map(|share| [share, -share]);
+        match shares.find(|&share| self.sample(change, |i| share * motion(i), 0.0).is_some()) {
+            Some(share) => change
+                .iter_mut()
+                .zip(here)
+                .for_each(|(change, here)| *change = (*change - here) / share),
+            None => change.fill(0.0),
+        }
+    }
+
+    /// Raises `drives` to the change in each rate that a step's motion could make, if its terms did not cancel.
+    fn add_motion(&mut self, here: &[f64], drives: &mut [f64]) {
+        let (motion, pace) = (self.motion, self.pace);
+        with_vectors(here.len(), |[change]| {
+            // Terms that cancel in one pattern of signs hardly do in the other.
+            for odd_sign in [1.0, -1.0] {
+                let sign = |i: usize| if i % 2 == 1 { odd_sign } else { 1.0 };
+                self.response(here, |i| sign(i) * uneven(i) * motion[i], change);
+                raise(drives, |i| change[i].abs());
+            }
+            let later = smaller(pace, self.ahead.abs()).copysign(self.ahead);
+            if self.equations.layout().forced && self.sample(change, |_| 0.0, later).is_some() {
+                raise(drives, |i| (change[i] - here[i]).abs());
+            }
+        });
+    }
+
+    /// Raises `drives` to the rate whose tolerance covers the round-off in each. Along a short line, the third differences of
+    /// round-off keep changing their sign, and those of a smooth field or a kink do not. See Moré and Wild, *Estimating
+    /// Computational Noise* (2011).
+    fn add_round_off(&mut self, share: f64, drives: &mut [f64]) {
+        let (StateRef { clock, x, f }, tolerance, pace) =
+            (self.state, self.equations.units(), self.pace);
+        // The line leads away from zero, where a root may end. A component that has sunk far below its floor still has to move.
+        let spacing = |i: usize| {
+            let length = share * pace * f[i].abs() + NOISE_ROUNDINGS * f64::EPSILON * x[i].abs();
+            let length = larger(length, tolerance.absolute[i] - share * x[i].abs());
+            (uneven(i) * length).copysign(if x[i] == 0.0 { f[i] } else { x[i] })
+        };
+        // The rounding of a large clock has an allowance of its own.
+        let tick = smaller(share * pace, self.ahead.abs() / NOISE_POINTS[NOISE_POINTS.len() - 1]);
+        let is_fine = clock.resolution() < tolerance.relative * pace
+            && tick > NOISE_ROUNDINGS * clock.resolution();
+        let tick = if is_fine { tick.copysign(self.ahead) } else { 0.0 };
+        with_vectors(x.len(), |mut samples: [&mut [f64]; NOISE_POINTS.len()]| {
+            let is_sampled = [1.0, -1.0].into_iter().any(|side| {
+                let mut points = samples.iter_mut().zip(NOISE_POINTS);
+                points.all(|(rates, point)| {
+                    self.sample(rates, |i| side * point * spacing(i), point * tick).is_some()
+                })
+            });
+            let margin = NOISE_MARGIN / larger(tolerance.relative, LEAST_RTOL);
+            if is_sampled {
+                raise(drives, |i| margin * noise(core::array::from_fn(|point| samples[point][i])));
+            }
+        });
+    }
+
+    /// Puts into `found` the response of each component whose drive could move it well beyond its size, and adds what that
+    /// does to the others to their `drives`.
+    fn spread(&mut self, here: &[f64], drives: &mut [f64], sizes: &[f64], found: &mut [f64]) {
+        with_vectors(here.len(), |[column, answered]| {
+            for _ in 0..VISITS * sizes.len() {
+                let is_open = |&i: &usize| {
+                    self.pace * drives[i] > SIGNIFICANT * sizes[i]
+                        && drives[i] > REVISIT * answered[i]
+                };
+                let Some(i) = (0..sizes.len()).find(is_open) else { break };
+                answered[i] = drives[i];
+                let time = self.response_time(here, i, drives[i], column);
+                if time * drives[i] > SIGNIFICANT * sizes[i] {
+                    found[i] = larger(found[i], time * drives[i]);
+                    raise(drives, |j| if j == i { 0.0 } else { column[j].abs() * time });
+                }
+            }
+        });
+    }
+
+    /// How long a component follows this `drive`, until its own damping or the echo of its neighbours ends that. Without either
+    /// it is a step. `column` gets what each unit of that time does to the rates.
+    fn response_time(&mut self, here: &[f64], i: usize, drive: f64, column: &mut [f64]) -> f64 {
+        let (mut time, direction) =
+            (self.pace, if self.state.x[i] == 0.0 { here[i] } else { self.state.x[i] });
+        for _ in 0..MAX_SECANTS {
+            let (tried, motion) = (time, (time * drive).copysign(direction));
+            self.response(here, |j| if j == i { motion } else { 0.0 }, column);
+            time = (motion / column[i]).abs();
+            if OVERREACH * time >= tried {
+                let lead = smaller(time, tried);
+                with_vectors(here.len(), |[echo]| {
+                    self.response(here, |j| if j == i { 0.0 } else { lead * column[j] }, echo);
+                    time =
+                        smaller(time, crate::number::Real::sqrt((lead * motion / echo[i]).abs()));
+                });
+            }
+            column.iter_mut().for_each(|change| *change /= tried);
+            if !(OVERREACH * time < tried) {
+                break;
+            }
+        }
+        if time <= LONGEST_RESPONSE * self.pace { time } else { self.pace }
+    }
+}
+
+/// A factor from ½ to 1 that differs between neighbours, from the multiples of the golden ratio.
+fn uneven(component: usize) -> f64 {
+    1.0 - 0.5 * f64::from((component as u32).wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX)
+}
+
+fn raise(values: &mut [f64], least: impl Fn(usize) -> f64) {
+    values.iter_mut().enumerate().for_each(|(i, value)| *value = larger(*value, least(i)));
+}
+
+/// The typical round-off in the `values` at the [`NOISE_POINTS`], or zero if they show none.
+fn noise(values: [f64; NOISE_POINTS.len()]) -> f64 {
+    // Each is scaled to the size of the noise in one value, and leaves out the first, which keeps its own round-off small.
+    let mut differences: [f64; THIRD_DIFFERENCES] = core::array::from_fn(|first| {
+        let (points, mut sum, mut squares) = (&NOISE_POINTS[first..first + 4], 0.0, 0.0);
+        for (k, point) in points.iter().enumerate() {
+            let weight = 1.0
+                / points
+                    .iter()
+                    .filter(|other| *other != point)
+                    .map(|other| point - other)
+                    .product::<f64>();
+            (sum, squares) =
+                (sum + weight * (values[first + k] - values[first]), squares + weight * weight);
+        }
+        sum / crate::number::Real::sqrt(squares)
+    });
+    let turns = differences.windows(2).filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0)).count();
+    differences = differences.map(f64::abs);
+    differences.sort_unstable_by(f64::total_cmp);
+    // A kink or a jump spoils three differences, with two turns among them.
+    let typical = if turns > 2 { differences[THIRD_DIFFERENCES / 2] } else { 0.0 };
+    // The move itself may have made the values so large that they round coarsely.
+    if typical > NOISE_ROUNDINGS * f64::EPSILON * (values[values.len() - 1] - values[0]).abs() {
+        typical
+    } else {
+        0.0
+    }
+}
+
+/// The least size of a component at which some event function has its threshold, by the secant from here to zero. A threshold
+/// at zero gives none.
+pub(crate) fn least_threshold(
+    equations: &dyn Equations,
+    StateRef { clock, x, .. }: StateRef,
+    component: usize,
+) -> f64 {
+    let surfaces = equations.layout().surfaces.iter().enumerate();
+    let readers =
+        surfaces.filter(|(_, surface)| surface.reads.binary_search(&(component as u16)).is_ok());
+    with_vectors(x.len(), |[gradient, without]| {
+        fill(without, |i| if i == component { 0.0 } else { x[i] });
+        let threshold = |(surface, _)| {
+            let (reading, rest) = (
+                equations.reading(surface, clock.t, x, gradient),
+                equations.level(surface, clock.t, without),
+            );
+            let others = rest.abs() + reading.spread(|i| without[i]);
+            match others {
+                0.0 => f64::INFINITY,
+                _ if rest.is_finite() => (x[component] * (others / (reading.g - rest))).abs(),
+                _ => x[component].abs(),
+            }
+        };
+        readers.map(threshold).fold(f64::INFINITY, smaller)
+    })
+}
