@@ -16,7 +16,7 @@ fn main() -> Outcome {
             spent: { g: 1e-4 - a },
         },
     };
-    let solver = reactions.solver().stiff().rtol(1e-8).atol(1e-14);
+    let solver = reactions.solver().stiff().tolerance(1e-8);
     let solution = solver.start(0.0, [1.0, 0.0, 0.0]).solve(1e9)?;
     for event in solution.events() {
         println!("{} at t = {:.7e}, after {} steps", event.name, event.t, event.stats.steps);

@@ -41,7 +41,8 @@ impl<R: PerRun> Floor<R> {
     /// Takes up the end of a step of length `h`, which may have passed over the component's peak.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn raise(&mut self, Sighted { size, rate }: Sighted<R>, h: R) {
-        let reach = size.at_least(h * rate);
+        // A parabola rises above its ends by a quarter of its length times its slope.
+        let reach = size.at_least((h * rate).times(0.25));
         self.alarm = R::select(self.atol.is_below(reach), reach.times(FALL), self.alarm);
         (self.atol, self.speed) = (self.atol.at_least(reach), self.speed.at_least(rate));
     }
@@ -100,7 +101,17 @@ impl Floor {
 
     #[inline(always)]
     pub fn is_guess(&self) -> bool {
-        self.alarm == f64::INFINITY
+        self.alarm >= f64::MAX
+    }
+
+    /// A guess for a component that has been zero so far. It only gives the rules of contact a scale, and judges no step.
+    pub fn presumed(atol: f64) -> Self {
+        Self { atol, speed: 0.0, alarm: f64::MAX }
+    }
+
+    #[inline(always)]
+    pub fn is_presumed(&self) -> bool {
+        self.alarm == f64::MAX
     }
 
     /// Whether a component with this `activity` bears out the floor.

@@ -12,8 +12,14 @@ const CRAWL: f64 = 1.0 / 64.0;
 /// cost a few percent. A second rejection in a row counts as all of those.
 const SIGNS: u32 = 32;
 
+/// As many failures as take an attempt to a thousandth.
+const SHRINKING_FAILURES: u32 = 3;
+
+/// A component is still on its way up to a guess while it grows by this share in a step.
+const RISING: f64 = 1.0 / 16.0;
+
 /// The patience doubles at each review that raises no floor, this often.
-const MAX_DOUBLINGS: u32 = 5;
+const MAX_DOUBLINGS: u8 = 5;
 
 /// What [`Floor`] keeps for each component, beside the absolute tolerance itself.
 #[derive(Clone, Copy)]
@@ -23,22 +29,30 @@ pub(crate) struct Floors<const N: usize> {
     /// The length of the step that the guesses among them are for.
     guessed_length: f64,
     signs: u32,
-    doublings: u32,
+    doublings: u8,
+    /// Whether some floor may be [presumed](Floor::presumed).
+    presumes: bool,
 }
 
 /// The lengths of the step that has just been taken, which is zero after an instant, and of the longest that may follow.
 #[derive(Clone, Copy)]
-pub(crate) struct Lengths {
+pub(crate) struct Progress {
     pub last: f64,
     pub pace: f64,
+    /// Whether the run is held on a surface. What is left of the forces there may be their round-off.
+    pub is_held: bool,
 }
 
 /// An attempt of this `length` has failed, and the `next` is shorter. That makes this many `rejections` for accuracy in a row.
 #[derive(Clone, Copy)]
 pub(crate) struct Setback {
+    /// Whether that was only because [too much was presumed](Floors::presumes_too_much).
+    pub was_presumed: bool,
     pub length: f64,
     pub next: f64,
     pub rejections: u32,
+    /// The failures in a row, for any cause.
+    pub failures: u32,
 }
 
 impl<const N: usize> Floors<N> {
@@ -51,6 +65,7 @@ impl<const N: usize> Floors<N> {
             guessed_length: 0.0,
             signs: 0,
             doublings: 0,
+            presumes: false,
         }
     }
 
@@ -76,11 +91,48 @@ impl<const N: usize> Floors<N> {
     ) {
         self.guessed_length = h;
         for i in 0..N {
-            if self.get(tolerance, i).is_guess() {
+            if self.get(tolerance, i).is_guess() && !self.get(tolerance, i).is_presumed() {
                 let reach = h * larger(f[i].abs(), 0.5 * h * acceleration(i).abs());
                 tolerance.absolute[i] = tolerance.relative * larger(x[i].abs(), reach);
             }
         }
+    }
+
+    /// Presumes this `size` for a component that has none yet.
+    pub fn presume(&mut self, tolerance: &mut Tolerance<[f64; N]>, i: usize, size: f64) {
+        self.set(tolerance, i, Floor::presumed(tolerance.relative * size));
+        self.presumes = true;
+    }
+
+    /// Whether a step of length `h` to `end` has woken a component that is far smaller than was presumed.
+    #[inline]
+    pub fn presumes_too_much(
+        &self,
+        tolerance: &Tolerance<[f64; N]>,
+        end: &State<N>,
+        h: f64,
+    ) -> bool {
+        self.presumes && (0..N).any(|i| self.is_oversized(tolerance, end, h, i))
+    }
+
+    /// Takes away the floors of those components.
+    pub fn stop_presuming(&mut self, tolerance: &mut Tolerance<[f64; N]>, end: &State<N>, h: f64) {
+        for i in 0..N {
+            if self.is_oversized(tolerance, end, h, i) {
+                self.set(tolerance, i, Floor::guess(0.0));
+            }
+        }
+    }
+
+    fn is_oversized(
+        &self,
+        tolerance: &Tolerance<[f64; N]>,
+        end: &State<N>,
+        h: f64,
+        i: usize,
+    ) -> bool {
+        let (floor, Sighted { size, rate }) = (self.get(tolerance, i), sighted(tolerance, end, i));
+        floor.is_presumed() && size > 0.0 && !floor.suits(larger(size, h * rate))
     }
 
     /// Takes up the present state. Tells whether some floor needs a review, since its component has fallen far below it.
@@ -89,16 +141,19 @@ impl<const N: usize> Floors<N> {
         &mut self,
         tolerance: &mut Tolerance<[f64; N]>,
         state: &State<N>,
-        lengths: Lengths,
+        progress: Progress,
     ) -> bool {
         let mut is_alarmed = false;
+        if progress.last > 0.0 {
+            self.guessed_length = 0.0;
+        }
         for i in 0..N {
             let (mut floor, sighted) = (self.get(tolerance, i), sighted(tolerance, state, i));
-            floor.raise(sighted, lengths.last);
-            is_alarmed |= floor.is_alarmed(sighted, lengths.pace);
+            floor.raise(sighted, progress.last);
+            is_alarmed |= floor.is_alarmed(sighted, progress.pace);
             self.set(tolerance, i, floor);
         }
-        is_alarmed && self.answer_alarms::<P>(tolerance, state, lengths)
+        is_alarmed && self.answer_alarms::<P>(tolerance, state, progress)
     }
 
     #[inline(never)]
@@ -106,26 +161,30 @@ impl<const N: usize> Floors<N> {
         &mut self,
         tolerance: &mut Tolerance<[f64; N]>,
         state: &State<N>,
-        lengths: Lengths,
+        progress: Progress,
     ) -> bool {
         let mut needs_review = false;
         for (i, component) in P::COMPONENTS.iter().enumerate() {
             let (mut floor, sighted) = (self.get(tolerance, i), sighted(tolerance, state, i));
-            if !floor.is_alarmed(sighted, lengths.pace) || (floor.is_guess() && lengths.last == 0.0)
+            if !floor.is_alarmed(sighted, progress.pace)
+                || (floor.is_guess() && progress.last == 0.0)
             {
                 continue;
             }
             match component.sizing {
                 _ if floor.is_guess()
-                    && floor.suits(larger(sighted.size, lengths.last * sighted.rate)) =>
+                    && floor.suits(larger(sighted.size, progress.last * sighted.rate)) =>
                 {
                     floor.alarm = Floor::own(floor.atol).alarm
                 }
+                _ if floor.is_guess()
+                    && state.x[i] * state.f[i] >= 0.0
+                    && progress.pace * sighted.rate > RISING * sighted.size => {}
                 Sizing::Peak if !(floor.is_guess() || component.watched) => floor.alarm = 0.0,
-                Sizing::Present => {
-                    needs_review |= floor.lower(floor.activity(sighted, lengths.pace), true)
+                Sizing::Present if !progress.is_held => {
+                    needs_review |= floor.lower(floor.activity(sighted, progress.pace), true)
                 }
-                Sizing::Peak | Sizing::Damped | Sizing::Solved => needs_review = true,
+                _ => needs_review = true,
             }
             self.set(tolerance, i, floor);
         }
@@ -151,14 +210,18 @@ impl<const N: usize> Floors<N> {
         &mut self,
         tolerance: &mut Tolerance<[f64; N]>,
         state: &State<N>,
-        Setback { next: h, rejections, .. }: Setback,
+        Setback { next: h, rejections, failures, .. }: Setback,
     ) -> bool {
-        // The guesses shrink only in proportion. The error of a component that starts as a higher power of t shrinks faster.
-        let share = if h < self.guessed_length { h / self.guessed_length } else { 1.0 };
+        // The guesses shrink only in proportion, and only at first. The error at a jump, or at a power of t, has to fall below them.
+        let share = if h < self.guessed_length && failures <= SHRINKING_FAILURES {
+            h / self.guessed_length
+        } else {
+            1.0
+        };
         self.guessed_length *= share;
 
         for i in 0..N {
-            if self.get(tolerance, i).is_guess() {
+            if self.get(tolerance, i).is_guess() && !self.get(tolerance, i).is_presumed() {
                 tolerance.absolute[i] =
                     larger(share * tolerance.absolute[i], sighted(tolerance, state, i).size);
             }

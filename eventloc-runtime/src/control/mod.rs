@@ -14,7 +14,7 @@ mod stiffness;
 pub(crate) use approach::{Approach, FIRST_EXPLICIT_MARGIN};
 pub(crate) use budget::{Budget, Checkpoint};
 pub(crate) use floor::{Floor, Sighted};
-pub(crate) use floors::{Floors, Lengths, Setback, sighted};
+pub(crate) use floors::{Floors, Progress, Setback, sighted};
 pub(crate) use scheme::Scheme;
 pub(crate) use settings::Settings;
 pub(crate) use stall::{FailureKind, Stall};

@@ -15,6 +15,8 @@ const NEAR_OVERFLOW: f64 = 1e150;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum FailureKind {
     Inaccurate,
+    /// A component has woken from zero, and is far smaller than was presumed.
+    Presumed,
     Diverged,
     Singular,
     FieldUndefined,

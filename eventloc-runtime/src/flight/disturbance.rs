@@ -3,7 +3,7 @@
 
 use crate::number::{all_finite, fill, larger, smaller, with_vectors};
 use crate::path::StateRef;
-use crate::slide::field_in_force;
+use crate::slide::{field_in_force, jump_across};
 use crate::surface::{Equations, admit};
 
 /// A difference moves a component by this share of its motion. A smaller one would miss a force that starts as a power.
@@ -26,9 +26,13 @@ const LEAST_RTOL: f64 = 1e-14;
 const NOISE_POINTS: [f64; 10] = [1.0, 2.0, 4.0, 7.0, 8.0, 11.0, 13.0, 14.0, 17.0, 19.0];
 const THIRD_DIFFERENCES: usize = NOISE_POINTS.len() - 3;
 
-/// Round-off shows at a spacing s, as a share of the motion, if its own share is between s³ and s. These two cover all that
-/// matters.
-const NOISE_SPACINGS: [f64; 2] = [1e-5, 1.0 / 64.0];
+/// Round-off shows at a spacing s, as a share of the motion, if its own share is between s³ and s. No real ripple is as fine as the
+/// first. The others are for a term that moves in coarse stairs, as `exp(x) - 1` does for a tiny x.
+const FINE_SPACING: f64 = 1e-9;
+const COARSE_SPACINGS: [f64; 2] = [1e-5, 1.0 / 64.0];
+
+/// Stairs are round-off if a line of points climbs this many, and not a few edges of the model's own.
+const LEAST_STAIRS: f64 = 32.0;
 
 /// And it is at least this many roundings of the component or of the clock.
 const NOISE_ROUNDINGS: f64 = 61.7;
@@ -50,26 +54,42 @@ const VISITS: usize = 4;
 pub(crate) struct Disturbance<'a> {
     pub equations: &'a dyn Equations,
     pub state: StateRef<'a>,
-    /// How far each component moves in a step.
-    pub motion: &'a [f64],
-    /// The length of a step.
+    /// The length of a step, and of the longest that the run has taken since its last event.
     pub pace: f64,
+    pub longest: f64,
     /// How far the field may be looked at in time, with the sign of the run.
     pub ahead: f64,
     pub evaluations: u64,
 }
 
+/// What is known of each component's size.
+pub(crate) struct Sizes<'a> {
+    /// The size that it has by itself.
+    pub own: &'a [f64],
+    /// The most that the motion of the others may make of it. Only round-off makes it larger.
+    pub ceilings: &'a [f64],
+    /// How far it moves in a step.
+    pub motion: &'a [f64],
+}
+
 impl Disturbance<'_> {
-    /// Puts into `sizes` how far each component is disturbed, if that is well above the size that it has there on entry, and
-    /// otherwise zero.
-    pub fn measure(&mut self, sizes: &mut [f64]) {
-        with_vectors(sizes.len(), |[here, drives, found]| {
-            if self.sample(here, |_| 0.0, 0.0).is_some() && self.is_repeatable(here) {
-                self.add_motion(here, drives);
-                NOISE_SPACINGS.into_iter().for_each(|share| self.add_round_off(share, drives));
-                self.spread(here, drives, sizes, found);
+    /// Puts into `found` how far each component is disturbed, if that is well above its own size. `found` is all zeros.
+    pub fn measure(&mut self, Sizes { own, ceilings, motion }: Sizes, found: &mut [f64]) {
+        with_vectors(own.len(), |[here, drives, round_off]| {
+            if self.sample(here, |_| 0.0, 0.0).is_none() || !self.is_repeatable(here) {
+                return;
             }
-            sizes.copy_from_slice(found);
+            self.add_round_off(round_off);
+            drives.copy_from_slice(round_off);
+            if own.iter().zip(ceilings).any(|(own, ceiling)| own < ceiling) {
+                self.add_motion(here, motion, drives);
+                // A component without a size of its own also goes on at its own rate.
+                raise(drives, |i| if own[i] == 0.0 { here[i].abs() } else { 0.0 });
+            }
+            self.spread(here, drives, own, found);
+            for (i, found) in found.iter_mut().enumerate() {
+                *found = smaller(*found, larger(ceilings[i], *found * (round_off[i] / drives[i])));
+            }
         });
     }
 
@@ -124,8 +144,8 @@ impl Disturbance<'_> {
     }
 
     /// Raises `drives` to the change in each rate that a step's motion could make, if its terms did not cancel.
-    fn add_motion(&mut self, here: &[f64], drives: &mut [f64]) {
-        let (motion, pace) = (self.motion, self.pace);
+    fn add_motion(&mut self, here: &[f64], motion: &[f64], drives: &mut [f64]) {
+        let pace = self.pace;
         with_vectors(here.len(), |[change]| {
             // Terms that cancel in one pattern of signs hardly do in the other.
             for odd_sign in [1.0, -1.0] {
@@ -133,6 +153,7 @@ impl Disturbance<'_> {
                 self.response(here, |i| sign(i) * uneven(i) * motion[i], change);
                 raise(drives, |i| change[i].abs());
             }
+            self.add_jumps(here, drives, change);
             let later = smaller(pace, self.ahead.abs()).copysign(self.ahead);
             if self.equations.layout().forced && self.sample(change, |_| 0.0, later).is_some() {
                 raise(drives, |i| (change[i] - here[i]).abs());
@@ -140,23 +161,76 @@ impl Disturbance<'_> {
         });
     }
 
-    /// Raises `drives` to the rate whose tolerance covers the round-off in each. Along a short line, the third differences of
-    /// round-off keep changing their sign, and those of a smooth field or a kink do not. See Moré and Wild, *Estimating
-    /// Computational Noise* (2011).
-    fn add_round_off(&mut self, share: f64, drives: &mut [f64]) {
-        let (StateRef { clock, x, f }, tolerance, pace) =
-            (self.state, self.equations.units(), self.pace);
-        // The line leads away from zero, where a root may end. A component that has sunk far below its floor still has to move.
-        let spacing = |i: usize| {
-            let length = share * pace * f[i].abs() + NOISE_ROUNDINGS * f64::EPSILON * x[i].abs();
-            let length = larger(length, tolerance.absolute[i] - share * x[i].abs());
-            (uneven(i) * length).copysign(if x[i] == 0.0 { f[i] } else { x[i] })
+    /// Raises `drives` to the jumps of the field across the switches that the run is on. `change` is room for one.
+    fn add_jumps(&self, here: &[f64], drives: &mut [f64], change: &mut [f64]) {
+        let (equations, StateRef { clock, x, .. }) = (self.equations, self.state);
+        for position in 0..equations.slide_count() {
+            if jump_across(equations, position, clock.t, x, change).is_some() {
+                raise(drives, |i| change[i].abs());
+            }
+        }
+        let layout = equations.layout();
+        let is_on = |&surface: &usize| {
+            layout.steers(surface)
+                && !layout.is_strict(surface)
+                && equations.contact(surface).is_in_band()
         };
+        for surface in equations.geometry().watched().filter(is_on) {
+            equations.with_switch_crossed(surface, &mut |crossed| {
+                field_in_force(crossed, clock.t, x, change)
+            });
+            raise(drives, |i| (change[i] - here[i]).abs());
+        }
+    }
+
+    /// Raises `drives` to the rate whose tolerance covers the round-off in each.
+    fn add_round_off(&mut self, drives: &mut [f64]) {
+        let (StateRef { clock, x, f }, tolerance, longest) =
+            (self.state, self.equations.units(), self.longest);
+        let margin = NOISE_MARGIN / larger(tolerance.relative, LEAST_RTOL);
+        let pace = self.pace;
+        let reach = |i: usize| larger(pace * f[i].abs(), smaller(x[i].abs(), longest * f[i].abs()));
+        let fine = |i: usize| FINE_SPACING * reach(i) + NOISE_ROUNDINGS * f64::EPSILON * x[i].abs();
         // The rounding of a large clock has an allowance of its own.
-        let tick = smaller(share * pace, self.ahead.abs() / NOISE_POINTS[NOISE_POINTS.len() - 1]);
-        let is_fine = clock.resolution() < tolerance.relative * pace
-            && tick > NOISE_ROUNDINGS * clock.resolution();
-        let tick = if is_fine { tick.copysign(self.ahead) } else { 0.0 };
+        let tick = larger(FINE_SPACING * longest, NOISE_ROUNDINGS * clock.resolution());
+        let has_time = clock.resolution() < tolerance.relative * longest
+            && tick * NOISE_POINTS[NOISE_POINTS.len() - 1] < self.ahead.abs();
+        let tick = if has_time { tick.copysign(self.ahead) } else { 0.0 };
+        let times = x.iter().zip(f).map(|(x, f)| (x / f).abs()).filter(|time| time.is_normal());
+        let span = times.fold(smaller(longest, self.ahead.abs()), smaller);
+        with_vectors(x.len(), |[spacings, noises, rises, fine_rises]| {
+            fill(spacings, fine);
+
+            self.survey(spacings, tick, noises, fine_rises);
+            raise(drives, |i| margin * noises[i]);
+            for share in COARSE_SPACINGS {
+                // A component that has sunk far below its floor still has to move.
+                fill(spacings, |i| {
+                    larger(share * reach(i), tolerance.absolute[i] - share * x[i].abs())
+                });
+                self.survey(
+                    spacings,
+                    if has_time { (share * span).copysign(tick) } else { 0.0 },
+                    noises,
+                    rises,
+                );
+                // Stairs are flat from close by.
+                let are_stairs = |i: usize| {
+                    LEAST_STAIRS * noises[i] < rises[i]
+                        && 2.0 * fine_rises[i] * share < rises[i] * FINE_SPACING
+                };
+                raise(drives, |i| if are_stairs(i) { margin * noises[i] } else { 0.0 });
+            }
+        });
+    }
+
+    /// Samples the rates along a line with these `spacings`, and a `tick` in time. Puts the round-off in each into `noises`, and
+    /// its whole change into `rises`.
+    fn survey(&mut self, spacings: &[f64], tick: f64, noises: &mut [f64], rises: &mut [f64]) {
+        let StateRef { x, f, .. } = self.state;
+        // The line leads away from zero, where a root may end.
+        let spacing =
+            |i: usize| (uneven(i) * spacings[i]).copysign(if x[i] == 0.0 { f[i] } else { x[i] });
         with_vectors(x.len(), |mut samples: [&mut [f64]; NOISE_POINTS.len()]| {
             let is_sampled = [1.0, -1.0].into_iter().any(|side| {
                 let mut points = samples.iter_mut().zip(NOISE_POINTS);
@@ -164,10 +238,14 @@ impl Disturbance<'_> {
                     self.sample(rates, |i| side * point * spacing(i), point * tick).is_some()
                 })
             });
-            let margin = NOISE_MARGIN / larger(tolerance.relative, LEAST_RTOL);
-            if is_sampled {
-                raise(drives, |i| margin * noise(core::array::from_fn(|point| samples[point][i])));
-            }
+            fill(noises, |i| {
+                if is_sampled {
+                    noise(core::array::from_fn(|point| samples[point][i]))
+                } else {
+                    0.0
+                }
+            });
+            fill(rises, |i| (samples[NOISE_POINTS.len() - 1][i] - samples[0][i]).abs());
         });
     }
 
@@ -177,7 +255,7 @@ impl Disturbance<'_> {
         with_vectors(here.len(), |[column, answered]| {
             for _ in 0..VISITS * sizes.len() {
                 let is_open = |&i: &usize| {
-                    self.pace * drives[i] > SIGNIFICANT * sizes[i]
+                    self.longest * drives[i] > SIGNIFICANT * sizes[i]
                         && drives[i] > REVISIT * answered[i]
                 };
                 let Some(i) = (0..sizes.len()).find(is_open) else { break };
@@ -213,7 +291,7 @@ impl Disturbance<'_> {
                 break;
             }
         }
-        if time <= LONGEST_RESPONSE * self.pace { time } else { self.pace }
+        if time <= LONGEST_RESPONSE * self.pace { time } else { smaller(time, self.longest) }
     }
 }
 
@@ -226,7 +304,8 @@ fn raise(values: &mut [f64], least: impl Fn(usize) -> f64) {
     values.iter_mut().enumerate().for_each(|(i, value)| *value = larger(*value, least(i)));
 }
 
-/// The typical round-off in the `values` at the [`NOISE_POINTS`], or zero if they show none.
+/// The typical round-off in the `values` at the [`NOISE_POINTS`], or zero if they show none. The third differences of round-off keep
+/// changing their sign, and those of a smooth field or a kink do not. See Moré and Wild, *Estimating Computational Noise* (2011).
 fn noise(values: [f64; NOISE_POINTS.len()]) -> f64 {
     // Each is scaled to the size of the noise in one value, and leaves out the first, which keeps its own round-off small.
     let mut differences: [f64; THIRD_DIFFERENCES] = core::array::from_fn(|first| {
@@ -275,6 +354,8 @@ pub(crate) fn least_threshold(
             );
             let others = rest.abs() + reading.spread(|i| without[i]);
             match others {
+                // At zero itself there is no secant.
+                _ if x[component] == 0.0 && others > 0.0 => others / reading.slope(component).abs(),
                 0.0 => f64::INFINITY,
                 _ if rest.is_finite() => (x[component] * (others / (reading.g - rest))).abs(),
                 _ => x[component].abs(),

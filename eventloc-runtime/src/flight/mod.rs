@@ -28,7 +28,7 @@ use crate::surface::{Scene, admitted_field, settle};
 use stepper::Rejection;
 
 pub(crate) use course::{Course, horizon};
-pub(crate) use disturbance::{Disturbance, least_threshold};
+pub(crate) use disturbance::{Disturbance, Sizes, least_threshold};
 pub(crate) use lander::{Lander, LandingStart, REACH, Touchdown};
 pub(crate) use predictor::Predictor;
 pub(crate) use probes::{PROBE, presumed_size, probe, size_and_speed};
@@ -95,6 +95,8 @@ pub(crate) struct Flight<'a, P: Model<N>, O, const N: usize> {
     pub motion: &'a mut Motion<N>,
     pub call: &'a mut Call<N>,
     pub derivatives: Option<&'a mut Derivatives<P, N>>,
+    /// The floors of the tolerance, unless they are given or this is a side run.
+    pub floors: Option<&'a crate::control::Floors<N>>,
     pub max_step: f64,
     /// Whether the user samples the steps.
     pub is_observed: bool,
@@ -325,6 +327,11 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         horizon: Clock,
         candidate: &mut Candidate<P, N>,
     ) -> Option<Arrival> {
+        let (end, tolerance) = (&self.call.predictor.end, self.course.tolerance);
+        if self.floors.is_some_and(|floors| floors.presumes_too_much(tolerance, end, stride.h)) {
+            self.motion.stepper.repeat(stride.h, &mut self.call.predictor);
+            return None;
+        }
         let verdict = self.review_slide();
         let (scene, predictor, h) =
             (self.course.scene(self.contacts), &mut self.call.predictor, stride.h);

@@ -194,7 +194,14 @@ impl Stepper {
     #[inline]
     pub fn setback(&self) -> Setback {
         let next = smaller(self.natural(), self.size.bound());
-        Setback { length: self.failed_length, next, rejections: self.size.rejections() as u32 }
+        let was_presumed = self.stall.last_failure() == Some(FailureKind::Presumed);
+        Setback {
+            was_presumed,
+            failures: self.stall.failures(),
+            length: self.failed_length,
+            next,
+            rejections: self.size.rejections() as u32,
+        }
     }
 
     /// Takes up a state that no step led to. Guesses the first step if there is none yet, for a call
@@ -444,6 +451,10 @@ impl Stepper {
         self.is_held_by_accuracy = larger(estimate.error, estimate.interior) > LIMITING_ERROR;
         self.longest_accurate =
             if estimate.error > LIMITING_ERROR { self.natural() } else { self.pace() };
+        if self.jitter > 0.0 {
+            // It is in units of the tolerance, which grow with the state.
+            self.jitter = jitter(scene, &predictor.end, h).unwrap_or(0.0);
+        }
         self.collocation_steps = self.collocation_steps.saturating_sub(1);
         self.approach.succeed(self.scheme, h);
         let tiny = !last && h <= 4.0 * f64::EPSILON * span.duration();
@@ -495,6 +506,12 @@ impl Stepper {
     pub fn shorten<const N: usize>(&mut self, h: f64, next: f64, predictor: &mut Predictor<N>) {
         self.size.limit(next);
         self.retry(h, FailureKind::Inaccurate, next / h, predictor);
+    }
+
+    /// Gives up an attempt that has been judged by floors that are far too high, for one of the same length.
+    #[cold]
+    pub fn repeat<const N: usize>(&mut self, h: f64, predictor: &mut Predictor<N>) {
+        self.retry(h, FailureKind::Presumed, 1.0, predictor);
     }
 
     /// Bounds the next attempt.

@@ -165,7 +165,14 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             return;
         }
         let (mut t, mut x) = (state.clock.t, state.x);
-        let bounds = if at_fixed_time { bounds.at(t) } else { bounds };
+        let mut bounds = if at_fixed_time { bounds.at(t) } else { bounds };
+        // Newton's method finds the tip of a cone only if it may move each of its coordinates alike.
+        if let (true, [barrier]) = (P::CURVED_BARRIER, &corner[..])
+            && P::SURFACES[*barrier].is_barrier()
+            && !scene.contacts[*barrier].is_at_zero(engine.motion.span.instant())
+        {
+            bounds = bounds.evened(P::SURFACES[*barrier].reads);
+        }
         if Projector::new(&scene, &bounds).place(&mut corner, &reported, &mut t, &mut x).is_ok() {
             if (t, x) != (state.clock.t, state.x) {
                 engine.motion.state.move_to(t, x);

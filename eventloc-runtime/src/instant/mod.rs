@@ -216,6 +216,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if let (true, Some(floors)) = (is_first, &mut regime.floors) {
             let h = motion.stepper.natural().min(left.abs()).min(self.settings.max_step);
             floors.guess(&mut regime.tolerance, &motion.state, h, |i| predictor.path.slope[i][0]);
+            if regime.tolerance.absolute.contains(&0.0) {
+                crate::run::presume_sizes(regime, context, motion);
+            }
         } else if follow_floors(regime, context, motion, 0.0, self.call.t1) {
             regime.refresh(context, motion);
         }
@@ -245,7 +248,13 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (context, engine) =
             (Context::new(self.problem.get(), self.settings), &mut *self.engine);
         if arrival.way != Way::None {
-            let last = self.call.predictor.path.duration().abs();
+            // A landing passes over no peak, and one in lanes leaves no path.
+            let is_landing = matches!(arrival.place, Place::Landed(_));
+            let last = if is_landing {
+                engine.motion.span.instant()
+            } else {
+                self.call.predictor.path.duration().abs()
+            };
             follow_floors(&mut engine.regime, context, &mut engine.motion, last, self.call.t1);
         }
         let (course, contacts) = engine.regime.split(context);

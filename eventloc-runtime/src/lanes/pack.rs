@@ -208,13 +208,9 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
             let [atol, speed, alarm] =
                 [&self.atol, &self.speeds, &self.alarms].map(|rows| rows[i][lane % LANES]);
             // What is left of the least unit is no size.
-            let is_unsized =
-                atol <= tolerance.unit_with(0.0, 0.0) && self.x[i][lane % LANES] == 0.0;
-            floors.set(
-                tolerance,
-                i,
-                if is_unsized { Floor::guess(0.0) } else { Floor { atol, speed, alarm } },
-            );
+            if atol > tolerance.unit_with(0.0, 0.0) || self.x[i][lane % LANES] != 0.0 {
+                floors.set(tolerance, i, Floor { atol, speed, alarm });
+            }
         }
     }
 

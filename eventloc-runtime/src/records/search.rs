@@ -300,6 +300,7 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
             motion,
             call,
             derivatives,
+            floors: None,
             max_step,
             is_observed: false,
             options: PhantomData,

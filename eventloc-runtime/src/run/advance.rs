@@ -116,7 +116,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         }
         let arrival = loop {
             let Engine { regime, motion, .. } = &mut *self.engine;
-            let (course, contacts) = regime.split(context);
+            let (course, contacts, floors) = regime.split_with_floors(context);
             let (derivatives, max_step) = (self.derivatives.as_deref_mut(), self.settings.max_step);
             let mut flight = Flight::<P, O, N> {
                 course,
@@ -124,6 +124,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
                 motion,
                 call: self.call,
                 derivatives,
+                floors,
                 max_step,
                 is_observed,
                 options: PhantomData,
@@ -131,7 +132,13 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
             if let Some(arrival) = flight.advance(limit)? {
                 break arrival;
             }
-            if super::review::floors_after_rejection(regime, context, motion, limit.t) {
+            if super::review::floors_after_rejection(
+                regime,
+                context,
+                motion,
+                &self.call.predictor.end,
+                limit.t,
+            ) {
                 regime.refresh(context, motion);
             }
         };

@@ -267,10 +267,36 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 self.agenda.push(surface, Reason::Jumped, &self.motion.state, g);
                 Ok(false)
             }
+            Admission::Beyond(surface, _) if self.presume_round_off(surface) => {
+                self.admit(context, change, entered)
+            }
             Admission::Beyond(surface, g) => {
                 Err(Cause::StartBeyond { barrier: name::<P, N>(surface), g })
             }
         }
+    }
+
+    /// Takes each component that a `barrier` reads for the round-off of a computed zero, if it is that small beside the largest and has
+    /// no size of its own yet. Tells whether there is one.
+    #[cold]
+    fn presume_round_off(&mut self, barrier: usize) -> bool {
+        let (Regime { tolerance, floors: Some(floors), .. }, x) =
+            (&mut self.regime, &self.motion.state.x)
+        else {
+            return false;
+        };
+        let (largest, mut has_changed) =
+            (x.iter().fold(0.0, |largest, x| crate::number::larger(largest, x.abs())), false);
+        for i in P::SURFACES[barrier].reads.iter().map(|&i| usize::from(i)) {
+            let atol = tolerance.relative * largest;
+            if floors.get(tolerance, i).is_guess()
+                && crate::contact::is_tie(x[i], f64::EPSILON * largest)
+                && tolerance.absolute[i] < atol
+            {
+                (tolerance.absolute[i], has_changed) = (atol, true);
+            }
+        }
+        has_changed
     }
 
     /// Evaluates the field in force and the contacts, and forgets what the last flight has learnt.

@@ -23,7 +23,7 @@ pub(crate) use call::{Access, Call, Observer};
 pub(crate) use direct::direct;
 pub(crate) use engine::{Edit, Engine, Phase, Placement};
 pub(crate) use regime::{Admission, Change, Regime, Threshold};
-pub(crate) use review::follow_floors;
+pub(crate) use review::{follow_floors, presume_sizes};
 
 /// What the user has given a call.
 pub(crate) struct Context<'a, P, const N: usize> {

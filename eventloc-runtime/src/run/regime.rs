@@ -152,10 +152,20 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         &'a mut self,
         context: Context<'a, P, N>,
     ) -> (Course<'a, P, N>, &'a mut Contacts<P, N>) {
+        let (course, contacts, _) = self.split_with_floors(context);
+        (course, contacts)
+    }
+
+    #[inline(always)]
+    pub fn split_with_floors<'a>(
+        &'a mut self,
+        context: Context<'a, P, N>,
+    ) -> (Course<'a, P, N>, &'a mut Contacts<P, N>, Option<&'a crate::control::Floors<N>>) {
         let sliders = &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }];
         (
             Course { system: context.system(&self.branches), tolerance: &self.tolerance, sliders },
             &mut self.contacts,
+            self.floors.as_ref(),
         )
     }
 

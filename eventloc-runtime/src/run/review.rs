@@ -1,11 +1,11 @@
 //! Keeping the floors under a run's tolerance in step with the run.
 
 use super::{Context, Regime};
-use crate::control::{Floor, Lengths, sighted};
-use crate::flight::{Disturbance, Motion, least_threshold};
+use crate::control::{Floor, Progress, sighted};
+use crate::flight::{Disturbance, Motion, Sizes, least_threshold, presumed_size};
 use crate::model::{Model, Sizing, Uses};
 use crate::number::{larger, smaller};
-use crate::path::Clock;
+use crate::path::{Clock, State};
 
 /// Takes up the state of a `motion` after a step of length `last`, or after an instant for zero. The field may be looked at up to
 /// the time `end`. Tells whether a review has changed floors, so that the contacts are out of date.
@@ -17,120 +17,146 @@ pub(crate) fn follow_floors<P: Model<N>, const N: usize>(
     last: f64,
     end: f64,
 ) -> bool {
+    let is_held = !regime.sliders().is_empty();
     let Regime { floors: Some(floors), tolerance, .. } = regime else { return false };
     let pace = larger(motion.stepper.pace(), motion.span.longest_step());
-    let has_fallen = floors.follow::<P>(tolerance, &motion.state, Lengths { last, pace });
+    let has_fallen = floors.follow::<P>(tolerance, &motion.state, Progress { last, pace, is_held });
     let is_crawling = last > 0.0
         && motion.stepper.is_held_by_accuracy()
         && floors.note_accurate_step(tolerance, &motion.state, motion.stepper.natural());
+    let pace = motion.stepper.pace();
     (has_fallen || is_crawling)
         && pace > 0.0
-        && review(regime, context, motion, Lengths { last, pace }, end)
+        && review(regime, context, motion, pace, last > 0.0, end)
 }
 
-/// The same after an attempt that has failed.
+/// The same after an attempt that has failed, and would have ended at `attempted`.
 #[inline]
 pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,
     motion: &mut Motion<N>,
+    attempted: &State<N>,
     end: f64,
 ) -> bool {
-    let setback = motion.stepper.setback();
-    let lengths = |h: f64, motion: &Motion<N>| Lengths {
-        last: 0.0,
-        pace: larger(h, motion.span.longest_step()),
+    let (Regime { floors: Some(floors), tolerance, .. }, setback) =
+        (&mut *regime, motion.stepper.setback())
+    else {
+        return false;
     };
-    // A component that wakes from zero as a high power of t fails any step, until it has a floor.
-    let is_waking = regime.floors.is_some()
-        && setback.rejections == 1
-        && regime.tolerance.absolute.contains(&0.0);
-    if is_waking && review(regime, context, motion, lengths(setback.length, motion), end) {
-        motion.stepper.set_known_length(setback.length);
-        return true;
+    if setback.was_presumed {
+        floors.stop_presuming(tolerance, attempted, setback.length);
     }
-    let Regime { floors: Some(floors), tolerance, .. } = regime else { return false };
+    // A component that wakes from zero as a high power of t fails any step, until it has a floor.
+    if (setback.was_presumed || setback.rejections == 1) && tolerance.absolute.contains(&0.0) {
+        let has_raised = review(regime, context, motion, setback.length, false, end);
+        if has_raised && !setback.was_presumed {
+            motion.stepper.set_known_length(setback.length);
+        }
+        return has_raised || setback.was_presumed;
+    }
     floors.note_setback(tolerance, &motion.state, setback)
-        && review(regime, context, motion, lengths(setback.next, motion), end)
+        && review(regime, context, motion, setback.next, false, end)
 }
 
-/// Lowers each floor that its component has fallen far below, and raises each to the disturbance of its component. A guess is
-/// judged only after a step. Tells whether a floor has changed.
+/// Presumes a size for each component that has been zero so far: that of the largest, or less where a threshold asks for it.
+#[inline(never)]
+pub(crate) fn presume_sizes<P: Model<N>, const N: usize>(
+    regime: &mut Regime<P, N>,
+    context: Context<P, N>,
+    motion: &Motion<N>,
+) {
+    let largest = motion.state.x.iter().fold(0.0, |largest, x| larger(largest, x.abs()));
+    for (i, component) in P::COMPONENTS.iter().enumerate() {
+        if regime.tolerance.absolute[i] == 0.0 && regime.floors.is_some() {
+            let threshold = component
+                .watched
+                .then(|| least_threshold(&regime.scene(context), motion.state.borrowed(), i));
+            let size = smaller(presumed_size(0.0, largest), threshold.unwrap_or(f64::INFINITY));
+            regime
+                .floors
+                .iter_mut()
+                .for_each(|floors| floors.presume(&mut regime.tolerance, i, size));
+        }
+    }
+}
+
+/// Lowers each floor that its component has fallen far below, as far as its disturbance allows, and raises each to its round-off.
+/// Steps are of the length `pace`, and a guess is judged only once the run `has_stepped`. Tells whether a floor has changed.
 #[inline(never)]
 fn review<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,
     motion: &mut Motion<N>,
-    Lengths { last, pace }: Lengths,
+    pace: f64,
+    has_stepped: bool,
     end: f64,
 ) -> bool {
     let (Some(mut floors), mut tolerance, state) = (regime.floors, regime.tolerance, &motion.state)
     else {
         return false;
     };
-    let (scene, rtol, has_stepped) = (regime.scene(context), tolerance.relative, last > 0.0);
-    let (mut own, mut is_lowering, mut is_damped) = ([0.0; N], false, true);
+    let (scene, rtol) = (regime.scene(context), tolerance.relative);
+    let (longest, mut is_damped) = (larger(pace, motion.span.longest_step()), true);
     if let Some(formula) = P::LAYOUT.dampings {
         scene
             .system
             .formula(formula, state.clock.t, &state.x, &mut |value| is_damped &= value >= 0.0);
     }
+    // Whether a floor is to be found anew.
+    let is_open = |floor: Floor, i: usize| match floor.is_guess() {
+        true if floor.is_presumed() && state.x[i] == 0.0 => false,
+        true if !has_stepped => floor.atol == 0.0,
+        _ => floor.is_alarmed(sighted(&tolerance, state, i), longest),
+    };
+    let ([mut own, mut ceilings, mut moves, mut disturbed], mut needs_measure) =
+        ([[0.0; N]; 4], floors.is_impatient());
+    let open: [bool; N] = core::array::from_fn(|i| is_open(floors.get(&tolerance, i), i));
     for (i, component) in P::COMPONENTS.iter().enumerate() {
         let (floor, sighted) = (floors.get(&tolerance, i), sighted(&tolerance, state, i));
+        let size = floor.atol / rtol;
         let kept = match component.sizing {
-            _ if !floor.is_alarmed(sighted, pace) || (floor.is_guess() && !has_stepped) => {
-                floor.atol
-            }
+            _ if !open[i] => size,
             sizing
                 if !floor.is_guess()
                     && (sizing == Sizing::Peak || (sizing == Sizing::Damped && is_damped)) =>
             {
-                smaller(floor.atol, rtol * least_threshold(&scene, state.borrowed(), i))
+                smaller(size, least_threshold(&scene, state.borrowed(), i))
             }
             _ => 0.0,
         };
-        own[i] = larger(kept, smaller(floor.atol, floor.activity(sighted, pace)));
-        is_lowering |= own[i] < floor.atol;
+        own[i] = larger(kept, smaller(floor.atol, floor.activity(sighted, longest)) / rtol);
+        ceilings[i] = if floor.is_guess() && open[i] { f64::INFINITY } else { size };
+        needs_measure |= own[i] < ceilings[i];
+        let is_rising = floor.is_guess() && !floor.is_presumed() && state.x[i] == 0.0;
+        moves[i] = larger(pace * state.f[i].abs(), if is_rising { size } else { 0.0 });
     }
-    let mut disturbed = [0.0; N];
-    if is_lowering || !has_stepped || floors.is_impatient() {
+    if needs_measure {
         let ahead = Clock::at(end).since(state.clock);
-        let guessed = |i: usize| {
-            if floors.get(&tolerance, i).is_guess() && state.x[i] == 0.0 {
-                own[i] / rtol
-            } else {
-                0.0
-            }
-        };
-        let moves: [f64; N] = core::array::from_fn(|i| larger(pace * state.f[i].abs(), guessed(i)));
         let mut disturbance = Disturbance {
             equations: &scene,
             state: state.borrowed(),
-            motion: &moves,
             pace,
+            longest,
             ahead,
             evaluations: 0,
         };
-        disturbed = own.map(|atol| atol / rtol);
-        disturbance.measure(&mut disturbed);
+        disturbance
+            .measure(Sizes { own: &own, ceilings: &ceilings, motion: &moves }, &mut disturbed);
         motion.stats.evaluations += disturbance.evaluations;
     }
-    let mut has_raised = false;
-    for i in 0..N {
+    let (mut has_raised, mut has_changed) = (false, false);
+    for i in (0..N).filter(|&i| open[i] || disturbed[i] > own[i]) {
         let (floor, sighted) = (floors.get(&tolerance, i), sighted(&tolerance, state, i));
-        let atol = larger(own[i], rtol * disturbed[i]);
-        has_raised |= atol > floor.atol;
-        if floor.is_guess() && !(has_stepped && atol > 0.0) {
-            floors.set(&mut tolerance, i, Floor::guess(atol));
-        } else if atol > floor.atol || floor.is_guess() || floor.is_alarmed(sighted, pace) {
-            floors.set(
-                &mut tolerance,
-                i,
-                floor.reviewed(atol, floor.activity(sighted, pace), rtol),
-            );
-        }
+        let (size, before) = (larger(own[i], disturbed[i]), floor.atol / rtol);
+        (has_raised, has_changed) = (has_raised || size > before, has_changed || size != before);
+        let new = match floor.is_guess() && !has_stepped {
+            true => Floor::guess(rtol * size),
+            false => floor.reviewed(rtol * size, floor.activity(sighted, longest), rtol),
+        };
+        floors.set(&mut tolerance, i, new);
     }
     floors.note_review(pace, has_raised);
     (regime.floors, regime.tolerance) = (Some(floors), tolerance);
-    has_raised || is_lowering
+    has_changed
 }

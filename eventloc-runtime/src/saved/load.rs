@@ -179,6 +179,9 @@ fn settle<P: Model<N>, const N: usize>(
 ) -> Result<Engine<P, N>, Cause> {
     Engine::<P, N>::check_inputs(context.problem, true)?;
     engine.regime.branches_mut().compute(context.problem);
+    if !matches!(stage, Stage::Started) {
+        crate::run::presume_sizes(&mut engine.regime, context, &engine.motion);
+    }
     let saved = engine.regime.contacts.clone();
     let in_band = || (0..P::SURFACES.len()).filter(|&surface| saved.is_in_force(surface));
     // Measuring a contact changes its standing, and one that reads a sliding value can be measured only once the slides are known.

@@ -43,6 +43,17 @@ impl<U: AsMut<[f64]> + AsRef<[f64]>> ProjectionBounds<U> {
         self
     }
 
+    /// These bounds with the largest unit of these `components` for each of them that may move.
+    pub fn evened(mut self, components: &[u16]) -> Self {
+        let units = self.units.as_mut();
+        let largest =
+            components.iter().fold(0.0, |largest, &i| larger(largest, units[usize::from(i)]));
+        components.iter().for_each(|&i| {
+            units[usize::from(i)] = crate::number::Real::gate(units[usize::from(i)], largest)
+        });
+        self
+    }
+
     /// These bounds with the clock fixed at `t`.
     #[inline]
     pub fn at(self, t: f64) -> Self {
