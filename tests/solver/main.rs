@@ -24,6 +24,7 @@ mod plateaus;
 mod pulses;
 mod records;
 mod resets;
+mod slide_ends;
 mod solutions;
 mod stiff;
 mod switching;

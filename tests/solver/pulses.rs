@@ -1,6 +1,6 @@
 //! Brief pulses in a formula, which a long step could pass over.
 
-use std::f64::consts::PI;
+use std::f64::consts::{LN_2, PI};
 
 use eventloc::math::sign;
 use eventloc::prelude::*;
@@ -34,6 +34,11 @@ fn no_speed_bump_is_missed() {
         };
         let hit = car.start(0.0, [0.0; 3]).advance(20.0).unwrap().expect("the bump");
         assert_close(hit.x[2], c, 0.5);
+        let stiff = car.solver().stiff().start(0.0, [0.0; 3]).advance(20.0).unwrap();
+        let mut batch = [None; 8];
+        car.solver().run_batch(20.0, &mut batch, |_, _| [0.0; 3]);
+        let others = [stiff.expect("the bump").x[2], batch[7].unwrap().unwrap().x[2]];
+        assert_all_close(&others, [hit.x[2]; 2], 1e-6);
     }
 }
 
@@ -46,6 +51,7 @@ fn each_shape_of_pulse_has_its_area() {
                 let mut run = pulse.solver().tolerance(tolerance).start(0.0, [0.0]);
                 assert_eq!(run.advance(200.0), Ok(None));
                 assert_close(run.x()[0], $area, 300.0 * tolerance);
+                assert_all_close(&ends(&pulse, [0.0], 200.0).map(|end| end[0]), [$area; 3], 3e-8);
             }
         };
     }
@@ -60,14 +66,43 @@ fn each_shape_of_pulse_has_its_area() {
     );
 }
 
+/// Where each way to drive a run takes it, from `x0` at t = 0: plain, stiff, and in the lanes of a batch.
+fn ends<P: Problem<N>, const N: usize>(problem: &P, x0: [f64; N], t1: f64) -> [[f64; N]; 3] {
+    let (mut plain, mut stiff) = (problem.start(0.0, x0), problem.solver().stiff().start(0.0, x0));
+    assert_eq!((plain.advance(t1), stiff.advance(t1)), (Ok(None), Ok(None)));
+    let mut batch = [None; 8];
+    problem.solver().run_batch(t1, &mut batch, |_, _| x0);
+    [plain.x(), stiff.x(), batch[7].unwrap().unwrap().x].map(Into::into)
+}
+
+/// How far a block with a friction of 1 slips, if a push frees it at `start`, and has the integral `impulse` from there.
+fn slip(start: f64, impulse: impl Fn(f64) -> f64, width: f64) -> f64 {
+    let speed = |t: f64| impulse(t) - (t - start);
+    let (mut moving, mut stuck) = (start, start + 10.0 * width);
+    for _ in 0..60 {
+        let middle = 0.5 * (moving + stuck);
+        *(if speed(middle) > 0.0 { &mut moving } else { &mut stuck }) = middle;
+    }
+    integral(speed, start, moving)
+}
+
+/// By Simpson's rule.
+fn integral(function: impl Fn(f64) -> f64, from: f64, to: f64) -> f64 {
+    let h = (to - from) / 1000.0;
+    let panel = |t: f64| function(t) + 4.0 * function(t + 0.5 * h) + function(t + h);
+    (0..1000).map(|n| panel(from + f64::from(n) * h)).sum::<f64>() * h / 6.0
+}
+
 #[test]
 fn a_gust_moves_a_block_that_sticks() {
+    let start = -LN_2.sqrt();
+    let distance = slip(start, |t| integral(|t| 2.0 * (-t * t).exp(), start, t), 1.0);
     for c in (30..70).map(f64::from) {
         let block =
             event_problem! { state: [x, v], params: { c }, f: [v, 2 * exp(-(t - c)^2) - sign(v)] };
-        let mut run = block.start(0.0, [0.0, 0.0]);
-        assert_eq!(run.advance(100.0), Ok(None));
-        assert!(run.x()[0] > 1.0 && run.x()[1] == 0.0, "{c}: {:?}", run.x());
+        for end in ends(&block, [0.0; 2], 100.0) {
+            assert_all_close(&end, [distance, 0.0], 1e-8);
+        }
     }
 }
 

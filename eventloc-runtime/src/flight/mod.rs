@@ -375,6 +375,9 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// What the predictor's path does to the slides, if there are any.
     #[inline(always)]
     fn review_slide(&mut self) -> SlideVerdict {
+        if const { !P::SLIDES } {
+            return SlideVerdict::GoesOn;
+        }
         let (scene, path) = (self.course.scene(self.contacts), &self.call.predictor.path);
         if !scene.is_sliding() {
             return SlideVerdict::GoesOn;

@@ -11,8 +11,8 @@ use super::root::Sample;
 use crate::contact::{BAND_TOLERANCES, Side};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Taylor, Tile, bits};
-use crate::path::Path;
-use crate::path::legendre::{integral_in_powers, integrals};
+use crate::path::{Path, Piece};
+use crate::path::legendre::integrals;
 use crate::path::tables::{EIGHTHS, STEEPEST};
 use crate::surface::Scene;
 
@@ -81,25 +81,15 @@ impl<P: Model<N>, const N: usize> SurfaceOnPath<'_, P, N> {
     #[inline(never)]
     fn taylor_model(&self, cells: &Partition) -> Taylor {
         let Self { scene, path, surface, side, .. } = *self;
-        let t = taylor_model_of(path.start.t, &path.pace, path.h, cells);
+        let end = cells.start + LANES as f64 * cells.width;
+        let piece = Piece { start: cells.start, end, is_fine: true };
+        let t = piece.taylor_model(path.start.t, &path.pace, path.h);
         let mut x = [t; N];
         for i in P::SURFACES[surface].reads.iter().map(|&i| usize::from(i)) {
-            x[i] = taylor_model_of(path.x0[i], &path.slope[i], path.h, cells);
+            x[i] = piece.taylor_model(path.x0[i], &path.slope[i], path.h);
         }
         P::eval_level(surface, scene.system.c(), t, &x).times(side.sign())
     }
-}
-
-/// One component of a path of length `h`, which starts at `origin`, over eight cells.
-fn taylor_model_of(origin: f64, slope: &Row, h: f64, cells: &Partition) -> Taylor {
-    let radius = 0.5 * LANES as f64 * cells.width;
-    let rise = Taylor::shifted(
-        integral_in_powers(slope),
-        2.0 * (cells.start + radius) - 1.0,
-        2.0 * radius,
-    );
-    let rise = Taylor::polynomial(rise).times(h);
-    rise + rise.lift(origin)
 }
 
 /// Those of the `candidates` among the cells that a Taylor model of the `excess` shows to be clear.

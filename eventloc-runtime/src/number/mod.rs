@@ -1,9 +1,11 @@
 //! The numbers that generated code runs on: one value, eight lanes, eight intervals, a Taylor
-//! model, or a value with its derivatives.
+//! model, an enclosure that has both, or a value with its derivatives.
 
+mod bounds;
 mod difference;
 mod discrete;
 mod dual;
+mod enclosure;
 mod instruction_set;
 mod interval;
 mod lanes;
@@ -20,9 +22,11 @@ mod tests;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+pub(crate) use bounds::Bounds;
 pub(crate) use difference::Differences;
 pub use discrete::{Discrete, first_disorder, knot, segment};
 pub(crate) use dual::Dual;
+pub(crate) use enclosure::Enclosure;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::Task;
 pub(crate) use interval::Interval;

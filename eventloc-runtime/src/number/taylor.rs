@@ -7,7 +7,7 @@
 use core::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Function, LANES, Real, integer_power};
+use super::{Bounds, Function, LANES, Real, integer_power};
 
 /// A path has degree eight.
 const TERMS: usize = LANES + 1;
@@ -31,13 +31,37 @@ impl Taylor {
         Self { terms, remainder, scale: value.abs() }
     }
 
+    /// The same with the round-off in the terms that vary, which over a long stretch can exceed the function's least value.
+    pub(super) fn with_round_off(self) -> Self {
+        Self { remainder: self.remainder + 2.0 * f64::EPSILON * self.radius(), ..self }
+    }
+
+    /// The polynomial at z = 0.
+    pub(super) fn middle(self) -> f64 {
+        self.terms[0]
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        Bounds::new(-(-*self).peak(), self.peak())
+    }
+
+    /// Whether the polynomial varies, and tells more of the function than these `bounds` do.
+    pub(super) fn is_sharper_than(&self, bounds: Bounds) -> bool {
+        let radius = self.radius();
+        2.0 * self.remainder < bounds.width() && radius > self.remainder && radius.is_finite()
+    }
+
     /// A bound on the function where z is within `radius` of `centre`.
     pub fn highest(&self, centre: f64, radius: f64) -> f64 {
-        let shifted = Self::shifted(self.terms, centre, radius);
+        Self { terms: Self::shifted(self.terms, centre, radius), ..*self }.peak()
+    }
+
+    /// A bound on the function.
+    fn peak(&self) -> f64 {
         // The line and the parabola are bounded exactly, so that a cell beside a root is clear.
-        let (value, slope, bend) = (shifted[0], shifted[1].abs(), shifted[2]);
+        let (value, slope, bend) = (self.terms[0], self.terms[1].abs(), self.terms[2]);
         let rise = if slope < -2.0 * bend { -0.25 * slope * slope / bend } else { slope + bend };
-        value + rise + shifted[3..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
+        value + rise + self.terms[3..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
     }
 
     /// The coefficients of p(centre + radius·z), by Horner's rule.
@@ -58,7 +82,7 @@ impl Taylor {
         self.terms[1..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
     }
 
-    fn between([a, b]: [f64; 2]) -> Self {
+    pub(super) fn between([a, b]: [f64; 2]) -> Self {
         Self::constant(0.5 * (a + b), 0.5 * (a - b).abs())
     }
 

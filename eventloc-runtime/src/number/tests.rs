@@ -7,7 +7,7 @@ use proptest::test_runner::RngSeed;
 
 use super::Function::*;
 use super::interval::Decoration;
-use super::{Dual, Function, InstructionSet, Interval, LANES, Lanes, Real, Row, Task, Taylor};
+use super::{Dual, Enclosure, Function, InstructionSet, Interval, LANES, Lanes, Real, Row, Task, Taylor};
 
 #[rustfmt::skip]
 const FUNCTIONS: [Function; 17] = [
@@ -195,6 +195,27 @@ true => undefined || ends.iter().any(|end| end.is_infinite()),
                 if dual.value.is_finite() && (fine - coarse).abs() <= 1e-3 * fine.abs() {
                     let slope = dual.slope[input];
                     prop_assert!((slope - fine).abs() <= 1e-6 * (1.0 + fine.abs()), "{operation}: {slope} for {fine}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn an_enclosure_holds_each_value_on_its_piece(centres in awkward_row(), radii in row(), z in -1.0..1.0_f64, is_fine: bool) {
+        for (lane, operation) in (1..LANES).flat_map(|lane| (0..OPERATIONS).map(move |operation| (lane, operation))) {
+            // Every third argument stands still.
+            let lines = [lane - 1, lane].map(|i| [centres[i], if i % 3 == 0 { 0.0 } else { radii[i] }]);
+            let [a, b] = lines.map(|line| Enclosure::of_input(Taylor::polynomial(core::array::from_fn(|m| *line.get(m).unwrap_or(&0.0))), is_fine));
+            let bounds = operate(operation, a, b).bounds().unwrap();
+            for z in [z, -1.0, 1.0] {
+                let [a, b] = lines.map(|[centre, radius]| centre + z * radius);
+                // The arguments are rounded, and the bounds are not rounded outward.
+                let value = operate(operation, a, b);
+                let moved = [-1e-14, 1e-14].map(|share| (operate(operation, a * (1.0 + share), b * (1.0 - share)) - value).abs());
+                let slack = 1e-12 * (1.0 + value.abs()) + moved[0].max(moved[1]);
+                let is_isolated = operation == POWER && a < 0.0 && lines[1][1] != 0.0;
+                if a.is_finite() && b.is_finite() && value.is_finite() && !is_isolated {
+                    prop_assert!(!(value + slack < bounds.lo || bounds.hi < value - slack), "{operation} of {lines:?} at {z}: {value:e} in {bounds:?}");
                 }
             }
         }

@@ -3,13 +3,15 @@
 mod clock;
 pub(crate) mod legendre;
 mod moment;
+mod piece;
 pub(crate) mod tables;
 
 use crate::model::{Model, Reading, System};
-use crate::number::{LANES, Row};
+use crate::number::{Enclosure, LANES, Row};
 pub(crate) use clock::Clock;
 use legendre::{integrals, series};
 pub(crate) use moment::Moment;
+pub(crate) use piece::Piece;
 
 /// A point of the trajectory, with the field there.
 #[derive(Clone, Copy, Debug)]
@@ -80,6 +82,8 @@ pub(crate) trait Curve {
     fn length(&self) -> f64;
     /// Puts the state at `theta` into `x`, and returns the time.
     fn point(&self, theta: f64, x: &mut [f64]) -> f64;
+    /// The same over a whole `piece`.
+    fn enclose(&self, piece: Piece, x: &mut [Enclosure]) -> Enclosure;
 }
 
 impl<const N: usize> Curve for Path<N> {
@@ -91,6 +95,13 @@ impl<const N: usize> Curve for Path<N> {
         let (t, point) = self.at(theta);
         x.copy_from_slice(&point);
         t
+    }
+
+    fn enclose(&self, piece: Piece, x: &mut [Enclosure]) -> Enclosure {
+        for i in 0..N {
+            x[i] = piece.enclose(self.x0[i], &self.slope[i], self.h);
+        }
+        piece.enclose(self.start.t, &self.pace, self.h)
     }
 }
 

@@ -1,26 +1,23 @@
 //! The search for the end of a slide, and for the zeros of event functions that read its values.
 
-use super::pull::{Pull, PullVerdict};
-use super::{Pulls, with_pulls};
+use super::margins::{BlendedGap, Margins, NEGLIGIBLE_PULL, PullMargins, SIDES, Stretch, margin};
+use super::search::{Resolution, Search, Verdict};
+use super::{sampled, with_pulls};
 use crate::contact::Side;
 use crate::flight::Span;
-use crate::number::{LANES, larger, with_room, with_vectors};
-use crate::path::tables::GAUSS_NODES;
+use crate::number::larger;
 use crate::path::{Curve, StateRef};
 use crate::surface::Equations;
 
-/// While sticking, the error estimate is zero. This caps the step's growth, so that the pulls are still
-/// sampled densely enough.
+/// While sticking, the error estimate is zero. This caps the step's growth, so that little of a step is wasted when the
+/// slide ends, and pulls in Rust code are sampled densely enough.
 const MAX_GROWTH: f64 = 3.0;
+/// A step is meant to take this share of the work that the search allows.
+const EFFORT: f64 = 0.5;
 /// A smooth pull is a straight line over this share of the time scale, but for its round-off.
 const TINY_STEP: f64 = 1e-6;
 /// A step toward the end of a slide stops a thousandth short. The next step covers ten times that.
 const LEFT_OVER: f64 = 0.01;
-/// A slide goes on while each pull is above minus this share of the two pulls together. So a pull that only touches
-/// zero, or starts there, does not end it. The share is some thousand roundings of f.
-const NEGLIGIBLE_PULL: f64 = 1e-12;
-/// A step is sampled at its two ends and at its stages.
-const SAMPLES: usize = LANES + 2;
 
 /// What a sliding step has to end at.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +28,7 @@ pub(crate) enum Ending {
     Reaches(usize),
 }
 
-/// What the samples along a sliding step say.
+/// What the search along a sliding step has found.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum SlideVerdict {
     GoesOn,
@@ -45,7 +42,7 @@ pub(crate) enum SlideVerdict {
 pub(crate) struct SlideEnd {
     /// How uncertain round-off in the pulls has proved to make the time of the end.
     uncertainty: f64,
-    /// A bound on what is left of the slide after the next step, if its end has been seen.
+    /// A bound on the step after the next accepted one: what is left of the slide, or what the search can cover.
     left: f64,
 }
 
@@ -57,8 +54,7 @@ pub(crate) fn ending_at(
 ) -> Option<(usize, Side)> {
     let mut first = None;
     with_pulls(equations, state.clock.t, state.x, &mut |position, pulls| {
-        let side = [Side::Below, Side::Above]
-            .into_iter()
+        let side = SIDES.into_iter()
             .find(|&side| margin(&pulls, side, direction) < 0.0);
         first = first.or(side.map(|side| (equations.slid_switch(position), side)));
     });
@@ -73,11 +69,6 @@ pub(crate) fn holds_firmly(equations: &dyn Equations, state: StateRef, direction
             (direction * pulls.below).min(direction * pulls.above) > NEGLIGIBLE_PULL * pulls.jump();
     });
     outcome.is_some() && is_firm
-}
-
-/// The pull from one side plus its negligible part. It is negative where the slide ends.
-fn margin(pulls: &Pulls, side: Side, direction: f64) -> f64 {
-    direction * pulls.from(side) + NEGLIGIBLE_PULL * pulls.jump()
 }
 
 impl SlideEnd {
@@ -98,53 +89,35 @@ impl SlideEnd {
         let rounding = if equations.layout().reads_time() { from.clock.resolution() } else { 0.0 };
         let instant =
             larger(16.0 * f64::EPSILON * time_scale, larger(2.0 * rounding, self.uncertainty));
-        let (mut ending, mut shorter, mut is_end_seen) = (None, f64::INFINITY, false);
-        let mut judge = |samples: &[f64], scale: f64, what: Ending| match Pull::new(samples, scale)
-            .review(h, instant, rtol)
-        {
-            PullVerdict::Holds => {}
-            PullVerdict::Ends => ending = ending.or(Some(what)),
-            PullVerdict::EndsWithin(cut) if cut < shorter => (shorter, is_end_seen) = (cut, true),
-            PullVerdict::Unresolved if 0.5 * h < shorter => {
-                (shorter, is_end_seen) = (0.5 * h, false)
+        let (mut ending, mut shorter, mut is_end_seen, mut most) = (None, f64::INFINITY, false, 0.0);
+        let resolution = Resolution { h, instant, rtol };
+        let is_projected = equations.layout().has_strict_switch();
+        let mut judge = |margins: &dyn Margins, what: &dyn Fn(usize) -> Ending| {
+            let mut note = |verdict: Verdict| match verdict {
+                Verdict::Hold { effort } => most = larger(most, effort),
+                Verdict::Ends(row) => ending = ending.or(Some(what(row))),
+                Verdict::EndsWithin(cut) if cut < shorter => (shorter, is_end_seen) = (cut, true),
+                Verdict::Unresolved(cut) if cut < shorter => (shorter, is_end_seen) = (cut, false),
+                Verdict::EndsWithin(_) | Verdict::Unresolved(_) => {}
+            };
+            match (Search { margins, resolution, is_projected }).run() {
+                Some(verdict) => note(verdict),
+                None => sampled::review(margins, resolution, &mut note),
             }
-            PullVerdict::EndsWithin(_) | PullVerdict::Unresolved => {}
         };
-        let thetas = || [0.0, 1.0].into_iter().chain(GAUSS_NODES).enumerate();
-        with_vectors(from.x.len(), |[x]| {
-            with_room(2 * SAMPLES * equations.slide_count(), |margins: &mut [f64]| {
-                margins.fill(f64::NAN);
-                for (sample, theta) in thetas() {
-                    with_pulls(equations, path.point(theta, x), x, &mut |position, pulls| {
-                        for (row, side) in [Side::Below, Side::Above].into_iter().enumerate() {
-                            margins[(2 * position + row) * SAMPLES + sample] =
-                                margin(&pulls, side, span.direction());
-                        }
-                    });
-                }
-                for (position, both) in margins.chunks(2 * SAMPLES).enumerate() {
-                    let (switch, jump) =
-                        (equations.slid_switch(position), both[0].abs() + both[SAMPLES].abs());
-                    judge(&both[..SAMPLES], jump, Ending::Leaves { switch, side: Side::Below });
-                    judge(&both[SAMPLES..], jump, Ending::Leaves { switch, side: Side::Above });
-                }
-            });
-            for surface in blended {
-                let (contact, mut gaps) = (equations.contact(surface), [0.0; SAMPLES]);
-                let allowed = if contact.is_clear() {
-                    0.0
-                } else {
-                    contact.allowed_excess() + f64::MIN_POSITIVE
-                };
-                for (sample, theta) in thetas() {
-                    gaps[sample] = allowed
-                        - contact.side().sign()
-                            * equations.blended_level(surface, path.point(theta, x), x);
-                }
-                judge(&gaps, 0.0, Ending::Reaches(surface));
-            }
+        let stretch = Stretch { equations, path, dimension: from.x.len(), direction: span.direction() };
+        judge(&PullMargins(stretch), &|row| Ending::Leaves {
+            switch: equations.slid_switch(row / SIDES.len()),
+            side: SIDES[row % SIDES.len()],
         });
+        for surface in blended {
+            judge(&BlendedGap(stretch, surface), &|_| Ending::Reaches(surface));
+        }
         if shorter == f64::INFINITY {
+            // Little work says nothing of a step that is many times as long.
+            if most * MAX_GROWTH > EFFORT {
+                self.left = self.left.min(h * EFFORT / most);
+            }
             return ending.map_or(SlideVerdict::GoesOn, SlideVerdict::Ends);
         }
         if is_end_seen {

@@ -203,7 +203,7 @@ pub(crate) fn combine<C: Scalar>(
     f: &mut [C],
     pulls: &mut dyn FnMut(usize, Pulls<C>),
 ) -> Option<()> {
-    let (dimension, zero, one) = (f.len(), C::constant(0.0), C::constant(1.0));
+    let (dimension, zero) = (f.len(), C::constant(0.0));
     with_room((count + 1) * dimension + count * (count + 3), |room: &mut [C]| {
         let (jumps, rest) = room.split_at_mut(count * dimension);
         let (dx, rest) = rest.split_at_mut(dimension);
@@ -224,16 +224,7 @@ pub(crate) fn combine<C: Scalar>(
             fill(entries, |column| along(zero, &jumps[column * dimension..]));
         }
         let solved = exchange(matrix, rates, diagonals);
-        for (position, &value) in rates.iter().enumerate() {
-            let diagonal = matrix[position * (count + 1)];
-            pulls(
-                position,
-                match solved >> position & 1 {
-                    1 => Pulls { below: -value / diagonal, above: (value - one) / diagonal },
-                    _ => Pulls { below: value, above: -value },
-                },
-            );
-        }
+        (0..count).for_each(|position| pulls(position, solved_pulls(matrix, rates, solved, position)));
         for (i, f) in f.iter_mut().enumerate() {
             let mut size = f.value().abs();
             for position in crate::number::bits(solved) {
@@ -249,12 +240,21 @@ pub(crate) fn combine<C: Scalar>(
     })
 }
 
+/// The pulls on the surface at a `position`, from what [`exchange`] has left.
+pub(super) fn solved_pulls<C: Scalar>(matrix: &[C], rates: &[C], solved: u64, position: usize) -> Pulls<C> {
+    let (value, diagonal) = (rates[position], matrix[position * (rates.len() + 1)]);
+    match solved >> position & 1 {
+        1 => Pulls { below: -value / diagonal, above: (value - C::constant(1.0)) / diagonal },
+        _ => Pulls { below: value, above: -value },
+    }
+}
+
 /// Gauss and Jordan's exchanges, which turn `rates + matrix · λ` into λ as a function of the rates.
 /// Returns a bit for each weight that was solved for. The others are zero. `diagonals` is room for two.
 ///
 /// A diagonal entry scales a weight to its pulls. It vanishes if another slide holds only by way of
 /// this one, as in a cascade of relays, and then keeps the value that it had without the later slides.
-fn exchange<C: Scalar>(matrix: &mut [C], rates: &mut [C], diagonals: &mut [C]) -> u64 {
+pub(super) fn exchange<C: Scalar>(matrix: &mut [C], rates: &mut [C], diagonals: &mut [C]) -> u64 {
     let (count, mut solved) = (rates.len(), 0);
     let (given, first) = diagonals.split_at_mut(count);
     fill(given, |k| matrix[k * (count + 1)]);

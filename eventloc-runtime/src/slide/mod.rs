@@ -1,12 +1,16 @@
 //! Sliding along switching surfaces: Filippov's field, the values that observers see, and the end of a slide.
 
+mod enclosed;
 mod end;
 mod filippov;
-mod pull;
+mod margins;
+mod sampled;
+mod search;
 mod values;
 
 use crate::model::{Branches, Model, System};
 
+pub(crate) use enclosed::enclose_blended_level;
 pub(crate) use end::{Ending, SlideEnd, SlideVerdict, ending_at, holds_firmly};
 pub(crate) use filippov::{
     Pulls, combine, field_in_force, jump_across, non_additive_pair, with_pulls,

@@ -45,8 +45,7 @@ pub(crate) fn set_sliding_values<P: Model<N>, const N: usize>(
         with_pulls(scene, t, x, &mut |position, pulls| weights.as_mut()[position] = pulls.weight());
         values =
             sliding_values::<f64, P, N>(&weights.as_ref()[..scene.sliders.len()], |above, out| {
-                let branches =
-                    above.map_or(scene.system.branches, |position| &scene.sliders[position].above);
+                let branches = scene.branches_above(above);
                 System { branches, ..scene.system }.formula(formula, t, x, out);
             });
     }

@@ -73,6 +73,11 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
         P::SLIDES && !self.sliders.is_empty()
     }
 
+    /// The branches above the slide at a position, or for `None` those below them all.
+    pub fn branches_above(&self, position: Option<usize>) -> &'a Branches<P, N> {
+        position.map_or(self.system.branches, |position| &self.sliders[position].above)
+    }
+
     /// Lends `work` the scene of another `problem`, with the same `change` to the branches on each side of each slide.
     pub fn with_changed_branches<T>(
         &self,

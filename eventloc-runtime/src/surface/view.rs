@@ -3,7 +3,8 @@
 use super::{ProjectionBounds, Scene, snap};
 use crate::contact::Contact;
 use crate::model::{Correction, Layout, Model, Reading, Role, Surface, System, Tolerance, Uses};
-use crate::number::bits;
+use crate::number::{Enclosure, bits};
+use crate::path::{Curve, Piece};
 use crate::slide;
 
 /// The event functions of a run, and where it stands to their surfaces.
@@ -43,6 +44,14 @@ pub(crate) trait Equations: Geometry {
     fn with_switch_crossed(&self, surface: usize, work: &mut dyn FnMut(&dyn Equations));
     /// The g of a surface that reads sliding values, which are worked out for this point.
     fn blended_level(&self, surface: usize, t: f64, x: &[f64]) -> f64;
+
+    /// Lends `work` the time and the state over a `piece` of a sliding step. The methods that follow take those.
+    fn with_enclosed_state(&self, path: &dyn Curve, piece: Piece, work: &mut dyn FnMut(Enclosure, &[Enclosure]));
+    /// Lends `work` the field above the slide at a position, or for `None` that below them all.
+    fn with_enclosed_field(&self, above: Option<usize>, t: Enclosure, x: &[Enclosure], work: &mut dyn FnMut(&[Enclosure]));
+    /// Puts ∂g/∂t into `gradient`, and after it the derivative in each component that g reads.
+    fn enclose_gradient(&self, surface: usize, t: Enclosure, x: &[Enclosure], gradient: &mut [Enclosure]);
+    fn enclose_blended_level(&self, surface: usize, t: Enclosure, x: &[Enclosure]) -> Enclosure;
 }
 
 impl dyn Geometry + '_ {
@@ -70,7 +79,7 @@ impl dyn Equations + '_ {
 
 /// A slice as the array that it came from.
 #[inline(always)]
-pub(crate) fn array<const N: usize>(x: &[f64]) -> &[f64; N] {
+pub(crate) fn array<T, const N: usize>(x: &[T]) -> &[T; N] {
     x.first_chunk().expect("a state has all its components")
 }
 
@@ -192,5 +201,37 @@ impl<P: Model<N>, const N: usize> Equations for Scene<'_, P, N> {
         let mut branches = *self.system.branches;
         slide::set_sliding_values(self, t, array(x), &mut branches);
         P::eval_level(surface, branches.coefficients(), t, array(x))
+    }
+
+    fn with_enclosed_state(&self, path: &dyn Curve, piece: Piece, work: &mut dyn FnMut(Enclosure, &[Enclosure])) {
+        if const { P::SLIDES } {
+            let x = &mut [Enclosure::UNKNOWN; N];
+            work(path.enclose(piece, x), x);
+        }
+    }
+
+    fn with_enclosed_field(&self, above: Option<usize>, t: Enclosure, x: &[Enclosure], work: &mut dyn FnMut(&[Enclosure])) {
+        if const { P::SLIDES } {
+            let c = self.branches_above(above).coefficients();
+            work(&self.system.problem.eval_field(c, &P::eval_forcing(c, t), t, array(x)));
+        }
+    }
+
+    fn enclose_gradient(&self, surface: usize, t: Enclosure, x: &[Enclosure], gradient: &mut [Enclosure]) {
+        if const { P::SLIDES } {
+            let slope = P::eval_slope(surface, self.system.c(), t, array(x));
+            gradient[0] = slope.dt;
+            for (entry, &i) in gradient[1..].iter_mut().zip(P::SURFACES[surface].reads) {
+                *entry = slope.dx[usize::from(i)];
+            }
+        }
+    }
+
+    fn enclose_blended_level(&self, surface: usize, t: Enclosure, x: &[Enclosure]) -> Enclosure {
+        if const { P::SLIDES && P::BLENDS } {
+            slide::enclose_blended_level(self, surface, t, array(x))
+        } else {
+            Enclosure::UNKNOWN
+        }
     }
 }

@@ -1,31 +1,42 @@
-//! Where a slide ends, from how hard each field pulls toward the surface along a step.
+//! Margins that Rust code hides from enclosures. They are judged by the polynomial through their samples.
 
-use crate::number::{LANES, Row, larger};
+use super::margins::Margins;
+use super::search::{Resolution, Verdict};
+use crate::number::{LANES, Row, larger, with_room};
 use crate::path::legendre::{series, values as legendre};
-use crate::path::tables::PROJECTION;
+use crate::path::tables::{GAUSS_NODES, PROJECTION};
+
+/// A step is sampled at its two ends and at its stages.
+const SAMPLES: usize = LANES + 2;
 
 /// The polynomial through the pulls is searched on this many cells.
 const CELLS: usize = 32;
-
-/// The end of a slide is approached from inside, to this share of the estimate each time.
-const APPROACH: f64 = 0.999;
 
 /// The polynomial's error is measured at its two ends, where it is largest for a smooth pull. This
 /// covers a rougher one, and the error in its slope over a cell.
 const ERROR_FACTOR: f64 = 4.0;
 
-/// What one pull does along a step.
-pub(super) enum PullVerdict {
-    Holds,
-    /// It vanishes at the end of the step.
-    Ends,
-    /// It vanishes inside the step. The next attempt should be this long.
-    EndsWithin(f64),
-    Unresolved,
+/// Gives `out` a verdict on each margin.
+pub(super) fn review(margins: &dyn Margins, resolution: Resolution, out: &mut dyn FnMut(Verdict)) {
+    with_room((SAMPLES + 1) * margins.count(), |room: &mut [f64]| {
+        room.fill(f64::NAN);
+        let (scales, samples) = room.split_at_mut(margins.count());
+        for (sample, theta) in [0.0, 1.0].into_iter().chain(GAUSS_NODES).enumerate() {
+            margins.sample(theta, &mut |row, margin| {
+                samples[row * SAMPLES + sample] = margin.value;
+                if sample == 0 {
+                    scales[row] = margin.scale;
+                }
+            });
+        }
+        for (row, samples) in samples.chunks(SAMPLES).enumerate() {
+            out(Pull::new(samples, scales[row]).review(row, resolution));
+        }
+    });
 }
 
 /// One field's pull along a step, or any other quantity that has to stay positive.
-pub(super) struct Pull {
+struct Pull {
     first: f64,
     /// At the Gauss nodes.
     stages: Row,
@@ -36,7 +47,7 @@ pub(super) struct Pull {
 
 impl Pull {
     /// From its values at the start, at the end, and at the Gauss nodes.
-    pub fn new(samples: &[f64], jump: f64) -> Self {
+    fn new(samples: &[f64], jump: f64) -> Self {
         Self {
             first: samples[0],
             last: samples[1],
@@ -45,12 +56,14 @@ impl Pull {
         }
     }
 
-    /// Whether this pull stays positive over a step of length `h`.
-    pub fn review(&self, h: f64, instant: f64, rtol: f64) -> PullVerdict {
+    /// Whether this pull stays positive over the step. It is the margin in this `row`.
+    fn review(&self, row: usize, resolution: Resolution) -> Verdict {
+        let Resolution { h, instant, rtol } = resolution;
+        let (holds, unresolved) = (Verdict::Hold { effort: 0.0 }, Verdict::Unresolved(0.5 * h));
         if !(self.stages.iter().sum::<f64>() + self.first + self.last).is_finite() {
-            return PullVerdict::Unresolved;
+            return unresolved;
         } else if h <= 2.0 * instant {
-            return if self.last <= 0.0 { PullVerdict::Ends } else { PullVerdict::Holds };
+            return if self.last <= 0.0 { Verdict::Ends(row) } else { holds };
         }
         let coefficients: Row = core::array::from_fn(|j| {
             (0..LANES).map(|lane| PROJECTION.0[lane][j] * self.stages[lane]).sum()
@@ -68,16 +81,15 @@ impl Pull {
         if let Some(cell) = (1..=CELLS).find(|&i| values[i] <= 0.0) {
             let overshoot = -self.last * h / (values[CELLS - 1] - self.last) / CELLS as f64;
             if cell == CELLS && overshoot <= instant {
-                return PullVerdict::Ends;
+                return Verdict::Ends(row);
             }
             let theta = bisect(at, (cell - 1) as f64 / CELLS as f64, cell as f64 / CELLS as f64);
-            let inside = APPROACH * theta * h + 0.5 * instant;
-            return PullVerdict::EndsWithin(inside.min(h - 0.5 * instant));
+            return resolution.ends_within(theta);
         }
         let scale = self.stages.iter().fold(self.jump, |scale, pull| larger(scale, pull.abs()));
         let misfit = misfits[0].abs() + misfits[1].abs();
         let positive = stays_positive(&values, ERROR_FACTOR * misfit, rtol * scale);
-        if positive { PullVerdict::Holds } else { PullVerdict::Unresolved }
+        if positive { holds } else { unresolved }
     }
 }
 
