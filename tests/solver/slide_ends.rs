@@ -35,13 +35,21 @@ fn each_shape_of_push_frees_a_block_on_time() {
             }
         };
     }
-    check!(0.1, 1 + (0.01 - (t - c) ^ 2) / 1e4);
     check!(0.005, max(0, 1 - 1e4 * (t - c) ^ 2) * 4 / 3);
     check!(0.001, 2 / (1 + 1e6 * (t - c) * (t - c)));
     check!(0.001, -2 / (1 + 1e6 * (s - c) * (s - c)));
     check!(0.001, 2 / hypot(1, sqrt(3) * 1e3 * (s - c)));
     check!(0.001, 2 * 2 ^ (-1e6 * (t - c) ^ 2));
     check!(0.01, 4 / pi * atan2(1e-4, (t - c) ^ 2));
+}
+
+#[test]
+fn a_polynomial_pull_fails_for_a_millionth_of_the_time() {
+    for c in centres().map(|c| 1e3 * c) {
+        let relay =
+            event_problem! { params: { c }, g: x1, f: [1], otherwise: [1 - 1e4 * (t - c)^2] };
+        assert_all_close(&first_ends(&relay, [0.0], 1e5), [c - 0.01; 2], 1e-6);
+    }
 }
 
 #[test]
@@ -71,9 +79,9 @@ fn a_surface_that_jerks_leaves_the_run_behind() {
     for c in centres() {
         // Its speed is 2 / (1 + a²). The run can follow at 1.
         let tracker = event_problem! {
-            params: { c }, g: x1 - 2e-12 * atan(1e3 * (t - c)), f: [1e-9], otherwise: [-1e-9],
+            params: { c }, g: x1 - 2e-3 * atan(1e3 * (t - c)), f: [1], otherwise: [-1],
         };
-        let x0 = 2e-12 * (-1e3 * c).atan();
+        let x0 = 2e-3 * (-1e3 * c).atan();
         assert_all_close(&first_ends(&tracker, [x0], 100.0), [c - 0.001; 2], 1e-9);
     }
 }
@@ -139,6 +147,30 @@ fn a_brief_load_on_a_block_that_holds_is_an_event() {
         assert!(events.len() == 2 && events.iter().all(|event| event.kind == Record), "{events:?}");
         assert_all_close(&[events[0].t, events[1].t], [c - 0.001, c + 0.001], 1e-9);
     }
+}
+
+#[test]
+fn the_last_of_many_loads_in_one_slide_is_timed_as_well_as_the_first() {
+    let block = event_problem! {
+        state: [v],
+        let: { friction: sign(v) },
+        f: [0.8 * sin(t) - friction],
+        events: { loaded: { g: friction - 0.4, record: rising } },
+    };
+    let events = events_until(&mut block.start(0.0, [0.0]), 30.0 * TAU);
+    let times = Vec::from_iter(events.iter().map(|event| event.t));
+    assert_eq!(times.len(), 30);
+    assert_all_close(&times, (0..30).map(|turn| PI / 6.0 + TAU * f64::from(turn)), 1e-9);
+}
+
+#[test]
+fn friction_that_fades_for_an_instant_keeps_its_hold() {
+    let block = event_problem! {
+        let: { limit: 1 + 0.6 * sin(t) + 0.8 * cos(t) }, g: x1, f: [limit], otherwise: [-limit],
+    };
+    let mut run = block.start(0.0, [0.0]);
+    assert_eq!(events_until(&mut run, 20.0 * TAU).len(), 1);
+    assert!(run.is_sliding() && run.stats().steps < 60, "{:?}", run.stats());
 }
 
 #[test]

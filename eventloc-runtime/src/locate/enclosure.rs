@@ -11,9 +11,9 @@ use super::root::Sample;
 use crate::contact::{BAND_TOLERANCES, Side};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{Interval, LANES, Lanes, Mask, Real, Row, Task, Taylor, Tile, bits};
-use crate::path::{Path, Piece};
 use crate::path::legendre::integrals;
 use crate::path::tables::{EIGHTHS, STEEPEST};
+use crate::path::{Path, Piece};
 use crate::surface::Scene;
 
 /// A cell whose end is within this many round-offs of the surface runs along it.

@@ -12,6 +12,8 @@ use super::{Bounds, Coefficient, Function, Point, Real, Scalar, Taylor, half_pow
 /// A sum this small beside its terms is their round-off, after a few dozen operations. It counts as zero, or no piece
 /// would be short enough to show that two equal quantities stay equal.
 const CANCELLED: f64 = 64.0 * f64::EPSILON;
+/// A sum that passes zero by this share of its terms only touches it.
+const TOUCHING: f64 = 8.0 * f64::EPSILON;
 
 /// It depends on the time or the state, even if those stand still.
 const VARYING: u8 = 1;
@@ -90,11 +92,14 @@ impl Add for Enclosure {
     type Output = Self;
     #[inline(never)]
     fn add(self, other: Self) -> Self {
-        let sum = self.binary(other, self.bounds + other.bounds, Taylor::add);
-        match self.model.is_some() && sum.bounds.magnitude() < CANCELLED * self.bounds.magnitude() {
-            true => Self { traits: sum.traits, ..Self::constant(0.0) },
-            false => sum,
+        let mut sum = self.binary(other, self.bounds + other.bounds, Taylor::add);
+        let (Bounds { lo, hi }, terms) = (sum.bounds, self.bounds.abs());
+        if self.model.is_some() && sum.bounds.magnitude() < CANCELLED * terms.hi {
+            return Self { traits: sum.traits, ..Self::constant(0.0) };
+        } else if sum.bounds.holds(0.0) && hi.min(-lo) < TOUCHING * terms.lo {
+            sum.bounds = if hi > -lo { Bounds { lo: 0.0, hi } } else { Bounds { lo, hi: 0.0 } };
         }
+        sum
     }
 }
 
@@ -179,7 +184,8 @@ impl Real for Enclosure {
         let (a, b, traits) = (self.bounds, other.bounds, self.traits | other.traits);
         // Where one argument is NaN, the other is the result.
         if traits & PARTIAL != 0 {
-            let sure = |it: Self| if it.traits & PARTIAL == 0 { it.bounds.lo } else { a.hull(b).lo };
+            let sure =
+                |it: Self| if it.traits & PARTIAL == 0 { it.bounds.lo } else { a.hull(b).lo };
             return Self::new(Bounds::new(sure(self).max(sure(other)), a.hull(b).hi), None, traits);
         }
         match (self - other).bounds {

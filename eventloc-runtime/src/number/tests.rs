@@ -7,7 +7,9 @@ use proptest::test_runner::RngSeed;
 
 use super::Function::*;
 use super::interval::Decoration;
-use super::{Dual, Enclosure, Function, InstructionSet, Interval, LANES, Lanes, Real, Row, Task, Taylor};
+use super::{
+    Dual, Enclosure, Function, InstructionSet, Interval, LANES, Lanes, Real, Row, Task, Taylor,
+};
 
 #[rustfmt::skip]
 const FUNCTIONS: [Function; 17] = [

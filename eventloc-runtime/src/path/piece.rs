@@ -29,8 +29,8 @@ impl Piece {
         }
         // The time is a line, and so is a body that sticks.
         let (mut line, half) = ([0.0; LANES + 1], 0.5 * h * slope[0]);
-        (line[0], line[1]) = (origin + half * (self.start + self.end), half * (self.end - self.start));
+        (line[0], line[1]) =
+            (origin + half * (self.start + self.end), half * (self.end - self.start));
         Enclosure::of_input(Taylor::polynomial(line), self.is_fine)
     }
 }
-

@@ -17,7 +17,8 @@ pub(super) fn enclose_pulls(
     pulls: &mut dyn FnMut(usize, Pulls<Enclosure>),
 ) {
     let count = equations.slide_count();
-    let reads = |position: usize| equations.layout().surfaces[equations.slid_surface(position)].reads;
+    let reads =
+        |position: usize| equations.layout().surfaces[equations.slid_surface(position)].reads;
     // A gradient is ∂g/∂t, and then an entry for each component that g reads.
     let length = 1 + (0..count).map(|position| reads(position).len()).max().unwrap_or(0);
     let at_once = count.min(GRADIENT_ENTRIES / length);
@@ -32,7 +33,8 @@ pub(super) fn enclose_pulls(
                 equations.with_enclosed_field(above, t, x, &mut |f| {
                     for (row, gradient) in (first..count).zip(gradients.chunks(length)) {
                         let terms = reads(row).iter().zip(&gradient[1..]);
-                        *above.map_or(&mut rates[row], |column| &mut matrix[row * count + column]) =
+                        *above
+                            .map_or(&mut rates[row], |column| &mut matrix[row * count + column]) =
                             terms.fold(gradient[0], |sum, (&i, &dx)| sum + dx * f[usize::from(i)]);
                     }
                 });
@@ -46,7 +48,8 @@ pub(super) fn enclose_pulls(
             entries.iter_mut().for_each(|entry| *entry = *entry - below);
         }
         let solved = with_room(2 * count, |diagonals| exchange(matrix, rates, diagonals));
-        (0..count).for_each(|position| pulls(position, solved_pulls(matrix, rates, solved, position)));
+        (0..count)
+            .for_each(|position| pulls(position, solved_pulls(matrix, rates, solved, position)));
     });
 }
 

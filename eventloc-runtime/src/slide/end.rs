@@ -54,8 +54,7 @@ pub(crate) fn ending_at(
 ) -> Option<(usize, Side)> {
     let mut first = None;
     with_pulls(equations, state.clock.t, state.x, &mut |position, pulls| {
-        let side = SIDES.into_iter()
-            .find(|&side| margin(&pulls, side, direction) < 0.0);
+        let side = SIDES.into_iter().find(|&side| margin(&pulls, side, direction) < 0.0);
         first = first.or(side.map(|side| (equations.slid_switch(position), side)));
     });
     first
@@ -89,7 +88,8 @@ impl SlideEnd {
         let rounding = if equations.layout().reads_time() { from.clock.resolution() } else { 0.0 };
         let instant =
             larger(16.0 * f64::EPSILON * time_scale, larger(2.0 * rounding, self.uncertainty));
-        let (mut ending, mut shorter, mut is_end_seen, mut most) = (None, f64::INFINITY, false, 0.0);
+        let (mut ending, mut shorter, mut is_end_seen, mut most) =
+            (None, f64::INFINITY, false, 0.0);
         let resolution = Resolution { h, instant, rtol };
         let is_projected = equations.layout().has_strict_switch();
         let mut judge = |margins: &dyn Margins, what: &dyn Fn(usize) -> Ending| {
@@ -105,7 +105,8 @@ impl SlideEnd {
                 None => sampled::review(margins, resolution, &mut note),
             }
         };
-        let stretch = Stretch { equations, path, dimension: from.x.len(), direction: span.direction() };
+        let stretch =
+            Stretch { equations, path, dimension: from.x.len(), direction: span.direction() };
         judge(&PullMargins(stretch), &|row| Ending::Leaves {
             switch: equations.slid_switch(row / SIDES.len()),
             side: SIDES[row % SIDES.len()],
@@ -117,6 +118,10 @@ impl SlideEnd {
             // Little work says nothing of a step that is many times as long.
             if most * MAX_GROWTH > EFFORT {
                 self.left = self.left.min(h * EFFORT / most);
+            }
+            // The uncertainty is that of one end. A slide may have many, of surfaces that read its values.
+            if ending.is_some() || h > TINY_STEP * time_scale {
+                self.uncertainty = 0.0;
             }
             return ending.map_or(SlideVerdict::GoesOn, SlideVerdict::Ends);
         }

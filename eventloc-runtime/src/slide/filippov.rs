@@ -224,7 +224,8 @@ pub(crate) fn combine<C: Scalar>(
             fill(entries, |column| along(zero, &jumps[column * dimension..]));
         }
         let solved = exchange(matrix, rates, diagonals);
-        (0..count).for_each(|position| pulls(position, solved_pulls(matrix, rates, solved, position)));
+        (0..count)
+            .for_each(|position| pulls(position, solved_pulls(matrix, rates, solved, position)));
         for (i, f) in f.iter_mut().enumerate() {
             let mut size = f.value().abs();
             for position in crate::number::bits(solved) {
@@ -241,7 +242,12 @@ pub(crate) fn combine<C: Scalar>(
 }
 
 /// The pulls on the surface at a `position`, from what [`exchange`] has left.
-pub(super) fn solved_pulls<C: Scalar>(matrix: &[C], rates: &[C], solved: u64, position: usize) -> Pulls<C> {
+pub(super) fn solved_pulls<C: Scalar>(
+    matrix: &[C],
+    rates: &[C],
+    solved: u64,
+    position: usize,
+) -> Pulls<C> {
     let (value, diagonal) = (rates[position], matrix[position * (rates.len() + 1)]);
     match solved >> position & 1 {
         1 => Pulls { below: -value / diagonal, above: (value - C::constant(1.0)) / diagonal },

@@ -3,7 +3,7 @@
 use super::enclosed::enclose_pulls;
 use super::{MAX_SLIDES, Pulls, with_pulls};
 use crate::contact::Side;
-use crate::number::{Bounds, Real, larger, with_vectors};
+use crate::number::{Bounds, Real, with_vectors};
 use crate::path::{Curve, Piece};
 use crate::surface::Equations;
 
@@ -22,13 +22,21 @@ pub(super) struct Margin {
     pub scale: f64,
 }
 
+/// One margin over a piece.
+#[derive(Clone, Copy)]
+pub(super) struct Range {
+    pub bounds: Bounds,
+    /// The least that its scale may be where it vanishes.
+    pub scale: f64,
+}
+
 /// Margins that are worked out together. Each is known by its row.
 pub(super) trait Margins {
     fn count(&self) -> usize;
     /// Gives `out` each one at `theta`, or none if the field cannot be evaluated there.
     fn sample(&self, theta: f64, out: &mut dyn FnMut(usize, Margin));
-    /// Gives `out` each one over a `piece`.
-    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Bounds>));
+    /// Gives `out` each one over a `piece`, or `None` if Rust code hides it.
+    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Range>));
 }
 
 /// A sliding step.
@@ -61,18 +69,24 @@ impl Margins for PullMargins<'_> {
         with_vectors(dimension, |[x]| {
             with_pulls(equations, path.point(theta, x), x, &mut |position, pulls| {
                 for (row, side) in (SIDES.len() * position..).zip(SIDES) {
-                    out(row, Margin { value: margin(&pulls, side, direction), scale: pulls.jump() });
+                    out(
+                        row,
+                        Margin { value: margin(&pulls, side, direction), scale: pulls.jump() },
+                    );
                 }
             })
         });
     }
 
-    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Bounds>)) {
+    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Range>)) {
         let Stretch { equations, path, direction, .. } = self.0;
         equations.with_enclosed_state(path, piece, &mut |t, x| {
             enclose_pulls(equations, t, x, &mut |position, pulls| {
-                for (row, side) in (SIDES.len() * position..).zip(SIDES) {
-                    out(row, pulls.from(side).times(direction).bounds());
+                let [below, above] = SIDES.map(|side| pulls.from(side).times(direction).bounds());
+                for (row, pair) in
+                    (SIDES.len() * position..).zip([below.zip(above), above.zip(below)])
+                {
+                    out(row, pair.map(|(bounds, other)| Range { bounds, scale: other.abs().lo }));
                 }
             });
         });
@@ -98,14 +112,14 @@ impl Margins for BlendedGap<'_> {
         let value = self.of_level(with_vectors(dimension, |[x]| {
             equations.blended_level(surface, path.point(theta, x), x)
         }));
-        out(0, Margin { value, scale: larger(0.0, value) });
+        out(0, Margin { value, scale: 0.0 });
     }
 
-    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Bounds>)) {
+    fn enclose(&self, piece: Piece, out: &mut dyn FnMut(usize, Option<Range>)) {
         let Self(Stretch { equations, path, .. }, surface) = *self;
         equations.with_enclosed_state(path, piece, &mut |t, x| {
             let g = equations.enclose_blended_level(surface, t, x);
-            out(0, self.of_level(g).bounds());
+            out(0, self.of_level(g).bounds().map(|bounds| Range { bounds, scale: 0.0 }));
         });
     }
 }

@@ -1,8 +1,8 @@
 //! The search along a sliding step for the first zero of some margins. From left to right, each piece is either shown by
 //! an enclosure to have none, or is halved. So no dip is missed, however brief.
 
-use super::margins::{MAX_MARGINS, Margin, Margins, NEGLIGIBLE_PULL};
-use crate::number::{Bounds, larger};
+use super::margins::{MAX_MARGINS, Margins, NEGLIGIBLE_PULL, Range};
+use crate::number::larger;
 use crate::path::Piece;
 
 /// The end of a slide is approached from inside, to this share of the estimate each time.
@@ -11,8 +11,6 @@ const APPROACH: f64 = 0.999;
 const PRECISION: f64 = 0.1 * (1.0 - APPROACH);
 /// Bounds the work on one step. A kink takes up to three pieces for each bit of the time.
 const MAX_PIECES: u32 = 512;
-/// An enclosure is off by this share of the largest value on its piece.
-const ROUND_OFF: f64 = 16.0 * f64::EPSILON;
 
 /// What some margins do along a step.
 #[derive(Clone, Copy)]
@@ -49,7 +47,7 @@ impl Resolution {
 #[derive(Clone, Copy)]
 struct Station {
     theta: f64,
-    margins: [Margin; MAX_MARGINS],
+    margins: [f64; MAX_MARGINS],
 }
 
 pub(super) struct Search<'a> {
@@ -62,7 +60,7 @@ pub(super) struct Search<'a> {
 impl Search<'_> {
     /// `None` if Rust code hides a margin.
     pub fn run(&self) -> Option<Verdict> {
-        let is_clear = self.all(Piece::WHOLE, |_, bounds| bounds.lo > 0.0)?;
+        let is_clear = self.all(Piece::WHOLE, |_, range| range.bounds.lo > 0.0)?;
         if is_clear && !self.is_projected {
             return Some(Verdict::Hold { effort: 0.0 });
         }
@@ -76,7 +74,7 @@ impl Search<'_> {
             }
             (last, ending) = (self.station(1.0 - instant / h), Some(row));
             if let Some(row) = self.find(&last, |value| value <= 0.0) {
-                return Some(self.approach(row, &self.station(0.0), &last));
+                return Some(self.approach(row, 0.0, &last));
             }
         }
         match if is_clear { Verdict::Hold { effort: 0.0 } } else { self.walk(&last)? } {
@@ -88,53 +86,51 @@ impl Search<'_> {
     /// From the start of the step to the `last` station, at which the margins are positive.
     fn walk(&self, last: &Station) -> Option<Verdict> {
         let Resolution { h, instant, .. } = self.resolution;
-        let (mut left, mut width, mut was_clear) = (self.station(0.0), last.theta, false);
+        let (mut left, mut width, mut was_clear) = (0.0, last.theta, false);
         for pieces in 1..=MAX_PIECES {
-            let end = left.theta + width;
+            let end = left + width;
             let right = if end < last.theta { self.station(end) } else { *last };
-            width = right.theta - left.theta;
+            width = right.theta - left;
             if !self.is_defined(&right) {
                 return Some(Verdict::Unresolved(0.5 * right.theta * h));
             } else if let Some(row) = self.find(&right, |value| value < 0.0) {
-                return Some(self.approach(row, &left, &right));
-            } else if !(width * h <= 2.0 * instant || self.is_clear(&left, &right)?) {
+                return Some(self.approach(row, left, &right));
+            } else if !(width * h <= 2.0 * instant || self.is_clear(left, &right)?) {
                 (width, was_clear) = (0.5 * width, false);
             } else if right.theta == last.theta {
                 return Some(Verdict::Hold { effort: f64::from(pieces) / f64::from(MAX_PIECES) });
             } else {
-                (left, width, was_clear) = (right, if was_clear { 2.0 * width } else { width }, true);
+                (left, width, was_clear) =
+                    (right.theta, if was_clear { 2.0 * width } else { width }, true);
             }
         }
-        Some(Verdict::Unresolved(0.5 * larger(left.theta, width) * h))
+        Some(Verdict::Unresolved(0.5 * larger(left, width) * h))
     }
 
-    /// Whether no margin dips below zero between two stations by more than its errors.
-    fn is_clear(&self, left: &Station, right: &Station) -> Option<bool> {
-        let is_clear = |row: usize, bounds: Bounds| {
-            let [a, b] = [left.margins[row], right.margins[row]];
-            let negligible = larger(self.resolution.rtol, NEGLIGIBLE_PULL)
-                * a.scale.min(b.scale)
-                + ROUND_OFF * a.scale.max(b.scale);
+    /// Whether no margin dips below zero from the θ `left` to a station, by more than its errors.
+    fn is_clear(&self, left: f64, right: &Station) -> Option<bool> {
+        let negligible = larger(self.resolution.rtol, NEGLIGIBLE_PULL);
+        let is_clear = |row: usize, Range { bounds, scale }: Range| {
             // Bounds that miss the run's own value by more than their width show only round-off, or the path's error.
-            bounds.lo >= -negligible || bounds.width() <= b.value - bounds.hi
+            bounds.lo >= -negligible * scale || bounds.width() <= right.margins[row] - bounds.hi
         };
-        let piece = |is_fine: bool| Piece { start: left.theta, end: right.theta, is_fine };
+        let piece = |is_fine: bool| Piece { start: left, end: right.theta, is_fine };
         Some(self.all(piece(false), is_clear)? || self.all(piece(true), is_clear)?)
     }
 
     /// Whether the bounds of each margin over a `piece` pass a `test`.
-    fn all(&self, piece: Piece, test: impl Fn(usize, Bounds) -> bool) -> Option<bool> {
+    fn all(&self, piece: Piece, test: impl Fn(usize, Range) -> bool) -> Option<bool> {
         let mut all = Some(true);
-        self.margins.enclose(piece, &mut |row, bounds| {
-            all = all.zip(bounds).map(|(all, bounds)| all && test(row, bounds));
+        self.margins.enclose(piece, &mut |row, range| {
+            all = all.zip(range).map(|(all, range)| all && test(row, range));
         });
         all
     }
 
     /// Places a zero of the margin in this `row`, by the Illinois rule. If there is an earlier one, the next attempt
     /// finds that.
-    fn approach(&self, row: usize, inside: &Station, outside: &Station) -> Verdict {
-        let mut ends = [inside, outside].map(|end| (end.theta, end.margins[row].value));
+    fn approach(&self, row: usize, inside: f64, outside: &Station) -> Verdict {
+        let mut ends = [&self.station(inside), outside].map(|end| (end.theta, end.margins[row]));
         let (finest, mut moved) = (0.25 * self.resolution.instant / self.resolution.h, None);
         for _ in 0..2 * f64::MANTISSA_DIGITS {
             let [(near, above), (beyond, below)] = ends;
@@ -143,8 +139,9 @@ impl Search<'_> {
                 break;
             }
             let share = if above > 0.0 && below < 0.0 { above / (above - below) } else { 0.5 };
-            let theta = (near + share * width).max(near + 0.5 * precision).min(beyond - 0.5 * precision);
-            let value = self.station(theta).margins[row].value;
+            let theta =
+                (near + share * width).max(near + 0.5 * precision).min(beyond - 0.5 * precision);
+            let value = self.station(theta).margins[row];
             let end = usize::from(!(value > 0.0));
             if moved.replace(end) == Some(end) {
                 ends[1 - end].1 *= 0.5;
@@ -155,14 +152,14 @@ impl Search<'_> {
     }
 
     fn station(&self, theta: f64) -> Station {
-        let mut margins = [Margin { value: f64::NAN, scale: 0.0 }; MAX_MARGINS];
-        self.margins.sample(theta, &mut |row, margin| margins[row] = margin);
+        let mut margins = [f64::NAN; MAX_MARGINS];
+        self.margins.sample(theta, &mut |row, margin| margins[row] = margin.value);
         Station { theta, margins }
     }
 
     /// The first row whose margin passes a `test`.
     fn find(&self, station: &Station, test: impl Fn(f64) -> bool) -> Option<usize> {
-        station.margins[..self.margins.count()].iter().position(|margin| test(margin.value))
+        station.margins[..self.margins.count()].iter().position(|&margin| test(margin))
     }
 
     fn is_defined(&self, station: &Station) -> bool {

@@ -46,11 +46,28 @@ pub(crate) trait Equations: Geometry {
     fn blended_level(&self, surface: usize, t: f64, x: &[f64]) -> f64;
 
     /// Lends `work` the time and the state over a `piece` of a sliding step. The methods that follow take those.
-    fn with_enclosed_state(&self, path: &dyn Curve, piece: Piece, work: &mut dyn FnMut(Enclosure, &[Enclosure]));
+    fn with_enclosed_state(
+        &self,
+        path: &dyn Curve,
+        piece: Piece,
+        work: &mut dyn FnMut(Enclosure, &[Enclosure]),
+    );
     /// Lends `work` the field above the slide at a position, or for `None` that below them all.
-    fn with_enclosed_field(&self, above: Option<usize>, t: Enclosure, x: &[Enclosure], work: &mut dyn FnMut(&[Enclosure]));
+    fn with_enclosed_field(
+        &self,
+        above: Option<usize>,
+        t: Enclosure,
+        x: &[Enclosure],
+        work: &mut dyn FnMut(&[Enclosure]),
+    );
     /// Puts ∂g/∂t into `gradient`, and after it the derivative in each component that g reads.
-    fn enclose_gradient(&self, surface: usize, t: Enclosure, x: &[Enclosure], gradient: &mut [Enclosure]);
+    fn enclose_gradient(
+        &self,
+        surface: usize,
+        t: Enclosure,
+        x: &[Enclosure],
+        gradient: &mut [Enclosure],
+    );
     fn enclose_blended_level(&self, surface: usize, t: Enclosure, x: &[Enclosure]) -> Enclosure;
 }
 
@@ -203,21 +220,38 @@ impl<P: Model<N>, const N: usize> Equations for Scene<'_, P, N> {
         P::eval_level(surface, branches.coefficients(), t, array(x))
     }
 
-    fn with_enclosed_state(&self, path: &dyn Curve, piece: Piece, work: &mut dyn FnMut(Enclosure, &[Enclosure])) {
+    fn with_enclosed_state(
+        &self,
+        path: &dyn Curve,
+        piece: Piece,
+        work: &mut dyn FnMut(Enclosure, &[Enclosure]),
+    ) {
         if const { P::SLIDES } {
             let x = &mut [Enclosure::UNKNOWN; N];
             work(path.enclose(piece, x), x);
         }
     }
 
-    fn with_enclosed_field(&self, above: Option<usize>, t: Enclosure, x: &[Enclosure], work: &mut dyn FnMut(&[Enclosure])) {
+    fn with_enclosed_field(
+        &self,
+        above: Option<usize>,
+        t: Enclosure,
+        x: &[Enclosure],
+        work: &mut dyn FnMut(&[Enclosure]),
+    ) {
         if const { P::SLIDES } {
             let c = self.branches_above(above).coefficients();
             work(&self.system.problem.eval_field(c, &P::eval_forcing(c, t), t, array(x)));
         }
     }
 
-    fn enclose_gradient(&self, surface: usize, t: Enclosure, x: &[Enclosure], gradient: &mut [Enclosure]) {
+    fn enclose_gradient(
+        &self,
+        surface: usize,
+        t: Enclosure,
+        x: &[Enclosure],
+        gradient: &mut [Enclosure],
+    ) {
         if const { P::SLIDES } {
             let slope = P::eval_slope(surface, self.system.c(), t, array(x));
             gradient[0] = slope.dt;
