@@ -134,6 +134,22 @@ fn blocks_that_are_coupled_by_their_masses_slip_too() {
 }
 
 #[test]
+fn a_block_on_another_passes_its_push_on() {
+    for c in centres() {
+        // The upper block holds on up to 3, so the two slip as one.
+        let stack = event_problem! {
+            state: [x, v, w],
+            params: { c },
+            let: { a: 100 * (t - c), grip: 3 * sign(w - v) },
+            f: [v, 2 * (grip - sign(v)), 2 * (2 / (1 + a * a) - grip)],
+        };
+        let mut run = stack.start(0.0, [0.0; 3]);
+        assert_eq!(run.advance(100.0), Ok(None));
+        assert_all_close(run.x().as_slice(), [slip(0.01), 0.0, 0.0], 1e-9);
+    }
+}
+
+#[test]
 fn a_brief_load_on_a_block_that_holds_is_an_event() {
     for c in centres() {
         let block = event_problem! {

@@ -154,6 +154,6 @@ impl Mul for Bounds {
     type Output = Self;
     fn mul(self, other: Self) -> Self {
         // An infinite end is no value, so zero times it is zero.
-        self.corners(other, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b })
+        self.corners(other, |a, b| if (a * b).is_nan() { 0.0 } else { a * b })
     }
 }

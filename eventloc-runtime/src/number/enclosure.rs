@@ -21,6 +21,16 @@ const VARYING: u8 = 1;
 const HIDDEN: u8 = 2;
 /// It may be NaN somewhere.
 const PARTIAL: u8 = 4;
+/// It reads a [`SideCoefficient`] that jumps.
+const JUMPING: u8 = 8;
+
+/// A coefficient on one side of a surface.
+#[derive(Clone, Copy)]
+pub(crate) struct SideCoefficient {
+    pub value: f64,
+    /// Whether it has another value on the other side.
+    pub jumps: bool,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Enclosure {
@@ -33,15 +43,25 @@ pub(crate) struct Enclosure {
 impl Enclosure {
     /// The time or a component, which follows this `model`. Without the model, operations are cheap and loose.
     pub fn of_input(model: Taylor, keeps_model: bool) -> Self {
+        // One that stands still keeps its bits, of which `atan2` reads even the sign of zero.
+        if model.radius() == 0.0 {
+            return Self { traits: VARYING, ..Self::constant(model.middle()) };
+        }
         let input = Self::new(Bounds::ALL, Some(model), VARYING);
         Self { model: input.model.filter(|_| keeps_model), ..input }
     }
 
-    pub const UNKNOWN: Self = Self { bounds: Bounds::ALL, model: None, traits: VARYING | HIDDEN };
+    pub const UNKNOWN: Self =
+        Self { bounds: Bounds::ALL, model: None, traits: VARYING | HIDDEN | JUMPING };
 
     /// `None` if Rust code hides them.
     pub fn bounds(&self) -> Option<Bounds> {
         (self.traits & HIDDEN == 0).then_some(self.bounds)
+    }
+
+    /// Whether it may be another function on the other side of the surface.
+    pub fn may_jump(&self) -> bool {
+        self.traits & JUMPING != 0
     }
 
     fn new(bounds: Bounds, model: Option<Taylor>, traits: u8) -> Self {
@@ -239,8 +259,15 @@ impl Real for Enclosure {
     }
     #[inline(never)]
     fn apply(self, function: Function) -> Self {
+        use Function::*;
         let inside = self.restricted(Bounds::domain(function));
-        inside.unary(inside.bounds.apply(function), |model| model.apply(function))
+        inside.unary(inside.bounds.apply(function), |model| match function {
+            // Their models come from `exp` and `ln`, which lose the digits of a small value.
+            ExpM1 | Ln1p | Sinh | Tanh | Asinh | Atanh => {
+                model.apply(function).through(model.middle().apply(function))
+            }
+            _ => model.apply(function),
+        })
     }
     #[inline(never)]
     fn hypot(self, other: Self) -> Self {
@@ -266,10 +293,12 @@ impl Point for Enclosure {
         arguments: &[Self; IN],
         function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
     ) -> [Self; OUT] {
-        if arguments.iter().any(|argument| argument.traits & VARYING != 0) {
+        let traits = arguments.iter().fold(0, |traits, argument| traits | argument.traits);
+        if traits & VARYING != 0 {
             return [Self::UNKNOWN; OUT];
         }
-        function(t.value(), &arguments.map(Self::value)).map(Self::constant)
+        let results = function(t.value(), &arguments.map(Self::value)).map(Self::constant);
+        results.map(|result| Self { traits: result.traits | traits, ..result })
     }
 }
 
@@ -291,6 +320,32 @@ impl Coefficient<Self> for Enclosure {
     }
     fn choose(self, if_true: Self, if_false: Self) -> Self {
         self.value().choose(if_true, if_false)
+    }
+}
+
+impl Coefficient<Enclosure> for SideCoefficient {
+    #[inline(never)]
+    fn spread(self, like: Enclosure) -> Enclosure {
+        self.choose(like.lift(self.value), like.lift(self.value))
+    }
+    #[inline(never)]
+    fn scale(self, value: Enclosure) -> Enclosure {
+        value * self.spread(value)
+    }
+    #[inline(never)]
+    fn divide(self, value: Enclosure) -> Enclosure {
+        value / self.spread(value)
+    }
+    fn may_hold(self) -> bool {
+        self.value != 0.0
+    }
+    fn may_fail(self) -> bool {
+        self.value == 0.0
+    }
+    #[inline(never)]
+    fn choose(self, if_true: Enclosure, if_false: Enclosure) -> Enclosure {
+        let chosen = self.value.choose(if_true, if_false);
+        Enclosure { traits: chosen.traits | if self.jumps { JUMPING } else { 0 }, ..chosen }
     }
 }
 

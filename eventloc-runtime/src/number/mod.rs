@@ -26,7 +26,7 @@ pub(crate) use bounds::Bounds;
 pub(crate) use difference::Differences;
 pub use discrete::{Discrete, first_disorder, knot, segment};
 pub(crate) use dual::Dual;
-pub(crate) use enclosure::Enclosure;
+pub(crate) use enclosure::{Enclosure, SideCoefficient};
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::Task;
 pub(crate) use interval::Interval;

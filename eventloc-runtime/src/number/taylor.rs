@@ -36,6 +36,12 @@ impl Taylor {
         Self { remainder: self.remainder + 2.0 * f64::EPSILON * self.radius(), ..self }
     }
 
+    /// The same with this `value` at z = 0, if that is known to more digits.
+    pub(super) fn through(mut self, value: f64) -> Self {
+        self.terms[0] = value;
+        self
+    }
+
     /// The polynomial at z = 0.
     pub(super) fn middle(self) -> f64 {
         self.terms[0]
@@ -78,7 +84,7 @@ impl Taylor {
     }
 
     /// How far it may be from its constant term.
-    fn radius(&self) -> f64 {
+    pub(super) fn radius(&self) -> f64 {
         self.terms[1..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
     }
 
@@ -102,10 +108,29 @@ impl Taylor {
     fn composed(self, coefficient: impl Fn(usize) -> f64, next: f64) -> Self {
         let offset = self - self.lift(self.terms[0]);
         let horner = |sum: Self, degree: usize| sum * offset + self.lift(coefficient(degree));
-        let mut sum = (0..TERMS).rev().fold(self.lift(0.0), horner);
+        // The usual argument is a line, such as ωt, whose powers need no products of polynomials.
+        let mut sum = if self.terms[2..] == [0.0; TERMS - 2] {
+            self.line_composed(&coefficient)
+        } else {
+            (0..TERMS).rev().fold(self.lift(0.0), horner)
+        };
         sum.remainder += next * integer_power(self.radius(), TERMS as i32);
         // Round-off goes through the function by its slope. The scales of the powers would add up to far more.
         sum.scale = coefficient(0).abs() + coefficient(1).abs() * self.scale;
+        sum
+    }
+
+    /// The polynomial with these coefficients, of a line less its constant term.
+    fn line_composed(self, coefficient: &impl Fn(usize) -> f64) -> Self {
+        let (mut sum, radius) = (self.lift(coefficient(0)), self.radius());
+        let (mut power, mut reach) = (1.0, 1.0);
+        for degree in 1..TERMS {
+            let coefficient = coefficient(degree);
+            // The line's remainder goes through the polynomial by its steepest slope.
+            sum.remainder += self.remainder * degree as f64 * coefficient.abs() * reach;
+            (power, reach) = (power * self.terms[1], reach * radius);
+            sum.terms[degree] = coefficient * power;
+        }
         sum
     }
 
@@ -293,6 +318,8 @@ impl Real for Taylor {
             Function::Sinh => (self.exp() - (-self).exp()).times(0.5),
             Function::Cosh => (self.exp() + (-self).exp()).times(0.5),
             Function::Tanh => one - self.lift(2.0) / (self.times(2.0).exp() + one),
+            // The sum cancels for a negative argument.
+            Function::Asinh if self.terms[0] < 0.0 => -(-self).apply(function),
             Function::Asinh => (self + self.hypot(one)).ln(),
             Function::Acosh => (self + (self * self - one).sqrt()).ln(),
             Function::Atanh => ((one + self) / (one - self)).ln().times(0.5),

@@ -210,7 +210,7 @@ true => undefined || ends.iter().any(|end| end.is_infinite()),
             let [a, b] = lines.map(|line| Enclosure::of_input(Taylor::polynomial(core::array::from_fn(|m| *line.get(m).unwrap_or(&0.0))), is_fine));
             let bounds = operate(operation, a, b).bounds().unwrap();
             for z in [z, -1.0, 1.0] {
-                let [a, b] = lines.map(|[centre, radius]| centre + z * radius);
+                let [a, b] = lines.map(|[centre, radius]| if radius == 0.0 { centre } else { centre + z * radius });
                 // The arguments are rounded, and the bounds are not rounded outward.
                 let value = operate(operation, a, b);
                 let moved = [-1e-14, 1e-14].map(|share| (operate(operation, a * (1.0 + share), b * (1.0 - share)) - value).abs());

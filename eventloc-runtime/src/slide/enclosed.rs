@@ -40,12 +40,21 @@ pub(super) fn enclose_pulls(
                 });
             }
         }
-        // One slide needs no differences, each of which would double the width of an interval.
-        if count == 1 {
-            return pulls(0, Pulls { below: rates[0], above: -matrix[0] });
+        // If no rate jumps across another surface, the pulls need no differences, which double the width of an interval.
+        let is_diagonal = |entry: usize| entry % (count + 1) == 0;
+        if (0..count * count).all(|entry| is_diagonal(entry) || !matrix[entry].may_jump()) {
+            for position in 0..count {
+                pulls(
+                    position,
+                    Pulls { below: rates[position], above: -matrix[position * (count + 1)] },
+                );
+            }
+            return;
         }
         for (entries, &below) in matrix.chunks_mut(count).zip(&*rates) {
-            entries.iter_mut().for_each(|entry| *entry = *entry - below);
+            for entry in entries {
+                *entry = if entry.may_jump() { *entry - below } else { Enclosure::constant(0.0) };
+            }
         }
         let solved = with_room(2 * count, |diagonals| exchange(matrix, rates, diagonals));
         (0..count)

@@ -2,8 +2,10 @@
 
 use super::{ProjectionBounds, Scene, snap};
 use crate::contact::Contact;
-use crate::model::{Correction, Layout, Model, Reading, Role, Surface, System, Tolerance, Uses};
-use crate::number::{Enclosure, bits};
+use crate::model::{
+    Array, Correction, Layout, Model, Reading, Role, Surface, System, Tolerance, Uses,
+};
+use crate::number::{Enclosure, SideCoefficient, bits};
 use crate::path::{Curve, Piece};
 use crate::slide;
 
@@ -240,7 +242,15 @@ impl<P: Model<N>, const N: usize> Equations for Scene<'_, P, N> {
         work: &mut dyn FnMut(&[Enclosure]),
     ) {
         if const { P::SLIDES } {
-            let c = self.branches_above(above).coefficients();
+            let (own, below) = (self.branches_above(above).coefficients(), self.system.c());
+            let mut c = P::PerCoefficient::filled(SideCoefficient { value: 0.0, jumps: false });
+            for (i, slot) in c.as_mut().iter_mut().enumerate() {
+                *slot = SideCoefficient {
+                    value: own[i],
+                    jumps: own[i].to_bits() != below[i].to_bits(),
+                };
+            }
+            let c = c.as_ref();
             work(&self.system.problem.eval_field(c, &P::eval_forcing(c, t), t, array(x)));
         }
     }
