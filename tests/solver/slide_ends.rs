@@ -250,3 +250,15 @@ fn rust_code_elsewhere_in_the_field_hides_no_push() {
     };
     assert_all_close(&first_ends(&block, [0.0; 2], 100.0), [49.999; 2], 1e-9);
 }
+
+#[test]
+fn a_long_chain_on_a_block_that_sticks_fits_the_stack_of_a_thread() {
+    let chain = event_problem! {
+        state: [x; 512],
+        let: { push: 2 / (1 + 1e6 * (t - 50) * (t - 50)) },
+        f: [if i == 0 { push - sign(x[0]) } else { 1e-3 * (x[max(i - 1, 0)] - x[i]) } for i in 0..512],
+    };
+    let mut run = chain.start(0.0, [0.0; 512]);
+    assert_eq!(run.advance(50.0), Ok(None));
+    assert_close(run.x()[0], 1e-3 * (0.5 * PI - 1.0), 1e-9);
+}

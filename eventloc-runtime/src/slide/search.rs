@@ -95,7 +95,7 @@ impl Search<'_> {
                 return Some(Verdict::Unresolved(0.5 * right.theta * h));
             } else if let Some(row) = self.find(&right, |value| value < 0.0) {
                 return Some(self.approach(row, left, &right));
-            } else if !(width * h <= 2.0 * instant || self.is_clear(left, &right)?) {
+            } else if !(width * h <= 2.0 * instant || self.is_clear(left, &right, pieces > 1)?) {
                 (width, was_clear) = (0.5 * width, false);
             } else if right.theta == last.theta {
                 return Some(Verdict::Hold { effort: f64::from(pieces) / f64::from(MAX_PIECES) });
@@ -107,15 +107,19 @@ impl Search<'_> {
         Some(Verdict::Unresolved(0.5 * larger(left, width) * h))
     }
 
-    /// Whether no margin dips below zero from the θ `left` to a station, by more than its errors.
-    fn is_clear(&self, left: f64, right: &Station) -> Option<bool> {
+    /// Whether no margin dips below zero from the θ `left` to a station, by more than its errors. The coarse
+    /// enclosure is cheaper, but has already failed on the whole step.
+    fn is_clear(&self, left: f64, right: &Station, tries_coarse: bool) -> Option<bool> {
         let negligible = larger(self.resolution.rtol, NEGLIGIBLE_PULL);
         let is_clear = |row: usize, Range { bounds, scale }: Range| {
             // Bounds that miss the run's own value by more than their width show only round-off, or the path's error.
             bounds.lo >= -negligible * scale || bounds.width() <= right.margins[row] - bounds.hi
         };
         let piece = |is_fine: bool| Piece { start: left, end: right.theta, is_fine };
-        Some(self.all(piece(false), is_clear)? || self.all(piece(true), is_clear)?)
+        Some(
+            (tries_coarse && self.all(piece(false), is_clear)?)
+                || self.all(piece(true), is_clear)?,
+        )
     }
 
     /// Whether the bounds of each margin over a `piece` pass a `test`.
