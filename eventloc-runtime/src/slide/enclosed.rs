@@ -41,7 +41,7 @@ pub(super) fn enclose_pulls(
             }
         }
         // If no rate jumps across another surface, the pulls need no differences, which double the width of an interval.
-        let is_diagonal = |entry: usize| entry % (count + 1) == 0;
+        let is_diagonal = |entry: usize| entry.is_multiple_of(count + 1);
         if (0..count * count).all(|entry| is_diagonal(entry) || !matrix[entry].may_jump()) {
             for position in 0..count {
                 pulls(
