@@ -7,7 +7,7 @@
 use core::f64::consts::{FRAC_PI_2, LN_2, LN_10};
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Function, LANES, Real, integer_power};
+use super::{Bounds, Function, LANES, Real, integer_power};
 
 /// A path has degree eight.
 const TERMS: usize = LANES + 1;
@@ -31,13 +31,43 @@ impl Taylor {
         Self { terms, remainder, scale: value.abs() }
     }
 
+    /// The same with the round-off in the terms that vary, which over a long stretch can exceed the function's least value.
+    pub(super) fn with_round_off(self) -> Self {
+        Self { remainder: self.remainder + 2.0 * f64::EPSILON * self.radius(), ..self }
+    }
+
+    /// The same with this `value` at z = 0, if that is known to more digits.
+    pub(super) fn through(mut self, value: f64) -> Self {
+        self.terms[0] = value;
+        self
+    }
+
+    /// The polynomial at z = 0.
+    pub(super) fn middle(self) -> f64 {
+        self.terms[0]
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        Bounds::new(-(-*self).peak(), self.peak())
+    }
+
+    /// Whether the polynomial varies, and tells more of the function than these `bounds` do.
+    pub(super) fn is_sharper_than(&self, bounds: Bounds) -> bool {
+        let radius = self.radius();
+        2.0 * self.remainder < bounds.width() && radius > self.remainder && radius.is_finite()
+    }
+
     /// A bound on the function where z is within `radius` of `centre`.
     pub fn highest(&self, centre: f64, radius: f64) -> f64 {
-        let shifted = Self::shifted(self.terms, centre, radius);
+        Self { terms: Self::shifted(self.terms, centre, radius), ..*self }.peak()
+    }
+
+    /// A bound on the function.
+    fn peak(&self) -> f64 {
         // The line and the parabola are bounded exactly, so that a cell beside a root is clear.
-        let (value, slope, bend) = (shifted[0], shifted[1].abs(), shifted[2]);
+        let (value, slope, bend) = (self.terms[0], self.terms[1].abs(), self.terms[2]);
         let rise = if slope < -2.0 * bend { -0.25 * slope * slope / bend } else { slope + bend };
-        value + rise + shifted[3..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
+        value + rise + self.terms[3..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
     }
 
     /// The coefficients of p(centre + radius·z), by Horner's rule.
@@ -54,11 +84,11 @@ impl Taylor {
     }
 
     /// How far it may be from its constant term.
-    fn radius(&self) -> f64 {
+    pub(super) fn radius(&self) -> f64 {
         self.terms[1..].iter().map(|term| term.abs()).sum::<f64>() + self.remainder
     }
 
-    fn between([a, b]: [f64; 2]) -> Self {
+    pub(super) fn between([a, b]: [f64; 2]) -> Self {
         Self::constant(0.5 * (a + b), 0.5 * (a - b).abs())
     }
 
@@ -78,10 +108,29 @@ impl Taylor {
     fn composed(self, coefficient: impl Fn(usize) -> f64, next: f64) -> Self {
         let offset = self - self.lift(self.terms[0]);
         let horner = |sum: Self, degree: usize| sum * offset + self.lift(coefficient(degree));
-        let mut sum = (0..TERMS).rev().fold(self.lift(0.0), horner);
+        // The usual argument is a line, such as ωt, whose powers need no products of polynomials.
+        let mut sum = if self.terms[2..] == [0.0; TERMS - 2] {
+            self.line_composed(&coefficient)
+        } else {
+            (0..TERMS).rev().fold(self.lift(0.0), horner)
+        };
         sum.remainder += next * integer_power(self.radius(), TERMS as i32);
         // Round-off goes through the function by its slope. The scales of the powers would add up to far more.
         sum.scale = coefficient(0).abs() + coefficient(1).abs() * self.scale;
+        sum
+    }
+
+    /// The polynomial with these coefficients, of a line less its constant term.
+    fn line_composed(self, coefficient: &impl Fn(usize) -> f64) -> Self {
+        let (mut sum, radius) = (self.lift(coefficient(0)), self.radius());
+        let (mut power, mut reach) = (1.0, 1.0);
+        for degree in 1..TERMS {
+            let coefficient = coefficient(degree);
+            // The line's remainder goes through the polynomial by its steepest slope.
+            sum.remainder += self.remainder * degree as f64 * coefficient.abs() * reach;
+            (power, reach) = (power * self.terms[1], reach * radius);
+            sum.terms[degree] = coefficient * power;
+        }
         sum
     }
 
@@ -269,6 +318,8 @@ impl Real for Taylor {
             Function::Sinh => (self.exp() - (-self).exp()).times(0.5),
             Function::Cosh => (self.exp() + (-self).exp()).times(0.5),
             Function::Tanh => one - self.lift(2.0) / (self.times(2.0).exp() + one),
+            // The sum cancels for a negative argument.
+            Function::Asinh if self.terms[0] < 0.0 => -(-self).apply(function),
             Function::Asinh => (self + self.hypot(one)).ln(),
             Function::Acosh => (self + (self * self - one).sqrt()).ln(),
             Function::Atanh => ((one + self) / (one - self)).ln().times(0.5),
