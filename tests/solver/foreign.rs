@@ -1,7 +1,9 @@
 //! Derivatives of fields that call the user's own code.
 
-use eventloc::ErrorKind;
+use std::cell::Cell;
+
 use eventloc::prelude::*;
+use eventloc::{ErrorKind, NonStiff, Run, Sensitivities};
 
 use crate::common::*;
 
@@ -46,9 +48,125 @@ fn a_jump_in_a_closure_ends_the_derivatives_unless_its_time_is_fixed() {
 
 #[test]
 fn the_evaluations_for_differences_are_counted() {
-    let calls = std::cell::Cell::new(0);
+    let calls = Cell::new(0);
     let counted = event_problem! { f: |_t, x| { calls.set(calls.get() + 1); [x[1], -x[0]] } };
     let mut run = counted.start(0.0, [1.0, 0.0]).with_sensitivities();
     assert_eq!(run.advance(5.0), Ok(None));
     assert_close(run.stats().evaluations as f64 / f64::from(calls.get()), 1.0, 0.05);
+}
+
+#[test]
+fn so_are_the_runs_of_a_function_among_formulas() {
+    thread_local!(static CALLS: Cell<u32> = const { Cell::new(0) });
+    fn counted(x: f64) -> f64 {
+        CALLS.set(CALLS.get() + 1);
+        x.sin()
+    }
+    let problem = event_problem! { params: { k: 1e4 }, f: [k * (x2 - counted(x1)), -x2] };
+    let mut run = problem.solver().stiff().start(0.0, [0.5, 0.5]).with_sensitivities();
+    assert_eq!(run.advance(5.0), Ok(None));
+    assert_close(run.stats().evaluations as f64 / f64::from(CALLS.get()), 1.0, 0.02);
+}
+
+const UNITS: [f64; 5] = [1e-24, 1e-12, 1.0, 1e12, 1e24];
+
+fn same(x: f64) -> f64 {
+    x
+}
+
+#[test]
+fn the_formulas_around_a_call_are_exact_in_any_unit() {
+    let mut problem = event_problem! {
+        params: { b: 0, c: 0, unit: 1 },
+        f: [b - x1 + unit * my_sin(t), same(unit + c) - x2],
+    };
+    for (unit, share) in UNITS.into_iter().flat_map(|unit| [0.0, 1e-12, 1.0].map(|s| (unit, s))) {
+        (problem.b, problem.c, problem.unit) = (share * unit, share * unit, unit);
+        let solver = problem.solver().atol(1e-10 * unit);
+        let mut run = solver.start(0.0, [unit; 2]).with_sensitivities();
+        assert_eq!(run.advance(1.0), Ok(None));
+        assert_close(run.dx_dp("b").unwrap()[0], 1.0 - (-1.0_f64).exp(), 1e-9);
+        assert_close(run.dx_dp("c").unwrap()[1], 1.0 - (-1.0_f64).exp(), 1e-8);
+    }
+}
+
+#[test]
+fn a_small_term_of_a_large_argument_has_its_derivative() {
+    let mut problem = event_problem! { params: { b: 1 }, f: [-same(x1 - b)] };
+    for (b, start) in [(1e-12, 1.0), (1.0, 1e12), (0.0, 1e24)] {
+        problem.b = b;
+        let mut run = problem.start(0.0, [start]).with_sensitivities();
+        assert_eq!(run.advance(1.0), Ok(None));
+        assert_close(run.dx_dp("b").unwrap()[0], 1.0 - (-1.0_f64).exp(), 1e-8);
+    }
+}
+
+#[test]
+fn a_bump_in_a_tiny_unit_is_not_passed_over() {
+    fn bump(b: f64, unit: f64) -> f64 {
+        b / unit * (-(b / unit).powi(2)).exp()
+    }
+    fn check(mut run: Run<impl Problem<1>, 1, NonStiff, Sensitivities>, unit: f64, slope: f64) {
+        assert_eq!(run.advance(1.0), Ok(None));
+        assert_close(unit * run.dx_dp("b").unwrap()[0], slope, 1e-7);
+    }
+    let mut closure = event_problem! { params: { b: 0, unit: 1 }, f: |_t, _x| [bump(b, unit)] };
+    let mut call = event_problem! { params: { b: 0, unit: 1 }, f: [bump(b + 0 * x1, unit)] };
+    for unit in UNITS {
+        for (b, slope) in [(0.0, 1.0), (unit, -(-1.0_f64).exp())] {
+            (closure.b, closure.unit, call.b, call.unit) = (b, unit, b, unit);
+            check(closure.start(0.0, [0.0]).with_sensitivities(), unit, slope);
+            check(call.start(0.0, [0.0]).with_sensitivities(), unit, slope);
+        }
+    }
+}
+
+#[test]
+fn a_function_that_rounds_within_keeps_the_digits_that_it_has() {
+    fn coarse(b: f64) -> f64 {
+        (b + 1e6) - 1e6
+    }
+    let problem = event_problem! { params: { b: 0.7 }, f: |_t, _x| [b + coarse(b)] };
+    let mut run = problem.start(0.0, [0.0]).with_sensitivities();
+    assert_eq!(run.advance(1.0), Ok(None));
+    assert_close(run.dx_dp("b").unwrap()[0], 2.0, 1e-4);
+}
+
+#[test]
+fn a_call_gets_only_arguments_that_the_field_could_give_it() {
+    fn above(high: f64, low: f64) -> f64 {
+        note(low - high) + (high - low)
+    }
+    // The gap closes on a floor far from zero, and the share creeps up to the end of its range.
+    let problem = event_problem! {
+        state: [y, share, sum],
+        params: { floor: 1e3 },
+        f: [-1 - above(y, floor), 20 * (1 - share), above(1, share.clamp(0, 1))],
+        g: floor - y,
+    };
+    let mut run = problem.solver().stiff().start(0.0, [1006.0, 0.0, 0.0]).with_sensitivities();
+    assert!(run.advance(9.0).unwrap().is_some());
+    assert_never_beyond();
+    assert_close(run.dt_dx0()[0], 1.0 / 7.0, 1e-7);
+    assert_close(run.dt_dp("floor").unwrap(), -1.0 / 7.0, 1e-7);
+    assert_close(run.dx_dx0()[(2, 1)], -0.05, 1e-7);
+}
+
+#[test]
+fn a_stiff_run_that_rests_on_a_kink_takes_the_steps_that_it_would_without_a_call() {
+    fn steps(problem: impl Problem<2>) -> u64 {
+        let mut run = problem.solver().stiff().start(0.0, [4.0, 5.0]).with_sensitivities();
+        assert_eq!(run.advance(100.0), Ok(None));
+        run.stats().steps
+    }
+    let plain = steps(event_problem! {
+        state: [a, b], let: { i: max(b - a, 0) }, f: [1e4 * i, 1e4 * (5 - b - i)],
+    });
+    let calling = steps(event_problem! {
+        state: [a, b], let: { i: max(b - a, 0) }, f: [1e4 * i, 1e4 * (5 - same(b) - i)],
+    });
+    let within = steps(event_problem! {
+        state: [a, b], let: { i: same(max(b - a, 0)) }, f: [1e4 * i, 1e4 * (5 - b - i)],
+    });
+    assert!(calling.max(within) <= 2 * plain, "{calling} and {within} steps for {plain}");
 }

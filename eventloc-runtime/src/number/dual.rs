@@ -150,8 +150,8 @@ impl Real for Dual {
     }
 }
 
-/// The user's functions are differenced in their arguments. A field that has to keep to its own side of a surface never comes
-/// here: it is differenced as a whole.
+/// The user's functions are differenced in their arguments. A field, which has to keep to its own side of a surface, calls
+/// them on a [`Tangent`](super::Tangent) instead.
 impl Point for Dual {
     fn remainder(self, divisor: Self) -> Self {
         let [quotient, value] = [Discrete::Quotient, Discrete::Remainder]

@@ -14,6 +14,7 @@ mod room;
 mod runs;
 mod scalar;
 mod series;
+mod tangent;
 mod taylor;
 #[cfg(test)]
 mod tests;
@@ -36,6 +37,7 @@ pub(crate) use room::{fill, with_room, with_vectors};
 pub(crate) use runs::{Flags, PerRun};
 pub(crate) use scalar::Exact;
 pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
+pub(crate) use tangent::{Reach, Tangent};
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].

@@ -1,5 +1,7 @@
 //! Jumps of the field in the user's own code. No surface marks them, so the variational equations would pass over them.
 
+use core::cell::Cell;
+
 use super::differences::USUAL_PARAMETER;
 use crate::model::Model;
 use crate::number::larger;
@@ -18,8 +20,10 @@ const NUDGE: f64 = 1e-5;
 pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
+    evaluations: &Cell<u64>,
 ) -> bool {
     let field = |scene: &Scene<P, N>, (mut t, mut x): (f64, [f64; N])| {
+        evaluations.set(evaluations.get() + 1);
         admitted_field(scene, &mut t, &mut x).unwrap_or([f64::NAN; N])
     };
     let distance = |a: &[f64; N], b: &[f64; N]| scene.tolerance.norm(&path.x0, |i| a[i] - b[i]);

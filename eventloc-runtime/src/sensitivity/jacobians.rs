@@ -2,6 +2,7 @@
 
 use super::block::sliding_field;
 use super::differences::gradient;
+use super::tangents::field_gradient;
 use crate::model::{Array, Branches, Model, Uses};
 use crate::number::{Dual, LANES, Row, Scalar};
 use crate::surface::{Scene, field_at};
@@ -23,7 +24,7 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         &self.entries[i].as_ref()[input / LANES][input % LANES]
     }
 
-    /// Whether they come from differences, and so have some ten digits.
+    /// Whether differences go into them, and so have some ten digits.
     #[inline(always)]
     pub fn are_differenced(scene: &Scene<P, N>) -> bool {
         P::LAYOUT.opaque || (P::STRICT && scene.is_sliding())
@@ -66,6 +67,8 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         LANES as u64
     }
 
+    /// Among formulas only the user's calls are differenced. A closure, a slide, and a field in which a call finds no room for
+    /// that are differenced as a whole.
     #[inline(never)]
     fn difference(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) -> u64 {
         let points: [(f64, [f64; N]); LANES] = core::array::from_fn(|stage| {
@@ -74,12 +77,20 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
             _ = scene.admit(&mut t, &mut x);
             (t, x)
         });
-        gradient(scene, &points, None, field_at, |input, stage, column| {
-            (0..N).for_each(|i| {
+        let mut store = |input: usize, stage: usize, column: [f64; N]| {
+            for i in 0..N {
                 self.entries[i].as_mut()[input / LANES][input % LANES][stage] =
-                    factors[stage] * column[i]
-            });
-        })
+                    factors[stage] * column[i];
+            }
+        };
+        let mut evaluations = 0;
+        if const { P::LAYOUT.opaque && !P::LAYOUT.closure }
+            && !scene.is_sliding()
+            && field_gradient(scene, &points, &mut evaluations, &mut store).is_some()
+        {
+            return evaluations;
+        }
+        evaluations + gradient(scene, &points, None, field_at, store)
     }
 }
 

@@ -11,6 +11,7 @@ mod hidden_jumps;
 mod jacobians;
 mod jump;
 mod slides;
+mod tangents;
 mod variational;
 
 use crate::model::{Array, Branches, Model, Tolerance};

@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use crate::model::{Model, Uses};
-use crate::number::{Dual, LANES, Lanes, Real, Row, Scalar, Task, larger};
+use crate::number::{Dual, LANES, Lanes, Reach, Real, Row, Scalar, Tangent, Task, larger};
 use crate::surface::{Scene, field_at};
 
 /// √ε, at which a one-sided difference has its least error.
@@ -21,7 +21,7 @@ fn colour_count<P: Model<N>, const N: usize>() -> usize {
 }
 
 /// For each row, the entries in the columns of the colours `first` to `first + 7`. They are exact for
-/// expressions. The user's own code and a slide are differenced, from the field `f` at the point.
+/// formulas, but for the user's calls among them. A closure and a slide are differenced, from the field `f` at the point.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn state_jacobian<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -29,12 +29,57 @@ fn state_jacobian<P: Model<N>, const N: usize>(
     x: &[f64; N],
     f: &[f64; N],
     first: usize,
+    evaluations: &mut u64,
 ) -> [Row; N] {
-    if const { P::LAYOUT.opaque } || (const { P::SLIDES } && scene.is_sliding()) {
+    if const { P::LAYOUT.closure } || (const { P::SLIDES } && scene.is_sliding()) {
+        *evaluations += LANES.min(colour_count::<P, N>() - first) as u64;
         differenced(scene, t, x, f, first)
+    } else if const { P::LAYOUT.opaque } {
+        by_tangents(scene, t, x, first, evaluations)
     } else {
         scene.system.instructions.run_minor(Exactly { scene, t, x, first })
     }
+}
+
+/// A row reads at most one component of each colour, so each of those may move as if it were alone.
+#[inline(never)]
+fn by_tangents<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+    first: usize,
+    evaluations: &mut u64,
+) -> [Row; N] {
+    let (c, time, mut rows) = (scene.system.c(), Tangent::constant(t), [[0.0; LANES]; N]);
+    let (forcing, mut point) = (P::eval_forcing(c, time), [time; N]);
+    let reach = |j: usize| Reach::new(scene.tolerance.size(j, x[j]));
+    for lane in 0..LANES.min(colour_count::<P, N>() - first) {
+        for j in 0..N {
+            point[j] = match colour::<P, N>(j) == first + lane {
+                true => reach(j).input(x[j], |moved| scene.admits_with(t, x, j, moved)),
+                false => Tangent::constant(x[j]),
+            };
+        }
+        let f = scene.system.problem.eval_field(c, &forcing, time, &point);
+        *evaluations += Tangent::evaluations(&f);
+        for i in 0..N {
+            if let Some(j) = column::<P, N>(i, first + lane) {
+                rows[i][lane] = reach(j).derivative(f[i]);
+            }
+        }
+    }
+    // A call that has no room for its differences must not take the formulas' share of an entry with it.
+    if rows.as_flattened().iter().any(|entry| entry.is_nan()) {
+        *evaluations += 1 + LANES.min(colour_count::<P, N>() - first) as u64;
+        return differenced(scene, t, x, &field_at(scene, t, x), first);
+    }
+    rows
+}
+
+/// The column of the entry in this `row` that has the `wanted` colour.
+fn column<P: Model<N>, const N: usize>(row: usize, wanted: usize) -> Option<usize> {
+    let Some(sparsity) = P::LAYOUT.sparsity else { return Some(wanted) };
+    sparsity.own_columns(row).map(|(_, j)| j).find(|&j| colour::<P, N>(j) == wanted)
 }
 
 struct Exactly<'a, P: Model<N>, const N: usize> {
@@ -100,14 +145,7 @@ fn differenced<P: Model<N>, const N: usize>(
         }
         let beside = field_at(scene, t, &moved);
         for i in 0..N {
-            let column = match P::LAYOUT.sparsity {
-                None => Some(first + lane),
-                Some(sparsity) => sparsity
-                    .own_columns(i)
-                    .map(|(_, j)| j)
-                    .find(|&j| colour::<P, N>(j) == first + lane),
-            };
-            if let Some(j) = column.filter(|&j| moved[j] != x[j]) {
+            if let Some(j) = column::<P, N>(i, first + lane).filter(|&j| moved[j] != x[j]) {
                 rows[i][lane] = (beside[i] - f[i]) / (moved[j] - x[j]);
             }
         }
@@ -116,7 +154,7 @@ fn differenced<P: Model<N>, const N: usize>(
 }
 
 /// Gives `entry` the row, the column and the value of each entry of ∂f/∂x that can differ from zero, and its
-/// place among the entries of the factors.
+/// place among the entries of the factors. Returns the number of evaluations that differences took.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn for_each_entry<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
@@ -124,9 +162,10 @@ pub(crate) fn for_each_entry<P: Model<N>, const N: usize>(
     x: &[f64; N],
     f: &[f64; N],
     mut entry: impl FnMut([usize; 3], f64),
-) {
+) -> u64 {
+    let mut evaluations = 0;
     for first in (0..colour_count::<P, N>()).step_by(LANES) {
-        let rows = state_jacobian(scene, t, x, f, first);
+        let rows = state_jacobian(scene, t, x, f, first, &mut evaluations);
         for i in 0..N {
             if let Some(sparsity) = P::LAYOUT.sparsity {
                 for (place, j) in sparsity.own_columns(i) {
@@ -141,4 +180,5 @@ pub(crate) fn for_each_entry<P: Model<N>, const N: usize>(
             }
         }
     }
+    evaluations
 }

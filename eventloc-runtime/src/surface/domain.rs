@@ -86,6 +86,12 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
             && self.is_in_region(t, x)
     }
 
+    /// Whether it may be evaluated at an admitted point, once one `component` of that has another `value`.
+    pub fn admits_with(&self, t: f64, x: &[f64; N], component: usize, value: f64) -> bool {
+        !P::COMPONENTS[component].watched
+            || self.admits(t, &core::array::from_fn(|i| if i == component { value } else { x[i] }))
+    }
+
     /// Moves a point by round-off until the field may be evaluated there. Tells whether that worked.
     #[inline]
     pub fn admit(&self, t: &mut f64, x: &mut [f64; N]) -> bool {

@@ -91,11 +91,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             estimate.h_lipschitz = larger(estimate.h_lipschitz, h_lipschitz);
             error
         };
-        stats.evaluations += evaluations.get();
-        if P::LAYOUT.rough
+        let jumps = P::LAYOUT.rough
             && path.h.abs() < SHORT_STEP * self.acceleration.1.abs()
-            && has_moving_jump(scene, path)
-        {
+            && has_moving_jump(scene, path, &evaluations);
+        stats.evaluations += evaluations.get();
+        if jumps {
             self.lose(Cause::HiddenJump);
             return true;
         }

@@ -71,15 +71,16 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
             (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
         }
         let (entries, h) = (entries.as_mut(), attempt.h);
-        if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.opaque) }
+        if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.closure) }
             && !attempt.scene.is_sliding()
         {
             point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
-            if const { P::LAYOUT.opaque } {
+            if const { P::LAYOUT.closure } {
+                attempt.stats.evaluations += 1;
                 field = field_at(&attempt.scene, t.lane(MIDDLE), &point);
             }
         }
-        for_each_entry(
+        attempt.stats.evaluations += for_each_entry(
             &attempt.scene,
             t.lane(MIDDLE),
             &point,
