@@ -5,7 +5,7 @@ use quote::quote;
 
 use super::body::{Body, Kind, Setting, element};
 use super::levels::sparse_array;
-use super::{Emitter, inline, loops, packets};
+use super::{Emitter, loops, packets};
 use crate::analyse::Structure;
 use crate::check::Field;
 use crate::graph::Id;
@@ -67,25 +67,21 @@ pub fn functions(emitter: &Emitter, closures: Vec<TokenStream>) -> TokenStream {
         }
     };
     let field = if this.is_some() { quote!({ #this #field }) } else { field };
-    let (count, gains, forcing, inline) =
-        (forcing.len(), array(gains, &[]), array(forcing, &[]), inline());
+    let (count, gains, forcing) = (forcing.len(), array(gains, &[]), array(forcing, &[]));
     let writer = rolled.map(|loops| quote! {
-    #inline fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #this #loops } });
+    __rt::in_kernel! { fn write_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n], __y: &mut [__R; #n]) { #this #loops } } });
     let packed = in_packets(emitter);
     quote! { #writer #packed
         type Forcing<__R: __rt::Point> = [__R; #count];
-        #inline
-        fn eval_gains<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> [__R; #n] #gains
-        #inline
-        fn eval_forcing<__R: __rt::Point, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> Self::Forcing<__R> #forcing
-        #inline
-        fn eval_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n]) -> [__R; #n] #field
+        __rt::in_kernel! { fn eval_gains<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> [__R; #n] #gains }
+        __rt::in_kernel! { fn eval_forcing<__R: __rt::Point, __C: __rt::Coefficient<__R>>(__c: &[__C], __t: __R) -> Self::Forcing<__R> #forcing }
+        __rt::in_kernel! { fn eval_field<__R: __rt::Point, __C: __rt::Coefficient<__R>>(&self, __c: &[__C], __forcing: &Self::Forcing<__R>, __t: __R, __x: &[__R; #n]) -> [__R; #n] #field }
     }
 }
 
 /// The function for the field in packets, if some field gains from them.
 fn in_packets(emitter: &Emitter) -> Option<TokenStream> {
-    let (problem, inline, this) = (emitter.problem, inline(), emitter.this());
+    let (problem, this) = (emitter.problem, emitter.this());
     if problem.model.components.len() < packets::MIN_COMPONENTS {
         return None;
     }
@@ -113,7 +109,6 @@ fn in_packets(emitter: &Emitter) -> Option<TokenStream> {
     };
     Some(quote! {
         const PACKED: bool = true;
-        #inline
-        fn write_packed_field<__C: __rt::Coefficient<f64>, __V: __rt::Packet>(&self, __c: &[__C], __forcing: &Self::Forcing<f64>, __t: f64, __x: &[__V], __y: &mut [__V]) { #this #body }
+        __rt::in_kernel! { fn write_packed_field<__C: __rt::Coefficient<f64>, __V: __rt::Packet>(&self, __c: &[__C], __forcing: &Self::Forcing<f64>, __t: f64, __x: &[__V], __y: &mut [__V]) { #this #body } }
     })
 }

@@ -3,9 +3,9 @@
 use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 
+use super::Emitter;
 use super::body::{Body, Setting};
 use super::tape::Tapes;
-use super::{Emitter, inline};
 use crate::analyse::{Code, Derivatives};
 use crate::graph::Id;
 
@@ -101,10 +101,7 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         quote!(__TAPES[__surface].reading(__c, __t, __x)),
     );
 
-    let (inline, signature) = (
-        inline(),
-        quote!(<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__surface: usize, __c: &[__C], __t: __R, __x: &[__R; #n])),
-    );
+    let signature = quote!(<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__surface: usize, __c: &[__C], __t: __R, __x: &[__R; #n]));
     let is_doubtful =
         |code: &Code| !matches!(code, Code::Compiled(Derivatives { doubt: None, .. }));
     let guard = problem.levels.iter().any(|level| is_doubtful(&level.code)).then(|| {
@@ -127,12 +124,12 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
             &compiled,
             compiled_or(quote!((__g, __rt::Real::lift(__t, 0.0))), quote!(guard(__c, __t, __x))),
         );
-        quote!(#inline fn eval_guard #signature -> (__R, __R) #block)
+        quote!(__rt::in_kernel! { fn eval_guard #signature -> (__R, __R) #block })
     });
     let methods = quote! {
-        #inline fn eval_level #signature -> __R #level
-        #inline fn eval_slope #signature -> __rt::Gradient<__R, #n> #gradient
-        #inline fn eval_reading #signature -> (__rt::Gradient<__R, #n>, __R) #reading
+        __rt::in_kernel! { fn eval_level #signature -> __R #level }
+        __rt::in_kernel! { fn eval_slope #signature -> __rt::Gradient<__R, #n> #gradient }
+        __rt::in_kernel! { fn eval_reading #signature -> (__rt::Gradient<__R, #n>, __R) #reading }
         #guard
     };
     (methods, quote!(#constant))

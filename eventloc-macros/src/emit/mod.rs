@@ -193,12 +193,6 @@ impl<'a> Emitter<'a> {
     }
 }
 
-/// Kernels need their functions inlined to get an instruction set. In a debug build that only piles
-/// up their frames on the stack.
-fn inline() -> TokenStream {
-    quote!(#[cfg_attr(not(debug_assertions), inline(always))])
-}
-
 fn reads_self(path: &TokenStream) -> bool {
     path.clone().into_iter().next().is_some_and(|first| is_word(&first, "Self"))
 }

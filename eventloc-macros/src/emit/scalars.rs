@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 
+use super::Emitter;
 use super::body::{Body, Setting};
 use super::tape::{Tapes, fits};
-use super::{Emitter, inline};
 use crate::check::Trigger;
 use crate::graph::{Id, Table};
 
@@ -72,10 +72,7 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots), roots.len());
     let (statements, array) = (&body.statements, body.array(&roots));
     let this = emitter.this();
-    let inline = if count > FEW_FORMULAS { quote!(#[inline]) } else { inline() };
-    quote! {
-        type PerCoefficient<__T: __rt::Item> = [__T; #count];
-        #inline
+    let method = quote! {
         fn eval_coefficients<__C: __rt::Scalar>(
             &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __mode: usize, __branches: &[f64],
         ) -> [__C; #count] {
@@ -83,6 +80,14 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
             #this
             #statements #array
         }
+    };
+    let method = match count > FEW_FORMULAS {
+        true => quote!(#[inline] #method),
+        false => quote!(__rt::in_kernel! { #method }),
+    };
+    quote! {
+        type PerCoefficient<__T: __rt::Item> = [__T; #count];
+        #method
     }
 }
 

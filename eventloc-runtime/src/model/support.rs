@@ -6,6 +6,24 @@ use core::ops::Deref;
 use super::Model;
 use crate::number::{Coefficient, Packet, Real, pack, unpack};
 
+/// Marks a generated function as part of the kernels, which need it inlined to get an instruction set. Without optimisation that
+/// only piles up their frames on the stack. The user's crate has no `cfg` that tells.
+#[cfg(optimised)]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __in_kernel {
+    ($($function:tt)*) => { #[inline(always)] $($function)* };
+}
+
+#[cfg(not(optimised))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __in_kernel {
+    ($($function:tt)*) => { $($function)* };
+}
+
+pub use __in_kernel as in_kernel;
+
 /// Gives the user's closure its signature. Its last argument holds the parameters.
 #[inline(always)]
 pub fn closure<const N: usize, Parameters, F>(field: F) -> F

@@ -247,4 +247,4 @@ pub(crate) use unrolled;
 
 /// Whether lanes are plain arrays, with one set of kernels. Without optimisation that is many times
 /// faster than vector instructions, each of which is then a chain of calls.
-pub(crate) const PORTABLE: bool = cfg!(all(debug_assertions, not(test)));
+pub(crate) const PORTABLE: bool = cfg!(not(any(optimised, test)));

@@ -1,12 +1,12 @@
 //! Eight values side by side: the stages of a step, or the runs of a batch.
 //!
 //! Optimised builds must inline these operations into the kernels to get their instruction set.
-//! Debug builds must not, or a kernel's stack frame grows to megabytes.
+//! Others must not, or a kernel's stack frame grows to megabytes. The build script tells which is which.
 
 mod elementary;
 mod exponential;
-#[cfg_attr(all(debug_assertions, not(test)), path = "portable.rs")]
-#[cfg_attr(not(all(debug_assertions, not(test))), path = "vector.rs")]
+#[cfg_attr(not(any(optimised, test)), path = "portable.rs")]
+#[cfg_attr(any(optimised, test), path = "vector.rs")]
 mod storage;
 mod trigonometry;
 
@@ -34,8 +34,8 @@ pub(crate) struct Tile(pub [Row; LANES]);
 /// Marks each function as a leaf operation, in the sense of the module's comment.
 macro_rules! leaves {
     ($($function:item)*) => {$(
-        #[cfg_attr(debug_assertions, inline)]
-        #[cfg_attr(not(debug_assertions), inline(always))]
+        #[cfg_attr(not(optimised), inline)]
+        #[cfg_attr(optimised, inline(always))]
         $function
     )*};
 }

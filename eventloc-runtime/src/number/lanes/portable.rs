@@ -1,4 +1,4 @@
-//! Lanes as plain arrays, for debug builds. The operations are those of `vector.rs`. Each is written
+//! Lanes as plain arrays, for builds that may be unoptimised. The operations are those of `vector.rs`. Each is written
 //! out, since an unoptimised loop or closure costs more than the arithmetic.
 
 use core::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
