@@ -25,5 +25,6 @@ mod pulses;
 mod records;
 mod resets;
 mod solutions;
+mod stack;
 mod stiff;
 mod switching;

@@ -95,7 +95,8 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         t1: f64,
         observer: Option<Observer<P, N>>,
     ) -> Result<Option<Event<N>>, Error> {
-        let mut call = self.call(t1)?;
+        self.check_call(t1)?;
+        let mut call = Call::new(&self.settings, self.t(), t1);
         self.job(&mut call, observer.map(|observer| observer as Observer<P, N>)).run::<M, D>()
     }
 
@@ -117,8 +118,8 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     }
 
     #[inline]
-    pub(super) fn call(&self, t1: f64) -> Result<Call<N>, Error> {
-        Call::new(&self.settings, self.t(), t1).map_err(|cause| self.engine.error(cause))
+    pub(super) fn check_call(&self, t1: f64) -> Result<(), Error> {
+        self.settings.check_call(t1).map_err(|cause| self.engine.error(cause))
     }
 
     /// The present time.

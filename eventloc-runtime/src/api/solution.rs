@@ -11,6 +11,7 @@ use super::{Method, Problem, Run, Tracking, outputs};
 use crate::model::{Array, Layout, Model, Tolerance, Uses};
 use crate::path::{Moment, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
+use crate::run::Call;
 use crate::slide::{observed, set_sliding_values};
 use crate::surface::{Barriers, ProjectionBounds, Projector, Scene, SurfaceSet};
 
@@ -155,7 +156,8 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         }
     };
     let was_stopped = run.engine.is_stopped();
-    let outcome = run.call(t1).and_then(|mut call| {
+    let outcome = run.check_call(t1).and_then(|()| {
+        let mut call = Call::new(&run.settings, run.t(), t1);
         loop {
             match run.job(&mut call, Some(&mut keep)).run::<M, D>() {
                 Ok(Some(event)) => events.push(event),

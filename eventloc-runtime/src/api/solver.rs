@@ -133,8 +133,8 @@ pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
     settings: &Settings<N>,
     x0: [f64; N],
 ) -> Result<Event<N>, Error> {
-    let mut call =
-        Call::new(settings, 0.0, f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
+    settings.check_call(f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
+    let mut call = Call::new(settings, 0.0, f64::INFINITY);
     let mut engine = Engine::new(settings, 0.0, x0);
     let mut job = Job {
         problem: Access::Shared(problem),

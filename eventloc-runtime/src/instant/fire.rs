@@ -382,7 +382,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         );
         let has_field =
             action::apply(*problem, self.settings, self.engine, surface, action, observed)?;
-        **derivatives = moved;
+        core::mem::swap(*derivatives, &mut moved);
         Ok(has_field)
     }
 

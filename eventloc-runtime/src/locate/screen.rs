@@ -50,7 +50,8 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
         let (simd, zero) = (t.simd(), t.lift(0.0));
         let time = Interval::between(t.shifted(path.start.t), t + t.lift(ahead * path.h));
         let widths = [Lanes::load(simd, &CHECK_WIDTHS), Lanes::load(simd, &PER_WIDTH)];
-        let (mut cells, mut shifted) = (Enclosures::new(time, [t.lift(path.h), zero]), [zero; N]);
+        let mut cells = Enclosures::new(time, [t.lift(path.h), zero]);
+        let mut shifted = [zero; N];
         for i in P::watched() {
             let (bend, error) = (curvature(simd, path.h, &path.slope[i]), path.excess_error[i]);
             let reach =

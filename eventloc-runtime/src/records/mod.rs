@@ -9,7 +9,7 @@ mod search;
 use core::marker::PhantomData;
 
 use crate::contact::{Contact, Standing};
-use crate::flight::{Arrival, Predictor, Way};
+use crate::flight::{Arrival, Motion, Predictor, Way};
 use crate::model::{Array, Model, Uses};
 use crate::path::{Clock, STEADY, State};
 use crate::report::Cause;
@@ -255,11 +255,7 @@ pub(crate) fn go_on<P: Model<N>, O: Options, const N: usize>(
         .for_each(|record| contacts[record] = recorder.tracks.as_ref()[record].contact);
     match showing {
         Showing::End(_) => {
-            if let Some(step) = &recorder.step {
-                motion.state = step.end;
-                call.predictor = step.predictor;
-            }
-            recorder.step = None;
+            release(recorder, motion, call);
             derivatives
                 .into_iter()
                 .filter(|_| O::DERIVATIVES)
@@ -287,6 +283,20 @@ pub(crate) fn go_on<P: Model<N>, O: Options, const N: usize>(
         engine.motion.stats.evaluations += 4;
     }
     showing
+}
+
+/// Puts the run at the end of the step that is held. Apart, so that its copies are not on the stack during a side run.
+#[inline]
+fn release<P: Model<N>, const N: usize>(
+    recorder: &mut Recorder<P, N>,
+    motion: &mut Motion<N>,
+    call: &mut Call<N>,
+) {
+    if let Some(step) = &recorder.step {
+        motion.state = step.end;
+        call.predictor = step.predictor;
+    }
+    recorder.step = None;
 }
 
 /// Deals with what comes next for each record, in the order of time, until the run has to be shown.

@@ -184,12 +184,8 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
         record: usize,
         track: &mut Track,
     ) -> Result<Option<Found<N>>, SideRunFailed> {
-        let (step, shown) = (self.step, self.motion.state);
-        let from = if step.time_of(shown.clock) == track.from {
-            shown
-        } else {
-            self.state_at(track.from)?
-        };
+        let step = self.step;
+        let from = self.start_of(track)?;
         let mut run = self.side_run(from, Some((record, track.contact)));
         self.course.refresh(&mut run.contacts, &run.motion, [record].into_iter(), 0.0);
         // The side run has come here anew, so it may be a little short of a crossing that has been dealt with.
@@ -209,7 +205,7 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
                         .counts(contact.side().sign() * run.motion.span.direction());
                 contact.pass();
                 if counts {
-                    found = Some((self.placed(record, run.motion.state)?, None));
+                    found = Some(None);
                     break;
                 }
             }
@@ -220,19 +216,40 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
                     break;
                 }
                 Err(Some(cause)) => {
-                    found = Some((run.motion.state, Some(cause)));
+                    found = Some(Some(cause));
                     break;
                 }
                 Err(None) => return Err(SideRunFailed),
             }
         }
-        let after =
-            Track::from(step.time_of(run.motion.state.clock), run.contacts[record], step.length());
-        self.count_work(&run);
-        let Some((state, failure)) = found else {
+        self.end_watch(record, track, &run, found)
+    }
+
+    /// The state from which a `track` goes on.
+    fn start_of(&mut self, track: &Track) -> Result<State<N>, SideRunFailed> {
+        match self.step.time_of(self.motion.state.clock) == track.from {
+            true => Ok(self.motion.state),
+            false => self.state_at(track.from),
+        }
+    }
+
+    /// Takes up what a side `run` has `found`: nothing, a crossing, or a failure. Apart, so that its copies of the state are not on
+    /// the stack during the steps.
+    fn end_watch(
+        &mut self,
+        record: usize,
+        track: &mut Track,
+        run: &SideRun<P, N>,
+        found: Option<Option<Cause>>,
+    ) -> Result<Option<Found<N>>, SideRunFailed> {
+        let (step, end) = (self.step, run.motion.state);
+        let after = Track::from(step.time_of(end.clock), run.contacts[record], step.length());
+        self.count_work(run);
+        let Some(failure) = found else {
             *track = after;
             return Ok(None);
         };
+        let state = if failure.is_none() { self.placed(record, end)? } else { end };
         Ok(Some(Found { state, after, failure }))
     }
 

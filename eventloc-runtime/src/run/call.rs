@@ -2,7 +2,7 @@
 
 use crate::control::{Budget, Settings};
 use crate::flight::{Predictor, Watchdog};
-use crate::report::{Cause, Step};
+use crate::report::Step;
 use crate::surface::Scene;
 
 /// A function that is shown each step, with the mode, the branches and the slides that held during the step.
@@ -43,10 +43,10 @@ impl<P> Access<'_, P> {
 }
 
 impl<const N: usize> Call<N> {
+    /// For `settings` that have passed their check. In a `Result`, an unoptimised build would keep four copies on the stack.
     #[inline]
-    pub fn new(settings: &Settings<N>, t0: f64, t1: f64) -> Result<Self, Cause> {
-        settings.check_call(t1)?;
-        Ok(Self { t0, budget: settings.budget(t1), ..Self::to(t1) })
+    pub fn new(settings: &Settings<N>, t0: f64, t1: f64) -> Self {
+        Self { t0, budget: settings.budget(t1), ..Self::to(t1) }
     }
 
     /// A call that the runs of a batch share. Each run brings its own start and budget.

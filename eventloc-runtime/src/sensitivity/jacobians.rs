@@ -7,15 +7,23 @@ use crate::model::{Array, Branches, Model, Uses};
 use crate::number::{Dual, LANES, Row, Scalar};
 use crate::surface::{Scene, field_at};
 
-pub(super) struct Jacobians<P: Model<N>, const N: usize> {
-    /// For each component, block of inputs and input: the values at the stages.
-    entries: [P::PerEightInputs<[Row; LANES]>; N],
+/// One component's, for each block of inputs and input: the values at the stages.
+type Entries<P, const N: usize> = <P as Model<N>>::PerEightInputs<[Row; LANES]>;
+
+/// They borrow their entries, of which an unoptimised build would make a copy on the stack with each move.
+pub(super) struct Jacobians<'a, P: Model<N>, const N: usize> {
+    entries: &'a mut [Entries<P, N>; N],
 }
 
-impl<P: Model<N>, const N: usize> Jacobians<P, N> {
+impl<'a, P: Model<N>, const N: usize> Jacobians<'a, P, N> {
     #[inline(always)]
-    pub fn zero() -> Self {
-        Self { entries: [Array::filled([[0.0; LANES]; LANES]); N] }
+    pub fn zeros() -> [Entries<P, N>; N] {
+        [Array::filled([[0.0; LANES]; LANES]); N]
+    }
+
+    #[inline(always)]
+    pub fn new(entries: &'a mut [Entries<P, N>; N]) -> Self {
+        Self { entries }
     }
 
     /// ∂f_i/∂input at the stages.

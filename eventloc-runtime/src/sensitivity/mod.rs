@@ -43,10 +43,9 @@ pub(crate) enum StepEnd {
     Last,
 }
 
-/// What a step changes of the derivatives: their `blocks` and their `acceleration`.
-type Kept<P, const N: usize> = (<P as Model<N>>::PerEightInputs<Block<P, N>>, ([f64; N], f64));
+/// A value for each [`StepEnd`], if the problem has records.
+type Kept<P, T, const N: usize> = <P as Model<N>>::PerRecorder<[T; 2]>;
 
-#[derive(Clone)]
 pub struct Derivatives<P: Model<N>, const N: usize> {
     blocks: P::PerEightInputs<Block<P, N>>,
     status: Status<N>,
@@ -59,8 +58,16 @@ pub struct Derivatives<P: Model<N>, const N: usize> {
     parts: events::Parts<P, N>,
     /// The actions of this instant.
     actions: commutation::Actions<P, N>,
-    /// Those at each [`StepEnd`].
-    kept: P::PerRecorder<[Kept<P, N>; 2]>,
+    /// What a step changes. It is kept block by block, so that an unoptimised build copies no more than one on the way.
+    kept_blocks: P::PerEightInputs<Kept<P, Block<P, N>, N>>,
+    kept_acceleration: Kept<P, ([f64; N], f64), N>,
+}
+
+/// Unoptimised, the derived one would hold a dozen copies of the arrays on the stack.
+impl<P: Model<N>, const N: usize> Clone for Derivatives<P, N> {
+    fn clone(&self) -> Self {
+        Self { parts: self.parts.clone(), actions: self.actions.clone(), ..*self }
+    }
 }
 
 impl<P: Model<N>, const N: usize> Derivatives<P, N> {
@@ -88,7 +95,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             trigger: 0,
             parts: events::Parts::new(),
             actions: commutation::Actions::None,
-            kept: Array::filled([(blocks, ([0.0; N], 0.0)); 2]),
+            kept_blocks: Array::filled(Array::filled([Block::zero(); 2])),
+            kept_acceleration: Array::filled([([0.0; N], 0.0); 2]),
         }
     }
 
@@ -113,7 +121,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         output: usize,
         input: usize,
     ) -> f64 {
-        let (problem, mut derivatives) = (scene.system.problem, self.clone());
+        let problem = scene.system.problem;
+        let mut derivatives = self.clone();
         derivatives.restart_if_requested(problem, scene.tolerance, &state.x);
         derivatives.take_up(scene, state, Jump::Constraints);
         if derivatives.column(input).0.is_nan() {
@@ -128,16 +137,20 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     /// Notes that the present ones are those at this end of a step.
     pub(crate) fn keep(&mut self, end: StepEnd) {
-        self.kept
-            .as_mut()
-            .iter_mut()
-            .for_each(|kept| kept[end as usize] = (self.blocks, self.acceleration));
+        let [acceleration] = self.kept_acceleration.as_mut() else { return };
+        acceleration[end as usize] = self.acceleration;
+        for (kept, block) in self.kept_blocks.as_mut().iter_mut().zip(self.blocks.as_ref()) {
+            kept.as_mut()[0][end as usize] = *block;
+        }
     }
 
     /// Takes up those that were [kept](Self::keep), unless they have been lost since.
     pub(crate) fn go_to(&mut self, end: StepEnd) {
-        if let ([kept], false) = (self.kept.as_ref(), self.is_lost()) {
-            ((self.blocks, self.acceleration), self.status) = (kept[end as usize], Status::Flowing);
+        if let ([acceleration], false) = (self.kept_acceleration.as_ref(), self.is_lost()) {
+            (self.acceleration, self.status) = (acceleration[end as usize], Status::Flowing);
+            for (block, kept) in self.blocks.as_mut().iter_mut().zip(self.kept_blocks.as_ref()) {
+                *block = kept.as_ref()[0][end as usize];
+            }
         }
     }
 
@@ -147,9 +160,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         &mut self,
         follow: impl FnOnce(&mut Self) -> Result<T, E>,
     ) -> Result<T, E> {
-        let before = (self.blocks, self.acceleration, self.status);
+        let blocks = self.blocks;
+        let before = (self.acceleration, self.status);
         self.go_to(StepEnd::First);
-        follow(self).inspect_err(|_| (self.blocks, self.acceleration, self.status) = before)
+        follow(self).inspect_err(|_| {
+            self.blocks.as_mut().copy_from_slice(blocks.as_ref());
+            (self.acceleration, self.status) = before;
+        })
     }
 
     pub(crate) fn request_restart(&mut self) {

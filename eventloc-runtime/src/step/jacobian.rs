@@ -50,8 +50,10 @@ fn by_tangents<P: Model<N>, const N: usize>(
     first: usize,
     evaluations: &mut u64,
 ) -> [Row; N] {
-    let (c, time, mut rows) = (scene.system.c(), Tangent::constant(t), [[0.0; LANES]; N]);
-    let (forcing, mut point) = (P::eval_forcing(c, time), [time; N]);
+    let (c, time) = (scene.system.c(), Tangent::constant(t));
+    let forcing = P::eval_forcing(c, time);
+    let mut point = [time; N];
+    let mut rows = [[0.0; LANES]; N];
     let reach = |j: usize| Reach::new(scene.tolerance.size(j, x[j]));
     for lane in 0..LANES.min(colour_count::<P, N>() - first) {
         for j in 0..N {
@@ -105,7 +107,8 @@ impl<P: Model<N>, const N: usize> Task for Exactly<'_, P, N> {
             );
         }
         let Self { scene, t, x, first } = self;
-        let (c, t, mut point) = (scene.system.c(), Dual::constant(t), [Dual::constant(0.0); N]);
+        let (c, t) = (scene.system.c(), Dual::constant(t));
+        let mut point = [Dual::constant(0.0); N];
         for i in 0..N {
             point[i] = Dual::variable(x[i], colour::<P, N>(i), first);
         }

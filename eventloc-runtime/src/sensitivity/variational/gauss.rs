@@ -32,7 +32,8 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> (f64, f64) {
-        let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::zero(), (0.0, 0.0));
+        let mut room = Jacobians::<P, N>::zeros();
+        let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::new(&mut room), (0.0, 0.0));
         self.0.linearise(simd, &BASIS, &mut jacobians);
         let Variation { scene, path, blocks, .. } = self.0;
         let (system, zero) =
@@ -67,7 +68,7 @@ struct Column<S: Simd, const N: usize> {
 
 struct Linear<'a, S: Simd, P: Model<N>, const N: usize> {
     simd: S,
-    jacobians: &'a Jacobians<P, N>,
+    jacobians: &'a Jacobians<'a, P, N>,
     /// For each component of the field, a bit for each component that it depends on in this step.
     reads: [u64; N],
     /// Whether time passes evenly, so that a position is the double integral of its acceleration.
@@ -90,7 +91,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn new(simd: S, jacobians: &'a Jacobians<P, N>, steady: bool) -> Self {
+    fn new(simd: S, jacobians: &'a Jacobians<'a, P, N>, steady: bool) -> Self {
         let mut reads = [0; N];
         if const { N > MAX_DENSE } {
             for i in 0..N {

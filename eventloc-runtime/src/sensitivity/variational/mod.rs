@@ -105,7 +105,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         if const { P::SLIDES } {
             keep_on_kinked_slides(blocks.as_mut(), scene, path, 1.0);
         }
-        self.blocks = blocks;
+        self.blocks.as_mut().copy_from_slice(blocks.as_ref());
         if blocks
             .as_ref()
             .iter()

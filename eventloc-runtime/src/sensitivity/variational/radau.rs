@@ -25,9 +25,12 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> f64 {
-        let (mut jacobians, zero, mut error) = (Jacobians::zero(), Lanes::splat(simd, 0.0), 0.0);
+        let mut room = Jacobians::<P, N>::zeros();
+        let (mut jacobians, zero, mut error) =
+            (Jacobians::new(&mut room), Lanes::splat(simd, 0.0), 0.0);
         self.0.linearise(simd, &RADAU, &mut jacobians);
-        let (Variation { scene, path, blocks, .. }, mut entries) = (self.0, [[zero; N]; N]);
+        let Variation { scene, path, blocks, .. } = self.0;
+        let mut entries = [[zero; N]; N];
         for i in 0..N {
             for j in 0..N {
                 entries[i][j] = entry(simd, jacobians.at(i, j)[3], 1.0);

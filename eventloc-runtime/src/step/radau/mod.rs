@@ -55,88 +55,103 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let (attempt, zero) = (self.0, Lanes::splat(simd, 0.0));
-        let mut weights = [0.0; N];
-        for i in 0..N {
-            weights[i] = 1.0 / attempt.scene.tolerance.unit(i, attempt.from.x[i]);
-        }
-        let mut z = predict(simd, attempt, &weights);
-        let mut x = z;
-        let mut f = z;
-        let t = evaluate(attempt, &NODES, &mut x, &mut f)?;
-
-        let mut entries = P::PerEntry::filled(zero);
-        let (mut point, mut field) = ([0.0; N], [0.0; N]);
-        for i in 0..N {
-            (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
-        }
-        let (entries, h) = (entries.as_mut(), attempt.h);
-        if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.closure) }
-            && !attempt.scene.is_sliding()
-        {
-            point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
-            if const { P::LAYOUT.closure } {
-                attempt.stats.evaluations += 1;
-                field = field_at(&attempt.scene, t.lane(MIDDLE), &point);
-            }
-        }
-        attempt.stats.evaluations += for_each_entry(
-            &attempt.scene,
-            t.lane(MIDDLE),
-            &point,
-            &field,
-            #[inline(always)]
-            |[.., place], slope| {
-                // The slope of a root at zero is no guide. Without it the iteration is explicit.
-                entries[place] = entry(simd, if slope.is_finite() { slope } else { 0.0 }, h);
-            },
-        );
-        let h_lipschitz = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
-        let factors = Factors::new(entries, P::LAYOUT.sparsity).ok_or(Failure::Singular)?;
-
-        let mut convergence = Convergence::START;
-        loop {
-            for i in 0..N {
-                f[i] = f[i].times(attempt.h) - z[i].mat_vec(&DERIVATIVE);
-            }
-            factors.correct(&mut f);
-            let (mut change, mut total) = (zero, zero);
-            for i in 0..N {
-                z[i] = z[i] + f[i];
-                if convergence.iterations == 0 {
-                    let size = larger(
-                        attempt.from.x[i].abs(),
-                        (attempt.from.x[i] + z[i].lane(LANES - 1)).abs(),
-                    );
-                    weights[i] = 1.0 / attempt.scene.tolerance.unit(i, size);
-                }
-                (change, total) = (change.larger(f[i].abs().times(weights[i])), total + z[i].abs());
-            }
-            attempt.stats.iterations += 1;
-            if !total.all_below(f64::INFINITY) {
-                return Err(if convergence.iterations == 0 {
-                    Failure::NonFinite
-                } else {
-                    Failure::Diverged
-                });
-            }
-            let change = change.largest();
-            if convergence.converges(change, ITERATION_SHARE) {
-                break;
-            }
-            let hopeless = convergence.is_stuck(2) || convergence.iterations == MAX_ITERATIONS;
-            // At the tightest tolerances the iteration stalls at the round-off of its residual.
-            if hopeless && change * attempt.scene.tolerance.relative <= 256.0 * f64::EPSILON {
-                break;
-            }
-            if hopeless || convergence.is_growing() {
-                return Err(Failure::Diverged);
-            }
-            x.copy_from_slice(&z);
-            evaluate(attempt, &NODES, &mut x, &mut f)?;
-        }
-        check(attempt, &z, [&mut x, &mut f], &factors, h_lipschitz, convergence.iterations)
+        let attempt = self.0;
+        let mut x = [Lanes::splat(simd, 0.0); N];
+        let (t, estimate) = solve(simd, attempt, &mut x)?;
+        let suspects = screen(&attempt.scene, attempt.path, t, &x, (&[0.0; N], 0.0));
+        Ok(Candidate { estimate, suspects: suspects.ok_or(Failure::OutOfRegion)?, cleared: 0.0 })
     }
+}
+
+/// Takes the step, and returns the times of the check nodes, at which it leaves the state in `x`. It is apart from the screen,
+/// so that an unoptimised build never has both the factors and the enclosures on the stack.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn solve<S: Simd, P: Model<N>, const N: usize>(
+    simd: S,
+    attempt: &mut Attempt<P, N>,
+    x: &mut [Lanes<S>; N],
+) -> Result<(Lanes<S>, Estimate), Failure> {
+    let zero = Lanes::splat(simd, 0.0);
+    let mut weights = [0.0; N];
+    for i in 0..N {
+        weights[i] = 1.0 / attempt.scene.tolerance.unit(i, attempt.from.x[i]);
+    }
+    let mut z = predict(simd, attempt, &weights);
+    x.copy_from_slice(&z);
+    let mut f = z;
+    let t = evaluate(attempt, &NODES, x, &mut f)?;
+
+    let mut entries = P::PerEntry::filled(zero);
+    let (mut point, mut field) = ([0.0; N], [0.0; N]);
+    for i in 0..N {
+        (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
+    }
+    let (entries, h) = (entries.as_mut(), attempt.h);
+    if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.closure) }
+        && !attempt.scene.is_sliding()
+    {
+        point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
+        if const { P::LAYOUT.closure } {
+            attempt.stats.evaluations += 1;
+            field = field_at(&attempt.scene, t.lane(MIDDLE), &point);
+        }
+    }
+    attempt.stats.evaluations += for_each_entry(
+        &attempt.scene,
+        t.lane(MIDDLE),
+        &point,
+        &field,
+        #[inline(always)]
+        |[.., place], slope| {
+            // The slope of a root at zero is no guide. Without it the iteration is explicit.
+            entries[place] = entry(simd, if slope.is_finite() { slope } else { 0.0 }, h);
+        },
+    );
+    let h_lipschitz = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
+    let factors = Factors::new(entries, P::LAYOUT.sparsity).ok_or(Failure::Singular)?;
+
+    let mut convergence = Convergence::START;
+    loop {
+        for i in 0..N {
+            f[i] = f[i].times(attempt.h) - z[i].mat_vec(&DERIVATIVE);
+        }
+        factors.correct(&mut f);
+        let (mut change, mut total) = (zero, zero);
+        for i in 0..N {
+            z[i] = z[i] + f[i];
+            if convergence.iterations == 0 {
+                let size = larger(
+                    attempt.from.x[i].abs(),
+                    (attempt.from.x[i] + z[i].lane(LANES - 1)).abs(),
+                );
+                weights[i] = 1.0 / attempt.scene.tolerance.unit(i, size);
+            }
+            (change, total) = (change.larger(f[i].abs().times(weights[i])), total + z[i].abs());
+        }
+        attempt.stats.iterations += 1;
+        if !total.all_below(f64::INFINITY) {
+            return Err(if convergence.iterations == 0 {
+                Failure::NonFinite
+            } else {
+                Failure::Diverged
+            });
+        }
+        let change = change.largest();
+        if convergence.converges(change, ITERATION_SHARE) {
+            break;
+        }
+        let hopeless = convergence.is_stuck(2) || convergence.iterations == MAX_ITERATIONS;
+        // At the tightest tolerances the iteration stalls at the round-off of its residual.
+        if hopeless && change * attempt.scene.tolerance.relative <= 256.0 * f64::EPSILON {
+            break;
+        }
+        if hopeless || convergence.is_growing() {
+            return Err(Failure::Diverged);
+        }
+        x.copy_from_slice(&z);
+        evaluate(attempt, &NODES, x, &mut f)?;
+    }
+    check(attempt, &mut z, [x, &mut f], &factors, h_lipschitz, convergence.iterations)
 }
 
 /// The point for the Jacobian: `x`, moved a little along the field `f` in a step of length `h`.
@@ -209,23 +224,23 @@ fn predict<S: Simd, P: Model<N>, const N: usize>(
 /// Stores the path, and measures its error between the nodes from its defect d there. That is about
 /// h·d/|μ| in a slow component and d/|λ| in a stiff one, and one solve gives both. An estimate of
 /// the error at the end alone would let a stiff component's path, and so an event, be anything. `x` and `f` are room
-/// for the stages.
+/// for the stages, and the defects replace `z`.
 #[cfg_attr(not(debug_assertions), inline(always))]
 fn check<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
-    z: &[Lanes<S>; N],
+    z: &mut [Lanes<S>; N],
     [x, f]: [&mut [Lanes<S>; N]; 2],
     factors: &Factors<S, N>,
     h_lipschitz: f64,
     iterations: u32,
-) -> Result<Candidate<P, N>, Failure> {
+) -> Result<(Lanes<S>, Estimate), Failure> {
     let (from, h, zero) = (attempt.from, attempt.h, z[0].lift(0.0));
-    let mut defects = *z;
+    let defects = z;
     let (mut x1, mut f1) = ([0.0; N], [0.0; N]);
     let path = &mut *attempt.path;
     (path.start, path.x0, path.h, path.pace) = (from.clock, from.x, h, STEADY);
     for i in 0..N {
-        let coefficients = z[i].mat_vec(&COEFFICIENTS);
+        let coefficients = defects[i].mat_vec(&COEFFICIENTS);
         path.slope[i] = coefficients.times(1.0 / h).row();
         (x[i], defects[i]) =
             (coefficients.mat_vec(&CHECK_INCREMENTS), coefficients.mat_vec(&CHECK_SLOPES));
@@ -236,7 +251,7 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     for i in 0..N {
         defects[i] = f[i].times(h) - defects[i];
     }
-    factors.solve(&mut defects);
+    factors.solve(defects);
     let (mut errors, mut total) = (zero, zero);
     for i in 0..N {
         let unit = attempt.scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
@@ -248,8 +263,6 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     let interior = Real::sqrt(errors.largest());
     attempt.path.excess_error = [0.0; N];
-    let suspects = screen(&attempt.scene, attempt.path, t, x, (&[0.0; N], 0.0));
-    let suspects = suspects.ok_or(Failure::OutOfRegion)?;
     let estimate = Estimate {
         error: 0.0,
         truncation: 0.0,
@@ -261,5 +274,5 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
         is_dense: true,
     };
     (attempt.end.x, attempt.end.f) = (x1, f1);
-    Ok(Candidate { estimate, suspects, cleared: 0.0 })
+    Ok((t, estimate))
 }
