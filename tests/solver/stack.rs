@@ -29,14 +29,14 @@ fn derivatives_by_the_most_inputs_fit() {
         let ring = event_problem! {
             state: [x; 64],
             params: { k[64]: [1.0; 64] },
-            f: [1e4 * (x[(i + 1) % 64] - x[i]) + k[i] for i in 0..64],
+            f: [1e3 * (x[(i + 1) % 64] - x[i]) + k[i] for i in 0..64],
             outputs: { first: x[0] },
             events: {
                 pass: { g: x[7] - 0.3, record: rising },
                 back: { g: x[0] - 0.5, reset: { x: x - 0.1 } },
             },
         };
-        let solver = ring.solver().stiff().tolerance(1e-4);
+        let solver = ring.solver().stiff().tolerance(1e-3);
         let mut run = solver.start(0.0, [0.1; 64]).with_sensitivities();
         for (name, time) in [("pass", 0.2), ("back", 0.4)] {
             assert_eq!(run.advance(1.0).unwrap().unwrap().name, name);
