@@ -20,6 +20,7 @@ const NUDGE: f64 = 1e-5;
 pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
+    longest_step: f64,
     evaluations: &Cell<u64>,
 ) -> bool {
     let field = |scene: &Scene<P, N>, (mut t, mut x): (f64, [f64; N])| {
@@ -37,10 +38,10 @@ pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
         } else {
             &mut near
         }) = middle;
-        // A jump that moves the state by less than its tolerance over the time scale of the state is round-off.
-        if !(distance(&near.1, &far.1)
-            > larger(JUMP_SHARE * whole, NUDGE * distance(&near.1, &[0.0; N])))
-        {
+        // A jump is round-off if it is a tiny share of the field. At rest all of the field is round-off, and there it tells that
+        // the longest step would not feel the jump.
+        let round_off = larger(NUDGE * distance(&near.1, &[0.0; N]), 1.0 / longest_step);
+        if !(distance(&near.1, &far.1) > larger(JUMP_SHARE * whole, round_off)) {
             return false;
         }
     }

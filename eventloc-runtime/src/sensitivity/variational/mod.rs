@@ -93,7 +93,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         };
         let jumps = P::LAYOUT.rough
             && path.h.abs() < SHORT_STEP * self.acceleration.1.abs()
-            && has_moving_jump(scene, path, &evaluations);
+            && has_moving_jump(scene, path, self.acceleration.1.abs(), &evaluations);
         stats.evaluations += evaluations.get();
         if jumps {
             self.lose(Cause::HiddenJump);
