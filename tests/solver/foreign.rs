@@ -154,19 +154,51 @@ fn a_call_gets_only_arguments_that_the_field_could_give_it() {
 
 #[test]
 fn a_stiff_run_that_rests_on_a_kink_takes_the_steps_that_it_would_without_a_call() {
-    fn steps(problem: impl Problem<2>) -> u64 {
-        let mut run = problem.solver().stiff().start(0.0, [4.0, 5.0]).with_sensitivities();
+    fn steps(problem: impl Problem<2>, start: [f64; 2]) -> u64 {
+        let mut run =
+            problem.solver().stiff().tolerance(1e-9).start(0.0, start).with_sensitivities();
         assert_eq!(run.advance(100.0), Ok(None));
         run.stats().steps
     }
-    let plain = steps(event_problem! {
-        state: [a, b], let: { i: max(b - a, 0) }, f: [1e4 * i, 1e4 * (5 - b - i)],
-    });
-    let calling = steps(event_problem! {
-        state: [a, b], let: { i: max(b - a, 0) }, f: [1e4 * i, 1e4 * (5 - same(b) - i)],
-    });
-    let within = steps(event_problem! {
-        state: [a, b], let: { i: same(max(b - a, 0)) }, f: [1e4 * i, 1e4 * (5 - b - i)],
-    });
-    assert!(calling.max(within) <= 2 * plain, "{calling} and {within} steps for {plain}");
+    for (leak, start) in [(0.0, [4.0, 5.0]), (4.0, [0.0, 0.0])] {
+        let plain = event_problem! {
+            state: [a, b],
+            params: { leak: leak },
+            let: { i: leak * (b - a) + max(b - a, 0) },
+            f: [1e4 * i, 1e4 * (5 - b - i)],
+        };
+        let calling = event_problem! {
+            state: [a, b],
+            params: { leak: leak },
+            let: { i: leak * (b - a) + max(b - a, 0) },
+            f: [1e4 * i, 1e4 * (5 - same(b) - i)],
+        };
+        let (plain, calling) = (steps(plain, start), steps(calling, start));
+        assert!(2 * calling <= 3 * plain, "{calling} steps for {plain}");
+    }
+}
+
+#[test]
+fn a_jump_in_a_call_is_found_in_any_unit() {
+    fn speed(share: f64) -> f64 {
+        if share < 1.0 { 1.0 } else { 2.0 }
+    }
+    for unit in UNITS {
+        let problem = event_problem! { params: { unit: unit }, f: [unit * speed(x1 / unit)] };
+        let mut run = problem.solver().atol(1e-10 * unit).start(0.0, [0.0]).with_sensitivities();
+        assert_error(run.advance(2.0), ErrorKind::NoDerivative, &["jumps"]);
+    }
+}
+
+#[test]
+fn an_angle_may_be_in_any_unit() {
+    for unit in UNITS {
+        let problem =
+            event_problem! { params: { unit: unit }, f: [unit * (2 + my_sin(x1 / unit))] };
+        let solver = problem.solver().rtol(1e-13).atol(1e-13 * unit);
+        let mut run = solver.start(0.0, [1e6 * unit]).with_sensitivities();
+        assert_eq!(run.advance(2.0), Ok(None));
+        let speeds = [run.x()[0] / unit, 1e6].map(|angle| 2.0 + angle.sin());
+        assert_close(run.dx_dx0()[0], speeds[0] / speeds[1], 1e-5);
+    }
 }

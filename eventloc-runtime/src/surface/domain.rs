@@ -98,9 +98,14 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
         self.admits(*t, x) || admit(self, &[], t, x)
     }
 
-    /// Moves a point by round-off to the run's own side of each kink in whose band the run is, so that a Jacobian there is that
+    /// Moves a point by round-off to the run's own side of each kink whose contact `is_chosen`, so that a Jacobian there is that
     /// of this side. Tells whether the field may be evaluated there.
-    pub fn admit_beside_kinks(&self, t: f64, x: &mut [f64; N]) -> bool {
+    pub fn admit_beside_kinks(
+        &self,
+        is_chosen: fn(&Contact) -> bool,
+        t: f64,
+        x: &mut [f64; N],
+    ) -> bool {
         let mut sides = ArrayVec::<RequiredSide, MAX_RESTING_KINKS>::new();
         let own_side = |surface: usize| RequiredSide {
             surface,
@@ -108,7 +113,7 @@ impl<P: Model<N>, const N: usize> Scene<'_, P, N> {
             boundary: Boundary::Open,
         };
         for surface in self.watched().filter(|&surface| {
-            P::SURFACES[surface].role == Role::Kink && self.contacts[surface].is_in_band()
+            P::SURFACES[surface].role == Role::Kink && is_chosen(&self.contacts[surface])
         }) {
             if !own_side(surface).admits(self.system.level(surface, t, x)) {
                 _ = sides.try_push(own_side(surface));

@@ -34,7 +34,7 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
     fn run<S: Simd>(self, simd: S) -> (f64, f64) {
         let mut room = Jacobians::<P, N>::zeros();
         let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::new(&mut room), (0.0, 0.0));
-        self.0.linearise(simd, &BASIS, &mut jacobians);
+        self.0.linearise(simd, &BASIS, false, &mut jacobians);
         let Variation { scene, path, blocks, .. } = self.0;
         let (system, zero) =
             (Linear::new(simd, &jacobians, path.pace == STEADY), [Lanes::splat(simd, 0.0); N]);

@@ -124,12 +124,12 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
     }
 }
 
-/// Moves the stages of a run that rests on a kink to its own side. Round-off would give them the slopes of both.
+/// Moves stages that are within the tolerance of a kink to the run's own side. Their errors would give them the slopes of both.
 #[inline(never)]
 fn keep_to_side<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
     for stage in 0..LANES {
         let mut point = x.map(|row| row[stage]);
-        if scene.admit_beside_kinks(t[stage], &mut point) {
+        if scene.admit_beside_kinks(|_| true, t[stage], &mut point) {
             (0..N).for_each(|i| x[i][stage] = point[i]);
         }
     }
@@ -149,6 +149,7 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         &self,
         simd: S,
         [integral, value]: &[Tile; 2],
+        is_stiff: bool,
         jacobians: &mut Jacobians<P, N>,
     ) {
         let (path, mut x) = (self.path, [[0.0; LANES]; N]);
@@ -156,11 +157,12 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
             x[i] = Lanes::product(simd, integral, &path.slope[i]).affine(path.h, path.x0[i]).row();
         }
         let t = Lanes::product(simd, integral, &path.pace).affine(path.h, path.start.t);
-        let rests_on_kink = |surface: usize| {
+        // The stages of a stiff step ring about the solution, and so may straddle a kink that both its ends are clear of.
+        let may_straddle = |surface: usize| {
             P::SURFACES[surface].role == Role::Kink
-                && self.scene.contacts[surface].standing() == Standing::Resting
+                && (is_stiff || self.scene.contacts[surface].standing() == Standing::Resting)
         };
-        if const { P::TWO_SIDED } && self.scene.watched().any(rests_on_kink) {
+        if const { P::TWO_SIDED } && self.scene.watched().any(may_straddle) {
             keep_to_side(self.scene, &t.row(), &mut x);
         }
         let factors = Lanes::product(simd, value, &path.pace).times(path.h).row();

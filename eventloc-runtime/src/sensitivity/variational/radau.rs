@@ -28,7 +28,7 @@ impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
         let mut room = Jacobians::<P, N>::zeros();
         let (mut jacobians, zero, mut error) =
             (Jacobians::new(&mut room), Lanes::splat(simd, 0.0), 0.0);
-        self.0.linearise(simd, &RADAU, &mut jacobians);
+        self.0.linearise(simd, &RADAU, true, &mut jacobians);
         let Variation { scene, path, blocks, .. } = self.0;
         let mut entries = [[zero; N]; N];
         for i in 0..N {

@@ -11,6 +11,7 @@ use super::{
     Attempt, Candidate, Convergence, Estimate, Failure, Guess, for_each_entry, useful_terms,
 };
 
+use crate::contact::Contact;
 use crate::locate::screen;
 use crate::model::{Array, Model, Uses};
 use crate::number::{LANES, Lanes, Mask, Real, Task, larger};
@@ -169,7 +170,7 @@ fn off_roots<P: Model<N>, const N: usize>(
 ) -> [f64; N] {
     let offset = |i: usize| JACOBIAN_OFFSET * scene.tolerance.unit(i, x[i]) * (h * f[i]).sign();
     let mut moved = core::array::from_fn(|i| x[i] + offset(i));
-    if scene.admit_beside_kinks(t, &mut moved) { moved } else { x }
+    if scene.admit_beside_kinks(Contact::is_in_band, t, &mut moved) { moved } else { x }
 }
 
 /// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
