@@ -179,6 +179,18 @@ fn a_stiff_run_that_rests_on_a_kink_takes_the_steps_that_it_would_without_a_call
 }
 
 #[test]
+fn a_stiff_follower_closer_to_its_kink_than_an_increment_takes_few_steps() {
+    fn check(problem: impl Problem<2>) {
+        let solver = problem.solver().stiff().tolerance(1e-9).max_steps(100);
+        let mut run = solver.start(0.0, [5.0, 5.0]).with_sensitivities();
+        assert_eq!(run.advance(100.0), Ok(None));
+        assert_close(run.dx_dx0()[(0, 1)], 0.1_f64.exp(), 1e-7);
+    }
+    check(event_problem! { state: [a, b], f: [1e6 * max(b - a, 0), same(1e-3 * b)] });
+    check(event_problem! { state: [a, b], f: [1e6 * same(max(b - a, 0)), 1e-3 * b] });
+}
+
+#[test]
 fn a_jump_in_a_call_is_found_in_any_unit() {
     fn speed(share: f64) -> f64 {
         if share < 1.0 { 1.0 } else { 2.0 }
