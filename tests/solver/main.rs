@@ -26,5 +26,6 @@ mod records;
 mod resets;
 mod slide_ends;
 mod solutions;
+mod stack;
 mod stiff;
 mod switching;

@@ -16,6 +16,7 @@ mod room;
 mod runs;
 mod scalar;
 mod series;
+mod tangent;
 mod taylor;
 #[cfg(test)]
 mod tests;
@@ -40,6 +41,7 @@ pub(crate) use room::{fill, with_room, with_vectors};
 pub(crate) use runs::{Flags, PerRun};
 pub(crate) use scalar::Exact;
 pub(crate) use series::{History, RECIPROCALS, Recurrence, TERMS};
+pub(crate) use tangent::{Reach, Tangent};
 pub(crate) use taylor::Taylor;
 
 /// The elementary functions of one argument that have no method of their own in [`Real`].
@@ -249,4 +251,4 @@ pub(crate) use unrolled;
 
 /// Whether lanes are plain arrays, with one set of kernels. Without optimisation that is many times
 /// faster than vector instructions, each of which is then a chain of calls.
-pub(crate) const PORTABLE: bool = cfg!(all(debug_assertions, not(test)));
+pub(crate) const PORTABLE: bool = cfg!(not(any(optimised, test)));

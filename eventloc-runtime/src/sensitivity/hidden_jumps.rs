@@ -1,5 +1,7 @@
 //! Jumps of the field in the user's own code. No surface marks them, so the variational equations would pass over them.
 
+use core::cell::Cell;
+
 use super::differences::USUAL_PARAMETER;
 use crate::model::Model;
 use crate::number::larger;
@@ -18,8 +20,11 @@ const NUDGE: f64 = 1e-5;
 pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
+    longest_step: f64,
+    evaluations: &Cell<u64>,
 ) -> bool {
     let field = |scene: &Scene<P, N>, (mut t, mut x): (f64, [f64; N])| {
+        evaluations.set(evaluations.get() + 1);
         admitted_field(scene, &mut t, &mut x).unwrap_or([f64::NAN; N])
     };
     let distance = |a: &[f64; N], b: &[f64; N]| scene.tolerance.norm(&path.x0, |i| a[i] - b[i]);
@@ -33,10 +38,10 @@ pub(super) fn has_moving_jump<P: Model<N>, const N: usize>(
         } else {
             &mut near
         }) = middle;
-        // A jump that moves the state by less than its tolerance over the time scale of the state is round-off.
-        if !(distance(&near.1, &far.1)
-            > larger(JUMP_SHARE * whole, NUDGE * distance(&near.1, &[0.0; N])))
-        {
+        // A jump is round-off if it is a tiny share of the field. At rest all of the field is round-off, and there it tells that
+        // the longest step would not feel the jump.
+        let round_off = larger(NUDGE * distance(&near.1, &[0.0; N]), 1.0 / longest_step);
+        if !(distance(&near.1, &far.1) > larger(JUMP_SHARE * whole, round_off)) {
             return false;
         }
     }

@@ -2,19 +2,28 @@
 
 use super::block::sliding_field;
 use super::differences::gradient;
+use super::tangents::field_gradient;
 use crate::model::{Array, Branches, Model, Uses};
 use crate::number::{Dual, LANES, Row, Scalar};
 use crate::surface::{Scene, field_at};
 
-pub(super) struct Jacobians<P: Model<N>, const N: usize> {
-    /// For each component, block of inputs and input: the values at the stages.
-    entries: [P::PerEightInputs<[Row; LANES]>; N],
+/// One component's, for each block of inputs and input: the values at the stages.
+type Entries<P, const N: usize> = <P as Model<N>>::PerEightInputs<[Row; LANES]>;
+
+/// They borrow their entries, of which an unoptimised build would make a copy on the stack with each move.
+pub(super) struct Jacobians<'a, P: Model<N>, const N: usize> {
+    entries: &'a mut [Entries<P, N>; N],
 }
 
-impl<P: Model<N>, const N: usize> Jacobians<P, N> {
+impl<'a, P: Model<N>, const N: usize> Jacobians<'a, P, N> {
     #[inline(always)]
-    pub fn zero() -> Self {
-        Self { entries: [Array::filled([[0.0; LANES]; LANES]); N] }
+    pub fn zeros() -> [Entries<P, N>; N] {
+        [Array::filled([[0.0; LANES]; LANES]); N]
+    }
+
+    #[inline(always)]
+    pub fn new(entries: &'a mut [Entries<P, N>; N]) -> Self {
+        Self { entries }
     }
 
     /// ∂f_i/∂input at the stages.
@@ -23,7 +32,7 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         &self.entries[i].as_ref()[input / LANES][input % LANES]
     }
 
-    /// Whether they come from differences, and so have some ten digits.
+    /// Whether differences go into them, and so have some ten digits.
     #[inline(always)]
     pub fn are_differenced(scene: &Scene<P, N>) -> bool {
         P::LAYOUT.opaque || (P::STRICT && scene.is_sliding())
@@ -66,6 +75,8 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
         LANES as u64
     }
 
+    /// Among formulas only the user's calls are differenced. A closure, a slide, and a field in which a call finds no room for
+    /// that are differenced as a whole.
     #[inline(never)]
     fn difference(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) -> u64 {
         let points: [(f64, [f64; N]); LANES] = core::array::from_fn(|stage| {
@@ -74,12 +85,20 @@ impl<P: Model<N>, const N: usize> Jacobians<P, N> {
             _ = scene.admit(&mut t, &mut x);
             (t, x)
         });
-        gradient(scene, &points, None, field_at, |input, stage, column| {
-            (0..N).for_each(|i| {
+        let mut store = |input: usize, stage: usize, column: [f64; N]| {
+            for i in 0..N {
                 self.entries[i].as_mut()[input / LANES][input % LANES][stage] =
-                    factors[stage] * column[i]
-            });
-        })
+                    factors[stage] * column[i];
+            }
+        };
+        let mut evaluations = 0;
+        if const { P::LAYOUT.opaque && !P::LAYOUT.closure }
+            && !scene.is_sliding()
+            && field_gradient(scene, &points, &mut evaluations, &mut store).is_some()
+        {
+            return evaluations;
+        }
+        evaluations + gradient(scene, &points, None, field_at, store)
     }
 }
 
