@@ -181,7 +181,7 @@ impl Boundary {
 
 impl<R: PerRun, M: Remembers<R>> Contact<R, M> {
     /// Takes up the `measure` of g at the present state.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn update(&mut self, measure: Measure<R>, pace: Pace<R>) {
         let (before, h) = (core::mem::replace(&mut self.measure, measure), pace.last_step);
         // The second derivative at the end of the cubic through the gaps and the rates at both ends of the step.
@@ -195,47 +195,47 @@ impl<R: PerRun, M: Remembers<R>> Contact<R, M> {
     }
 
     /// The half-width of the band: what the errors of the steps can make of g, and at least its round-off.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn band(&self) -> R {
         self.measure.noise.at_least(self.measure.tolerance.times(BAND_TOLERANCES))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn gap(&self) -> R {
         self.measure.gap
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn rate(&self) -> R {
         self.measure.rate
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn noise(&self) -> R {
         self.measure.noise
     }
 
     /// Whether the gap exceeds `width`, even an `instant` later.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_further_than(&self, width: R, instant: R) -> R::Flag {
         (width + width.lift(0.0).at_least(self.rate()) * instant).is_below(self.gap())
     }
 
     /// Whether the run moves through the band faster than any error could, toward the surface or away from it.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_fast(&self, step: R) -> R::Flag {
         self.is_outrun_by(self.rate() * step)
     }
 
     /// Whether this `change` of g over a step is more than any error could make.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_outrun_by(&self, change: R) -> R::Flag {
         self.band().times(FAST_BANDS).is_below(change.abs())
     }
 
     /// The time in which the gap closes at the present rate and acceleration. It is infinite if that parabola does not
     /// reach zero, or is not known.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn time_to_close(&self) -> R {
         // The root 2·gap/(rate + √(rate² + 2·acceleration·gap)), in a form that suits a g of any scale.
         let gap = self.gap();
@@ -245,7 +245,7 @@ impl<R: PerRun, M: Remembers<R>> Contact<R, M> {
     }
 
     /// Whether the gap could close within this `time`, whatever the signs of the rate and the acceleration.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn may_close_within(&self, time: R) -> R::Flag {
         self.gap().is_below(self.acceleration.abs().fused(time, self.rate().abs()) * time)
     }

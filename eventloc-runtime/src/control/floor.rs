@@ -39,7 +39,7 @@ pub(crate) struct Sighted<R = f64> {
 
 impl<R: PerRun> Floor<R> {
     /// Takes up the end of a step of length `h`, which may have passed over the component's peak.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn raise(&mut self, Sighted { size, rate }: Sighted<R>, h: R) {
         // A parabola rises above its ends by a quarter of its length times its slope.
         let reach = size.at_least((h * rate).times(0.25));
@@ -48,7 +48,7 @@ impl<R: PerRun> Floor<R> {
     }
 
     /// Whether the [`activity`](Self::activity) is below the alarm, but not zero. This takes no division.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_alarmed(&self, Sighted { size, rate }: Sighted<R>, pace: R) -> R::Flag {
         let is_slow = (rate * self.atol).is_below(self.alarm * self.speed)
             | (rate * pace).is_below(self.alarm);
@@ -56,14 +56,14 @@ impl<R: PerRun> Floor<R> {
     }
 
     /// The size of the component, or how far its rate takes it in its own time scale. That is at most the `pace` of the steps.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn activity(&self, Sighted { size, rate }: Sighted<R>, pace: R) -> R {
         size.at_least(rate * pace.capped(self.atol / (self.speed + size.lift(f64::MIN_POSITIVE))))
     }
 
     /// Lowers the floor of the runs that are `alarmed`, if it rests on the component's own size and that has fallen gradually.
     /// Returns the others, whose floor needs a review.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn lower(&mut self, activity: R, alarmed: R::Flag) -> R::Flag {
         let own = self.atol.times(FALL);
         let lowers = alarmed

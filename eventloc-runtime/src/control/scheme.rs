@@ -32,7 +32,7 @@ impl Scheme {
 
     /// The usual length of its steps, as a share of that of Gauss steps. On a linear problem the high
     /// pair meets its goal at hL = 3.9 rtol^(1/8), and the low one at 2.3 rtol^(1/5).
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn relative_length<R: PerRun>(self, rtol: R) -> R {
         let (factor, order) = match self {
             Self::Explicit(Pair::High) => (3.9, 8),

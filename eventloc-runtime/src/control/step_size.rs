@@ -130,7 +130,7 @@ impl<R: Copy> StepSize<R> {
 
 impl<R: PerRun> StepSize<R> {
     /// The next attempt, where this much time is `remaining` and no step may exceed `longest`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn stride(&self, remaining: R, longest: R) -> Stride<R> {
         let natural =
             R::select(remaining.lift(0.0).is_below(self.natural), self.natural, remaining);
@@ -140,19 +140,19 @@ impl<R: PerRun> StepSize<R> {
     }
 
     /// The longest step that the low pair may take. A `polynomial` field has no pulses.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn low_pair_reach(&self, polynomial: bool) -> R {
         if polynomial { self.low } else { self.low.capped(self.natural.times(LOW_PAIR_SHARE)) }
     }
 
     /// Takes up a length that does not follow from the last step.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set(&mut self, natural: R) {
         (self.natural, self.ideal) = (natural, natural.lift(0.0));
     }
 
     /// The same, with the length for the low pair.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set_both(&mut self, natural: R, low: R) {
         self.set(natural);
         self.low = low;
@@ -160,7 +160,7 @@ impl<R: PerRun> StepSize<R> {
 
     /// Notes an accepted step of length `h`, which could have been longer by the factor `growth`. The low pair would have
     /// had this error over it.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn accept(&mut self, h: R, growth: R, low_error: R) {
         let (zero, ideal) = (h.lift(0.0), h * growth);
         // A step that was cut far short says little of how long one could be.
@@ -177,7 +177,7 @@ impl<R: PerRun> StepSize<R> {
     }
 
     /// [`accept`](Self::accept) for a step of an explicit pair with this `error`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn accept_explicit(&mut self, pair: Pair, h: R, error: R, low_error: R, polynomial: bool) {
         let most = h.lift(if polynomial { MAX_GROWTH } else { MAX_EXPLICIT_GROWTH });
         let growth = match pair {
@@ -190,7 +190,7 @@ impl<R: PerRun> StepSize<R> {
 
     /// Notes an attempt of length `h` with this `error` at its end, and this one inside it, one of which is too large. Returns
     /// the factor by which the next is shorter.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn reject(&mut self, scheme: Scheme, h: R, error: R, interior: R) -> R {
         self.low = h.lift(0.0);
         // A step too long is short of its full order. A second rejection suggests a kink.
@@ -214,7 +214,7 @@ impl<R: PerRun> StepSize<R> {
         self.shrink(h, factor.at_least(h.lift(0.1)).capped(h.lift(0.8)))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn shrink(&mut self, h: R, factor: R) -> R {
         (self.natural, self.rejections) = (h * factor, self.rejections + h.lift(1.0));
         factor
@@ -222,7 +222,7 @@ impl<R: PerRun> StepSize<R> {
 }
 
 /// The factor that brings the errors at the end of a step and inside it down to their aims, if they are of these orders.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn retry_factor<R: PerRun>([error, interior]: [R; 2], [order, interior_order]: [i64; 2]) -> R {
     let least = error.lift(f64::MIN_POSITIVE);
     (error.lift(RETRY_AIM) / (error + least))
@@ -247,7 +247,7 @@ pub(crate) fn growth(estimate: &Estimate, scheme: Scheme) -> f64 {
 
 /// The length of a first Gauss step, from the sizes of the state and of its first two derivatives.
 /// `span` stands for the time scale if those give none. Only a `polynomial` field is trusted beyond it.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn first_guess<R: PerRun>(
     size: R,
     speed: R,
@@ -274,7 +274,7 @@ pub(crate) fn first_guess<R: PerRun>(
 }
 
 /// The factor by which a step of an explicit pair could have been longer, at this error.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
     // The next step waits for this. With a constant order there is no division in it.
     match pair {
@@ -283,7 +283,7 @@ fn explicit_growth<R: PerRun>(pair: Pair, error: R) -> R {
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn inverse_root<R: PerRun>(error: R, pair: Pair) -> R {
     (error.times(1.0 / explicit_aim(pair)) + error.lift(f64::MIN_POSITIVE))
         .rough_root(-pair.tableau().error_order)

@@ -24,7 +24,7 @@ impl<P: Model<N>, const N: usize> Clone for Course<'_, P, N> {
 impl<P: Model<N>, const N: usize> Copy for Course<'_, P, N> {}
 
 impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn scene<'b>(self, contacts: &'b Contacts<P, N>) -> Scene<'b, P, N>
     where
         'a: 'b,
@@ -41,7 +41,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
     }
 
     /// What measures g at the present state of a `motion`, after a step of this length or after none.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn gauge<'b>(self, motion: &'b Motion<N>, last_step: f64) -> Gauge<'b, P, N>
     where
         'a: 'b,
@@ -59,7 +59,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
     }
 
     /// Brings the contacts of these `surfaces` up to date with the present state.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn refresh(
         self,
         contacts: &mut Contacts<P, N>,
@@ -90,7 +90,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
     }
 
     /// Updates the contact of the surface that a landing has put the state on, from the reading that the landing has made.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn note_landing(
         self,
         contacts: &mut Contacts<P, N>,
@@ -104,7 +104,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
 
     /// Brings the contacts up to date with an `arrival` along `path`. Those of the surfaces that the run is about to cross
     /// are then [`Standing::Arrived`].
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn arrive(
         self,
         contacts: &mut Contacts<P, N>,
@@ -145,7 +145,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
 }
 
 /// `limit`, or before it the time of a surface on t alone.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn horizon<P: Model<N>, const N: usize>(
     contacts: &Contacts<P, N>,
     motion: &Motion<N>,

@@ -132,7 +132,7 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
     /// The end of an EPHBVM(k, s) step onto the surface, if it is accurate. The step covers
     /// this `share` of the solution's time scale. `jitter` is the error per unit of time that the rounding of t causes
     /// in f, in tolerances.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn land(
         &self,
         share: f64,
@@ -164,7 +164,7 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
     }
 
     /// The landing by this `rule`, whose s is at most `S`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn land_by<const S: usize>(
         &self,
         rule: &'static Rule,
@@ -254,7 +254,7 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
 
     /// The surfaces that a `path` to `end` on the surface may cross on its way. `None` if it leaves the region. For the time
     /// `cleared`, each g is known to be negative or monotone.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn suspects(
         &self,
         path: &Path<N>,
@@ -308,7 +308,7 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
 
     /// Puts the end `x` of a landing of this `duration` on the surface. The end gets `f` for its field, until that is
     /// evaluated.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn project(&self, duration: f64, x: [f64; N], f: &[f64; N]) -> Option<Touchdown<N>> {
         let Self { scene, surface, from, span, horizon, .. } = *self;
         let (duration, x) = if const { P::CONSTRAINED } {

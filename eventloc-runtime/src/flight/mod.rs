@@ -117,7 +117,7 @@ impl<const N: usize> Motion<N> {
     }
 
     /// Adds a step of this `length`, which has led to the present state, to the counts and to the span.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn count_step(&mut self, length: f64, rtol: f64) {
         self.stats.steps += 1;
         self.span.extend(length, length, self.state.clock.t, rtol);
@@ -128,7 +128,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// Takes one step toward `horizon`, or finds that the run is at a surface. The contacts are left as they were at the
     /// start, until [`Course::arrive`] takes up the arrival. `None` if the attempt has failed, and the next call has to make a
     /// shorter one. The tolerance may change in between.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn advance(&mut self, horizon: Clock) -> Result<Option<Arrival>, Cause> {
         let checkpoint = self.call.budget.turn();
         if checkpoint != Checkpoint::None
@@ -182,18 +182,18 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         watchdog.check(&self.course.scene(self.contacts), &progress, checkpoint)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scene(&self) -> Scene<'_, P, N> {
         self.course.scene(self.contacts)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_stiff(&self) -> bool {
         O::STIFF && self.motion.stepper.is_stiff()
     }
 
     /// Tries a landing if a surface is near enough, and otherwise a step in time.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn attempt(&mut self, limit: Clock) -> Result<Option<Arrival>, Cause> {
         if const { P::SEARCHED }
             && let Some(barrier) = self.singular_barrier()
@@ -214,7 +214,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         self.step_in_time(stride, horizon, path_use)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn path_use(&self) -> PathUse {
         let is_tracked = O::DERIVATIVES && self.derivatives.is_some();
         match self.is_observed {
@@ -231,12 +231,12 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// The positive time from now to `clock`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn time_to(&self, clock: Clock) -> f64 {
         clock.since(self.motion.state.clock).abs()
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn horizon(&self, limit: Clock) -> Clock {
         horizon(self.contacts, self.motion, limit)
     }
@@ -275,7 +275,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         (if remaining <= stride.h { Stride { h: remaining, last: true } } else { stride }, horizon)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn step_in_time(
         &mut self,
         mut stride: Stride,
@@ -320,7 +320,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
 
     /// Accepts a step that crosses nothing, unless it overruns a slide or its derivatives are off. In those cases it
     /// shortens the next attempt.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn accept(
         &mut self,
         stride: Stride,
@@ -382,7 +382,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// What the predictor's path does to the slides, if there are any.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn review_slide(&mut self) -> SlideVerdict {
         if const { !P::SLIDES } {
             return SlideVerdict::GoesOn;
@@ -403,7 +403,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// Counts the step whose path is in the predictor.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn count_step(&mut self) {
         self.call.budget.spend(1);
         self.motion
@@ -414,7 +414,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// The surface to land on now and the time to it, where this much time is `remaining` to the horizon.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn landing_target(&mut self, remaining: f64) -> Option<(usize, f64)> {
         let (is_stiff, scene) = (self.is_stiff(), self.course.scene(self.contacts));
         let Motion { stepper, lander, span, .. } = &mut *self.motion;
@@ -436,7 +436,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
 
     /// A `time` over the solution's time scale. That is the length of a Gauss step, or of the flight if that is
     /// shorter.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn share_of_time_scale(&self, time: f64) -> f64 {
         time / smaller(
             self.motion.stepper.time_scale(self.course.tolerance.relative),
@@ -445,7 +445,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// Tries to land on a surface that is this much `time` ahead.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn land(&mut self, surface: usize, time: f64, horizon: f64) -> Option<Arrival> {
         // A constant for one surface, which lets the compiler see its role.
         let surface = if const { P::SINGLE } { 0 } else { surface };
@@ -489,7 +489,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// Takes the derivatives along a landing. False if their error rejects it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn follow_landing(&mut self) -> bool {
         let (scheme, estimate) =
             (if self.is_stiff() { Scheme::Radau } else { Scheme::Gauss }, &mut Estimate::default());

@@ -48,7 +48,7 @@ impl Obstacle {
 
 impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// The first of `suspects` that the predictor's path crosses. `target` is the surface that it is meant to end on.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn first_obstacle(
         &mut self,
         suspects: SurfaceSet<P, N>,
@@ -88,7 +88,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
 
     /// A `der` whose sign at the end of a stiff attempt [is certain](crate::contact::Contacts::has_passed_rate) to be the other
     /// one. The path cannot show that, so the secant through the two ends places the zero.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn passed_rate(&self) -> Option<Obstacle> {
         let (path, pace) = (&self.call.predictor.path, self.motion.stepper.pace());
         let passed = |surface: usize| {
@@ -228,13 +228,13 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// Whether the run rests on a surface at which the field ends, and is not plainly leaving it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_pressed_on(&self, surface: usize) -> bool {
         let contact = &self.contacts[surface];
         contact.standing() == Standing::Resting && contact.is_solid() && !self.is_leaving(surface)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_leaving(&self, surface: usize) -> bool {
         let contact = &self.contacts[surface];
         contact.rate() < 0.0 && contact.is_fast(self.motion.stepper.pace())
@@ -250,7 +250,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// Where f is singular on a barrier, as at the tip of a cone, steps get no closer than the tolerance,
     /// and no landing converges. So the run has arrived once it is within the tolerance of the barrier and closing
     /// in, and accuracy allows only steps that hardly move the state.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn singular_barrier(&self) -> Option<usize> {
         let (Motion { state: State { x, f, clock }, stepper, span, .. }, tolerance) =
             (&*self.motion, self.course.tolerance);

@@ -20,7 +20,7 @@ const NEARLY_ZERO: f64 = 1e-3;
 const FALLBACK_SHARE: f64 = 1e-3;
 
 /// `lead`, or less if that would take a straight step more than half the way to one of these surfaces.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn short_of<'a>(contacts: impl Iterator<Item = &'a Contact>, lead: f64) -> f64 {
     let mut length = lead.abs();
     for contact in contacts {
@@ -50,7 +50,7 @@ pub(crate) fn probe(
 }
 
 /// The size and the speed of the state, each the largest over the components in units of the tolerance.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn size_and_speed(
     tolerance: &Tolerance<[f64]>,
     StateRef { x, f, .. }: StateRef,
@@ -102,7 +102,7 @@ fn for_first_guess<const N: usize>(
 }
 
 /// The size that is presumed for a component that starts at `x`, where the `largest` has this size.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn presumed_size<R: PerRun>(x: R, largest: R) -> R {
     let largest = R::select(x.lift(0.0).is_below(largest), largest, x.lift(1.0));
     R::select(x.abs().is_below(largest.times(NEARLY_ZERO)), largest, x.abs())

@@ -317,7 +317,7 @@ impl Stepper {
 
     /// Chooses the method for this `stride`. Only a Gauss step can be resized once it has begun, so
     /// the others are cut beforehand to end short of a surface that the last step has shown to be in its way.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn plan<P: Model<N>, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
@@ -349,7 +349,7 @@ impl Stepper {
     }
 
     /// The method for a step of length `h`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scheme_for(&self, h: f64) -> Scheme {
         if h <= self.low_pair_reach { Scheme::Explicit(Pair::Low) } else { self.base }
     }
@@ -368,7 +368,7 @@ impl Stepper {
     }
 
     /// An accurate step by the [planned](Self::plan) method.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn attempt<P: Model<N>, O: Options, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,
@@ -426,7 +426,7 @@ impl Stepper {
     }
 
     /// Notes that the last attempt was taken as a step from `from`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn accept<P: Model<N>, O: Options, const N: usize>(
         &mut self,
         scene: &Scene<P, N>,

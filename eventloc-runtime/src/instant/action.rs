@@ -82,7 +82,7 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
 }
 
 /// Sets the state from the values before the action.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn evaluate<P: Model<N>, const N: usize>(
     context: Context<P, N>,
     branches: &Branches<P, N>,
@@ -114,7 +114,7 @@ fn evaluate<P: Model<N>, const N: usize>(
 }
 
 /// Swaps the parameters that an action assigns with `values`.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn exchange<P: Model<N>, const N: usize>(problem: &mut P, action: Action, values: &mut [f64]) {
     let assigned = action.targets.iter().filter_map(|target| match target {
         Target::Parameter(index) => Some(*index),

@@ -186,7 +186,7 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
     }
 
     /// The place of a surface's history. The two ends of a switch's cell share one.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn owner(surface: usize) -> usize {
         P::LAYOUT.switch_of(surface).map_or(surface, |switch| switch.upper)
     }

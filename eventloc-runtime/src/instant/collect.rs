@@ -17,7 +17,7 @@ const MAX_REPORTED_SIDES: usize = 4;
 
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Queues the events that are due at the present state.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn collect(&mut self) -> Result<(), Cause> {
         self.collect_beside(None)
     }
@@ -29,7 +29,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// The same, after a landing on this `surface`.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn collect_landed(&mut self, surface: usize) -> Result<(), Cause> {
         self.collect_beside(Some(surface))
     }
@@ -64,7 +64,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Whether the run is about to go beyond a surface in whose band it is. A step finds that out for a run that rests there.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_due(&self, surface: usize) -> bool {
         let contact = &self.engine.regime.contacts[surface];
         if contact.is_due() {

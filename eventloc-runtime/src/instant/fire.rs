@@ -90,7 +90,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// What sets the time of an event.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn timing(&self, surface: usize) -> Timing {
         match P::SURFACES[surface].role {
             Role::Clock(Times::When { .. }) => {
@@ -104,7 +104,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// The surface whose crossing has made an event due: its own, or for a condition that of a switch.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn crossed_surface(&self, event: usize) -> Option<usize> {
         match P::SURFACES[event].role {
             Role::Clock(Times::When { .. }) => self.engine.timetable.crossed_switch(event),
@@ -387,7 +387,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// The sections and kinks that the run has crossed at this instant.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn passed_sections(&self) -> SurfaceSet<P, N> {
         let (contacts, mut passed) = (&self.engine.regime.contacts, SurfaceSet::empty());
         let is_passed = |&surface: &usize| {

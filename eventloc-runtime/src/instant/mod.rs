@@ -40,7 +40,7 @@ pub(crate) struct Instant<'a, P: Model<N>, O, const N: usize> {
 
 impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Fires the next event that the user sees, and applies its action. `None` if nothing more is due.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn next_event(&mut self) -> Result<Option<Event<N>>, Cause> {
         loop {
             self.check_for_errors()?;
@@ -79,7 +79,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Fails with an error that stands, or once after the derivatives were lost.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn check_for_errors(&mut self) -> Result<(), Cause> {
         if let (true, Some(derivatives)) = (O::DERIVATIVES, &mut self.derivatives) {
             derivatives.report_loss()?;
@@ -88,7 +88,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Fails if the events of one call go on without end.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn count_turn(&mut self) -> Result<(), Cause> {
         match self.call.budget.turn() {
             Checkpoint::Exhausted => Err(Cause::StepLimit {
@@ -99,18 +99,18 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn context(&self) -> Context<'_, P, N> {
         Context::new(self.problem.get(), self.settings)
     }
 
     /// The engine to change, and the equations to do that with.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn split(&mut self) -> (&mut Engine<P, N>, Context<'_, P, N>) {
         (self.engine, Context::new(self.problem.get(), self.settings))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn switching(&mut self) -> Switching<'_, P, N> {
         let span = [self.call.t0, self.call.t1];
         let (engine, context) = self.split();
@@ -118,13 +118,13 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// 1 in a forward run, and −1 in a backward one.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn direction(&self) -> f64 {
         self.engine.motion.span.direction()
     }
 
     /// Tells the derivatives of a jump. In a run without them this compiles to nothing.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn tell(&mut self, jump: Jump<P, N>) {
         let scene = || self.engine.scene(Context::new(self.problem.get(), self.settings));
         if let Some(derivatives) = &mut self.derivatives {
@@ -133,7 +133,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Starts the derivatives anew if `set_x` has asked for that, now that its state has passed the checks.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn restart_derivatives(&mut self) {
         if let Some(derivatives) = &mut self.derivatives {
             O::if_tracked(|| {
@@ -147,7 +147,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Whether the end time lies behind the run, and all that was due has fired.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn is_turning(&self) -> bool {
         let (t1, clock) = (self.call.t1, self.engine.state().clock);
         Clock::at(t1).since(clock) * self.direction() < 0.0
@@ -243,7 +243,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Takes up where a flight has got to.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn arrive(&mut self, arrival: Arrival) -> Result<(), Cause> {
         let (context, engine) =
             (Context::new(self.problem.get(), self.settings), &mut *self.engine);
@@ -305,7 +305,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Turns derivatives at an event back into those at a fixed time, as the run leaves the instant.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn leave(&mut self) {
         if O::DERIVATIVES
             && self.derivatives.as_ref().is_some_and(|derivatives| derivatives.is_at_event())

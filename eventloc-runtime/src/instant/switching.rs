@@ -260,7 +260,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         projection_bounds(self.engine, self.span)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn scene(&self) -> Scene<'_, P, N> {
         self.engine.scene(self.context)
     }

@@ -14,7 +14,7 @@ use crate::step::{ExplicitStep, GuardedField, MAX_PATH_TERMS, Pair, Slopes, path
 
 /// A step of length `h` for the `movers`, which for those in `last` ends at the horizon. Returns those whose step is
 /// accepted. `k` is room for the stages.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn step<S: Simd, P: Model<N>, const N: usize>(
     runs: &Runs<S, P, N>,
     pack: &mut Pack<P, N>,

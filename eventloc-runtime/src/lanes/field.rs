@@ -22,7 +22,7 @@ pub(super) struct Runs<'a, S: Simd, P: Model<N>, const N: usize> {
 }
 
 impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(simd: S, problem: &'a P, pack: &Pack<P, N>) -> Self {
         let t = Lanes::load(simd, &pack.t);
         let (mut coefficients, mut signs) =
@@ -37,13 +37,13 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
         Self { problem, coefficients, signs, t, rest, x: load(simd, &pack.x), direction }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn c(&self) -> &[Lanes<S>] {
         self.coefficients.as_ref()
     }
 
     /// The runs that watch a surface.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn watches(&self, surface: usize) -> Mask<S> {
         if const { P::BARRIERS_ONLY } {
             Mask::of(self.t.simd(), u8::MAX)
@@ -53,13 +53,13 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
     }
 
     /// The factor that turns g into the excess.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sign(&self, surface: usize) -> Lanes<S> {
         if const { P::BARRIERS_ONLY } { self.t.lift(1.0) } else { self.signs.as_ref()[surface] }
     }
 
     /// The measure of a surface's g at a point with the field `f`, for runs with the tolerances of `pack`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn measure(
         &self,
         pack: &Pack<P, N>,
@@ -90,7 +90,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Runs<'a, S, P, N> {
 
     /// Those of `runs` whose cell is not shown to hold no crossing of a surface. The caller checks the end
     /// of the last cell. Cells that meet share their rate there, so monotone ones hide no peak between them.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn unproven(&self, cells: &Enclosures<S, N>, mut runs: Mask<S>) -> Mask<S> {
         let all = runs;
         for surface in 0..P::SURFACES.len() {
@@ -126,7 +126,7 @@ pub(super) struct LaneField<'a, 'b, S: Simd, P: Model<N>, const N: usize> {
 }
 
 impl<'a, 'b, S: Simd, P: Model<N>, const N: usize> LaneField<'a, 'b, S, P, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(runs: &'a Runs<'b, S, P, N>) -> Self {
         let (none, zero) = (Mask::of(runs.t.simd(), 0), runs.t.lift(0.0));
         Self {
@@ -140,7 +140,7 @@ impl<'a, 'b, S: Simd, P: Model<N>, const N: usize> LaneField<'a, 'b, S, P, N> {
 impl<S: Simd, P: Model<N>, const N: usize> GuardedField<Lanes<S>, N>
     for LaneField<'_, '_, S, P, N>
 {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn evaluate(
         &mut self,
         node: f64,

@@ -59,7 +59,7 @@ impl<const N: usize> Landings<N> {
 impl<P: Model<N>, const N: usize> Task for LandRuns<'_, P, N> {
     type Output = Landings<N>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Landings<N> {
         let Self { problem, pack, .. } = self;
         let surface = if const { P::SINGLE } { 0 } else { self.surface };

@@ -145,7 +145,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Task for &mut Batc
     type Output = ();
 
     /// Round after round, until every run has ended.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) {
         let (mut scratch, mut more) = (Scratch::new(), self.fill());
         let stages = &mut Slopes::new();

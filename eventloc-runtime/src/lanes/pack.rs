@@ -24,12 +24,12 @@ pub(super) struct Sides {
 }
 
 impl Sides {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn contacts<S: Simd>(&self, simd: S) -> Contact<Lanes<S>, ()> {
         Contact::from_numbers(load(simd, &self.contacts))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set_contacts<S: Simd>(&mut self, runs: Mask<S>, contacts: &Contact<Lanes<S>, ()>) {
         assign_all(runs, &mut self.contacts, &contacts.numbers());
     }
@@ -162,18 +162,18 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
         (self.longest_step[lane], self.fresh) = (flight.longest_step, self.fresh | 1 << lane);
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn step_sizes<S: Simd>(&self, simd: S) -> StepSize<Lanes<S>> {
         StepSize::from_numbers(load(simd, &self.step_sizes))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn set_step_sizes<S: Simd>(&mut self, runs: Mask<S>, step_sizes: &StepSize<Lanes<S>>) {
         assign_all(runs, &mut self.step_sizes, &step_sizes.numbers());
     }
 
     /// Lets the floors of the runs that have `moved` follow their steps of length `h`. Returns those that need a review.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn follow_floors<S: Simd>(&mut self, moved: Mask<S>, h: Lanes<S>) -> Mask<S> {
         let (simd, mut needs_review) = (h.simd(), Mask::of(h.simd(), 0));
         let rtol = moved.select(Lanes::load(simd, &self.floor_rtol), h.lift(0.0));
@@ -251,24 +251,24 @@ pub(super) fn column<const N: usize>(rows: &[Row; N], lane: usize) -> [f64; N] {
     core::array::from_fn(|i| rows[i][lane])
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn assign<S: Simd>(runs: Mask<S>, row: &mut Row, value: Lanes<S>) {
     *row = runs.select(value, Lanes::load(value.simd(), row)).row();
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn assign_all<S: Simd, const N: usize>(runs: Mask<S>, rows: &mut [Row; N], values: &[Lanes<S>; N]) {
     for i in 0..N {
         assign(runs, &mut rows[i], values[i]);
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn add<S: Simd>(runs: Mask<S>, row: &mut Row, value: Lanes<S>) {
     assign(runs, row, Lanes::load(value.simd(), row) + value);
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn load<S: Simd, const N: usize>(simd: S, rows: &[Row; N]) -> [Lanes<S>; N] {
     let mut lanes = [Lanes::splat(simd, 0.0); N];
     for i in 0..N {

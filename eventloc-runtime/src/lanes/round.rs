@@ -93,7 +93,7 @@ struct Plan<S: Simd> {
 
 impl<P: Model<N>, const N: usize> Round<'_, P, N> {
     /// Takes the round. `stages` is room for the stages of an explicit step.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn run<S: Simd>(mut self, simd: S, stages: &mut Slopes<[Lanes<S>; N]>) -> Stepped {
         let runs = Runs::new(simd, self.problem, self.pack);
         if self.pack.fresh != 0 {
@@ -156,7 +156,7 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
     }
 
     /// Sets the contacts and the counts of the runs that have just entered.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn set_up_new_runs<S: Simd>(&mut self, runs: &Runs<S, P, N>) {
         let f = &load(runs.t.simd(), &self.pack.f);
         let (fresh, zero) =
@@ -174,7 +174,7 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
         }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn plan<S: Simd>(&self, runs: &Runs<S, P, N>) -> Plan<S> {
         let (simd, pack) = (runs.t.simd(), &*self.pack);
         let max_step = Lanes::load(simd, &pack.max_step);
@@ -203,7 +203,7 @@ impl<P: Model<N>, const N: usize> Round<'_, P, N> {
     }
 
     /// Counts the attempt of the `movers`, and finds the runs that leave their lanes.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn count<S: Simd>(
         &mut self,
         runs: &Runs<S, P, N>,

@@ -22,7 +22,7 @@ impl<P: Model<N>, const N: usize> Task for StartRuns<'_, P, N> {
     /// The runs that are left to their engines, since they are at rest, close to a surface, or have no finite field.
     type Output = u8;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> u8 {
         let Self { problem, pack, runs: starters } = self;
         let (runs, rtol) = (Runs::new(simd, problem, pack), Lanes::load(simd, &pack.rtol));

@@ -37,7 +37,7 @@ pub(super) struct Stretch<S: Simd> {
 impl<S: Simd, const N: usize> Trial<'_, S, N> {
     /// Moves the runs on whose step is accurate, crosses no surface and ends clear of all. Returns those. `path` gives
     /// a component between two eighths of the step, or on the whole of it.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn take<P: Model<N>>(
         self,
         runs: &Runs<S, P, N>,
@@ -88,7 +88,7 @@ impl<S: Simd, const N: usize> Trial<'_, S, N> {
 }
 
 /// Those of `candidates` whose step is not shown to cross no surface: as one cell, or else in eighths.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn unproven<S: Simd, P: Model<N>, const N: usize>(
     runs: &Runs<S, P, N>,
     h: Lanes<S>,

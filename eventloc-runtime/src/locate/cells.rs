@@ -23,7 +23,7 @@ pub(crate) struct Enclosures<S: Simd, const N: usize> {
 }
 
 /// A bound on |d²x/dθ²| for a component whose slope has these Legendre coefficients, times `h`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn curvature_bound<S: Simd>(h: Lanes<S>, slope: &[Lanes<S>; LANES]) -> Lanes<S> {
     let mut bound = h.lift(0.0);
     for j in 1..LANES {
@@ -34,7 +34,7 @@ pub(crate) fn curvature_bound<S: Simd>(h: Lanes<S>, slope: &[Lanes<S>; LANES]) -
 
 impl<S: Simd, const N: usize> Enclosures<S, N> {
     /// The enclosures of cells that last this `time`, over which dt/dθ is within `pace[1]` of `pace[0]`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(time: Interval<S>, pace: [Lanes<S>; 2]) -> Self {
         // The compiler can drop the zeros that are never read, but not copies of another value.
         let zero = pace[0].lift(0.0);
@@ -44,7 +44,7 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
     /// Encloses a component from its values at the ends of the cells. Over a width w, a function with
     /// |x''| ≤ M keeps within M w²/8 of its chord, and its slope within M w/2 of the chord's. The true
     /// trajectory may be off the path by `errors[0]`, and its slope by `errors[1]`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn enclose(
         &mut self,
         component: usize,
@@ -63,7 +63,7 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
     }
 
     /// The cells on which g is continuous, and the least and the largest value of `sign` · g on each.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn excess<P: Model<N>, C: Coefficient<Interval<S>>>(
         &self,
         surface: usize,
@@ -76,7 +76,7 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
     }
 
     /// The cells on which g is continuous, and those of them on which `sign` · g is negative.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn classify<P: Model<N>, C: Coefficient<Interval<S>>>(
         &self,
         surface: usize,
@@ -88,7 +88,7 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
     }
 
     /// The cells on which the rate of g keeps away from zero.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_monotone<P: Model<N>, C: Coefficient<Interval<S>>>(
         &self,
         surface: usize,
@@ -106,7 +106,7 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn add_product<S: Simd>(
     sum: &mut [Lanes<S>; 2],
     factor: Interval<S>,

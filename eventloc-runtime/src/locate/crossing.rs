@@ -35,14 +35,14 @@ pub(crate) fn crossing_before(contact: &Contact, h: f64, node: f64, excess: f64)
 
 /// The share of the way to a point with this positive `excess` at which the surface lies. At the start
 /// there is this `gap`, and it closes by `slope` over the whole way.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn crossing_share<R: PerRun>(gap: R, slope: R, excess: R) -> R {
     let root = parabola_root(gap.lift(0.0).at_least(gap), slope, excess);
     gap.lift(MIN_SHARE).at_least(root).capped(gap.lift(1.0))
 }
 
 /// The positive root of the parabola with value `-gap` and this `slope` at 0, and `end` at 1.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn parabola_root<R: PerRun>(gap: R, slope: R, end: R) -> R {
     // Scaled so that the squares stay in range for a g of any size.
     let (one, total) = (gap.lift(1.0), gap + end);

@@ -151,7 +151,7 @@ pub(crate) struct CellBounds {
 }
 
 /// A bound on a component's second derivative in θ.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn curvature<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * (Lanes::load(simd, slope).abs() * Lanes::load(simd, &STEEPEST)).sum()
 }
@@ -162,7 +162,7 @@ struct EncloseCells<'a, P: Model<N>, const N: usize>(&'a SurfaceOnPath<'a, P, N>
 impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
     type Output = CellBounds;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> CellBounds {
         let Self(&SurfaceOnPath { scene, path, surface, side, ends_on_it }, cells) = self;
         let surface = if const { P::SINGLE } { 0 } else { surface };
@@ -250,7 +250,7 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
 }
 
 /// `bound`, or zero where that is infinite or NaN.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn finite<S: Simd>(bound: Lanes<S>) -> Lanes<S> {
     bound.below(bound.lift(f64::INFINITY)).select(bound, bound.lift(0.0))
 }
@@ -280,7 +280,7 @@ impl Partition {
 }
 
 /// A bound on how far a component moves along the path.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn extent<S: Simd>(simd: S, h: f64, slope: &Row) -> f64 {
     h.abs() * Lanes::load(simd, slope).abs().sum()
 }
@@ -297,7 +297,7 @@ struct Grid<'a, S> {
 impl<S: Simd> Grid<'_, S> {
     /// Over a cell of width w, a function with |x''| ≤ M keeps within M w²/8 of its chord, and its
     /// slope within M w/2 of the chord's. Where that slope has one sign, the ends are the extremes.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn trace(&self, origin: f64, slope: &Row, error: f64) -> Trace<S> {
         let Self { simd, h, width, .. } = *self;
         let coefficients = Lanes::load(simd, slope);

@@ -51,12 +51,12 @@ impl<const N: usize> Region<N> {
     }
 
     /// Whether it contains these values of a component.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn spans<S: Simd>(&self, component: usize, values: Lanes<S>) -> bool {
         (values - values.lift(self.x[component])).abs().all_at_most(self.radii[component])
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn lasts<S: Simd>(&self, times: Lanes<S>) -> bool {
         (times - times.lift(self.t)).abs().all_at_most(self.duration)
     }
@@ -73,7 +73,7 @@ struct Nearness<'a, P: Model<N>, const N: usize> {
 impl<P: Model<N>, const N: usize> Task for Nearness<'_, P, N> {
     type Output = [SurfaceSet<P, N>; LANES];
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self { region, system, contacts, surfaces } = self;
         // A little larger than the box, since its bounds are not rounded outward.

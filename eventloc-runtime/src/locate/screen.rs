@@ -21,7 +21,7 @@ const PER_WIDTH: Row = {
 /// Returns the surfaces that the path may cross, or `None` if it may leave the region. At the check
 /// nodes the path is `t` and `x`. The enclosures also cover points as far off it as `shift`, and the
 /// share `ahead` of the step past its end.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn screen<S: Simd, P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     path: &Path<N>,
@@ -44,7 +44,7 @@ struct Screen<'a, S: Simd, P: Model<N>, const N: usize> {
 impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
     type Output = Option<SurfaceSet<P, N>>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let Self { scene, path, t, x, shift, ahead } = self;
         let (simd, zero) = (t.simd(), t.lift(0.0));
@@ -121,7 +121,7 @@ pub(crate) struct Screening<'a, P: Model<N>, const N: usize>(
 impl<P: Model<N>, const N: usize> Task for Screening<'_, P, N> {
     type Output = Option<SurfaceSet<P, N>>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self(scene, path) = self;
         let t = Lanes::product(simd, &CHECK_INCREMENTS, &path.pace).affine(path.h, path.start.t);

@@ -538,7 +538,7 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
         && !Self::SURFACES[switch.upper].reads.is_empty());
 
     /// Runs a part of a kernel. In a large problem the kernels share one copy of it, which saves build time.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn shared<S: Simd, T: Task>(simd: S, task: T) -> T::Output {
         if const { Self::LAYOUT.large } {
             InstructionSet::outlined(simd, task)

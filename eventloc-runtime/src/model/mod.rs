@@ -146,7 +146,7 @@ pub trait Model<const N: usize>: Clone {
     ) -> [R; N];
 
     /// The same, into `f`. A field that is compiled as loops saves a copy this way.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn write_field<R: Point, C: Coefficient<R>>(
         &self,
         c: &[C],
@@ -160,7 +160,7 @@ pub trait Model<const N: usize>: Clone {
 
     /// The same for one run whose components are in packets. A field may override it, to have like operations of
     /// different components side by side.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn write_packed_field<C: Coefficient<f64>, V: Packet>(
         &self,
         c: &[C],

@@ -46,13 +46,13 @@ pub fn apart(formula: impl FnOnce()) {
 }
 
 /// [`Coefficient::field_power`], for the kind of coefficient in `_c`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub fn field_power<R: Real, C: Coefficient<R>>(_c: &[C], base: R, halves: i32) -> R {
     C::field_power(base, halves)
 }
 
 /// Takes the field `new` for the runs for which `condition` holds.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub fn blend<R: Copy, C: Coefficient<R>, const N: usize>(
     condition: C,
     new: [R; N],
@@ -97,7 +97,7 @@ pub const fn answer<const SAME: bool>(_question: &impl Fn() -> Answer<SAME>) -> 
 }
 
 /// [`Model::write_packed_field`], by way of plain numbers.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub fn write_unpacked<P: Model<N>, C: Coefficient<f64>, V: Packet, const N: usize>(
     problem: &P,
     c: &[C],

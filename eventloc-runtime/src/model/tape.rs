@@ -34,7 +34,7 @@ pub struct Tape<'a> {
 }
 
 /// Lends `work` two arrays of at least `length`. A short tape does not pay for clearing long ones.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn with_scratch<R: Real, T>(
     length: usize,
     zero: R,
@@ -65,7 +65,7 @@ impl Tape<'_> {
     }
 
     /// One operation, on the values of its operands.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn apply<R: Real, C: Coefficient<R>>(
         &self,
         op: Op,
@@ -115,7 +115,7 @@ impl Tape<'_> {
         (g, noise.times(VECTOR_ERROR / NOISE))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn reading<R: Real, C: Coefficient<R>, const N: usize>(
         &self,
         c: &[C],

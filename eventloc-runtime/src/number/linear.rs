@@ -34,7 +34,7 @@ pub fn solve<R: Real, const ORDER: usize>(
 }
 
 /// Leaves the upper triangle, with the reciprocals of the pivots on its diagonal. `note` gets each pivot.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn eliminate<R: Real, const ORDER: usize>(
     matrix: &mut [[R; ORDER]; ORDER],
     right: &mut [R; ORDER],

@@ -31,7 +31,7 @@ pub enum Binary {
 }
 
 impl Unary {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn of<R: Real>(self, a: R) -> R {
         match self {
             Self::Neg => -a,
@@ -46,7 +46,7 @@ impl Unary {
     }
 
     /// dy/da, where y is the operation's value at `a`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn slope<R: Real>(self, a: R, y: R) -> R {
         let one = a.lift(1.0);
         match self {
@@ -76,7 +76,7 @@ fn function_slope<R: Real>(function: Function, a: R, y: R) -> R {
     )
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn inlined_function_slope<R: Real>(function: Function, a: R, y: R) -> R {
     let one = a.lift(1.0);
     let reciprocal = match function {
@@ -104,7 +104,7 @@ fn inlined_function_slope<R: Real>(function: Function, a: R, y: R) -> R {
 }
 
 impl Binary {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn of<R: Real>(self, a: R, b: R) -> R {
         match self {
             Self::Add => a + b,
@@ -121,7 +121,7 @@ impl Binary {
     }
 
     /// ∂y/∂a and ∂y/∂b, where y is the operation's value at `a` and `b`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(crate) fn slopes<R: Real>(self, a: R, b: R, y: R) -> [R; 2] {
         let one = a.lift(1.0);
         let (numerators, denominator) = match self {

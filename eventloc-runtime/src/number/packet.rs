@@ -74,14 +74,14 @@ impl<S: Simd> Packet for Lanes<S> {
 }
 
 /// Puts `values` into `packets`, whose kind they keep.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn pack<V: Packet, const N: usize>(values: &[f64; N], packets: &mut [V]) {
     for index in 0..N.div_ceil(V::WIDTH) {
         packets[index] = packets[index].gather(&values[index * V::WIDTH..]);
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn unpack<V: Packet, const N: usize>(packets: &[V], values: &mut [f64; N]) {
     for index in 0..N.div_ceil(V::WIDTH) {
         packets[index].scatter(&mut values[index * V::WIDTH..]);

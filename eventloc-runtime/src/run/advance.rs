@@ -48,7 +48,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         self.go_on().map_err(|cause| self.fail(cause))
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn go_on(&mut self) -> Result<Outcome<N>, Cause> {
         loop {
             if let Some(event) = self.instant().next_event()? {
@@ -81,7 +81,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn instant(&mut self) -> Instant<'_, P, O, N> {
         let Self { problem, settings, engine, call, derivatives, .. } = self;
         Instant {
@@ -95,7 +95,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
     }
 
     /// The end time, or before it the next tick.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn limit(&self) -> Clock {
         Clock::at(if const { P::CLOCKED } {
             self.engine.timetable.horizon(self.engine.motion.span.direction(), self.call.t1)
@@ -105,7 +105,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
     }
 
     /// Takes a step. `None` if that is held back, since it may have crossed a record.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn step(&mut self) -> Result<Option<Arrival>, Cause> {
         self.instant().leave();
         let (context, limit) = (Context::new(self.problem.get(), self.settings), self.limit());
@@ -195,7 +195,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
     }
 
     /// The run's flight, if this is a place to pause: it is clear of every surface, or is leaving it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn free_flight(&mut self) -> Option<FreeFlight> {
         let Engine { motion, regime, .. } = &*self.engine;
         let is_free = |surface: usize| match &regime.contacts[surface] {
@@ -216,7 +216,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
     }
 
     /// Takes up what has changed since the last call without the run being told.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn notice_changes(&mut self) {
         let (context, t1) = (Context::new(self.problem.get(), self.settings), self.call.t1);
         if self
@@ -283,7 +283,7 @@ fn has_new_field<P: Model<N>, O: Options, const N: usize>(
 }
 
 /// Shows an observer the part of a path from the time `t0` and the state `x0` up to the run's present state.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 fn show<P: Model<N>, const N: usize>(
     observer: &mut Option<Observer<P, N>>,
     context: Context<P, N>,

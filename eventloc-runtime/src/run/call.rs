@@ -25,7 +25,7 @@ pub(crate) struct Call<const N: usize> {
 }
 
 impl<P> Access<'_, P> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn get(&self) -> &P {
         match self {
             Self::Shared(problem) => problem,
@@ -33,7 +33,7 @@ impl<P> Access<'_, P> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn reborrow(&mut self) -> Access<'_, P> {
         match self {
             Self::Shared(problem) => Access::Shared(problem),

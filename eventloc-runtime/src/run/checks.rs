@@ -26,7 +26,7 @@ const LEAK: f64 = 1e5;
 const LEAK_BOUNDS: (f64, f64) = (1e-5, 0.02);
 
 /// Runs `checks` at a point.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn check(
     equations: &dyn Equations,
     checks: &'static [Check],

@@ -84,7 +84,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn state(&self) -> &State<N> {
         &self.motion.state
     }
@@ -99,18 +99,18 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         self.motion.stats
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn branches(&self) -> &Branches<P, N> {
         self.regime.branches()
     }
 
     /// The problem's equations, with the branches in force.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn scene<'a>(&'a self, context: Context<'a, P, N>) -> Scene<'a, P, N> {
         self.regime.scene(context)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn is_sliding(&self) -> bool {
         !self.regime.sliders().is_empty()
     }
@@ -187,7 +187,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// The step whose records are being shown. The present state lies within it.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn held_step(&self) -> Option<&HeldStep<N>> {
         self.recorder.as_ref().first()?.step.as_ref()
     }

@@ -40,12 +40,12 @@ impl<P, const N: usize> Clone for Context<'_, P, N> {
 impl<P, const N: usize> Copy for Context<'_, P, N> {}
 
 impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(problem: &'a P, settings: &'a Settings<N>) -> Self {
         Self { problem, settings }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn system<'b>(self, branches: &'b Branches<P, N>) -> System<'b, P, N>
     where
         'a: 'b,

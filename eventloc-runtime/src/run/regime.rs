@@ -136,7 +136,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn scene<'a>(&'a self, context: Context<'a, P, N>) -> Scene<'a, P, N> {
         Course {
             system: context.system(&self.branches),
@@ -147,7 +147,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     }
 
     /// The contacts to change, and the equations to read them with.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn split<'a>(
         &'a mut self,
         context: Context<'a, P, N>,
@@ -156,7 +156,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         (course, contacts)
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn split_with_floors<'a>(
         &'a mut self,
         context: Context<'a, P, N>,
@@ -169,18 +169,18 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         )
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn branches(&self) -> &Branches<P, N> {
         &self.branches
     }
 
     /// The branches to change. That takes effect at the next [`admit`](Self::admit).
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn branches_mut(&mut self) -> &mut Branches<P, N> {
         &mut self.branches
     }
 
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn sliders(&self) -> &[Slider<P, N>] {
         &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]
     }
@@ -194,7 +194,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     }
 
     /// Brings the sliding values up to date, and the surfaces that read them.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn refresh_blended(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         if const { P::BLENDS } && self.sliding > 0 {
             self.update_sliding_values(context, &motion.state);
@@ -208,7 +208,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Notes the value with which the run has arrived of each quantity whose rate is an event function. A corner is a jump of
     /// that rate in an instant that leaves the quantity as it was.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     pub fn note_quantities(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         if const { P::RATES } {
             let (course, contacts) = self.split(context);
@@ -265,7 +265,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     }
 
     /// Whether `change` may have assigned what the g of a surface reads. Solving the constraints again assigns nothing.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn assigns(change: Change, branches: &Branches<P, N>, surface: usize) -> bool {
         let is_algebraic = |i: &u16| P::LAYOUT.corrections[branches.field()][1].targets.contains(i);
         matches!(change, Change::Assignment)
@@ -307,7 +307,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Puts each switch in the cell that its expression gives, unless it [`holds`](Self::holds), and ends the slides that the
     /// state has left. Tells whether the coefficients may have changed.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn choose_branches(
         &mut self,
         context: Context<P, N>,
@@ -438,7 +438,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     }
 
     /// Finds the side of each near section and kink, and whether the state is inside the barriers.
-    #[inline(always)]
+    #[cfg_attr(optimised, inline(always))]
     fn choose_sides(
         &mut self,
         context: Context<P, N>,

@@ -9,7 +9,7 @@ use crate::path::{Clock, State};
 
 /// Takes up the state of a `motion` after a step of length `last`, or after an instant for zero. The field may be looked at up to
 /// the time `end`. Tells whether a review has changed floors, so that the contacts are out of date.
-#[inline(always)]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn follow_floors<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,

@@ -39,7 +39,7 @@ impl<'a, P: Model<N>, const N: usize> Jacobians<'a, P, N> {
     }
 
     /// Fills in the derivatives at these stages, each times its `factor`. Returns the number of evaluations.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn evaluate(&mut self, scene: &Scene<P, N>, t: &Row, x: &[Row; N], factors: &Row) -> u64 {
         if const { P::LAYOUT.opaque || (P::STRICT && P::SLIDES) } && Self::are_differenced(scene) {
             return self.difference(scene, t, x, factors);
@@ -103,7 +103,7 @@ impl<'a, P: Model<N>, const N: usize> Jacobians<'a, P, N> {
 }
 
 /// With derivatives by the eight inputs from `first`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn coefficients<P: Model<N>, const N: usize>(
     problem: &P,
     branches: &Branches<P, N>,

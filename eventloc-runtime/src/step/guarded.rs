@@ -28,7 +28,7 @@ impl<'a, 'b, P: Model<N>, const N: usize> SingleField<'a, 'b, P, N> {
 }
 
 impl<P: Model<N>, const N: usize> GuardedField<f64, N> for SingleField<'_, '_, P, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn evaluate(&mut self, node: f64, mut t: f64, x: &mut [f64; N], f: &mut [f64; N]) -> bool {
         if let Err(blocker) = guard_point(self.scene, &mut t, x) {
             self.blocked = Some((node, blocker));

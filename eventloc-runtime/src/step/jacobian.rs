@@ -22,7 +22,7 @@ fn colour_count<P: Model<N>, const N: usize>() -> usize {
 
 /// For each row, the entries in the columns of the colours `first` to `first + 7`. They are exact for
 /// formulas, but for the user's calls among them. A closure and a slide are differenced, from the field `f` at the point.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn state_jacobian<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,
@@ -94,7 +94,7 @@ struct Exactly<'a, P: Model<N>, const N: usize> {
 impl<P: Model<N>, const N: usize> Task for Exactly<'_, P, N> {
     type Output = [Row; N];
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, _: S) -> [Row; N] {
         // SSE2 gains little from vectors, so a long field is not compiled for it a second time.
         if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } {
@@ -158,7 +158,7 @@ fn differenced<P: Model<N>, const N: usize>(
 
 /// Gives `entry` the row, the column and the value of each entry of ∂f/∂x that can differ from zero, and its
 /// place among the entries of the factors. Returns the number of evaluations that differences took.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn for_each_entry<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,

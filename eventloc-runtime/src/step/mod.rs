@@ -100,7 +100,7 @@ impl<P: Model<N>, const N: usize> Attempt<'_, P, N> {
         }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn times<S: fearless_simd::Simd>(&self, simd: S, nodes: &Row) -> crate::number::Lanes<S> {
         use crate::number::{Lanes, Real};
         let offsets = Lanes::load(simd, nodes).times(self.h);

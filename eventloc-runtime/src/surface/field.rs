@@ -46,7 +46,7 @@ fn field_in_force<P: Model<N>, const N: usize>(
 }
 
 /// The field at stages that have passed the guard.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn field_in_lanes<S: Simd, P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     forcing: &P::Forcing<Lanes<S>>,
@@ -67,7 +67,7 @@ struct Evaluation<'a, S: Simd, P: Model<N>, const N: usize> {
 impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
     type Output = [Lanes<S>; N];
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let Self { scene, forcing, t, x } = self;
         // SSE2 gains little from vectors, so a long field is not compiled for it a second time.
@@ -103,7 +103,7 @@ fn stage_by_stage<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: 
 }
 
 /// Puts the field of eight runs, each with coefficients of its own, into `f`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn field_of_runs<S: Simd, P: Model<N>, const N: usize>(
     problem: &P,
     c: &[Lanes<S>],
@@ -122,7 +122,7 @@ pub(crate) fn field_of_runs<S: Simd, P: Model<N>, const N: usize>(
     impl<S: Simd, P: Model<N>, const N: usize> Task for Runs<'_, S, P, N> {
         type Output = ();
 
-        #[cfg_attr(not(debug_assertions), inline(always))]
+        #[cfg_attr(optimised, inline(always))]
         fn run<Same: Simd>(self, _: Same) {
             let Self(problem, c, t, x, f) = self;
             problem.write_field(c, &P::eval_forcing(c, t), t, x, f);

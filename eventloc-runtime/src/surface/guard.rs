@@ -46,7 +46,7 @@ impl Checked {
 const CLOSE_STAGES: f64 = 1e-11;
 
 /// Whether [`guard_point`] would pass a point as it is.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn is_inside<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,
@@ -63,7 +63,7 @@ pub(crate) fn is_inside<P: Model<N>, const N: usize>(
 }
 
 /// The excess at a point that is not on the run's side of a surface.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn excess_beyond<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     surface: usize,
@@ -76,7 +76,7 @@ fn excess_beyond<P: Model<N>, const N: usize>(
 }
 
 /// [`guard`] for one point.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn guard_point<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: &mut f64,
@@ -107,7 +107,7 @@ pub(crate) fn guard_point<P: Model<N>, const N: usize>(
 
 /// Passes if every stage is on the near side of every surface. Stages that are beyond one that the
 /// run is touching, by no more than round-off, are moved back.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn guard<S: Simd, P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: &mut Lanes<S>,
@@ -125,7 +125,7 @@ struct Guard<'a, S: Simd, P: Model<N>, const N: usize>(
 impl<S: Simd, P: Model<N>, const N: usize> Task for Guard<'_, S, P, N> {
     type Output = Result<(), Obstacle<Row>>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let (Self(scene, t, x), mut blocked, mut undecided) = (self, None, None);
         for surface in scene.watched() {

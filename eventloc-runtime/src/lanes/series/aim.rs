@@ -23,7 +23,7 @@ struct Excess<S: Simd, P: Model<N>, const N: usize> {
 }
 
 impl<S: Simd, P: Model<N>, const N: usize> Excess<S, P, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn at(runs: &Runs<S, P, N>, path: &Expansion<S, N>, theta: Lanes<S>) -> Self {
         let (t, mut x, zero) =
             (theta.mul_add(path.scale, runs.rest) + runs.t, runs.x, theta.lift(0.0));
@@ -44,7 +44,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Excess<S, P, N> {
     }
 
     /// The earliest θ at which the secant of a rising excess, through here and `other`, is zero.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn root(&self, runs: &Runs<S, P, N>, other: &Self) -> Lanes<S> {
         let (span, mut first) = (self.theta - other.theta, self.theta.lift(f64::INFINITY));
         for surface in 0..P::SURFACES.len() {
@@ -60,7 +60,7 @@ impl<S: Simd, P: Model<N>, const N: usize> Excess<S, P, N> {
 
 /// `theta`, or for those of `movers` that are beyond a surface there, a θ about `shortfall` before it. At the start the
 /// surfaces are at these `gaps`. This is the secant method, kept in a bracket by bisection.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn aim<S: Simd, P: Model<N>, const N: usize>(
     runs: &Runs<S, P, N>,
     path: &Expansion<S, N>,

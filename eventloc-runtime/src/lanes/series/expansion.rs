@@ -38,7 +38,7 @@ pub(super) struct Expansion<'a, S: Simd, const N: usize> {
 
 impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
     /// Each evaluation of the field gives one more term: x_(k+1) = scale · f_k/(k + 1).
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new<P: Model<N>>(
         runs: &Runs<S, P, N>,
         (order, scale): (usize, Lanes<S>),
@@ -69,13 +69,13 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
         Self { terms, order, scale }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn term(&self, i: usize, k: usize) -> Lanes<S> {
         Lanes::load(self.scale.simd(), &self.terms[i][k])
     }
 
     /// The θ up to which the series meets the tolerance. One last term may vanish by symmetry, so two count.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn reach(&self, rtol: Lanes<S>, atol: &[Lanes<S>; N]) -> Lanes<S> {
         let zero = self.scale.lift(0.0);
         let (mut first, mut last) = (zero, [zero; 2]);
@@ -101,7 +101,7 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
     }
 
     /// One component, by Horner's rule for the even and the odd terms apart, which halves the latency.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn component_at(&self, i: usize, theta: Lanes<S>) -> Lanes<S> {
         let (square, zero) = (theta * theta, theta.lift(0.0));
         let (mut even, mut odd) =
@@ -114,7 +114,7 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
     }
 
     /// The state at `theta`, and its derivative in θ.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn at(&self, theta: Lanes<S>) -> ([Lanes<S>; N], [Lanes<S>; N]) {
         let (mut x, mut slope) = ([theta; N], [theta; N]);
         let group = const { N.div_ceil(N.div_ceil(HORNER_GROUP)) };
@@ -138,7 +138,7 @@ impl<'a, S: Simd, const N: usize> Expansion<'a, S, N> {
     }
 
     /// Σ k (k − 1) |x_k| θ^k, which bounds each watched component's second derivative where `theta` is the unit of time.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn curvature<P: Model<N>>(&self, theta: Lanes<S>) -> [Lanes<S>; N] {
         let (mut bound, mut power) = ([theta.lift(0.0); N], theta);
         for k in 2..self.order.min(TERMS - 1) + 1 {

@@ -83,7 +83,7 @@ impl<P: Model<N>, const N: usize> Terms<P, N> {
 }
 
 /// A step for the `movers`, of at most the length `bound`. Returns those whose step is accepted.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn step<S: Simd, P: Model<N>, const N: usize>(
     runs: &Runs<S, P, N>,
     pack: &mut Pack<P, N>,

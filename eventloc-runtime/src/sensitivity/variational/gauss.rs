@@ -30,7 +30,7 @@ pub(super) struct ByGauss<'a, P: Model<N>, const N: usize>(pub(super) Variation<
 impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
     type Output = (f64, f64);
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> (f64, f64) {
         let mut room = Jacobians::<P, N>::zeros();
         let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::new(&mut room), (0.0, 0.0));
@@ -90,7 +90,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
         !Self::STRUCTURED || P::COMPONENTS[i].read
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn new(simd: S, jacobians: &'a Jacobians<'a, P, N>, steady: bool) -> Self {
         let mut reads = [0; N];
         if const { N > MAX_DENSE } {
@@ -104,12 +104,12 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
         Self { simd, jacobians, reads, steady }
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn entry(&self, i: usize, input: usize) -> Lanes<S> {
         Lanes::load(self.simd, self.jacobians.at(i, input))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn start(&self, column: &mut Column<S, N>, block: &Block<P, N>, lane: usize) {
         let zero = Lanes::splat(self.simd, 0.0);
         for i in 0..N {
@@ -135,7 +135,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
 
     /// `None` if the iteration fails. Each component uses the newest values of the others, and a
     /// position follows its velocity in the same sweep.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn solve(&self, columns: &mut [Column<S, N>], weights: &[Row; N]) -> Option<Convergence> {
         let (zero, mut convergence) = (Lanes::splat(self.simd, 0.0), Convergence::START);
         loop {
@@ -164,7 +164,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     }
 
     /// Returns the change in the slopes, in units of the tolerance.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn sweep(&self, column: &mut Column<S, N>, weights: &[Row; N], lane: usize) -> Lanes<S> {
         let mut change = Lanes::splat(self.simd, 0.0);
         unrolled!(i < N => {
@@ -191,7 +191,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     }
 
     /// That of a component without a source.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn slope(&self, column: &Column<S, N>, i: usize) -> Lanes<S> {
         let mut sum = column.initial[i];
         if const { N > MAX_DENSE } {
@@ -209,7 +209,7 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     }
 
     /// Moves one input of the block to the end of the step, and returns the error.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn finish(
         &self,
         column: &Column<S, N>,

@@ -144,7 +144,7 @@ struct Variation<'a, P: Model<N>, const N: usize> {
 
 impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
     /// The Jacobians at the nodes of `basis`, times dt/dθ there.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn linearise<S: Simd>(
         &self,
         simd: S,
@@ -171,7 +171,7 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
     }
 
     /// The reciprocal of the error that counts as one unit, for each entry of a block.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn weights<S: Simd>(
         scene: &Scene<P, N>,
         path: &Path<N>,

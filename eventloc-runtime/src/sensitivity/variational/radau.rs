@@ -23,7 +23,7 @@ pub(super) struct ByRadau<'a, P: Model<N>, const N: usize>(pub(super) Variation<
 impl<P: Model<N>, const N: usize> Task for ByRadau<'_, P, N> {
     type Output = f64;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> f64 {
         let mut room = Jacobians::<P, N>::zeros();
         let (mut jacobians, zero, mut error) =

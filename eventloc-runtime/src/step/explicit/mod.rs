@@ -44,7 +44,7 @@ struct Kernel<'a, 'b, P: Model<N>, const N: usize>(Pair, &'a mut Attempt<'b, P, 
 impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     type Output = Result<Candidate<P, N>, Failure>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Self(pair, attempt) = self;
         let estimate = if const { N >= MIN_PACKED && Lanes::<S>::IS_TUNED } {
@@ -68,7 +68,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 
 /// Takes the step, with the state in packets of the kind of `like`. The path gets only the components that some g
 /// reads.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn step<S: Simd, P: Model<N>, V: Packet + PerRun + Item, A: Array<V>, const N: usize>(
     simd: S,
     like: V,
@@ -110,7 +110,7 @@ fn step<S: Simd, P: Model<N>, V: Packet + PerRun + Item, A: Array<V>, const N: u
 }
 
 /// Fails at the first stage that is beyond a surface.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn evaluate_stages<S: Simd, P: Model<N>, V: Packet + PerRun, A: Array<V>, const N: usize>(
     &mut Attempt { ref scene, from, ref mut end, h, ref mut stats, .. }: &mut Attempt<P, N>,
     step: &mut ExplicitStep<V, A>,
@@ -170,7 +170,7 @@ fn evaluate_guarded<P: Model<N>, const N: usize>(
 }
 
 /// The norms of a step, over all its packets and their lanes.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn norms<P: Model<N>, V: Packet + PerRun, A: Array<V>, const N: usize>(
     scene: &Scene<P, N>,
     step: &ExplicitStep<V, A>,
@@ -190,7 +190,7 @@ fn norms<P: Model<N>, V: Packet + PerRun, A: Array<V>, const N: usize>(
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn packed<V: Packet, A: Array<V>, const N: usize>(like: V, values: &[f64; N]) -> A {
     let mut packets = A::filled(like);
     pack(values, packets.as_mut());

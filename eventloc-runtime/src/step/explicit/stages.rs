@@ -60,7 +60,7 @@ pub(crate) struct Accuracy<R> {
 impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
     /// Evaluates the stages. `field` gets the node and the state of each, fills in f, and tells whether to go on. The
     /// state at the last two goes into `ends`, that at the end of the step first.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn evaluate(
         &mut self,
         [x, before]: &mut [A; 2],
@@ -103,7 +103,7 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
     }
 
     /// The field at a stage. If the stage is new, that is `filler` so far.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn slot(&mut self, stage: usize, filler: A) -> &mut A {
         if self.k.len() == stage {
             self.k.push(filler);
@@ -112,7 +112,7 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
     }
 
     /// Gives `out` each index, with `Σ weight · k[stage]` there. It may get an index twice.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn sum(&self, terms: Terms, mut out: impl FnMut(usize, R)) {
         let block = const { A::LENGTH.div_ceil(A::LENGTH.div_ceil(BLOCK)) };
         for index in 0..A::LENGTH.div_ceil(block) {
@@ -139,7 +139,7 @@ impl<R: PerRun, A: Array<R>> ExplicitStep<'_, R, A> {
 
     /// `weights` are the reciprocals of the components' tolerances. The kinks of formulas are located, so unless the
     /// field is `rough` the low pair needs only its first null rule.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn norms(
         &self,
         ends: &[A; 2],
@@ -178,7 +178,7 @@ impl<R: PerRun> Norms<R> {
     /// With the null rules e₁, e₂ and e₃ of falling order, the error is max(e₁, e₂²/(e₂ + e₃)). Where f is
     /// smooth both have about the order of the method. At a kink one of them may vanish by chance, but not
     /// both. The stiffness is Hairer and Wanner's test (II, section IV.2).
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn accuracy<P: Model<N>, const N: usize>(&self, pair: Pair, h: R) -> Accuracy<R> {
         let [first, second, third] = self.rules;
         let error =
@@ -198,7 +198,7 @@ impl<R: PerRun> Norms<R> {
 }
 
 /// A bound on the error of a component's path, from the Legendre coefficients of its `slope`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn path_error<R: PerRun>(pair: Pair, slope: &[R], h: R) -> R {
     let last = pair.tableau().path_terms - 1;
     ((slope[last].abs() + slope[last - 1].abs().times(EARLIER_TERM_SHARE)) * h)

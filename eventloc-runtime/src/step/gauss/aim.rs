@@ -98,7 +98,7 @@ impl Aim {
     }
 
     /// The share by which to lengthen the step, if a surface is close to its end.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn correction<S: Simd, P: Model<N>, const N: usize>(
         self,
         attempt: &Attempt<P, N>,
@@ -144,7 +144,7 @@ fn root(terms: &[f64; LANES]) -> f64 {
 
 impl<S: Simd, const N: usize> Stages<S, N> {
     /// Moves the iterate to the stages of a step that is longer by this share.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn stretch<P: Model<N>>(&mut self, share: f64) {
         let one = self.k[0].lift(1.0);
         let changes = one.lift(1.0 + share).powers(&[0, 1, 2, 3, 4, 5, 6, 7]) - one;

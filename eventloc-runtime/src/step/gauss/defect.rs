@@ -27,7 +27,7 @@ const PROPAGATOR_FLOORS: [Row; 2] =
     [[1.0, 0.2, 0.05, 0.0, 0.0, 0.0, 0.0, 0.0], [1.0, 0.5, 0.2, 0.0, 0.0, 0.0, 0.0, 0.0]];
 
 /// Evaluates the field at the check nodes, and weighs the Legendre moments of the path's defect.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     stages: &mut Stages<S, N>,
@@ -135,7 +135,7 @@ pub(super) fn check<S: Simd, P: Model<N>, const N: usize>(
 
 /// How much of each moment of the defect reaches the end of the step, for z = hL and a field with
 /// Lipschitz constant L.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn propagator<S: Simd>(z: Lanes<S>, rough: bool) -> Lanes<S> {
     let reach = z.powers(&MOMENT_DEGREES) * Lanes::load(z.simd(), &EXPONENTIAL_MOMENTS);
     reach.larger(Lanes::load(z.simd(), &PROPAGATOR_FLOORS[usize::from(rough)]))

@@ -42,7 +42,7 @@ struct Kernel<'a, 'b, P: Model<N>, const N: usize>(&'a mut Attempt<'b, P, N>);
 impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     type Output = Result<Candidate<P, N>, Failure>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let attempt = self.0;
         let mut stages = Stages::predict(simd, attempt);
@@ -56,7 +56,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 }
 
 /// A path that only serves to predict needs no positions.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn store_path<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     Stages { k, gains, .. }: &Stages<S, N>,

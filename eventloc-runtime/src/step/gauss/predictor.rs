@@ -25,7 +25,7 @@ pub(crate) enum Guess {
 }
 
 /// The field at the stages of a step of length `h`, for the components that are iterated.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
     simd: S,
     guess: Guess,
@@ -67,7 +67,7 @@ pub(super) fn predict<S: Simd, P: Model<N>, const N: usize>(
 
 /// An extrapolation is cut where the next two terms are least, as an asymptotic series is. One
 /// term alone may be small by symmetry.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn useful_terms(sizes: &Row) -> usize {
     let (mut terms, mut least, mut kept) = (1, sizes[1] + sizes[2], 0.0);
     for m in 2..LANES {

@@ -46,7 +46,7 @@ pub(super) enum Placed {
 pub(super) type Nodes<'a> = (&'a Row, &'a Tile, &'a Tile);
 
 impl<S: Simd, const N: usize> Stages<S, N> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn predict<P: Model<N>>(simd: S, attempt: &Attempt<P, N>) -> Self {
         let (from, h, mut own) = (attempt.from, attempt.h.abs(), [0.0; N]);
         let gains = P::eval_gains(attempt.scene.system.c(), 0.0);
@@ -73,7 +73,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
     }
 
     /// Iterates, and tells whether that converged.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn solve<P: Model<N>>(&mut self, attempt: &mut Attempt<P, N>) -> Result<bool, Failure> {
         let (simd, c) = (self.k[0].simd(), attempt.scene.system.c());
         let mut times = attempt.times(simd, &GAUSS_NODES);
@@ -140,7 +140,7 @@ impl<S: Simd, const N: usize> Stages<S, N> {
     /// Puts the path at the nodes into `x`.
     /// A position follows from its velocity's new stages in the same sweep, which halves the
     /// iterations of a mechanical system.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn place<P: Model<N>>(
         &mut self,
         attempt: &Attempt<P, N>,

@@ -74,7 +74,7 @@ pub(crate) struct Landed<R: PerRun, const N: usize, const S: usize> {
 
 impl<R: PerRun, const N: usize, const S: usize> Landed<R, N, S> {
     /// The coefficients of one component, or of time.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn of(&self, component: Option<usize>) -> [R; S] {
         let mut coefficients = [self.iterations; S];
         for j in 0..S {
@@ -100,7 +100,7 @@ pub(crate) fn choose_rule(rules: &[&'static Rule], share: f64, rtol: f64) -> &'s
 impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     /// Iterates until each of `runs` has converged or failed. A run keeps its iterate from then on, so
     /// its result does not depend on the others.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn solve<P: Model<N>, const S: usize>(
         &self,
         field: &mut impl GuardedField<R, N>,
@@ -164,7 +164,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     }
 
     /// The end of the step whose mean slope is `mean`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn end(&self, mean: &Extended<R, N>) -> Extended<R, N> {
         let mut end = Extended { x: *self.x, t: mean.t * self.h + self.rest + self.t };
         for i in 0..N {
@@ -174,7 +174,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     }
 
     /// Whether only round-off is left in g. With k ≥ νs/2 the converged step has that.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn is_on_surface<P: Model<N>>(&self, mean: &Extended<R, N>) -> R::Flag {
         let end = self.end(mean);
         P::eval_level(self.surface, self.c, end.t, &end.x).abs().is_at_most(self.noise)
@@ -186,7 +186,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     /// The defects there are about P_s(0) c and c, where c is the coefficient that the step leaves out. So
     /// the path gains c, and the error is what c does not explain, which bounds it even at a root in f. A
     /// kink in the middle shows in c alone, so c²/(the coefficient before c) counts too.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn check<const S: usize>(&self, phi: [R; S], first: R, last: R) -> ([R; LANES], R) {
         let (s, zero) = (self.rule.s.min(S), first.lift(0.0));
         let (mut path, mut at_start, mut at_end) = ([zero; LANES], first, last);

@@ -21,7 +21,7 @@ pub(super) struct Swept<F> {
 
 impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     /// Adds the coefficients of the next iterate to `next`, which is zero.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub(super) fn sweep<P: Model<N>, const S: usize>(
         &self,
         field: &mut impl GuardedField<R, N>,
@@ -75,7 +75,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
         swept
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn stage(&self, node: &Node, phi: &[Extended<R, N>]) -> Extended<R, N> {
         let mut rise = Extended { x: [self.h.lift(0.0); N], t: self.h.lift(0.0) };
         for (coefficient, basis) in phi.iter().zip(node.basis) {
@@ -86,7 +86,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
 
     /// The gradient of ω at a stage. An early iterate can overshoot a curved surface: then the stage is
     /// first drawn toward the start, until g is about what it will be at convergence.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn keep_near<P: Model<N>>(
         &self,
         node: &Node,
@@ -109,7 +109,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
     }
 
     /// ω and its gradient.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn gradient<P: Model<N>>(&self, y: &Extended<R, N>) -> (R, Extended<R, N>) {
         let slope = P::eval_slope(self.surface, self.c, y.t, &y.x);
         let mut gradient = Extended { x: slope.dx, t: slope.dt * self.scale };
@@ -121,7 +121,7 @@ impl<R: PerRun, const N: usize> Landing<'_, R, N> {
 }
 
 /// Turns G into W, and returns what that adds to ω'.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn correct<P: Model<N>, R: PerRun, const N: usize>(
     node: &Node,
     gamma: &[Extended<R, N>],
@@ -145,7 +145,7 @@ fn correct<P: Model<N>, R: PerRun, const N: usize>(
 }
 
 /// Adds one node's part to the Legendre coefficients of a function that has `value` there.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn project<R: PerRun, const N: usize>(
     node: &Node,
     value: &Extended<R, N>,
@@ -156,7 +156,7 @@ fn project<R: PerRun, const N: usize>(
     }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn add<R: PerRun, const N: usize>(sum: &mut Extended<R, N>, factor: f64, term: &Extended<R, N>) {
     let factor = term.t.lift(factor);
     sum.t = term.t.fused(factor, sum.t);
@@ -166,7 +166,7 @@ fn add<R: PerRun, const N: usize>(sum: &mut Extended<R, N>, factor: f64, term: &
 }
 
 /// A component whose `mean` slope is zero counts as a parameter, so that the correction leaves it alone.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn restricted<P: Model<N>, R: PerRun, const N: usize>(
     mut gradient: Extended<R, N>,
     mean: &Extended<R, N>,
@@ -178,7 +178,7 @@ fn restricted<P: Model<N>, R: PerRun, const N: usize>(
 }
 
 /// The scalar product over the components that a gradient can have.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn dot<P: Model<N>, R: PerRun, const N: usize>(a: &Extended<R, N>, b: &Extended<R, N>) -> R {
     let mut sum = if P::MOVING { a.t * b.t } else { a.t.lift(0.0) };
     for i in P::watched() {

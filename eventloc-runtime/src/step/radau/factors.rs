@@ -34,39 +34,39 @@ pub(super) struct Factor<S: Simd> {
 }
 
 impl<S: Simd> Factor<S> {
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(z: Lanes<S>) -> Self {
         let (first, swapped) = (Mask::of(z.simd(), 0x0f), z.swapped());
         Self { real: first.select(z, swapped), imaginary: first.select(-swapped, z) }
     }
 
     /// `self * z + term`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn mul_add(self, z: Lanes<S>, term: Lanes<S>) -> Lanes<S> {
         self.real.mul_add(z, self.imaginary.mul_add(z.swapped(), term))
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn times(self, z: Lanes<S>) -> Lanes<S> {
         self.real.mul_add(z, self.imaginary * z.swapped())
     }
 }
 
 /// |z|², in both halves.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn squared<S: Simd>(z: Lanes<S>) -> Lanes<S> {
     z * z + (z * z).swapped()
 }
 
 /// The entry that holds this one of J.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(crate) fn entry<S: Simd>(simd: S, jacobian: f64, h: f64) -> Lanes<S> {
     Mask::of(simd, 0x0f).select(Lanes::splat(simd, -h * jacobian), Lanes::splat(simd, 0.0))
 }
 
 /// About the largest |hλ| of the eigenvalues λ of J, in any units of the state: the root of the largest
 /// Σ |J_ij J_ji|.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn spectral_radius<S: Simd, const N: usize>(
     entries: &[Lanes<S>],
     sparsity: Option<&Sparsity>,
@@ -96,7 +96,7 @@ pub(super) fn spectral_radius<S: Simd, const N: usize>(
 }
 
 /// 1/z, unless that is not finite.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn reciprocal<S: Simd>(z: Lanes<S>) -> Option<Lanes<S>> {
     const CONJUGATE: Row = [1.0, 1.0, 1.0, 1.0, -1.0, -1.0, -1.0, -1.0];
     let reciprocal = z * Lanes::load(z.simd(), &CONJUGATE) / squared(z);
@@ -105,7 +105,7 @@ pub(super) fn reciprocal<S: Simd>(z: Lanes<S>) -> Option<Lanes<S>> {
 
 impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
     /// Factors μ − hJ, from an [`entry`] for each of J. `None` if one of the four is singular.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn new(entries: &'a mut [Lanes<S>], sparsity: Option<&'static Sparsity>) -> Option<Self> {
         if let Some(sparsity) = sparsity {
             sparse::factor::<S, N>(entries, sparsity)?;
@@ -145,7 +145,7 @@ impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
     }
 
     /// Replaces a complex vector z by (μ − hJ)⁻¹ z.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn solve(&self, z: &mut [Lanes<S>; N]) {
         let pivots = match &self.shape {
             Shape::Sparse(sparsity) => return sparse::solve(self.entries, sparsity, z),
@@ -174,7 +174,7 @@ impl<'a, S: Simd, const N: usize> Factors<'a, S, N> {
 
     /// Replaces the residual hF − A⁻¹Z at the stages by Newton's correction to Z. The residual is
     /// formed before the change of basis, whose condition number is some thousands.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     pub fn correct(&self, residual: &mut [Lanes<S>; N]) {
         for i in 0..N {
             residual[i] = residual[i].mat_vec(&TO_EIGENBASIS);

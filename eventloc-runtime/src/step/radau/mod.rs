@@ -54,7 +54,7 @@ struct Kernel<'a, 'b, P: Model<N>, const N: usize>(&'a mut Attempt<'b, P, N>);
 impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
     type Output = Result<Candidate<P, N>, Failure>;
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let attempt = self.0;
         let mut x = [Lanes::splat(simd, 0.0); N];
@@ -66,7 +66,7 @@ impl<P: Model<N>, const N: usize> Task for Kernel<'_, '_, P, N> {
 
 /// Takes the step, and returns the times of the check nodes, at which it leaves the state in `x`. It is apart from the screen,
 /// so that an unoptimised build never has both the factors and the enclosures on the stack.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn solve<S: Simd, P: Model<N>, const N: usize>(
     simd: S,
     attempt: &mut Attempt<P, N>,
@@ -174,7 +174,7 @@ fn off_roots<P: Model<N>, const N: usize>(
 }
 
 /// Turns the increments in `x` into the state at some nodes, and puts the field there into `f`. Returns the times.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn evaluate<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     nodes: &'static [f64; LANES],
@@ -195,7 +195,7 @@ fn evaluate<S: Simd, P: Model<N>, const N: usize>(
 }
 
 /// Z from the last path. The field at the start is no guide, since stiffness multiplies its error.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn predict<S: Simd, P: Model<N>, const N: usize>(
     simd: S,
     attempt: &Attempt<P, N>,
@@ -226,7 +226,7 @@ fn predict<S: Simd, P: Model<N>, const N: usize>(
 /// h·d/|μ| in a slow component and d/|λ| in a stiff one, and one solve gives both. An estimate of
 /// the error at the end alone would let a stiff component's path, and so an event, be anything. `x` and `f` are room
 /// for the stages, and the defects replace `z`.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 fn check<S: Simd, P: Model<N>, const N: usize>(
     attempt: &mut Attempt<P, N>,
     z: &mut [Lanes<S>; N],

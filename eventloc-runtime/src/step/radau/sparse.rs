@@ -10,7 +10,7 @@ use crate::number::Lanes;
 
 /// Doolittle's elimination, row by row; see Saad, *Iterative Methods for Sparse Linear Systems*, section 10.3.
 /// It leaves the reciprocals of the pivots on the diagonal. `None` if one of the four matrices is singular.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn factor<S: Simd, const N: usize>(
     entries: &mut [Lanes<S>],
     sparsity: &Sparsity,
@@ -40,7 +40,7 @@ pub(super) fn factor<S: Simd, const N: usize>(
 }
 
 /// Replaces z by (LU)⁻¹ z.
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(optimised, inline(always))]
 pub(super) fn solve<S: Simd, const N: usize>(
     entries: &[Lanes<S>],
     sparsity: &Sparsity,
