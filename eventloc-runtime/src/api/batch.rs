@@ -35,7 +35,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         for (index, result) in results.iter_mut().enumerate() {
             problem.clone_from(&self.problem);
             let x0 = start(index, &mut problem).into_state();
-            *result = Some(locate::<P, M, N>(&problem, &self.settings, x0));
+            *result = Some(locate::<P, M, N>(&problem, &self.setup, x0));
         }
     }
 
@@ -60,13 +60,13 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         mut start: impl FnMut(usize, &mut P) -> X,
     ) {
         let start = &mut |index: usize, problem: &mut P| start(index, problem).into_state();
-        if const { fits_lanes::<P, N>() } && self.settings.instructions.is_wide() {
+        if const { fits_lanes::<P, N>() } && self.setup.settings.instructions.is_wide() {
             return self.run_in_lanes(t1, ends, start);
         }
-        let (problem, settings, seats) =
-            (&self.problem, &self.settings, &mut [Seat::new(&self.problem, &self.settings)]);
+        let (problem, setup, seats) =
+            (&self.problem, &self.setup, &mut [Seat::new(&self.problem, &self.setup)]);
         one_by_one::<P, (M, ()), N>(
-            &mut Starts { problem, settings, start, ends, seats, started: 0 },
+            &mut Starts { problem, setup, start, ends, seats, started: 0 },
             t1,
         );
     }
@@ -79,12 +79,12 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         ends: &mut [Option<Result<End<N>, Error>>],
         start: &mut dyn FnMut(usize, &mut P) -> [f64; N],
     ) {
-        let (problem, settings) = (&self.problem, &self.settings);
-        let seats = &mut [(); LANES].map(|()| Seat::new(problem, settings));
+        let (problem, setup) = (&self.problem, &self.setup);
+        let seats = &mut [(); LANES].map(|()| Seat::new(problem, setup));
         side_by_side::<P, (M, ()), N>(
-            &mut Starts { problem, settings, start, ends, seats, started: 0 },
+            &mut Starts { problem, setup, start, ends, seats, started: 0 },
             t1,
-            settings.instructions,
+            setup.settings.instructions,
         );
     }
 

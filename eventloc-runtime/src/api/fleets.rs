@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 
 use super::{Method, Problem, Run};
-use crate::control::Settings;
+use crate::control::{Settings, Setup};
 use crate::lanes::{Fleet, Member};
 use crate::model::Model;
 use crate::number::{InstructionSet, LANES};
@@ -20,11 +20,11 @@ pub(super) struct Seat<P: Model<N>, const N: usize> {
 }
 
 impl<P: Model<N>, const N: usize> Seat<P, N> {
-    pub fn new(problem: &P, settings: &Settings<N>) -> Self {
+    pub fn new(problem: &P, setup: &Setup<N>) -> Self {
         Self {
             slot: 0,
             problem: problem.clone(),
-            engine: Engine::new(settings, 0.0, [0.0; N]),
+            engine: Engine::new(setup, 0.0, [0.0; N]),
             events: 0,
             stop: None,
         }
@@ -34,7 +34,7 @@ impl<P: Model<N>, const N: usize> Seat<P, N> {
 /// A run from t = 0 for each slot of `ends`.
 pub(super) struct Starts<'a, P: Model<N>, const N: usize> {
     pub problem: &'a P,
-    pub settings: &'a Settings<N>,
+    pub setup: &'a Setup<N>,
     pub start: &'a mut dyn FnMut(usize, &mut P) -> [f64; N],
     pub ends: &'a mut [Option<Result<End<N>, Error>>],
     /// One for each lane that is used.
@@ -50,8 +50,7 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         }
         let seat = &mut self.seats[lane];
         seat.problem.clone_from(self.problem);
-        seat.engine =
-            Engine::new(self.settings, 0.0, (self.start)(self.started, &mut seat.problem));
+        seat.engine = Engine::new(self.setup, 0.0, (self.start)(self.started, &mut seat.problem));
         (seat.slot, seat.events, seat.stop) = (self.started, 0, None);
         self.started += 1;
         true
@@ -69,7 +68,7 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         work: impl FnOnce(Member<P, N>, &mut dyn FnMut(&Event<N>)) -> T,
     ) -> T {
         let Seat { problem, engine, events, stop, .. } = &mut self.seats[lane];
-        work(Member { problem, settings: self.settings, engine }, &mut |event| {
+        work(Member { problem, settings: &self.setup.settings, engine }, &mut |event| {
             *events += 1;
             if event.kind == EventKind::Stop && stop.is_none() {
                 *stop = Some(*event);
@@ -118,7 +117,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M
             if let Some(later) = self.runs.get(self.next + LANES) {
                 InstructionSet::prefetch(
                     &later.settings,
-                    size_of::<Settings<N>>() + Engine::<P, N>::BYTES_IN_LANES,
+                    size_of::<Settings>() + Engine::<P, N>::BYTES_IN_LANES,
                 );
             }
             if run.engine.is_in_free_flight() || !run.engine.has_come_to_rest() {

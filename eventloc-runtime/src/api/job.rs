@@ -13,7 +13,7 @@ use crate::sensitivity::Derivatives;
 /// A run that is to go on to its next event.
 pub struct Job<'a, P: Model<N>, const N: usize> {
     pub(super) problem: Access<'a, P>,
-    pub(super) settings: &'a Settings<N>,
+    pub(super) settings: &'a Settings,
     pub(super) engine: &'a mut Engine<P, N>,
     pub(super) call: &'a mut Call<N>,
     pub(super) observer: Option<Observer<'a, P, N>>,

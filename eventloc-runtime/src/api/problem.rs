@@ -3,7 +3,7 @@
 use nalgebra::SVector;
 
 use super::{IntoState, Job, NonStiff, Run, Solver};
-use crate::control::Settings;
+use crate::control::Setup;
 use crate::model::{Array, Branches, Model, System};
 use crate::number::{Exact, InstructionSet};
 use crate::report::{Error, Event};
@@ -137,7 +137,7 @@ pub trait Problem<const N: usize>: Model<N> {
     /// # Ok::<(), eventloc::Error>(())
     /// ```
     fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
-        super::solver::locate::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state())
+        super::solver::locate::<Self, NonStiff, N>(self, &Setup::new(), x0.into_state())
     }
 
     /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps in g.
@@ -152,7 +152,7 @@ pub trait Problem<const N: usize>: Model<N> {
     /// # Ok::<(), eventloc::Error>(())
     /// ```
     fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
-        super::solver::direct::<Self, NonStiff, N>(self, &Settings::new(), x0.into_state(), steps)
+        super::solver::direct::<Self, NonStiff, N>(self, &Setup::new(), x0.into_state(), steps)
     }
 
     /// A simulation from `x0` at time `t0`, with the default settings.
@@ -164,6 +164,6 @@ pub trait Problem<const N: usize>: Model<N> {
     /// assert_eq!(run.t(), 5.0);
     /// ```
     fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<Self, N> {
-        Run::new(self.clone(), Settings::new(), t0, x0.into_state())
+        Run::new(self.clone(), &Setup::new(), t0, x0.into_state())
     }
 }

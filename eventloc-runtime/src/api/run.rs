@@ -35,18 +35,18 @@ use crate::surface::Scene;
 #[repr(C)]
 pub struct Run<P: Problem<N>, const N: usize, M = NonStiff, D: Tracking = ()> {
     pub(super) problem: P,
-    pub(super) settings: Settings<N>,
+    pub(super) settings: Settings,
     pub(super) engine: Engine<P, N>,
     pub(super) derivatives: D::Storage<P, N>,
     pub(super) method: PhantomData<M>,
 }
 
 impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
-    pub(super) fn new(problem: P, settings: Settings<N>, t0: f64, x0: [f64; N]) -> Self {
+    pub(super) fn new(problem: P, setup: &crate::control::Setup<N>, t0: f64, x0: [f64; N]) -> Self {
         Self {
             problem,
-            engine: Engine::new(&settings, t0, x0),
-            settings,
+            engine: Engine::new(setup, t0, x0),
+            settings: setup.settings,
             derivatives: (),
             method: PhantomData,
         }

@@ -91,9 +91,10 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     pub fn resume(&self, snapshot: &Snapshot) -> Result<Run<P, N, M>, Error> {
         let mut run = self.start(0.0, [0.0; N]);
         let mut load = |values: &[(Key, f64)]| {
-            self.settings
+            self.setup
+                .settings
                 .check()
-                .and_then(|()| saved::load(&mut run.problem, &self.settings, values))
+                .and_then(|()| saved::load(&mut run.problem, &self.setup, values))
         };
         let loaded = match &snapshot.0 {
             Contents::Taken(layout, values) if is_same(layout, P::LAYOUT) => {

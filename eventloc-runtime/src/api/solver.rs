@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 
 use super::{IntoState, Job, Method, NonStiff, Problem, Run, Stiff};
-use crate::control::Settings;
+use crate::control::Setup;
 use crate::number::InstructionSet;
 use crate::report::{Cause, Error, Event};
 use crate::run::{self, Access, Call, Engine};
@@ -25,13 +25,13 @@ use crate::step::MAX_DENSE_COMPONENTS;
 #[must_use = "a solver does nothing until it is asked to locate or start"]
 pub struct Solver<P, const N: usize, M = NonStiff> {
     pub(super) problem: P,
-    pub(super) settings: Settings<N>,
+    pub(super) setup: Setup<N>,
     method: PhantomData<M>,
 }
 
 impl<P: Problem<N>, const N: usize> Solver<P, N> {
     pub(super) fn new(problem: P) -> Self {
-        Self { problem, settings: Settings::new(), method: PhantomData }
+        Self { problem, setup: Setup::new(), method: PhantomData }
     }
 }
 
@@ -55,18 +55,18 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
                 "`stiff` takes more than 128 components only if the field is written as formulas, each of which reads few components"
             )
         };
-        Solver { problem: self.problem, settings: self.settings, method: PhantomData }
+        Solver { problem: self.problem, setup: self.setup, method: PhantomData }
     }
 
     /// Sets the relative tolerance, and leaves the absolute one to the run. The default is 1e-10.
     pub fn tolerance(mut self, tolerance: f64) -> Self {
-        self.settings.atol = None;
+        self.setup.set_atol(None);
         self.rtol(tolerance)
     }
 
     /// Sets the relative tolerance, from 1e-16 up to but not including 1.
     pub fn rtol(mut self, rtol: f64) -> Self {
-        self.settings.rtol = rtol;
+        self.setup.settings.rtol = rtol;
         self
     }
 
@@ -77,28 +77,28 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
 
     /// Sets the absolute tolerance of each component.
     pub fn atol_each(mut self, atol: impl IntoState<N>) -> Self {
-        self.settings.atol = Some(atol.into_state());
+        self.setup.set_atol(Some(atol.into_state()));
         self
     }
 
     /// Bounds the length of a step in time. Use it if Rust code in f has pulses that a step could miss. No formula and no
     /// crossing of a surface needs it.
     pub fn max_step(mut self, max_step: f64) -> Self {
-        self.settings.max_step = max_step;
+        self.setup.settings.max_step = max_step;
         self
     }
 
     /// Bounds the steps of one call. The default is 1,000,000 toward a finite end time, and 100,000
     /// otherwise.
     pub fn max_steps(mut self, max_steps: u64) -> Self {
-        self.settings.max_steps = Some(max_steps);
+        self.setup.settings.max_steps = Some(max_steps);
         self
     }
 
     /// Lets the tests reach every set of kernels.
     #[doc(hidden)]
     pub fn __instruction_set(mut self, instructions: InstructionSet) -> Self {
-        self.settings.instructions = instructions;
+        self.setup.settings.instructions = instructions;
         self
     }
 
@@ -108,7 +108,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     /// If a setting makes no sense, `x0` lies beyond a barrier, the solution cannot be followed, or
     /// no event comes within the step limit. See [`ErrorKind`](crate::ErrorKind).
     pub fn locate(&self, x0: impl IntoState<N>) -> Result<Event<N>, Error> {
-        locate::<P, M, N>(&self.problem, &self.settings, x0.into_state())
+        locate::<P, M, N>(&self.problem, &self.setup, x0.into_state())
     }
 
     /// The method of Amodio, Brugnano and Iavernaro with nothing added: `steps` equal steps of
@@ -120,23 +120,23 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     /// If `steps` is zero or too few for the iteration to converge, ∇g·f is zero or changes sign,
     /// or a value is not finite.
     pub fn direct(&self, x0: impl IntoState<N>, steps: usize) -> Result<Event<N>, Error> {
-        direct::<P, M, N>(&self.problem, &self.settings, x0.into_state(), steps)
+        direct::<P, M, N>(&self.problem, &self.setup, x0.into_state(), steps)
     }
 
     /// A simulation from `x0` at time `t0`. A bad start is reported by the first `advance`.
     pub fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<P, N, M> {
-        Run::new(self.problem.clone(), self.settings, t0, x0.into_state())
+        Run::new(self.problem.clone(), &self.setup, t0, x0.into_state())
     }
 }
 
 pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
     problem: &P,
-    settings: &Settings<N>,
+    setup @ Setup { settings, .. }: &Setup<N>,
     x0: [f64; N],
 ) -> Result<Event<N>, Error> {
     settings.check_call(f64::INFINITY).map_err(|cause| Error::new(cause, 0.0, &x0))?;
     let mut call = Call::new(settings, 0.0, f64::INFINITY);
-    let mut engine = Engine::new(settings, 0.0, x0);
+    let mut engine = Engine::new(setup, 0.0, x0);
     let mut job = Job {
         problem: Access::Shared(problem),
         settings,
@@ -151,7 +151,7 @@ pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(
 
 pub(super) fn direct<P: Problem<N>, M: Method, const N: usize>(
     problem: &P,
-    settings: &Settings<N>,
+    Setup { settings, .. }: &Setup<N>,
     x0: [f64; N],
     steps: usize,
 ) -> Result<Event<N>, Error> {

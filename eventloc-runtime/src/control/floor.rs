@@ -20,6 +20,30 @@ const SUNK: f64 = 16.0;
 /// No floor is lowered past this, which keeps a tolerance and its round-off normal numbers.
 const LEAST_FLOOR: f64 = 1e-280;
 
+/// The alarm of a floor that is presumed: the largest power of two. That of any other guess is infinite.
+const PRESUMED: f64 = f64::from_bits(0x7fe << 52);
+
+/// How far a [`Coarse`] number may be off.
+const COARSENESS: f64 = 1e-6;
+
+/// The upper half of a number, which keeps its range and six digits. That keeps a run small.
+#[derive(Clone, Copy)]
+pub(super) struct Coarse(u32);
+
+impl From<f64> for Coarse {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self((value.to_bits() >> 32) as u32)
+    }
+}
+
+impl From<Coarse> for f64 {
+    #[inline(always)]
+    fn from(Coarse(bits): Coarse) -> Self {
+        Self::from_bits(u64::from(bits) << 32)
+    }
+}
+
 /// That of one run, or of eight in lanes. Sizes and rates here are those of the component times the relative tolerance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Floor<R = f64> {
@@ -67,7 +91,7 @@ impl<R: PerRun> Floor<R> {
     pub fn lower(&mut self, activity: R, alarmed: R::Flag) -> R::Flag {
         let own = self.atol.times(FALL);
         let lowers = alarmed
-            & own.is_at_most(self.alarm)
+            & own.times(1.0 - COARSENESS).is_at_most(self.alarm)
             & self.alarm.is_at_most(own)
             & self.atol.times(SUDDEN_FALL).is_below(activity);
         let atol = activity.times(HEADROOM);
@@ -101,17 +125,17 @@ impl Floor {
 
     #[inline(always)]
     pub fn is_guess(&self) -> bool {
-        self.alarm >= f64::MAX
+        self.alarm >= PRESUMED
     }
 
     /// A guess for a component that has been zero so far. It only gives the rules of contact a scale, and judges no step.
     pub fn presumed(atol: f64) -> Self {
-        Self { atol, speed: 0.0, alarm: f64::MAX }
+        Self { atol, speed: 0.0, alarm: PRESUMED }
     }
 
     #[inline(always)]
     pub fn is_presumed(&self) -> bool {
-        self.alarm == f64::MAX
+        self.alarm == PRESUMED
     }
 
     /// Whether a component with this `activity` bears out the floor.

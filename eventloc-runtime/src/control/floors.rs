@@ -1,6 +1,6 @@
 //! The floors of a run whose user has given no absolute tolerance, and when they need a review.
 
-use super::floor::{Floor, Sighted};
+use super::floor::{Coarse, Floor, Sighted};
 use crate::model::{Model, Sizing, Tolerance, Uses};
 use crate::number::larger;
 use crate::path::State;
@@ -24,10 +24,10 @@ const MAX_DOUBLINGS: u8 = 5;
 /// What [`Floor`] keeps for each component, beside the absolute tolerance itself.
 #[derive(Clone, Copy)]
 pub(crate) struct Floors<const N: usize> {
-    speeds: [f64; N],
-    alarms: [f64; N],
-    /// The length of the step that the guesses among them are for.
-    guessed_length: f64,
+    speeds: [Coarse; N],
+    alarms: [Coarse; N],
+    /// Whether no step has been taken since the guesses among them were made.
+    are_fresh: bool,
     signs: u32,
     doublings: u8,
     /// Whether some floor may be [presumed](Floor::presumed).
@@ -60,9 +60,9 @@ impl<const N: usize> Floors<N> {
     #[inline]
     pub fn new() -> Self {
         Self {
-            speeds: [0.0; N],
-            alarms: [Floor::guess(0.0).alarm; N],
-            guessed_length: 0.0,
+            speeds: [0.0.into(); N],
+            alarms: [Floor::guess(0.0).alarm.into(); N],
+            are_fresh: true,
             signs: 0,
             doublings: 0,
             presumes: false,
@@ -71,13 +71,17 @@ impl<const N: usize> Floors<N> {
 
     #[inline(always)]
     pub fn get(&self, tolerance: &Tolerance<[f64; N]>, i: usize) -> Floor {
-        Floor { atol: tolerance.absolute[i], speed: self.speeds[i], alarm: self.alarms[i] }
+        Floor {
+            atol: tolerance.absolute[i],
+            speed: self.speeds[i].into(),
+            alarm: self.alarms[i].into(),
+        }
     }
 
     #[inline(always)]
     pub fn set(&mut self, tolerance: &mut Tolerance<[f64; N]>, i: usize, floor: Floor) {
         (tolerance.absolute[i], self.speeds[i], self.alarms[i]) =
-            (floor.atol, floor.speed, floor.alarm);
+            (floor.atol, floor.speed.into(), floor.alarm.into());
     }
 
     /// Guesses how large each component gets in a first step of length `h`, which starts with this `acceleration`.
@@ -89,7 +93,6 @@ impl<const N: usize> Floors<N> {
         h: f64,
         acceleration: impl Fn(usize) -> f64,
     ) {
-        self.guessed_length = h;
         for i in 0..N {
             if self.get(tolerance, i).is_guess() && !self.get(tolerance, i).is_presumed() {
                 let reach = h * larger(f[i].abs(), 0.5 * h * acceleration(i).abs());
@@ -144,9 +147,7 @@ impl<const N: usize> Floors<N> {
         progress: Progress,
     ) -> bool {
         let mut is_alarmed = false;
-        if progress.last > 0.0 {
-            self.guessed_length = 0.0;
-        }
+        self.are_fresh &= progress.last == 0.0;
         for i in 0..N {
             let (mut floor, sighted) = (self.get(tolerance, i), sighted(tolerance, state, i));
             floor.raise(sighted, progress.last);
@@ -210,15 +211,14 @@ impl<const N: usize> Floors<N> {
         &mut self,
         tolerance: &mut Tolerance<[f64; N]>,
         state: &State<N>,
-        Setback { next: h, rejections, failures, .. }: Setback,
+        Setback { length, next, rejections, failures, .. }: Setback,
     ) -> bool {
         // The guesses shrink only in proportion, and only at first. The error at a jump, or at a power of t, has to fall below them.
-        let share = if h < self.guessed_length && failures <= SHRINKING_FAILURES {
-            h / self.guessed_length
+        let share = if self.are_fresh && next < length && failures <= SHRINKING_FAILURES {
+            next / length
         } else {
             1.0
         };
-        self.guessed_length *= share;
 
         for i in 0..N {
             if self.get(tolerance, i).is_guess() && !self.get(tolerance, i).is_presumed() {
@@ -239,9 +239,9 @@ impl<const N: usize> Floors<N> {
         self.signs >= (SIGNS + 4 * N as u32) << self.doublings
     }
 
-    /// Notes a review for steps of length `h`, and whether it has raised a floor.
-    pub fn note_review(&mut self, h: f64, has_raised: bool) {
-        self.guessed_length = h;
+    /// Notes a review, whether it has raised a floor, and whether it has come after a step.
+    pub fn note_review(&mut self, has_raised: bool, has_stepped: bool) {
+        self.are_fresh |= has_raised && !has_stepped;
         if has_raised || self.is_impatient() {
             self.doublings = if has_raised { 0 } else { (self.doublings + 1).min(MAX_DOUBLINGS) };
             self.signs = 0;

@@ -16,7 +16,7 @@ pub(crate) use budget::{Budget, Checkpoint};
 pub(crate) use floor::{Floor, Sighted};
 pub(crate) use floors::{Floors, Progress, Setback, sighted};
 pub(crate) use scheme::Scheme;
-pub(crate) use settings::Settings;
+pub(crate) use settings::{Settings, Setup};
 pub(crate) use stall::{FailureKind, Stall};
 pub(crate) use step_size::{StepSize, Stride, first_guess, growth};
 pub(crate) use stiffness::{HELD_BACK, Stiffness};

@@ -20,7 +20,7 @@ pub(crate) enum FailureKind {
     Diverged,
     Singular,
     FieldUndefined,
-    Surface(usize),
+    Surface(u16),
 }
 
 #[derive(Clone, Copy, Debug)]

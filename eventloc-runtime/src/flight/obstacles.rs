@@ -243,7 +243,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// The arrival at a surface that has blocked an attempt of length `h` at its very start.
     fn reach(&mut self, surface: usize, h: f64) -> Option<Arrival> {
         self.call.predictor.forget();
-        self.motion.stepper.pass_over(h, FailureKind::Surface(surface));
+        self.motion.stepper.pass_over(h, FailureKind::Surface(surface as u16));
         Some(Arrival { place: Place::Reached(surface), way: Way::None })
     }
 
@@ -357,7 +357,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 {
                     return Ok(self.reach(barrier, h));
                 }
-                self.motion.stepper.pass_over(line.h.abs(), FailureKind::Surface(surface));
+                self.motion.stepper.pass_over(line.h.abs(), FailureKind::Surface(surface as u16));
                 Ok(Some(Arrival { place: Place::Skipped(surface, singularity), way: Way::Dense }))
             }
         }

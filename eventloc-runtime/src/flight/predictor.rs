@@ -12,6 +12,8 @@ pub(crate) struct Predictor<const N: usize> {
     pub end: State<N>,
     /// The time past the end of the last step in which each g is known to be negative or monotone.
     pub(super) cleared: f64,
+    /// The length of the last attempt that has failed.
+    pub(super) failed_length: f64,
 }
 
 impl<const N: usize> Predictor<N> {
@@ -20,6 +22,7 @@ impl<const N: usize> Predictor<N> {
         path: Path::EMPTY,
         end: State { clock: Clock { t: 0.0, rest: 0.0 }, x: [0.0; N], f: [0.0; N] },
         cleared: 0.0,
+        failed_length: 0.0,
     };
 
     /// The last step, if it was by collocation and the run is at its end.

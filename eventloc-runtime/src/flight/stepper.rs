@@ -91,7 +91,7 @@ pub(crate) struct Stepper {
     /// Whether accuracy has set the length of the last attempt, and no surface or end time.
     is_at_its_limit: bool,
     is_held_by_accuracy: bool,
-    failed_length: f64,
+
     /// Explicit attempts that surfaces have blocked since the last landing.
     blocked_attempts: u32,
     /// The steps that are still to be by collocation for that reason.
@@ -115,7 +115,7 @@ impl Stepper {
         last_block: f64::INFINITY,
         is_at_its_limit: false,
         is_held_by_accuracy: false,
-        failed_length: 0.0,
+
         blocked_attempts: 0,
         collocation_steps: 0,
         approach: Approach::CAUTIOUS,
@@ -192,13 +192,13 @@ impl Stepper {
 
     /// The attempt that has just failed.
     #[inline]
-    pub fn setback(&self) -> Setback {
+    pub fn setback<const N: usize>(&self, predictor: &Predictor<N>) -> Setback {
         let next = smaller(self.natural(), self.size.bound());
         let was_presumed = self.stall.last_failure() == Some(FailureKind::Presumed);
         Setback {
             was_presumed,
             failures: self.stall.failures(),
-            length: self.failed_length,
+            length: predictor.failed_length,
             next,
             rejections: self.size.rejections() as u32,
         }
@@ -361,7 +361,7 @@ impl Stepper {
         match self.stall.last_failure() {
             _ if !self.approach.may_aim() => None,
             Some(FailureKind::Surface(surface)) if self.stall.failures() > 0 => {
-                Some(Aim { expected: Some(surface), longest })
+                Some(Aim { expected: Some(surface.into()), longest })
             }
             _ => Some(Aim { expected: None, longest: smaller(longest, self.size.bound()) }),
         }
@@ -543,7 +543,7 @@ impl Stepper {
             }
             self.last_block = share * h;
         }
-        self.retry(h, FailureKind::Surface(surface), share, predictor);
+        self.retry(h, FailureKind::Surface(surface as u16), share, predictor);
     }
 
     /// Takes up an attempt of length `h` whose stages have failed. `iterated` is whether the failure came from more
@@ -619,7 +619,7 @@ impl Stepper {
         predictor: &mut Predictor<N>,
     ) {
         self.stall.fail(h, failure);
-        self.failed_length = h;
+        predictor.failed_length = h;
         self.is_at_its_limit = !matches!(failure, FailureKind::Surface(_));
         let suspect =
             failure != FailureKind::Inaccurate && self.stall.failures() >= SUSPECT_FAILURES;

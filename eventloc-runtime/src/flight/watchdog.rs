@@ -111,7 +111,7 @@ impl Progress<'_> {
             _ if self.stepper.stall().is_blow_up(self.state.x) => Cause::BlowUp,
             Some(FailureKind::FieldUndefined) => Cause::NonFinite(Quantity::Field),
             Some(FailureKind::Surface(surface)) => {
-                Cause::Pole(Name(equations.geometry().surface(surface)))
+                Cause::Pole(Name(equations.geometry().surface(surface.into())))
             }
             Some(FailureKind::Singular) => Cause::SingularMatrix,
             _ => Cause::StepVanished { opaque: equations.layout().opaque },

@@ -22,7 +22,7 @@ struct Assigned<P: Model<N>, const N: usize> {
 #[inline]
 pub(super) fn apply<P: Model<N>, const N: usize>(
     problem: &mut P,
-    settings: &Settings<N>,
+    settings: &Settings,
     engine: &mut Engine<P, N>,
     surface: usize,
     action: Action,

@@ -31,7 +31,7 @@ pub(crate) use timetable::{Origin, Timetable};
 /// A run at a time at which something may be due.
 pub(crate) struct Instant<'a, P: Model<N>, O, const N: usize> {
     pub problem: Access<'a, P>,
-    pub settings: &'a Settings<N>,
+    pub settings: &'a Settings,
     pub engine: &'a mut Engine<P, N>,
     pub call: &'a mut Call<N>,
     pub derivatives: Option<&'a mut Derivatives<P, N>>,

@@ -142,7 +142,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[inline(never)]
     pub(super) fn go_to_free_flight<O: Options>(
         &mut self,
-        (problem, settings): (&mut P, &Settings<N>),
+        (problem, settings): (&mut P, &Settings),
         (call, budget): (&mut Call<N>, &mut Budget),
         pauses: Range<u64>,
         landing: Option<&LaneLanding<N>>,

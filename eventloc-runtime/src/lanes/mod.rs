@@ -43,7 +43,7 @@ const BACKOFF: u64 = 16;
 /// The parts of one run.
 pub(crate) struct Member<'a, P: Model<N>, const N: usize> {
     pub problem: &'a mut P,
-    pub settings: &'a Settings<N>,
+    pub settings: &'a Settings,
     pub engine: &'a mut Engine<P, N>,
 }
 
@@ -340,7 +340,7 @@ impl Lane {
         &self,
         pack: &mut Pack<P, N>,
         lane: usize,
-        run: (&Settings<N>, &Engine<P, N>),
+        run: (&Settings, &Engine<P, N>),
         flight: Option<FreeFlight>,
     ) -> bool {
         let Some(flight) = flight else { return false };

@@ -123,7 +123,7 @@ impl<P: Model<N>, const N: usize> Pack<P, N> {
     pub fn put(
         &mut self,
         lane: usize,
-        (settings, engine): (&Settings<N>, &Engine<P, N>),
+        (settings, engine): (&Settings, &Engine<P, N>),
         flight: &FreeFlight,
         max_steps: u64,
     ) {

@@ -22,6 +22,7 @@ const SUFFICIENT_FALL: f64 = 0.25;
 /// Which of some values are negative, and which positive. A value that is zero or NaN is neither, and neither is any after the
 /// first 64.
 #[derive(Clone, Copy, Default, PartialEq)]
+#[repr(Rust, packed(2))]
 pub(crate) struct Signs {
     negative: u64,
     positive: u64,

@@ -20,7 +20,7 @@ use crate::surface::field_at;
 /// A run on its way through one call.
 pub(crate) struct Trip<'a, P: Model<N>, O, const N: usize> {
     pub problem: Access<'a, P>,
-    pub settings: &'a Settings<N>,
+    pub settings: &'a Settings,
     pub engine: &'a mut Engine<P, N>,
     pub call: &'a mut Call<N>,
     pub observer: Option<Observer<'a, P, N>>,
@@ -136,7 +136,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
                 regime,
                 context,
                 motion,
-                &self.call.predictor.end,
+                &self.call.predictor,
                 limit.t,
             ) {
                 regime.refresh(context, motion);

@@ -45,7 +45,7 @@ impl<P> Access<'_, P> {
 impl<const N: usize> Call<N> {
     /// For `settings` that have passed their check. In a `Result`, an unoptimised build would keep four copies on the stack.
     #[inline]
-    pub fn new(settings: &Settings<N>, t0: f64, t1: f64) -> Self {
+    pub fn new(settings: &Settings, t0: f64, t1: f64) -> Self {
         Self { t0, budget: settings.budget(t1), ..Self::to(t1) }
     }
 

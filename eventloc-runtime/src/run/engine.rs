@@ -1,7 +1,7 @@
 //! The state of a run between calls, and the changes that come to it from outside the steps.
 
 use super::{Admission, Change, Context, Regime, name};
-use crate::control::{Floors, Settings};
+use crate::control::Setup;
 use crate::flight::Motion;
 use crate::instant::{Agenda, Reason, Timetable};
 use crate::model::{Array, Branches, Model, Uses};
@@ -44,8 +44,8 @@ pub(crate) enum Placement<const N: usize> {
     /// By `set_x` or `set_mode`, in place of these. They are put back if the new state is refused.
     Replacing {
         x: [f64; N],
-        mode: usize,
-        stopped_at: Option<usize>,
+        mode: u16,
+        stopped_at: Option<u16>,
     },
 }
 
@@ -70,14 +70,12 @@ impl<const N: usize> Edit<N> {
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[inline]
-    pub fn new(settings: &Settings<N>, t0: f64, x: [f64; N]) -> Self {
+    pub fn new(setup: &Setup<N>, t0: f64, x: [f64; N]) -> Self {
+        let (tolerance, floors) = setup.tolerance_at(&x);
         Self {
             phase: Phase::Unsettled(Edit::START),
             motion: Motion::new(State { clock: Clock::at(t0), x, f: [0.0; N] }),
-            regime: Regime::new(
-                settings.tolerance_at(&x),
-                settings.atol.is_none().then(Floors::new),
-            ),
+            regime: Regime::new(tolerance, floors),
             agenda: Agenda::new(),
             timetable: Timetable::new(),
             recorder: Array::filled(Recorder::new()),
@@ -167,8 +165,11 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         if (x, mode) != (old_x, old_mode) {
             let edit = self.unsettle();
             if matches!(edit.placement, None | Some(Placement::Turn)) {
-                edit.placement =
-                    Some(Placement::Replacing { x: old_x, mode: old_mode, stopped_at });
+                edit.placement = Some(Placement::Replacing {
+                    x: old_x,
+                    mode: old_mode as u16,
+                    stopped_at: stopped_at.map(|surface| surface as u16),
+                });
             }
             if (0..N).any(|i| x[i] != old_x[i] && self.regime.is_algebraic(i)) {
                 self.regime.root = None;
@@ -211,8 +212,8 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         let error = self.error(cause);
         if let Some(Placement::Replacing { x, mode, stopped_at }) = self.placement() {
             (self.motion.state.x, self.unsettle().placement) = (x, Some(Placement::Turn));
-            self.regime.branches_mut().set_mode(mode);
-            stopped_at.into_iter().for_each(|surface| self.agenda.stop(surface));
+            self.regime.branches_mut().set_mode(mode.into());
+            stopped_at.into_iter().for_each(|surface| self.agenda.stop(surface.into()));
         }
         error
     }

@@ -28,7 +28,7 @@ pub(crate) use review::{follow_floors, presume_sizes};
 /// What the user has given a call.
 pub(crate) struct Context<'a, P, const N: usize> {
     pub problem: &'a P,
-    pub settings: &'a Settings<N>,
+    pub settings: &'a Settings,
 }
 
 impl<P, const N: usize> Clone for Context<'_, P, N> {
@@ -41,7 +41,7 @@ impl<P, const N: usize> Copy for Context<'_, P, N> {}
 
 impl<'a, P: Model<N>, const N: usize> Context<'a, P, N> {
     #[cfg_attr(optimised, inline(always))]
-    pub fn new(problem: &'a P, settings: &'a Settings<N>) -> Self {
+    pub fn new(problem: &'a P, settings: &'a Settings) -> Self {
         Self { problem, settings }
     }
 

@@ -30,11 +30,11 @@ pub(crate) struct Regime<P: Model<N>, const N: usize> {
     pub contacts: Contacts<P, N>,
     /// The switches that the run slides on are the first `sliding` of these.
     sliders: P::PerSlide<Slider<P, N>>,
-    sliding: usize,
     /// The upper surfaces of the other switches that lie on those.
     followers: SurfaceSet<P, N>,
+    sliding: u8,
     /// The field whose constraints were last solved, and the signs that tell which of their roots the run is on.
-    pub root: Option<(usize, Signs)>,
+    pub root: Option<(u16, Signs)>,
 }
 
 /// Switches whose surfaces coincide where the run is. Each comes with 1 if its g rises with that of the first, or else −1.
@@ -161,7 +161,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         &'a mut self,
         context: Context<'a, P, N>,
     ) -> (Course<'a, P, N>, &'a mut Contacts<P, N>, Option<&'a crate::control::Floors<N>>) {
-        let sliders = &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }];
+        let sliders = &self.sliders.as_ref()[..if P::SLIDES { self.sliding.into() } else { 0 }];
         (
             Course { system: context.system(&self.branches), tolerance: &self.tolerance, sliders },
             &mut self.contacts,
@@ -182,7 +182,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     #[cfg_attr(optimised, inline(always))]
     pub fn sliders(&self) -> &[Slider<P, N>] {
-        &self.sliders.as_ref()[..if P::SLIDES { self.sliding } else { 0 }]
+        &self.sliders.as_ref()[..if P::SLIDES { self.sliding.into() } else { 0 }]
     }
 
     /// Brings all the near contacts up to date with the state of a `motion`.
@@ -336,7 +336,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     fn keep_slides(&mut self, context: Context<P, N>, state: &State<N>, change: Change) {
         let (mut thresholds, point) =
             (ArrayVec::<Threshold, { crate::slide::MAX_SLIDES }>::new(), (state.clock.t, &state.x));
-        for position in 0..core::mem::take(&mut self.sliding) {
+        for position in 0..usize::from(core::mem::take(&mut self.sliding)) {
             let (Slider { switch, ref above }, system) =
                 (self.sliders.as_ref()[position], context.system(&self.branches));
             let (layout, below) = (&P::LAYOUT.switches[switch], self.branches.cell(switch));
@@ -374,7 +374,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 || above.has(layout.lower)
                 || matches!(change, Change::Cells(_))
             {
-                self.sliders.as_mut()[self.sliding] = Slider { switch, above };
+                self.sliders.as_mut()[usize::from(self.sliding)] = Slider { switch, above };
                 self.sliding += 1;
             }
         }
@@ -403,10 +403,10 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             &Algebraic { corrections: &P::LAYOUT.corrections[field], formulas, tolerance };
         let folds = self
             .root
-            .filter(|&(solved, _)| solved == field)
+            .filter(|&(solved, _)| usize::from(solved) == field)
             .map_or(Signs::default(), |(_, folds)| folds);
         checks::solve(equations, &mut state.x, folds)?;
-        self.root = Some((field, equations.folds(&state.x)));
+        self.root = Some((field as u16, equations.folds(&state.x)));
         Ok(())
     }
 
@@ -421,7 +421,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     #[inline]
     fn put_in_force(&mut self) {
         let Self { branches, contacts, sliders, sliding, followers, .. } = self;
-        let sliders = &sliders.as_ref()[..if P::SLIDES { *sliding } else { 0 }];
+        let sliders = &sliders.as_ref()[..if P::SLIDES { usize::from(*sliding) } else { 0 }];
         let is_slid = |surface: usize| {
             P::LAYOUT.switch_of(surface).is_some_and(|switch| {
                 followers.contains(switch.upper)
@@ -516,7 +516,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         let slot = self
             .sliders
             .as_mut()
-            .get_mut(self.sliding)
+            .get_mut(usize::from(self.sliding))
             .ok_or(Cause::TooManySlides(name::<P, N>(layout.upper)))?;
         above.set_cell(switch, layout.cells.beyond(above.cell(switch), Edge::Upper));
         *slot = Slider { switch, above };
@@ -526,7 +526,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Ends the slide on a switch, if there is one. The switch stays in the cell below.
     pub fn end_slide(&mut self, switch: usize) {
-        let sliders = &mut self.sliders.as_mut()[..self.sliding];
+        let sliders = &mut self.sliders.as_mut()[..self.sliding.into()];
         if let Some(position) = sliders.iter().position(|slider| slider.switch == switch) {
             sliders[position..].rotate_left(1);
             self.sliding -= 1;

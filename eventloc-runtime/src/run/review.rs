@@ -5,7 +5,7 @@ use crate::control::{Floor, Progress, sighted};
 use crate::flight::{Disturbance, Motion, Sizes, least_threshold, presumed_size};
 use crate::model::{Model, Sizing, Uses};
 use crate::number::{larger, smaller};
-use crate::path::{Clock, State};
+use crate::path::Clock;
 
 /// Takes up the state of a `motion` after a step of length `last`, or after an instant for zero. The field may be looked at up to
 /// the time `end`. Tells whether a review has changed floors, so that the contacts are out of date.
@@ -30,22 +30,22 @@ pub(crate) fn follow_floors<P: Model<N>, const N: usize>(
         && review(regime, context, motion, pace, last > 0.0, end)
 }
 
-/// The same after an attempt that has failed, and would have ended at `attempted`.
+/// The same after an attempt that has failed.
 #[inline]
 pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,
     motion: &mut Motion<N>,
-    attempted: &State<N>,
+    predictor: &crate::flight::Predictor<N>,
     end: f64,
 ) -> bool {
     let (Regime { floors: Some(floors), tolerance, .. }, setback) =
-        (&mut *regime, motion.stepper.setback())
+        (&mut *regime, motion.stepper.setback(predictor))
     else {
         return false;
     };
     if setback.was_presumed {
-        floors.stop_presuming(tolerance, attempted, setback.length);
+        floors.stop_presuming(tolerance, &predictor.end, setback.length);
     }
     // A component that wakes from zero as a high power of t fails any step, until it has a floor.
     if (setback.was_presumed || setback.rejections == 1) && tolerance.absolute.contains(&0.0) {
@@ -156,7 +156,7 @@ fn review<P: Model<N>, const N: usize>(
         };
         floors.set(&mut tolerance, i, new);
     }
-    floors.note_review(pace, has_raised);
+    floors.note_review(has_raised, has_stepped);
     (regime.floors, regime.tolerance) = (Some(floors), tolerance);
     has_changed
 }

@@ -2,7 +2,7 @@
 
 use super::{Field, Key, REASONS, SCALARS, STAGES, STANDINGS, Stage};
 use crate::contact::{Boundary, Contact, Side, Standing};
-use crate::control::Settings;
+use crate::control::Setup;
 use crate::instant::{Origin, Reason};
 use crate::model::{Cells, Model, Role, Times, Uses};
 use crate::number::all_finite;
@@ -15,7 +15,7 @@ use crate::surface::field_at;
 /// `problem`.
 pub(crate) fn load<P: Model<N>, const N: usize>(
     problem: &mut P,
-    settings: &Settings<N>,
+    setup @ Setup { settings, .. }: &Setup<N>,
     values: &[(Key, f64)],
 ) -> Result<Engine<P, N>, Cause> {
     let damaged = |key: Key| key.damaged(P::LAYOUT);
@@ -53,8 +53,7 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
     (0..P::LAYOUT.parameters.len())
         .for_each(|index| *problem.eval_parameter_mut(index) = values[SCALARS.len() + N + index].1);
 
-    let mut engine =
-        Engine::new(settings, t, core::array::from_fn(|i| values[SCALARS.len() + i].1));
+    let mut engine = Engine::new(setup, t, core::array::from_fn(|i| values[SCALARS.len() + i].1));
     let motion = &mut engine.motion;
     motion.state.clock = clock;
     motion.stepper.set_known_length(step);
