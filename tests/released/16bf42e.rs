@@ -106,9 +106,13 @@ fn many_folds_at_rest_cost_few_steps() {
         f: [x[(i + 1) % 50] - x[(i + 49) % 50] - 0.1 * x[i] * abs(x[i]) for i in 0..50],
         g: x[0] - 5,
     };
-    let mut run = ring.start(0.0, std::array::from_fn(|i| f64::from(i == 0)));
-    assert_eq!(run.advance(1.0), Ok(None));
-    assert!(run.stats().steps + run.stats().rejected < 10, "{:?}", run.stats());
+    let [sized, given] = [ring.solver(), ring.solver().atol(1e-10)].map(|solver| {
+        let mut run = solver.start(0.0, std::array::from_fn(|i| f64::from(i == 0)));
+        assert_eq!(run.advance(1.0), Ok(None));
+        run.stats().steps + run.stats().rejected
+    });
+    // Without `atol` the small components far along the ring are held tighter.
+    assert!(given < 10 && sized < 2 * given, "{sized} and {given} attempts");
 }
 
 #[test]

@@ -73,8 +73,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         // Derivatives have to know at once whether the run stays on a tie.
         let needs_answer = contact.is_solid() || (O::DERIVATIVES && self.is_tie(surface));
         let is_new_flight = self.engine.motion.span.duration() == 0.0;
+        // A step that ends on a solid surface at speed has left no room for another to look.
+        let has_run_in = contact.is_solid() && contact.rate() > 0.0 && contact.is_passing();
         needs_answer
-            && is_new_flight
+            && (is_new_flight || has_run_in)
             && matches!(contact.standing(), Standing::Resting | Standing::Placed)
             && self.presses(surface)
     }

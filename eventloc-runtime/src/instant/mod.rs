@@ -216,9 +216,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if let (true, Some(floors)) = (is_first, &mut regime.floors) {
             let h = motion.stepper.natural().min(left.abs()).min(self.settings.max_step);
             floors.guess(&mut regime.tolerance, &motion.state, h, |i| predictor.path.slope[i][0]);
-            if regime.tolerance.absolute.contains(&0.0) {
-                crate::run::presume_sizes(regime, context, motion);
-            }
+            crate::run::presume_sizes(regime, context, motion);
         } else if follow_floors(regime, context, motion, 0.0, self.call.t1) {
             regime.refresh(context, motion);
         }

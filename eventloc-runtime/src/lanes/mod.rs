@@ -22,7 +22,7 @@ use crate::control::{Budget, Settings};
 use crate::model::{Array, Model, Uses};
 use crate::number::{InstructionSet, LANES, Lanes, Task, bits};
 use crate::report::{Error, Event};
-use crate::run::{Call, Context, Engine, Options};
+use crate::run::{Call, Context, Engine, Options, presume_sizes};
 use crate::step::Slopes;
 pub(crate) use handover::FreeFlight;
 use handover::{LaneLanding, Progress};
@@ -281,7 +281,9 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
             |member, _| {
                 member.engine.take_back(&progress);
                 if progress.steps > 0 {
-                    pack.return_floors(lane, &mut member.engine.regime);
+                    let Engine { regime, motion, .. } = &mut *member.engine;
+                    pack.return_floors(lane, regime);
+                    presume_sizes(regime, Context::new(member.problem, member.settings), motion);
                 }
                 matches!(exit, Exit::Finished)
                     && progress.state.clock.t == t1

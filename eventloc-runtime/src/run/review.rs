@@ -60,15 +60,26 @@ pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
 }
 
 /// Presumes a size for each component that has been zero so far: that of the largest, or less where a threshold asks for it.
-#[inline(never)]
+#[inline]
 pub(crate) fn presume_sizes<P: Model<N>, const N: usize>(
+    regime: &mut Regime<P, N>,
+    context: Context<P, N>,
+    motion: &Motion<N>,
+) {
+    if regime.floors.is_some() && regime.tolerance.absolute.contains(&0.0) {
+        presume_missing_sizes(regime, context, motion);
+    }
+}
+
+#[inline(never)]
+fn presume_missing_sizes<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,
     motion: &Motion<N>,
 ) {
     let largest = motion.state.x.iter().fold(0.0, |largest, x| larger(largest, x.abs()));
     for (i, component) in P::COMPONENTS.iter().enumerate() {
-        if regime.tolerance.absolute[i] == 0.0 && regime.floors.is_some() {
+        if regime.tolerance.absolute[i] == 0.0 {
             let threshold = component
                 .watched
                 .then(|| least_threshold(&regime.scene(context), motion.state.borrowed(), i));
@@ -128,8 +139,10 @@ fn review<P: Model<N>, const N: usize>(
         own[i] = larger(kept, smaller(floor.atol, floor.activity(sighted, longest)) / rtol);
         ceilings[i] = if floor.is_guess() && open[i] { f64::INFINITY } else { size };
         needs_measure |= own[i] < ceilings[i];
-        let is_rising = floor.is_guess() && !floor.is_presumed() && state.x[i] == 0.0;
-        moves[i] = larger(pace * state.f[i].abs(), if is_rising { size } else { 0.0 });
+        // A component has yet to go the rest of the way to its guess.
+        let rise =
+            if floor.is_guess() && !floor.is_presumed() { size - state.x[i].abs() } else { 0.0 };
+        moves[i] = larger(pace * state.f[i].abs(), rise);
     }
     if needs_measure {
         let ahead = Clock::at(end).since(state.clock);
