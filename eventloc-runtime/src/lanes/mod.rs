@@ -280,7 +280,7 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
             #[inline(always)]
             |member, _| {
                 member.engine.take_back(&progress);
-                if progress.steps > 0 {
+                if progress.steps > 0 || matches!(exit, Exit::Landed(_)) {
                     let Engine { regime, motion, .. } = &mut *member.engine;
                     pack.return_floors(lane, regime);
                     presume_sizes(regime, Context::new(member.problem, member.settings), motion);

@@ -139,9 +139,9 @@ fn review<P: Model<N>, const N: usize>(
         own[i] = larger(kept, smaller(floor.atol, floor.activity(sighted, longest)) / rtol);
         ceilings[i] = if floor.is_guess() && open[i] { f64::INFINITY } else { size };
         needs_measure |= own[i] < ceilings[i];
-        // A component has yet to go the rest of the way to its guess.
-        let rise =
-            if floor.is_guess() && !floor.is_presumed() { size - state.x[i].abs() } else { 0.0 };
+        // A component has yet to go the rest of the way to its guess. But a guess under review must not confirm itself.
+        let is_rising = floor.is_guess() && !floor.is_presumed() && (!open[i] || state.x[i] == 0.0);
+        let rise = if is_rising { size - state.x[i].abs() } else { 0.0 };
         moves[i] = larger(pace * state.f[i].abs(), rise);
     }
     if needs_measure {
