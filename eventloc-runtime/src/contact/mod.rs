@@ -65,6 +65,7 @@ pub(crate) enum Boundary {
 /// | `Bound` | `Arrived` | It is at the zero, and heading beyond. |
 /// | `Resting`, `Crossed` | `Arrived` | It is at the zero, and going through fast. |
 /// | `Clear`, `Arrived`, `Crossed` | `Resting` | It is in the band in any other way. |
+/// | `Bound` | `Resting` | Its approach has died away. |
 /// | any | `Bound` | A step has shown that it leaves the band on the other side, or an action has turned it back. |
 /// | any | `Crossed` | The crossing has been dealt with. |
 /// | any | `Placed` | A start, the user or an action has put the run on the surface. |
@@ -337,6 +338,8 @@ impl Contact {
                 self.memory.entry_rate = rate;
                 Standing::Arrived
             }
+            // An approach that has died away belies the attempt that showed a crossing.
+            Standing::Bound if FAST_BANDS * rate.abs() < entry_rate.abs() => Standing::Resting,
             Standing::Bound => Standing::Bound,
             Standing::Clear | Standing::Arrived if is_steady || is_fast => {
                 if is_at_zero {
@@ -431,6 +434,12 @@ impl Contact {
         }
     }
 
+    /// Whether the run rests in the band, and may go anywhere in it.
+    #[inline(always)]
+    pub fn may_waver(&self) -> bool {
+        self.memory.leeway > 0.0 && self.memory.leeway >= self.band()
+    }
+
     /// Lets a run that rests in the band go this far beyond the zero with the field in force.
     #[inline(always)]
     pub fn allow(&mut self, leeway: f64) {
@@ -441,7 +450,8 @@ impl Contact {
     #[inline]
     pub fn expect_crossing(&mut self) {
         if self.standing() != Standing::Clear {
-            (self.memory.standing, self.memory.leeway) = (Standing::Bound, 0.0);
+            (self.memory.standing, self.memory.entry_rate, self.memory.leeway) =
+                (Standing::Bound, self.rate(), 0.0);
         }
     }
 
@@ -481,7 +491,12 @@ impl Contact {
         (self.measure.gap, self.measure.rate, self.acceleration) =
             (-self.gap(), -self.rate(), f64::NAN);
         self.memory.side = self.side().opposite();
-        self.memory.standing = if self.has_side() { Standing::Crossed } else { Standing::Placed };
+        self.memory.standing = match self.has_side() {
+            // A corner takes a `der` right across its band.
+            _ if self.gap() > self.band() => Standing::Clear,
+            true => Standing::Crossed,
+            false => Standing::Placed,
+        };
     }
 
     /// Whether leaving the band on the other side is a crossing.

@@ -138,6 +138,16 @@ impl<const N: usize> Floors<N> {
         floor.is_presumed() && size > 0.0 && !floor.suits(larger(size, h * rate))
     }
 
+    /// Raises the floors to the `end` of a step of length `h`, ahead of [`follow`](Self::follow).
+    #[inline]
+    pub fn raise(&mut self, tolerance: &mut Tolerance<[f64; N]>, end: &State<N>, h: f64) {
+        for i in 0..N {
+            let mut floor = self.get(tolerance, i);
+            floor.raise(sighted(tolerance, end, i), h);
+            self.set(tolerance, i, floor);
+        }
+    }
+
     /// Takes up the present state. Tells whether some floor needs a review, since its component has fallen far below it.
     #[inline(always)]
     pub fn follow<P: Model<N>>(

@@ -22,8 +22,9 @@ const NOISE_MARGIN: f64 = 128.0;
 /// A tighter tolerance asks for the round-off itself, and gets less margin.
 const LEAST_RTOL: f64 = 1e-14;
 
-/// The points at which round-off is measured, in spacings. They are uneven, so that roundings do not repeat.
-const NOISE_POINTS: [f64; 10] = [1.0, 2.0, 4.0, 7.0, 8.0, 11.0, 13.0, 14.0, 17.0, 19.0];
+/// The points at which round-off is measured, in spacings. They are on no common grid, so that no spacing rounds them all alike.
+const NOISE_POINTS: [f64; 10] =
+    [1.0, 2.236, 4.123, 6.557, 8.185, 10.63, 12.767, 14.526, 16.823, 19.0];
 const THIRD_DIFFERENCES: usize = NOISE_POINTS.len() - 3;
 
 /// Round-off shows at a spacing s, as a share of the motion, if its own share is between s³ and s. No real ripple is as fine as the
@@ -81,13 +82,14 @@ impl Disturbance<'_> {
             }
             self.add_round_off(round_off);
             drives.copy_from_slice(round_off);
-            if own.iter().zip(ceilings).any(|(own, ceiling)| own < ceiling) {
+            let counts_motion = own.iter().zip(ceilings).any(|(own, ceiling)| own < ceiling);
+            if counts_motion {
                 self.add_motion(here, motion, drives);
                 // A component without a size of its own also goes on at its own rate.
                 raise(drives, |i| if own[i] == 0.0 { here[i].abs() } else { 0.0 });
             }
             self.spread(here, drives, own, found);
-            for (i, found) in found.iter_mut().enumerate() {
+            for (i, found) in found.iter_mut().enumerate().filter(|_| counts_motion) {
                 *found = smaller(*found, larger(ceilings[i], *found * (round_off[i] / drives[i])));
             }
         });
@@ -199,6 +201,12 @@ impl Disturbance<'_> {
         let times = x.iter().zip(f).map(|(x, f)| (x / f).abs()).filter(|time| time.is_normal());
         let span = times.fold(smaller(longest, self.ahead.abs()), smaller);
         with_vectors(x.len(), |[spacings, noises, rises, fine_rises]| {
+            // The field of a slide is what is left of the forces on both sides.
+            for position in 0..self.equations.slide_count() {
+                if jump_across(self.equations, position, clock.t, x, noises).is_some() {
+                    raise(drives, |i| margin * f64::EPSILON * noises[i].abs());
+                }
+            }
             fill(spacings, fine);
 
             self.survey(spacings, tick, noises, fine_rises);
@@ -228,9 +236,12 @@ impl Disturbance<'_> {
     /// its whole change into `rises`.
     fn survey(&mut self, spacings: &[f64], tick: f64, noises: &mut [f64], rises: &mut [f64]) {
         let StateRef { x, f, .. } = self.state;
-        // The line leads away from zero, where a root may end.
-        let spacing =
-            |i: usize| (uneven(i) * spacings[i]).copysign(if x[i] == 0.0 { f[i] } else { x[i] });
+        // The line leads the way that the run goes, but not through zero, where a root may end.
+        let spacing = |i: usize| {
+            let nears_zero = x[i] != 0.0
+                && x[i].abs() < 2.0 * NOISE_POINTS[NOISE_POINTS.len() - 1] * spacings[i];
+            (uneven(i) * spacings[i]).copysign(if nears_zero { x[i] } else { f[i] })
+        };
         with_vectors(x.len(), |mut samples: [&mut [f64]; NOISE_POINTS.len()]| {
             let is_sampled = [1.0, -1.0].into_iter().any(|side| {
                 let mut points = samples.iter_mut().zip(NOISE_POINTS);

@@ -15,7 +15,7 @@ mod watchdog;
 use core::marker::PhantomData;
 
 use crate::contact::Contacts;
-use crate::control::{Checkpoint, Scheme, Stride};
+use crate::control::{Checkpoint, FailureKind, Scheme, Stride};
 use crate::model::{Model, Uses};
 use crate::number::{all_finite, smaller};
 use crate::path::{Clock, State};
@@ -314,6 +314,13 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 );
                 Ok(None)
             }
+            _ if P::TWO_SIDED
+                && self.is_stiff()
+                && self.motion.stepper.stall().last_failure() == Some(FailureKind::Singular) =>
+            {
+                self.pass_overrun_kinks();
+                Ok(None)
+            }
             _ => Ok(None),
         }
     }
@@ -364,7 +371,10 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             estimate,
             stats,
         ) {
-            stepper.reject(h, estimate, predictor);
+            match estimate.error == Estimate::DIVERGED {
+                true => stepper.diverge::<O, N>(h, FailureKind::Diverged, predictor),
+                false => stepper.reject(h, estimate, predictor),
+            }
             return None;
         }
         stepper.accept::<P, O, N>(&scene, stride, candidate, &state.x, span, predictor);

@@ -8,7 +8,7 @@ use super::singular::{self, Verdict};
 use super::{Arrival, Flight, Motion, Place, Singularity, Way};
 use crate::contact::{FieldChange, Heading, Standing, heading};
 use crate::control::FailureKind;
-use crate::locate::{Finding, Profile, Sample, SurfaceOnPath, walk};
+use crate::locate::{Bracket, Finding, Profile, Sample, SurfaceOnPath, walk};
 use crate::model::{Model, Role, Uses};
 use crate::number::{LANES, larger};
 use crate::path::{Clock, Path, State};
@@ -79,6 +79,14 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 Some(Obstacle::Ahead { surface, theta })
             }
             Finding::Crossing(bracket) if bracket.ends.is_none() => Some(Obstacle::Here(surface)),
+            // Only a step that is taken gives the run a side. So one has to end at the top of the hop that this attempt shows.
+            Finding::Crossing(Bracket { clear_at: Some(theta), .. })
+                if theta > 0.0
+                    && !self.contacts[surface].has_side()
+                    && !self.holds_side(surface) =>
+            {
+                Some(Obstacle::Ahead { surface, theta })
+            }
             Finding::Crossing(_) => {
                 self.contacts[surface].expect_crossing();
                 Some(Obstacle::Ahead { surface, theta })
@@ -132,7 +140,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// whether it has.
     fn relents(&mut self, surface: usize, finding: &Finding) -> bool {
         let (contact, step) = (self.contacts[surface], self.motion.stepper.pace());
-        let was_clear = matches!(finding, Finding::Crossing(bracket) if bracket.was_clear);
+        let was_clear = matches!(finding, Finding::Crossing(bracket) if bracket.clear_at.is_some());
         if matches!(finding, Finding::Clear)
             || was_clear
             || !contact.is_in_band()
@@ -185,6 +193,9 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     ) -> Result<Option<Arrival>, Cause> {
         self.motion.stepper.note_blocked();
         match obstacle {
+            Obstacle::Ahead { surface, theta } if self.is_as_good_as_at(surface, theta * h) => {
+                Ok(self.reach(surface, h))
+            }
             Obstacle::Ahead { surface, theta }
                 if theta * h > FAR * self.usual_step() && !self.is_pressed_on(surface) =>
             {
@@ -224,6 +235,29 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             contact.standing() == Standing::Bound
                 && contact.rate() < 0.0
                 && -contact.rate() * h > contact.noise()
+        }
+    }
+
+    /// Whether the run is in the band of a surface that it is bound to cross after a `time` which neither the clock nor the state
+    /// can tell. Steps toward that zero would get no closer.
+    #[inline]
+    fn is_as_good_as_at(&self, surface: usize, time: f64) -> bool {
+        let (contact, State { clock, x, f }) = (&self.contacts[surface], &self.motion.state);
+        contact.standing() == Standing::Bound
+            && time <= clock.resolution()
+            && (0..N).all(|i| x[i] + time * f[i] == x[i])
+    }
+
+    /// Lets a stiff attempt that has not converged take its Jacobian from the other side of each kink that the run rests beyond.
+    #[cold]
+    pub(super) fn pass_overrun_kinks(&mut self) {
+        for surface in
+            self.contacts.watched().filter(|&surface| P::SURFACES[surface].role == Role::Kink)
+        {
+            let contact = &mut self.contacts[surface];
+            if contact.is_in_band() && contact.gap() < 0.0 {
+                contact.pass();
+            }
         }
     }
 

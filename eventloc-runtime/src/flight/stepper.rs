@@ -584,7 +584,7 @@ impl Stepper {
 
     /// Gives up an attempt whose iteration has not converged.
     #[cold]
-    fn diverge<O: Options, const N: usize>(
+    pub fn diverge<O: Options, const N: usize>(
         &mut self,
         h: f64,
         failure: FailureKind,

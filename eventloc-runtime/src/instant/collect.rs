@@ -367,6 +367,23 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 }
             }
         }
+        if const { P::SWITCHED }
+            && self.engine.phase == Phase::Arrived
+            && matches!(origin, Origin::Elsewhere)
+        {
+            // A run may have come to a threshold too slowly to tell whether it would cross, and been stopped there.
+            for surface in
+                self.engine.regime.contacts.near().filter(|&surface| P::LAYOUT.steers(surface))
+            {
+                let contact = &self.engine.regime.contacts[surface];
+                if contact.standing() == Standing::Resting
+                    && contact.is_at_tie()
+                    && self.engine.branches().cell_of(surface) != 0.0
+                {
+                    self.switching().rest_on_tie(surface);
+                }
+            }
+        }
         if const { P::CONDITIONAL } && self.engine.phase == Phase::Arrived {
             self.poll(origin);
         }

@@ -12,7 +12,9 @@ use crate::path::State;
 use crate::report::{Cause, EventKind, name};
 use crate::run::{Admission, Change, Context, Engine, Phase, Threshold};
 use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
-use crate::surface::{ProjectionBounds, Projector, RequiredSide, Scene, admitted_field};
+use crate::surface::{
+    ProjectionBounds, Projector, RequiredSide, Scene, SurfaceSet, admitted_field,
+};
 
 /// Over this share of a step, a straight line stays close to the trajectory and a jump that grows from zero shows.
 const LOOK_AHEAD: f64 = 1e-3;
@@ -172,7 +174,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         with_pulls(scene, state.clock.t, &state.x, &mut |position, pulls| {
             jump = if scene.sliders[position].switch == switch { pulls.jump() } else { jump };
         });
-        let below = self.engine.branches().cell(switch);
+        let (below, sideless) = (self.engine.branches().cell(switch), self.sideless());
         self.engine.regime.end_slide(switch);
         let jumped = self.enter(
             threshold,
@@ -188,6 +190,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         {
             self.note_crossed(threshold);
         }
+        self.keep_sideless(sideless);
         Ok(jumped)
     }
 
@@ -215,12 +218,34 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         {
             return None;
         }
-        let threshold = &self.threshold(switch);
+        let (threshold, sideless) = (&self.threshold(switch), self.sideless());
         let below = self.try_regime(|this| {
             this.slide_on_tie(threshold).filter(|_| this.check_additive().is_ok())
         });
         self.engine.phase = phase;
+        self.keep_sideless(sideless);
         below
+    }
+
+    /// The surfaces that read a branch of the field, and on which the run has no side yet.
+    fn sideless(&self) -> SurfaceSet<P, N> {
+        let (contacts, mut sideless) = (&self.engine.regime.contacts, SurfaceSet::empty());
+        contacts
+            .near()
+            .take_while(|_| P::BLENDS || P::RATES)
+            .filter(|&surface| !contacts[surface].has_side())
+            .for_each(|surface| sideless.insert(surface));
+        sideless
+    }
+
+    /// A field that has only been tried gives the run no side of those surfaces.
+    fn keep_sideless(&mut self, sideless: SurfaceSet<P, N>) {
+        for surface in sideless.iter() {
+            let contact = &mut self.engine.regime.contacts[surface];
+            if contact.standing() == Standing::Resting {
+                contact.set_standing(Standing::Placed);
+            }
+        }
     }
 
     /// A switch on which the run cannot go on sliding, and the side that it leaves to.
@@ -340,9 +365,11 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                 && (other == surface
                     || (contacts.is_in_force(other) && contacts[other].is_in_band()))
         });
+        // A jump that is too small to measure shows all the same, once each side has turned the run back.
+        let has_returned = self.engine.agenda.has_fired_at(surface, self.engine.state().clock);
         self.presses(surface, jump)
             && !(self.has_void_slide() && self.ending_slide().is_some())
-            && steering.any(|other| !self.is_continuous(other))
+            && (has_returned || steering.any(|other| !self.is_continuous(other)))
     }
 
     /// Whether the fields meet on a surface, here and a little way on. A friction whose load only starts here has no jump yet.
@@ -429,12 +456,14 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                 return false;
             }
         }
+        // The tie must not end another slide. But that one may end at this instant anyway.
+        let ending = self.ending_slide();
         let held = self.try_regime(|this| {
             this.engine.motion.state = *on;
             this.go_on_in(threshold, 0.0)?;
             let leaves = this.presses(layout.lower, jump) || this.presses(layout.upper, jump);
-            (is_tangent(&this.engine.state().f) && !leaves && this.ending_slide().is_none())
-                .then_some(())
+            let keeps_slides = || this.ending_slide().is_none_or(|slide| Some(slide) == ending);
+            (is_tangent(&this.engine.state().f) && !leaves && keeps_slides()).then_some(())
         });
         held.is_some()
     }

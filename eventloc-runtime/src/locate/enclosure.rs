@@ -184,14 +184,17 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
         let zero = time.end.lift(0.0);
         let mut rate = if P::MOVING { over.dt * time.slope } else { time.slope.lift(0.0) };
         let mut round_off = if P::MOVING { (at_end.dt * time.end).abs() } else { zero };
-        let (mut margin, mut tolerance) = (zero, zero);
+        let (mut margin, mut tolerance, mut swing) = (zero, zero, zero);
         for &i in reads {
             let i = usize::from(i);
             // Where the gradient is NaN, as at the tip of a cone, it says nothing either way.
             let steepness = at_end.dx[i].abs().max(zero);
             rate = rate + over.dx[i] * slopes[i];
-            let size = points[i].abs() + zero.lift(extent(simd, path.h, &path.slope[i]));
-            round_off = steepness.mul_add(size, round_off);
+            let extent = zero.lift(extent(simd, path.h, &path.slope[i]));
+            round_off = steepness.mul_add(points[i].abs() + extent, round_off);
+            if const { P::TWO_SIDED || P::SWITCHED } {
+                swing = steepness.mul_add(extent, swing);
+            }
             let absolute = zero.lift(scene.tolerance.uncertainty(i, 0.0));
             tolerance =
                 steepness.mul_add(scene.tolerance.unit_with(absolute, points[i].abs()), tolerance);
@@ -206,11 +209,21 @@ impl<P: Model<N>, const N: usize> Task for EncloseCells<'_, P, N> {
             (round_off, band) =
                 (round_off + band, band.larger(finite(tolerance).times(BAND_TOLERANCES)));
         }
-        // A plateau gives no measure of the band.
-        let (allowed, most) =
-            (zero.lift(cells.allowed), (noise + tolerance).times(BAND_GROWTH * BAND_TOLERANCES));
-        let slack = round_off
-            + (zero.below(tolerance + at_end.dt.abs()) & most.below(allowed)).select(most, allowed);
+        let (layout, mut allowed) = (&P::SURFACES[surface], zero.lift(cells.allowed));
+        // A plateau gives no measure of the band, and neither does the gentle side of a kink in a rate.
+        if !(layout.rate_of.is_some() && layout.shape == Shape::Kinked) {
+            let most = (noise + tolerance).times(BAND_GROWTH * BAND_TOLERANCES);
+            allowed = (zero.below(tolerance + at_end.dt.abs()) & most.below(allowed))
+                .select(most, allowed);
+        }
+        if (P::TWO_SIDED || P::SWITCHED)
+            && scene.contacts[surface].may_waver()
+            && !P::LAYOUT.steers(surface)
+        {
+            // A component that has only just left zero has the errors of the end of the path at its start too.
+            allowed = allowed.larger(finite(swing).times(scene.tolerance.relative));
+        }
+        let slack = round_off + allowed;
         let (range, rate) = (over.g.times(side.sign()), rate.times(side.sign()));
         let mut end = at_end.g.times(side.sign());
         if ends_on_it && cells.start + LANES as f64 * cells.width == 1.0 {

@@ -36,8 +36,8 @@ pub(crate) struct Bracket {
     level: f64,
     /// How far the path's error may put the excess off there.
     pub margin: f64,
-    /// Whether the run was clear of the band on its own side before.
-    pub was_clear: bool,
+    /// A θ at which the run was clear of the band on its own side before, if it was.
+    pub clear_at: Option<f64>,
     /// A θ at which the run is clear of the band on the other side, and up to which g has no other zero.
     pub until: Option<f64>,
 }
@@ -102,6 +102,8 @@ struct Trail {
     /// The excess that is no crossing.
     allowed: f64,
     was_clear: bool,
+    /// The θ at which it was furthest clear of the band, and the excess there.
+    furthest: Sample,
     /// Whether the run has been off the surface on its own side, by more than round-off.
     was_off: bool,
     /// How far beyond the surface the run was at the start.
@@ -118,6 +120,7 @@ impl Trail {
         Self {
             allowed: if was_clear { 0.0 } else { contact.allowed_excess() },
             was_clear,
+            furthest: start,
             was_off: was_clear || plateau || start.excess < -contact.noise(),
             penetration: if was_clear { 0.0 } else { start.excess.max(0.0) },
             near: start,
@@ -135,6 +138,7 @@ impl Trail {
         self.was_off |= cell.last + cell.margin < -cell.noise;
         if cell.last + cell.margin < -cell.band.max(cell.slack) {
             (self.was_clear, self.allowed, self.penetration) = (true, 0.0, 0.0);
+            self.furthest = if last.excess < self.furthest.excess { last } else { self.furthest };
         }
     }
 
@@ -144,7 +148,7 @@ impl Trail {
             ends: self.beyond.filter(|_| self.was_off).map(|beyond| [self.near, beyond]),
             level: self.penetration + cell.noise,
             margin: cell.margin,
-            was_clear: self.was_clear,
+            clear_at: self.was_clear.then_some(self.furthest.theta),
             until: cells.last_clear_beyond(),
         }
     }

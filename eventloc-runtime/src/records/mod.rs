@@ -220,6 +220,10 @@ pub(crate) fn hold<P: Model<N>, O: Options, const N: usize>(
             track
         };
     }
+    if let Some(floors) = &mut regime.floors {
+        // The error of the step was measured against its end, and so are the bands of its records.
+        floors.raise(&mut regime.tolerance, &motion.state, 0.0);
+    }
     (recorder.suspects, motion.state) = (suspects, *from);
     if let (true, Some(derivatives)) = (O::DERIVATIVES, derivatives) {
         derivatives.keep(StepEnd::Last);

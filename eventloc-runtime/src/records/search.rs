@@ -101,8 +101,8 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
         (track.next, track.due) =
             match walk(profile, &track.contact, profile.sample(start), &mut splits) {
                 Finding::Clear => (Next::Nothing, self.step.length()),
-                Finding::Crossing(Bracket { until: Some(until), was_clear, .. })
-                    if !(counts && (was_clear || track.contact.has_side())) =>
+                Finding::Crossing(Bracket { until: Some(until), clear_at, .. })
+                    if !(counts && (clear_at.is_some() || track.contact.has_side())) =>
                 {
                     (Next::Turn { until: time(until) }, track.from)
                 }

@@ -2,6 +2,7 @@
 
 use super::{Field, Key, REASONS, SCALARS, STAGES, STANDINGS, Stage};
 use crate::contact::{Boundary, Contact, Side, Standing};
+use crate::control::Floor;
 use crate::control::Setup;
 use crate::instant::{Origin, Reason};
 use crate::model::{Cells, Model, Role, Times, Uses};
@@ -66,14 +67,13 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
     for &(key, value) in &values[count..] {
         match key {
             Key::Arrival(i) => arrival.x[usize::from(i)] = value,
-            Key::Size(i) if value >= 0.0 => {
+            Key::Size(i) => {
                 let (i, crate::run::Regime { tolerance, floors, .. }) =
                     (usize::from(i), &mut engine.regime);
-                let floor = crate::control::Floor::resumed(
-                    value,
-                    engine.motion.state.x[i],
-                    tolerance.relative,
-                );
+                let floor = match value < 0.0 {
+                    true => Floor::guess(-value * tolerance.relative),
+                    false => Floor::resumed(value, engine.motion.state.x[i], tolerance.relative),
+                };
                 floors.iter_mut().for_each(|floors| floors.set(tolerance, i, floor));
             }
             Key::Surface(surface, field) => {
@@ -193,7 +193,8 @@ fn settle<P: Model<N>, const N: usize>(
         for surface in in_band() {
             let contact = &mut regime.contacts[surface];
             // A `der` may have jumped past zero at this instant, and is then yet to fire.
-            match contact.gap().abs() <= contact.band() || P::SURFACES[surface].rate_of.is_some() {
+            let is_corner = P::SURFACES[surface].rate_of.is_some() && contact.gap() < 0.0;
+            match contact.gap().abs() <= contact.band() || is_corner {
                 true => contact.set_standing(saved[surface].standing()),
                 false => *contact = worked_out[surface],
             }
@@ -209,7 +210,7 @@ fn settle<P: Model<N>, const N: usize>(
     engine.phase = Phase::Unsettled(match stage {
         Stage::Started => Edit::START,
         Stage::Placed => Edit { placement: Some(Placement::Turn), ..Edit::FIELD },
-        Stage::Changed | Stage::Flowing => Edit::FIELD,
+        Stage::Changed | Stage::Flowing | Stage::Opening => Edit::FIELD,
     });
     if matches!(stage, Stage::Started | Stage::Placed) || !has_field {
         return Ok(engine);
@@ -217,7 +218,9 @@ fn settle<P: Model<N>, const N: usize>(
     let (now, Engine { regime, motion, timetable, .. }) = (settled.now(), &mut settled);
     motion.state.f = field_at(&regime.scene(context), motion.state.clock.t, &motion.state.x);
     regime.refresh(context, motion);
-    regime.note_quantities(context, motion);
+    if stage != Stage::Opening {
+        regime.note_quantities(context, motion);
+    }
     timetable.plan(context.system(regime.branches()), now, motion.span.direction())?;
     restore(&mut settled);
     let is_flowing = stage == Stage::Flowing

@@ -116,9 +116,12 @@ enum Stage {
     /// An action, a switch or the user has changed the field.
     Changed,
     Flowing,
+    /// The run is still at its first instant, where a `der` has no corner.
+    Opening,
 }
 
-const STAGES: [Stage; 4] = [Stage::Started, Stage::Placed, Stage::Changed, Stage::Flowing];
+const STAGES: [Stage; 5] =
+    [Stage::Started, Stage::Placed, Stage::Changed, Stage::Flowing, Stage::Opening];
 
 impl Key {
     /// The kind of value, and the name of what it belongs to.

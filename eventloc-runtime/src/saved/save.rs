@@ -21,6 +21,14 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
     let stage = match (engine.placement(), engine.phase) {
         (Some(Placement::Start), _) => Stage::Started,
         (Some(_), _) => Stage::Placed,
+        _ if P::SURFACES
+            .iter()
+            .filter_map(|surface| surface.rate_of)
+            .any(|quantity| engine.regime.contacts[quantity].gap().is_nan())
+            && engine.phase != Phase::Moved =>
+        {
+            Stage::Opening
+        }
         (None, Phase::Unsettled(_)) => Stage::Changed,
         (None, _) => Stage::Flowing,
     };
@@ -44,10 +52,14 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
         (0..).zip(engine.agenda.arrival().1).for_each(|(i, value)| save(Key::Arrival(i), value));
     }
     let crate::run::Regime { tolerance, floors, .. } = &engine.regime;
-    for i in (0..N)
-        .filter(|&i| floors.as_ref().is_some_and(|floors| !floors.get(tolerance, i).is_guess()))
+    let floors = floors.iter().flat_map(|floors| (0..N).map(|i| (i, floors.get(tolerance, i))));
+    for (i, floor) in
+        floors.filter(|(_, floor)| step > 0.0 && floor.atol > 0.0 && !floor.is_presumed())
     {
-        save(Key::Size(i as u16), tolerance.size(i, 0.0));
+        save(
+            Key::Size(i as u16),
+            tolerance.size(i, 0.0) * if floor.is_guess() { -1.0 } else { 1.0 },
+        );
     }
     for surface in (0..P::SURFACES.len()).filter(|&surface| P::SURFACES[surface].role != Role::Kink)
     {

@@ -14,7 +14,10 @@ use crate::surface::Scene;
 /// ∇g is taken this share of a step inside it, so that it is that of the step's own side of a kink at either end.
 const INSET: f64 = 1e-12;
 
-/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks. `theta` is 0 for the start of the
+/// A jump that grows from zero, as that of a friction whose load sets in, is taken this share of a step later.
+const LOADED: f64 = 1e-6;
+
+/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks or its jump only sets in. `theta` is 0 for the start of the
 /// `path`, and 1 for its end.
 #[inline(never)]
 pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
@@ -23,10 +26,23 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
     path: &Path<N>,
     theta: f64,
 ) {
-    if !scene.sliders.iter().any(|slider| P::SURFACES[slider.surface()].shape == Shape::Kinked) {
+    let is_void = |theta: f64| {
+        let ((t, x), mut jump) = (path.at(theta), [0.0; N]);
+        (0..scene.sliders.len()).any(|position| {
+            jump_across(scene, position, t, &x, &mut jump).is_some() && jump == [0.0; N]
+        })
+    };
+    let (t, x) = if theta == 0.0 && is_void(0.0) && !is_void(LOADED) {
+        path.at(LOADED)
+    } else if scene
+        .sliders
+        .iter()
+        .any(|slider| P::SURFACES[slider.surface()].shape == Shape::Kinked)
+    {
+        path.at(theta.clamp(INSET, 1.0 - INSET))
+    } else {
         return;
-    }
-    let (t, x) = path.at(theta.clamp(INSET, 1.0 - INSET));
+    };
     let (state, mut jumps) =
         (State { clock: Clock::at(t), x, f: [0.0; N] }, P::PerSlide::filled([0.0; N]));
     if (0..scene.sliders.len()).any(|position| {

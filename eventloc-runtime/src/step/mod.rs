@@ -121,3 +121,8 @@ pub(crate) trait Options {
     fn if_stiff<T>(work: impl FnOnce() -> T) -> Option<T>;
     fn if_tracked<T>(work: impl FnOnce() -> T) -> Option<T>;
 }
+
+impl Estimate {
+    /// The error of derivatives whose iteration has not converged.
+    pub const DIVERGED: f64 = f64::MAX;
+}

@@ -45,7 +45,9 @@ impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
             for (lane, column) in columns.iter_mut().enumerate() {
                 system.start(column, block, lane);
             }
-            let Some(convergence) = system.solve(columns, &weights) else { return (f64::MAX, 0.0) };
+            let Some(convergence) = system.solve(columns, &weights) else {
+                return (crate::step::Estimate::DIVERGED, 0.0);
+            };
             for (lane, column) in columns.iter_mut().enumerate() {
                 error = larger(error, system.finish(column, &weights, block, lane));
             }

@@ -113,12 +113,17 @@ fn solve<S: Simd, P: Model<N>, const N: usize>(
 
     let mut convergence = Convergence::START;
     loop {
+        let mut rests = [false; N];
         for i in 0..N {
+            rests[i] = convergence.iterations > 0 && is_at_rest(attempt.from.x[i], f[i]);
             f[i] = f[i].times(attempt.h) - z[i].mat_vec(&DERIVATIVE);
         }
         factors.correct(&mut f);
         let (mut change, mut total) = (zero, zero);
         for i in 0..N {
+            if rests[i] {
+                (z[i], f[i]) = (zero, zero);
+            }
             z[i] = z[i] + f[i];
             if convergence.iterations == 0 {
                 let size = larger(
@@ -153,6 +158,13 @@ fn solve<S: Simd, P: Model<N>, const N: usize>(
         evaluate(attempt, &NODES, x, &mut f)?;
     }
     check(attempt, &mut z, [x, &mut f], &factors, h_lipschitz, convergence.iterations)
+}
+
+/// Whether a component that starts at `x` stays at zero, since it has this field `f` at the nodes. It has no size to measure the
+/// round-off of the factors against.
+#[cfg_attr(optimised, inline(always))]
+fn is_at_rest<S: Simd>(x: f64, f: Lanes<S>) -> bool {
+    x == 0.0 && f.is_zero().all()
 }
 
 /// The point for the Jacobian: `x`, moved a little along the field `f` in a step of length `h`.
@@ -254,7 +266,7 @@ fn check<S: Simd, P: Model<N>, const N: usize>(
     }
     factors.solve(defects);
     let (mut errors, mut total) = (zero, zero);
-    for i in 0..N {
+    for i in (0..N).filter(|&i| x1[i] != 0.0 || !is_at_rest(from.x[i], f[i])) {
         let unit = attempt.scene.tolerance.unit(i, larger(from.x[i].abs(), x1[i].abs()));
         let error = squared(defects[i].times(1.0 / unit));
         (errors, total) = (errors.larger(error), total + f[i].abs());

@@ -8,6 +8,8 @@ use crate::model::{Input, Kind, Model, Range};
 
 /// A hair's breadth: far above round-off, and far below every tolerance.
 const HAIR: f64 = 1e-12;
+/// The fourth power of this is still above the bands of the reference.
+const MAGNIFIED_HAIR: f64 = 1e-2;
 /// The elements take about 1 to respond, so these hold up to a few swings.
 const USUAL_SPANS: [f64; 5] = [1.0, 2.0, 3.0, 4.0, 6.0];
 /// A step may be off by no more than this, so that the thresholds, which are 0.1 apart, stay distinct.
@@ -118,6 +120,13 @@ impl Case {
         let count = self.model.components();
         let is_on = |x: f64| self.values[count..].iter().any(|p| (x.abs() - p.abs()).abs() <= HAIR);
         (0..count).any(|i| self.offsets[i].abs() <= HAIR || is_on(self.values[i]))
+    }
+
+    /// The inputs with each start that is a hair off zero magnified, or `None` if there is no such start.
+    pub(crate) fn magnified_values(&self) -> Option<Vec<f64>> {
+        let magnified =
+            |&value: &f64| if value.abs() == HAIR { MAGNIFIED_HAIR.copysign(value) } else { value };
+        Some(self.values.iter().map(magnified).collect()).filter(|values| *values != self.values)
     }
 
     /// The error that the tolerance allows in one step of the largest component.

@@ -11,12 +11,14 @@ pub struct Course {
     pub(crate) frames: Vec<Vec<f64>>,
     /// The times at which anything but a record happened, once for each thing.
     pub(crate) changes: Vec<f64>,
-    /// The times at which an action has left the run on a threshold that it is about to leave. What holds at that very instant
+    /// The times at which an action has left the run on a threshold that it is about to leave, or it has reached two at once. What holds at that very instant
     /// is a convention: the reference shows the motion that follows, and the manual the tie.
     pub(crate) departures: Vec<f64>,
     /// Whether an impact has turned the run back on the threshold of a condition, or on one at which a resting record was about to
     /// leave zero. The least change of that threshold decides whether they fire.
     pub(crate) has_double_tie: bool,
+    /// For each impact, the furthest that the run had been from its surface before, unless that is zero.
+    pub(crate) approaches: Vec<f64>,
     pub(crate) pile_ups: Vec<PileUp>,
 }
 

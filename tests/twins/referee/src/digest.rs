@@ -73,7 +73,7 @@ impl<'a> Digest<'a> {
         !self.blurs.iter().any(|blur| blur.contains(&t))
     }
 
-    fn is_departure(&self, t: f64) -> bool {
+    pub fn is_departure(&self, t: f64) -> bool {
         self.departures.iter().any(|departure| (departure - t).abs() <= SAME_TIME)
     }
 

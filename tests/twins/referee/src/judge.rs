@@ -161,7 +161,9 @@ impl<'a> Judge<'a> {
             let right = slopes.as_ref()?[reading]?;
             // The manual allows NaN by an input that would move a start off its switch.
             let is_refused = found.is_nan() && self.case.has_start_on_threshold();
-            (!agree(right, found) && !is_refused).then(|| {
+            let is_convention = reading >= self.case.model.components()
+                && self.strict.is_departure(self.case.span());
+            (!agree(right, found) && !is_refused && !is_convention).then(|| {
                 let model = self.case.model;
                 let (subject, by) = (model.readings[reading].name, model.inputs[input].name);
                 let detail = format!("d {subject} / d {by} is {found:?}, not {right:?}");
@@ -193,8 +195,17 @@ impl<'a> Judge<'a> {
 
     /// Runs the reference with tiny changes in the inputs, in each rate, and in how far a guard has to cross.
     fn nudge(&self) -> Result<Digest<'a>, Doubt> {
-        if self.course.has_double_tie {
+        // A run that has never been further from an impact than a nudge may as well have stayed on it.
+        let is_faint = |&approach: &f64| approach < NUDGE * self.case.step_error();
+        if self.course.has_double_tie || self.course.approaches.iter().any(is_faint) {
             return Err(Doubt::EventsChange);
+        }
+        // A hair off zero is a motion like any other to a solver without units. The reference sees its events only if it is larger.
+        if let Some(values) = self.case.magnified_values() {
+            let course = simulate(self.case, &Setup { values, ..Setup::plain(self.case) });
+            if !Digest::new(self.case, &self.course).widen(&course.ok_or(Doubt::TooMuchWork)?) {
+                return Err(Doubt::EventsChange);
+            }
         }
         let mut digest = Digest::new(self.case, &self.course);
         let size = NUDGE * self.case.step_error();
@@ -205,7 +216,7 @@ impl<'a> Judge<'a> {
                 values: self.case.nudged_values(&mut share),
                 factors: std::array::from_fn(|_| 1.0 + share()),
                 pace: 1.0 + share(),
-                bands: std::array::from_fn(|_| share()),
+                bands: std::array::from_fn(|_| if pair == 0 { side * size } else { share() }),
                 ..Setup::plain(self.case)
             };
             if !digest.widen(&simulate(self.case, &setup).ok_or(Doubt::TooMuchWork)?) {

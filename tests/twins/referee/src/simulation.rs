@@ -85,6 +85,8 @@ struct Simulation<'a> {
     sides: Guards,
     /// How much each guard multiplies an error in the state, and at least 1. The rate of a stiff component does so a lot.
     gains: Guards,
+    /// The furthest that the run has been from each impact.
+    depths: Guards,
     /// Whether each guard was off zero at the start of the last step.
     was_off: [bool; MAX_WATCHES],
     /// The watches that wait to fire, and when.
@@ -106,6 +108,7 @@ impl<'a> Simulation<'a> {
             point: Point { t: 0.0, pace: setup.pace, values, holds: [false; MAX_WATCHES] },
             sides: [0.0; MAX_WATCHES],
             gains: [1.0; MAX_WATCHES],
+            depths: [0.0; MAX_WATCHES],
             was_off: [false; MAX_WATCHES],
             waiting: Vec::new(),
             next_step: setup.longest_step,
@@ -190,8 +193,31 @@ impl<'a> Simulation<'a> {
             Some(length) => self.bisect(length)?,
             None => to,
         };
+        self.note_ties();
         self.course.steps += 1;
         Some(())
+    }
+
+    /// Notes where two branches reach their thresholds at once, and how far the run has been from each impact.
+    fn note_ties(&mut self) {
+        let guards = self.guards();
+        let mut reached = self
+            .roles()
+            .filter(|&(watch, role)| {
+                matches!(role, Role::Branch { .. })
+                    && self.was_off[watch]
+                    && guards[watch].abs() < CONDITION_BAND
+            })
+            .map(|(watch, _)| self.model.watches[watch].surface);
+        if reached.next().is_some_and(|first| reached.any(|other| other != first)) {
+            self.course.departures.push(self.point.t);
+        }
+        for (watch, _) in self.roles().filter(|&(_, role)| role == Role::Impact) {
+            if self.urge(watch, guards[watch]) > 0.0 && self.depths[watch] > 0.0 {
+                self.course.approaches.push(self.depths[watch]);
+            }
+            self.depths[watch] = self.depths[watch].max(-guards[watch]);
+        }
     }
 
     fn measure_gains(&mut self, guards: &Guards) {
