@@ -81,7 +81,7 @@ pub(crate) fn time_to_turn(
     surface: usize,
     step: f64,
 ) -> f64 {
-    let rate = equations.contact(surface).rate();
+    let rate = smaller(0.0, equations.contact(surface).rate());
     let turning =
         bend(equations, state, surface, step, 0.0).filter(|bend| bend.change > bend.noise);
     turning.map_or(PROBE * step, |bend| bend.lead * (1.0 - 2.0 * rate / bend.change))

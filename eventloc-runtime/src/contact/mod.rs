@@ -434,6 +434,12 @@ impl Contact {
         }
     }
 
+    /// Whether the rate is so low that it changes g by no more than round-off in a `step`.
+    #[inline(always)]
+    pub fn is_still(&self, step: f64) -> bool {
+        self.rate().abs() * step <= self.noise()
+    }
+
     /// Whether the run rests in the band, and may go anywhere in it.
     #[inline(always)]
     pub fn may_waver(&self) -> bool {

@@ -208,7 +208,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             if P::SWITCHED && self.waits_for_switch(surface, due, ticks) {
                 continue;
             }
-            let lead = if layout.when.is_some() && !layout.is_clock() && contact.rate() <= 0.0 {
+            let is_turning =
+                || contact.rate() <= 0.0 || contact.is_still(self.engine.motion.stepper.pace());
+            let lead = if layout.when.is_some() && !layout.is_clock() && is_turning() {
                 let step = self.engine.motion.stepper.natural() * self.direction();
                 time_to_turn(
                     &self.engine.scene(self.context()),

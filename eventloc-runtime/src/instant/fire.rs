@@ -181,7 +181,11 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let contact = self.crossed_surface(surface).map(|crossed| &engine.regime.contacts[crossed]);
         // By now the contact of a section is that of the other side. At the top of its hop the run has no speed at all.
         let is_lost_hop = contact.is_some_and(|contact| {
-            if layout.is_two_sided() { contact.rate() >= 0.0 } else { contact.rate() < 0.0 }
+            if layout.is_two_sided() {
+                contact.rate() > 0.0 || contact.is_still(engine.motion.stepper.pace())
+            } else {
+                contact.rate() < 0.0
+            }
         }) && !(layout.is_barrier() || layout.is_switch());
         let impact = Impact {
             is_lost_hop,

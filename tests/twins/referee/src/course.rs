@@ -11,7 +11,7 @@ pub struct Course {
     pub(crate) frames: Vec<Vec<f64>>,
     /// The times at which anything but a record happened, once for each thing.
     pub(crate) changes: Vec<f64>,
-    /// The times at which an action has left the run on a threshold that it is about to leave, or it has reached two at once. What holds at that very instant
+    /// The times at which an action has left the run on a threshold that it is about to leave, or the state has just reached one. What holds at that very instant
     /// is a convention: the reference shows the motion that follows, and the manual the tie.
     pub(crate) departures: Vec<f64>,
     /// Whether an impact has turned the run back on the threshold of a condition, or on one at which a resting record was about to

@@ -198,18 +198,20 @@ impl<'a> Simulation<'a> {
         Some(())
     }
 
-    /// Notes where two branches reach their thresholds at once, and how far the run has been from each impact.
+    /// Notes where the state reaches the threshold of a branch, and how far the run has been from each impact.
     fn note_ties(&mut self) {
         let guards = self.guards();
-        let mut reached = self
-            .roles()
-            .filter(|&(watch, role)| {
-                matches!(role, Role::Branch { .. })
-                    && self.was_off[watch]
-                    && guards[watch].abs() < CONDITION_BAND
-            })
-            .map(|(watch, _)| self.model.watches[watch].surface);
-        if reached.next().is_some_and(|first| reached.any(|other| other != first)) {
+        let is_reached = |&(watch, role): &(usize, Role)| {
+            matches!(role, Role::Branch { .. })
+                && self.was_off[watch]
+                && guards[watch].abs() < CONDITION_BAND
+        };
+        let reads_state = |(watch, _): (usize, Role)| {
+            let mut moved = self.point;
+            (0..self.model.components()).for_each(|i| moved.values[i] += 1.0 / (i + 2) as f64);
+            Self::evaluate(self.model.guards, &moved)[watch] != guards[watch]
+        };
+        if self.roles().filter(is_reached).any(reads_state) {
             self.course.departures.push(self.point.t);
         }
         for (watch, _) in self.roles().filter(|&(_, role)| role == Role::Impact) {
