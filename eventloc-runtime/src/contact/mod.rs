@@ -487,8 +487,7 @@ impl Contact {
     /// Notes that the run is about to cross. If it has no side yet, it only leaves.
     #[inline]
     pub fn arrive(&mut self) {
-        self.memory.standing =
-            if self.standing() == Standing::Placed { Standing::Leaving } else { Standing::Arrived };
+        self.memory.standing = if self.has_side() { Standing::Arrived } else { Standing::Leaving };
     }
 
     /// Goes on to the other side. A run that has no side yet still has none.

@@ -2,7 +2,7 @@
 
 use super::floor::{Coarse, Floor, Sighted};
 use crate::model::{Model, Sizing, Tolerance, Uses};
-use crate::number::larger;
+use crate::number::{larger, smaller};
 use crate::path::State;
 
 /// A step that accuracy holds back is a sign of a floor that is too low, if it changes no component by this share of its size.
@@ -17,6 +17,10 @@ const SHRINKING_FAILURES: u32 = 3;
 
 /// A component is still on its way up to a guess while it grows by this share in a step.
 const RISING: f64 = 1.0 / 16.0;
+
+/// A first step is repeated if it leaves a component below this share of its guess. A guess that is closer costs few digits, since
+/// first steps are short.
+const WILD_GUESS: f64 = 1.0 / 256.0;
 
 /// The patience doubles at each review that raises no floor, this often.
 const MAX_DOUBLINGS: u8 = 5;
@@ -118,7 +122,47 @@ impl<const N: usize> Floors<N> {
         self.presumes && (0..N).any(|i| self.is_oversized(tolerance, end, h, i))
     }
 
-    /// Takes away the floors of those components.
+    /// Whether the first step, of length `h` to `end`, has left a component that was moving `from` the start far below its guess.
+    /// So it does after a fast transient, and the step has then been judged too leniently.
+    #[inline]
+    pub fn guesses_too_much(
+        &self,
+        tolerance: &Tolerance<[f64; N]>,
+        [from, end]: [&State<N>; 2],
+        h: f64,
+    ) -> bool {
+        self.are_fresh && (0..N).any(|i| self.better_guess(tolerance, [from, end], h, i).is_some())
+    }
+
+    /// Puts those guesses right, once.
+    pub fn guess_again(
+        &mut self,
+        tolerance: &mut Tolerance<[f64; N]>,
+        ends: [&State<N>; 2],
+        h: f64,
+    ) {
+        for i in 0..N {
+            if let Some(atol) = self.better_guess(tolerance, ends, h, i) {
+                (tolerance.absolute[i], self.are_fresh) = (atol, false);
+            }
+        }
+    }
+
+    #[inline]
+    fn better_guess(
+        &self,
+        tolerance: &Tolerance<[f64; N]>,
+        [from, end]: [&State<N>; 2],
+        h: f64,
+        i: usize,
+    ) -> Option<f64> {
+        let (floor, [start, Sighted { size, rate }]) =
+            (self.get(tolerance, i), [from, end].map(|state| sighted(tolerance, state, i)));
+        let shown = larger(larger(start.size, size), h * smaller(rate, start.rate));
+        (floor.is_guess() && start.rate > 0.0 && shown < WILD_GUESS * floor.atol).then_some(shown)
+    }
+
+    /// Takes away the floors of the components of which [too much is presumed](Self::presumes_too_much).
     pub fn stop_presuming(&mut self, tolerance: &mut Tolerance<[f64; N]>, end: &State<N>, h: f64) {
         for i in 0..N {
             if self.is_oversized(tolerance, end, h, i) {

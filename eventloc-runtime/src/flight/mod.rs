@@ -335,7 +335,12 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         candidate: &mut Candidate<P, N>,
     ) -> Option<Arrival> {
         let (end, tolerance) = (&self.call.predictor.end, self.course.tolerance);
-        if self.floors.is_some_and(|floors| floors.presumes_too_much(tolerance, end, stride.h)) {
+        let is_too_lenient = |floors: &crate::control::Floors<N>| {
+            floors.presumes_too_much(tolerance, end, stride.h)
+                || (self.motion.stats.steps == 0
+                    && floors.guesses_too_much(tolerance, [&self.motion.state, end], stride.h))
+        };
+        if self.floors.is_some_and(is_too_lenient) {
             self.motion.stepper.repeat(stride.h, &mut self.call.predictor);
             return None;
         }

@@ -549,9 +549,10 @@ fn blended_measure<P: Model<N>, const N: usize>(
         clock.t + lead,
         &core::array::from_fn::<_, N, _>(|i| x[i] + lead * f[i]),
     );
-    // Uneven factors keep the changes of two components from cancelling.
+    // Uneven factors keep the changes of two components from cancelling. One that rests at zero has no error.
     let off = core::array::from_fn::<_, N, _>(|i| {
-        x[i] + scene.tolerance.unit(i, x[i]) * (0.5 + 0.5 / (1 + i) as f64)
+        let share = if (x[i], f[i]) == (0.0, 0.0) { 0.0 } else { 0.5 + 0.5 / (1 + i) as f64 };
+        x[i] + share * scene.tolerance.unit(i, x[i])
     });
     let (rate, change) =
         (sign * (ahead - g) / lead.abs(), (scene.blended_level(surface, clock.t, &off) - g).abs());

@@ -46,6 +46,9 @@ pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
     };
     if setback.was_presumed {
         floors.stop_presuming(tolerance, &predictor.end, setback.length);
+        if motion.stats.steps == 0 {
+            floors.guess_again(tolerance, [&motion.state, &predictor.end], setback.length);
+        }
     }
     // A component that wakes from zero as a high power of t fails any step, until it has a floor.
     if (setback.was_presumed || setback.rejections == 1) && tolerance.absolute.contains(&0.0) {
@@ -55,8 +58,9 @@ pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
         }
         return has_raised || setback.was_presumed;
     }
-    floors.note_setback(tolerance, &motion.state, setback)
-        && review(regime, context, motion, setback.next, false, end)
+    let needs_review = floors.note_setback(tolerance, &motion.state, setback);
+    (needs_review && review(regime, context, motion, setback.next, false, end))
+        || setback.was_presumed
 }
 
 /// Presumes a size for each component that has been zero so far: that of the largest, or less where a threshold asks for it.

@@ -180,15 +180,27 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
     ) -> [Row; N] {
         let floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
         let (relative, zero) = (larger(floor, scene.tolerance.relative), Lanes::splat(simd, 0.0));
-        let (mut weights, mut largest) =
-            ([[0.0; LANES]; N], zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4)));
+        let least = zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4));
+        let (mut weights, mut sizes, mut largest, mut largest_share) =
+            ([[0.0; LANES]; N], [0.0; N], zero, zero);
         for i in 0..N {
-            largest = largest.larger(Lanes::load(simd, &block.x[i]).abs());
+            sizes[i] = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
+            let entry = Lanes::load(simd, &block.x[i]).abs();
+            largest = largest.larger(entry);
+            largest_share = largest_share.larger(entry.times(if sizes[i].is_normal() {
+                1.0 / sizes[i]
+            } else {
+                0.0
+            }));
         }
         let per_input = zero.lift(1.0) / Lanes::load(simd, &block.scales);
         for i in 0..N {
-            let size = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
-            let entry = Lanes::load(simd, &block.x[i]).abs() + largest.times(COLUMN_SHARE);
+            // The largest entry may be large only in its unit, or only beside a component that happens to be tiny. A slide leaves the
+            // round-off of its forces in each entry, in that entry's own unit.
+            let (size, scaled) = (sizes[i], largest_share.times(sizes[i]));
+            let column = if scene.is_sliding() { scaled } else { scaled.smaller(largest) };
+            let entry =
+                Lanes::load(simd, &block.x[i]).abs() + column.larger(least).times(COLUMN_SHARE);
             weights[i] =
                 (zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry)).row();
         }

@@ -139,7 +139,8 @@ impl Case {
         let is_converted = self.unit != 1.0 || self.epoch != 0.0 || self.model.has_units;
         let nudge = |(input, &offset): (&Input, &f64)| {
             // Sums and products of a few such numbers have no round-off, so a tie among them is meant.
-            let is_exact = offset == 0.0 || ((offset * 64.0).fract() == 0.0 && !is_converted);
+            let is_zero = offset == 0.0 && !(self.model.has_units && input.base.is_some());
+            let is_exact = is_zero || ((offset * 64.0).fract() == 0.0 && !is_converted);
             match input.kind {
                 Kind::Deadline => offset + share(),
                 // Times of clocks that differ by round-off are one instant.
