@@ -183,3 +183,41 @@ fn a_given_absolute_tolerance_keeps_its_meaning() {
     assert_close(sized.x()[0] * 2.0 * 60.0_f64.exp(), 1.0, 1e-4);
     assert!(given.x()[0].abs() < 1e-5 && 2 * given.stats().steps < sized.stats().steps);
 }
+
+#[test]
+fn a_fast_start_from_zero_is_accurate_beside_a_far_larger_component() {
+    let model = event_problem! { state: [v, level], f: [(1e-10 - v) / 1e-5, -level] };
+    let mut run = model.start(0.0, [0.0, 1e12]);
+    events_until(&mut run, 4e-5);
+    assert_close(run.x()[0] / 1e-10, 1.0 - (-4.0_f64).exp(), 1e-9);
+}
+
+#[test]
+fn derivatives_are_as_accurate_in_any_units() {
+    event_problem! {
+        struct Lags;
+        state: [x, y], params: { gain, unit },
+        f: [gain, unit * sin(3 * t) * (gain - 1) - 20 * y],
+    }
+    // At this gain y only decays, so it is its derivative that asks for short steps.
+    for unit in SCALES {
+        let mut run = Lags { gain: 1.0, unit }.start(0.0, [1.0, unit]).with_sensitivities();
+        assert_eq!(run.advance(4.0), Ok(None));
+        let expected = (20.0 * 12.0_f64.sin() - 3.0 * 12.0_f64.cos()) / 409.0;
+        assert_close(run.dx_dp("gain").unwrap()[1] / unit, expected, 1e-7);
+    }
+}
+
+#[test]
+fn an_algebraic_component_that_decays_to_the_round_off_of_another_costs_few_steps() {
+    let circuit = event_problem! {
+        state: [q, i],
+        f: { q: i },
+        constraints: { i: (1.75 - q) / (1 + 0.5 * i^2) - i },
+        events: { peak: { g: der(q), record: falling }, tick: { at: 0.4, every: 0.3 } },
+    };
+    let mut run = circuit.start(0.0, [-0.9, 0.0]);
+    events_until(&mut run, 40.0);
+    assert_close(run.x()[0], 1.75, 1e-10);
+    assert!(run.stats().steps < 600, "{:?}", run.stats());
+}

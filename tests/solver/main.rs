@@ -29,3 +29,4 @@ mod solutions;
 mod stack;
 mod stiff;
 mod switching;
+mod ties;
