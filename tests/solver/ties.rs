@@ -160,7 +160,7 @@ fn corners_of_a_rate_are_the_same_in_a_run_that_is_resumed_between_actions() {
         state: [a, b], params: { p: 1, q: 1 },
         f: [p - a, q - b],
         events: {
-            note: { at: 0 },
+                        note: { at: 0, reset: { q: q } },
             first: { at: 0, every: 1, reset: { p: -p } },
             second: { at: 0, every: 1, reset: { q: -q } },
             peak: { g: der(a), record: falling },

@@ -32,6 +32,7 @@ pub(crate) struct Floors<const N: usize> {
     alarms: [Coarse; N],
     /// Whether no step has been taken since the guesses among them were made.
     are_fresh: bool,
+    has_guessed_again: bool,
     signs: u32,
     doublings: u8,
     /// Whether some floor may be [presumed](Floor::presumed).
@@ -67,6 +68,7 @@ impl<const N: usize> Floors<N> {
             speeds: [0.0.into(); N],
             alarms: [Floor::guess(0.0).alarm.into(); N],
             are_fresh: true,
+            has_guessed_again: false,
             signs: 0,
             doublings: 0,
             presumes: false,
@@ -131,7 +133,8 @@ impl<const N: usize> Floors<N> {
         [from, end]: [&State<N>; 2],
         h: f64,
     ) -> bool {
-        self.are_fresh && (0..N).any(|i| self.better_guess(tolerance, [from, end], h, i).is_some())
+        !self.has_guessed_again
+            && (0..N).any(|i| self.better_guess(tolerance, [from, end], h, i).is_some())
     }
 
     /// Puts those guesses right, once.
@@ -141,9 +144,11 @@ impl<const N: usize> Floors<N> {
         ends: [&State<N>; 2],
         h: f64,
     ) {
-        for i in 0..N {
+        let is_first = !self.has_guessed_again;
+        for i in (0..N).filter(|_| is_first) {
             if let Some(atol) = self.better_guess(tolerance, ends, h, i) {
-                (tolerance.absolute[i], self.are_fresh) = (atol, false);
+                (tolerance.absolute[i], self.are_fresh, self.has_guessed_again) =
+                    (atol, false, true);
             }
         }
     }

@@ -71,16 +71,24 @@ pub(crate) struct Sizes<'a> {
     pub ceilings: &'a [f64],
     /// How far it moves in a step.
     pub motion: &'a [f64],
+    /// Whether to measure round-off too, which takes five times as many evaluations as the rest.
+    pub with_round_off: bool,
 }
 
 impl Disturbance<'_> {
     /// Puts into `found` how far each component is disturbed, if that is well above its own size. `found` is all zeros.
-    pub fn measure(&mut self, Sizes { own, ceilings, motion }: Sizes, found: &mut [f64]) {
+    pub fn measure(
+        &mut self,
+        Sizes { own, ceilings, motion, with_round_off }: Sizes,
+        found: &mut [f64],
+    ) {
         with_vectors(own.len(), |[here, drives, round_off]| {
             if self.sample(here, |_| 0.0, 0.0).is_none() || !self.is_repeatable(here) {
                 return;
             }
-            self.add_round_off(round_off);
+            if with_round_off {
+                self.add_round_off(round_off);
+            }
             drives.copy_from_slice(round_off);
             let counts_motion = own.iter().zip(ceilings).any(|(own, ceiling)| own < ceiling);
             if counts_motion {

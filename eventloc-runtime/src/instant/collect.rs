@@ -245,8 +245,20 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Whether the formula of the `when` of an event holds. If the run is only turning toward the surface, as after a bounce that
     /// is lost in round-off, that is read a `lead` later, when it is on its way through.
     fn holds(&mut self, surface: usize, when: usize, lead: f64) -> Result<bool, Cause> {
-        let (observed, state) = (self.observed(Some(surface)), *self.engine.state());
+        let (mut observed, state) = (self.observed(Some(surface)), *self.engine.state());
         let scene = self.engine.scene(self.context());
+        let ahead = core::array::from_fn(|i| state.x[i] + lead * state.f[i]);
+        if let (true, Some(branches)) = (lead != 0.0, &mut observed) {
+            // The thresholds that the run is passing through are behind it by then.
+            let stays = |_: System<P, N>, switch: usize, _: f64| {
+                let layout = &P::LAYOUT.switches[switch];
+                [layout.lower, layout.upper].into_iter().all(|edge| {
+                    !(self.engine.regime.contacts.is_in_force(edge)
+                        && scene.contacts[edge].is_passing())
+                })
+            };
+            branches.update(scene.system.problem, (state.clock.t, &ahead), None, stays);
+        }
         let system =
             System { branches: observed.as_ref().unwrap_or(scene.system.branches), ..scene.system };
         let checked = checks::check(
@@ -254,11 +266,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             P::SURFACES[surface].checks,
             state.borrowed(),
         );
-        let holds = system.value(
-            when,
-            state.clock.t,
-            &core::array::from_fn(|i| state.x[i] + lead * state.f[i]),
-        ) != 0.0;
+        let holds = system.value(when, state.clock.t, &ahead) != 0.0;
         checked.inspect_err(|&cause| self.engine.agenda.refuse(cause)).map(|()| holds)
     }
 

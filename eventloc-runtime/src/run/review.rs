@@ -158,8 +158,13 @@ fn review<P: Model<N>, const N: usize>(
             ahead,
             evaluations: 0,
         };
-        disturbance
-            .measure(Sizes { own: &own, ceilings: &ceilings, motion: &moves }, &mut disturbed);
+        // A guess that is below the round-off shows in the steps that follow.
+        let with_round_off = floors.is_impatient()
+            || (0..N).any(|i| open[i] && !floors.get(&tolerance, i).is_guess());
+        disturbance.measure(
+            Sizes { own: &own, ceilings: &ceilings, motion: &moves, with_round_off },
+            &mut disturbed,
+        );
         motion.stats.evaluations += disturbance.evaluations;
     }
     let (mut has_raised, mut has_changed) = (false, false);
