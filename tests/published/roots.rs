@@ -28,7 +28,7 @@ fn a_root_that_ends_with_none_left_is_an_error() {
 
     let jump = event_problem! { state: [x, y], f: { x: 1 }, constraints: { y: y - if y > x { 0 } else { 1 } } };
     let error =
-        assert_error(jump.start(0.0, [-1.0, 0.0]).advance(3.0), ErrorKind::Stuck, &["y > x"]);
+        assert_error(jump.start(0.0, [-1.0, 0.0]).advance(3.0), ErrorKind::Singular, &["`y`"]);
     assert_close(error.t(), 1.0, 1e-9);
 }
 

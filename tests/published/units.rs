@@ -221,3 +221,26 @@ fn an_algebraic_component_that_decays_to_the_round_off_of_another_costs_few_step
     assert_close(run.x()[0], 1.75, 1e-10);
     assert!(run.stats().steps < 600, "{:?}", run.stats());
 }
+
+#[test]
+fn a_decay_keeps_its_digits_for_whatever_takes_it_up_later() {
+    fn end<P: Problem<2>>(problem: P, t1: f64) -> [f64; 2] {
+        let mut run = problem.start(0.0, [1.0, 0.0]);
+        events_until(&mut run, t1);
+        run.x().into()
+    }
+    let scaled = event_problem! { state: [x, y], f: [-x, 0], at: 30, reset: { x: x * 1e13 } };
+    assert_close(end(scaled, 31.0)[0], 1e13 * (-31.0_f64).exp(), 1e-7);
+    let copied = event_problem! { state: [x, y], f: [-x, y], at: 50, reset: { y: x } };
+    assert_close(end(copied, 100.0)[1], 1.0, 1e-7);
+    let gated = event_problem! { state: [s, n], f: [-s, if t > 60 { n + s } else { 0 }] };
+    assert_close(end(gated, 120.0)[1], 0.5, 1e-7);
+    let moved = event_problem! {
+        state: [x], params: { level: -1 },
+        f: [-x],
+        events: { lower: { at: 50, reset: { level: 1e-25 } }, low: { g: level - x } },
+    };
+    let mut run = moved.start(0.0, [1.0]);
+    run.advance(100.0).unwrap();
+    assert_close(run.advance(100.0).unwrap().unwrap().t, 1e25_f64.ln(), 1e-7);
+}

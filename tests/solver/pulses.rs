@@ -59,6 +59,14 @@ fn each_shape_of_pulse_has_its_area() {
     check!(0.2, 1 / (1 + exp(100 * (c - t))) - 1 / (1 + exp(100 * (c + 0.2 - t))));
     check!(0.2, 1 / cosh(10 * (t - c)) ^ 2);
     check!(0.025 * PI / (PI / 8.0).sin(), 1 / (1 + (10 * (t - c)) ^ 8));
+    check!(0.01 * (PI / 10f64.ln()).sqrt(), 10 ^ (-1e4 * (t - c) ^ 2));
+    check!(0.01 * PI.sqrt() * 0.25f64.exp(), exp(-1e4 * (t - c) * (t - c - 0.01)));
+    check!(0.01 * 63.0 * PI / 256.0, 1 / (1 + 1e4 * (t - c) ^ 2) ^ 6);
+    check!(0.01 * 256.0 / 315.0, (1 + 1e4 * (t - c) ^ 2) ^ -5.5);
+    check!(0.2 * (2.0 / PI).sqrt() * (1.0 - 0.25e-6), abs(sin(pi * (t - c) / 100)) ^ (1e6 * c / c));
+    check!(0.01 * PI.sqrt(), 1 / exp(1e4 * (t - c) ^ 2));
+    check!(0.01, (1 - 1 / (1 + exp(100 * (c - t)))) * (1 / (1 + exp(100 * (c - t)))));
+    check!(0.01, exp(100 * (t - c) - exp(100 * (t - c))));
     // Two spikes in the span, each of the area √π / (100 · 2π / 100), to first order in their width.
     check!(
         4.0 * PI.sqrt() / (2.0 * PI) * (1.0 + 0.25e-4 + 0.28e-8),

@@ -22,27 +22,59 @@ pub fn marks(graph: &mut Graph, field: &[Id]) -> Vec<Id> {
     for id in varying {
         let mut edge = |graph: &Graph, a: Id| match turning.contains(&a) {
             true => marks.push(a),
-            false => {
-                edges.entry((graph.components(&[a]), graph.traits(a).time)).or_default().push(a)
-            }
+            false => edges.entry(inputs(graph, a)).or_default().push(a),
         };
         match *graph.node(id) {
             Node::Unary(Unary::Tanh | Unary::Atan, a) => edge(graph, a),
-            Node::Binary(Binary::Div, _, divisor) | Node::Unary(Unary::Powi(..0), divisor) => {
+            Node::Binary(Binary::Pow, base, a)
+                if !graph.traits(base).varies() && turning.contains(&a) =>
+            {
+                let logarithm = graph.unary(Unary::Ln, base);
+                let (exponent, flank) =
+                    (graph.binary(Binary::Mul, logarithm, a), graph.integer(FLANK));
+                marks.push(difference(graph, exponent, flank).0);
+            }
+            // The exponent may be a parameter.
+            Node::Binary(Binary::Pow, wave, n)
+                if !graph.traits(n).varies() && is_wave(graph, wave) =>
+            {
+                let (square, flank) =
+                    (graph.unary(Unary::Powi(2), id), graph.irrational(f64::from(2 * FLANK).exp()));
+                marks.push(difference(graph, square, flank).0);
+            }
+            Node::Binary(Binary::Div, _, divisor)
+            | Node::Binary(Binary::Pow, divisor, _)
+            | Node::Unary(Unary::Powi(..0) | Unary::PowHalf(..0), divisor) => {
+                let is_over_square = matches!(
+                    graph.node(varying_factor(graph, divisor)),
+                    Node::Unary(Unary::Powi(2), _)
+                );
+                let divisor = radicand(graph, divisor);
                 match *graph.node(varying_part(graph, divisor)) {
+                    // The slope of a logistic edge is a bell.
+                    Node::Unary(Unary::Exp, a) if is_sum(graph, divisor) && is_over_square => {
+                        marks.push(a)
+                    }
                     Node::Unary(Unary::Exp, a) if is_sum(graph, divisor) => edge(graph, a),
-                    // As in 1 / cosh(a)² and 1 / (1 + a⁸).
+                    Node::Unary(Unary::Exp, a) if turning.contains(&a) => {
+                        let flank = graph.integer(-FLANK);
+                        marks.push(difference(graph, a, flank).0);
+                    }
+                    // As in 1 / cosh(a)², 1 / (1 + a⁸) and 1 / √(1 + a²)³.
                     Node::Unary(Unary::Cosh, a) => marks.push(a),
-                    Node::Unary(Unary::Powi(n), a) if n > 0 && n % 2 == 0 => match *graph.node(a) {
-                        Node::Unary(Unary::Cosh, a) => marks.push(a),
-                        _ if is_sum(graph, divisor)
-                            && (graph.traits(a).time
-                                || is_sum(graph, varying_factor(graph, a))) =>
-                        {
-                            marks.push(a)
+                    Node::Unary(Unary::Powi(n), a)
+                        if n > 0 && n % 2 == 0 && is_sum(graph, divisor) =>
+                    {
+                        match *graph.node(a) {
+                            Node::Unary(Unary::Cosh, a) => marks.push(a),
+                            _ if graph.traits(a).time
+                                || is_sum(graph, varying_factor(graph, a)) =>
+                            {
+                                marks.push(a)
+                            }
+                            _ => {}
                         }
-                        _ => {}
-                    },
+                    }
                     _ => {}
                 }
             }
@@ -50,11 +82,10 @@ pub fn marks(graph: &mut Graph, field: &[Id]) -> Vec<Id> {
                 let flank = graph.integer(FLANK);
                 marks.push(difference(graph, a, flank).0);
             }
-            // 1 − tanh² is a bell.
-            Node::Unary(Unary::Powi(2), a)
-                if matches!(graph.node(a), Node::Unary(Unary::Tanh, _)) =>
-            {
-                marks.extend(graph.node(a).operands())
+            // An edge times itself makes a bell, as in 1 − tanh² and s(1 − s).
+            Node::Unary(Unary::Powi(2), a) => marks.extend(edge_of(graph, a)),
+            Node::Binary(Binary::Mul, a, b) if varying_part(graph, a) == varying_part(graph, b) => {
+                marks.extend(edge_of(graph, a))
             }
             Node::Unary(Unary::Powi(n), a) if n >= SPIKY_POWER && turning.contains(&a) => {
                 let (square, flank) = (
@@ -79,7 +110,18 @@ fn turning(graph: &Graph, varying: &[Id]) -> HashSet<Id> {
             Node::Unary(Unary::Powi(n), _) => n % 2 == 0 && n > 0,
             Node::Unary(Unary::Sin | Unary::Cos | Unary::Cosh | Unary::Abs, _)
             | Node::Binary(Binary::Hypot, ..) => true,
+            // As in (t − a)(t − b).
             Node::Binary(Binary::Mul, a, b) => varying_part(graph, a) == varying_part(graph, b),
+            // As in the exponents a − exp(a) of Gumbel's pulse, and n ln(t) − t of the gamma pulse.
+            Node::Binary(Binary::Add | Binary::Sub, a, b) => {
+                let is_curved = |term: Id| {
+                    matches!(
+                        graph.node(varying_part(graph, term)),
+                        Node::Unary(Unary::Exp | Unary::Ln, _)
+                    )
+                };
+                (is_curved(a) || is_curved(b)) && inputs(graph, a) == inputs(graph, b)
+            }
             _ => false,
         };
         if turns || graph.node(id).operands().iter().any(|operand| turning.contains(operand)) {
@@ -87,6 +129,45 @@ fn turning(graph: &Graph, varying: &[Id]) -> HashSet<Id> {
         }
     }
     turning
+}
+
+/// The components that a node reads, and whether it reads the time.
+fn inputs(graph: &Graph, id: Id) -> (Vec<usize>, bool) {
+    (graph.components(&[id]), graph.traits(id).time)
+}
+
+/// The argument of a node that is a `tanh` or a logistic function, but for its size and its offset.
+fn edge_of(graph: &Graph, id: Id) -> Option<Id> {
+    match *graph.node(varying_part(graph, id)) {
+        Node::Unary(Unary::Tanh, a) => Some(a),
+        Node::Binary(Binary::Div, _, divisor) if is_sum(graph, divisor) => {
+            match *graph.node(varying_part(graph, divisor)) {
+                Node::Unary(Unary::Exp, a) => Some(a),
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+/// Whether a node is a sine or a cosine, but for its size, its offset and its sign.
+fn is_wave(graph: &Graph, id: Id) -> bool {
+    match *graph.node(varying_part(graph, id)) {
+        Node::Unary(Unary::Abs | Unary::Powi(2), a) => is_wave(graph, a),
+        ref node => matches!(node, Node::Unary(Unary::Sin | Unary::Cos, _)),
+    }
+}
+
+/// What is left of a divisor without its constant factors, and the powers and roots that are taken of it.
+fn radicand(graph: &Graph, id: Id) -> Id {
+    let id = varying_factor(graph, id);
+    match *graph.node(id) {
+        Node::Unary(Unary::Powi(1..) | Unary::PowHalf(1..) | Unary::Sqrt | Unary::Cbrt, a) => {
+            radicand(graph, a)
+        }
+        Node::Binary(Binary::Pow, a, n) if !graph.traits(n).varies() => radicand(graph, a),
+        _ => id,
+    }
 }
 
 fn is_sum(graph: &Graph, id: Id) -> bool {

@@ -1,7 +1,7 @@
 //! Which size of a component its errors are measured against, unless the user gives an absolute tolerance.
 //!
 //! The largest size so far will do if what is left of a component that has faded stays as harmless as it is small. That holds if
-//! it cannot grow back, and nothing magnifies its small values. It cannot grow back if its loop of feedback is linear with
+//! it cannot grow back, and nothing magnifies its small values or takes them up later. It cannot grow back if its loop of feedback is linear with
 //! constant gains, or if each gain that the loop can switch to damps it.
 
 use std::collections::{BTreeSet, HashMap};
@@ -9,7 +9,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::damping::Damping;
 use super::hold::Switch;
 use super::sparsity::Reads;
-use crate::check::{Field, Model, Response, Target};
+use crate::check::{Field, Model, Response, Target, Trigger};
 use crate::graph::{Binary, Graph, Id, Leaf, Node, Unary};
 
 /// The runtime's type of the same name describes the variants.
@@ -45,7 +45,8 @@ impl Sizings {
         };
         if !model.fields.iter().any(|field| matches!(field, Field::Closure(_))) {
             let dependence = Dependence::of(model);
-            let magnified = dependence.magnified(&model.graph);
+            let magnified =
+                dependence.magnified(&model.graph).with(dependence.sampled(model, switches));
             for members in dependence.loops(model) {
                 let mut damping = Damping {
                     graph: &model.graph,
@@ -60,6 +61,9 @@ impl Sizings {
                     Gains::Switched if members.iter().all(&mut is_damped) => Sizing::Damped,
                     Gains::Switched | Gains::Varying => continue,
                 };
+                if dependence.is_gated(model, &members) {
+                    continue;
+                }
                 sizings.dampings.extend(damping.presumed);
                 members
                     .into_iter()
@@ -81,6 +85,8 @@ pub(super) struct Dependence {
     pub reads: HashMap<Id, Reads>,
     /// The nodes that have one value throughout a run.
     pub constants: BTreeSet<Id>,
+    /// The parameters that some action assigns.
+    assigned: BTreeSet<usize>,
 }
 
 impl Dependence {
@@ -97,7 +103,8 @@ impl Dependence {
             }
         }
         roots.extend(model.outputs.iter().flat_map(|output| &output.values));
-        let mut dependence = Self { reads: HashMap::new(), constants: BTreeSet::new() };
+        let mut dependence =
+            Self { reads: HashMap::new(), constants: BTreeSet::new(), assigned: assigned.clone() };
         for id in graph.cone(&roots) {
             let (operands, traits) = (graph.node(id).operands(), graph.traits(id));
             let reads = match *graph.node(id) {
@@ -129,6 +136,61 @@ impl Dependence {
         };
         let nodes = self.reads.keys().filter_map(|&id| magnified(id));
         nodes.fold(Reads::default(), |all, id| all.with(self.reads[&id]))
+    }
+
+    /// The components whose value at some moment sets a new scale: an action passes it on or multiplies it, or moves a threshold
+    /// of it. An action that only adds to a component does neither.
+    fn sampled(&self, model: &Model, switches: &[Switch]) -> Reads {
+        let (graph, mut sampled) = (&model.graph, Reads::default());
+        for event in &model.events {
+            let action =
+                if let Response::Act(action) = &event.response { Some(action) } else { None };
+            for &(target, value) in action.into_iter().chain(&event.zeno).flatten() {
+                let is_target = |id: Id| matches!((graph.node(id), target), (Node::Leaf(Leaf::State(read)), Target::Component(own)) if *read == own);
+                sampled = sampled.with(match *graph.node(value) {
+                    Node::Binary(Binary::Add | Binary::Sub, own, rest)
+                    | Node::Binary(Binary::Add, rest, own)
+                        if is_target(own) =>
+                    {
+                        self.reads[&rest]
+                    }
+                    _ if is_target(value) => Reads::default(),
+                    _ => self.reads[&value],
+                });
+            }
+        }
+        let is_moved = |id: Id| matches!(graph.node(id), Node::Leaf(Leaf::Parameter(index)) if self.assigned.contains(index));
+        let levels = model.events.iter().filter_map(|event| match event.trigger {
+            Trigger::Barrier(g) | Trigger::Section { g, .. } | Trigger::Switch(g) => Some(g),
+            _ => None,
+        });
+        let moving = levels
+            .chain(switches.iter().flat_map(|switch| switch.ends))
+            .filter(|&g| graph.cone(&[g]).into_iter().any(is_moved));
+        moving.flat_map(|g| graph.components(&[g])).fold(sampled, |all, i| all.with(Reads::of(i)))
+    }
+
+    /// Whether the loop of these `members` drives another component through a gain that changes. That may open once they have faded.
+    fn is_gated(&self, model: &Model, members: &[usize]) -> bool {
+        let set = members.iter().fold(Reads::default(), |all, &i| all.with(Reads::of(i)));
+        let (graph, is_driven, mut roots) =
+            (&model.graph, |id: &Id| self.reads[id].meets(set), Vec::new());
+        for i in (0..model.components.len()).filter(|&i| !set.contains(i)) {
+            let rates = model.fields.iter().map(|field| field.components()[i]);
+            if rates.clone().any(|rate| is_driven(&rate)) {
+                if rates.clone().any(|rate| rate != model.fields[0].components()[i]) {
+                    return true;
+                }
+                roots.push(model.fields[0].components()[i]);
+            }
+        }
+        let is_gate = |gain: Id| !(self.constants.contains(&gain) || is_driven(&gain));
+        let operands = |id: Id| graph.node(id).operands().into_iter().filter(is_driven).collect();
+        graph.reach(&roots, operands).into_iter().any(|id| match *graph.node(id) {
+            Node::Binary(Binary::Mul, a, b) => is_gate(a) || is_gate(b),
+            Node::Binary(Binary::Div, _, gain) | Node::Select(gain, ..) => is_gate(gain),
+            _ => false,
+        })
     }
 
     /// The sets of components that all drive each other. The closure of "reads" is by Warshall's method.

@@ -496,12 +496,7 @@ impl Contact {
         (self.measure.gap, self.measure.rate, self.acceleration) =
             (-self.gap(), -self.rate(), f64::NAN);
         self.memory.side = self.side().opposite();
-        self.memory.standing = match self.has_side() {
-            // A corner takes a `der` right across its band.
-            _ if self.gap() > self.band() => Standing::Clear,
-            true => Standing::Crossed,
-            false => Standing::Placed,
-        };
+        self.memory.standing = if self.has_side() { Standing::Crossed } else { Standing::Placed };
     }
 
     /// Whether leaving the band on the other side is a crossing.

@@ -355,13 +355,19 @@ fn noise(values: [f64; NOISE_POINTS.len()]) -> f64 {
 }
 
 /// The least size of a component at which some event function has its threshold, by the secant from here to zero. A threshold
-/// at zero gives none.
+/// at zero gives none, and records count only if asked for.
 pub(crate) fn least_threshold(
     equations: &dyn Equations,
     StateRef { clock, x, .. }: StateRef,
     component: usize,
+    with_records: bool,
 ) -> f64 {
-    let surfaces = equations.layout().surfaces.iter().enumerate();
+    let surfaces = equations
+        .layout()
+        .surfaces
+        .iter()
+        .enumerate()
+        .filter(|(_, surface)| with_records || !surface.is_record());
     let readers =
         surfaces.filter(|(_, surface)| surface.reads.binary_search(&(component as u16)).is_ok());
     with_vectors(x.len(), |[gradient, without]| {

@@ -74,7 +74,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let needs_answer = contact.is_solid() || (O::DERIVATIVES && self.is_tie(surface));
         let is_new_flight = self.engine.motion.span.duration() == 0.0;
         // A step that ends on a solid surface at speed has left no room for another to look.
-        let has_run_in = contact.is_solid() && contact.rate() > 0.0 && contact.is_passing();
+        let has_run_in = contact.is_solid()
+            && contact.rate() > 0.0
+            && contact.is_fast(self.engine.motion.stepper.pace());
         needs_answer
             && (is_new_flight || has_run_in)
             && matches!(contact.standing(), Standing::Resting | Standing::Placed)
@@ -344,6 +346,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (is_crossing, counts) =
             (contact.has_side() && !has_jumped, layout.counts(contact.side().sign() * direction));
         contact.pass();
+        if layout.rate_of.is_some() && contact.is_further_than(contact.band(), 0.0) {
+            // A corner takes a `der` right across its band.
+            contact.set_standing(Standing::Clear);
+        }
         if !layout.is_record() {
             motion.lander.restart();
         }

@@ -7,6 +7,9 @@ use crate::model::{Model, Sizing, Uses};
 use crate::number::{larger, smaller};
 use crate::path::Clock;
 
+/// A record is to leave the run as it is, so its threshold counts only for a component that has faded to this share of its size.
+const FADED: f64 = 1.0 / 256.0;
+
 /// Takes up the state of a `motion` after a step of length `last`, or after an instant for zero. The field may be looked at up to
 /// the time `end`. Tells whether a review has changed floors, so that the contacts are out of date.
 #[cfg_attr(optimised, inline(always))]
@@ -86,7 +89,7 @@ fn presume_missing_sizes<P: Model<N>, const N: usize>(
         if regime.tolerance.absolute[i] == 0.0 {
             let threshold = component
                 .watched
-                .then(|| least_threshold(&regime.scene(context), motion.state.borrowed(), i));
+                .then(|| least_threshold(&regime.scene(context), motion.state.borrowed(), i, true));
             let size = smaller(presumed_size(0.0, largest), threshold.unwrap_or(f64::INFINITY));
             regime
                 .floors
@@ -136,7 +139,8 @@ fn review<P: Model<N>, const N: usize>(
                 if !floor.is_guess()
                     && (sizing == Sizing::Peak || (sizing == Sizing::Damped && is_damped)) =>
             {
-                smaller(size, least_threshold(&scene, state.borrowed(), i))
+                let has_faded = floor.activity(sighted, longest) < FADED * floor.atol;
+                smaller(size, least_threshold(&scene, state.borrowed(), i, has_faded))
             }
             _ => 0.0,
         };
@@ -172,9 +176,10 @@ fn review<P: Model<N>, const N: usize>(
         let (floor, sighted) = (floors.get(&tolerance, i), sighted(&tolerance, state, i));
         let (size, before) = (larger(own[i], disturbed[i]), floor.atol / rtol);
         (has_raised, has_changed) = (has_raised || size > before, has_changed || size != before);
+        let atol = if size == before { floor.atol } else { rtol * size };
         let new = match floor.is_guess() && !has_stepped {
-            true => Floor::guess(rtol * size),
-            false => floor.reviewed(rtol * size, floor.activity(sighted, longest), rtol),
+            true => Floor::guess(atol),
+            false => floor.reviewed(atol, floor.activity(sighted, longest), rtol),
         };
         floors.set(&mut tolerance, i, new);
     }
