@@ -81,8 +81,8 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         self
     }
 
-    /// Bounds the length of a step in time. Use it if Rust code in f has pulses that a step could miss. No formula and no
-    /// crossing of a surface needs it.
+    /// Bounds the length of a step in time. Use it if f has pulses that a step could miss, in Rust code or of a shape that the macro
+    /// does not mark. No crossing of a surface needs it.
     pub fn max_step(mut self, max_step: f64) -> Self {
         self.setup.settings.max_step = max_step;
         self

@@ -292,6 +292,14 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
                 (tolerance, noise) = (share * tolerance, share.min(1.0) * noise);
             }
         }
+        if layout.shape == Shape::Kinked
+            && tolerance == 0.0
+            && contact.is_in_band()
+            && sign * reading.g > noise
+        {
+            // Right on a kink the gradient may be zero, which says nothing of the band.
+            tolerance = contact.measure.tolerance;
+        }
         let rate = if rate.is_finite() { rate } else { 0.0 };
         let was_shown = contact.standing() == Standing::Bound;
         // A switch may set a `der` going that an action of the same instant stops again, and a barrier may stop a g at

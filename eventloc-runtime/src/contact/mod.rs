@@ -341,6 +341,8 @@ impl Contact {
             // An approach that has died away belies the attempt that showed a crossing.
             Standing::Bound if FAST_BANDS * rate.abs() < entry_rate.abs() => Standing::Resting,
             Standing::Bound => Standing::Bound,
+            // The band of a solid surface is only round-off wide, so a short step into it shows no steadiness.
+            Standing::Clear if self.is_solid() && !self.is_fast(pace.step) => Standing::Resting,
             Standing::Clear | Standing::Arrived if is_steady || is_fast => {
                 if is_at_zero {
                     Standing::Arrived

@@ -167,11 +167,14 @@ impl<const N: usize> Floors<N> {
         (floor.is_guess() && start.rate > 0.0 && shown < WILD_GUESS * floor.atol).then_some(shown)
     }
 
-    /// Takes away the floors of the components of which [too much is presumed](Self::presumes_too_much).
+    /// Takes away the floors of the components of which [too much is presumed](Self::presumes_too_much). Any other that has woken
+    /// keeps its floor as a guess.
     pub fn stop_presuming(&mut self, tolerance: &mut Tolerance<[f64; N]>, end: &State<N>, h: f64) {
         for i in 0..N {
             if self.is_oversized(tolerance, end, h, i) {
                 self.set(tolerance, i, Floor::guess(0.0));
+            } else if self.get(tolerance, i).is_presumed() && end.x[i] != 0.0 {
+                self.set(tolerance, i, Floor::guess(tolerance.absolute[i]));
             }
         }
     }

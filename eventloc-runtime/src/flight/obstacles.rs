@@ -193,9 +193,6 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     ) -> Result<Option<Arrival>, Cause> {
         self.motion.stepper.note_blocked();
         match obstacle {
-            Obstacle::Ahead { surface, theta } if self.is_as_good_as_at(surface, theta * h) => {
-                Ok(self.reach(surface, h))
-            }
             Obstacle::Ahead { surface, theta }
                 if theta * h > FAR * self.usual_step() && !self.is_pressed_on(surface) =>
             {
@@ -236,16 +233,6 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 && contact.rate() < 0.0
                 && -contact.rate() * h > contact.noise()
         }
-    }
-
-    /// Whether the run is in the band of a surface that it is bound to cross after a `time` which neither the clock nor the state
-    /// can tell. Steps toward that zero would get no closer.
-    #[inline]
-    fn is_as_good_as_at(&self, surface: usize, time: f64) -> bool {
-        let (contact, State { clock, x, f }) = (&self.contacts[surface], &self.motion.state);
-        contact.standing() == Standing::Bound
-            && time <= clock.resolution()
-            && (0..N).all(|i| x[i] + time * f[i] == x[i])
     }
 
     /// Lets a stiff attempt that has not converged take its Jacobian from the other side of each kink that the run rests beyond.

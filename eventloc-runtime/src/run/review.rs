@@ -7,7 +7,7 @@ use crate::model::{Model, Sizing, Uses};
 use crate::number::{larger, smaller};
 use crate::path::Clock;
 
-/// A record is to leave the run as it is, so its threshold counts only for a component that has faded to this share of its size.
+/// A record is to leave the run as it is, so its threshold counts only if both that and the component are below this share of the size.
 const FADED: f64 = 1.0 / 256.0;
 
 /// Takes up the state of a `motion` after a step of length `last`, or after an instant for zero. The field may be looked at up to
@@ -140,7 +140,11 @@ fn review<P: Model<N>, const N: usize>(
                     && (sizing == Sizing::Peak || (sizing == Sizing::Damped && is_damped)) =>
             {
                 let has_faded = floor.activity(sighted, longest) < FADED * floor.atol;
-                smaller(size, least_threshold(&scene, state.borrowed(), i, has_faded))
+                let threshold =
+                    |with_records: bool| least_threshold(&scene, state.borrowed(), i, with_records);
+                let faint =
+                    has_faded.then(|| threshold(true)).filter(|&least| least < FADED * size);
+                smaller(size, faint.unwrap_or_else(|| threshold(false)))
             }
             _ => 0.0,
         };
