@@ -139,7 +139,7 @@ fn review<P: Model<N>, const N: usize>(
                 if !floor.is_guess()
                     && (sizing == Sizing::Peak || (sizing == Sizing::Damped && is_damped)) =>
             {
-                let has_faded = floor.activity(sighted, longest) < FADED * floor.atol;
+                let has_faded = larger(sighted.size, longest * sighted.rate) < FADED * floor.atol;
                 let threshold =
                     |with_records: bool| least_threshold(&scene, state.borrowed(), i, with_records);
                 let faint =
