@@ -182,3 +182,19 @@ fn two_records_in_a_first_step_fire_once_in_a_run_that_is_resumed_between_them()
         assert_eq!(names(&events), ["a", "b"]);
     }
 }
+
+#[test]
+fn a_mass_at_rest_on_a_stop_at_zero_leaves_it_when_its_push_fades() {
+    event_problem! {
+        struct Mass;
+        state: [x, v, other], params: { unit },
+        let: { time: t / unit, push: 0.4 - time / (1 + time) - x },
+        f: [v, if 2 * x >= 0 && push > 0 { 0 } else { push }, -other] / unit,
+        events: { hit: { g: x, reset: { v: 0 } } },
+    }
+    for unit in (-12..10).map(|exponent| 10f64.powi(exponent)) {
+        let mut run = Mass { unit }.solver().tolerance(1e-8).start(0.0, [0.0, 0.0, 2.0]);
+        assert_eq!(run.advance(2.0 * unit), Ok(None), "{unit}");
+        assert!(run.x()[0] < -0.05);
+    }
+}

@@ -43,6 +43,9 @@ pub(crate) const FOREVER: f64 = 1e100;
 /// longer one would have to look at them all.
 const CROWDED_REACH: f64 = 2.0;
 
+/// A step that a surface cuts to less than this share of its length has no error to speak of, and shows no component's size.
+const TELLING_STEP: f64 = 1e-6;
+
 /// What steps change. The fields that the lanes of a batch read and write come first.
 #[derive(Clone)]
 #[repr(C)]
@@ -340,7 +343,9 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
                 || (self.motion.stats.steps == 0
                     && floors.guesses_too_much(tolerance, [&self.motion.state, end], stride.h))
         };
-        if self.floors.is_some_and(is_too_lenient) {
+        if self.floors.is_some_and(is_too_lenient)
+            && stride.h > TELLING_STEP * self.motion.stepper.natural()
+        {
             self.motion.stepper.repeat(stride.h, &mut self.call.predictor);
             return None;
         }

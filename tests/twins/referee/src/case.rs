@@ -122,11 +122,12 @@ impl Case {
         (0..count).any(|i| self.offsets[i].abs() <= HAIR || is_on(self.values[i]))
     }
 
-    /// The inputs with each start that is a hair off zero magnified, or `None` if there is no such start.
+    /// The inputs with each start that is a hair off its threshold magnified, or `None` if there is no such start.
     pub(crate) fn magnified_values(&self) -> Option<Vec<f64>> {
         let magnified =
             |&value: &f64| if value.abs() == HAIR { MAGNIFIED_HAIR.copysign(value) } else { value };
-        Some(self.values.iter().map(magnified).collect()).filter(|values| *values != self.values)
+        let offsets: Vec<f64> = self.offsets.iter().map(magnified).collect();
+        (offsets != self.offsets).then(|| add_bases(self.model, &offsets))
     }
 
     /// The error that the tolerance allows in one step of the largest component.
