@@ -244,3 +244,17 @@ fn a_decay_keeps_its_digits_for_whatever_takes_it_up_later() {
     run.advance(100.0).unwrap();
     assert_close(run.advance(100.0).unwrap().unwrap().t, 1e25_f64.ln(), 1e-7);
 }
+
+#[test]
+fn derivatives_of_a_soft_start_on_a_large_clock_cost_few_steps() {
+    let start = event_problem! {
+        state: [v, gut], params: { height: 0.1 },
+        let: { time: t - 1e4 },
+        f: [2 * tanh(height * (time / (1 + time))^2), -gut],
+        at: 1e4, reset: { gut: gut + 1 },
+    };
+    let mut run = start.solver().max_steps(200).start(1e4, [0.0; 2]).with_sensitivities();
+    while run.advance(1e4 + 2.0).unwrap().is_some() {}
+    // The argument of tanh stays below 0.05, so v is all but linear in the height.
+    assert_close(run.dx_dp("height").unwrap()[0] * 0.1 / run.x()[0], 1.0, 2e-3);
+}

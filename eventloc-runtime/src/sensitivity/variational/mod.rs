@@ -32,6 +32,9 @@ const ITERATION_SHARE: f64 = 0.1;
 /// Differences have no more digits than this.
 const DIFFERENCED_TOLERANCE: f64 = 1e-9;
 
+/// A forcing that changes wholly within a step is known only to the rounding of the clock, times the power with which it sets in.
+const CLOCK_ROUNDINGS: f64 = 4.0;
+
 /// The error in an entry is measured against this share of the largest of its column, at least.
 const COLUMN_SHARE: f64 = 1e-3;
 
@@ -178,7 +181,10 @@ impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
         simd: S,
         block: &Block<P, N>,
     ) -> [Row; N] {
-        let floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
+        let mut floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
+        if const { P::LAYOUT.forced } {
+            floor = larger(floor, CLOCK_ROUNDINGS * path.start.resolution() / path.h.abs());
+        }
         let (relative, zero) = (larger(floor, scene.tolerance.relative), Lanes::splat(simd, 0.0));
         let least = zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4));
         let (mut weights, mut sizes, mut largest, mut largest_share) =
