@@ -296,8 +296,9 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
             && tolerance == 0.0
             && contact.is_in_band()
             && sign * reading.g > noise
+            && (reading.g - contact.level()).abs() < LINEAR_SHARE * reading.g.abs()
         {
-            // Right on a kink the gradient may be zero, which says nothing of the band.
+            // Right on a kink the gradient may be zero, which says nothing of the band of a g that has hardly moved.
             tolerance = contact.measure.tolerance;
         }
         let rate = if rate.is_finite() { rate } else { 0.0 };
