@@ -332,14 +332,27 @@ impl<'a> Holder<'a> {
             let outermost = self.graph.discrete(Discrete::Less, a, b);
             self.graph.not(outermost)
         });
+        self.add_switch(origin, cells, [g; 2], has_ends, vec![g]);
+        branch
+    }
+
+    /// Adds a switch of which nothing is known but its cells.
+    fn add_switch(
+        &mut self,
+        origin: &Origin,
+        cells: Cells,
+        ends: [Id; 2],
+        has_ends: [Id; 2],
+        arguments: Vec<Id>,
+    ) {
         self.switches.push(Switch {
             label: Label { name: origin.text.clone(), place: None },
             source: self.source,
             span: origin.span,
             cells,
-            ends: [g; 2],
+            ends,
             has_ends,
-            arguments: vec![g],
+            arguments,
             strict: false,
             direct: Vec::new(),
             is_optional: false,
@@ -347,7 +360,6 @@ impl<'a> Holder<'a> {
             steers: false,
             demand: None,
         });
-        branch
     }
 
     /// The branch of a switch whose cells are the values of `cell`.
@@ -388,21 +400,7 @@ impl<'a> Holder<'a> {
             }
             _ => halves.map(|end| graph.binary(Binary::Sub, arguments[0], end)),
         };
-        self.switches.push(Switch {
-            label: Label { name: origin.text.clone(), place: None },
-            source: self.source,
-            span: origin.span,
-            cells: Cells::Stairs(cell),
-            ends,
-            has_ends,
-            arguments,
-            strict: false,
-            direct: Vec::new(),
-            is_optional: false,
-            is_polled: false,
-            steers: false,
-            demand: None,
-        });
+        self.add_switch(origin, Cells::Stairs(cell), ends, has_ends, arguments);
         self.branches.insert(Cellular::Stairs(cell), branch);
         branch
     }

@@ -328,6 +328,10 @@ fn outlined_product<S: Simd>(a: Interval<S>, b: Interval<S>) -> Interval<S> {
 #[inline(never)]
 fn outlined_power<S: Simd>(base: Interval<S>, exponent: Interval<S>) -> Interval<S> {
     let (zero, low, high) = (base.lo.lift(0.0), exponent.lo, exponent.hi);
+    // From 2⁵³ on every exponent is even.
+    let is_even = zero.lift(2.0 / f64::EPSILON).at_most(low);
+    let base =
+        base.with(is_even.select(base.abs().lo, base.lo), is_even.select(base.abs().hi, base.hi));
     // Only a whole exponent that does not vary is defined for every negative base.
     let whole = low.equals(high) & !zero.lift(-1.0).pow(low).is_nan();
     let positive = base.restricted(0.0, f64::INFINITY);
@@ -349,6 +353,12 @@ fn outlined_power<S: Simd>(base: Interval<S>, exponent: Interval<S>) -> Interval
     range.decoration.empty = (positive.decoration.empty & !whole.bits())
         | (base.decoration.empty & !is(exponent, 0.0))
         | (exponent.decoration.empty & !is(base, 1.0));
+    // But from 2⁵² on every exponent is whole, so there the power of a negative base comes and goes.
+    let is_huge = zero.lift(1.0 / f64::EPSILON).at_most(low.abs().larger(high.abs()))
+        & base.lo.below(zero)
+        & !whole;
+    range.decoration.empty &= !is_huge.bits();
+    let range = range.widened(is_huge, f64::INFINITY);
     range.jumping(at_zero & low.at_most(zero) & !(low.is_zero() & high.is_zero()))
 }
 
