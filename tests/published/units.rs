@@ -258,3 +258,21 @@ fn derivatives_of_a_soft_start_on_a_large_clock_cost_few_steps() {
     // The argument of tanh stays below 0.05, so v is all but linear in the height.
     assert_close(run.dx_dp("height").unwrap()[0] * 0.1 / run.x()[0], 1.0, 2e-3);
 }
+
+#[test]
+fn links_that_start_at_rest_in_a_line_cost_no_more_than_with_a_given_floor() {
+    let links = event_problem! {
+        state: [q; 3, w; 3],
+        let: {
+            mass: matrix![(3 - max(i, j)) * cos(q[i] - q[j]) for i in 0..3, j in 0..3],
+            whirl: matrix![(3 - max(i, j)) * sin(q[i] - q[j]) for i in 0..3, j in 0..3],
+        },
+        f: { q: w, w: solve(mass, -(whirl @ w^2) - [(3 - i) * sin(q[i]) for i in 0..3]) },
+    };
+    let [sized, given] = [links.solver(), links.solver().atol(1e-10)].map(|solver| {
+        let mut run = solver.start(0.0, [0.9, 0.9, 0.9, 0.0, 0.0, 0.0]);
+        events_until(&mut run, 5.0);
+        run.stats().steps + run.stats().rejected
+    });
+    assert!(sized < 2 * given, "{sized} and {given} attempts");
+}

@@ -30,7 +30,7 @@ pub(crate) fn follow_floors<P: Model<N>, const N: usize>(
     let pace = motion.stepper.pace();
     (has_fallen || is_crawling)
         && pace > 0.0
-        && review(regime, context, motion, pace, last > 0.0, end)
+        && review(regime, context, motion, (pace, None), last > 0.0, end)
 }
 
 /// The same after an attempt that has failed.
@@ -55,14 +55,15 @@ pub(super) fn floors_after_rejection<P: Model<N>, const N: usize>(
     }
     // A component that wakes from zero as a high power of t fails any step, until it has a floor.
     if (setback.was_presumed || setback.rejections == 1) && tolerance.absolute.contains(&0.0) {
-        let has_raised = review(regime, context, motion, setback.length, false, end);
+        let reached = setback.was_presumed.then_some(&predictor.end.x);
+        let has_raised = review(regime, context, motion, (setback.length, reached), false, end);
         if has_raised && !setback.was_presumed {
             motion.stepper.set_known_length(setback.length);
         }
         return has_raised || setback.was_presumed;
     }
     let needs_review = floors.note_setback(tolerance, &motion.state, setback);
-    (needs_review && review(regime, context, motion, setback.next, false, end))
+    (needs_review && review(regime, context, motion, (setback.next, None), false, end))
         || setback.was_presumed
 }
 
@@ -100,13 +101,14 @@ fn presume_missing_sizes<P: Model<N>, const N: usize>(
 }
 
 /// Lowers each floor that its component has fallen far below, as far as its disturbance allows, and raises each to its round-off.
-/// Steps are of the length `pace`, and a guess is judged only once the run `has_stepped`. Tells whether a floor has changed.
+/// Steps are of the length `pace`, and an accurate attempt at one may have `reached` a state.
+/// A guess is judged only once the run `has_stepped`. Tells whether a floor has changed.
 #[inline(never)]
 fn review<P: Model<N>, const N: usize>(
     regime: &mut Regime<P, N>,
     context: Context<P, N>,
     motion: &mut Motion<N>,
-    pace: f64,
+    (pace, reached): (f64, Option<&[f64; N]>),
     has_stepped: bool,
     end: f64,
 ) -> bool {
@@ -154,7 +156,8 @@ fn review<P: Model<N>, const N: usize>(
         // A component has yet to go the rest of the way to its guess. But a guess under review must not confirm itself.
         let is_rising = floor.is_guess() && !floor.is_presumed() && (!open[i] || state.x[i] == 0.0);
         let rise = if is_rising { size - state.x[i].abs() } else { 0.0 };
-        moves[i] = larger(pace * state.f[i].abs(), rise);
+        let shown = reached.map_or(0.0, |reached| (reached[i] - state.x[i]).abs());
+        moves[i] = larger(pace * state.f[i].abs(), larger(rise, shown));
     }
     if needs_measure {
         let ahead = Clock::at(end).since(state.clock);
