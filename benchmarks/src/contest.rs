@@ -67,7 +67,12 @@ impl Heat {
 
     /// The fastest peer's time over eventloc's.
     pub fn lead(&self) -> Option<f64> {
-        self.ratios().flatten().reduce(f64::min)
+        self.lead_over(1..self.seconds.len())
+    }
+
+    /// The same among some of the `entrants`.
+    pub fn lead_over(&self, entrants: std::ops::Range<usize>) -> Option<f64> {
+        self.ratios().skip(entrants.start - 1).take(entrants.len()).flatten().reduce(f64::min)
     }
 
     /// Prints the [row](Self::row).

@@ -3,6 +3,7 @@
 //! With no arguments it runs every section. Otherwise it runs those named.
 
 mod contest;
+mod hybrid;
 #[path = "../../tests/common/models.rs"]
 #[allow(dead_code, unused_macros, reason = "the tests use more of the models")]
 mod models;
@@ -21,7 +22,8 @@ use std::path::PathBuf;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
 
-const SECTIONS: [(&str, Section); 14] = [
+const SECTIONS: [(&str, Section); 15] = [
+    ("whole", sections::whole::run),
     ("solve", sections::solve::run),
     ("real", sections::real::run),
     ("batch", sections::batch::run),

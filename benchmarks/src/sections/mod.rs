@@ -15,6 +15,7 @@ pub mod scaling;
 pub mod solve;
 pub mod stack;
 pub mod stiff;
+pub mod whole;
 
 /// Prints the head of a Markdown table.
 fn table(columns: &[&str]) {
