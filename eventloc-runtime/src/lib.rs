@@ -57,7 +57,8 @@ pub mod __private {
     pub use crate::model::{
         Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Gradient, Item,
         Layout, Merged, Model, Node, Op, Output, Role, Rule, Shape, Sizing, SlidingValues,
-        SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times,
+        SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times, passed_back, rounding,
+        with_rounding,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,

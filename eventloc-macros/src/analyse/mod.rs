@@ -12,6 +12,7 @@ mod equations;
 mod groups;
 mod hold;
 mod holder;
+mod holds;
 mod kinks;
 mod labels;
 mod level;

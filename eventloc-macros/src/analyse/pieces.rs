@@ -5,7 +5,8 @@
 //! `max` or a `min` follows from the signs of its operands, which are smooth.
 //!
 //! A `min` or `max` of two values that both move is cut too. So `x > max(y, z)` and `y > max(x, z)` share the surface
-//! x = y, and the run sees both of them change there at once.
+//! x = y, and the run sees both of them change there at once. So is a polygon in t, such as a triangular carrier, whose pieces
+//! have zeros that are known in advance.
 
 use std::collections::{HashMap, HashSet};
 use std::convert::Infallible;
@@ -89,10 +90,20 @@ impl Cutter<'_> {
         let slope = self.slope(g, kink)?;
         let [a, b] = operands.map(|operand| self.replace(g, kink, operand));
         let sides = match [self.cut(a, depth), self.cut(b, depth)] {
-            [None, None] if !picks_among_moving => return None,
+            [None, None] if !(picks_among_moving || self.are_lines_in_time([a, b])) => return None,
             [of_a, of_b] => [of_a.unwrap_or(Pieces::One(a)), of_b.unwrap_or(Pieces::One(b))],
         };
         Some(Pieces::Extremum { operation, slope, sides: Box::new(sides) })
+    }
+
+    fn are_lines_in_time(&self, pieces: [Id; 2]) -> bool {
+        let graph = &*self.graph;
+        pieces.into_iter().all(|g| {
+            graph.traits(g).time
+                && !(graph.traits(g).state || graph.traits(g).blended)
+                && degree::is_polynomial(graph, g)
+                && degree::of_surface(graph, g, false) == Some(1)
+        })
     }
 
     /// The kink to cut `g` at. A plain `min` or `max` passes over an operand that is NaN, as in `min(a / b, 1)` at 0/0,

@@ -65,6 +65,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             .map(|(surface, group)| self.surface(surface, group))
             .collect();
         let (kin, constraining) = (problem.kin(), problem.constraining_switches());
+        let held = problem.held_components(&kin);
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
             let cells = match switch.cells {
@@ -77,9 +78,9 @@ impl<'a, 'e> Layout<'a, 'e> {
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
             let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
-                        let constrains = constraining.contains(&index);
+                        let (constrains, holds) = (constraining.contains(&index), option(held[index]));
             let kin = kin[index].iter().map(|&other| Literal::usize_unsuffixed(other));
-quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, holds: #holds, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (
@@ -182,7 +183,11 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
             }
             (_, Some(Trigger::Listed(list))) => {
                 let name = problem.model.data[list].name.to_string();
-                (quote!(Clock(__rt::Times::Listed { list: #list, name: &#name })), "")
+                let is_fixed = matches!(problem.model.data[list].kind, syn::Type::Reference(_));
+                (
+                    quote!(Clock(__rt::Times::Listed { list: #list, name: &#name, is_fixed: #is_fixed })),
+                    "",
+                )
             }
             (_, Some(Trigger::Condition { holds, initially })) => {
                 let holds = emitter.coefficient(holds);
@@ -225,6 +230,18 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
         });
         let blended = surface.g.is_some_and(|g| emitter.graph().traits(g).blended);
         let rate_of = option(surface.rate_of);
+        let is_steady = |&component: &usize| {
+            let is_constant = |&rate: &Id| {
+                !(emitter.graph().traits(rate).varies() || emitter.graph().traits(rate).calls)
+            };
+            problem
+                .model
+                .fields
+                .iter()
+                .all(|field| field.components().get(component).is_some_and(is_constant))
+        };
+        let steady = !(reads_time || blended)
+            && level.is_some_and(|level| level.reads.iter().all(is_steady));
         let reads = level
             .iter()
             .flat_map(|level| &level.reads)
@@ -248,7 +265,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, con
         );
         quote!(__rt::Surface {
             checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
-            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, rules: &[#(#rules),*], collocation: #collocation,
+            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, steady: #steady, rules: &[#(#rules),*], collocation: #collocation,
             blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of, group: #group,
         })
     }

@@ -24,12 +24,19 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         .iter()
         .map(|surface| surface.level.and_then(|level| recorded[level].as_ref()).unwrap_or(&blank));
     let forms = tapes.compiled_forms();
+    let (levels, readings): (Vec<_>, Vec<_>) =
+        forms.iter().map(|form| (&form.level, &form.reading)).unzip();
     let constant = taped.then(|| quote! {
     const __TAPES: &[__rt::Tape<'static>] = &[#(#list),*];
 
     #[inline(never)]
     fn __compiled<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__tape: &__rt::Tape<'_>, __c: &[__C], __t: __R, __x: &[__R]) -> ::core::option::Option<__R> {
-        __rt::Real::vectorized(__t, #[inline(always)] || ::core::option::Option::Some(match __tape.form { #(#forms)* _ => return ::core::option::Option::None }))
+        __rt::Real::vectorized(__t, #[inline(always)] || ::core::option::Option::Some(match __tape.form { #(#levels)* _ => return ::core::option::Option::None }))
+    }
+
+    #[inline(never)]
+    fn __read<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__tape: &__rt::Tape<'_>, __c: &[__C], __t: __R, __x: &[__R], __dx: &mut [__R]) -> (__R, __R, __R) {
+        __rt::Real::vectorized(__t, #[inline(always)] || match __tape.form { #(#readings)* _ => __tape.differentiate(__c, __t, __x, ::core::option::Option::Some(__dx)) })
     }
 });
     let compiled_or = |result: TokenStream, on_tape: TokenStream| match forms.is_empty() {
@@ -92,14 +99,24 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         &|g, _| block(&[g], &|body| body.result(g)),
         compiled_or(quote!(__g), quote!(level(__c, __t, __x))),
     );
-    let gradient = each(
-        &|g, derivatives| slope(g, derivatives, None),
-        quote!(__TAPES[__surface].reading(__c, __t, __x).0),
-    );
+    let read = quote! {
+        let mut __slope = __rt::Gradient { g: __t, dt: __t, dx: [__rt::Real::lift(__t, 0.0); #n] };
+        let __noise;
+        (__slope.g, __slope.dt, __noise) = __read(&__TAPES[__surface], __c, __t, __x, &mut __slope.dx);
+    };
+    let gradient = each(&|g, derivatives| slope(g, derivatives, None), quote!(#read __slope));
     let reading = each(
         &|g, derivatives| slope(g, derivatives, Some(derivatives.noise)),
-        quote!(__TAPES[__surface].reading(__c, __t, __x)),
+        quote!(#read (__slope, __noise)),
     );
+    let are_all_taped =
+        taped && problem.levels.iter().all(|level| matches!(level.code, Code::Taped));
+    let sparse = are_all_taped.then(|| quote! {
+        #[inline]
+        fn write_reading(__surface: usize, __c: &[f64], __t: f64, __x: &[f64; #n], __dx: &mut [f64; #n]) -> (f64, f64, f64) {
+            __read(&__TAPES[__surface], __c, __t, __x, __dx)
+        }
+    });
 
     let signature = quote!(<__R: __rt::Real, __C: __rt::Coefficient<__R>>(__surface: usize, __c: &[__C], __t: __R, __x: &[__R; #n]));
     let is_doubtful =
@@ -130,7 +147,7 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
         __rt::in_kernel! { fn eval_level #signature -> __R #level }
         __rt::in_kernel! { fn eval_slope #signature -> __rt::Gradient<__R, #n> #gradient }
         __rt::in_kernel! { fn eval_reading #signature -> (__rt::Gradient<__R, #n>, __R) #reading }
-        #guard
+                #guard #sparse
     };
     (methods, quote!(#constant))
 }

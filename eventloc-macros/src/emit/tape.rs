@@ -22,10 +22,9 @@ enum Op {
     Choose(usize, usize, usize),
 }
 
-/// The values of this many families of event functions are compiled too, if each has this many members and at
-/// most this many operations. A crowd spends most of its time on those.
+/// This many families of event functions are compiled too, if each has at most this many operations. A crowd spends most of
+/// its time on those.
 const COMPILED_FORMS: usize = 8;
-const FAMILY: usize = 4;
 const FORM_OPERATIONS: usize = 32;
 
 #[derive(Default)]
@@ -35,6 +34,13 @@ pub struct Tapes {
     forms: Vec<usize>,
     /// The constant of each distinct list of operations.
     pub constants: TokenStream,
+}
+
+/// The arms for one family in a `match` on a tape's form.
+pub struct CompiledForm {
+    pub level: TokenStream,
+    /// It gives g, ∂g/∂t and the round-off in g, and adds the gradient to `__dx`.
+    pub reading: TokenStream,
 }
 
 /// Whether a tape can compute `roots`.
@@ -107,9 +113,8 @@ impl Tapes {
         (tape, roots.iter().map(|root| Literal::usize_unsuffixed(positions[root])).collect())
     }
 
-    /// The arms of a `match` on a tape's form, which give the value of the largest families so far. They round
-    /// alike for one state and in lanes.
-    pub fn compiled_forms(&self) -> Vec<TokenStream> {
+    /// The largest families so far, of those that round alike for one state and in lanes.
+    pub fn compiled_forms(&self) -> Vec<CompiledForm> {
         let is_plain = |op: &Op| match *op {
             Op::Unary(operation, _) => Node::Unary(operation, Id::default()).is_reproducible(),
             Op::Binary(operation, ..) => {
@@ -123,10 +128,7 @@ impl Tapes {
             .indices
             .iter()
             .filter(|(ops, _)| ops.len() <= FORM_OPERATIONS && ops.iter().all(is_plain));
-        let mut families: Vec<_> = short
-            .map(|(ops, &form)| (members(form), form, ops))
-            .filter(|&(members, ..)| members >= FAMILY)
-            .collect();
+        let mut families: Vec<_> = short.map(|(ops, &form)| (members(form), form, ops)).collect();
         families.sort_by_key(|&(members, form, _)| (usize::MAX - members, form));
         let arm = |&(_, form, ops): &(usize, usize, &Vec<Op>)| {
             let names: Vec<_> =
@@ -159,19 +161,71 @@ impl Tapes {
                 Op::Time | Op::Choose(..) => quote!(__t),
             });
             let last = &names[ops.len() - 1];
-            quote!(#form => { #(let #names = #values;)* #last })
+            let (forward, backward) = (quote!(#(let #names = #values;)*), backward(ops, &names));
+            CompiledForm {
+                level: quote!(#form => { #forward #last }),
+                reading: quote!(#form => { #forward #backward (#last, __dt, __rt::rounding(__noise)) }),
+            }
         };
         families.iter().take(COMPILED_FORMS).map(arm).collect()
     }
+}
+
+/// The statements of reverse differentiation, in the interpreter's order. `values` names the result of each operation.
+fn backward(ops: &[Op], values: &[proc_macro2::Ident]) -> TokenStream {
+    let statements = ops.iter().zip(values).enumerate().rev().map(|(position, (&op, y))| {
+        let seed = quote!(__a[#position]);
+        let pass = match op {
+            Op::Number(_) | Op::Coefficient(_) | Op::Choose(..) => return quote!(),
+            Op::Time => quote!(__dt = __dt + #seed;),
+            Op::Component(local) => {
+                quote!({ let __i = __tape.components[#local] as usize; __dx[__i] = __dx[__i] + #seed; })
+            }
+            Op::Unary(operation, a) => {
+                let (operation, operand) = (unary(operation), &values[a]);
+                quote!(__a[#a] = __rt::passed_back(__a[#a], #seed, #operation.slope(#operand, #y));)
+            }
+            Op::Binary(operation, a, b) => {
+                let (operation, first, second) = (binary(operation), &values[a], &values[b]);
+                quote! {
+                    let __slopes = #operation.slopes(#first, #second, #y);
+                    __a[#a] = __rt::passed_back(__a[#a], #seed, __slopes[0]);
+                    __a[#b] = __rt::passed_back(__a[#b], #seed, __slopes[1]);
+                }
+            }
+        };
+        let op = write(op);
+        quote!(#pass if const { #op.rounds() } { __noise = __rt::with_rounding(__noise, #seed, #y); })
+    });
+    let length = ops.len();
+    quote! {
+        let __zero = __rt::Real::lift(__t, 0.0);
+        let (mut __a, mut __dt, mut __noise) = ([__zero; #length], __zero, __zero);
+        __a[#length - 1] = __rt::Real::lift(__t, 1.0);
+        #(#statements)*
+    }
+}
+
+fn named(operation: &dyn std::fmt::Debug) -> TokenStream {
+    format!("{operation:?}").parse().unwrap_or_default()
+}
+
+fn unary(operation: Unary) -> TokenStream {
+    let variant =
+        function(operation).map_or_else(|| named(&operation), |function| quote!(Apply(#function)));
+    quote!(__rt::Unary::#variant)
+}
+
+fn binary(operation: Binary) -> TokenStream {
+    let variant = named(&operation);
+    quote!(__rt::Binary::#variant)
 }
 fn write(op: Op) -> TokenStream {
     let positions = |positions: &[usize]| {
         let positions = positions.iter().map(|&position| Literal::usize_unsuffixed(position));
         quote!(#(#positions),*)
     };
-    let named = |operation: &dyn std::fmt::Debug| {
-        format!("{operation:?}").parse::<TokenStream>().unwrap_or_default()
-    };
+
     let (name, arguments) = match op {
         Op::Time => return quote!(__rt::Op::Time),
         Op::Number(bits) => (quote!(Number), number_literal(f64::from_bits(bits))),
@@ -179,16 +233,12 @@ fn write(op: Op) -> TokenStream {
         Op::Coefficient(local) => (quote!(Coefficient), positions(&[local])),
         Op::Choose(local, a, b) => (quote!(Choose), positions(&[local, a, b])),
         Op::Unary(operation, a) => {
-            let (operation, a) = (
-                function(operation)
-                    .map_or_else(|| named(&operation), |function| quote!(Apply(#function))),
-                positions(&[a]),
-            );
-            (quote!(Unary), quote!(__rt::Unary::#operation, #a))
+            let (operation, a) = (unary(operation), positions(&[a]));
+            (quote!(Unary), quote!(#operation, #a))
         }
         Op::Binary(operation, a, b) => {
-            let (operation, operands) = (named(&operation), positions(&[a, b]));
-            (quote!(Binary), quote!(__rt::Binary::#operation, #operands))
+            let (operation, operands) = (binary(operation), positions(&[a, b]));
+            (quote!(Binary), quote!(#operation, #operands))
         }
     };
     quote!(__rt::Op::#name(#arguments))

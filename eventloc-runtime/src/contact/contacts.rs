@@ -42,7 +42,37 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
     /// The surfaces that a step has to look at.
     #[inline(always)]
     pub fn watched(&self) -> Watched<P, N> {
-        Watched::new(*self.bounds.near())
+        Watched::new(*self.bounds.awake())
+    }
+
+    /// The [located](Self::located) surfaces whose contacts a step may have changed.
+    #[inline(always)]
+    pub fn changed_by_step(&self) -> Watched<P, N> {
+        let mut surfaces = self.bounds.awake().union(self.records());
+        for surface in self.bounds.near().without(surfaces).iter().take_while(|_| P::IDLES) {
+            if !matches!(self[surface].standing(), Standing::Clear | Standing::Resting) {
+                surfaces.insert(surface);
+            }
+        }
+        Watched::new(surfaces)
+    }
+
+    /// Lets steps pass over each surface whose g the field `f` cannot change, such as the limit of a valve that stands still.
+    /// The guard still has to see one at which the field ends, and an output the tie of one that no field reads.
+    #[inline]
+    pub fn find_idle(&mut self, f: &[f64; N]) {
+        let mut idle = SurfaceSet::empty();
+        for surface in self.bounds.near().iter() {
+            let layout = &P::SURFACES[surface];
+            if layout.steady
+                && layout.reads.iter().all(|&i| f[usize::from(i)] == 0.0)
+                && !self[surface].is_solid()
+                && (P::LAYOUT.steers(surface) || !self[surface].is_at_tie())
+            {
+                idle.insert(surface);
+            }
+        }
+        self.bounds.set_idle(idle);
     }
 
     /// The records that are in force and not known to be far.

@@ -28,6 +28,9 @@ pub(crate) struct NearSet<P: Model<N>, const N: usize, const RECORDS: bool> {
     /// Those of the `members` that are not known to be far.
     near: SurfaceSet<P, N>,
     members: SurfaceSet<P, N>,
+    /// Those whose g is constant in this flight, and the near ones without them.
+    idle: SurfaceSet<P, N>,
+    awake: SurfaceSet<P, N>,
     /// Where the others are known to be far.
     region: P::PerRegion<Option<Region<N>>>,
     /// The surfaces that steps have watched since the region was made.
@@ -48,12 +51,40 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
     #[inline]
     pub fn new() -> Self {
         let none = SurfaceSet::empty();
-        Self { near: none, members: none, region: Array::filled(None), work: 0, escapes: 0 }
+        Self {
+            near: none,
+            members: none,
+            idle: none,
+            awake: none,
+            region: Array::filled(None),
+            work: 0,
+            escapes: 0,
+        }
     }
 
     #[inline(always)]
     pub fn near(&self) -> &SurfaceSet<P, N> {
         &self.near
+    }
+
+    /// The near surfaces that a step can cross.
+    #[inline(always)]
+    pub fn awake(&self) -> &SurfaceSet<P, N> {
+        if const { P::IDLES } { &self.awake } else { &self.near }
+    }
+
+    #[inline(always)]
+    fn set_near(&mut self, near: SurfaceSet<P, N>) {
+        self.near = near;
+        if const { P::IDLES } {
+            self.awake = near.without(self.idle);
+        }
+    }
+
+    #[inline]
+    pub fn set_idle(&mut self, idle: SurfaceSet<P, N>) {
+        self.idle = idle;
+        self.set_near(self.near);
     }
 
     #[inline(always)]
@@ -70,7 +101,7 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
     /// Watches all of `members`.
     #[inline]
     pub fn reset(&mut self, members: SurfaceSet<P, N>) {
-        self.members = members;
+        (self.members, self.idle) = (members, SurfaceSet::empty());
         self.drop_region();
     }
 
@@ -78,19 +109,20 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
     pub fn retain(&mut self, stays: impl Fn(usize) -> bool) {
         for surface in self.members.iter().filter(|&surface| !stays(surface)) {
             self.members.remove(surface);
-            self.near.remove(surface);
+            self.set_near(self.near.without(SurfaceSet::of(surface)));
         }
     }
 
     /// Adds a member, which may be near.
     pub fn add(&mut self, surface: usize) {
         self.members.insert(surface);
-        self.near.insert(surface);
+        self.set_near(self.near.union(SurfaceSet::of(surface)));
     }
 
     #[inline]
     pub fn drop_region(&mut self) {
-        (self.near, self.region) = (self.members, Array::filled(None));
+        self.set_near(self.members);
+        self.region.as_mut().fill_with(|| None);
     }
 
     /// Sees to a region that holds a step of length `h`, and watches only what may be in it. Tells
@@ -105,7 +137,7 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
     ) -> bool {
         let lead = REACH_MARGIN * h * f64::from(1 << (2 * self.escapes));
         let holds = self.covers(clock.t + lead, &core::array::from_fn(|i| x[i] + lead * f[i]));
-        self.work += self.near.len() as u32;
+        self.work += self.awake().len() as u32;
         if self.escapes >= MAX_ESCAPES
             || (holds && (self.work as usize) < REGION_COST * self.members.len())
         {
@@ -126,7 +158,7 @@ impl<P: Model<N>, const N: usize, const RECORDS: bool> NearSet<P, N, RECORDS> {
             false => f64::INFINITY,
         });
         let mut region = Region::new(clock.t, *x, duration, radii);
-        self.near = region.select(system, contacts, self.members);
+        self.set_near(region.select(system, contacts, self.members));
         (self.region, self.work) = (Array::filled(Some(region)), 0);
         true
     }

@@ -3,7 +3,7 @@
 use super::{Arrival, Motion, Place, Singularity, Touchdown, Way};
 use crate::contact::{Contacts, Gauge, Pace, Standing};
 use crate::control::Scheme;
-use crate::model::{Model, System, Tolerance, Uses};
+use crate::model::{Model, Reading, System, Tolerance, Uses};
 use crate::path::{Clock, Path};
 use crate::slide::Slider;
 use crate::surface::Scene;
@@ -34,7 +34,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
             system,
             tolerance,
             contacts: contacts.all(),
-            watched: contacts.bounds.near(),
+            watched: contacts.bounds.awake(),
             region: contacts.bounds.region(),
             sliders,
         }
@@ -67,13 +67,14 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
         surfaces: impl Iterator<Item = usize>,
         last_step: f64,
     ) {
-        let gauge = self.gauge(motion, last_step);
+        let (gauge, mut reading) = (self.gauge(motion, last_step), Reading::BLANK);
         for surface in surfaces {
-            gauge.update(
-                surface,
-                &mut contacts[surface],
-                &self.system.reading_at(surface, &motion.state),
-            );
+            if const { P::MANY_SURFACES } {
+                reading.renew::<P>(surface, self.system.c(), motion.state.clock.t, &motion.state.x);
+            } else {
+                reading = self.system.reading_at(surface, &motion.state);
+            }
+            gauge.update(surface, &mut contacts[surface], &reading);
         }
     }
 
@@ -126,7 +127,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
             self.refresh(
                 contacts,
                 motion,
-                contacts.located().filter(|&surface| known != Some(surface)),
+                contacts.changed_by_step().filter(|&surface| known != Some(surface)),
                 last_step,
             );
         }

@@ -43,7 +43,7 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
     let assigns_parameter =
         action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
     let admitted = match assigned.is_sound {
-        true if assigns_parameter => Engine::<P, N>::check_inputs(problem, false),
+        true if assigns_parameter => Engine::<P, N>::check_inputs(problem),
         true => Ok(()),
         false => Err(Cause::NonFinite(Quantity::Reset(event))),
     };

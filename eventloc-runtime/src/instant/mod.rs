@@ -169,7 +169,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     fn settle(&mut self, edit: Edit<N>) -> Result<(), Cause> {
         let (engine, context) = self.split();
         if edit.has_new_data {
-            Engine::<P, N>::check_inputs(context.problem, true)?;
+            engine.check_data(context.problem)?;
         }
         if !engine.admit(context, edit.change(), false)? {
             return Ok(());

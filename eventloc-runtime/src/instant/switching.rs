@@ -10,7 +10,7 @@ use crate::model::{Edge, Model, Role, Uses};
 use crate::number::all_finite;
 use crate::path::State;
 use crate::report::{Cause, EventKind, name};
-use crate::run::{Admission, Change, Context, Engine, Phase, Threshold};
+use crate::run::{Admission, Change, Context, Engine, Phase, Regime, Threshold};
 use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
 use crate::surface::{
     ProjectionBounds, Projector, RequiredSide, Scene, SurfaceSet, admitted_field,
@@ -489,10 +489,10 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
     /// Lets `change` try another regime. If it returns `None`, the run is put back.
     #[inline]
     fn try_regime<T>(&mut self, change: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
-        let before = (self.engine.regime.clone(), self.engine.motion.state, self.engine.phase);
-        let outcome = change(self);
+        let before = (self.engine.motion.state, self.engine.phase);
+        let outcome = Regime::on_trial(self, |this| &mut this.engine.regime, change);
         if outcome.is_none() {
-            (self.engine.regime, self.engine.motion.state, self.engine.phase) = before;
+            (self.engine.motion.state, self.engine.phase) = before;
         }
         outcome
     }

@@ -37,6 +37,10 @@ pub(crate) struct Entry {
     pub held: Option<bool>,
     /// What has made a condition true, while it is.
     pub cause: Option<Origin>,
+    /// For a delayed event: no place of its own from this one on is taken. So its cost does not grow with `pending`.
+    pub places_in_use: usize,
+    /// The address and the length of its list of times, when that was last checked.
+    checked_list: Option<(usize, usize)>,
 }
 
 #[derive(Clone)]
@@ -64,22 +68,29 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
                 count: None,
                 held: None,
                 cause: None,
+                places_in_use: 0,
+                checked_list: None,
             }),
             delays: Array::filled(None),
         }
     }
 
-    /// Checks the lists of times.
-    pub fn check(problem: &P) -> Result<(), Cause> {
-        for (_, times) in clocks::<P, N>() {
-            let Times::Listed { list, name } = times else { continue };
+    /// Checks the lists of times. A list that cannot be edited is checked once, since the problem can only get another in its place.
+    pub fn check(&mut self, problem: &P) -> Result<(), Cause> {
+        for (entry, (_, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
+            let Times::Listed { list, name, is_fixed } = times else { continue };
             let times = problem.eval_times(list);
+            let location = (times.as_ptr().addr(), times.len());
+            if is_fixed && entry.checked_list == Some(location) {
+                continue;
+            }
             let is_sound = |index: usize| {
                 times[index].is_finite() && times[index.saturating_sub(1)] <= times[index]
             };
             if let Some(index) = (0..times.len()).find(|&index| !is_sound(index)) {
                 return Err(Cause::TimesGoBack { name, index, time: times[index] });
             }
+            entry.checked_list = Some(location);
         }
         Ok(())
     }
@@ -89,16 +100,21 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
     pub fn plan(&mut self, system: System<P, N>, now: Moment, direction: f64) -> Result<(), Cause> {
         let c = system.c();
         for (entry, (surface, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
+            let last = entry.last;
             let is_ahead = |tick: &Tick| {
                 now.is_not_after(tick.time, direction)
-                    && !entry.last.is_some_and(|last| last.is(tick.time))
+                    && !last.is_some_and(|last| last.is(tick.time))
             };
             entry.next = match times {
-                Times::Delayed { first, pending } => {
-                    let places = &mut self.delays.as_mut()[first..=first + pending];
+                Times::When { .. } => continue,
+                Times::Delayed { .. } if entry.places_in_use == 0 => None,
+                Times::Delayed { first, .. } => {
+                    let places = &mut self.delays.as_mut()[first..first + entry.places_in_use];
                     if !system.branches.has(surface) {
                         places.fill(None);
                     }
+                    entry.places_in_use =
+                        places.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
                     let ticks = (first..).zip(places).filter_map(|(place, time)| {
                         Some(Tick { time: Moment::at((*time)?), count: place as f64 })
                     });
@@ -107,7 +123,7 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
                         .min_by(|a, b| (direction * a.time.t).total_cmp(&(direction * b.time.t)))
                 }
                 _ if !system.branches.has(surface) => None,
-                Times::When { .. } => None,
+
                 Times::Once { at } | Times::Periodic { at, .. } if c[at].is_nan() => {
                     return Err(Cause::Invalid(Setting::ClockTime, c[at]));
                 }
@@ -158,13 +174,13 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         is_free: impl Fn(usize) -> bool,
         mut due: impl FnMut(usize, f64),
     ) {
-        for (entry, (surface, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
+        for (entry, &surface) in self.entries.as_mut().iter_mut().zip(P::LAYOUT.clocks) {
             if let Some(tick) = entry
                 .next
                 .take_if(|tick| tick.time.is_not_after(now, direction) && is_free(surface))
             {
                 (entry.last, entry.count) = (Some(tick.time), Some(tick.count));
-                if let Times::Delayed { .. } = times {
+                if let Role::Clock(Times::Delayed { .. }) = P::SURFACES[surface].role {
                     self.delays.as_mut()[tick.count as usize] = None;
                 }
                 due(surface, tick.time.t);
@@ -198,15 +214,20 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
     /// Lets the delayed event of this `surface` wait for `time`, and returns its place. The place of the last one that
     /// was due is left alone, since that may be yet to fire.
     pub fn schedule(&mut self, surface: usize, time: f64) -> Result<usize, Cause> {
-        let Role::Clock(Times::Delayed { first, pending }) = P::SURFACES[surface].role else {
+        let (Role::Clock(Times::Delayed { first, pending }), Some(clock)) =
+            (P::SURFACES[surface].role, P::clock_of(surface))
+        else {
             unreachable!("a delayed event follows its trigger")
         };
         let (firing, delays) = (self.count(surface), self.delays.as_mut());
-        let is_full = delays[first..=first + pending].iter().flatten().count() >= pending;
+        let in_use = &mut self.entries.as_mut()[clock].places_in_use;
+        let is_full = delays[first..first + *in_use].iter().flatten().count() >= pending;
         let place = (first..=first + pending)
             .find(|&place| !is_full && delays[place].is_none() && place as f64 != firing);
         place
-            .inspect(|&place| delays[place] = Some(time))
+            .inspect(|&place| {
+                (delays[place], *in_use) = (Some(time), (*in_use).max(place + 1 - first))
+            })
             .ok_or(Cause::TooManyPending(name::<P, N>(surface), pending))
     }
 

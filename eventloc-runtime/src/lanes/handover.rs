@@ -87,7 +87,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         if !(is_new && t1 > self.state().clock.t && context.settings.check().is_ok()) {
             return None;
         }
-        Self::check_inputs(context.problem, true).ok()?;
+        self.check_data(context.problem).ok()?;
         self.admit(context, Change::Assignment, false).ok().filter(|&has_field| has_field)?;
         // The lanes evaluate the field at the start and at one probe.
         self.motion.stats.evaluations += 2;

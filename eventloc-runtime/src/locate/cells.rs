@@ -99,7 +99,10 @@ impl<S: Simd, const N: usize> Enclosures<S, N> {
         if P::MOVING {
             add_product(&mut rate, slope.dt, self.pace);
         }
-        for i in P::watched() {
+        let reads =
+            if const { P::MANY_SURFACES } { P::SURFACES[surface].reads } else { P::LAYOUT.watched };
+        for &i in reads {
+            let i = usize::from(i);
             add_product(&mut rate, slope.dx[i], self.slopes[i]);
         }
         rate[1].below(rate[0].abs())

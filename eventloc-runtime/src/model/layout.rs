@@ -169,6 +169,8 @@ pub struct Surface {
     /// The components that its g reads.
     pub reads: &'static [u16],
     pub reads_time: bool,
+    /// Whether its g reads nothing but components whose rates are constant in each flight.
+    pub steady: bool,
     /// Whether its g reads a sliding value.
     pub blended: bool,
     /// Whether its `when`, its actions or its delay read the branch of a switch.
@@ -209,10 +211,11 @@ pub enum Times {
         at: usize,
         every: usize,
     },
-    /// At each time of the slice that has this number and name.
+    /// At each time of the slice that has this number and name. It `is_fixed` if it is behind a shared reference, or a constant.
     Listed {
         list: usize,
         name: &'static &'static str,
+        is_fixed: bool,
     },
     /// Whenever this coefficient becomes true.
     When {
@@ -293,6 +296,8 @@ pub struct Switch {
     pub polled: bool,
     /// Whether a field, a constraint or an invariant depends on its branch.
     pub steers: bool,
+    /// The one component that its g reads, if no other rate jumps across it. A slide on it only keeps that component still.
+    pub holds: Option<usize>,
     /// Whether a constraint reads its branch.
     pub constrains: bool,
     /// The other switches on signs whose g reads the same components, and so may turn out to have the same surface.
@@ -515,6 +520,9 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const CURVED_BARRIER: bool = any!(Self::SURFACES, |surface| surface.is_barrier()
         && matches!(surface.shape, Shape::Smooth | Shape::Kinked));
     const CROWDED: bool = Self::LAYOUT.crowded;
+    /// Whether it pays to find the surfaces whose g is constant in a flight. A projection onto equations may move any component.
+    const IDLES: bool =
+        Self::CROWDED && !Self::CONSTRAINED && any!(Self::SURFACES, |surface| surface.steady);
     /// Whether the surfaces are many, counting records too.
     const MANY_SURFACES: bool = Self::PerRegion::<u8>::LENGTH > 0;
     /// Whether steps watch every surface all the time.
@@ -536,6 +544,10 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether a switch can slide, which one on t alone cannot.
     const SLIDES: bool = any!(Self::LAYOUT.switches, |switch| switch.steers
         && !Self::SURFACES[switch.upper].reads.is_empty());
+
+    /// Whether some slides only keep a component still.
+    const HOLDS: bool =
+        !Self::STRICT && any!(Self::LAYOUT.switches, |switch| switch.holds.is_some());
 
     /// Runs a part of a kernel. In a large problem the kernels share one copy of it, which saves build time.
     #[cfg_attr(optimised, inline(always))]

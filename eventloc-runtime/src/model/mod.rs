@@ -25,7 +25,7 @@ pub(crate) use reading::Reading;
 pub use rule::{Basis, Node, Rule};
 pub use sparsity::{SparseRow, Sparsity};
 pub(crate) use system::System;
-pub use tape::{Op, Tape};
+pub use tape::{Op, Tape, passed_back, rounding, with_rounding};
 pub(crate) use tolerance::Tolerance;
 
 /// What the arrays of a run hold. The bounds make a run `Send` and `Sync` in generic code too.
@@ -201,4 +201,18 @@ pub trait Model<const N: usize>: Clone {
         t: R,
         x: &[R; N],
     ) -> (Gradient<R, N>, R);
+    /// The same as g, ∂g/∂t and the round-off, with the gradient put into a `dx` that is zero. In a crowd this touches only
+    /// the entries that g reads.
+    #[inline(always)]
+    fn write_reading(
+        surface: usize,
+        c: &[f64],
+        t: f64,
+        x: &[f64; N],
+        dx: &mut [f64; N],
+    ) -> (f64, f64, f64) {
+        let (slope, noise) = Self::eval_reading(surface, c, t, x);
+        *dx = slope.dx;
+        (slope.g, slope.dt, noise)
+    }
 }

@@ -23,8 +23,19 @@ impl<const N: usize> Reading<[f64; N]> {
     pub fn new<P: Model<N>>(surface: usize, c: &[f64], t: f64, x: &[f64; N]) -> Self {
         let (Gradient { g, dt, dx }, noise) = P::eval_reading(surface, c, t, x);
         // A singular gradient gives no bound, and must not excuse any value of g.
-        let noise = if noise < f64::INFINITY { noise } else { 0.0 };
-        Self { g, dt, dx, noise, reads: P::SURFACES[surface].reads }
+        Self { g, dt, dx, noise: finite_or_zero(noise), reads: P::SURFACES[surface].reads }
+    }
+
+    /// That of a g which is zero everywhere.
+    pub const BLANK: Self = Self { g: 0.0, dt: 0.0, dx: [0.0; N], noise: 0.0, reads: &[] };
+
+    /// Becomes the reading of another surface, at a cost that does not grow with the state.
+    #[inline(always)]
+    pub fn renew<P: Model<N>>(&mut self, surface: usize, c: &[f64], t: f64, x: &[f64; N]) {
+        self.reads.iter().for_each(|&i| self.dx[usize::from(i)] = 0.0);
+        let (g, dt, noise) = P::write_reading(surface, c, t, x, &mut self.dx);
+        (self.g, self.dt, self.noise) = (g, dt, finite_or_zero(noise));
+        self.reads = P::SURFACES[surface].reads;
     }
 
     /// The same, with its gradient in `room`.

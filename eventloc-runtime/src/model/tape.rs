@@ -1,7 +1,6 @@
 //! Expressions as data. A problem with many or long event functions stores most of them as tapes,
 //! which one interpreter runs, so that its build time does not grow with them.
 
-use super::Gradient;
 use crate::number::{Binary, Coefficient, Real, Unary};
 
 /// As in the macro: the round-off of one operation, and the difference between a vector function
@@ -115,22 +114,9 @@ impl Tape<'_> {
         (g, noise.times(VECTOR_ERROR / NOISE))
     }
 
-    #[cfg_attr(optimised, inline(always))]
-    pub fn reading<R: Real, C: Coefficient<R>, const N: usize>(
-        &self,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> (Gradient<R, N>, R) {
-        let mut slope = Gradient { g: t, dt: t, dx: [t.lift(0.0); N] };
-        let noise;
-        (slope.g, slope.dt, noise) = self.differentiate(c, t, x, Some(&mut slope.dx));
-        (slope, noise)
-    }
-
-    /// g, ∂g/∂t and the round-off in g. Fills in the entries of `dx` that g reads.
+    /// g, ∂g/∂t and the round-off in g. Adds the gradient to `dx`.
     #[inline(never)]
-    fn differentiate<R: Real, C: Coefficient<R>>(
+    pub fn differentiate<R: Real, C: Coefficient<R>>(
         &self,
         c: &[C],
         t: R,
@@ -208,24 +194,43 @@ impl Tape<'_> {
                             ([a, b], [taken, zero.lift(1.0) - taken], 2)
                         }
                     };
-                    // A branch that is not taken may be NaN, so zero absorbs it.
+
                     for side in 0..count {
                         let entry = &mut adjoints[usize::from(operands[side])];
-                        *entry = *entry + seed.gate(seed * slopes[side]);
+                        *entry = passed_back(*entry, seed, slopes[side]);
                     }
                     if op.rounds() {
-                        noise = noise + seed.gate(seed * y).abs();
+                        noise = with_rounding(noise, seed, y);
                     }
                 }
-                (dt, noise.times(NOISE))
+                (dt, rounding(noise))
             },
         )
     }
 }
 
+/// The `adjoint` of an operand, with what an operation whose own is `seed` passes back to it. A branch that is not taken may be NaN,
+/// so zero absorbs it.
+#[inline(always)]
+pub fn passed_back<R: Real>(adjoint: R, seed: R, slope: R) -> R {
+    adjoint + seed.gate(seed * slope)
+}
+
+/// A `sum` of the sizes that rounded results have in g, with one more result `y` whose adjoint is `seed`.
+#[inline(always)]
+pub fn with_rounding<R: Real>(sum: R, seed: R, y: R) -> R {
+    sum + seed.gate(seed * y).abs()
+}
+
+/// The round-off in g, from that `sum`.
+#[inline(always)]
+pub fn rounding<R: Real>(sum: R) -> R {
+    sum.times(NOISE)
+}
+
 impl Op {
     #[inline(always)]
-    fn rounds(self) -> bool {
+    pub const fn rounds(self) -> bool {
         !matches!(
             self,
             Self::Unary(Unary::Neg | Unary::Abs, _)

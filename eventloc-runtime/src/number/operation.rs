@@ -47,7 +47,7 @@ impl Unary {
 
     /// dy/da, where y is the operation's value at `a`.
     #[cfg_attr(optimised, inline(always))]
-    pub(crate) fn slope<R: Real>(self, a: R, y: R) -> R {
+    pub fn slope<R: Real>(self, a: R, y: R) -> R {
         let one = a.lift(1.0);
         match self {
             Self::Neg => -one,
@@ -122,7 +122,7 @@ impl Binary {
 
     /// ∂y/∂a and ∂y/∂b, where y is the operation's value at `a` and `b`.
     #[cfg_attr(optimised, inline(always))]
-    pub(crate) fn slopes<R: Real>(self, a: R, b: R, y: R) -> [R; 2] {
+    pub fn slopes<R: Real>(self, a: R, b: R, y: R) -> [R; 2] {
         let one = a.lift(1.0);
         let (numerators, denominator) = match self {
             Self::Add => return [one, one],

@@ -227,9 +227,16 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         Some(engine)
     }
 
-    /// Checks the parameters and the tables, and with `lists` also the lists of times.
+    /// Checks all that the user can change in the problem.
     #[inline]
-    pub fn check_inputs(problem: &P, lists: bool) -> Result<(), Cause> {
+    pub fn check_data(&mut self, problem: &P) -> Result<(), Cause> {
+        Self::check_inputs(problem)?;
+        if const { P::CLOCKED } { self.timetable.check(problem) } else { Ok(()) }
+    }
+
+    /// Checks the parameters and the tables.
+    #[inline]
+    pub fn check_inputs(problem: &P) -> Result<(), Cause> {
         if let Some(&index) =
             P::LAYOUT.compared.iter().find(|&&index| problem.eval_parameter(index).is_nan())
         {
@@ -240,7 +247,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
                 return Err(Cause::Table { name: &layout.name, index, knot });
             }
         }
-        if P::CLOCKED && lists { Timetable::<P, N>::check(problem) } else { Ok(()) }
+        Ok(())
     }
 
     /// Checks the state, works out the branches, and takes off round-off. Tells whether the field may be evaluated. It may

@@ -190,6 +190,9 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     pub fn refresh(&mut self, context: Context<P, N>, motion: &Motion<N>) {
         let (course, contacts) = self.split(context);
         course.refresh(contacts, motion, contacts.located(), 0.0);
+        if const { P::IDLES } && course.sliders.is_empty() {
+            contacts.find_idle(&motion.state.f);
+        }
         self.refresh_blended(context, motion);
     }
 
@@ -408,6 +411,33 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         checks::solve(equations, &mut state.x, folds)?;
         self.root = Some((field as u16, equations.folds(&state.x)));
         Ok(())
+    }
+
+    /// Lets `attempt` change the regime of its `owner`, and puts that back if it returns `None`. The room for slides is large and
+    /// as a rule empty, so it is copied only in a slide.
+    #[inline]
+    pub fn on_trial<O, T>(
+        owner: &mut O,
+        regime: fn(&mut O) -> &mut Self,
+        attempt: impl FnOnce(&mut O) -> Option<T>,
+    ) -> Option<T> {
+        let this = regime(owner);
+        let before =
+            (this.branches, this.contacts.clone(), this.followers, this.sliding, this.root);
+        let sliders;
+        let kept = if this.sliding > 0 {
+            sliders = this.sliders;
+            &sliders.as_ref()[..this.sliding.into()]
+        } else {
+            &[]
+        };
+        let outcome = attempt(owner);
+        if outcome.is_none() {
+            let this = regime(owner);
+            (this.branches, this.contacts, this.followers, this.sliding, this.root) = before;
+            this.sliders.as_mut()[..kept.len()].copy_from_slice(kept);
+        }
+        outcome
     }
 
     /// Whether a component is algebraic in the field in force.

@@ -162,6 +162,7 @@ fn load_value<P: Model<N>, const N: usize>(
         (Field::Waiting(place), Role::Clock(Times::Delayed { first, pending }))
             if usize::from(place) <= pending =>
         {
+            entry?.places_in_use = pending + 1;
             timetable.delays.as_mut()[first + usize::from(place)] = Some(value)
         }
         _ => return None,
@@ -176,7 +177,7 @@ fn settle<P: Model<N>, const N: usize>(
     context: Context<P, N>,
     stage: Stage,
 ) -> Result<Engine<P, N>, Cause> {
-    Engine::<P, N>::check_inputs(context.problem, true)?;
+    engine.check_data(context.problem)?;
     engine.regime.branches_mut().compute(context.problem);
     if !matches!(stage, Stage::Started) {
         crate::run::presume_sizes(&mut engine.regime, context, &engine.motion);

@@ -4,7 +4,7 @@ use fearless_simd::Simd;
 
 use super::Scene;
 use crate::model::{Model, Uses};
-use crate::number::{LANES, Lanes, Row, Task};
+use crate::number::{LANES, Lanes, Real, Row, Task};
 use crate::slide::field_in_force as sliding_velocity;
 
 /// The field at a point on the near side of every barrier. If the point is beyond a switch by
@@ -37,12 +37,14 @@ fn field_in_force<P: Model<N>, const N: usize>(
     t: f64,
     x: &[f64; N],
 ) -> [f64; N] {
-    if const { P::SLIDES } && scene.is_sliding() {
+    if const { P::SLIDES } && scene.mixes_fields() {
         let mut f = [0.0; N];
         sliding_velocity(scene, t, x, &mut f);
         return f;
     }
-    scene.system.field(t, x)
+    let mut f = scene.system.field(t, x);
+    scene.hold_still(&mut f, 0.0);
+    f
 }
 
 /// The field at stages that have passed the guard.
@@ -71,7 +73,8 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
     fn run<Same: Simd>(self, _: Same) -> Self::Output {
         let Self { scene, forcing, t, x } = self;
         // SSE2 gains little from vectors, so a long field is not compiled for it a second time.
-        if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } || (P::SLIDES && scene.is_sliding()) {
+        if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } || (P::SLIDES && scene.mixes_fields())
+        {
             let mut rows = [[0.0; LANES]; N];
             for i in 0..N {
                 rows[i] = x[i].row();
@@ -86,7 +89,9 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Evaluation<'_, S, P, N> {
         if const { P::LAYOUT.large && !Lanes::<S>::IS_TUNED } {
             *x
         } else {
-            scene.system.problem.eval_field(scene.system.c(), forcing, t, x)
+            let mut f = scene.system.problem.eval_field(scene.system.c(), forcing, t, x);
+            scene.hold_still(&mut f, t.lift(0.0));
+            f
         }
     }
 }

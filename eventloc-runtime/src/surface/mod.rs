@@ -73,6 +73,29 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
         P::SLIDES && !self.sliders.is_empty()
     }
 
+    /// Whether there is a slide that does more than keep one component still, and so needs Filippov's weights.
+    #[inline(always)]
+    pub fn mixes_fields(&self) -> bool {
+        self.is_sliding()
+            && !(P::HOLDS
+                && self
+                    .sliders
+                    .iter()
+                    .all(|slider| P::LAYOUT.switches[slider.switch].holds.is_some()))
+    }
+
+    /// Sets the rates of the components that slides keep still to `zero`, in a scene that [mixes no fields](Self::mixes_fields).
+    #[inline(always)]
+    pub fn hold_still<R: Copy>(&self, f: &mut [R; N], zero: R) {
+        if const { P::HOLDS } {
+            for slider in self.sliders {
+                if let Some(component) = P::LAYOUT.switches[slider.switch].holds {
+                    f[component] = zero;
+                }
+            }
+        }
+    }
+
     /// The branches above the slide at a position, or for `None` those below them all.
     pub fn branches_above(&self, position: Option<usize>) -> &'a Branches<P, N> {
         position.map_or(self.system.branches, |position| &self.sliders[position].above)
