@@ -52,7 +52,7 @@
 
 pub use eventloc_runtime::{
     End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, Names, NonStiff, Problem,
-    Rows, Run, Sensitivities, Snapshot, Solver, Stats, Step, Stiff, Table, Table2, Tracking, math,
+    Rows, Run, Sensitivities, Snapshot, Solver, Stats, Step, Stiff, Table, Table2, Tracking,
     nalgebra,
 };
 #[cfg(feature = "alloc")]

@@ -20,5 +20,5 @@ macro_rules! pages {
 
 pages! {
     tutorial language modelling conditions instants arrays equations data running results embedding batches stiff
-    derivatives promises errors migrating performance method architecture testing twins
+    derivatives promises errors formats migrating performance method architecture testing twins
 }

@@ -15,7 +15,7 @@ pub fn expand(input: TokenStream) -> TokenStream {
     };
     let analysed = limits::check_size(body)
         .and_then(|()| parse::entries(body))
-        .and_then(|entries| check::model(&entries, header.is_some()))
+        .and_then(|entries| check::model(&entries))
         .and_then(analyse::analyse);
     match (analysed, header) {
         (Ok(problem), header) => emit::problem(&facade, header.as_ref(), &problem),
@@ -45,7 +45,7 @@ mod tests {
 
     #[test]
     fn the_manual_shows_a_real_expansion() {
-        let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/language.md");
+        let page = concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/architecture.md");
         let page = std::fs::read_to_string(page).unwrap();
         let section = page.split("## What it generates").nth(1).unwrap();
         let blocks: Vec<&str> = section.split("```").collect();

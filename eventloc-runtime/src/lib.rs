@@ -42,7 +42,7 @@ pub use api::{
 #[cfg(feature = "alloc")]
 pub use api::{Samples, Solution, SolveError};
 pub use nalgebra;
-pub mod math;
+
 pub use report::{End, Error, ErrorKind, Event, EventKind, Step};
 pub use step::Stats;
 
@@ -51,7 +51,8 @@ pub use step::Stats;
 pub mod __private {
     pub use crate::api::table::parts::*;
     pub use crate::api::{Info, Job, Problem, info};
-    pub use crate::math::clip;
+    pub use crate::model::callee::*;
+    pub use crate::model::constants::*;
     pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{

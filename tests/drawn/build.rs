@@ -18,9 +18,9 @@ struct Draw {
     length: Option<usize>,
 }
 
-/// Patterns for the macro and for Rust. `A`, `B` and `C` stand for numbers, `U` and `V` for arrays of three, and `Q` for a
-/// condition. A small letter is an operand whose jumps or kinks are located.
-const NUMBERS: [(&str, &str); 30] = [
+/// Patterns for the macro and for Rust. `A`, `B` and `C` stand for numbers, `U` and `V` for arrays of three, `M` and `N` for
+/// matrices, and `Q` for a condition. A small letter is an operand whose jumps or kinks are located.
+const NUMBERS: [(&str, &str); 33] = [
     ("(A + B)", "(A + B)"),
     ("(A - B)", "(A - B)"),
     ("(A * B)", "(A * B)"),
@@ -38,28 +38,45 @@ const NUMBERS: [(&str, &str); 30] = [
     ("a.trunc()", "a.trunc()"),
     ("a.fract()", "a.fract()"),
     ("round(a)", "a.round()"),
-    ("sign(a)", "sign(a)"),
-    ("heaviside(a)", "heaviside(a)"),
+    ("sign(a)", "sign_of(a)"),
+    ("heaviside(a)", "(0.5 + 0.5 * sign_of(a))"),
     ("(a % 0.75)", "a.rem_euclid(0.75)"),
     ("(if Q { A } else { B })", "(if Q { A } else { B })"),
     ("np.where(Q, A, B)", "(if Q { A } else { B })"),
     ("(Q * A)", "(f64::from(Q) * A)"),
-    ("interp(a, KNOTS, VALUES)", "interp(a, KNOTS, VALUES)"),
-    ("np.sum(U)", "sum(U)"),
-    ("dot(U, V)", "dot(U, V)"),
+    ("interp(a, KNOTS, VALUES)", "table(a)"),
+    ("np.sum(U)", "total(U)"),
+    ("dot(U, V)", "inner(U, V)"),
     ("U[1]", "U[1]"),
     ("sum(U[1:])", "(U[1] + U[2])"),
+    ("M[1][2]", "M[1][2]"),
+    ("np.sum(M)", "M.as_flattened().iter().sum::<f64>()"),
+    ("(U.T @ M @ V)", "inner(flipped(M).map(|column| inner(column, U)), V)"),
     ("twice(A)", "(2.0 * A - p)"),
     ("theirs(A, B)", "theirs(A, B)"),
 ];
-const ARRAYS: [(&str, &str); 7] = [
+const ARRAYS: [(&str, &str); 13] = [
     ("[A, B, C]", "[A, B, C]"),
     ("(U + A)", "U.map(|item| item + A)"),
     ("(U * V)", "zip(U, V)"),
     ("(VALUES * U)", "zip(VALUES, U)"),
-    ("cross(U, V)", "cross(U, V)"),
+    ("cross(U, V)", "vector_product(U, V)"),
     ("[U[2 - i] * i for i in 0..3]", "[0, 1, 2].map(|i: usize| U[2 - i] * i as f64)"),
     ("cos(U)", "U.map(f64::cos)"),
+    ("M[2]", "M[2]"),
+    ("(M @ U)", "M.map(|row| inner(row, U))"),
+    ("(GAINS @ U)[0..3]", "GAINS.map(|row| inner(row, U))"),
+    ("sum(M)", "flipped(M).map(total)"),
+    ("sum(i * U for i in 1..3)", "U.map(|item| item + 2.0 * item)"),
+    ("concat(A, U[1..])", "[A, U[1], U[2]]"),
+];
+const MATRICES: [(&str, &str); 6] = [
+    ("[U, V, [A, B, C]]", "[U, V, [A, B, C]]"),
+    ("[i * U for i in 0..3]", "[0.0, 1.0, 2.0].map(|i: f64| U.map(|item| i * item))"),
+    ("transpose(M)", "flipped(M)"),
+    ("(M @ N)", "product(M, N)"),
+    ("(GAINS @ M)", "product(GAINS, M)"),
+    ("(M .* N)", "[0, 1, 2].map(|i: usize| zip(M[i], N[i]))"),
 ];
 const CONDITIONS: [(&str, &str); 6] = [
     ("(a < b)", "(a < b)"),
@@ -102,7 +119,7 @@ impl Draw {
                     .iter()
                     .all(|&next| letters.get(next).is_none_or(|next| !next.is_alphanumeric()))
             };
-            let text = |(at, &letter): (usize, &char)| match "ABCabUVQ".contains(letter)
+            let text = |(at, &letter): (usize, &char)| match "ABCabUVMNQ".contains(letter)
                 && stands_alone(at)
             {
                 true => operands
@@ -131,6 +148,8 @@ impl Draw {
                 }
             }
             'U' | 'V' => self.fill(ARRAYS[array], depth),
+            'M' | 'N' if depth == 0 => self.fill(MATRICES[0], 1),
+            'M' | 'N' => self.fill(MATRICES[array % MATRICES.len()], depth),
             'Q' => self.fill(CONDITIONS[condition], depth.max(1)),
             _ => self.number(depth),
         };
@@ -162,6 +181,19 @@ fn model(seed: u64) -> String {
     )
 }
 
+/// A parameter's value, in which `t` is a Rust variable.
+fn value(seed: u64) -> String {
+    let mut draw = Draw { rng: Rng::with_seed(!seed), is_located: false, names: 0, length: None };
+    let (maths, rust) = draw.number(3);
+    format!(
+        "#[test] fn value_seed_{seed}() {{
+            let (t, x, p) = (0.4_f64, [0.3_f64, -1.7, 0.9], 0.3_f64);
+            let problem = event_problem! {{ params: {{ p: 0.3, x[3], value: {maths} }}, let: {{ twice(z): 2 * z - p }}, f: [value] }};
+            compare_value(problem.value, {rust});
+        }}\n"
+    )
+}
+
 /// Its components have one form, so that a step has them side by side in vectors. A third of the models have two modes.
 fn wide_model(seed: u64) -> String {
     let mut rng = Rng::with_seed(seed);
@@ -190,7 +222,12 @@ fn main() {
     let (first, end) = range.split_once("..").expect("a range such as 0..1000");
     let seeds = first.parse().unwrap()..end.parse().unwrap();
     // A wide model needs the solver too, which takes eight times as long to build.
-    let models: String = seeds.clone().map(model).chain(seeds.step_by(8).map(wide_model)).collect();
+    let models: String = seeds
+        .clone()
+        .map(model)
+        .chain(seeds.clone().map(value))
+        .chain(seeds.step_by(8).map(wide_model))
+        .collect();
     std::fs::write(
         std::path::Path::new(&std::env::var("OUT_DIR").unwrap()).join("models.rs"),
         models,

@@ -1,14 +1,47 @@
-//! Random models with conditions, steps, arrays, constants and a function of the user's, against plain Rust.
+//! Random models with conditions, steps, arrays, matrices, constants, parameters' values and a function of the user's, against plain Rust.
 
-use eventloc::math::*;
 use eventloc::prelude::*;
 
 const KNOTS: [f64; 3] = [-1.0, 0.25, 1.5];
 const VALUES: [f64; 3] = [0.7, -1.3, 2.1];
+const GAINS: Matrix = [[0.5, -1.0, 0.0], [0.25, 2.0, 1.0], [-0.75, 0.0, 1.5]];
 const ON: bool = true;
 
 fn theirs(a: f64, b: f64) -> f64 {
     (a - 0.5 * b).cos()
+}
+
+fn sign_of(a: f64) -> f64 {
+    if a == 0.0 { 0.0 } else { a.signum() }
+}
+
+/// It is written for the three `KNOTS`.
+fn table(a: f64) -> f64 {
+    let i = usize::from(a >= KNOTS[1]);
+    let slope = (VALUES[i + 1] - VALUES[i]) / (KNOTS[i + 1] - KNOTS[i]);
+    if a >= KNOTS[2] { VALUES[2] } else { VALUES[i] + (a - KNOTS[i]).max(0.0) * slope }
+}
+
+fn total(a: [f64; 3]) -> f64 {
+    a[0] + a[1] + a[2]
+}
+
+fn inner(a: [f64; 3], b: [f64; 3]) -> f64 {
+    total(zip(a, b))
+}
+
+fn vector_product(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    [(1, 2), (2, 0), (0, 1)].map(|(i, j)| a[i] * b[j] - a[j] * b[i])
+}
+
+type Matrix = [[f64; 3]; 3];
+
+fn flipped(a: Matrix) -> Matrix {
+    [0, 1, 2].map(|i| a.map(|row| row[i]))
+}
+
+fn product(a: Matrix, b: Matrix) -> Matrix {
+    a.map(|row| flipped(b).map(|column| inner(row, column)))
 }
 
 fn zip(a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
@@ -32,6 +65,11 @@ fn compare(problem: impl Problem<3>, plain: impl Fn(f64, [f64; 3], f64) -> [f64;
             .all(|(found, expected)| (found - expected).abs() <= 1e-12 * (1.0 + expected.abs()));
         assert!(agree, "at t = {t}, x = {x:?}: {found:?}, not {expected:?}");
     }
+}
+
+/// Holds the value of a parameter against the same in Rust.
+fn compare_value(found: f64, expected: f64) {
+    assert!((found - expected).abs() <= 1e-12 * (1.0 + expected.abs()), "{found}, not {expected}");
 }
 
 /// Holds a short step, in the last mode, against the midpoint rule. `plain` gives f.

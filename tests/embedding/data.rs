@@ -1,6 +1,5 @@
 //! Data that a problem borrows: objects, tables and lists.
 
-use eventloc::math::floor;
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, Run, Table, Table2};
 use fastrand::Rng;

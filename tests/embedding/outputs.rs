@@ -1,6 +1,5 @@
 //! Outputs, `der`, and the names of things.
 
-use eventloc::math::floor;
 use eventloc::prelude::*;
 
 use crate::common::{assert_all_close, assert_close, events_until, times};

@@ -1,6 +1,5 @@
 //! Saved runs. The twins resume each of their models too.
 
-use eventloc::math::sign;
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, Run, Snapshot};
 use serde_json::{Value, json};
@@ -53,6 +52,77 @@ fn a_stored_snapshot_of_each_format_goes_on() {
             events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
         assert_eq!(events, [("alarm", 1.25), ("dose", 2.0)]);
         assert_close(run.x()[0], 1.0 + (1.0 + (-0.5_f64).exp()) * (-1.0_f64).exp() / 2.0, 1e-8);
+    }
+}
+
+#[test]
+fn a_stored_snapshot_opens_after_the_text_was_edited() {
+    event_problem! {
+        struct Edited;
+        state: [valve, level],
+        params: { leak, doses },
+        modes: {
+            idle: { f: [0, 0], events: { start: { at: 0.5, goto: active } } },
+            active: { f: [-np.sign(valve), -leak * level] },
+        },
+        events: {
+            log: { at: 1.5, every: 5 },
+            alarm: { on: 1.2 < level, after: 0.25, reset: { level: level / 2 } },
+            dose: { at: 0, every: 1, reset: { level: level + 1, doses: doses + 1 } },
+        },
+    }
+    let solver = Edited { leak: 1.0, doses: 0.0 }.solver();
+    let read = [FORMAT_1, FORMAT_2].map(|stored| serde_json::from_str::<Snapshot>(stored).unwrap());
+    for snapshot in read.into_iter().chain([saved_run().snapshot()]) {
+        assert_error(solver.resume(&snapshot), ErrorKind::InvalidSnapshot, &["resume_edited"]);
+        let mut run = solver.resume_edited(&snapshot).unwrap();
+        assert_eq!((run.t(), run.mode(), run.problem().doses), (1.0, "active", 2.0));
+        let events: Vec<_> =
+            events_until(&mut run, 2.0).iter().map(|event| (event.name, event.t)).collect();
+        assert_eq!(events, [("alarm", 1.25), ("log", 1.5), ("dose", 2.0)]);
+        assert_close(run.x()[1], 1.0 + (1.0 + (-0.5_f64).exp()) * (-1.0_f64).exp() / 2.0, 1e-8);
+        assert!(run.x()[0].abs() < 1e-12);
+    }
+}
+
+#[test]
+fn an_edit_that_loses_something_is_refused_by_its_name() {
+    let (kind, taken) = (ErrorKind::InvalidSnapshot, saved_run().snapshot());
+    for snapshot in [serde_json::from_str(FORMAT_2).unwrap(), taken] {
+        macro_rules! refuses {
+            ($name:literal: $($state:ident)*, $mode:ident, $alarm:ident, $doses:ident) => {
+                let edited = event_problem! {
+                    state: [$($state),*],
+                    params: { $doses: 0 },
+                    modes: { $mode: { f: { $($state: 0),* } } },
+                    events: { $alarm: { on: t > 9, after: 1 } },
+                };
+                assert_error(edited.solver().resume_edited(&snapshot), kind, &[$name]);
+            };
+        }
+        refuses!("state.valve": level, active, alarm, doses);
+        refuses!("`heat`": level valve heat, active, alarm, doses);
+        refuses!("mode.active": level valve, busy, alarm, doses);
+        refuses!("delayed.alarm": level valve, active, bell, doses);
+        refuses!("parameter.doses": level valve, active, alarm, count);
+    }
+}
+
+#[test]
+fn a_condition_fires_once_across_an_edit_at_its_own_instant() {
+    let before = event_problem! {
+        state: [y], params: { count: 0 }, f: [1],
+        events: { log: { every: 1 }, pass: { on: y > 1, reset: { count: count + 1 } } },
+    };
+    let after = event_problem! {
+        state: [y], params: { count: 0 }, f: [1],
+        events: { log: { every: 1 }, pass: { on: 1 < y, reset: { count: count + 1 } } },
+    };
+    let mut run = before.start(0.0, [0.0]);
+    while run.advance(1.5).unwrap().is_some() {
+        let mut resumed = after.solver().resume_edited(&run.snapshot()).unwrap();
+        events_until(&mut resumed, 1.5);
+        assert_eq!(resumed.problem().count, 1.0);
     }
 }
 

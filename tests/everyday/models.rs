@@ -1,6 +1,5 @@
 //! The models. Each has the parameter `unit`, the length of its unit of time.
 
-use eventloc::math::{clamp, floor, sign};
 use eventloc::prelude::*;
 
 use crate::compare::check;

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 
 use eventloc::ErrorKind;
-use eventloc::math::{clamp, floor, heaviside, sign, signum};
 use eventloc::prelude::*;
 
 const XS: [f64; 3] = [0.0, 1.0, 2.0];
@@ -151,15 +150,6 @@ fn a_value_mixes_rust_and_maths() {
         [1.5, 9.0, 5.0, 2.0, 1.5, 8.0, 3.5, 4.0]
     );
     assert_eq!((problem.h, problem.k), ([0.0; 3], [2.0, 4.0]));
-}
-
-#[test]
-fn the_type_of_a_literal_does_not_change_what_a_name_means() {
-    let a = 5.0;
-    #[expect(deprecated, reason = "the variable hides the parameter")]
-    let hidden = event_problem! { params: { a: 1.0, b: a * 2.0, c: a * 2 }, f: [a] };
-    let settled = event_problem! { params: { a: 1.0, b: params.a * 2.0, c: { a } * 2 }, f: [a] };
-    assert_eq!([hidden.b, hidden.c, settled.b, settled.c], [10.0, 10.0, 2.0, 10.0]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Code from elsewhere, and names that the user has defined too.
+//! Code from elsewhere.
 
 use eventloc::prelude::*;
 
@@ -47,20 +47,7 @@ mod theirs {
 }
 
 #[test]
-fn a_function_of_the_users_keeps_its_name() {
-    use theirs::*;
-    fn sign<T: std::ops::Neg<Output = T>>(x: T) -> T {
-        -x
-    }
-    let problem =
-        event_problem! { state: [mode, when], f: [sign(mode), floor(when)], g: floor(when) - mode };
-    assert_eq!(problem.f(0.0, [X, Y]).as_slice(), [-X, Y + 10.0]);
-    assert_eq!(problem.g(0.0, [X, Y]), -2.0 - X, "in g the name is always ours");
-}
-
-#[test]
-fn a_name_from_math_is_located() {
-    use eventloc::math::floor;
+fn a_step_is_located() {
     let mut run = event_problem! { f: [floor(t)] }.start(0.0, [0.0]);
     run.advance(3.5).unwrap();
     assert!((run.x()[0] - 4.5).abs() < 1e-14 && run.stats().crossings == 3);
@@ -76,7 +63,7 @@ fn a_call_on_parameters_is_a_constant_in_g() {
 }
 
 #[test]
-fn a_value_is_rust_if_it_can_be_and_otherwise_maths() {
+fn a_value_is_maths_and_sees_self() {
     struct Spring;
     impl Spring {
         const K: f64 = 4.0;
@@ -88,10 +75,6 @@ fn a_value_is_rust_if_it_can_be_and_otherwise_maths() {
 
     let maths = event_problem! { params: { a: 1 / 8, b: 10^3, c: 2 * pi * a }, f: [a + b + c] };
     assert_eq!((maths.a, maths.b, maths.c), (0.125, 1000.0, std::f64::consts::FRAC_PI_4));
-    let a = 5.0;
-    #[expect(deprecated, reason = "the variable hides the parameter")]
-    let rust = event_problem! { params: { a: 1.0, b: a * 2.0 }, f: [a + b] };
-    assert_eq!((rust.a, rust.b), (1.0, 10.0), "the variable comes before the parameter");
 }
 
 #[test]

@@ -1,7 +1,6 @@
 //! `constraints` and `invariants`.
 
 use eventloc::ErrorKind;
-use eventloc::math::floor;
 use eventloc::prelude::*;
 
 use crate::common::{assert_close, assert_error, events_until, names};

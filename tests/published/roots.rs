@@ -1,7 +1,6 @@
 //! Constraints that have several roots, poles or limits, and invariants that are none.
 
 use eventloc::ErrorKind;
-use eventloc::math::clamp;
 use eventloc::prelude::*;
 
 use crate::common::*;

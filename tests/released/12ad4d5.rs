@@ -11,7 +11,7 @@ fn values_are_maths_without_any_import() {
     let (x, n, w) = (4.0, 3, [1.0, 2.0, 3.0]);
     let problem = event_problem! {
         let: { m: 3 },
-        params: { a: sqrt(2.0), b: degrees(pi), c: sqrt(1 / 4), d: x.max(5), e: n / 2, h: x.pow(2), i: max(a, 3, 1), j[m]: [w[k] * k for k in 0..m], l[2]: 1.5, o: interp(0.5, KNOTS, VALUES), p: -7 % 3, q: np.cos(0), r: sum(j) + j[1], s: f64::max(1, 2) },
+        params: { a: sqrt(2.0), b: np.degrees(pi), c: sqrt(1 / 4), d: x.max(5), e: n / 2, h: x.pow(2), i: max(a, 3, 1), j[m]: [w[k] * k for k in 0..m], l[2]: 1.5, o: interp(0.5, KNOTS, VALUES), p: -7 % 3, q: np.cos(0), r: sum(j) + j[1], s: f64::max(1, 2) },
         f: [a],
     };
     assert_eq!(
@@ -20,13 +20,6 @@ fn values_are_maths_without_any_import() {
     );
     assert_eq!((problem.j, problem.l), ([0.0, 2.0, 6.0], [1.5; 2]));
     assert_eq!([problem.o, problem.p, problem.q, problem.r, problem.s], [6.0, 2.0, 1.0, 10.0, 2.0]);
-}
-
-#[test]
-#[expect(deprecated, reason = "both are likely to be meant otherwise")]
-fn lists_are_laid_end_to_end_and_a_sum_is_a_number() {
-    let problem = event_problem! { state: [r; 2], let: { a: [[0, 1], [-1, 0]] }, f: [a[2], sum(j * r for j in 1..3)] };
-    assert_eq!(problem.f(0.0, [1.0, 2.0]).as_slice(), [-1.0, 9.0]);
 }
 
 #[test]
@@ -47,12 +40,4 @@ fn a_local_function_comes_before_a_later_built_in_one() {
     let mut run = problem.start(0.0, [0.0; 2]);
     run.advance(1.0).unwrap();
     assert_eq!(run.x()[0], 5.0);
-}
-
-#[test]
-fn the_users_function_of_a_later_name_goes_over_an_array() {
-    use crate::units::{array, der, solve, transpose};
-    let problem =
-        event_problem! { state: [r; 2], f: solve(r, 1) + der(r) + transpose(r) + array(r) };
-    assert_eq!(problem.f(0.0, [1.0, 2.0]).as_slice(), [4.0, 8.0]);
 }

@@ -4,4 +4,3 @@
 mod first;
 #[path = "12ad4d5.rs"]
 mod second;
-mod units;

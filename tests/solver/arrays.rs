@@ -10,7 +10,7 @@ use crate::common::*;
 fn a_chain_in_a_loop_takes_the_steps_of_the_written_one() {
     let chain = event_problem! {
         state: [q; 6, p; 6],
-        let: { d: [q, 0] - [0, q], force: d + d^3 },
+        let: { d: concat(q, 0) - concat(0, q), force: d + d^3 },
         f: { q: p, p: [force[i + 1] - force[i] for i in 0..6] },
         g: q[5] - 0.25,
     };

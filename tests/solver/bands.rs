@@ -2,7 +2,6 @@
 
 use std::f64::consts::PI;
 
-use eventloc::math::sign;
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, EventKind};
 

@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::f64::consts::PI;
 
-use eventloc::math::{clamp, sign};
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, EventKind};
 

@@ -103,7 +103,8 @@ fn a_record_fires_where_g_leaves_a_dead_zone() {
         [4.157577947405, 7.299170600994, 10.440763254584, 13.582355908174],
         1e-8,
     );
-    let touch = event_problem! { f: [x2, -x1], events: { zero: { g: abs(x1), record: both } } };
+    let touch =
+        event_problem! { f: [x2, -x1], events: { zero: { g: max(x1, -x1), record: both } } };
     assert!(events_until(&mut touch.start(0.0, [1.0, 0.0]), 14.0).is_empty());
 }
 

@@ -2,7 +2,6 @@
 
 use std::f64::consts::{PI, TAU};
 
-use eventloc::math::{floor, heaviside, sign};
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, Run};
 

@@ -2,7 +2,6 @@
 
 use std::f64::consts::PI;
 
-use eventloc::math::{clamp, sign};
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, EventKind};
 
@@ -142,7 +141,8 @@ fn a_condition_that_is_cut_into_pieces_keeps_its_sign() {
                 (x - cut).signum(),
             ],
         };
-        let cut = x.clamp(-limit, limit);
+        let (cut, sign) =
+            (x.clamp(-limit, limit), |a: f64| if a == 0.0 { 0.0 } else { a.signum() });
         let expected = [
             sign(k * x - k * cut),
             sign(cut + y.clamp(0.0, 1.0) - k),

@@ -2,7 +2,6 @@
 
 use std::f64::consts::{LN_2, PI};
 
-use eventloc::math::sign;
 use eventloc::prelude::*;
 
 use crate::common::*;

@@ -3,7 +3,6 @@
 use std::f64::consts::{PI, TAU};
 
 use eventloc::EventKind::{Record, SlideEnd};
-use eventloc::math::sign;
 use eventloc::prelude::*;
 
 use crate::common::*;

@@ -159,7 +159,7 @@ fn jumps_slides_clocks_and_resets_work_beside_a_fast_rate() {
 #[test]
 fn a_hundred_components_run_on_an_ordinary_thread() {
     let solve = || {
-        let rod = event_problem! { state: [u; 100], let: { all: [0, u, 0] }, f: 101^2 * (all[0..100] - 2 * u + all[2..102]), g: 0.01 - u[50] };
+        let rod = event_problem! { state: [u; 100], let: { all: concat(0, u, 0) }, f: 101^2 * (all[0..100] - 2 * u + all[2..102]), g: 0.01 - u[50] };
         rod.solver()
             .stiff()
             .locate(std::array::from_fn(|i| (PI * (i + 1) as f64 / 101.0).sin()))

@@ -1,6 +1,5 @@
 //! Runs that come to a threshold just as something else happens, or too faintly for the tolerance to tell.
 
-use eventloc::math::clamp;
 use eventloc::prelude::*;
 use eventloc::{ErrorKind, Event, Problem, Solver};
 

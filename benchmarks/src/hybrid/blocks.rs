@@ -2,7 +2,6 @@
 
 use std::array::from_fn;
 
-use eventloc::math::sign;
 use eventloc::prelude::*;
 
 use super::{Hybrid, final_state};

@@ -3,7 +3,6 @@
 use std::array::from_fn;
 use std::f64::consts::TAU;
 
-use eventloc::math::sign;
 use eventloc::prelude::*;
 
 use super::{Hybrid, IDLE, final_state, first_after};

@@ -5,7 +5,7 @@ use quote::quote;
 use super::Switch;
 use super::demand::{Sought, demands};
 use crate::check::{Event, Model, Trigger};
-use crate::graph::{Graph, Id, Node};
+use crate::graph::{Discrete, Graph, Home, Id, Leaf, Node, Path};
 
 pub struct Check {
     pub is_index: bool,
@@ -23,7 +23,7 @@ pub fn all(
     conditions: &[Id],
     switches: &[Switch],
 ) -> (Vec<Check>, Vec<Vec<Check>>) {
-    if graph.slices.is_empty() && graph.systems.is_empty() {
+    if graph.indexed.is_empty() && graph.systems.is_empty() {
         return (Vec::new(), events.iter().map(|_| Vec::new()).collect());
     }
     let always = graph.integer(1);
@@ -51,13 +51,29 @@ pub fn all(
     (shared, events.iter_mut().map(own).collect())
 }
 
+/// An index as it was written, before [`Graph::position`] made a staircase of it.
+fn unrounded(graph: &Graph, index: Id, switches: &[Switch]) -> Id {
+    match *graph.node(index) {
+        Node::Discrete(Discrete::Round, written, _) => written,
+        Node::Leaf(Leaf::Branch(switch)) => switches[switch].arguments[0],
+        Node::Select(_, _, direct) if graph.traits(index).varies() => {
+            unrounded(graph, direct, switches)
+        }
+        _ => index,
+    }
+}
+
 /// `roots` come with the conditions under which they are evaluated.
 fn of(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> Vec<Check> {
     let mut checks = Vec::new();
     for (id, demand) in demands(graph, roots, switches, Sought::Checks) {
         let (is_index, name, values) = match graph.node(id).clone() {
-            Node::Lookup(path, index) => match graph.slices.get(&path) {
-                Some((name, length)) => (true, name.clone(), vec![demand, index[0], *length]),
+            Node::Lookup(path, operands) => match graph.indexed.get(&path) {
+                Some(name) => (
+                    true,
+                    name.clone(),
+                    vec![demand, unrounded(graph, operands[0], switches), operands[1]],
+                ),
                 None => continue,
             },
             Node::Solve(order, operands) => match graph.systems.get(&id).cloned() {
@@ -67,7 +83,11 @@ fn of(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> Vec<Check> 
                     vec![
                         demand,
                         graph.lookup(
-                            quote!(__rt::least_pivot::<#order>(&__a[..])),
+                            Path::new(
+                                quote!(__rt::least_pivot::<#order>(&__a[..])),
+                                Home::Item,
+                                proc_macro2::Span::call_site(),
+                            ),
                             operands[..order * order].to_vec(),
                         ),
                     ],
@@ -77,11 +97,7 @@ fn of(graph: &mut Graph, roots: &[(Id, Id)], switches: &[Switch]) -> Vec<Check> 
             _ => continue,
         };
         // The check of an index must not use up a random draw. A bad one then gives NaN, which is an error too.
-        if !(is_index
-            && values
-                .iter()
-                .any(|&value| graph.traits(value).calls && graph.traits(value).imports == 0))
-        {
+        if !(is_index && values.iter().any(|&value| graph.traits(value).calls)) {
             checks.push(Check { is_index, name, values });
         }
     }

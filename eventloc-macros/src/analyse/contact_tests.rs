@@ -9,7 +9,7 @@ use crate::{check, parse};
 
 fn analysed(text: &str) -> Problem {
     let tokens: Vec<_> = text.parse::<proc_macro2::TokenStream>().unwrap().into_iter().collect();
-    analyse(check::model(&parse::entries(&tokens).unwrap(), false).unwrap()).unwrap()
+    analyse(check::model(&parse::entries(&tokens).unwrap()).unwrap()).unwrap()
 }
 
 /// Where a run is. Sliding values that are left out are NaN.
@@ -33,7 +33,6 @@ impl At<'_> {
                 Node::Leaf(Leaf::Branch(index)) => self.branches[index],
                 Node::Leaf(Leaf::Side) => self.branches[problem.switches.len() - 1],
                 Node::Leaf(Leaf::Sliding(index)) => *self.sliding.get(index).unwrap_or(&f64::NAN),
-                Node::Leaf(Leaf::Imported(_)) => 1.0,
                 Node::Unary(operation, a) => operation.rounded(values[&a]),
                 Node::Binary(operation, a, b) => operation.rounded(values[&a], values[&b]),
                 Node::Discrete(operation, a, b) => operation.rounded(values[&a], values[&b]),
@@ -183,9 +182,7 @@ fn a_condition_on_a_sliding_value_has_a_switch() {
     assert!(problem.levels.iter().all(|level| level.shape == Shape::Flat));
     let at = At { x: &[0.0, 0.0], branches: &[1.0], sliding: &[-0.25], ..At::default() };
     assert_eq!(at.value(&problem, switch.ends[0]).abs(), 0.75);
-    assert!(
-        analysed(&format!("{FRICTION}, g: q - 1, direction: both")).model.graph.warnings.is_empty()
-    );
+    assert!(analysed(&format!("{FRICTION}, g: q - 1, direction: both")).sliding_values.len() == 1);
 }
 
 #[test]
@@ -202,7 +199,7 @@ fn a_rate_has_the_surface_of_its_quantity() {
             analysed(&format!("state: [c], f: [{field}], g: 2 * der(c), direction: falling"));
         let last = problem.surfaces.last().unwrap();
         assert_eq!(problem.surfaces[0].rate_of, Some(problem.surfaces.len() - 1));
-        assert!(last.kind == Kind::Kink && problem.model.graph.warnings.is_empty());
+        assert!(last.kind == Kind::Kink);
         let at = At { x: &[3.0], ..At::default() };
         assert_eq!(at.values(&problem, &[last.g.unwrap(), last.active]), [6.0, 0.0]);
     }
@@ -236,7 +233,7 @@ fn a_draw_is_made_once() {
     ));
     let graph = &problem.model.graph;
     let cone = graph.cone(&Vec::from_iter(action(&problem).iter().map(|(_, id)| *id)));
-    let is_draw = |id: &&Id| matches!(graph.node(**id), Node::Call(path, ..) if graph.paths()[*path].to_string() == "draw");
+    let is_draw = |id: &&Id| matches!(graph.node(**id), Node::Call(path, ..) if graph.path(*path).code.to_string().contains("draw"));
     assert_eq!(cone.iter().filter(is_draw).count(), 1);
 }
 

@@ -77,7 +77,6 @@ pub fn on_line(graph: &Graph, id: Id, operands: &[Residue], position: u32) -> Re
         Node::Leaf(Leaf::Number(number)) => number.exact,
         Node::Leaf(Leaf::Time) => coordinate(0),
         Node::Leaf(Leaf::State(index)) => coordinate(index as u64 + 1),
-        Node::Leaf(Leaf::Imported(_)) => Residue::from(1),
         Node::Unary(operation, _) => operation.exact(operands[0]),
         Node::Binary(Binary::Pow, _, exponent) if whole(graph, exponent).is_some() => {
             operands[0].pow(whole(graph, exponent).unwrap_or(1))

@@ -69,9 +69,7 @@ pub fn mark_strict(graph: &Graph, fields: &[Id], barriers: &[Id], switches: &mut
             Node::Select(test, a, b) if graph.traits(a).partial || graph.traits(b).partial => {
                 _ = sensitive.insert(test)
             }
-            Node::Call(..) | Node::Method(..) if graph.traits(id).opaque => {
-                _ = sensitive.insert(id)
-            }
+            Node::Call(..) if graph.traits(id).opaque => _ = sensitive.insert(id),
             ref node if node.is_partial() => _ = sensitive.insert(id),
             _ => {}
         }

@@ -84,7 +84,7 @@ fn through_system(
     adjoints: &Adjoints,
 ) -> Vec<(Id, Id)> {
     let (zero, unknowns): (_, Vec<Id>) =
-        (graph.integer(0), (0..order).map(|index| graph.part(system, Part::At(index))).collect());
+        (graph.integer(0), (0..order).map(|index| graph.part(system, Part::at(index))).collect());
     let seeds: Vec<Id> = unknowns
         .iter()
         .map(|unknown| adjoints.get(unknown).map_or(zero, |adjoint| adjoint.value))

@@ -57,7 +57,6 @@ pub struct Held {
     pub sides: Option<usize>,
     /// Each event's g before it was simplified for that switch.
     pub written: Vec<Option<Id>>,
-    pub required: Vec<(usize, Span)>,
     /// The quantities that have a sliding value, as they were written.
     pub sliding_values: Vec<Id>,
     /// The held form of each jump of those and of the formulas that reads a branch.
@@ -80,7 +79,7 @@ pub fn hold(
     equations: Vec<&mut Id>,
     quantities: &mut [Option<Id>],
 ) -> Result<Held> {
-    let (fields, dynamics) = (model.field_roots(), Dynamics::of(model, &equations));
+    let dynamics = Dynamics::of(model, &equations);
     let Model { graph, events, outputs, .. } = model;
     let [triggers, _] = observers::list(events, outputs);
 
@@ -108,10 +107,9 @@ pub fn hold(
         *id = holder.ours[id];
     }
     check_choices(&holder, events)?;
-    let (either, required) = holder.with_imports(&fields);
     for field in &mut model.fields {
         if let Field::Symbolic(components) = field {
-            components.iter_mut().for_each(|id| *id = either[id]);
+            components.iter_mut().for_each(|id| *id = holder.ours[id]);
         }
     }
     let (sides, mut written) =
@@ -127,7 +125,7 @@ pub fn hold(
     let jumps = held_jumps(&mut holder, &formulas);
     let mut switches = holder.switches;
     let merged = labels::inherit(graph, &spelled, &mut switches);
-    Ok(Held { switches, merged, sides, written, required, sliding_values: blended.values, jumps })
+    Ok(Held { switches, merged, sides, written, sliding_values: blended.values, jumps })
 }
 
 impl Dynamics {

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use proc_macro2::Span;
 use syn::{Error, Result};
 
 use super::labels::Label;
@@ -15,7 +14,7 @@ use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Origin, Unary};
 pub struct Holder<'a> {
     pub graph: &'a mut Graph,
     pub switches: Vec<Switch>,
-    /// The result for each node, if every import is ours.
+    /// The result for each node.
     pub ours: HashMap<Id, Id>,
     /// The branch for each argument of a sign, and for each staircase.
     branches: HashMap<Cellular, Id>,
@@ -110,7 +109,8 @@ impl<'a> Holder<'a> {
     pub fn add_sides(&mut self, written: Id, origin: &Origin) {
         self.source = written;
         let g = self.ours[&written];
-        let g = pieces(self.graph, g).and_then(|cut| cut.positive_part(self.graph)).unwrap_or(g);
+        let g =
+            pieces(self.graph, g, false).and_then(|cut| cut.positive_part(self.graph)).unwrap_or(g);
         let (mut g, factors) = simplest(self.graph, g);
         for factor in factors {
             let sign = self.sign(factor, origin, Discrete::Sign);
@@ -136,8 +136,7 @@ impl<'a> Holder<'a> {
         let operands: Vec<Id> = node.operands().iter().map(|operand| self.ours[operand]).collect();
         let moving = operands.iter().any(|&operand| self.changes(operand));
         let origin = match (&node, self.graph.origins.get(&id).cloned()) {
-            (Node::Leaf(Leaf::Imported(_)), _) => return Ok(self.graph.integer(1)),
-            (Node::Lookup(path, index), _) if self.graph.slices.contains_key(path) => {
+            (Node::Lookup(path, index), _) if self.graph.indexed.contains_key(path) => {
                 if let Node::Discrete(Discrete::Round, written, _) = *self.graph.node(index[0])
                     && self.moves(&[written])
                     && let Some(origin) = self.graph.origins.get(&index[0])
@@ -228,9 +227,7 @@ impl<'a> Holder<'a> {
             Node::Leaf(Leaf::State(index)) => !self.still[index],
             _ => false,
         };
-        // The user's function of an imported name is taken to be a step, as ours is.
-        let is_import = |&id: &Id| matches!(self.graph.node(id), Node::Leaf(Leaf::Imported(_)));
-        read.iter().any(moves) && !read.iter().any(is_import)
+        read.iter().any(moves)
     }
 
     /// The sign of `root`, from the branches of switches. The `kind` is `Sign`, or `Signum`, for which a factor that is
@@ -239,7 +236,7 @@ impl<'a> Holder<'a> {
         for id in self.graph.reach(&[root], |id| factors(self.graph, id)) {
             if factors(self.graph, id).is_empty()
                 && !self.signs.contains_key(&(id, kind))
-                && let Some(pieces) = pieces(self.graph, id)
+                && let Some(pieces) = pieces(self.graph, id, self.sharing.is_some())
             {
                 let sign = self.sign_of_pieces(&pieces, origin, kind);
                 self.signs.insert((id, kind), sign);
@@ -403,34 +400,5 @@ impl<'a> Holder<'a> {
         self.add_switch(origin, Cells::Stairs(cell), ends, has_ends, arguments);
         self.branches.insert(Cellular::Stairs(cell), branch);
         branch
-    }
-
-    /// The result for each node of the fields, whichever imports turn out to be ours. A jump or a
-    /// kink of the user's own function is not located. Where it must be, the import is required.
-    pub fn with_imports(&mut self, roots: &[Id]) -> (HashMap<Id, Id>, Vec<(usize, Span)>) {
-        let (mut either, mut required) = (HashMap::new(), Vec::new());
-        for id in self.graph.cone(roots) {
-            let (node, imports, ours) =
-                (self.graph.node(id).clone(), self.graph.traits(id).imports, self.ours[&id]);
-            let operands: Vec<Id> = node.operands().iter().map(|operand| either[operand]).collect();
-            let indices = (0..self.graph.imports.len()).filter(|index| imports >> index & 1 == 1);
-            let result = match self.graph.origins.get(&id) {
-                _ if imports == 0 => ours,
-                Some(origin) if !origin.is_rust => {
-                    required.extend(indices.map(|index| (index, origin.span)));
-                    ours
-                }
-                origin if origin.is_some() || node.is_kink() => {
-                    let (plain, all) =
-                        (self.graph.rebuild(id, &operands), self.graph.are_imports_ours(id));
-                    self.graph.select(all, ours, plain)
-                }
-                _ => self.graph.rebuild(id, &operands),
-            };
-            either.insert(id, result);
-        }
-        required.sort_by_key(|(index, _)| *index);
-        required.dedup_by_key(|(index, _)| *index);
-        (either, required)
     }
 }

@@ -34,7 +34,8 @@ pub fn inherit(graph: &Graph, spellings: &[Switch], switches: &mut [Switch]) -> 
         (!graph.traits(g).branch).then_some((discriminant(&switch.cells), g))
     });
     hand_over(spellings, &mut labels, &mut unlabelled, |switch| {
-        graph.traits(switch.ends[0]).branch.then_some((discriminant(&switch.cells), switch.source))
+        let traits = graph.traits(switch.ends[0]);
+        traits.branch.then_some((discriminant(&switch.cells), switch.source, traits.kinked))
     });
     for Switch { label, .. } in unlabelled {
         let place = *counts.entry(label.name.clone()).and_modify(|count| *count += 1).or_default();

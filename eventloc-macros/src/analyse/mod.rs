@@ -38,7 +38,7 @@ use std::collections::{HashMap, HashSet};
 use syn::{Error, Result};
 
 use crate::check::{Field, Model, Trigger};
-use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Unary};
+use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node};
 pub use checks::Check;
 pub use equations::Correction;
 pub use hold::{Cells, Switch};
@@ -65,9 +65,6 @@ pub struct Problem {
     pub levels: Vec<Level>,
     /// The surface of `direct`, and the degree of its g as it was written.
     pub main: Option<(usize, Option<u32>)>,
-    /// The imports that must be ours, with where they are needed.
-    pub required: Vec<(usize, proc_macro2::Span)>,
-
     pub structure: Structure,
     /// For each field: those for its invariants and for its constraints.
     pub corrections: Vec<[Correction; 2]>,
@@ -83,6 +80,7 @@ pub struct Problem {
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
     let compared = compared_parameters(&model.graph);
+    rates::resolve_equations(&mut model)?;
     let mut corrections = equations::reduce(&mut model)?;
     let mut quantities = rates::resolve(&mut model)?;
     clocks::add_targets(&mut model);
@@ -107,9 +105,9 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         corrections.iter_mut().flatten().flat_map(Correction::roots).collect(),
         &mut quantities,
     )?;
-    warn_of_jumps(&mut model, &written);
+    check_crossings(&model, &written)?;
     let conditions = conditions(&mut model, held.sides);
-    let (mut switches, required) = (held.switches, held.required);
+    let mut switches = held.switches;
     let equations = corrections.iter_mut().zip(&conditions).flat_map(|(own, &condition)| {
         own.iter_mut().flat_map(Correction::roots).map(move |id| (*id, condition))
     });
@@ -138,7 +136,6 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
         surfaces,
         levels,
         main,
-        required,
         structure,
         corrections,
         checks,
@@ -195,26 +192,23 @@ impl Problem {
     }
 }
 
-/// A g with a direction counts only where it passes through zero. Warns of those that can only jump to it or past it.
-fn warn_of_jumps(Model { graph, events, .. }: &mut Model, written: &[Option<Id>]) {
-    for (event, mut written) in
-        events.iter().zip(written).filter_map(|(event, g)| Some((event, (*g)?)))
+/// A g with a direction counts only where it passes through zero. Refuses those that cannot, as they were `written`.
+fn check_crossings(Model { graph, events, .. }: &Model, written: &[Option<Id>]) -> Result<()> {
+    for (event, written) in events.iter().zip(written).filter_map(|(event, g)| Some((event, (*g)?)))
     {
         let Trigger::Section { g, .. } = event.trigger else { continue };
-        while let Node::Unary(Unary::Neg, inner) = *graph.node(written) {
-            written = inner;
-        }
-        let problem = match graph.node(written) {
-            Node::Discrete(Discrete::Remainder, ..) => {
-                "a remainder never changes its sign, so this event never fires; for each wrap write `g: sin(pi * a / b), record: both`, or `every: b` if a is t"
+        let message = match signs::has_one_sign(graph, written) {
+            true => {
+                "this g never changes its sign, so its event never fires; write `a - b` and not its square or size, and for each wrap of `a % b` write `g: sin(pi * a / b), record: both`"
             }
-            _ if !graph.traits(g).varies() && !graph.traits(g).blended => {
-                "this g only jumps, and a jump is no crossing, so this event never fires; write `on: a > b` for a condition, or `g: a - b` for a crossing"
+            false if !graph.traits(g).varies() && !graph.traits(g).blended => {
+                "this g only jumps, and a jump is no crossing, so its event never fires; write `on: a > b` for a condition, or `g: a - b` for a crossing"
             }
-            _ => continue,
+            false => continue,
         };
-        graph.warn(event.span, problem.to_owned());
+        return Err(Error::new(event.span, message));
     }
+    Ok(())
 }
 
 /// `sides` is the switch of `otherwise`.

@@ -66,9 +66,7 @@ pub fn hold(
     let Ok(results) = graph.substitute::<Infallible>(&roots, |graph, written, direct| {
         let Some(&held) = held.get(&written) else { return Ok(direct) };
         let Some(in_force) = in_force(graph, held, switches) else { return Ok(direct) };
-        let are_ours = graph.are_imports_ours(written);
-        let applies = graph.and(in_force, are_ours);
-        Ok(graph.select(applies, held, direct))
+        Ok(graph.select(in_force, held, direct))
     });
     formulas.into_iter().zip(results).for_each(|(place, result)| *place = result);
 }

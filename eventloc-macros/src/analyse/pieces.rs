@@ -28,8 +28,8 @@ pub enum Pieces {
     },
 }
 
-/// The pieces of `g`, if it may have a plateau at zero, or picks among values that move.
-pub fn pieces(graph: &mut Graph, g: Id) -> Option<Pieces> {
+/// The pieces of `g`, if it may have a plateau at zero, or picks among values that move. A polygon in t is cut on request.
+pub fn pieces(graph: &mut Graph, g: Id, cuts_polygons: bool) -> Option<Pieces> {
     if !graph.traits(g).kinked {
         return None;
     }
@@ -41,7 +41,7 @@ pub fn pieces(graph: &mut Graph, g: Id) -> Option<Pieces> {
             keep_nan.extend(graph.node(clamped).operands().first());
         }
     }
-    Cutter { graph, keep_nan }.cut(g, MAX_DEPTH)
+    Cutter { graph, keep_nan, cuts_polygons }.cut(g, MAX_DEPTH)
 }
 
 impl Pieces {
@@ -68,6 +68,7 @@ struct Cutter<'a> {
     graph: &'a mut Graph,
     /// The `min` and the `max` of each `clamp`.
     keep_nan: HashSet<Id>,
+    cuts_polygons: bool,
 }
 
 impl Cutter<'_> {
@@ -98,12 +99,13 @@ impl Cutter<'_> {
 
     fn are_lines_in_time(&self, pieces: [Id; 2]) -> bool {
         let graph = &*self.graph;
-        pieces.into_iter().all(|g| {
-            graph.traits(g).time
-                && !(graph.traits(g).state || graph.traits(g).blended)
-                && degree::is_polynomial(graph, g)
-                && degree::of_surface(graph, g, false) == Some(1)
-        })
+        self.cuts_polygons
+            && pieces.into_iter().all(|g| {
+                graph.traits(g).time
+                    && !(graph.traits(g).state || graph.traits(g).blended)
+                    && degree::is_polynomial(graph, g)
+                    && degree::of_surface(graph, g, false) == Some(1)
+            })
     }
 
     /// The kink to cut `g` at. A plain `min` or `max` passes over an operand that is NaN, as in `min(a / b, 1)` at 0/0,

@@ -8,7 +8,7 @@ use proc_macro2::Span;
 use syn::{Error, Result};
 
 use super::differentiate::Rules;
-use crate::check::{Field, Model, Trigger};
+use crate::check::{Equation, Field, Model, Trigger};
 use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node, Origin, Part, Unary};
 
 /// The derivative of each of `roots`, where t changes at the rate `time` and the components at `rates`. Errors point at `at`.
@@ -20,14 +20,9 @@ pub fn along(
     at: Span,
 ) -> Result<Vec<Id>> {
     let (mut known, zero) = (HashMap::<Id, Id>::new(), graph.integer(0));
-    // Steps have no slope, and an imported function is taken to be ours, as in g.
+    // Steps have no slope.
     let operands = |id: Id| match *graph.node(id) {
         _ if !graph.traits(id).varies() => Vec::new(),
-        Node::Select(test, ours, _)
-            if matches!(graph.node(test), Node::Leaf(Leaf::Imported(_))) =>
-        {
-            vec![ours]
-        }
         Node::Select(_, a, b) => vec![a, b],
         Node::Discrete(Discrete::Remainder, a, b) => vec![a, b],
         Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..) => Vec::new(),
@@ -61,7 +56,6 @@ fn slope(graph: &mut Graph, id: Id, node: Node, slopes: &[Id], at: Span) -> Resu
         jump
     };
     Ok(match (node, slopes) {
-        (Node::Select(..), &[ours]) => ours,
         (Node::Select(test, ..), &[a, b]) => graph.select(test, a, b),
         (Node::Unary(Unary::Abs, a), &[slope]) => {
             let sign = jump(graph, Discrete::Signum, a, zero);
@@ -104,7 +98,7 @@ fn slope(graph: &mut Graph, id: Id, node: Node, slopes: &[Id], at: Span) -> Resu
             for (entry, &slope) in
                 slopes[..order * order].iter().enumerate().filter(|(_, slope)| **slope != zero)
             {
-                let unknown = rules.0.part(id, Part::At(entry % order));
+                let unknown = rules.0.part(id, Part::at(entry % order));
                 let term = rules.mul(unknown, slope);
                 right[entry / order] = rules.0.binary(Binary::Sub, right[entry / order], term);
             }
@@ -120,23 +114,50 @@ fn slope(graph: &mut Graph, id: Id, node: Node, slopes: &[Id], at: Span) -> Resu
     })
 }
 
+/// Refuses `der` in a field, and writes it out in the constraints and the invariants.
+pub fn resolve_equations(
+    Model { graph, fields, equations, components, .. }: &mut Model,
+) -> Result<()> {
+    let one = graph.integer(1);
+    for (field, own) in fields.iter().map(Field::components).zip(equations) {
+        let mut rates =
+            graph.cone(field).into_iter().filter(|&id| matches!(graph.node(id), Node::Rate(_)));
+        if let Some(Origin { text, span, .. }) = rates.next().map(|rate| &graph.origins[&rate]) {
+            let message = format!(
+                "a field cannot read its own rates; write `{text}` out in terms of the state, and name it in `let`"
+            );
+            return Err(Error::new(*span, message));
+        }
+        let algebraic: Vec<usize> =
+            own.constraints.iter().map(|(component, _)| *component).collect();
+        for Equation { residual, span, .. } in
+            own.constraints.iter_mut().map(|(_, equation)| equation).chain(&mut own.invariants)
+        {
+            *residual = graph.substitute(&[*residual], |graph, _, id| {
+                let Node::Rate(a) = *graph.node(id) else { return Ok(id) };
+                match graph
+                    .components(&[a])
+                    .into_iter()
+                    .find(|component| algebraic.contains(component) || field.is_empty())
+                {
+                    Some(i) => Err(Error::new(
+                        *span,
+                        format!("`der` needs the rate of `{}` as a formula in `f`", components[i]),
+                    )),
+                    None => Ok(along(graph, &[a], one, &|component| field[component], *span)?[0]),
+                }
+            })?[0];
+        }
+    }
+    Ok(())
+}
+
 /// Puts the rate along the field in the place of each `der`. For each event with two sides whose g reads one, gives the
 /// quantity that g is the rate of: g with a in the place of each der(a).
 pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
     let Model { graph, fields, events, outputs, .. } = model;
     if !graph.since(0).any(|id| matches!(graph.node(id), Node::Rate(..))) {
         return Ok(vec![None; events.len()]);
-    }
-    // A field cannot read its own rate, so there `der` is a function of the user's.
-    for field in fields.iter_mut() {
-        if let Field::Symbolic(components) = field {
-            *components = graph.substitute::<Error>(components, |graph, _, id| {
-                Ok(match *graph.node(id) {
-                    Node::Rate(path, a) => graph.call(graph.paths()[path].clone(), vec![a]),
-                    _ => id,
-                })
-            })?;
-        }
     }
     let has_sides = events.iter().any(|event| matches!(event.trigger, Trigger::Switch(_)));
     let (chooser, one) =
@@ -158,9 +179,7 @@ pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
                 Node::Rate(..) if is_closure => {
                     Err(Error::new(at, "`der` needs the field as formulas, and not as a closure"))
                 }
-                Node::Rate(_, a) => {
-                    Ok(along(graph, &[a], one, &|component| rates[component], at)?[0])
-                }
+                Node::Rate(a) => Ok(along(graph, &[a], one, &|component| rates[component], at)?[0]),
                 _ => Ok(id),
             },
         )?;
@@ -199,7 +218,7 @@ pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
 /// `g` with a in the place of each outermost der(a).
 fn without_rates(graph: &mut Graph, g: Id) -> Id {
     let Ok(results) = graph.substitute::<Infallible>(&[g], |graph, old, new| {
-        Ok(if let Node::Rate(_, a) = *graph.node(old) { a } else { new })
+        Ok(if let Node::Rate(a) = *graph.node(old) { a } else { new })
     });
     results[0]
 }

@@ -1,7 +1,7 @@
 //! Rewrites that keep the sign of an expression. A switch needs only that, and gets a surface that
 //! more conditions share, and whose gradient does not vanish as that of a cube does.
 
-use crate::graph::{Binary, Graph, Id, Node, Unary};
+use crate::graph::{Binary, Discrete, Graph, Id, Node, Unary};
 
 /// The argument of a function that has its sign.
 pub fn odd_argument(node: &Node) -> Option<Id> {
@@ -24,6 +24,32 @@ pub fn factors(graph: &Graph, id: Id) -> Vec<Id> {
         Node::Binary(Binary::Min | Binary::Max, a, b) if !graph.traits(id).partial => vec![a, b],
         ref node => odd_argument(node).into_iter().collect(),
     }
+}
+
+/// Whether the form of `g` shows that it keeps one sign, as a square, a size or a remainder does, and their multiples.
+pub fn has_one_sign(graph: &Graph, g: Id) -> bool {
+    // For each such node: its sign, unless a constant of unknown sign is among its factors.
+    let mut signs = std::collections::HashMap::<Id, Option<bool>>::new();
+    for id in graph.cone(&[g]) {
+        let of = |operand: Id| signs.get(&operand).copied();
+        let sign = match *graph.node(id) {
+            Node::Unary(Unary::Abs | Unary::Sqrt | Unary::Exp | Unary::Cosh, _)
+            | Node::Binary(Binary::Hypot, ..) => Some(Some(true)),
+            Node::Unary(Unary::Powi(n), _) if n % 2 == 0 => Some(Some(true)),
+            _ if !graph.traits(id).varies() => Some(graph.value(id).map(|value| value >= 0.0)),
+            Node::Unary(Unary::Neg, a) => of(a).map(|sign| sign.map(|sign| !sign)),
+            Node::Discrete(Discrete::Remainder, _, divisor) => of(divisor),
+            Node::Binary(Binary::Mul | Binary::Div, a, b) => {
+                of(a).zip(of(b)).map(|(a, b)| Some(a? == b?))
+            }
+            Node::Binary(Binary::Add, a, b) => {
+                of(a).filter(|sign| sign.is_some() && Some(*sign) == of(b))
+            }
+            ref node => odd_argument(node).and_then(of),
+        };
+        signs.extend(sign.map(|sign| (id, sign)));
+    }
+    signs.contains_key(&g)
 }
 
 /// a − b in the one order that stands for both, and whether that is the other order.

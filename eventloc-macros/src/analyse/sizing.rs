@@ -130,8 +130,7 @@ impl Dependence {
             Node::Binary(Binary::Div, _, divisor) => divisor.into(),
             Node::Unary(Unary::Powi(..0) | Unary::Cbrt, _)
             | Node::Binary(Binary::Atan2, ..)
-            | Node::Call(..)
-            | Node::Method(..) => id.into(),
+            | Node::Call(..) => id.into(),
             ref node => node.is_partial().then_some(id),
         };
         let nodes = self.reads.keys().filter_map(|&id| magnified(id));

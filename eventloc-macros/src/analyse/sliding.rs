@@ -38,6 +38,9 @@ impl Finder {
             switches.iter().zip(&slides).any(|(s, &it)| it && s.cells == Cells::Sides);
         // The tests are the jumps on such a switch, and the logic that joins them.
         let [mut dependent, mut tests, mut quantities] = [(); 3].map(|()| HashSet::new());
+        let whole =
+            |id: Id| if let Node::Part(whole, _) = *graph.node(id) { Some(whole) } else { None };
+        let arrays: HashSet<Id> = graph.cone(roots).into_iter().filter_map(whole).collect();
         for id in graph.cone(roots) {
             let (node, operands) = (graph.node(id), graph.node(id).operands());
             let jumps = match *node {
@@ -46,7 +49,7 @@ impl Finder {
                 {
                     side_slides
                 }
-                Node::Discrete(..) => {
+                Node::Discrete(..) | Node::Segment(..) => {
                     let inner =
                         branches(graph, &Vec::from_iter(operands.iter().map(|id| held[id])));
                     let mut own = branches(graph, &[held[&id]]).into_iter();
@@ -60,9 +63,12 @@ impl Finder {
             dependent.insert(id);
             let is_choice = matches!(node, Node::Select(..));
             // The parts of an array are numbers, but it is not.
-            let is_shared =
-                fields.contains(&held[&id]) && !matches!(node, Node::Solve(..) | Node::Method(..));
-            if jumps || is_shared || (is_choice && tests.contains(&operands[0])) {
+            let is_shared = fields.contains(&held[&id])
+                && !matches!(node, Node::Solve(..))
+                && !arrays.contains(&id);
+            // The number of a table's piece, and its knots, cannot be mixed.
+            let is_number = !matches!(node, Node::Segment(..) | Node::Element(..));
+            if (is_number && (jumps || is_shared)) || (is_choice && tests.contains(&operands[0])) {
                 quantities.insert(id);
             }
             if jumps || (is_choice && operands.iter().any(|operand| tests.contains(operand))) {
@@ -110,11 +116,11 @@ impl Finder {
     }
 }
 
-/// For each switch, whether its branch may differ between the sides of a slide. A table has no jump to slide on.
+/// For each switch, whether its branch may differ between the sides of a slide. A table has no jump to slide on, unless it has a step.
 fn may_slide(graph: &Graph, switches: &[Switch]) -> Vec<bool> {
     let mut slides = Vec::<bool>::new();
     for switch in switches {
-        let is_table = matches!(switch.cells, Cells::Stairs(cell) if matches!(graph.node(cell), Node::Segment(..)));
+        let is_table = matches!(switch.cells, Cells::Stairs(cell) if matches!(*graph.node(cell), Node::Segment(table, _) if !graph.may_step(table)));
         let follows = branches(graph, &switch.arguments).into_iter().any(|other| slides[other]);
         let reads_state = graph.traits(switch.ends[0]).state;
         slides.push(switch.steers && !is_table && (reads_state || follows));

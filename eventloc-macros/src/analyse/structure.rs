@@ -24,7 +24,7 @@ pub struct Structure {
     pub bounding: Vec<bool>,
     /// Whether a field may read t.
     pub forced: bool,
-    /// Whether a field runs the user's own code, imports apart.
+    /// Whether a field runs the user's own code.
     pub opaque: bool,
     pub closure: bool,
     /// Whether the fields are polynomials in the state and time.

@@ -116,9 +116,7 @@ pub fn list(
     for (field, &condition) in model.fields.iter().zip(conditions) {
         for g in super::pulses::marks(graph, field.components()) {
             let traits = graph.traits(g);
-            if !(traits.opaque || traits.imports != 0 || traits.solves)
-                && 2 * graph.varying(&[g]).len() < limits::TAPE
-            {
+            if !(traits.opaque || traits.solves) && 2 * graph.varying(&[g]).len() < limits::TAPE {
                 let either =
                     kinks.get(&g).map_or(condition, |&earlier| graph.or(earlier, condition));
                 kinks.insert(g, either);
@@ -226,7 +224,7 @@ fn kinks(
     for id in varying {
         let traits = graph.traits(id);
         let (mut g, Some(&demand)) = (id, demands.get(&id)) else { continue };
-        if !graph.node(id).is_kink() || traits.opaque || traits.imports != 0 || traits.solves {
+        if !graph.node(id).is_kink() || traits.opaque || traits.solves {
             are_all &= !graph.node(id).is_kink() || !traits.solves;
             continue;
         }

@@ -39,7 +39,7 @@ impl Tree {
     fn analysed(&self) -> syn::Result<Problem> {
         let text = format!("f: [0, 0], s: 1, g: {}", self.text());
         let tokens: Vec<_> = text.parse::<proc_macro2::TokenStream>()?.into_iter().collect();
-        analyse(check::model(&parse::entries(&tokens)?, false)?)
+        analyse(check::model(&parse::entries(&tokens)?)?)
     }
 
     /// The value, the derivative in one variable, and the size of the terms that make that up.

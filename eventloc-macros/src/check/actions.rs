@@ -9,7 +9,7 @@ use crate::limits;
 use crate::parse::tokens::{
     assignment, contents, first_span, group, is_group, is_word, name_of, split, unwrapped,
 };
-use crate::parse::{self, Binding, Entry, Keys, Purpose, suggestion};
+use crate::parse::{self, Binding, Entry, Keys, Purpose, Shape, Value, suggestion};
 
 /// New values, all from the state before.
 pub type Action = Vec<(Target, Id)>;
@@ -112,22 +112,32 @@ impl Context {
         let mut action = Action::new();
         for item in split(list)? {
             let (written, colon, value) = assignment(item, expected)?;
-            let targets = self.targets(&unwrapped(written), item[0].span(), assigns)?;
-            let value = self.reader.value(value, colon.span(), Purpose::Other)?;
-            let value = if targets.len() > 1 {
-                self.reader.broadcast(&value, targets.len(), colon.span())
-            } else {
-                value
+            let (left, targets) = self.targets(&unwrapped(written), item[0].span(), assigns)?;
+            let is_parameter = matches!(targets.first(), Some(Target::Parameter(_)));
+            let value = match is_parameter {
+                true => self.reader.value(value, colon.span(), Purpose::Other)?,
+                false => self.reader.components(value, colon.span())?,
             };
-            let (wanted, found) = (targets.len(), value.items().len());
+            let wanted = targets.len();
+            let value = self.reader.broadcast(
+                &value,
+                if wanted > 1 { left.shape() } else { Shape::Single },
+                wanted,
+                colon.span(),
+            );
             let wrong = || {
                 Error::new(
                     colon.span(),
                     format!(
-                        "the left of this has length {wanted}, but the right has length {found}"
+                        "the left of this is {}, but the right is {}",
+                        left.describe(),
+                        value.describe()
                     ),
                 )
             };
+            if is_parameter && value.is_array() && value.columns() != left.columns() {
+                return Err(wrong());
+            }
             for (target, value) in targets.into_iter().zip(value.spread(wanted).ok_or_else(wrong)?)
             {
                 if action.iter().any(|(earlier, _)| *earlier == target) {
@@ -152,7 +162,7 @@ impl Context {
         written: &[TokenTree],
         at: Span,
         assigns: Assigns,
-    ) -> Result<Vec<Target>> {
+    ) -> Result<(Value, Vec<Target>)> {
         let name = match unwrapped(&written[..written.len().min(1)]).first() {
             Some(TokenTree::Ident(ident)) => name_of(ident),
             other => other.map(TokenTree::to_string).unwrap_or_default(),
@@ -170,7 +180,7 @@ impl Context {
                 _ => None,
             };
             if let Some(targets) = value.items().iter().map(target).collect() {
-                return Ok(targets);
+                return Ok((value, targets));
             }
         }
         let remedy = match (

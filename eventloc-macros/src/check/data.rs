@@ -6,7 +6,7 @@ use syn::parse::Parser;
 use syn::punctuated::Punctuated;
 use syn::{Error, Result, Type};
 
-use crate::parse::tokens::group;
+use crate::parse::tokens::{attributes, contents, group, is_punct};
 use crate::parse::{DataKind, Entry};
 
 /// A field of the problem that is never differentiated.
@@ -19,6 +19,9 @@ pub struct Datum {
 pub(super) fn list(Entry { key, value }: &Entry) -> Result<Vec<Datum>> {
     let expected = "fields with their types, as in `data: { ground: Table<'a> }`";
     let list = group(value, Delimiter::Brace, key.span(), expected)?;
+    contents(&list)
+        .split(|token| is_punct(token, ','))
+        .try_for_each(|item| attributes(item).map(drop))?;
     let fields = |input: syn::parse::ParseStream| {
         Punctuated::<syn::Field, syn::Token![,]>::parse_terminated_with(
             input,
@@ -49,11 +52,17 @@ pub(super) fn kind_of(kind: &Type) -> DataKind {
         Type::Group(inner) => kind_of(&inner.elem),
         Type::Slice(slice) if is_number(&slice.elem) => DataKind::Slice,
         Type::Array(array) if is_number(&array.elem) => DataKind::Slice,
+        Type::Slice(syn::TypeSlice { elem, .. }) | Type::Array(syn::TypeArray { elem, .. })
+            if matches!(kind_of(elem), DataKind::Table | DataKind::Grid) =>
+        {
+            DataKind::Tables
+        }
         Type::Path(path) => match path.path.segments.last().map(|last| {
             (last.ident.to_string(), last.arguments.to_token_stream().to_string().replace(' ', ""))
         }) {
             Some((name, _)) if name == "Table" => DataKind::Table,
             Some((name, _)) if name == "Table2" => DataKind::Grid,
+            Some((name, inner)) if name == "Vec" && inner.contains("Table") => DataKind::Tables,
             Some((name, inner)) if (name == "Vec" && inner == "<f64>") || inner == "<[f64]>" => {
                 DataKind::Slice
             }

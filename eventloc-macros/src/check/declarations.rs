@@ -24,7 +24,7 @@ pub(super) struct Let {
 pub(super) fn lets(entry: &Entry) -> Result<Vec<Let>> {
     let expected = "named expressions, as in `let: { r2: x^2 + y^2 }`";
     let list = contents(&group(&entry.value, Delimiter::Brace, entry.key.span(), expected)?);
-    let read = |item: &[TokenTree]| match attributes(item).1 {
+    let read = |item: &[TokenTree]| match attributes(item)?.1 {
         [name, TokenTree::Group(brackets), rest @ ..]
             if brackets.delimiter() == Delimiter::Parenthesis =>
         {
@@ -185,7 +185,7 @@ pub(super) fn names_of(name: &Ident, shape: Shape, count: usize) -> Vec<String> 
     let name = name_of(name);
     let element = |index: usize| match shape {
         Shape::Single => name.clone(),
-        Shape::List | Shape::Joined => format!("{name}[{index}]"),
+        Shape::List | Shape::Row => format!("{name}[{index}]"),
         Shape::Matrix(columns) => format!("{name}[{}][{}]", index / columns, index % columns),
     };
     (0..count).map(element).collect()
@@ -211,7 +211,7 @@ pub(super) fn size(sizes: &mut Reader, tokens: &[TokenTree], at: Span) -> Result
         [TokenTree::Ident(name)] if sizes.scope.get(&name_of(name)).is_none() => Err(Error::new(
             name.span(),
             format!(
-                "a length must be known at build time, which a parameter or a variable is not; write the number, or name it with `let: {{ {name}: 3 }}`"
+                "a length must be known at build time, when the macro sees neither parameters nor the values of Rust's constants; write the number, or name it with `let: {{ {name}: 3 }}`"
             ),
         )),
         _ => sizes.whole(tokens, at, "a length"),

@@ -6,8 +6,8 @@ use syn::{Error, Result};
 use super::actions::Assigns;
 use super::{Context, Target};
 use crate::graph::Id;
+use crate::parse::Entry;
 use crate::parse::tokens::{contents, find_word, first_span, group, split, text};
-use crate::parse::{Entry, Purpose};
 
 /// An expression that is held at zero.
 #[derive(Clone)]
@@ -73,10 +73,8 @@ impl Context {
             for item in
                 if find_word(&tokens, "for").is_some() { vec![&whole[..]] } else { split(&tokens)? }
             {
-                let (span, value) = (
-                    first_span(item, key.span()),
-                    self.reader.value(item, key.span(), Purpose::Other)?,
-                );
+                let (span, value) =
+                    (first_span(item, key.span()), self.reader.components(item, key.span())?);
                 equations.invariants.extend(value.items().iter().map(|&residual| Equation {
                     residual,
                     span,

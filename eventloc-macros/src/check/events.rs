@@ -1,16 +1,17 @@
 //! Events and their families, and which of an event's keys go together.
 
 use proc_macro2::{Delimiter, Ident, TokenTree};
+use quote::{quote, quote_spanned};
 use syn::{Error, Result};
 
 use super::modes::Mode;
-use super::{Context, Datum, Event, Response, Trigger};
-use crate::graph::Id;
+use super::{Context, Event, List, Response, Trigger};
+use crate::graph::{Home, Id};
 use crate::limits;
 use crate::parse::tokens::{
-    attributes, contents, first_span, group, is_group, is_punct, is_word, name_of, unwrapped,
+    attributes, contents, first_span, group, is_group, is_punct, is_word, name_of, text, unwrapped,
 };
-use crate::parse::{self, DataKind, Entry, Keys, Loops, Purpose};
+use crate::parse::{self, Entry, Keys, Loops, Purpose};
 
 /// The events of one name that may wait for their delay at once, unless `pending` says otherwise.
 const DEFAULT_PENDING: usize = 8;
@@ -75,6 +76,7 @@ impl Context {
             "reset",
             "goto",
             "direction",
+            "record",
             "when",
             "zeno",
             "initially",
@@ -118,7 +120,7 @@ impl Context {
     /// Named events, and loops around them.
     fn items(&mut self, mut tokens: &[TokenTree], place: Place) -> Result<()> {
         while !tokens.is_empty() {
-            let item = attributes(tokens).1;
+            let item = attributes(tokens)?.1;
             let end = if item.first().is_some_and(|first| is_word(first, "for"))
                 && !item.get(1).is_some_and(|next| is_punct(next, ':'))
             {
@@ -308,23 +310,8 @@ impl Context {
                 initially,
             });
         }
-        let is_listed = |datum: &Datum| {
-            super::data::kind_of(&datum.kind) == DataKind::Slice && keys.get("at").is_some_and(|at| matches!(&unwrapped(&at.value)[..], [TokenTree::Ident(name)] if *name == datum.name))
-        };
-        match (self.data.iter().position(is_listed), keys.get("every")) {
-            (Some(index), None) => return Ok(Trigger::Listed(index)),
-            (Some(_), Some(every)) => {
-                return Err(Error::new(
-                    every.key.span(),
-                    "a list of times has no period; remove `every`",
-                ));
-            }
-            (None, _) => {}
-        }
         let Some(Entry { key, value }) = keys.get("g") else {
-            let [at, every] =
-                ["at", "every"].map(|key| keys.get(key).map(|entry| self.time(entry)).transpose());
-            let (at, every) = (at?, every?);
+            let every = keys.get("every").map(|entry| self.time(entry)).transpose()?;
             let missing = || {
                 Error::new(
                     name.span(),
@@ -333,7 +320,11 @@ impl Context {
                     ),
                 )
             };
-            return Ok(Trigger::Clock { at: at.or(every).ok_or_else(missing)?, every });
+            return Ok(match (keys.get("at"), every) {
+                (Some(at), None) => self.times(at)?,
+                (Some(at), Some(_)) => Trigger::Clock { at: self.time(at)?, every },
+                (None, _) => Trigger::Clock { at: every.ok_or_else(missing)?, every },
+            });
         };
         let written = self.reader.value(value, key.span(), Purpose::Event)?;
         if written.is_condition() {
@@ -357,8 +348,57 @@ impl Context {
         )
     }
 
+    /// The trigger for an `at` without a period, which may be a list.
+    fn times(&mut self, entry @ Entry { key, value }: &Entry) -> Result<Trigger> {
+        let (times, reader) =
+            (self.reader.value(value, key.span(), Purpose::Other)?, &mut self.reader);
+        let numbers: Option<Vec<f64>> = times
+            .items()
+            .iter()
+            .map(|&id| reader.graph.value(id).filter(|time| time.is_finite()))
+            .collect();
+        let datum = self.data.iter().find(|datum| {
+            datum.name == text(&unwrapped(value)) && reader.slices.contains(&times.items()[0])
+        });
+        let (code, is_fixed, constant) = match (numbers, datum, reader.rust_constant(&times)) {
+            (Some(numbers), ..) if times.is_array() => (quote!(&[#(#numbers),*]), true, None),
+            (_, Some(super::Datum { name, kind, .. }), _) => {
+                (quote!(&self.#name[..]), matches!(kind, syn::Type::Reference(_)), None)
+            }
+            (.., Some(path))
+                if reader.graph.path(path).home == Home::Item && reader.may_be_array(&times) =>
+            {
+                let code = reader
+                    .graph
+                    .path(path)
+                    .map(|code, span| quote_spanned!(span=> __rt::Schedule::times(&#code)))
+                    .code;
+                (
+                    code,
+                    true,
+                    Some((
+                        path,
+                        reader.derived(
+                            path,
+                            |code, span| quote_spanned!(span=> __rt::Schedule::time(&#code)),
+                        ),
+                    )),
+                )
+            }
+            _ => return Ok(Trigger::Clock { at: self.time(entry)?, every: None }),
+        };
+        self.lists.push(List { name: text(value), code, is_fixed, constant });
+        Ok(Trigger::Listed(self.lists.len() - 1))
+    }
+
     fn time(&mut self, Entry { key, value }: &Entry) -> Result<Id> {
-        let time = self.reader.number(value, key.span(), Purpose::Other, &format!("`{key}`"))?;
+        let time = self.reader.value(value, key.span(), Purpose::Other)?;
+        let cone = self.reader.graph.cone(time.items());
+        if time.is_array() || self.reader.slices.iter().any(|slice| cone.contains(slice)) {
+            let message = "a list of times is made of plain numbers, and has no `every`; shift one with `after: lag`, and for parameters write a family: `for i in 0..n { dose: { at: hours[i] } }`";
+            return Err(Error::new(first_span(value, key.span()), message));
+        }
+        let time = time.items()[0];
         if self.reader.graph.traits(time).varies() {
             let message = format!(
                 "`{key}` cannot read the state or t; use a parameter, which a reset may assign, or write `g: t - ...`"

@@ -6,7 +6,7 @@ use syn::{Error, Result};
 use super::actions::Assigns;
 use super::{Context, Equation, Equations, Field, Target};
 use crate::parse::tokens::{contents, find_word, is_punct, is_word, split, unwrapped};
-use crate::parse::{self, Closure, Entry, Purpose, Value};
+use crate::parse::{self, Closure, Entry, Shape, Value};
 
 /// A field before its names are resolved, which may need its length first.
 pub(super) struct Written {
@@ -113,14 +113,23 @@ impl Context {
             Form::Closure(closure) => return Ok(Field::Closure(closure.clone())),
             Form::Named(tokens) => return self.named_field(key, *span, tokens, equations),
             Form::Expression(tokens) => {
-                let value = self.reader.value(tokens, *span, Purpose::Other)?;
-                if dimension > 1 { self.reader.broadcast(&value, dimension, *span) } else { value }
+                let value = self.reader.components(tokens, *span)?;
+                if dimension > 1 {
+                    self.reader.broadcast(&value, Shape::List, dimension, *span)
+                } else {
+                    value
+                }
             }
             Form::List(items) => {
-                let mut components = Vec::new();
-                for item in items {
+                let values = items.iter().map(|item| self.reader.components(item, *span));
+                let (values, mut components) = (values.collect::<Result<Vec<_>>>()?, Vec::new());
+                let is_short =
+                    values.iter().map(|value| value.items().len()).sum::<usize>() < dimension;
+                for (item, value) in items.iter().zip(values) {
+                    let value =
+                        if is_short { self.reader.unfolded(&value, item[0].span()) } else { value };
                     blame = if components.len() == dimension { item[0].span() } else { blame };
-                    components.extend(self.reader.value(item, *span, Purpose::Other)?.items());
+                    components.extend(value.items());
                 }
                 Value::array(components)
             }

@@ -7,12 +7,11 @@ mod equations;
 mod events;
 mod field;
 mod identity;
-mod initial;
 mod modes;
 mod outputs;
 mod parameters;
 
-use proc_macro2::{Span, TokenTree};
+use proc_macro2::{Ident, Span, TokenTree};
 use syn::{Error, Result};
 
 use crate::graph::{Graph, Id, Leaf, Node};
@@ -22,11 +21,10 @@ pub use actions::{Action, Target};
 pub use data::Datum;
 pub use equations::{Equation, Equations};
 use field::Written;
-pub use initial::{Computed, Definition, Initial};
 pub use outputs::Output;
-pub use parameters::{Parameter, initial_value};
+pub use parameters::{Initial, Parameter};
 
-const KEYS: [&str; 25] = [
+const KEYS: [&str; 26] = [
     "state",
     "params",
     "let",
@@ -37,6 +35,7 @@ const KEYS: [&str; 25] = [
     "events",
     "modes",
     "direction",
+    "record",
     "when",
     "goto",
     "zeno",
@@ -62,6 +61,9 @@ pub struct Model {
     pub parameters: Vec<Parameter>,
     pub data: Vec<Datum>,
     pub outputs: Vec<Output>,
+    pub lists: Vec<List>,
+    /// The built-in functions that are called by a bare name.
+    pub builtins: Vec<Ident>,
     /// One for each field.
     pub equations: Vec<Equations>,
     /// See [`identity`].
@@ -75,6 +77,17 @@ pub struct Model {
     pub main: Option<usize>,
     pub s: Option<usize>,
     pub k: Option<usize>,
+}
+
+/// The times after an `at`.
+pub struct List {
+    pub name: String,
+    /// The Rust for a reference to them.
+    pub code: proc_macro2::TokenStream,
+    /// Whether the user can only replace them, and not edit them.
+    pub is_fixed: bool,
+    /// For a Rust constant: its path, and its value if it turns out to be one number.
+    pub constant: Option<(usize, Id)>,
 }
 
 pub enum Field {
@@ -110,7 +123,7 @@ pub enum Trigger {
         at: Id,
         every: Option<Id>,
     },
-    /// The times in the slice of `data` that has this index.
+    /// The times in the list that has this index.
     Listed(usize),
     /// `on`, and whether it fires if it holds at the start.
     Condition {
@@ -226,6 +239,7 @@ struct Context {
     components: Vec<String>,
     modes: Vec<String>,
     data: Vec<Datum>,
+    lists: Vec<List>,
     events: Vec<Event>,
 }
 
@@ -235,12 +249,8 @@ impl AsMut<Reader> for Context {
     }
 }
 
-/// `named` is whether there is a `struct` line.
-pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
-    let keys = Keys::new(entries, &KEYS, |key| {
-        (key == "record")
-            .then_some("it belongs to a named event: `events: { name: { g: ..., record: both } }`")
-    })?;
+pub fn model(entries: &[Entry]) -> Result<Model> {
+    let keys = Keys::new(entries, &KEYS, |_| None)?;
     let modes = modes::read(&keys, anchor(entries))?;
     let mut context = Context {
         modes: modes.iter().filter_map(|mode| mode.name.clone()).collect(),
@@ -252,14 +262,15 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
     let algebraic =
         constraints.filter_map(|entry| Written::parse(entry).ok()?.names()).flatten().collect();
     context.declare_state(keys.get("state"), &modes[0].field, algebraic, &mut sizes)?;
-    let parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| {
-        parameters::declare(&mut context.reader, entry, named, &mut sizes)
+    let mut parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| {
+        parameters::declare(&mut context.reader, entry, &mut sizes)
     })?;
     context.data = keys.get("data").map_or(Ok(Vec::new()), data::list)?;
     for Datum { name, kind, .. } in &context.data {
         context.reader.scope.declare(name, Binding::Data(name.clone(), data::kind_of(kind)))?;
     }
     context.declare_lets(&lets)?;
+    parameters::read_values(&mut context.reader, &mut parameters)?;
     let shared = context.equations(
         &Equations::default(),
         keys.get("constraints"),
@@ -288,10 +299,12 @@ pub fn model(entries: &[Entry], named: bool) -> Result<Model> {
         let message = format!("k = {k} is less than s = {s}; give k ≥ {s}, or leave it out");
         return Err(Error::new(entry.value[0].span(), message));
     }
-    let (Context { reader, components, modes, data, events }, identity) =
+    let (Context { reader, components, modes, data, lists, events }, identity) =
         (context, identity::of(entries));
     let mut model = Model {
         graph: reader.graph,
+        builtins: reader.builtins,
+        lists,
         components,
         parameters,
         data,

@@ -88,7 +88,7 @@ impl Context {
         )?);
         let mut outputs: Vec<(Ident, Value)> = Vec::new();
         for item in split(&list)? {
-            let Entry { key, value } = match &unwrapped(attributes(item).1)[..] {
+            let Entry { key, value } = match &unwrapped(attributes(item)?.1)[..] {
                 [name @ TokenTree::Ident(key)] => {
                     Entry { key: key.clone(), value: vec![name.clone()] }
                 }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use proc_macro2::{Ident, Literal, Span, TokenStream};
-use quote::{format_ident, quote};
+use quote::{format_ident, quote, quote_spanned};
 
 use super::Emitter;
 use crate::analyse::Cells;
-use crate::graph::{Binary, Discrete, Id, Leaf, Node, Part, Unary};
+use crate::graph::{Binary, Discrete, Id, Leaf, Need, Node, Part, Unary};
 
 /// A node that is used once is written in place, up to this depth. Thousands of `let`s overflow
 /// the compiler's stack, and so does one very deep expression.
@@ -58,6 +58,8 @@ pub struct Body<'a, 'e> {
     pub(super) emitter: &'a Emitter<'e>,
     pub(super) setting: Setting,
     terms: HashMap<Id, Term>,
+    /// The code of each node whose parts are read.
+    arrays: HashMap<Id, TokenStream>,
     /// The tables that `statements` has declared.
     pub(super) tables: HashSet<usize>,
     /// The `let` statements.
@@ -78,7 +80,14 @@ impl<'a, 'e> Body<'a, 'e> {
     ) -> Self {
         let terms =
             inputs.into_iter().map(|(id, code, kind)| (id, Term::simple(code, kind))).collect();
-        Self { emitter, setting, terms, tables: HashSet::new(), statements: TokenStream::new() }
+        Self {
+            emitter,
+            setting,
+            terms,
+            arrays: HashMap::new(),
+            tables: HashSet::new(),
+            statements: TokenStream::new(),
+        }
     }
 
     /// What the code of a node reads.
@@ -138,12 +147,16 @@ impl<'a, 'e> Body<'a, 'e> {
                     Term::simple(self.coefficient(id), kind)
                 }
                 Node::Leaf(leaf) => Term::simple(self.leaf(leaf), Kind::Full),
+                Node::Part(whole, Part(index, _)) => {
+                    let array = &self.arrays[&whole];
+                    Term::simple(quote!(#array[#index]), Kind::Full)
+                }
                 ref node => {
                     if let Node::Segment(table, _) | Node::Element(table, _) = *node {
                         self.declare_table(table);
                     }
                     let (code, loose) = match parts.get(&id) {
-                        Some(parts) => (self.several(node, parts), false),
+                        Some(parts) => (self.several(node, parts, uses > parts.len()), false),
                         None => self.operation(node),
                     };
                     let deepest = node
@@ -174,6 +187,11 @@ impl<'a, 'e> Body<'a, 'e> {
                 };
                 self.statements.extend(statement);
                 term = Term::simple(read, Kind::Full);
+            }
+            if parts.contains_key(&id) {
+                let array = term.code;
+                term.code = quote!(#array[0]);
+                self.arrays.insert(id, array);
             }
             self.terms.insert(id, term);
         }
@@ -220,12 +238,10 @@ impl<'a, 'e> Body<'a, 'e> {
         wanted && !traits.varies() && graph.value(id).is_none()
     }
 
-    /// Whether a condition is read from the coefficients, or is a constant.
+    /// Whether a condition is read from the coefficients.
     pub fn is_fixed(&self, test: Id) -> bool {
-        let graph = self.emitter.graph();
-        matches!(graph.node(test), Node::Leaf(Leaf::Imported(_)))
-            || (matches!(self.setting, Setting::Level | Setting::Field)
-                && !graph.traits(test).varies())
+        matches!(self.setting, Setting::Level | Setting::Field)
+            && !self.emitter.graph().traits(test).varies()
     }
 
     fn coefficient(&self, id: Id) -> TokenStream {
@@ -240,7 +256,7 @@ impl<'a, 'e> Body<'a, 'e> {
             Leaf::Time => return quote!(__t),
             Leaf::State(index) => return element("__x", index),
             Leaf::Parameter(index) if self.setting == Setting::Parameter => {
-                return self.emitter.parameter(index, super::initial_value);
+                return self.emitter.parameter(index, crate::parse::initial_value);
             }
             Leaf::Parameter(index) if self.setting == Setting::Output => {
                 return quote!(__parameter(#index));
@@ -262,12 +278,7 @@ impl<'a, 'e> Body<'a, 'e> {
             }
             Leaf::Number(number) => number_literal(number.value()),
             Leaf::Constant(path) => {
-                let path = self.path(path);
-                quote!(#path as f64)
-            }
-            Leaf::Imported(index) => {
-                let flag = super::imports::flag(index);
-                quote!(#flag as u8 as f64)
+                self.rust(path, quote!(f64), |code, span| quote_spanned!(span=> __rt::real(&#code)))
             }
             Leaf::Branch(switch) => element("__branches", switch),
             Leaf::Mode => quote!(__mode as f64),
@@ -285,12 +296,41 @@ impl<'a, 'e> Body<'a, 'e> {
         quote!(__rt::Real::lift(__t, #plain))
     }
 
-    pub(super) fn path(&self, index: usize) -> TokenStream {
+    /// What `code` makes of a path. That is of this `kind`, in case the problem has to keep it.
+    pub(super) fn rust(
+        &self,
+        path: usize,
+        kind: TokenStream,
+        code: impl FnOnce(&TokenStream, Span) -> TokenStream,
+    ) -> TokenStream {
+        let path = self.emitter.graph().path(path).map(code);
         if self.setting == Setting::Parameter {
-            self.emitter.graph().paths()[index].clone()
+            path.code
         } else {
-            self.emitter.path(index)
+            self.emitter.captured(path, kind)
         }
+    }
+
+    /// An array of `length` results, which `code` makes of a path that reads the values of `operands` as `__a`.
+    fn call(
+        &self,
+        path: usize,
+        operands: &[Id],
+        length: usize,
+        code: impl FnOnce(&TokenStream, Span) -> TokenStream,
+    ) -> TokenStream {
+        let (values, count) = (self.array(operands), operands.len());
+        if self.setting == Setting::Parameter {
+            // A closure would keep `?` from leaving the user's function.
+            let result = self.rust(path, quote!(), code);
+            return quote!(({ let __a: [f64; #count] = #values; #result }));
+        }
+        let function =
+            self.rust(path, quote!(fn(f64, &[f64; #count]) -> [f64; #length]), |path, span| {
+                let result = code(path, span);
+                quote!(|_: f64, __a: &[f64; #count]| #result)
+            });
+        quote!(__rt::Point::each(__t, &#values, #function))
     }
 
     fn operand(&self, id: Id) -> TokenStream {
@@ -373,13 +413,14 @@ impl<'a, 'e> Body<'a, 'e> {
                 let (a, b) = (self.operand(a), self.operand(b));
                 (quote!(#a #symbol #b), true)
             }
-            Node::Call(function, ref arguments, _) => {
-                let path = self.path(function);
-                // Named as its flag names it, a missing import gives one error and no wrong advice.
-                let imports = &self.emitter.graph().imports;
-                let is_import = imports.iter().any(|import| import.path == function);
-                let callee = if is_import { quote!((&#path)) } else { quote!(#path) };
-                (self.each(arguments, |arguments| quote!(#callee(#(#arguments),*))), false)
+            Node::Call(path, ref operands, _) => {
+                let results = self.call(
+                    path,
+                    operands,
+                    1,
+                    |code, span| quote_spanned!(span=> [__rt::real(&#code)]),
+                );
+                (quote!(#results[0]), false)
             }
             Node::Select(test, a, b) => (self.choice(test, a, b), true),
             Node::Discrete(Discrete::Remainder, a, b) => {
@@ -402,47 +443,41 @@ impl<'a, 'e> Body<'a, 'e> {
             }
             Node::Element(table, index) => (self.table_element(table, index), false),
             Node::Lookup(path, ref operands) => {
-                let code = self.path(path);
-                (
-                    self.of_values(operands, |values| quote!({ let __a = [#(#values),*]; #code })),
-                    false,
-                )
-            }
-            Node::Part(whole, part) => {
-                let (whole, index) = (
-                    self.result(whole),
-                    match part {
-                        Part::Whole => 0,
-                        Part::At(index) | Part::Of(index, _) => index,
-                    },
+                let count = operands.len();
+                let function = self.rust(
+                    path,
+                    quote!(fn([f64; #count]) -> f64),
+                    |code, _| quote!(|__a: [f64; #count]| #code),
                 );
-                (quote!(#whole[#index]), false)
+                (self.of_values(operands, |values| quote!((#function)([#(#values),*]))), false)
             }
-            Node::Method(..) | Node::Solve(..) | Node::Rate(..) => {
+            Node::Part(..) | Node::Solve(..) | Node::Rate(..) => {
                 unreachable!("arrays are read by their parts, and rates are resolved")
             }
         }
     }
 
-    /// The code of a node that gives an array, of which these `parts` are read.
-    fn several(&self, node: &Node, parts: &[Part]) -> TokenStream {
+    /// The code of a node that gives an array, of which these `parts` are read. One that `is_number` elsewhere stands for each.
+    fn several(&self, node: &Node, parts: &[Part], is_number: bool) -> TokenStream {
         match node {
-            Node::Method(path, operands, _) => {
-                let (values, code) = (self.array(operands), self.path(*path));
-                let length = |part: &Part| match *part {
-                    Part::Whole => 1,
-                    Part::At(index) => index + 1,
-                    Part::Of(_, length) => length,
-                };
-                let (length, is_exact) = (
-                    parts.iter().map(length).max().unwrap_or(1),
-                    parts.iter().any(|part| matches!(part, Part::Of(..))),
-                );
-                let result = match parts.contains(&Part::Whole) {
-                    true => quote!([__rt::Number::real(#code); #length]),
-                    false => quote!(__rt::leading::<#length, #is_exact, _>(#code)),
-                };
-                quote!(__rt::Point::each(__t, &#values, |_, __a| #result))
+            Node::Call(path, operands, _) => {
+                let length = parts.iter().map(|Part(index, _)| index + 1).max().unwrap_or(1);
+                let shapes = parts.iter().filter_map(|part| {
+                    if let Need::Shape { rows, columns, .. } = part.1 {
+                        Some((rows * columns, part.1))
+                    } else {
+                        None
+                    }
+                });
+                let is_number = is_number || shapes.clone().any(|(count, _)| count < length);
+                let need = shapes
+                    .map(|(_, need)| need)
+                    .min_by_key(|need| matches!(need, Need::Shape { spreads: true, .. }));
+                let need = need.unwrap_or(Need::AtLeast(length));
+                self.call(*path, operands, length, |code, span| match is_number {
+                    true => quote_spanned!(span=> [__rt::real(&#code); #length]),
+                    false => quote_spanned!(span=> __rt::elements::<#need, #length, _>(#code)),
+                })
             }
             node => {
                 let operands = node.operands();
@@ -456,13 +491,9 @@ impl<'a, 'e> Body<'a, 'e> {
 
     fn choice(&self, test: Id, a: Id, b: Id) -> TokenStream {
         let (then, otherwise) = (self.result(a), self.result(b));
-        let condition = match self.emitter.graph().node(test) {
-            Node::Leaf(Leaf::Imported(index)) => {
-                let flag = super::imports::flag(*index);
-                return quote!(if #flag { #then } else { #otherwise });
-            }
+        let condition = match self.setting {
             _ if self.is_fixed(test) => self.coefficient(test),
-            _ if self.setting == Setting::Field => {
+            Setting::Field => {
                 return self
                     .each(&[test, a, b], |_| quote!(if __a[0] != 0.0 { __a[1] } else { __a[2] }));
             }

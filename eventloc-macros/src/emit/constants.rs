@@ -1,47 +1,49 @@
-//! What the compiler is to check or to say about the user's code: the shapes of constants, and warnings.
+//! What the compiler is to check of the user's code: the names of functions, and the shapes of constants.
 
-use proc_macro2::{Ident, Literal, TokenStream};
+use proc_macro2::{Literal, Span, TokenStream};
 use quote::{quote, quote_spanned};
 
 use super::Emitter;
 use crate::analyse::Problem;
-use crate::graph::{Length, Table};
+use crate::graph::{Home, Need, Path, Table};
 
-/// A macro cannot warn, but it can use something that is deprecated.
-pub fn warnings(problem: &Problem) -> TokenStream {
-    let warning = |(span, message): &(proc_macro2::Span, String)| {
-        let name = Ident::new("eventloc_warning", *span);
-        quote!(const _: () = { #[deprecated(note = #message)] fn eventloc_warning() {} let _ = #name; };)
+/// Makes it an error if the user has a function with the name of a built-in one that is called. A name from a glob import may not
+/// hide one of an outer scope in a `use`, and rustc's message names the way out, `self::name`.
+pub fn clashes(problem: &Problem) -> TokenStream {
+    let names = problem.model.builtins.iter().filter(|name| *name != "mod" && *name != "where");
+    let check = |name: &proc_macro2::Ident| {
+        quote_spanned! {name.span()=>
+            #[allow(warnings, clippy::all, clippy::pedantic, clippy::nursery)]
+            const _: () = { mod built_in { pub fn #name() {} } use built_in::*; use #name as _; };
+        }
     };
-    problem.model.graph.warnings.iter().map(warning).collect()
+    names.map(check).collect()
+}
+
+/// The code that asks the compiler for the type of a constant.
+pub fn probe(Path { code, span, .. }: &Path) -> TokenStream {
+    quote_spanned!(*span=> &|| __rt::Probe(&#code).elements())
 }
 
 pub fn checks(emitter: &Emitter) -> TokenStream {
     let graph = emitter.graph();
-    let lengths = graph.lengths.iter().map(|&(path, need, span)| {
-        let path = &graph.paths()[path];
-        let (test, message) = match need {
-            Length::Above(index) => (quote_spanned!(span=> __length > #index), format!("`{path}` has no element of index {index}")),
-            Length::Exactly(length) => (quote_spanned!(span=> __length == #length), format!("`{path}` must have length {length}, as the array beside it has")),
+    let shapes = graph.needs.iter().map(|&(path, need, at)| {
+        let message = match need {
+            Need::AtLeast(length) => format!("this constant has fewer than {length} elements"),
+            Need::Shape { rows, columns: 1, .. } => format!("a constant here must be a list of {rows}, as the array beside it is; a matrix multiplies by `@`"),
+            Need::Shape { rows, columns, .. } => format!("a constant here must be a {rows} × {columns} matrix"),
+            Need::Factor(inner) => format!("the constant in this product must have {inner} elements along the side that meets the list"),
         };
-        let message = message.replace('{', "{{").replace('}', "}}");
-        quote_spanned! {span=>
-            const _: () = if let ::core::option::Option::Some(__length) = __rt::length(&|| __rt::Probe(&#path).length()) {
-                ::core::assert!(#test, #message);
-            };
-        }
+        let probe = probe(graph.path(path));
+        quote_spanned!(at=> const _: () = ::core::assert!(__rt::meets::<#need, _>(#probe), #message);)
     });
     let orders = super::scalars::unchecked_tables(emitter).into_iter().filter_map(|table| {
-        match &graph.tables[table] {
-            (Table::Constant(path), name) => {
-                let path = Some(&graph.paths()[*path]).filter(|path| graph.is_item(path))?;
-                let span = path.clone().into_iter().next()?.span();
-                Some(quote_spanned!(span=> const _: () = __rt::check_knots(#name, &#path);))
-            }
-            _ => None,
-        }
+        let (Table::Constant(path), name) = &graph.tables[table] else { return None };
+        let Path { code, span, .. } =
+            Some(graph.path(*path)).filter(|path| path.home == Home::Item)?;
+        Some(quote_spanned!(*span=> const _: () = __rt::check_knots(#name, &#code);))
     });
-    lengths.chain(orders).chain([table_lengths(emitter)]).collect()
+    shapes.chain(orders).chain([table_lengths(emitter)]).collect()
 }
 
 /// Has the compiler check the lengths of the tables that are Rust constants, and give the numbers.
@@ -51,14 +53,18 @@ fn table_lengths(emitter: &Emitter) -> TokenStream {
         Table::Elements(elements) => {
             Some(Literal::usize_unsuffixed(elements.len())).map(|length| quote!(#length))
         }
-        Table::Constant(path) => Some(&graph.paths()[*path])
-            .filter(|path| graph.is_item(path))
-            .map(|path| quote!(#path.len())),
+        Table::Constant(path) => Some(graph.path(*path))
+            .filter(|path| path.home == Home::Item)
+            .map(|Path { code, .. }| quote!(#code.len())),
     };
     let check = |&(knots, values): &(usize, usize)| {
-        let (knots, values) = (length(knots)?, length(values)?);
+        let constant = [values, knots].into_iter().find_map(|table| {
+            if let Table::Constant(path) = graph.tables[table].0 { Some(path) } else { None }
+        });
+        let (knots, values, at): (_, _, Span) =
+            (length(knots)?, length(values)?, graph.path(constant?).span);
         Some(
-            quote!(const _: [(); #knots] = { ::core::assert!(#values > 0, "a table of `interp` is empty"); [(); #values] };),
+            quote_spanned!(at=> const _: () = ::core::assert!(#knots == #values && #values > 0, "a table needs as many values as knots, and at least one");),
         )
     };
     graph.table_pairs.iter().filter_map(check).collect()

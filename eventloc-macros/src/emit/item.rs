@@ -3,12 +3,11 @@
 use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 
-use super::{Emitter, constants, initial, initial_value};
+use super::{Emitter, constants, initial};
 use crate::analyse::Problem;
-use crate::check::{Datum, Field, Parameter};
-use crate::graph::{Node, Table};
+use crate::check::{Datum, Field, Model, Parameter};
 use crate::parse::tokens::{contents, is_group, is_punct, is_word, name_of, unwrapped};
-use crate::parse::{Closure, Declaration, Header};
+use crate::parse::{Closure, Declaration, Header, initial_value};
 
 /// The user's order of operations must stay, and maths names its parameters in any case. No lint is
 /// named unless it must be, since the user may have forbidden it.
@@ -54,18 +53,20 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
         .moments
         .as_ref()
         .map(|moments| super::moments::declare(facade, moments, &problem.model));
+    let emitter = Emitter::new(problem, false);
     let closures = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
-    let implementations = Emitter::new(problem, Vec::new()).implementations(
+    let implementations = emitter.implementations(
         facade,
         &quote!(#implementing),
         &quote!(#name #arguments),
         closures.collect(),
         matches!(visibility, syn::Visibility::Public(_)),
     );
+    let default = default(facade, &emitter, &header.problem);
     let (allowances, dimension) = (allowances(problem), problem.model.components.len());
-    let warnings = constants::warnings(problem);
+    let clashes = constants::clashes(problem);
     quote! {
-        #warnings
+        #clashes
         #[derive(#(::core::#derives),*)]
         #attributes
         #allowances
@@ -75,8 +76,8 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
 
         #allowances
         const _: () = {
-            use #facade::__private as __rt;
-            #(#optional)*
+            use #facade::__private::{self as __rt, Converting as _};
+            #(#optional)* #default
             impl #implementing #name #arguments {
                 /// The dimension, the degree of g and the method.
                 #visibility const INFO: __rt::Info = <Self as __rt::Problem<#dimension>>::INFO;
@@ -86,14 +87,54 @@ pub fn named(facade: &TokenStream, header: &Header, problem: &Problem) -> TokenS
     }
 }
 
+/// If some parameters have values: `Default`, or where the others or the data have to be given, `with_defaults`.
+fn default(
+    facade: &TokenStream,
+    emitter: &Emitter,
+    Declaration { attributes, visibility, name, generics }: &Declaration,
+) -> TokenStream {
+    let Model { parameters, data, .. } = &emitter.problem.model;
+    let (bare, valued): (Vec<_>, Vec<_>) =
+        parameters.iter().partition(|parameter| !parameter.has_value);
+    let (names, locals): (Vec<_>, Vec<_>) = parameters
+        .iter()
+        .map(|parameter| (&parameter.name, initial_value(&parameter.name)))
+        .unzip();
+    let (values, data_names) = (
+        parameters.iter().map(|parameter| initial::value(facade, emitter, parameter)),
+        data.iter().map(|datum| &datum.name),
+    );
+    let body =
+        quote!({ #(let #locals = #values;)* Self { #(#names: #locals,)* #(#data_names),* } });
+    let given = bare
+        .iter()
+        .map(|parameter| (&parameter.name, kind(parameter)))
+        .chain(data.iter().map(|datum| (&datum.name, datum.kind.to_token_stream())));
+    let (given, (implementing, arguments, _)) =
+        (Vec::from_iter(given.map(|(name, kind)| quote!(#name: #kind))), generics.split_for_impl());
+    match valued.first() {
+        None => quote!(),
+        Some(Parameter { name, .. }) if is_derived(attributes, &quote!(Default)) => {
+            syn::Error::new(
+                name.span(),
+                "a derived `Default` would pass over these values; remove it",
+            )
+            .to_compile_error()
+        }
+        Some(_) if given.is_empty() => {
+            quote!(impl ::core::default::Default for #name { fn default() -> Self #body })
+        }
+        Some(_) => quote!(impl #implementing #name #arguments {
+            /// The problem with these values, and the defaults for its other parameters.
+            #visibility fn with_defaults(#(#given),*) -> Self #body
+        }),
+    }
+}
+
 /// The user's expressions are evaluated outside the block that defines the type.
 pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
-    let (parameters, dimension, captures) =
-        (&problem.model.parameters, problem.model.components.len(), captures(problem));
-    let emitter = Emitter::new(
-        problem,
-        captures.iter().map(|capture| (capture.path, capture.slot.clone())).collect(),
-    );
+    let (parameters, dimension) = (&problem.model.parameters, problem.model.components.len());
+    let emitter = Emitter::new(problem, true);
     let names: Vec<&Ident> = parameters.iter().map(|parameter| &parameter.name).collect();
     let (locals, kinds): (Vec<_>, Vec<_>) = parameters
         .iter()
@@ -103,12 +144,6 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
     let slots: Vec<Ident> = closures(problem).map(|(slot, _)| slot).collect();
     let types: Vec<Ident> = (0..slots.len()).map(|index| format_ident!("__F{index}")).collect();
     let definitions = closures(problem).map(|(_, closure)| typed_closure(facade, closure, problem));
-    let captured: Vec<_> = captures.iter().map(|capture| &capture.slot).collect();
-    let (captured_types, captured_values) = (
-        captures.iter().map(|capture| &capture.kind),
-        captures.iter().map(|capture| &capture.value),
-    );
-
     let bound =
         quote!(::core::ops::Fn(f64, &[f64; #dimension], (#(#kinds,)*)) -> [f64; #dimension]);
     let data = &problem.model.data;
@@ -133,6 +168,8 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         slots.iter().map(|slot| quote!(&self.#slot)).collect(),
         false,
     );
+    let (captured_values, captured_types): (Vec<_>, Vec<_>) =
+        emitter.captures.iter().flat_map(|captures| captures.take()).unzip();
     let (fields, labels, allowances) = (
         parameters.iter().map(field),
         names.iter().map(|name| name.to_string()),
@@ -144,16 +181,16 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
         .zip(definitions)
         .zip(allowances_each)
         .map(|((slot, definition), allowances)| quote!(#allowances let #slot = #definition;));
-    let warnings = constants::warnings(problem);
+    let clashes = constants::clashes(problem);
     quote! {{
-        #warnings
+        #clashes
         #(let #locals: #kinds = #values;)*
         #(#closures)*
         #allowances
         let __problem = {
-            use #facade::__private as __rt;
+            use #facade::__private::{self as __rt, Converting as _};
             #[derive(::core::clone::Clone)]
-            struct #this { #(#fields,)* #(#data_fields,)* #(#slots: #types,)* #(#captured: #captured_types,)* }
+            struct #this { #(#fields,)* #(#data_fields,)* #(#slots: #types,)* __captured: (#(#captured_types,)*) }
             impl<#lifetime #(#types: ::core::marker::Copy),*> ::core::marker::Copy for #this where #(for<'__any> #data_types: ::core::marker::Copy),* {}
             impl<#lifetime #(#types),*> ::core::fmt::Debug for #this {
                 fn fmt(&self, __out: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
@@ -161,7 +198,7 @@ pub fn value(facade: &TokenStream, problem: &Problem) -> TokenStream {
                 }
             }
             #implementations
-            __Problem { #(#names: #locals,)* #(#data_names,)* #(#slots,)* #(#captured: #captured_values,)* }
+            __Problem { #(#names: #locals,)* #(#data_names,)* #(#slots,)* __captured: (#(#captured_values,)*) }
         };
         ::core::convert::identity(__problem)
     }}
@@ -243,48 +280,6 @@ fn field(parameter: &Parameter) -> TokenStream {
     let (Parameter { attributes, name, .. }, kind) = (parameter, kind(parameter));
     let default = attributes.is_empty().then(|| quote!(#[doc = "A parameter of the problem."]));
     quote!(#default #attributes pub #name: #kind)
-}
-
-/// What a value stores in place of a path through `Self`, which means the user's type only outside.
-struct Capture {
-    path: usize,
-    slot: TokenStream,
-    kind: TokenStream,
-    value: TokenStream,
-}
-
-fn captures(problem: &Problem) -> Vec<Capture> {
-    let graph = &problem.model.graph;
-    let capture = |(index, path): (usize, &TokenStream)| {
-        let arity = graph.since(0).find_map(|id| match graph.node(id) {
-            Node::Call(called, arguments, _) if *called == index => {
-                Some(vec![quote!(f64); arguments.len()])
-            }
-            _ => None,
-        });
-        let is_indexed = graph.paths().iter().any(|other| {
-            other.to_string().starts_with(&format!("{path} ["))
-                || other.to_string().starts_with(&format!("{path}["))
-        });
-        let (kind, value) = match arity {
-            Some(arguments) => (quote!(fn(#(#arguments),*) -> f64), quote!(#path)),
-            None if is_indexed
-                || graph.tables.iter().any(|(table, _)| *table == Table::Constant(index)) =>
-            {
-                (quote!(&'static [f64]), quote!(&#path))
-            }
-            None => (quote!(f64), quote!(#path as f64)),
-        };
-        let slot = format_ident!("__captured{index}");
-        Capture { path: index, slot: quote!(#slot), kind, value }
-    };
-    graph
-        .paths()
-        .iter()
-        .enumerate()
-        .filter(|(_, path)| super::reads_self(path))
-        .map(capture)
-        .collect()
 }
 
 /// Whether the user's attributes already derive the trait that `path` ends in.

@@ -6,7 +6,7 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 
 use super::scalars::unchecked_tables;
-use super::{Emitter, imports, tables};
+use super::{Emitter, constants, tables};
 use crate::analyse::{
     Cells, Check, Correction, Edge, Kind, Label, Rule, Shape, Sparsity, Structure, Surface,
 };
@@ -160,6 +160,15 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
     fn surface(&mut self, surface: &Surface, group: usize) -> TokenStream {
         let (emitter, problem) = (self.emitter, self.emitter.problem);
         let event = surface.event.map(|event| &problem.model.events[event]);
+        // Only the compiler knows whether a constant after `at` is a list, or one time.
+        let list = event.and_then(|event| {
+            if let Trigger::Listed(list) = event.trigger { Some(list) } else { None }
+        });
+        let single =
+            list.and_then(|list| problem.model.lists[list].constant).map(|(path, time)| {
+                let probe = constants::probe(emitter.graph().path(path));
+                (quote!(__rt::is_list(#probe)), emitter.coefficient(time))
+            });
         let (role, hidden_name) = match (surface.kind, event.map(|event| event.trigger)) {
             (Kind::Switch(switch, edge), _) => {
                 let edge = format_ident!("{}", format!("{edge:?}"));
@@ -182,12 +191,11 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
                 }
             }
             (_, Some(Trigger::Listed(list))) => {
-                let name = problem.model.data[list].name.to_string();
-                let is_fixed = matches!(problem.model.data[list].kind, syn::Type::Reference(_));
-                (
-                    quote!(Clock(__rt::Times::Listed { list: #list, name: &#name, is_fixed: #is_fixed })),
-                    "",
-                )
+                let crate::check::List { name, is_fixed, .. } = &problem.model.lists[list];
+                let listed =
+                    quote!(__rt::Times::Listed { list: #list, name: &#name, is_fixed: #is_fixed });
+                let times = single.as_ref().map_or(listed.clone(), |(is_list, at)| quote!(if #is_list { #listed } else { __rt::Times::Once { at: #at } }));
+                (quote!(Clock(#times)), "")
             }
             (_, Some(Trigger::Condition { holds, initially })) => {
                 let holds = emitter.coefficient(holds);
@@ -213,6 +221,12 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
                 let action = self.action(action);
                 quote!(Act(#action))
             }
+        };
+        let effect = match (single, event.map(|event| &event.response)) {
+            (Some((is_list, _)), Some(Response::Report)) => {
+                quote!(if #is_list { __rt::Effect::Report } else { __rt::Effect::Stop })
+            }
+            _ => quote!(__rt::Effect::#effect),
         };
         let when = option(event.and_then(|event| event.when).map(|when| self.formula(vec![when])));
         let zeno =
@@ -264,7 +278,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
             option(event.and_then(|event| event.mode)),
         );
         quote!(__rt::Surface {
-            checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: __rt::Effect::#effect, when: #when, zeno: #zeno,
+            checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: #effect, when: #when, zeno: #zeno,
             active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, steady: #steady, rules: &[#(#rules),*], collocation: #collocation,
             blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of, group: #group,
         })
@@ -304,10 +318,7 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
             .filter(|&index| problem.surfaces[index].g.is_none())
             .collect();
         let tables = unchecked_tables(self.emitter).into_iter().map(|table| &graph.tables[table].1);
-        let (main, flags) = (
-            option(problem.main.map(|(surface, _)| surface)),
-            (0..graph.imports.len()).map(imports::flag).collect::<Vec<_>>(),
-        );
+        let main = option(problem.main.map(|(surface, _)| surface));
         let volatile = self.emitter.coefficients().into_iter().any(|id| graph.traits(id).calls);
         let (rough, compared) = (*opaque || problem.has_unlocated, &problem.compared);
         let sliding =
@@ -377,9 +388,9 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
                 forced: #forced,
                 second_order: #second_order,
                 transcendental: #transcendental, polynomial: #polynomial, closure: #closure, large: #large,
-                opaque: #opaque #(| !#flags)*,
+                opaque: #opaque,
                 volatile: #volatile,
-                rough: #rough #(| !#flags)*,
+                rough: #rough,
             };
             #(type #types<__T: __rt::Item> = [__T; #lengths];)*
         }

@@ -41,8 +41,7 @@ impl<'e> Body<'_, 'e> {
         let graph = self.emitter.graph();
         match &graph.tables[table].0 {
             Table::Constant(path) => {
-                let path = self.path(*path);
-                quote!(&#path[..])
+                self.rust(*path, quote!(&'static [f64]), |code, _| quote!(&#code[..]))
             }
             Table::Elements(_) if !self.computed(table).is_empty() => {
                 let name = format_ident!("__table{table}");

@@ -1,12 +1,11 @@
 //! An analysed problem → Rust: a type, its straight-line functions and its tables.
 //!
 //! The output names the runtime through one alias, `__rt`, and its own names all start with two
-//! underscores. It imports no trait, since that could change what the user's method calls mean.
+//! underscores. The one trait that it imports has a method of such a name, so that the user's calls keep their meaning.
 
 mod body;
 mod constants;
 mod fields;
-mod imports;
 mod initial;
 mod item;
 mod layout;
@@ -28,10 +27,9 @@ use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
 
 use crate::analyse::{Problem, Rule};
-use crate::check::{Parameter, Trigger, initial_value};
-use crate::graph::{Graph, Id, Leaf, Node};
+use crate::check::{Parameter, Trigger};
+use crate::graph::{Graph, Home, Id, Leaf, Node, Path};
 use crate::parse::Header;
-use crate::parse::tokens::is_word;
 use layout::{Layout, option};
 use tape::Tapes;
 
@@ -47,13 +45,14 @@ struct Emitter<'a> {
     problem: &'a Problem,
     /// The index of each coefficient that has been asked for.
     coefficients: RefCell<HashMap<Id, usize>>,
-    /// The paths that stand for a field of the type.
-    captured: Vec<(usize, TokenStream)>,
+    /// For the hidden type of a value: the code and the type of each path through `Self` that it has to keep.
+    captures: Option<RefCell<Vec<(TokenStream, TokenStream)>>>,
 }
 
 impl<'a> Emitter<'a> {
-    fn new(problem: &'a Problem, captured: Vec<(usize, TokenStream)>) -> Self {
-        Self { problem, coefficients: RefCell::default(), captured }
+    fn new(problem: &'a Problem, is_value: bool) -> Self {
+        let captures = (is_value && problem.model.graph.reads_owner()).then(RefCell::default);
+        Self { problem, coefficients: RefCell::default(), captures }
     }
 
     /// Those of the runtime's `Model` and `Problem`. `closures` has an expression for each field that
@@ -77,8 +76,7 @@ impl<'a> Emitter<'a> {
         let (outputs, output_list) = outputs::function(self);
         let (parameters, coefficients, items) =
             (scalars::parameters(self), scalars::coefficients(self), layout.items(&output_list));
-        let (imports, lengths, operations) =
-            (imports::constants(self, facade), constants::checks(self), tapes.constants);
+        let (lengths, operations) = (constants::checks(self), tapes.constants);
         let (degree, Rule { s, k }) =
             (option(problem.main.and_then(|(_, degree)| degree)), problem.main_rule());
         let entry = is_public.then(|| quote! {
@@ -88,7 +86,7 @@ impl<'a> Emitter<'a> {
     }
 });
         quote! {
-            #imports #lengths #lists #operations #level_tapes #formula_tapes
+            #lengths #lists #operations #level_tapes #formula_tapes
             impl #generics __rt::Model<#n> for #this {
                 #items #parameters #coefficients #formulas
                 #outputs
@@ -103,7 +101,7 @@ impl<'a> Emitter<'a> {
 
     /// Gives the generated code its name for the problem, if it reads any data.
     fn this(&self) -> Option<TokenStream> {
-        (!(self.problem.model.data.is_empty() && self.captured.is_empty()))
+        (!(self.problem.model.data.is_empty() && self.captures.is_none()))
             .then(|| quote!(let __problem = self;))
     }
 
@@ -140,12 +138,16 @@ impl<'a> Emitter<'a> {
         list.into_iter().map(|(_, id)| id).collect()
     }
 
-    fn path(&self, index: usize) -> TokenStream {
-        let captured = self.captured.iter().find(|(path, _)| *path == index);
-        captured.map_or_else(
-            || self.graph().paths()[index].clone(),
-            |(_, slot)| quote!((__problem.#slot)),
-        )
+    /// The code of a path inside the problem's type, which for one of this `kind` through `Self` is a field.
+    fn captured(&self, path: Path, kind: TokenStream) -> TokenStream {
+        let Some(captures) = self.captures.as_ref().filter(|_| path.home == Home::Owner) else {
+            return path.code;
+        };
+        let mut captures = captures.borrow_mut();
+        let known = captures.iter().position(|(code, _)| code.to_string() == path.code.to_string());
+        let slot = Literal::usize_unsuffixed(known.unwrap_or(captures.len()));
+        captures.extend(known.is_none().then_some((path.code, kind)));
+        quote!(__problem.__captured.#slot)
     }
 
     /// The parameter that holds the element of this index, and the element's place in it if it is an array.
@@ -191,8 +193,4 @@ impl<'a> Emitter<'a> {
         let name = &name.name;
         Some((first, quote!(&self.#name[#start..=#end])))
     }
-}
-
-fn reads_self(path: &TokenStream) -> bool {
-    path.clone().into_iter().next().is_some_and(|first| is_word(&first, "Self"))
 }

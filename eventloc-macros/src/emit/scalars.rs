@@ -1,14 +1,11 @@
 //! What is computed for one point at a time: formulas, coefficients, and the parameters themselves.
 
-use std::collections::BTreeSet;
-
 use proc_macro2::{Literal, TokenStream};
 use quote::quote;
 
 use super::Emitter;
 use super::body::{Body, Setting};
 use super::tape::{Tapes, fits};
-use crate::check::Trigger;
 use crate::graph::{Id, Table};
 
 /// With more formulas than this, each gets a function of its own, or a tape.
@@ -115,20 +112,12 @@ let elements = body.computed(table);
 let mut body = body.with(elements);
 body.declare_table(table);
 let (statements, knots) = (&body.statements, body.table(table));
-quote!(#index => { #statements let __knots: &[f64] = #knots; __rt::first_disorder(__knots).map(|__i| (__i, __knots[__i])) })
+quote!(#index => { #statements let __knots: &[f64] = #knots; __rt::first_disorder(__knots, true).map(|__i| (__i, __knots[__i])) })
     });
     let checks: Vec<TokenStream> = checks.collect();
-    let data = &emitter.problem.model.data;
-    let lists = emitter.problem.model.events.iter().filter_map(|event| {
-        if let Trigger::Listed(index) = event.trigger { Some(index) } else { None }
-    });
-    let arms: Vec<TokenStream> = BTreeSet::from_iter(lists)
-        .into_iter()
-        .map(|index| {
-            let name = &data[index].name;
-            quote!(#index => &self.#name[..],)
-        })
-        .collect();
+    let lists = emitter.problem.model.lists.iter().enumerate();
+    let arms: Vec<TokenStream> =
+        lists.map(|(index, crate::check::List { code, .. })| quote!(#index => #code,)).collect();
     let times = (!arms.is_empty()).then(|| quote!(fn eval_times(&self, __list: usize) -> &[f64] { match __list { #(#arms)* _ => &[] } }));
     let this = emitter.this();
     let disorder = (!checks.is_empty()).then(|| {

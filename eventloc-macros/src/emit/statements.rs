@@ -192,16 +192,11 @@ impl<'a, 'e> Statements<'a, 'e> {
             Node::Unary(operation, _) => hash((0, operation)),
             Node::Binary(operation, ..) => hash((1, operation)),
             Node::Call(path, ref arguments, _) => hash((2, path, arguments.len())),
-            Node::Select(test, ..) if self.is_flag(test) => hash((3, test)),
             Node::Select(test, ..) if !graph.traits(test).calls && self.body.is_fixed(test) => {
-                hash(4)
+                hash(3)
             }
             _ => return None,
         })
-    }
-
-    fn is_flag(&self, id: Id) -> bool {
-        matches!(self.body.emitter.graph().node(id), Node::Leaf(Leaf::Imported(_)))
     }
 
     fn form(&self, id: Id) -> u64 {
@@ -216,7 +211,6 @@ impl<'a, 'e> Statements<'a, 'e> {
             Node::Binary(Binary::Add | Binary::Mul, a, b) if self.form(b) < self.form(a) => {
                 vec![b, a]
             }
-            Node::Select(test, a, b) if self.is_flag(test) => vec![a, b],
             ref node => node.operands(),
         }
     }

@@ -3,10 +3,7 @@
 
 use std::collections::HashMap;
 
-use proc_macro2::{Ident, TokenStream};
-use quote::quote;
-
-use super::{Binary, Discrete, Graph, Id, Import, Leaf, Node, Number, Part, Unary};
+use super::{Binary, Discrete, Graph, Id, Leaf, Node, Number, Part, Unary};
 
 /// Up to here repeated squaring is faster than `powf`, and loses at most a few digits.
 const LARGEST_INTEGER_EXPONENT: f64 = 4096.0;
@@ -33,23 +30,6 @@ impl Graph {
 
     pub fn pi(&mut self) -> Id {
         self.irrational(std::f64::consts::PI)
-    }
-
-    pub fn constant(&mut self, path: TokenStream) -> Id {
-        let index = self.intern_path(path);
-        self.leaf(Leaf::Constant(index))
-    }
-
-    /// The value of a Rust variable, or of a part of one.
-    pub fn variable(&mut self, path: TokenStream) -> Id {
-        self.variables.extend(path.clone().into_iter().next().map(|first| first.to_string()));
-        self.constant(path)
-    }
-
-    /// A call of its own, even beside an equal one, since the function may be a random draw.
-    pub fn call(&mut self, path: TokenStream, arguments: Vec<Id>) -> Id {
-        let index = self.intern_path(path);
-        self.intern(Node::Call(index, arguments, Some(self.len())))
     }
 
     pub fn unary(&mut self, operation: Unary, a: Id) -> Id {
@@ -147,36 +127,6 @@ impl Graph {
         }
     }
 
-    /// `ours` if the function at `path` is that of `math`, and otherwise a call of it.
-    pub fn imported(
-        &mut self,
-        path: TokenStream,
-        name: &Ident,
-        ours: Id,
-        arguments: Vec<Id>,
-    ) -> Id {
-        let (path, arity) = (self.intern_path(path), arguments.len());
-        let known = self.imports.iter().position(|import| import.path == path);
-        let index = known.unwrap_or(self.imports.len());
-        if index == u64::BITS as usize {
-            return self.intern(Node::Call(path, arguments, None));
-        }
-        self.imports.extend(known.is_none().then(|| Import { path, name: name.clone(), arity }));
-        let (flag, theirs) =
-            (self.leaf(Leaf::Imported(index)), self.intern(Node::Call(path, arguments, None)));
-        self.select(flag, ours, theirs)
-    }
-
-    /// Whether all the imports that a node reads are ours.
-    pub fn are_imports_ours(&mut self, id: Id) -> Id {
-        let (imports, mut all) = (self.traits(id).imports, self.integer(1));
-        for index in (0..self.imports.len()).filter(|index| imports >> index & 1 == 1) {
-            let flag = self.leaf(Leaf::Imported(index));
-            all = self.and(all, flag);
-        }
-        all
-    }
-
     pub fn select(&mut self, condition: Id, if_true: Id, if_false: Id) -> Id {
         match self.value(condition) {
             Some(0.0) => if_false,
@@ -237,7 +187,6 @@ impl Graph {
             Node::Segment(table, _) => self.intern(Node::Segment(table, operands[0])),
             Node::Element(table, _) => self.intern(Node::Element(table, operands[0])),
             Node::Lookup(path, _) => self.intern(Node::Lookup(path, operands.to_vec())),
-            Node::Method(path, ..) => self.intern(Node::Method(path, operands.to_vec(), None)),
             Node::Solve(order, _) => {
                 let (new, name) = (
                     self.intern(Node::Solve(order, operands.to_vec())),
@@ -247,7 +196,7 @@ impl Graph {
                 new
             }
             Node::Part(_, part) => self.part(operands[0], part),
-            Node::Rate(path, _) => self.intern(Node::Rate(path, operands[0])),
+            Node::Rate(_) => self.rate(operands[0]),
         }
     }
 
@@ -257,7 +206,6 @@ impl Graph {
         let rebuilt = match node {
             _ if operands == node.operands() => id,
             Node::Call(path, _, Some(_)) => self.intern(Node::Call(path, operands, serial)),
-            Node::Method(path, _, Some(_)) => self.intern(Node::Method(path, operands, serial)),
             _ => self.rebuild(id, &operands),
         };
         let origin = self.origins.get(&id).cloned();
@@ -285,31 +233,8 @@ impl Graph {
         self.intern(Node::Part(whole, part))
     }
 
-    pub fn lookup(&mut self, code: TokenStream, operands: Vec<Id>) -> Id {
-        let path = self.intern_path(code);
-        self.intern(Node::Lookup(path, operands))
-    }
-
-    /// An element of the slice of this `name` in the user's data.
-    pub fn item(&mut self, name: &Ident, index: Id) -> Id {
-        let (path, length) = (
-            self.intern_path(quote!(__rt::item(&__problem.#name[..], __a[0]))),
-            self.constant(quote!(__problem.#name.len())),
-        );
-        self.slices.insert(path, (name.to_string(), length));
-        self.intern(Node::Lookup(path, vec![index]))
-    }
-
-    /// A call of its own, as the number that it is unless it is indexed.
-    pub fn method(&mut self, code: TokenStream, operands: Vec<Id>) -> Id {
-        let path = self.intern_path(code);
-        let call = self.intern(Node::Method(path, operands, Some(self.len())));
-        self.part(call, Part::Whole)
-    }
-
-    pub fn rate(&mut self, path: TokenStream, a: Id) -> Id {
-        let path = self.intern_path(path);
-        self.intern(Node::Rate(path, a))
+    pub fn rate(&mut self, a: Id) -> Id {
+        self.intern(Node::Rate(a))
     }
 
     /// The solution of `matrix` · x = `right`. A run checks the matrix if the system has a `name`.
@@ -319,7 +244,7 @@ impl Graph {
         }
         let system = self.intern(Node::Solve(right.len(), [matrix, right].concat()));
         self.systems.extend(name.map(|name| (system, name)));
-        (0..right.len()).map(|index| self.part(system, Part::At(index))).collect()
+        (0..right.len()).map(|index| self.part(system, Part::at(index))).collect()
     }
 
     pub fn reciprocal(&mut self, a: Id) -> Id {

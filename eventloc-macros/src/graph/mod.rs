@@ -5,14 +5,16 @@
 
 mod build;
 mod operation;
+mod paths;
 mod residue;
 mod tables;
 
 use std::collections::{HashMap, HashSet};
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::Span;
 
 pub use operation::{Binary, Discrete, Leaf, Node, Number, Part, Unary, opaque};
+pub use paths::{Home, Need, Path};
 pub use residue::Residue;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,7 +35,7 @@ pub struct Traits {
     pub branch: bool,
     /// A sliding value. That counts as a branch too.
     pub blended: bool,
-    /// A Rust constant, or a method of the user's data.
+    /// A Rust constant.
     pub constants: bool,
     /// The user's data.
     pub data: bool,
@@ -49,8 +51,6 @@ pub struct Traits {
     pub kinked: bool,
     /// A function of varying arguments that is not defined everywhere.
     pub partial: bool,
-    /// A bit for each [`Import`].
-    pub imports: u64,
 }
 
 impl Traits {
@@ -73,16 +73,8 @@ impl Traits {
             opaque: self.opaque || other.opaque,
             kinked: self.kinked || other.kinked,
             partial: self.partial || other.partial,
-            imports: self.imports | other.imports,
         }
     }
-}
-
-/// A function that is ours if the user has imported it from `math`, which only rustc can tell.
-pub struct Import {
-    pub path: usize,
-    pub name: Ident,
-    pub arity: usize,
 }
 
 /// The knots or the values of `interp`.
@@ -103,36 +95,24 @@ pub struct Origin {
     pub is_rust: bool,
 }
 
-/// What the length of a constant has to be.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Length {
-    Above(usize),
-    Exactly(usize),
-}
-
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<(Node, Traits)>,
     ids: HashMap<Node, Id>,
     /// The user's constants and functions.
-    paths: Vec<TokenStream>,
+    paths: Vec<Path>,
     path_indices: HashMap<String, usize>,
-    pub imports: Vec<Import>,
     /// Each with its name.
     pub tables: Vec<(Table, String)>,
     /// The knots and the values of each `interp`.
     pub table_pairs: Vec<(usize, usize)>,
     pub origins: HashMap<Id, Origin>,
     /// What the compiler is to check of the constants that are read as arrays, with where they are.
-    pub lengths: Vec<(usize, Length, Span)>,
-    /// The paths that read Rust variables, which no item can name.
-    variables: HashSet<String>,
-    /// For the path of each [`Node::Lookup`] into a slice: the slice's name, and its length.
-    pub slices: HashMap<usize, (String, Id)>,
+    pub needs: Vec<(usize, Need, Span)>,
+    /// For the path of each [`Node::Lookup`] that checks an index: the name of the array.
+    pub indexed: HashMap<usize, String>,
     /// Where each linear system was written. One that the macro has set up itself has none.
     pub systems: HashMap<Id, String>,
-    /// Each with the token that it is about.
-    pub warnings: Vec<(Span, String)>,
 }
 
 impl Graph {
@@ -155,27 +135,6 @@ impl Graph {
 
     pub fn contains(&self, leaf: Leaf) -> bool {
         self.ids.contains_key(&Node::Leaf(leaf))
-    }
-
-    pub fn paths(&self) -> &[TokenStream] {
-        &self.paths
-    }
-
-    /// Whether a path means the same inside a new item. One through `Self` or a variable does not.
-    pub fn is_item(&self, path: &TokenStream) -> bool {
-        let word =
-            path.clone().into_iter().next().map(|first| first.to_string()).unwrap_or_default();
-        word != "Self" && word != "__problem" && !self.variables.contains(&word)
-    }
-
-    /// Notes that something means what it says, but is likely to be meant otherwise.
-    pub fn warn(&mut self, at: Span, message: String) {
-        let is_known = |(span, known): &(Span, String)| {
-            *known == message && format!("{span:?}") == format!("{at:?}")
-        };
-        if !self.warnings.iter().any(is_known) {
-            self.warnings.push((at, message));
-        }
     }
 
     /// The value of a node that is a plain number.
@@ -220,8 +179,8 @@ impl Graph {
         components
     }
 
-    pub fn reads_data(&self, path: usize) -> bool {
-        self.paths[path].to_string().contains("__problem")
+    fn reads_data(&self, path: usize) -> bool {
+        self.paths[path].home == Home::Data
     }
 
     fn as_number(&self, id: Id) -> Option<Number> {
@@ -249,7 +208,7 @@ impl Graph {
             Node::Lookup(path, _) => {
                 (traits.data, traits.checked) = (
                     traits.data || self.reads_data(path),
-                    traits.checked || self.slices.contains_key(&path),
+                    traits.checked || self.indexed.contains_key(&path),
                 )
             }
             Node::Segment(table, _) | Node::Element(table, _) => {
@@ -257,23 +216,17 @@ impl Graph {
                     matches!(self.tables[table].0, Table::Constant(path) if self.reads_data(path))
             }
             Node::Solve(..) => (traits.checked, traits.solves) = (true, true),
-            Node::Method(..) => {
+            Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side) => traits.branch = true,
+            Node::Leaf(Leaf::Sliding(_)) => (traits.branch, traits.blended) = (true, true),
+            Node::Call(path, ..) => {
+                let data = self.reads_data(path);
                 traits = traits.with(Traits {
-                    constants: true,
-                    data: true,
                     calls: true,
+                    data,
                     opaque: varies,
                     partial: varies,
                     ..traits
-                })
-            }
-            Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side) => traits.branch = true,
-            Node::Leaf(Leaf::Sliding(_)) => (traits.branch, traits.blended) = (true, true),
-            Node::Leaf(Leaf::Imported(index)) => traits.imports = 1 << index,
-            Node::Call(path, ..) => {
-                let theirs = varies && !self.imports.iter().any(|import| import.path == path);
-                traits =
-                    traits.with(Traits { calls: true, opaque: theirs, partial: theirs, ..traits });
+                });
             }
             _ => {
                 (traits.kinked, traits.partial) = (
@@ -286,12 +239,5 @@ impl Graph {
         self.ids.insert(node.clone(), id);
         self.nodes.push((node, traits));
         id
-    }
-
-    fn intern_path(&mut self, path: TokenStream) -> usize {
-        *self.path_indices.entry(path.to_string()).or_insert_with(|| {
-            self.paths.push(path);
-            self.paths.len() - 1
-        })
     }
 }

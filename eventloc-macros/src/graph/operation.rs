@@ -2,14 +2,15 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::{Id, Residue};
+use super::{Id, Need, Residue};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     Leaf(Leaf),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
-    /// The user's function with this path. A call with a serial number is one with no other.
+    /// The user's code with this path. A call with a serial number is one with no other. It is a number, or an array that
+    /// [`Self::Part`] reads.
     Call(usize, Vec<Id>, Option<usize>),
     /// The second or the third, as the first is true or false. Only that one is evaluated.
     Select(Id, Id, Id),
@@ -20,24 +21,21 @@ pub enum Node {
     Element(usize, Id),
     /// The Rust code with this path, which reads the operands as `__a`. It has no slope, and no effect.
     Lookup(usize, Vec<Id>),
-    /// The same for a method of the user's data. It gives a number or an array, which [`Self::Part`] reads.
-    Method(usize, Vec<Id>, Option<usize>),
     /// The solution of this many linear equations. The operands are the matrix by rows, and the right-hand side.
     Solve(usize, Vec<Id>),
     Part(Id, Part),
-    /// The rate of the operand along the field, until the fields are known. In a field it is a call of the user's
-    /// function with this path.
-    Rate(usize, Id),
+    /// The rate of the operand along the field, until the fields are known.
+    Rate(Id),
 }
 
-/// What is read of a result that may be an array.
+/// An element of a result that may be an array, counted row by row, and the shape that it has to have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Part {
-    /// It has to be a number.
-    Whole,
-    At(usize),
-    /// The element at the first of these, if it is an array of the second. A number stands for each element.
-    Of(usize, usize),
+pub struct Part(pub usize, pub Need);
+
+impl Part {
+    pub fn at(index: usize) -> Self {
+        Self(index, Need::AtLeast(index + 1))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,8 +46,6 @@ pub enum Leaf {
     Parameter(usize),
     /// The Rust constant with this path.
     Constant(usize),
-    /// Whether the import of this index is ours.
-    Imported(usize),
     /// The cell that this switch is held in.
     Branch(usize),
     Mode,
@@ -149,11 +145,10 @@ impl Node {
             | Self::Segment(_, a)
             | Self::Element(_, a)
             | Self::Part(a, _)
-            | Self::Rate(_, a) => vec![*a],
+            | Self::Rate(a) => vec![*a],
             Self::Binary(_, a, b) | Self::Discrete(_, a, b) => vec![*a, *b],
             Self::Select(condition, a, b) => vec![*condition, *a, *b],
             Self::Call(_, arguments, _)
-            | Self::Method(_, arguments, _)
             | Self::Lookup(_, arguments)
             | Self::Solve(_, arguments) => arguments.clone(),
         }

@@ -3,7 +3,7 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 
-use super::{Binary, Graph, Id, Node, Table};
+use super::{Binary, Graph, Home, Id, Node, Path, Table};
 
 impl Graph {
     pub fn table(&mut self, table: Table, name: String) -> usize {
@@ -11,6 +11,14 @@ impl Graph {
             self.tables.push((table, name));
             self.tables.len() - 1
         })
+    }
+
+    /// Whether a table of knots may repeat one, and so have a step.
+    pub fn may_step(&self, table: usize) -> bool {
+        let Table::Elements(knots) = &self.tables[table].0 else { return true };
+        !knots
+            .windows(2)
+            .all(|pair| self.value(pair[0]).zip(self.value(pair[1])).is_some_and(|(a, b)| a < b))
     }
 
     /// Every knot is below infinity.
@@ -46,7 +54,7 @@ impl Graph {
 
     /// The table of plain numbers that this Rust `code` gives.
     fn borrowed(&mut self, code: TokenStream, name: &Ident) -> usize {
-        let path = self.intern_path(code);
+        let path = self.intern_path(Path::new(code, Home::Data, name.span()));
         self.table(Table::Constant(path), name.to_string())
     }
 
@@ -68,7 +76,11 @@ impl Graph {
         let rows = x.1.map(|row| {
             let corners = y.1.map(|column| {
                 self.lookup(
-                    quote!(__rt::corner(&__problem.#name, __a[0], __a[1])),
+                    Path::new(
+                        quote!(__rt::corner(&__problem.#name, __a[0], __a[1])),
+                        Home::Data,
+                        name.span(),
+                    ),
                     vec![row, column],
                 )
             });

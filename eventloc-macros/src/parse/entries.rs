@@ -20,7 +20,7 @@ pub fn entries(tokens: &[TokenTree]) -> Result<Vec<Entry>> {
 
 pub fn entry(tokens: &[TokenTree]) -> Result<Entry> {
     // A doc comment on an entry is only a comment.
-    let (comments, rest) = attributes(tokens);
+    let (comments, rest) = attributes(tokens)?;
     let Some((first, rest)) = rest.split_first() else {
         return Err(Error::new(comments[0].span(), "this comment documents nothing; use `//`"));
     };

@@ -2,8 +2,7 @@
 
 use std::f64::consts::PI;
 
-use proc_macro2::{Ident, Span, TokenStream};
-use quote::quote;
+use proc_macro2::Span;
 use syn::{Error, Result};
 
 use crate::graph::{Binary, Discrete, Graph, Id, Unary};
@@ -29,128 +28,169 @@ pub enum Builtin {
     RemEuclid,
     DivEuclid,
     Where,
+    Whole(Whole),
+}
+
+/// A function that takes arrays whole, and not element by element.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Whole {
     Interp,
     Sum,
+    Mean,
     Dot,
     Norm,
     Cross,
     Length,
-    /// NumPy's `array`.
+    Any,
+    All,
+    Concat,
+    Solve,
+    Transpose,
+    Rate,
     Array,
+    Matmul,
+    Outer,
+    Roll,
+    Filled(i32),
+    Eye,
 }
 
-/// When a bare name in a field is ours, and not a function of the user's.
+/// Where a name is that of a built-in function.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Claim {
-    Always,
-    /// If it is imported from `math`, or an argument is an array or a condition.
-    Imported,
-    /// Only if an argument is an array or a condition.
-    ByArguments,
-    /// Only after `np.` or the like.
-    ByPrefix,
+pub enum Reach {
+    /// Bare, as a method, and after `f64::` or `np.`.
+    Everywhere,
+    /// Only after `np.` or the like. Programs often have a function of their own with this name.
+    NumPy,
 }
 
-use Claim::{Always, ByArguments, ByPrefix, Imported};
+use Reach::{Everywhere, NumPy};
 
-const FUNCTIONS: &[(&[&str], Builtin, Claim)] = &[
-    (&["sqrt"], Builtin::Unary(Unary::Sqrt), Always),
-    (&["cbrt"], Builtin::Unary(Unary::Cbrt), Always),
-    (&["exp"], Builtin::Unary(Unary::Exp), Always),
-    (&["ln", "log"], Builtin::Unary(Unary::Ln), Always),
-    (&["log2"], Builtin::Unary(Unary::Log2), Always),
-    (&["log10"], Builtin::Unary(Unary::Log10), Always),
-    (&["sin"], Builtin::Unary(Unary::Sin), Always),
-    (&["cos"], Builtin::Unary(Unary::Cos), Always),
-    (&["tan"], Builtin::Unary(Unary::Tan), Always),
-    (&["asin", "arcsin"], Builtin::Unary(Unary::Asin), Always),
-    (&["acos", "arccos"], Builtin::Unary(Unary::Acos), Always),
-    (&["atan", "arctan"], Builtin::Unary(Unary::Atan), Always),
-    (&["sinh"], Builtin::Unary(Unary::Sinh), Always),
-    (&["cosh"], Builtin::Unary(Unary::Cosh), Always),
-    (&["tanh"], Builtin::Unary(Unary::Tanh), Always),
-    (&["asinh", "arcsinh"], Builtin::Unary(Unary::Asinh), Always),
-    (&["acosh", "arccosh"], Builtin::Unary(Unary::Acosh), Always),
-    (&["atanh", "arctanh"], Builtin::Unary(Unary::Atanh), Always),
-    (&["abs", "fabs"], Builtin::Unary(Unary::Abs), Always),
-    (&["atan2", "arctan2"], Builtin::Binary(Binary::Atan2), Always),
-    (&["hypot"], Builtin::Binary(Binary::Hypot), Always),
-    (&["min", "minimum", "fmin"], Builtin::Binary(Binary::Min), Always),
-    (&["max", "maximum", "fmax"], Builtin::Binary(Binary::Max), Always),
-    (&["pow", "powi", "power"], Builtin::Power, Always),
-    (&["powf"], Builtin::Powf, Always),
-    (&["recip"], Builtin::Reciprocal, Always),
-    (&["mod"], Builtin::Mod, Always),
-    (&["where"], Builtin::Where, Always),
-    (&["sign"], Builtin::Step(Discrete::Sign), Imported),
-    (&["signum"], Builtin::Step(Discrete::Signum), Imported),
-    (&["heaviside"], Builtin::Heaviside, Imported),
-    (&["floor"], Builtin::Step(Discrete::Floor), Imported),
-    (&["ceil"], Builtin::Ceil, Imported),
-    (&["round"], Builtin::Step(Discrete::Round), Imported),
-    (&["clamp"], Builtin::Clamp, Imported),
-    (&["rem_euclid"], Builtin::RemEuclid, Imported),
-    (&["to_radians", "radians", "deg2rad"], Builtin::Scale(PI / 180.0), Imported),
-    (&["to_degrees", "degrees", "rad2deg"], Builtin::Scale(180.0 / PI), Imported),
-    (&["ln_1p", "log1p"], Builtin::Unary(Unary::Ln1p), Imported),
-    (&["exp_m1", "expm1"], Builtin::Unary(Unary::ExpM1), Imported),
-    (&["mul_add"], Builtin::MulAdd, Imported),
-    (&["clip"], Builtin::Clamp, Imported),
-    (&["square"], Builtin::Unary(Unary::Powi(2)), ByArguments),
-    (&["rint", "round_ties_even"], Builtin::Step(Discrete::RoundEven), ByArguments),
-    (&["trunc"], Builtin::Trunc, ByArguments),
-    (&["fract"], Builtin::Fract, ByArguments),
-    (&["copysign"], Builtin::CopySign, ByArguments),
-    (&["div_euclid"], Builtin::DivEuclid, ByArguments),
-    (&["ifelse"], Builtin::Where, ByArguments),
-    (&["interp"], Builtin::Interp, ByArguments),
-    (&["sum"], Builtin::Sum, ByArguments),
-    (&["dot"], Builtin::Dot, ByArguments),
-    (&["norm"], Builtin::Norm, ByArguments),
-    (&["cross"], Builtin::Cross, ByArguments),
-    (&["len"], Builtin::Length, ByArguments),
-    (&["array", "asarray"], Builtin::Array, ByPrefix),
+/// The one table that decides what a call means.
+const FUNCTIONS: &[(&[&str], Builtin, Reach)] = &[
+    (&["sqrt"], Builtin::Unary(Unary::Sqrt), Everywhere),
+    (&["cbrt"], Builtin::Unary(Unary::Cbrt), Everywhere),
+    (&["exp"], Builtin::Unary(Unary::Exp), Everywhere),
+    (&["ln", "log"], Builtin::Unary(Unary::Ln), Everywhere),
+    (&["log2"], Builtin::Unary(Unary::Log2), Everywhere),
+    (&["log10"], Builtin::Unary(Unary::Log10), Everywhere),
+    (&["sin"], Builtin::Unary(Unary::Sin), Everywhere),
+    (&["cos"], Builtin::Unary(Unary::Cos), Everywhere),
+    (&["tan"], Builtin::Unary(Unary::Tan), Everywhere),
+    (&["asin", "arcsin"], Builtin::Unary(Unary::Asin), Everywhere),
+    (&["acos", "arccos"], Builtin::Unary(Unary::Acos), Everywhere),
+    (&["atan", "arctan"], Builtin::Unary(Unary::Atan), Everywhere),
+    (&["sinh"], Builtin::Unary(Unary::Sinh), Everywhere),
+    (&["cosh"], Builtin::Unary(Unary::Cosh), Everywhere),
+    (&["tanh"], Builtin::Unary(Unary::Tanh), Everywhere),
+    (&["asinh", "arcsinh"], Builtin::Unary(Unary::Asinh), Everywhere),
+    (&["acosh", "arccosh"], Builtin::Unary(Unary::Acosh), Everywhere),
+    (&["atanh", "arctanh"], Builtin::Unary(Unary::Atanh), Everywhere),
+    (&["abs", "fabs"], Builtin::Unary(Unary::Abs), Everywhere),
+    (&["atan2", "arctan2"], Builtin::Binary(Binary::Atan2), Everywhere),
+    (&["hypot"], Builtin::Binary(Binary::Hypot), Everywhere),
+    (&["min", "fmin"], Builtin::Binary(Binary::Min), Everywhere),
+    (&["max", "fmax"], Builtin::Binary(Binary::Max), Everywhere),
+    (&["pow", "powi"], Builtin::Power, Everywhere),
+    (&["powf"], Builtin::Powf, Everywhere),
+    (&["recip"], Builtin::Reciprocal, Everywhere),
+    (&["mod"], Builtin::Mod, Everywhere),
+    (&["where", "ifelse"], Builtin::Where, Everywhere),
+    (&["sign"], Builtin::Step(Discrete::Sign), Everywhere),
+    (&["signum"], Builtin::Step(Discrete::Signum), Everywhere),
+    (&["heaviside"], Builtin::Heaviside, Everywhere),
+    (&["floor"], Builtin::Step(Discrete::Floor), Everywhere),
+    (&["ceil"], Builtin::Ceil, Everywhere),
+    (&["round"], Builtin::Step(Discrete::Round), Everywhere),
+    (&["clamp"], Builtin::Clamp, Everywhere),
+    (&["rem_euclid"], Builtin::RemEuclid, Everywhere),
+    (&["to_radians", "deg2rad"], Builtin::Scale(PI / 180.0), Everywhere),
+    (&["to_degrees", "rad2deg"], Builtin::Scale(180.0 / PI), Everywhere),
+    (&["ln_1p", "log1p"], Builtin::Unary(Unary::Ln1p), Everywhere),
+    (&["exp_m1", "expm1"], Builtin::Unary(Unary::ExpM1), Everywhere),
+    (&["mul_add"], Builtin::MulAdd, Everywhere),
+    (&["clip"], Builtin::Clamp, Everywhere),
+    (&["square"], Builtin::Unary(Unary::Powi(2)), NumPy),
+    (&["rint", "round_ties_even"], Builtin::Step(Discrete::RoundEven), Everywhere),
+    (&["trunc"], Builtin::Trunc, Everywhere),
+    (&["fract"], Builtin::Fract, Everywhere),
+    (&["copysign"], Builtin::CopySign, Everywhere),
+    (&["div_euclid"], Builtin::DivEuclid, Everywhere),
+    (&["interp"], Builtin::Whole(Whole::Interp), Everywhere),
+    (&["sum"], Builtin::Whole(Whole::Sum), Everywhere),
+    (&["dot"], Builtin::Whole(Whole::Dot), Everywhere),
+    (&["norm"], Builtin::Whole(Whole::Norm), Everywhere),
+    (&["cross"], Builtin::Whole(Whole::Cross), Everywhere),
+    (&["len"], Builtin::Whole(Whole::Length), Everywhere),
+    (&["any"], Builtin::Whole(Whole::Any), Everywhere),
+    (&["all"], Builtin::Whole(Whole::All), Everywhere),
+    (&["concat"], Builtin::Whole(Whole::Concat), Everywhere),
+    (&["solve"], Builtin::Whole(Whole::Solve), Everywhere),
+    (&["transpose"], Builtin::Whole(Whole::Transpose), Everywhere),
+    (&["der"], Builtin::Whole(Whole::Rate), Everywhere),
+    (&["minimum"], Builtin::Binary(Binary::Min), NumPy),
+    (&["maximum"], Builtin::Binary(Binary::Max), NumPy),
+    (&["power"], Builtin::Power, NumPy),
+    (&["radians"], Builtin::Scale(PI / 180.0), NumPy),
+    (&["degrees"], Builtin::Scale(180.0 / PI), NumPy),
+    (&["array", "asarray"], Builtin::Whole(Whole::Array), NumPy),
+    (&["concatenate", "hstack"], Builtin::Whole(Whole::Concat), NumPy),
+    (&["mean"], Builtin::Whole(Whole::Mean), NumPy),
+    (&["matmul"], Builtin::Whole(Whole::Matmul), NumPy),
+    (&["outer"], Builtin::Whole(Whole::Outer), NumPy),
+    (&["roll"], Builtin::Whole(Whole::Roll), NumPy),
+    (&["zeros"], Builtin::Whole(Whole::Filled(0)), NumPy),
+    (&["ones"], Builtin::Whole(Whole::Filled(1)), NumPy),
+    (&["eye", "identity"], Builtin::Whole(Whole::Eye), NumPy),
 ];
 
-/// Prefixes that pasted code puts before a built-in function or `pi`, with `.` or `::`.
-pub const LIBRARIES: [&str; 6] = ["f64", "libm", "math", "Math", "np", "numpy"];
+/// What pasted code puts before a built-in function or a constant, with a dot.
+pub const PYTHON_LIBRARIES: [&str; 8] =
+    ["np", "numpy", "math", "Math", "jnp", "sp", "torch", "linalg"];
 
-/// Those that count only before a `.`, since a module of the user's may have the name.
-pub const PYTHON_LIBRARIES: [&str; 4] = ["jnp", "sp", "torch", "linalg"];
-
-/// An expression for the function `name` that the module or these `globs` bring in, and otherwise for the one that
-/// the item `ours` declares. An inner import hides an outer one, so the compiler makes the choice.
-pub fn theirs_or(name: &Ident, globs: &[String], ours: TokenStream) -> TokenStream {
-    let globs = globs.iter().rev().filter_map(|glob| glob.parse::<TokenStream>().ok());
-    let theirs = globs.fold(quote!(#name), |inner, glob| quote!({ use #glob; #inner }));
-    quote!({ #ours { use self::*; #theirs } })
+/// The names that are built in without a prefix.
+pub fn names() -> impl Iterator<Item = &'static str> {
+    FUNCTIONS
+        .iter()
+        .filter(|(.., reach)| *reach == Everywhere)
+        .flat_map(|(names, ..)| names.iter().copied())
 }
 
-pub fn names() -> impl Iterator<Item = &'static str> {
-    FUNCTIONS.iter().flat_map(|(names, ..)| names.iter().copied())
+impl Whole {
+    /// What it takes, for a message.
+    pub fn arguments(self) -> &'static str {
+        match self {
+            Self::Dot | Self::Cross | Self::Matmul | Self::Outer => "array, array",
+            Self::Solve => "matrix, right",
+            Self::Roll => "array, shift",
+            Self::Filled(_) | Self::Eye => "size",
+            Self::Rate => "quantity",
+            _ => "array",
+        }
+    }
 }
 
 impl Builtin {
-    pub fn named(name: &str) -> Option<(Self, Claim)> {
+    pub fn named(name: &str) -> Option<(Self, Reach)> {
         FUNCTIONS
             .iter()
             .find(|(names, ..)| names.contains(&name))
-            .map(|&(_, builtin, claim)| (builtin, claim))
+            .map(|&(_, builtin, reach)| (builtin, reach))
     }
 
-    /// The usual number of arguments.
-    pub fn arity(self) -> usize {
-        use Builtin::*;
-        match self {
-            Binary(_) | Power | Powf | CopySign | Mod | RemEuclid | DivEuclid | Dot | Cross => 2,
-            MulAdd | Clamp | Where | Interp => 3,
-            _ => 1,
-        }
-    }
-
-    pub fn wrong_arity(self, name: &str, found: usize, at: Span) -> Error {
-        let plural = if self.arity() == 1 { "" } else { "s" };
-        Error::new(at, format!("`{name}` takes {} argument{plural}, but has {found}", self.arity()))
+    fn wrong_arity(self, name: &str, found: usize, at: Span) -> Error {
+        let expected = match self {
+            Self::Binary(_)
+            | Self::Power
+            | Self::Powf
+            | Self::CopySign
+            | Self::Mod
+            | Self::RemEuclid
+            | Self::DivEuclid => "2 arguments",
+            Self::MulAdd | Self::Clamp | Self::Where => "3 arguments",
+            _ => "1 argument",
+        };
+        Error::new(at, format!("`{name}` takes {expected}, but has {found}"))
     }
 
     /// The function on single values.

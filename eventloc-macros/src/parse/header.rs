@@ -38,7 +38,7 @@ fn declaration<'a>(
     word: &str,
     advice: &str,
 ) -> Result<(Option<Declaration>, &'a [TokenTree])> {
-    let (attributes, rest) = attributes(tokens);
+    let (attributes, rest) = attributes(tokens)?;
     // A visibility has at most two tokens.
     let Some(keyword) = rest.iter().take(3).position(|token| is_word(token, word)) else {
         return Ok((None, tokens));

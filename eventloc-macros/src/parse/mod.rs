@@ -10,15 +10,15 @@ pub mod literal;
 mod loops;
 mod reader;
 mod scope;
-pub mod surroundings;
 pub mod tokens;
 mod value;
 
 pub use closure::Closure;
 pub use entries::{Entry, Keys, entries, entry};
+pub use expression::is_conversion;
 pub use header::{Declaration, Header, header};
 pub use literal::count;
 pub use loops::Loops;
-pub use reader::{Purpose, Reader};
+pub use reader::{Purpose, Reader, initial_value};
 pub use scope::{Binding, DataKind, LocalFunction, Scope, suggestion};
 pub use value::{Shape, Value};

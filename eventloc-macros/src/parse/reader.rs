@@ -2,30 +2,47 @@
 
 use std::collections::HashMap;
 
-use proc_macro2::{Span, TokenTree};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use syn::{Error, Result};
 
-use super::tokens::first_span;
-use super::{Binding, Scope, Value, expression};
-use crate::graph::{Graph, Id, Number};
+use super::constants::Openness;
+use super::tokens::{first_span, name_of};
+use super::{Scope, Value, expression};
+use crate::graph::{Graph, Id};
 use crate::limits;
 
 /// Where an expression stands, which decides what its names mean.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Purpose {
-    /// An event function, which must be differentiated. Every built-in name is ours.
+    /// An event function, which must be differentiated.
     Event,
-    /// An index, a size or a bound. Every built-in name is ours.
+    /// An index, a size or a bound.
     Count,
     /// A parameter's value. A name that is not known is a Rust variable.
     Parameter,
     Other,
 }
 
+/// The variable that holds a parameter's value before the problem is built.
+pub fn initial_value(name: &Ident) -> TokenStream {
+    let digits: String = name_of(name).bytes().map(|byte| format!("{byte:02x}")).collect();
+    TokenTree::from(Ident::new(&format!("__initial{digits}"), Span::mixed_site())).into()
+}
+
 #[derive(Default)]
 pub struct Reader {
     pub scope: Scope,
     pub graph: Graph,
+    /// The built-in functions that are called by a bare name, which the user must not have too.
+    pub builtins: Vec<Ident>,
+    /// The constants that are the slices of `data`.
+    pub slices: Vec<Id>,
+    /// For a parameter's value: the number of the elements of the parameters before it.
+    pub earlier_parameters: usize,
+    /// Those of them that were computed from a variable of their own name, so that the name could mean either.
+    pub rescaled: Vec<String>,
+    /// The constants and the calls that may be arrays.
+    pub(super) open: HashMap<Id, Openness>,
     /// Loop variables and the arguments of a local function, the innermost last.
     pub(super) locals: Vec<(String, Value)>,
     /// The position of the local function that is being read.
@@ -41,7 +58,12 @@ pub struct Reader {
 impl Reader {
     /// `at` takes the blame if `tokens` is empty.
     pub fn value(&mut self, tokens: &[TokenTree], at: Span, purpose: Purpose) -> Result<Value> {
-        expression::read(self, tokens, at, purpose)
+        expression::read(self, tokens, at, purpose, false)
+    }
+
+    /// A value for components. If it is a list, the arrays in it are laid end to end.
+    pub fn components(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
+        expression::read(self, tokens, at, Purpose::Other, true)
     }
 
     /// One number. `what` names it for the error.
@@ -81,21 +103,6 @@ impl Reader {
                 ),
             )),
         }
-    }
-
-    /// Runs `read` with the plain numbers that `other` has names for, where this has no such name.
-    pub fn with_constants_of<T>(&mut self, other: &Self, read: impl FnOnce(&mut Self) -> T) -> T {
-        for name in other.scope.names().filter(|name| self.scope.get(name).is_none()) {
-            let value =
-                other.scope.get(name).and_then(Binding::value).filter(|value| !value.is_array());
-            if let Some(number) = value.and_then(|value| other.graph.value(value.items()[0])) {
-                self.locals
-                    .push((name.to_owned(), self.graph.number(Number::computed(number)).into()));
-            }
-        }
-        let result = read(self);
-        self.locals.clear();
-        result
     }
 
     /// Counts operands that were read.

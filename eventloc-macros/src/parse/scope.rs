@@ -27,6 +27,8 @@ pub enum DataKind {
     Table,
     Grid,
     Slice,
+    /// A list of tables.
+    Tables,
     Other,
 }
 

@@ -123,7 +123,7 @@ pub fn assignment<'a>(
     item: &'a [TokenTree],
     expected: &str,
 ) -> Result<(&'a [TokenTree], &'a TokenTree, &'a [TokenTree])> {
-    let (at, item) = (item[0].span(), attributes(item).1);
+    let (at, item) = (item[0].span(), attributes(item)?.1);
     if let Some(hash) = item.iter().find(|token| is_punct(token, '#')) {
         return Err(hash_comment(hash.span()));
     }
@@ -134,10 +134,16 @@ pub fn assignment<'a>(
 }
 
 /// Splits off the attributes, doc comments among them, that `tokens` starts with.
-pub fn attributes(tokens: &[TokenTree]) -> (&[TokenTree], &[TokenTree]) {
+pub fn attributes(tokens: &[TokenTree]) -> Result<(&[TokenTree], &[TokenTree])> {
     let mut end = 0;
-    while matches!(&tokens[end..], [hash, TokenTree::Group(_), ..] if is_punct(hash, '#')) {
+    while let [hash, TokenTree::Group(attribute), ..] = &tokens[end..]
+        && is_punct(hash, '#')
+    {
+        if let Some(word) = contents(attribute).first().filter(|word| is_word(word, "cfg")) {
+            let message = "the macro cannot tell whether a `cfg` holds; put it before `event_problem!`, or use a constant: `const ON: bool = cfg!(..)`";
+            return Err(Error::new(word.span(), message));
+        }
         end += 2;
     }
-    tokens.split_at(end)
+    Ok(tokens.split_at(end))
 }

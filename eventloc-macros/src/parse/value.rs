@@ -17,8 +17,8 @@ pub struct Value {
 pub enum Shape {
     Single,
     List,
-    /// A list that was written as rows of one length, laid end to end.
-    Joined,
+    /// A list that has been transposed.
+    Row,
     /// By rows, with this many columns.
     Matrix(usize),
 }
@@ -46,6 +46,11 @@ impl Value {
         Self { condition: true, ..self }
     }
 
+    /// As a condition, if `other` is one.
+    pub fn with_kind_of(self, other: &Self) -> Self {
+        Self { condition: other.condition, ..self }
+    }
+
     pub fn is_array(&self) -> bool {
         self.shape != Shape::Single
     }
@@ -66,7 +71,8 @@ impl Value {
             Shape::Matrix(columns) => {
                 format!("a {} × {columns} matrix", self.items.len() / columns)
             }
-            Shape::List | Shape::Joined => format!("an array of {}", self.items.len()),
+            Shape::List => format!("an array of {}", self.items.len()),
+            Shape::Row => format!("a transposed array of {}", self.items.len()),
         }
     }
 
@@ -100,29 +106,27 @@ impl Value {
         at: Span,
         mut operation: impl FnMut(&[Id]) -> Result<Id>,
     ) -> Result<Self> {
-        let mut lengths =
-            values.iter().filter(|value| value.is_array()).map(|value| value.items.len());
-        let length = lengths.next();
-        if let (Some(first), Some(other)) = (length, lengths.find(|&other| Some(other) != length)) {
-            let is_plain = values.iter().all(|value| value.columns().is_none());
-            return Err(if is_plain {
-                Error::new(
-                    at,
-                    format!(
-                        "the arrays here have lengths {first} and {other}, which must be equal"
-                    ),
-                )
-            } else {
-                mismatch(values, at)
-            });
+        let mut arrays = values.iter().filter(|value| value.is_array());
+        let (shape, length) =
+            arrays.next().map_or((Shape::Single, 1), |first| (first.shape, first.items.len()));
+        if let Some(other) =
+            arrays.find(|other| (other.shape, other.items.len()) != (shape, length))
+        {
+            let first = values.iter().find(|value| value.is_array()).unwrap_or(other).describe();
+            let advice = match (shape, other.shape) {
+                (Shape::List, Shape::List) => "their lengths must be equal",
+                _ => {
+                    "for a matrix product write `a @ b`, and to lay arrays end to end `concat(a, b)`"
+                }
+            };
+            return Err(Error::new(
+                at,
+                format!(
+                    "{first} and {} do not go together element by element; {advice}",
+                    other.describe()
+                ),
+            ));
         }
-        let mut columns =
-            values.iter().filter(|value| value.is_array()).map(|value| value.columns());
-        let shape = match columns.next() {
-            None => Shape::Single,
-            Some(first) if columns.any(|other| other != first) => return Err(mismatch(values, at)),
-            Some(first) => first.map_or(Shape::List, Shape::Matrix),
-        };
         let element = |index: usize| {
             let operands: Vec<Id> = values
                 .iter()
@@ -130,19 +134,7 @@ impl Value {
                 .collect();
             operation(&operands)
         };
-        let items = (0..length.unwrap_or(1)).map(element).collect::<Result<_>>()?;
+        let items = (0..length).map(element).collect::<Result<_>>()?;
         Ok(Self { items, shape, condition: false })
     }
-}
-
-fn mismatch(values: &[&Value], at: Span) -> Error {
-    let shapes: Vec<String> =
-        values.iter().filter(|value| value.is_array()).map(|value| value.describe()).collect();
-    Error::new(
-        at,
-        format!(
-            "{} do not go together element by element; for a matrix product write `a @ b`",
-            shapes.join(" and ")
-        ),
-    )
 }

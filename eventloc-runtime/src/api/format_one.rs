@@ -1,4 +1,4 @@
-//! The migration of a snapshot from format 1 to format 2. `docs/embedding.md` has the differences.
+//! The migration of a snapshot from format 1 to format 2. `docs/formats.md` has the differences.
 
 use alloc::collections::BTreeMap;
 use alloc::format;

@@ -1,4 +1,4 @@
-//! A snapshot as serde stores it. This is format 2, which `docs/embedding.md` describes and every later release must read.
+//! A snapshot as serde stores it. This is format 2, which `docs/formats.md` describes and every later release must read.
 
 use alloc::collections::BTreeMap;
 use alloc::format;
@@ -11,7 +11,7 @@ use super::format_one;
 use super::snapshot::{Contents, Snapshot};
 use crate::model::Layout;
 use crate::report::{Cause, SnapshotFault};
-use crate::saved::{Field, Key};
+use crate::saved::{Field, Key, Switches};
 
 const VERSION: u32 = 2;
 /// The name of the checksum among the `bits`. A field of its own would keep binary encodings of format 1 from being read.
@@ -138,37 +138,53 @@ impl Stored {
     }
 
     /// The values for a problem of this layout, in the order in which it saves them.
-    pub fn values_for(&self, layout: &'static Layout) -> Result<Vec<(Key, f64)>, Cause> {
-        if !(1..=VERSION).contains(&self.version) {
-            return Err(Cause::Snapshot(SnapshotFault::Version(self.version)));
-        } else if self.problem != format!("{:016x}", layout.identity) {
+    pub fn values_for(
+        &self,
+        layout: &'static Layout,
+    ) -> Result<(Vec<(Key, f64)>, Switches), Cause> {
+        self.check_version()?;
+        if self.problem != format!("{:016x}", layout.identity) {
             return Err(Cause::Snapshot(SnapshotFault::OtherProblem));
         }
-        let plain: BTreeMap<String, Key> =
-            Key::plain(layout).map(|key| (text(|out| key.write(layout, out)), key)).collect();
-        let surfaces: BTreeMap<String, u16> = (0..layout.surfaces.len())
-            .map(|surface| (text(|out| Key::write_surface(surface, layout, out)), surface as u16))
-            .collect();
-        let key = |name: &str| {
-            let (surface, field) = name.split_at(name.rfind('.').map_or(0, |dot| dot + 1));
-            plain
-                .get(name)
-                .copied()
-                .or_else(|| Some(Key::Surface(*surfaces.get(surface)?, Field::named(field)?)))
-        };
-        let known = |(index, (name, value)): (usize, (String, f64))| match key(&name) {
+        let known = |(index, (name, key, value)): (usize, Entry)| match key {
             Some(key) => Ok((key, value)),
             None if name.starts_with("parameter.") => {
                 Err(Cause::Snapshot(SnapshotFault::OtherProblem))
             }
             None => Err(Cause::Snapshot(SnapshotFault::UnknownEntry(index))),
         };
-        let named = self.intact_values(layout).ok_or(Cause::Snapshot(SnapshotFault::Altered))?;
-        let mut values = named.into_iter().enumerate().map(known).collect::<Result<Vec<_>, _>>()?;
+        let mut values =
+            self.entries(layout)?.enumerate().map(known).collect::<Result<Vec<_>, _>>()?;
         values.sort_by_key(|(key, _)| *key);
-        Ok(values)
+        let has_other_switches = self.version == 1 && !layout.merged.is_empty();
+        Ok((values, if has_other_switches { Switches::Missing } else { Switches::Saved }))
+    }
+
+    fn check_version(&self) -> Result<(), Cause> {
+        let fault = Cause::Snapshot(SnapshotFault::Version(self.version));
+        (1..=VERSION).contains(&self.version).then_some(()).ok_or(fault)
+    }
+
+    /// The entries as a problem of this layout reads them, whether or not they are its own.
+    pub fn entries(&self, layout: &'static Layout) -> Result<impl Iterator<Item = Entry>, Cause> {
+        self.check_version()?;
+        let plain: BTreeMap<String, Key> =
+            Key::plain(layout).map(|key| (text(|out| key.write(layout, out)), key)).collect();
+        let surfaces: BTreeMap<String, u16> = (0..layout.surfaces.len())
+            .map(|surface| (text(|out| Key::write_surface(surface, layout, out)), surface as u16))
+            .collect();
+        let named = self.intact_values(layout).ok_or(Cause::Snapshot(SnapshotFault::Altered))?;
+        Ok(named.into_iter().map(move |(name, value)| {
+            let (surface, field) = name.split_at(name.rfind('.').map_or(0, |dot| dot + 1));
+            let of_surface = || Some(Key::Surface(*surfaces.get(surface)?, Field::named(field)?));
+            let key = plain.get(&name).copied().or_else(of_surface);
+            (name, key, value)
+        }))
     }
 }
+
+/// A name, its key if the problem has one, and its value.
+type Entry = (String, Option<Key>, f64);
 
 /// Needs the feature `serde`.
 impl Serialize for Snapshot {

@@ -117,8 +117,8 @@ fn fault(list: &'static &'static str, fault: ListFault) -> Error {
     Error::new(Cause::List(list, fault), f64::NAN, &[])
 }
 
-fn check_knots(list: &'static &'static str, knots: &[f64]) -> Result<(), Error> {
-    match first_disorder(knots) {
+fn check_knots(list: &'static &'static str, knots: &[f64], may_step: bool) -> Result<(), Error> {
+    match first_disorder(knots, may_step) {
         Some(index) => Err(fault(list, ListFault::Disorder(index, knots[index]))),
         None if knots.is_empty() => Err(fault(list, ListFault::Empty)),
         None => Ok(()),
@@ -157,12 +157,12 @@ fn between(knots: &[f64], x: f64, value: impl Fn(usize) -> f64) -> f64 {
 }
 
 impl<'a> Table<'a> {
-    /// The table with these `values` at these `knots`.
+    /// The table with these `values` at these `knots`. A knot that is given twice is a step, at which the table has the later value.
     ///
     /// # Errors
-    /// If there are no knots, they do not rise, a number is not finite, or the lengths differ. The message gives the index.
+    /// If there are no knots, they fall, a number is not finite, or the lengths differ. The message gives the index.
     pub fn new(knots: &'a [f64], values: &'a [f64]) -> Result<Self, Error> {
-        check_knots(&"knots", knots)?;
+        check_knots(&"knots", knots, true)?;
         check_values(None, values, knots.len()).map(|()| Self { knots, values })
     }
 
@@ -176,10 +176,10 @@ impl<'a> Table2<'a> {
     /// The table whose value at `xs[i]` and `ys[j]` is `zs[i][j]`.
     ///
     /// # Errors
-    /// As for [`Table::new`]. The message gives the row too.
+    /// As for [`Table::new`], and if a knot is repeated. The message gives the row too.
     pub fn new(xs: &'a [f64], ys: &'a [f64], zs: &'a (impl Rows + ?Sized)) -> Result<Self, Error> {
-        check_knots(&"knots in x", xs)?;
-        check_knots(&"knots in y", ys)?;
+        check_knots(&"knots in x", xs, false)?;
+        check_knots(&"knots in y", ys, false)?;
         let rows = zs.stored();
         match rows {
             Stored::Flat(values, None | Some(0)) => {

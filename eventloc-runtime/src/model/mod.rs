@@ -2,6 +2,8 @@
 
 mod brackets;
 mod branches;
+pub mod callee;
+pub mod constants;
 mod equations;
 mod layout;
 pub mod operands;

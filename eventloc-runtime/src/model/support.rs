@@ -1,7 +1,6 @@
 //! Small helpers for generated code.
 
 use core::cell::OnceCell;
-use core::ops::Deref;
 
 use super::Model;
 use crate::number::{Coefficient, Packet, Real, pack, unpack};
@@ -61,39 +60,6 @@ pub fn blend<R: Copy, C: Coefficient<R>, const N: usize>(
     for i in 0..N {
         f[i] = condition.choose(new[i], f[i]);
     }
-}
-
-/// Tells at build time whether a name in the user's scope is one of `math`. Each function has a type
-/// of its own, so `Pair(a, b).same()` finds the method of [`Pair`] only if they are one function, and
-/// otherwise that of [`Different`].
-pub struct Pair<A, B>(pub A, pub B);
-
-pub struct Different;
-
-pub struct Answer<const SAME: bool>;
-
-impl<A> Pair<A, A> {
-    pub fn same(&self) -> Answer<true> {
-        Answer
-    }
-}
-
-impl Different {
-    pub fn same(&self) -> Answer<false> {
-        Answer
-    }
-}
-
-impl<A, B> Deref for Pair<A, B> {
-    type Target = Different;
-    fn deref(&self) -> &Different {
-        &Different
-    }
-}
-
-/// The answer that a closure would give. It is never called.
-pub const fn answer<const SAME: bool>(_question: &impl Fn() -> Answer<SAME>) -> bool {
-    SAME
 }
 
 /// [`Model::write_packed_field`], by way of plain numbers.

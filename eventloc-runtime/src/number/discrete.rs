@@ -73,11 +73,15 @@ pub fn knot(length: usize, index: f64) -> usize {
     (index as usize).min(length - 1)
 }
 
-/// The position of the first knot that is not finite, or not above the one before it.
-pub const fn first_disorder(knots: &[f64]) -> Option<usize> {
+/// The position of the first knot that is not finite, or is out of order. A table that `may_step` may repeat a knot.
+pub const fn first_disorder(knots: &[f64], may_step: bool) -> Option<usize> {
     let mut index = 0;
     while index < knots.len() {
-        if !(knots[index].is_finite() && (index == 0 || knots[index - 1] < knots[index])) {
+        if !(knots[index].is_finite()
+            && (index == 0
+                || knots[index - 1] < knots[index]
+                || (may_step && knots[index - 1] == knots[index])))
+        {
             return Some(index);
         }
         index += 1;

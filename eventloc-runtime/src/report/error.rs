@@ -242,6 +242,10 @@ pub(crate) enum SnapshotFault {
     Damaged(&'static &'static str, &'static &'static str),
     UnknownEntry(usize),
     Altered,
+    /// An edited problem needs this kind of value for this owner.
+    Missing(&'static &'static str, &'static &'static str),
+    /// It has no place for the entry whose name begins so.
+    Surplus(arrayvec::ArrayString<20>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

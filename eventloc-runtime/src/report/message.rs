@@ -147,6 +147,12 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
                 "the snapshot has format version {version}, and this release reads versions 1 and 2"
             )
         }
+        Cause::Snapshot(SnapshotFault::Missing(what, owner)) => {
+            write!(f, "the snapshot has no {what} `{owner}`")
+        }
+        Cause::Snapshot(SnapshotFault::Surplus(name)) => {
+            write!(f, "the snapshot has `{name}`, for which this problem has no place")
+        }
         Cause::Snapshot(SnapshotFault::Altered) => {
             write!(f, "the snapshot is damaged: an entry has been lost or changed")
         }
@@ -286,7 +292,7 @@ fn remedy(cause: Cause) -> &'static str {
         }
         Cause::List(..) => "give finite knots that rise, and a finite value for each",
         Cause::Index { .. } => {
-            "an index is a whole number from 0; guard it with `if`, or lengthen the slice"
+            "an index is a whole number from 0; guard it with `if`, or lengthen the array"
         }
         Cause::TimesGoBack { .. } => "sort them",
         Cause::Delay(..) => "a delay must be finite and not negative",
@@ -306,12 +312,17 @@ fn remedy(cause: Cause) -> &'static str {
             "open it with the release that wrote it, or a later one"
         }
         Cause::Snapshot(SnapshotFault::OtherProblem) => {
-            "resume it with the equations, events and names that it was taken from"
+            "resume it with the equations, events and names that it was taken from, or use `resume_edited`"
+        }
+        Cause::Snapshot(SnapshotFault::Missing(..) | SnapshotFault::Surplus(_)) => {
+            "an edit must keep the components, the parameters, the present mode, and the events that are under way"
         }
         Cause::Snapshot(_) => "use an intact copy",
         Cause::UnknownMode(_) => "use a name from `modes`",
         Cause::Period { .. } => "it must be positive and finite, and long enough to move the clock",
-        Cause::Table { .. } => "each knot of `interp` must be finite, and above the one before it",
+        Cause::Table { .. } => {
+            "each knot of `interp` must be finite, and not below the one before it"
+        }
         Cause::NotAdditive(..) => {
             "Filippov's motion is not unique there: write the field as a sum with a term for each \
              condition, or give that state a mode of its own"

@@ -12,12 +12,21 @@ use crate::report::Cause;
 use crate::run::{Change, Context, Edit, Engine, Phase, Placement};
 use crate::surface::field_at;
 
+/// What a snapshot has of the hidden switches.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Switches {
+    Saved,
+    /// Some or all have to be worked out from the state.
+    Missing,
+}
+
 /// The run that was [saved](super::save) as `values`, which are in the order of their keys. Its parameters go into
 /// `problem`.
 pub(crate) fn load<P: Model<N>, const N: usize>(
     problem: &mut P,
     setup @ Setup { settings, .. }: &Setup<N>,
     values: &[(Key, f64)],
+    switches: Switches,
 ) -> Result<Engine<P, N>, Cause> {
     let damaged = |key: Key| key.damaged(P::LAYOUT);
     let is_sound = |&(key, value): &(Key, f64)| {
@@ -66,6 +75,7 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
     let mut arrival = *engine.state();
     for &(key, value) in &values[count..] {
         match key {
+            Key::InMode(named) if f64::from(named) == mode => {}
             Key::Arrival(i) => arrival.x[usize::from(i)] = value,
             Key::Size(i) => {
                 let (i, crate::run::Regime { tolerance, floors, .. }) =
@@ -83,7 +93,7 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
             _ => return Err(damaged(key)),
         }
     }
-    settle(engine, Context::new(problem, settings), STAGES[stage as usize])
+    settle(engine, Context::new(problem, settings), STAGES[stage as usize], switches)
 }
 
 /// Takes up one value of a surface, whose event may have been due since this `arrival`. `None` if the value makes no sense.
@@ -176,6 +186,7 @@ fn settle<P: Model<N>, const N: usize>(
     mut engine: Engine<P, N>,
     context: Context<P, N>,
     stage: Stage,
+    switches: Switches,
 ) -> Result<Engine<P, N>, Cause> {
     engine.check_data(context.problem)?;
     engine.regime.branches_mut().compute(context.problem);
@@ -224,7 +235,18 @@ fn settle<P: Model<N>, const N: usize>(
     }
     timetable.plan(context.system(regime.branches()), now, motion.span.direction())?;
     restore(&mut settled);
+    if switches == Switches::Missing {
+        // A condition that has just fired may be at its tie. It is polled only once the run is through that again.
+        let Engine { regime: crate::run::Regime { contacts, .. }, agenda, motion, .. } =
+            &mut settled;
+        for surface in
+            contacts.near().filter(|&surface| P::is_polled(surface) && contacts[surface].is_due())
+        {
+            agenda.push(surface, Reason::Reached, &motion.state, 0.0);
+        }
+    }
     let is_flowing = stage == Stage::Flowing
+        && switches == Switches::Saved
         && settled.motion.stepper.known_length().is_some()
         && all_finite(&settled.state().f);
     settled.phase = if is_flowing { Phase::Arrived } else { engine.phase };

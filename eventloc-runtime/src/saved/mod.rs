@@ -1,6 +1,7 @@
 //! A run as a list of named numbers: what it means, and nothing that the next call works out anew. This file has the
 //! names.
 
+pub(crate) mod edited;
 mod load;
 mod save;
 
@@ -12,7 +13,7 @@ use crate::model::{Edge, Layout, Role, Times};
 use crate::report::EventKind;
 use crate::report::{Cause, SnapshotFault};
 
-pub(crate) use load::load;
+pub(crate) use load::{Switches, load};
 pub(crate) use save::{most_values, save};
 
 /// What one number of a snapshot is. The numbers are loaded in the order of their keys.
@@ -21,6 +22,8 @@ pub(crate) enum Key {
     Run(Scalar),
     State(u16),
     Parameter(u32),
+    /// The run is in this mode. It gives the mode's name, which an edit keeps where its number may change.
+    InMode(u16),
 
     /// A component of the state at which the events that are due were reached.
     Arrival(u16),
@@ -131,6 +134,7 @@ impl Key {
 
             Self::State(i) => (&"state", &layout.state[usize::from(i)]),
             Self::Parameter(index) => (&"parameter", &layout.parameters[index as usize]),
+            Self::InMode(mode) => (&"mode", &layout.modes[usize::from(mode)]),
             Self::Arrival(i) => (&"arrival", &layout.state[usize::from(i)]),
             Self::Size(i) => (&"size", &layout.state[usize::from(i)]),
             Self::Surface(surface, _) => {
@@ -173,17 +177,21 @@ impl Key {
         out: &mut dyn fmt::Write,
     ) -> fmt::Result {
         let surface = &layout.surfaces[surface];
-        out.write_str(match surface.role {
+        out.write_str(Self::kind_of(surface.role))?;
+        surface.mode.into_iter().try_for_each(|mode| write!(out, "{}.", layout.modes[mode]))?;
+        surface.name.split_whitespace().try_for_each(|word| out.write_str(word))?;
+        surface.indices.iter().try_for_each(|index| write!(out, "[{index}]"))?;
+        out.write_str(".")
+    }
+
+    fn kind_of(role: Role) -> &'static str {
+        match role {
             Role::Switch { edge: Edge::Lower, .. } => "below.",
             Role::Switch { edge: Edge::Upper, .. } => "switch.",
             Role::Clock(Times::Delayed { .. }) => "delayed.",
             Role::Kink => "kink.",
             _ => "event.",
-        })?;
-        surface.mode.into_iter().try_for_each(|mode| write!(out, "{}.", layout.modes[mode]))?;
-        surface.name.split_whitespace().try_for_each(|word| out.write_str(word))?;
-        surface.indices.iter().try_for_each(|index| write!(out, "[{index}]"))?;
-        out.write_str(".")
+        }
     }
 
     /// All the keys that belong to no surface.
@@ -195,6 +203,7 @@ impl Key {
             .into_iter()
             .map(|(scalar, _)| Self::Run(scalar))
             .chain(components)
+            .chain((0..layout.modes.len() as u16).map(Self::InMode))
             .chain((0..layout.parameters.len() as u32).map(Self::Parameter))
     }
 }

@@ -9,7 +9,7 @@ use crate::run::{Engine, Phase, Placement};
 /// The most values that [`save`] can give.
 pub(crate) const fn most_values<P: Model<N>, const N: usize>() -> usize {
     let of_surfaces = P::SURFACES.len() * (FIELDS.len() + History::SAVED.len());
-    SCALARS.len() + 3 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
+    SCALARS.len() + 1 + 3 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
 }
 
 /// Gives `save` each value of a run.
@@ -48,6 +48,9 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
     (0..).zip(engine.state().x).for_each(|(i, value)| save(Key::State(i), value));
     (0..P::LAYOUT.parameters.len())
         .for_each(|index| save(Key::Parameter(index as u32), problem.eval_parameter(index)));
+    if const { P::MODAL } {
+        save(Key::InMode(mode as u16), 1.0);
+    }
     if engine.agenda.first().is_some() {
         (0..).zip(engine.agenda.arrival().1).for_each(|(i, value)| save(Key::Arrival(i), value));
     }

@@ -86,6 +86,9 @@ impl<P: Problem<N>> Model<N> for Interpreted<P> {
         t: R,
         x: &[R; N],
     ) -> (Gradient<R, N>, R) {
-        with_tape::<P, _>(surface, |tape| tape.reading(c, t, x))
+        let mut dx = [t.lift(0.0); N];
+        let (g, dt, noise) =
+            with_tape::<P, _>(surface, |tape| tape.differentiate(c, t, x, Some(&mut dx)));
+        (Gradient { g, dt, dx }, noise)
     }
 }

@@ -44,7 +44,7 @@ pub fn write(draft: &Draft, has_units: bool) -> String {
     let listed = draft.lists.iter().flat_map(|list| &list.inputs).collect::<Vec<_>>();
     let (has_copy, ways) = (draft.has_copy, if draft.is_stiff { "stiff" } else { "plain" });
     format!(
-        "use eventloc::{{math::{{clamp, sign}}, prelude::*}};
+        "use eventloc::prelude::*;
         {text}
         pub const TWIN: crate::twin::Twin = crate::twin::Twin {{
             text: {text:?}, rewritings: &{rewritings:?}, has_copy: {has_copy}, listed: &{listed:?},

@@ -1,317 +1,245 @@
-//! Array literals, comprehensions, indices and the functions of whole arrays.
+//! Array literals, comprehensions, indices and tables.
 
-use proc_macro2::{Delimiter, Group, Span, TokenTree};
+use proc_macro2::{Group, Literal, Span, TokenTree};
+use quote::quote_spanned;
 use syn::{Error, Result};
 
 use super::Parser;
-use super::matrix::rows_of;
-use crate::graph::{Binary, Graph, Id, Length, Table, Unary};
+use super::matrix::{of_rows, rows_of};
+use crate::graph::{Discrete, Graph, Home, Id, Need, Table};
 use crate::limits;
-use crate::parse::functions::Builtin;
-use crate::parse::tokens::{contents, find_word, is_group, is_punct, is_word, split, text};
-use crate::parse::{Loops, Shape, Value};
+use crate::parse::tokens::{contents, find_word, is_punct, split, text};
+use crate::parse::{Loops, Purpose, Value};
 
 impl Parser<'_> {
-    /// What is between square brackets. Arrays in it are laid end to end.
+    /// What is between square brackets: a list of numbers, or the rows of a matrix. One that `joins` has its arrays laid end to end.
     pub(super) fn list(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
-        let (rows, is_nested) = self.rows(tokens, at)?;
-        let items: Vec<Id> = rows.iter().flat_map(Value::items).copied().collect();
-        let is_table = is_nested
-            && rows.len() > 1
-            && rows
-                .iter()
-                .all(|row| row.items().len() == rows[0].items().len() && row.items().len() > 1);
-        let (conditions, list) = (
-            !items.is_empty() && rows.iter().all(Value::is_condition),
-            Value::array(items).with_shape(if is_table { Shape::Joined } else { Shape::List }),
-        );
+        let mut items = self.items(tokens, at)?;
+        let conditions = !items.is_empty() && items.iter().all(Value::is_condition);
+        let list = if self.joins || !items.iter().any(Value::is_array) {
+            Value::array(items.iter().flat_map(Value::items).copied().collect())
+        } else {
+            items = items.iter().map(|item| self.reader.unfolded(item, at)).collect();
+            let is_row = |item: &Value| {
+                item.is_array()
+                    && item.columns().is_none()
+                    && item.items().len() == items[0].items().len()
+            };
+            if let Some(odd) = items.iter().position(|item| !is_row(item)) {
+                let message = format!(
+                    "a list holds numbers, or the rows of a matrix, but this has {} and {}; to lay them end to end, write `concat(a, b)`",
+                    items[0].describe(),
+                    items[odd.max(1).min(items.len() - 1)].describe()
+                );
+                return Err(Error::new(at, message));
+            }
+            of_rows(&items, at)?
+        };
         Ok(if conditions { list.into_condition() } else { list })
     }
 
-    /// The items of a list, and whether each is written as a list itself.
-    pub(super) fn rows(&mut self, tokens: &[TokenTree], at: Span) -> Result<(Vec<Value>, bool)> {
-        let (mut rows, mut length, purpose) = (Vec::new(), 0, self.purpose);
+    /// The items of a list or of a loop.
+    pub(super) fn items(&mut self, tokens: &[TokenTree], at: Span) -> Result<Vec<Value>> {
+        let (mut items, mut length, purpose, joins) = (Vec::new(), 0, self.purpose, self.joins);
         let mut add = |value: Value| {
             length += value.items().len();
-            rows.push(value);
-            match length > limits::LOOP {
-                true => Err(Error::new(
-                    at,
-                    format!("this array has more than {} elements", limits::LOOP),
-                )),
-                false => Ok(()),
-            }
+            items.push(value);
+            let too_long =
+                || Error::new(at, format!("this array has more than {} elements", limits::LOOP));
+            (length <= limits::LOOP).then_some(()).ok_or_else(too_long)
         };
-        let is_list =
-            |item: &[TokenTree]| matches!(item, [only] if is_group(only, Delimiter::Bracket));
-        let written = match (
-            find_word(tokens, "for"),
-            tokens.iter().position(|token| is_punct(token, ';')),
-        ) {
+        match (find_word(tokens, "for"), tokens.iter().position(|token| is_punct(token, ';'))) {
             (Some(position), _) if split(&tokens[..position])?.len() > 1 => {
-                return Err(Error::new(
-                    tokens[position].span(),
-                    "a loop in a list needs its own brackets, as in `[a, [b for i in 0..n]]`",
-                ));
+                let message =
+                    "a loop in a list needs its own brackets, as in `concat(a, [b for i in 0..n])`";
+                return Err(Error::new(tokens[position].span(), message));
             }
-            (Some(position), _) => {
-                let body = &tokens[..position];
-                Loops::parse(&tokens[position..])?
-                    .run(self.reader, &mut |reader, _| add(reader.value(body, at, purpose)?))?;
-                vec![body]
-            }
+            (Some(position), _) => Loops::parse(&tokens[position..])?
+                .run(self.reader, &mut |reader, _| {
+                    add(super::read(reader, &tokens[..position], at, purpose, joins)?)
+                })?,
             (None, Some(semicolon)) if split(tokens)?.len() == 1 => {
-                let (value, count) = (
-                    self.inner(&tokens[..semicolon], at)?,
-                    self.reader.whole(
-                        &tokens[semicolon + 1..],
-                        at,
-                        "the count of `[value; count]`",
-                    )?,
-                );
-                (0..count.min(limits::LOOP as i64 + 1)).try_for_each(|_| add(value.clone()))?;
-                vec![&tokens[..semicolon]]
-            }
-            (None, _) => {
-                let items = split(tokens)?;
-                items.iter().try_for_each(|item| add(self.inner(item, at)?))?;
-                items
-            }
-        };
-        Ok((rows, written.into_iter().all(is_list)))
-    }
-
-    /// The items that the brackets of `sum` hold, added up: element by element with `axis=0`, and otherwise all into one.
-    pub(super) fn sum_of(&mut self, brackets: &Group) -> Result<Option<Value>> {
-        let (all, at) = (contents(brackets), brackets.span());
-        let (tokens, axis) = match &all[..] {
-            [rest @ .., comma, word, equals, axis]
-                if is_punct(comma, ',') && is_word(word, "axis") && is_punct(equals, '=') =>
-            {
-                (rest, Some(self.reader.whole(std::slice::from_ref(axis), at, "an axis")?))
-            }
-            tokens => (tokens, None),
-        };
-        let listed = match tokens {
-            [TokenTree::Group(list)] if axis.is_some() && list.delimiter() != Delimiter::Brace => {
-                Some(contents(list))
-            }
-            _ => find_word(tokens, "for").map(|_| tokens.to_vec()),
-        };
-        let rows = match (listed, axis) {
-            (Some(tokens), _) => self.rows(&tokens, at)?.0,
-            (None, Some(_)) => rows_of(&self.inner(tokens, at)?),
-            (None, None) => return Ok(None),
-        };
-        let graph = &mut self.reader.graph;
-        Ok(Some(match axis {
-            Some(0) if !rows.is_empty() => {
-                Value::zip(&Vec::from_iter(&rows), at, |terms| Ok(total(graph, terms)))?
-            }
-            Some(1 | -1) if rows.iter().all(Value::is_array) => {
-                Value::array(rows.iter().map(|row| total(graph, row.items())).collect())
-            }
-            None | Some(0) => {
-                if rows.iter().any(|row| row.items().len() > 1) {
-                    graph.warn(at, "this adds all the elements of the arrays into one number; write `sum(a for i in .., axis=0)` for a sum of vectors, or `sum(sum(a) for i in ..)` for that number".to_owned());
-                }
-                total(graph, &Vec::from_iter(rows.iter().flat_map(Value::items).copied())).into()
-            }
-            Some(axis) => {
-                return Err(Error::new(
+                let value = self.part(&tokens[..semicolon], at)?;
+                let count = self.reader.whole(
+                    &tokens[semicolon + 1..],
                     at,
-                    format!("there is no axis {axis} here; `axis=0` adds up the items of a list"),
-                ));
+                    "the count of `[value; count]`",
+                )?;
+                (0..count.min(limits::LOOP as i64 + 1)).try_for_each(|_| add(value.clone()))?;
             }
-        }))
+            (None, _) => split(tokens)?.iter().try_for_each(|item| add(self.part(item, at)?))?,
+        }
+        Ok(items)
     }
 
-    /// `value[index]` or `value[a..b]`, where `written` stands for the value.
+    /// `value[index]`, `value[a..b]` or `value[i, j]`, where `written` stands for the value.
     pub(super) fn index(
         &mut self,
         value: &Value,
         written: &[TokenTree],
         brackets: &Group,
     ) -> Result<Value> {
-        let (tokens, at, length) =
-            (contents(brackets), brackets.span(), value.items().len() as i64);
-        let fail = |message: String| Err(Error::new(at, message));
-        if let Some(call) = self.reader.method_call(value) {
-            return self.index_result(call, brackets);
-        }
-        if !value.is_array() && self.reader.rust_constant(value).is_none() {
-            let name = text(written);
-            return Err(Error::new(
-                written[0].span(),
-                format!(
-                    "`{name}` is not an array; to index the state, declare `state: [{name}; n]`"
-                ),
-            ));
-        }
-        if value.shape() == Shape::Joined {
-            let name = text(written);
-            self.reader.graph.warn(at, format!("the lists in `{name}` are laid end to end, so this indexes one flat list; write `matrix![a, b; c, d]` for a matrix, or `[a, b, c, d]` for that list"));
-        }
-        if value.columns().is_some() {
-            return self.index_matrix(value, written, brackets);
-        }
-        let element = match self.reader.range(&tokens, at, "a bound of a slice")? {
-            Some((start, None)) if !value.is_array() => {
-                let (path, start) =
-                    (self.reader.rust_constant(value).unwrap_or_default(), start.unwrap_or(0));
-                if start < 0
-                    || (start > 0 && !self.reader.graph.is_item(&self.reader.graph.paths()[path]))
-                {
-                    return fail(format!(
-                        "give this slice of `{}` a start of at least 0, and an end",
-                        text(written)
-                    ));
-                } else if start > 0 {
-                    self.reader.require_length(path, Length::Above(start as usize - 1), at);
-                }
-                self.reader.constant_tail(path, start as usize).into()
+        let (tokens, at, name) = (contents(brackets), brackets.span(), text(written));
+        let parts = split(&tokens)?;
+        let (first, second) = match parts[..] {
+            [only] => (only, None),
+            [first, second]
+                if value.columns().is_some() || self.reader.rust_constant(value).is_some() =>
+            {
+                (first, Some(second))
             }
+            _ => {
+                return Err(Error::new(
+                    at,
+                    "a list takes one index, and a matrix one or two, as in `a[i]` or `a[i][j]`",
+                ));
+            }
+        };
+        let range = self.reader.range(first, at, "a bound of a slice")?;
+        let selected = match range {
             Some((start, end)) => {
-                let (start, end) = (start.unwrap_or(0), end.unwrap_or(length));
-                let most = if value.is_array() { length } else { limits::LOOP as i64 };
-                if !(0 <= start && start <= end && end <= most) {
-                    return fail(format!(
-                        "the slice {start}..{end} does not lie in `{}`, which has length {length}",
-                        text(written)
-                    ));
-                }
-                Value::array(
-                    (start..end).map(|index| self.element(value, index as usize, at)).collect(),
-                )
+                self.slice(value, start.unwrap_or(0), end, &name, written[0].span(), at)?
             }
-            None => match self.reader.whole(&tokens, at, "an index")? {
-                index if index >= 0 && (index < length || !value.is_array()) => {
-                    self.element(value, index as usize, at).into()
-                }
-                index => {
-                    return fail(format!(
-                        "the index {index} is out of range for `{}`, which has length {length} and starts at 0",
-                        text(written)
-                    ));
-                }
-            },
-        };
-        Ok(if value.is_condition() { element.into_condition() } else { element })
-    }
-
-    fn element(&mut self, value: &Value, index: usize, at: Span) -> Id {
-        let Some(path) = self.reader.rust_constant(value) else { return value.items()[index] };
-        self.reader.require_length(path, Length::Above(index), at);
-        self.reader.constant_element(path, index)
-    }
-
-    /// A function that takes arrays whole. `None` for one that goes element by element.
-    pub(super) fn reduce(
-        &mut self,
-        builtin: Builtin,
-        name: &str,
-        arguments: &[Value],
-        at: Span,
-    ) -> Result<Option<Value>> {
-        let product = |parser: &mut Self, a: &Value, b: &Value| {
-            parser.apply(Builtin::Binary(Binary::Mul), name, &[a, b], at)
-        };
-        let whole = match builtin {
-            Builtin::Sum => "sum",
-            Builtin::Norm => "norm",
-            Builtin::Length => "len",
-            Builtin::Binary(Binary::Min) => "min",
-            Builtin::Binary(Binary::Max) => "max",
-            _ => "",
-        };
-        if let (false, [only]) = (whole.is_empty(), arguments)
-            && let Some(value) = self.reader.of_whole_constant(whole, only)
-        {
-            return Ok(Some(value.into()));
-        }
-        Ok(Some(match (builtin, arguments) {
-            (Builtin::Length, [a]) if a.is_array() => {
-                self.reader.graph.integer(rows_of(a).len() as i32).into()
-            }
-            (Builtin::Length, [_]) => {
-                return Err(Error::new(at, "`len` takes an array, but this is a number"));
-            }
-            (Builtin::Sum, [a]) => total(&mut self.reader.graph, a.items()).into(),
-            (Builtin::Norm, [a]) => {
-                let squares = product(self, a, a)?;
-                let square = total(&mut self.reader.graph, squares.items());
-                self.reader.graph.unary(Unary::Sqrt, square).into()
-            }
-            (Builtin::Dot, [a, b]) => {
-                let [a, b] = self.vectors(name, [a, b], at)?;
-                let products = product(self, &a, &b)?;
-                total(&mut self.reader.graph, products.items()).into()
-            }
-            (Builtin::Cross, [a, b]) => {
-                let [a, b] = self.vectors(name, [a, b], at)?;
-                let (&[a0, a1, a2], &[b0, b1, b2]) = (a.items(), b.items()) else {
-                    let (first, second) = (a.items().len(), b.items().len());
-                    return Err(Error::new(
-                        at,
-                        format!(
-                            "`cross` takes two arrays of length 3, but these have {first} and {second}"
-                        ),
-                    ));
-                };
-                let forward = product(
-                    self,
-                    &Value::array(vec![a1, a2, a0]),
-                    &Value::array(vec![b2, b0, b1]),
-                )?;
-                let backward = product(
-                    self,
-                    &Value::array(vec![a2, a0, a1]),
-                    &Value::array(vec![b1, b2, b0]),
-                )?;
-                self.apply(Builtin::Binary(Binary::Sub), name, &[&forward, &backward], at)?
-            }
-            (Builtin::Binary(operation @ (Binary::Min | Binary::Max)), [a]) if a.is_array() => {
-                let extreme = a
+            None => {
+                let (known, index) = (self.reader.graph.len(), self.inner(first, at)?);
+                let picked = index
                     .items()
                     .iter()
-                    .copied()
-                    .reduce(|a, b| self.reader.graph.binary(operation, a, b));
-                extreme
-                    .ok_or_else(|| {
-                        Error::new(
-                            at,
-                            format!("`{name}` needs at least one element, but this array is empty"),
-                        )
-                    })?
-                    .into()
+                    .map(|&index| self.pick(value, index, &name, written[0].span(), at));
+                let picked = picked.collect::<Result<Vec<_>>>()?;
+                self.note_jumps(
+                    known,
+                    &[written, &[brackets.clone().into()]].concat(),
+                    written[0].span(),
+                    false,
+                );
+                if index.is_array() { stacked(&picked, at)? } else { picked[0].clone() }
             }
-            (Builtin::Sum | Builtin::Norm | Builtin::Dot | Builtin::Cross | Builtin::Length, _) => {
-                return Err(builtin.wrong_arity(name, arguments.len(), at));
-            }
-            _ => return Ok(None),
-        }))
+        };
+        let Some(second) = second else { return Ok(selected.with_kind_of(value)) };
+        let mut brackets = Group::new(brackets.delimiter(), second.iter().cloned().collect());
+        brackets.set_span(at);
+        if selected.columns().is_none() {
+            return self.index(&selected, written, &brackets);
+        }
+        let rows = rows_of(&selected).into_iter().map(|row| self.index(&row, written, &brackets));
+        stacked(&rows.collect::<Result<Vec<_>>>()?, at)
     }
 
-    /// Two arrays. A Rust constant beside an array is taken to have its length.
-    fn vectors(&mut self, name: &str, both: [&Value; 2], at: Span) -> Result<[Value; 2]> {
-        let length = both.iter().find(|value| value.is_array()).map(|value| value.items().len());
-        let mut vector = |value: &Value| match (self.reader.rust_constant(value), length) {
-            (Some(path), Some(length)) => {
-                self.reader.require_length(path, Length::Exactly(length), at);
-                Ok(Value::array(
-                    (0..length).map(|index| self.reader.constant_element(path, index)).collect(),
+    /// The items from `start` to before `end`. The value has this `name`, which is at `blame`.
+    fn slice(
+        &mut self,
+        value: &Value,
+        start: i64,
+        end: Option<i64>,
+        name: &str,
+        blame: Span,
+        at: Span,
+    ) -> Result<Value> {
+        let constant = self.reader.rust_constant(value);
+        if let (Some(path), None, Ok(start)) = (constant, end, usize::try_from(start)) {
+            self.reader.graph.require(path, Need::AtLeast(start), at);
+            let tail = self
+                .reader
+                .derived(path, |code, span| quote_spanned!(span=> #code.split_at(#start).1));
+            return Ok(if start == 0 { value.clone() } else { self.opened(tail) });
+        }
+        let value = &if end.is_none() { self.reader.unfolded(value, at) } else { value.clone() };
+        let rows = rows_of(value);
+        let most = if value.is_array() { rows.len() } else { limits::LOOP } as i64;
+        let Some(end) = end
+            .or(value.is_array().then_some(most))
+            .filter(|end| (0..=*end).contains(&start) && *end <= most)
+        else {
+            let advice = if value.is_array() {
+                format!("it has {most} items")
+            } else {
+                "give it an end, as in `[0..3]`".to_owned()
+            };
+            return Err(Error::new(at, format!("this slice does not lie in `{name}`; {advice}")));
+        };
+        let range = start as usize..end as usize;
+        match constant {
+            _ if value.is_array() => stacked(&rows[range], at),
+            Some(path) => {
+                self.reader.graph.require(path, Need::AtLeast(range.end), at);
+                let element = |index: usize| {
+                    let index = Literal::usize_unsuffixed(index);
+                    self.reader.derived(path, |code, span| quote_spanned!(span=> #code[#index]))
+                };
+                Ok(Value::array(range.map(element).collect()))
+            }
+            None => self.reader.sliced(value, range, at).ok_or_else(|| {
+                Error::new(
+                    blame,
+                    format!(
+                        "`{name}` is not an array; to index the state, declare `state: [{name}; n]`"
+                    ),
+                )
+            }),
+        }
+    }
+
+    /// The item at one `index`, which is known at build time or changes only at events.
+    fn pick(
+        &mut self,
+        value: &Value,
+        index: Id,
+        name: &str,
+        blame: Span,
+        at: Span,
+    ) -> Result<Value> {
+        let (constant, rows) = (self.reader.rust_constant(value), rows_of(value));
+        let fail = |message: String| Err(Error::new(at, message));
+        match (self.reader.graph.value(index), constant) {
+            (Some(index), _) if index.fract() != 0.0 => fail(format!(
+                "an index must be a whole number, but is {index}; `/` does not round, so use `floor`"
+            )),
+            (Some(index), _) if index < 0.0 || (value.is_array() && index >= rows.len() as f64) => {
+                fail(format!(
+                    "the index {index} is out of range for `{name}`, which is {} and starts at 0",
+                    value.describe()
                 ))
             }
-            _ if value.is_array() => Ok(value.clone()),
-            (None, Some(length)) if self.reader.method_call(value).is_some() => {
-                Ok(self.reader.broadcast(value, length, at))
+            (Some(index), _) if value.is_array() => Ok(rows[index as usize].clone()),
+            (Some(index), _) if !self.is_slice_of_data(value) => {
+                let item = self
+                    .slice(value, index as i64, Some(index as i64 + 1), name, blame, at)?
+                    .items()[0];
+                // An item of a constant may be a row.
+                Ok(if constant.is_some() { self.opened(item) } else { item.into() })
             }
-            _ => Err(Error::new(
-                at,
-                format!("`{name}` takes two arrays, but one of these is a number"),
+            _ if self.purpose == Purpose::Count => {
+                fail("an index must be known at build time here".to_owned())
+            }
+            (_, Some(path)) => {
+                let length = self.reader.of_whole_constants("len", std::slice::from_ref(value));
+                let graph = &mut self.reader.graph;
+                let position = graph.position(index, name.to_owned(), length.unwrap_or(index), at);
+                let item = graph
+                    .path(path)
+                    .map(|code, span| quote_spanned!(span=> __rt::item(&#code, __a[0])));
+                Ok(graph.lookup(item, vec![position]).into())
+            }
+            _ if !value.is_array() || rows.is_empty() => fail(format!(
+                "`{name}` is no array whose length the macro knows; slice it first, as in `[0..3]`"
             )),
-        };
-        Ok([vector(both[0])?, vector(both[1])?])
+            _ => {
+                let graph = &mut self.reader.graph;
+                let (length, nan) = (graph.integer(rows.len() as i32), graph.irrational(f64::NAN));
+                let position = graph.position(index, name.to_owned(), length, at);
+                let is_sound = graph.discrete(Discrete::Equal, position, position);
+                Value::zip(&Vec::from_iter(&rows), at, |items| {
+                    let item = bisected(graph, position, 0, items);
+                    Ok(graph.select(is_sound, item, nan))
+                })
+            }
+        }
+    }
+
+    /// Whether a value is a slice in `data`, whose length only a run can check.
+    fn is_slice_of_data(&self, value: &Value) -> bool {
+        self.reader.slices.contains(&value.items()[0])
     }
 
     /// `interp(x, knots, values)`. `written` has the tokens of each argument.
@@ -322,60 +250,77 @@ impl Parser<'_> {
         at: Span,
     ) -> Result<Value> {
         let ([x, knots, values], [.., knots_text, values_text]) = (arguments, written) else {
-            return Err(Builtin::Interp.wrong_arity("interp", arguments.len(), at));
+            return Err(Error::new(at, "expected `interp(x, knots, values)`"));
         };
-        let lengths = [knots, values].map(|table| table.items().len());
-        if knots.is_array() && values.is_array() && lengths[0] != lengths[1] {
+        let [knot_count, value_count] = [knots, values].map(|table| table.items().len());
+        if knots.is_array() && values.is_array() && knot_count != value_count {
             return Err(Error::new(
                 at,
                 format!(
-                    "the table has {} knots and {} values, which must be equal",
-                    lengths[0], lengths[1]
+                    "the table has {knot_count} knots and {value_count} values, which must be equal"
                 ),
             ));
         }
         let numbers: Vec<Option<f64>> =
             knots.items().iter().map(|&id| self.reader.graph.value(id)).collect();
-        for (index, pair) in numbers.windows(2).enumerate() {
+        for (index, pair) in (1..).zip(numbers.windows(2)) {
             if let [Some(before), Some(knot)] = pair
-                && knot <= before
+                && knot < before
             {
                 let message = format!(
-                    "the knots must rise, but the one at index {} is {knot}, after {before}",
-                    index + 1
+                    "the knots must rise, but the one at index {index} is {knot}, after {before}"
                 );
                 return Err(Error::new(knots_text[0].span(), message));
             }
         }
-        let (knots, values) = (self.table(knots, knots_text)?, self.table(values, values_text)?);
+        let pair = (self.table(knots, knots_text)?, self.table(values, values_text)?);
         let graph = &mut self.reader.graph;
-        if [knots, values].iter().any(|&table| matches!(graph.tables[table].0, Table::Constant(path) if graph.reads_data(path))) {
-    return Err(Error::new(at, "put these slices in a `Table`, which checks them once, and call that: `data: { curve: Table<'a> }` and `curve(x)`"));
-} else if !graph.table_pairs.contains(&(knots, values)) { graph.table_pairs.push((knots, values)); }
-        Value::zip(&[x], at, |x| Ok(self.reader.graph.interpolate(x[0], knots, values)))
+        if self.purpose != Purpose::Parameter && !graph.table_pairs.contains(&pair) {
+            graph.table_pairs.push(pair);
+        }
+        Value::zip(&[x], at, |x| Ok(graph.interpolate(x[0], pair.0, pair.1)))
     }
 
     fn table(&mut self, value: &Value, written: &[TokenTree]) -> Result<usize> {
+        let fail = |message: &str| Err(Error::new(written[0].span(), message));
         let fixed = value.items().iter().all(|&id| !self.reader.graph.traits(id).varies());
         let table = match self.reader.rust_constant(value) {
+            Some(path) if self.reader.graph.path(path).home == Home::Data => {
+                return fail(
+                    "put these slices in a `Table`, which checks them once, and call that: `data: { curve: Table<'a> }` and `curve(x)`",
+                );
+            }
             Some(path) => Table::Constant(path),
             None if value.is_array() && fixed && !value.items().is_empty() => {
                 Table::Elements(value.items().to_vec())
             }
             None => {
-                let message = "a table must be a Rust constant, an array parameter, or a list that reads neither the state nor t";
-                return Err(Error::new(written[0].span(), message));
+                return fail(
+                    "a table must be a Rust constant, an array parameter, or a list that reads neither the state nor t",
+                );
             }
         };
         Ok(self.reader.graph.table(table, text(written)))
     }
 }
 
-/// The sum from left to right, as it would be written out.
-pub(super) fn total(graph: &mut Graph, terms: &[Id]) -> Id {
-    terms
-        .iter()
-        .copied()
-        .reduce(|a, b| graph.binary(Binary::Add, a, b))
-        .unwrap_or_else(|| graph.integer(0))
+/// A list of numbers, or a matrix of rows.
+fn stacked(items: &[Value], at: Span) -> Result<Value> {
+    match items.iter().any(Value::is_array) {
+        true => of_rows(items, at),
+        false => Ok(Value::array(items.iter().flat_map(Value::items).copied().collect())),
+    }
+}
+
+/// The one of `items` at a `position`, where they are numbered from `first`.
+fn bisected(graph: &mut Graph, position: Id, first: usize, items: &[Id]) -> Id {
+    let (low, high) = items.split_at(items.len() / 2);
+    if low.is_empty() {
+        return high[0];
+    }
+    let border = graph.integer((first + low.len()) as i32);
+    let is_low = graph.discrete(Discrete::Less, position, border);
+    let [low, high] = [(first, low), (first + low.len(), high)]
+        .map(|(first, items)| bisected(graph, position, first, items));
+    graph.select(is_low, low, high)
 }

@@ -6,8 +6,8 @@ use syn::{Error, Result};
 
 use super::call::{Callee, Prefix};
 use super::{Parser, hints};
-use crate::graph::Leaf;
-use crate::parse::functions::{LIBRARIES, PYTHON_LIBRARIES};
+use crate::graph::{Home, Leaf, Node, Path};
+use crate::parse::functions::PYTHON_LIBRARIES;
 use crate::parse::literal::{digits, fraction, number};
 use crate::parse::tokens::{
     contents, is_group, is_punct, is_word, name_of, starts_with_pair, unwrapped,
@@ -16,7 +16,15 @@ use crate::parse::{Binding, Purpose, Value};
 
 impl<'a> Parser<'a> {
     pub(super) fn atom(&mut self) -> Result<Value> {
+        if let Some(name) = self.qualified(self.rest) {
+            self.skip(3);
+            return Ok(self
+                .lookup(&name_of(name))
+                .and_then(|binding| binding.value().cloned())
+                .expect("it is a parameter"));
+        }
         match self.rest {
+            _ if self.starts_with_rust(self.rest) => self.rust_operand(),
             [] => Err(Error::new(self.last, "expected an expression after this")),
             [TokenTree::Literal(literal), ..] => {
                 self.skip(1);
@@ -40,7 +48,7 @@ impl<'a> Parser<'a> {
                 self.skip(1);
                 match group.delimiter() {
                     Delimiter::Bracket => self.list(&contents(group), group.span()),
-                    _ => self.inner(&contents(group), group.span()),
+                    _ => self.part(&contents(group), group.span()),
                 }
             }
             [word, ..] if is_word(word, "if") => {
@@ -56,7 +64,7 @@ impl<'a> Parser<'a> {
             {
                 self.skip(3);
                 if is_word(word, "matrix") {
-                    self.matrix(&contents(rows), rows.span())
+                    self.apart(|this| this.matrix(&contents(rows), rows.span()))
                 } else {
                     self.list(&contents(rows), rows.span())
                 }
@@ -109,8 +117,7 @@ impl<'a> Parser<'a> {
             segments.push(segment);
             self.skip(1);
             let name = name_of(segment);
-            let library = LIBRARIES.iter().chain(&PYTHON_LIBRARIES).any(|library| *library == name)
-                && self.lookup(&name).is_none();
+            let library = PYTHON_LIBRARIES.contains(&&*name) && self.lookup(&name).is_none();
             if library && self.rest.first().is_some_and(|token| is_punct(token, '.')) {
                 self.skip(1);
             } else if self.pair(':', ':').is_none() {
@@ -121,8 +128,7 @@ impl<'a> Parser<'a> {
         let prefix = match segments[..] {
             _ if path.len() == 1 => Prefix::None,
             _ if path.iter().any(|token| is_punct(token, '.')) => Prefix::Python,
-            [.., library, _] if library == "f64" || library == "libm" => Prefix::Rust,
-            [.., library, _] if LIBRARIES.iter().any(|name| library == name) => Prefix::Library,
+            [.., library, _] if library == "f64" => Prefix::Rust,
             _ => Prefix::Module,
         };
         let graph = &mut self.reader.graph;
@@ -140,7 +146,7 @@ impl<'a> Parser<'a> {
                 )
             }
             (_, Prefix::None) => self.name(ident),
-            _ if prefix != Prefix::Module && (ident == "pi" || ident == "PI") => {
+            (_, Prefix::Python | Prefix::Rust) if ident == "pi" || ident == "PI" => {
                 Ok(graph.pi().into())
             }
             (_, Prefix::Python) if ident == "e" => Ok(graph.irrational(std::f64::consts::E).into()),
@@ -154,24 +160,45 @@ impl<'a> Parser<'a> {
                 Err(Error::new(ident.span(), "unknown constant; write it out, or use `params`"))
             }
             _ if segments.len() == 3 && segments[0] == "f64" && segments[1] == "consts" => {
-                Ok(graph.constant(quote_spanned!(ident.span()=> ::core::#(#path)*)).into())
+                let path = quote_spanned!(ident.span()=> ::core::#(#path)*);
+                Ok(graph.constant(Path::new(path, Home::Item, ident.span())).into())
             }
-            _ => Ok(graph.constant(path.iter().cloned().collect()).into()),
+            _ => {
+                let home = if segments[0] == "Self" { Home::Owner } else { Home::Item };
+                Ok(self.place(Path::new(path.iter().cloned().collect(), home, ident.span())))
+            }
         }
     }
 
-    fn lookup(&self, name: &str) -> Option<Binding> {
-        let local = self.reader.locals.iter().rev().find(|(known, _)| known == name);
+    /// What a name means here. A parameter's value sees neither the state and the data, nor the parameters from its own on.
+    pub(super) fn lookup(&self, name: &str) -> Option<Binding> {
+        let reader = &*self.reader;
+        let is_earlier = |value: &Value| matches!(reader.graph.node(value.items()[0]), Node::Leaf(Leaf::Parameter(index)) if *index < reader.earlier_parameters);
+        let is_seen = |binding: &&Binding| match binding {
+            _ if self.purpose != Purpose::Parameter || reader.inside.is_some() => true,
+            Binding::Parameter(value) => is_earlier(value),
+            binding => matches!(binding, Binding::Let(_) | Binding::Function(_)),
+        };
+        let local = reader.locals.iter().rev().find(|(known, _)| known == name);
         local
             .map(|(_, value)| Binding::Let(value.clone()))
-            .or_else(|| self.reader.scope.get(name).cloned())
+            .or_else(|| reader.scope.get(name).filter(is_seen).cloned())
     }
 
-    fn name(&mut self, ident: &Ident) -> Result<Value> {
+    pub(super) fn name(&mut self, ident: &Ident) -> Result<Value> {
         let name = name_of(ident);
         let fail = |message: String| Err(Error::new(ident.span(), message));
         let (binding, graph) = (self.lookup(&name), &mut self.reader.graph);
         match binding {
+            Some(Binding::Parameter(_))
+                if self.purpose == Purpose::Parameter
+                    && self.reader.inside.is_none()
+                    && self.reader.rescaled.contains(&name) =>
+            {
+                fail(format!(
+                    "`{name}` is both a variable and the parameter made from it; write `params.{name}` for the parameter, or `{{ {name} }}` for the variable"
+                ))
+            }
             Some(Binding::Let(value))
                 if self.purpose == Purpose::Event
                     && value.items().iter().any(|&id| graph.traits(id).opaque) =>
@@ -189,9 +216,7 @@ impl<'a> Parser<'a> {
             Some(Binding::Pending) => {
                 fail(format!("`{name}` is not defined yet; a `let` can use only those before it"))
             }
-            None if name == "t" && self.purpose != Purpose::Parameter => {
-                Ok(graph.leaf(Leaf::Time).into())
-            }
+            None if name == "t" => Ok(graph.leaf(Leaf::Time).into()),
             None if name == "tick" && self.purpose == Purpose::Other => {
                 Ok(graph.leaf(Leaf::Tick).into())
             }
@@ -199,12 +224,11 @@ impl<'a> Parser<'a> {
             None if name == "true" || name == "false" => {
                 Ok(Value::from(graph.integer(i32::from(name == "true"))).into_condition())
             }
-            None if self.purpose == Purpose::Parameter && !is_upper_case(&name) => {
-                Ok(graph.variable(TokenTree::from(ident.clone()).into()).into())
-            }
-            None if is_upper_case(&name) => {
-                Ok(graph.constant(TokenTree::from(ident.clone()).into()).into())
-            }
+            None if is_upper_case(&name) => Ok(self.place(Path::new(
+                TokenTree::from(ident.clone()).into(),
+                Home::Item,
+                ident.span(),
+            ))),
             None => fail(format!(
                 "unknown name `{name}`; {}",
                 hints::remedy(&name, self.rest, &self.reader.scope)

@@ -1,26 +1,24 @@
-//! Calls of built-in functions, of local ones, and of the user's.
+//! What a call means: a local function, a built-in one, or the user's own.
 
 use proc_macro2::{Delimiter, Group, Ident, TokenStream, TokenTree};
-use quote::{quote, quote_spanned};
+use quote::quote_spanned;
 use syn::{Error, Result};
 
-use super::Parser;
-use crate::graph::{Discrete, Node};
-use crate::parse::functions::{self, Builtin, Claim};
+use super::{Parser, hints};
+use crate::graph::{Binary, Discrete, Home, Node, Path};
+use crate::parse::functions::{Builtin, Reach, Whole};
 use crate::parse::tokens::{contents, find_word, is_word, name_of, split};
-use crate::parse::{Binding, LocalFunction, Purpose, Value, suggestion, surroundings};
+use crate::parse::{Binding, LocalFunction, Purpose, Value};
 
 /// How a function is named.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Prefix {
     None,
-    /// As a method, or through `f64::` or `libm::`.
+    /// As a method, or through `f64::`.
     Rust,
     /// Through `np.` or the like.
     Python,
-    /// Through `math::` or the like, which may be a module of the user's.
-    Library,
-    /// Through any other module.
+    /// Through any other path.
     Module,
 }
 
@@ -33,60 +31,32 @@ pub(super) struct Callee<'a> {
     pub written: &'a [TokenTree],
 }
 
+impl Callee<'_> {
+    fn builtin(&self) -> Option<Builtin> {
+        let (builtin, reach) = Builtin::named(&name_of(self.name))?;
+        match (self.prefix, builtin) {
+            (Prefix::Python, Builtin::Step(Discrete::Round)) => {
+                Some(Builtin::Step(Discrete::RoundEven))
+            }
+            (Prefix::Python, _) => Some(builtin),
+            (Prefix::Module, _) => None,
+            (Prefix::None | Prefix::Rust, _) => (reach == Reach::Everywhere).then_some(builtin),
+        }
+    }
+}
+
 impl<'a> Parser<'a> {
     pub(super) fn call(&mut self, callee: &Callee, brackets: &Group) -> Result<Value> {
-        let (name, at) = (name_of(callee.name), callee.name.span());
-        let fail = |message: String| Err(Error::new(at, message));
-        let bare = callee.prefix == Prefix::None;
-        match (self.reader.scope.get(&name).filter(|_| bare).cloned(), Builtin::named(&name)) {
-            (Some(Binding::Function(function)), _)
-                if self.reader.inside.is_none_or(|inside| function.position < inside) =>
-            {
-                return self.call_local(&function, callee.name, brackets);
-            }
-            (None, _) if bare && name == "clip" && callee.path.clone().into_iter().count() == 1 => {
-                return self.invoke(
-                    &Callee { path: clip(callee.name), ..*callee },
-                    Vec::new(),
-                    brackets,
-                );
-            }
-            (_, Some((_, claim)))
-                if claim != Claim::ByPrefix || callee.prefix == Prefix::Python => {}
-            (None, _)
-                if bare
-                    && name == "not"
-                    && contents(brackets)
-                        .iter()
-                        .any(|token| "<>=".contains(&token.to_string())) =>
-            {
-                return fail("write `!` for \"not\", as in `!(x > 0)`".to_owned());
-            }
-            (Some(Binding::Function(_) | Binding::Pending), _) => {
-                return fail(format!(
-                    "`{name}` is not defined yet; a `let` can use only those before it"
-                ));
-            }
-            (Some(Binding::State(..)), _)
-                if contents(brackets).iter().any(|token| is_word(token, "t")) =>
-            {
-                return fail(format!(
-                    "`{name}` is its value at the present time, so write it alone. A field cannot read the past: add a component that lags, or delay an event with `after`"
-                ));
-            }
-            (Some(binding), _) if binding.value().is_some_and(Value::is_array) => {
-                return fail(format!("index with square brackets from 0, as in `{name}[0]`"));
-            }
-            (Some(_), _) => {
-                return fail(format!("`{name}` is a value; for a product write `{name}*(...)`"));
-            }
-            (None, _)
-                if callee.prefix == Prefix::Python
-                    && !["solve", "transpose", "matmul", "inv"].contains(&name.as_str()) =>
-            {
-                return fail(format!("`{name}` is not built in; write it as a Rust function"));
-            }
-            (None, _) => {}
+        let declared =
+            self.reader.scope.get(&name_of(callee.name)).filter(|_| callee.prefix == Prefix::None);
+        if let Some(Binding::Function(function)) = declared.cloned()
+            && self.reader.inside.is_none_or(|inside| function.position < inside)
+        {
+            return self.call_local(&function, callee.name, brackets);
+        } else if callee.builtin().is_none() {
+            hints::check_call(callee, declared, &contents(brackets))?;
+        } else if callee.prefix == Prefix::None && !self.reader.builtins.contains(callee.name) {
+            self.reader.builtins.push(callee.name.clone());
         }
         self.invoke(callee, Vec::new(), brackets)
     }
@@ -101,10 +71,11 @@ impl<'a> Parser<'a> {
         let brackets = match self.rest.first() {
             Some(TokenTree::Group(group)) if group.delimiter() == Delimiter::Parenthesis => group,
             _ => {
-                let message = format!(
-                    "a value has no fields; call a method, as in `.{method}()`, or use `params`"
-                );
-                return Err(Error::new(method.span(), message));
+                return Err(hints::no_field(
+                    &receiver,
+                    &start[..start.len() - self.rest.len() - 2],
+                    method,
+                ));
             }
         };
         self.skip(1);
@@ -123,19 +94,10 @@ impl<'a> Parser<'a> {
         mut arguments: Vec<Value>,
         brackets: &Group,
     ) -> Result<Value> {
-        let (name, at, tokens) = (name_of(callee.name), callee.name.span(), contents(brackets));
-        let builtin = Builtin::named(&name).filter(|&(_, claim)| {
-            callee.prefix != Prefix::Module
-                && (claim != Claim::ByPrefix || callee.prefix == Prefix::Python)
-        });
-        match builtin {
-            Some((Builtin::Array, _)) => return self.numpy_array(brackets),
-            Some((Builtin::Sum, _)) if arguments.is_empty() => {
-                if let Some(sum) = self.sum_of(brackets)? {
-                    return Ok(sum);
-                }
-            }
-            _ => {}
+        let (name, at, tokens, builtin) =
+            (name_of(callee.name), callee.name.span(), contents(brackets), callee.builtin());
+        if builtin == Some(Builtin::Whole(Whole::Sum)) {
+            return self.sum_of(arguments.pop(), brackets, callee.prefix != Prefix::None);
         }
         let mut written = Vec::new();
         if find_word(&tokens, "for").is_some() {
@@ -144,102 +106,79 @@ impl<'a> Parser<'a> {
             written = split(&tokens)?;
         }
         for (position, item) in written.iter().enumerate() {
-            arguments.push(self.inner(item, brackets.span())?);
-            if let (Some((Builtin::Where, _)), [test], 3, 0) =
+            let joins = builtin == Some(Builtin::Whole(Whole::Concat));
+            arguments.push(super::read(self.reader, item, brackets.span(), self.purpose, joins)?);
+            if let (Some(Builtin::Where), [test], 3, 0) =
                 (builtin, &arguments[..], written.len(), position)
                 && let Some(holds) = self.known(test)
             {
                 return self.inner(written[if holds { 1 } else { 2 }], brackets.span());
             }
         }
-        if callee.prefix != Prefix::Module
-            && let Some(value) = self.of_matrices(callee, &arguments)?
-        {
-            return Ok(value);
-        }
-        if let ("der", Prefix::None, [only]) = (name.as_str(), callee.prefix, &arguments[..])
-            && self.purpose != Purpose::Parameter
-            && !surroundings::meaning(callee.name).is_some_and(|meaning| meaning.is_callable)
-        {
-            let graph = &mut self.reader.graph;
-            return Value::zip(&[only], at, |a| {
-                Ok(if graph.traits(a[0]).varies() {
-                    graph.rate(callee.path.clone(), a[0])
-                } else {
-                    graph.call(callee.path.clone(), a.to_vec())
-                })
-            });
-        }
-        let Some((mut builtin, claim)) = builtin else { return self.call_rust(callee, &arguments) };
-        if callee.prefix == Prefix::Python && builtin == Builtin::Step(Discrete::Round) {
-            builtin = Builtin::Step(Discrete::RoundEven);
-        }
-        let tables = builtin == Builtin::Interp
-            && arguments
-                .iter()
-                .skip(1)
-                .filter(|table| self.reader.rust_constant(table).is_some())
-                .count()
-                == 2;
-        // No function of the user's can take a slice of unknown length.
-        let is_slice = |item: &&[TokenTree]| matches!(item, [.., TokenTree::Group(index)] if index.stream().to_string().ends_with(".."));
-        let ours = claim == Claim::Always
-            || written.iter().any(is_slice)
-            || matches!(callee.prefix, Prefix::Rust | Prefix::Python)
-            || self.purpose != Purpose::Other
-            || tables
-            || arguments.iter().any(|argument| argument.is_array() || argument.is_condition());
-        if !ours && (claim == Claim::ByArguments || arguments.len() != builtin.arity()) {
-            return self.call_rust(callee, &arguments);
-        }
-
-        let known = self.reader.graph.len();
+        let (known, is_numpy) = (self.reader.graph.len(), callee.prefix == Prefix::Python);
         let value = match (builtin, &arguments[..]) {
-            (Builtin::Where, [test, then, otherwise]) => self.choice(test, then, otherwise, at)?,
-            (Builtin::Interp, _) => self.interpolation(&arguments, &written, at)?,
-            _ => match self.reduce(builtin, &name, &arguments, at)? {
-                Some(value) => value,
-                None => match self.apply(builtin, &name, &arguments.iter().collect::<Vec<_>>(), at)
-                {
-                    // The user's own function may well take what ours does not.
-                    Err(_) if !ours => return self.call_rust(callee, &arguments),
-                    other => other?,
-                },
-            },
+            (None, _) => return self.call_theirs(callee, &arguments, &written),
+            (Some(Builtin::Where), [test, then, otherwise]) => {
+                self.choice(test, then, otherwise, at)?
+            }
+            (Some(Builtin::Whole(Whole::Interp)), _) => {
+                self.interpolation(&arguments, &written, at)?
+            }
+            (Some(Builtin::Whole(function)), _) => self.of_arrays(function, callee, &arguments)?,
+            (Some(Builtin::Binary(operation @ (Binary::Min | Binary::Max))), [only]) => {
+                self.extremum(operation, only, at)?
+            }
+            (Some(Builtin::Binary(Binary::Min | Binary::Max)), _)
+                if is_numpy
+                    && name.len() == 3
+                    && ["np", "numpy", "jnp"]
+                        .iter()
+                        .any(|library| is_word(&callee.written[0], library)) =>
+            {
+                let message = format!(
+                    "in NumPy the second argument of `{name}` is an axis; write `np.{name}imum(a, b)` or `{name}(a, b)`"
+                );
+                return Err(Error::new(at, message));
+            }
+            (Some(builtin), _) => {
+                if !is_numpy {
+                    hints::check_matrices(builtin, &Vec::from_iter(&arguments), at)?;
+                }
+                self.apply(builtin, &name, &Vec::from_iter(&arguments), at)?
+            }
         };
-        self.note_jumps(known, callee.written, at, callee.prefix == Prefix::Rust || !ours);
-        if ours {
-            return Ok(value);
-        }
-        let arguments = arguments.iter().map(|argument| argument.items()[0]).collect();
-        Ok(self
-            .reader
-            .graph
-            .imported(callee.path.clone(), callee.name, value.items()[0], arguments)
-            .into())
+        self.note_jumps(known, callee.written, at, callee.prefix == Prefix::Rust);
+        Ok(value)
     }
 
-    /// A function of the user's, element by element.
-    fn call_rust(&mut self, callee: &Callee, arguments: &[Value]) -> Result<Value> {
-        let (name, at, graph) = (name_of(callee.name), callee.name.span(), &mut self.reader.graph);
-        let arguments: Vec<&Value> = arguments.iter().collect();
-        let value = Value::zip(&arguments, at, |operands| {
-            Ok(graph.call(callee.path.clone(), operands.to_vec()))
-        })?;
-        if self.purpose != Purpose::Event
-            || value.items().iter().all(|&id| !graph.traits(id).varies())
+    fn call_theirs(
+        &mut self,
+        callee: &Callee,
+        arguments: &[Value],
+        written: &[&[TokenTree]],
+    ) -> Result<Value> {
+        let home = if callee
+            .path
+            .clone()
+            .into_iter()
+            .next()
+            .is_some_and(|first| is_word(&first, "Self"))
         {
-            return Ok(value);
-        }
-        let remedy = match suggestion(&name, functions::names()).filter(|near| *near != name) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => "write it out with the built-in functions, or as a local function in `let`"
-                .to_owned(),
+            Home::Owner
+        } else {
+            Home::Item
         };
-        Err(Error::new(
-            at,
-            format!("g cannot call `{name}`, because that cannot be differentiated; {remedy}"),
-        ))
+        let value = self.call_rust(
+            &Path::new(callee.path.clone(), home, callee.name.span()),
+            arguments,
+            written,
+        )?;
+        match self.purpose == Purpose::Event
+            && value.items().iter().any(|&id| self.reader.graph.traits(id).varies())
+        {
+            true => Err(hints::not_in_g(callee.name)),
+            false => Ok(value),
+        }
     }
 
     fn call_local(
@@ -276,23 +215,9 @@ impl<'a> Parser<'a> {
         (self.reader.locals, self.reader.inside) = outer;
         // A function of the user's may be a random draw, which each call has to make anew.
         let graph = &self.reader.graph;
-        if !graph
-            .since(known)
-            .any(|id| matches!(graph.node(id), Node::Call(.., Some(_)) | Node::Method(.., Some(_))))
-        {
+        if !graph.since(known).any(|id| matches!(graph.node(id), Node::Call(.., Some(_)))) {
             self.reader.calls.insert(key, value.clone());
         }
         Ok(value)
-    }
-}
-
-/// The path for a bare `clip`: the user's if there is one, and otherwise that of `math`, which needs no import.
-fn clip(name: &Ident) -> TokenStream {
-    match surroundings::meaning(name).filter(|meaning| !meaning.is_callable) {
-        Some(meaning) => {
-            let function = functions::theirs_or(name, &meaning.globs, quote!(use __rt::#name;));
-            quote!((#function))
-        }
-        None => quote!(#name),
     }
 }

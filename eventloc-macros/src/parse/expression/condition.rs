@@ -36,7 +36,7 @@ impl Parser<'_> {
     ) -> Result<Value> {
         let mut left = operand(self)?;
         while let Some(at) = self.pair(symbol, symbol) {
-            left = self.truth(left);
+            left = self.reader.truth(left);
             require_condition(&left, at)?;
             if self.known(&left) == Some(symbol == '|') {
                 let next = (0..self.rest.len())
@@ -45,7 +45,7 @@ impl Parser<'_> {
                 continue;
             }
             let right = operand(self)?;
-            let right = self.truth(right);
+            let right = self.reader.truth(right);
             require_condition(&right, at)?;
             left = Value::zip(&[&left, &right], at, |both| {
                 Ok(join(&mut self.reader.graph, both[0], both[1]))
@@ -53,11 +53,6 @@ impl Parser<'_> {
             .into_condition();
         }
         Ok(left)
-    }
-
-    /// A Rust constant that stands as a condition is a `bool`.
-    pub(super) fn truth(&mut self, value: Value) -> Value {
-        self.reader.truth(value)
     }
 
     /// A single condition's value, if that is known at build time.
@@ -83,7 +78,7 @@ impl Parser<'_> {
             self.reader.graph.len(),
             if symbol == '>' { [&right, &left] } else { [&left, &right] },
         );
-        let value = Value::zip(&operands, at, |both| {
+        let value = Value::zip(&Vec::from_iter(&self.aligned(&operands, at)), at, |both| {
             Ok(self.reader.graph.discrete(operation, both[0], both[1]))
         })?
         .into_condition();
@@ -113,8 +108,12 @@ impl Parser<'_> {
     pub(super) fn branches(&mut self) -> Result<Value> {
         let (mut arms, mut last): (Vec<(Value, Value, Span)>, Option<Value>) = (Vec::new(), None);
         loop {
-            let (keyword, brace) =
-                (self.last, self.rest.iter().position(|token| is_group(token, Delimiter::Brace)));
+            let (keyword, brace) = (
+                self.last,
+                self.rest.windows(2).position(|pair| {
+                    is_group(&pair[0], Delimiter::Brace) && is_word(&pair[1], "else")
+                }),
+            );
             let (condition, rest) = self.rest.split_at(brace.unwrap_or(0));
             let [TokenTree::Group(body), word, after, ..] = rest else {
                 return Err(incomplete(keyword));
@@ -126,12 +125,12 @@ impl Parser<'_> {
             self.skip(3);
             if last.is_none() {
                 let (test, at) = (self.inner(condition, keyword)?, first_span(condition, keyword));
-                let test = self.truth(test);
+                let test = self.reader.truth(test);
                 require_condition(&test, at)?;
                 match self.known(&test) {
                     Some(false) => {}
-                    Some(true) => last = Some(self.inner(&contents(body), body.span())?),
-                    None => arms.push((test, self.inner(&contents(body), body.span())?, at)),
+                    Some(true) => last = Some(self.part(&contents(body), body.span())?),
+                    None => arms.push((test, self.part(&contents(body), body.span())?, at)),
                 }
             }
             let body = match after {
@@ -139,7 +138,7 @@ impl Parser<'_> {
                 TokenTree::Group(body) if body.delimiter() == Delimiter::Brace => body,
                 _ => return Err(incomplete(keyword)),
             };
-            let last = last.map_or_else(|| self.inner(&contents(body), body.span()), Ok)?;
+            let last = last.map_or_else(|| self.part(&contents(body), body.span()), Ok)?;
             return arms.into_iter().rev().try_fold(last, |otherwise, (test, then, at)| {
                 self.choice(&test, &then, &otherwise, at)
             });
@@ -153,11 +152,12 @@ impl Parser<'_> {
         otherwise: &Value,
         at: Span,
     ) -> Result<Value> {
-        let test = &self.truth(test.clone());
+        let test = &self.reader.truth(test.clone());
         require_condition(test, at)?;
-        let value = Value::zip(&[test, then, otherwise], at, |all| {
-            Ok(self.reader.graph.select(all[0], all[1], all[2]))
-        })?;
+        let value =
+            Value::zip(&Vec::from_iter(&self.aligned(&[test, then, otherwise], at)), at, |all| {
+                Ok(self.reader.graph.select(all[0], all[1], all[2]))
+            })?;
         Ok(if then.is_condition() && otherwise.is_condition() {
             value.into_condition()
         } else {

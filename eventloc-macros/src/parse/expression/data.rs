@@ -1,11 +1,11 @@
 //! The user's data in an expression: its tables, slices, fields and methods.
 
-use proc_macro2::{Delimiter, Group, Ident, Literal, TokenStream, TokenTree};
-use quote::quote;
+use proc_macro2::{Delimiter, Ident, TokenTree};
+use quote::{format_ident, quote, quote_spanned};
 use syn::{Error, Result};
 
 use super::Parser;
-use crate::graph::{Discrete, Id, Part};
+use crate::graph::{Home, Path};
 use crate::parse::functions::Builtin;
 use crate::parse::tokens::{contents, is_group, is_punct, name_of, split};
 use crate::parse::{DataKind, Purpose, Value};
@@ -61,33 +61,26 @@ impl<'a> Parser<'a> {
                     format!("`{name}` is a table; call it, as in `{name}(x)`"),
                 ));
             }
-            (DataKind::Slice, [TokenTree::Group(brackets), ..])
-                if brackets.delimiter() == Delimiter::Bracket
-                    && !brackets.stream().to_string().contains("..") =>
-            {
-                self.skip(1);
-                let (index, graph) =
-                    (self.inner(&contents(brackets), brackets.span())?, &mut self.reader.graph);
-                // Rounding makes the index a staircase, which a run holds within a step.
-                Value::zip(&[&index], at, |index| {
-                    let whole = if graph.traits(index[0]).varies() {
-                        graph.step(Discrete::Round, index[0])
-                    } else {
-                        index[0]
-                    };
-                    Ok(graph.item(name, whole))
-                })?
+            (DataKind::Slice, _) => {
+                let slice = self.place(Path::new(quote!(__problem.#name), Home::Data, at));
+                self.reader.slices.extend(slice.items());
+                slice
             }
-            (DataKind::Slice, _) => self.reader.graph.constant(quote!(__problem.#name)).into(),
-            (DataKind::Other, _) => return self.member(name),
+            (DataKind::Tables, _) => {
+                let message = format!(
+                    "the macro locates the knots of a table only if that has a field of its own in `data`; split `{name}` up, or put its values in a `Table2`"
+                );
+                return Err(Error::new(at, message));
+            }
+            (DataKind::Other, _) => return self.member(name, at),
         };
         self.note_jumps(known, self.since(start), at, false);
         Ok(value)
     }
 
     /// A chain of fields, which may end in a call.
-    fn member(&mut self, name: &Ident) -> Result<Value> {
-        let (mut path, mut is_field) = (quote!(__problem.#name), true);
+    fn member(&mut self, name: &Ident, at: proc_macro2::Span) -> Result<Value> {
+        let (mut path, mut is_field, mut members) = (quote!(__problem.#name), true, 0);
         while let [dot, member @ (TokenTree::Ident(_) | TokenTree::Literal(_)), rest @ ..] =
             self.rest
             && is_punct(dot, '.')
@@ -95,63 +88,36 @@ impl<'a> Parser<'a> {
             let is_call = rest.first().is_some_and(|next| is_group(next, Delimiter::Parenthesis));
             // In `body.mass.sqrt()` the last is maths.
             let is_maths = matches!(member, TokenTree::Ident(method) if matches!(Builtin::named(&name_of(method)), Some((Builtin::Unary(_) | Builtin::Power | Builtin::Powf, _))));
-            if is_call && is_maths && path.clone().into_iter().count() > 3 {
+            if is_call && is_maths && members > 0 {
                 break;
             }
             self.skip(2);
-            (path, is_field) = (quote!(#path.#member), !is_call);
+            (path, is_field, members) = (quote!(#path.#member), !is_call, members + 1);
         }
         let Some(TokenTree::Group(brackets)) =
             self.rest.first().filter(|next| is_group(next, Delimiter::Parenthesis))
         else {
-            return Ok(self.reader.graph.constant(path).into());
+            return Ok(self.place(Path::new(path, Home::Data, at)));
         };
         self.skip(1);
-        let (mut operands, mut arguments) = (Vec::new(), Vec::<TokenStream>::new());
-        for item in split(&contents(brackets))? {
-            let value = self.inner(item, brackets.span())?;
-            let indices =
-                (operands.len()..).take(value.items().len()).map(Literal::usize_unsuffixed);
-            let borrow = item.first().filter(|first| is_punct(first, '&'));
-            arguments.push(if value.is_array() {
-                quote!(#borrow [#(__a[#indices]),*])
-            } else {
-                quote!(#borrow #(__a[#indices])*)
-            });
-            operands.extend(value.items());
-        }
-        let (callee, graph) =
-            (if is_field { quote!((#path)) } else { path }, &mut self.reader.graph);
-        let result = graph.method(quote!(#callee(#(#arguments),*)), operands);
-        if self.purpose == Purpose::Event && graph.traits(result).varies() {
+        let tokens = contents(brackets);
+        let arguments = split(&tokens)?.into_iter().map(|item| self.inner(item, brackets.span()));
+        let arguments = arguments.collect::<Result<Vec<_>>>()?;
+        let names: Vec<Ident> =
+            (0..arguments.len()).map(|index| format_ident!("__b{index}")).collect();
+        let callee = Path::new(if is_field { quote!((#path)) } else { path }, Home::Data, at).map(|callee, span| {
+            // A table whose type has another name would be called as any object is.
+            quote_spanned!(span=> |#(#names),*| { __rt::no_table(__rt::Probe(&__problem.#name).receiver()); #callee(#(#names),*) })
+        });
+        let result = self.call_rust(&callee, &arguments, &[])?;
+        if self.purpose == Purpose::Event && self.reader.graph.traits(result.items()[0]).varies() {
             return Err(Error::new(
-                name.span(),
+                at,
                 format!(
                     "this cannot call a method of `{name}`, because that cannot be differentiated; put its values in a `Table` or a `Table2`"
                 ),
             ));
         }
-        Ok(result.into())
-    }
-
-    /// An element or a slice of what a method returns.
-    pub(super) fn index_result(&mut self, call: Id, brackets: &Group) -> Result<Value> {
-        let (tokens, at) = (contents(brackets), brackets.span());
-        let (start, end, is_slice) = match self.reader.range(&tokens, at, "a bound of a slice")? {
-            Some((start, end)) => (start.unwrap_or(0), end.unwrap_or(-1), true),
-            None => {
-                self.reader.whole(&tokens, at, "an index").map(|index| (index, index + 1, false))?
-            }
-        };
-        if !(0 <= start && start < end && end <= crate::limits::DIMENSION as i64) {
-            return Err(Error::new(
-                at,
-                "the macro cannot see the length of this result; give an index or a slice from 0, as in `[1]` or `[0..3]`",
-            ));
-        }
-        let items: Vec<Id> = (start..end)
-            .map(|index| self.reader.graph.part(call, Part::At(index as usize)))
-            .collect();
-        Ok(if is_slice { Value::array(items) } else { items[0].into() })
+        Ok(result)
     }
 }

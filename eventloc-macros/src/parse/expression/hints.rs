@@ -1,11 +1,13 @@
 //! What to say about tokens that are no maths, but are something in another language.
 
-use proc_macro2::{Spacing, TokenTree};
+use proc_macro2::{Ident, Spacing, Span, TokenTree};
 use syn::{Error, Result};
 
-use crate::parse::functions::Builtin;
-use crate::parse::tokens::{hash_comment, is_punct, is_word, starts_with_pair};
-use crate::parse::{Purpose, Scope, suggestion};
+use super::call::{Callee, Prefix};
+use crate::graph::Binary;
+use crate::parse::functions::{self, Builtin, Reach};
+use crate::parse::tokens::{hash_comment, is_punct, is_word, name_of, starts_with_pair, text};
+use crate::parse::{Binding, Purpose, Scope, Value, suggestion};
 
 /// Forms whose first name would otherwise get the blame.
 pub(super) fn check_form(tokens: &[TokenTree], purpose: Purpose) -> Result<()> {
@@ -39,7 +41,7 @@ pub(super) fn check_form(tokens: &[TokenTree], purpose: Purpose) -> Result<()> {
         };
     }
     for (index, token) in tokens.iter().enumerate() {
-        if is_punct(token, '?') {
+        if is_punct(token, '?') && purpose != Purpose::Parameter {
             return fail(token, "write a choice as `if c { a } else { b }`");
         }
         if is_punct(token, '#') {
@@ -49,11 +51,100 @@ pub(super) fn check_form(tokens: &[TokenTree], purpose: Purpose) -> Result<()> {
         if is_punct(token, '=') && !joined && !starts_with_pair(&tokens[index..], '=', '=') {
             return fail(
                 token,
-                "write only the right-hand side: `dx/dt = v` is `v` in the list, or `x: v` in braces; to compare, use `==`",
+                "there is no `=` here: `dx/dt = v` is `x: v` in `f`, the constraint a = b is `a - b`, and a comparison is `==`",
             );
         }
     }
     Ok(())
+}
+
+/// A call that is not of a built-in function or of a local one, where the name may be `declared` as something else.
+pub(super) fn check_call(
+    callee: &Callee,
+    declared: Option<&Binding>,
+    arguments: &[TokenTree],
+) -> Result<()> {
+    let name = name_of(callee.name);
+    let message = match declared {
+        None if name == "not"
+            && arguments.iter().any(|token| "<>=".contains(&token.to_string())) =>
+        {
+            "write `!` for \"not\", as in `!(x > 0)`".to_owned()
+        }
+        None if callee.prefix != Prefix::Python => return Ok(()),
+        None if name == "inv" => "write `solve(a, b)` for the inverse of a times b".to_owned(),
+        None => format!(
+            "`{name}` is not built in; write it out with a loop, or as a local function in `let`"
+        ),
+        Some(Binding::Function(_) | Binding::Pending) => {
+            format!("`{name}` is not defined yet; a `let` can use only those before it")
+        }
+        Some(Binding::State(..)) if arguments.iter().any(|token| is_word(token, "t")) => format!(
+            "`{name}` is its value at the present time, so write it alone. A field cannot read the past: add a component that lags, or delay an event with `after`"
+        ),
+        Some(binding) if binding.value().is_some_and(Value::is_array) => {
+            format!("index with square brackets from 0, as in `{name}[0]`")
+        }
+        Some(_) => format!("`{name}` is a value; for a product write `{name}*(...)`"),
+    };
+    Err(Error::new(callee.name.span(), message))
+}
+
+pub(super) fn not_in_g(function: &Ident) -> Error {
+    let name = name_of(function);
+    let remedy = match suggestion(&name, functions::names()).filter(|near| *near != name) {
+        _ if matches!(Builtin::named(&name), Some((_, Reach::NumPy))) => {
+            format!("the built-in one is `np.{name}`")
+        }
+        Some(near) => format!("did you mean `{near}`?"),
+        None => {
+            "write it out with the built-in functions, or as a local function in `let`".to_owned()
+        }
+    };
+    Error::new(
+        function.span(),
+        format!("g cannot call `{name}`, because that cannot be differentiated; {remedy}"),
+    )
+}
+
+/// For a `field` of a value that was `written` so.
+pub(super) fn no_field(value: &Value, written: &[TokenTree], field: &Ident) -> Error {
+    let message = match ["x", "y", "z", "w"]
+        .iter()
+        .position(|axis| field == axis)
+        .filter(|_| value.is_array())
+    {
+        Some(index) => format!("an array has no fields; write `{}[{index}]`", text(written)),
+        None => {
+            format!("a value has no fields; call a method, as in `.{field}()`, or use `params`")
+        }
+    };
+    Error::new(field.span(), message)
+}
+
+/// Refuses what is a matrix product or power in some languages, and goes element by element in others.
+pub(super) fn check_matrices(operation: Builtin, operands: &[&Value], at: Span) -> Result<()> {
+    let matrices = operands.iter().filter(|operand| operand.columns().is_some()).count();
+    let message = match (operation, matrices) {
+        (Builtin::Binary(Binary::Mul), 2) => {
+            "write `a @ b` for the product of matrices, or `a .* b` to go element by element"
+        }
+        (Builtin::Binary(Binary::Div), 2) => {
+            "write `solve(b, a)` to divide by a matrix from the left, or `a ./ b` to go element by element"
+        }
+        (Builtin::Power | Builtin::Powf, 1..) => {
+            "write `a @ a` or `solve(a, b)` for a power of a matrix, or `a .^ n` to go element by element"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::new(at, message))
+}
+
+/// Refuses `(tokens) as f64` in a parameter's value, if whole numbers in Rust would give it another value than maths does.
+pub(super) fn check_cast(tokens: &[TokenTree]) -> Result<()> {
+    let message = "this would differ in Rust; leave out `as f64` for maths, or put the whole in braces for Rust";
+    let operator = tokens.iter().find(|token| "/%^".chars().any(|symbol| is_punct(token, symbol)));
+    operator.map_or(Ok(()), |operator| Err(Error::new(operator.span(), message)))
 }
 
 /// For the first of `rest`, which no rule takes.
@@ -70,6 +161,9 @@ pub(super) fn unexpected(rest: &[TokenTree]) -> Error {
         word if is_word(word, "if") => "write a choice as `if c { a } else { b }`",
         word if is_word(word, "and") || is_word(word, "or") => {
             "write `&&` and `||` to combine conditions"
+        }
+        word if is_word(word, "as") => {
+            "every number is real here, so only `as f64` is taken; in a parameter's value, put Rust in braces"
         }
         word if is_word(word, "for") => {
             "a loop needs brackets, as in `[x[i] for i in 0..n]` or `sum(x[i] for i in 0..n)`"
@@ -92,7 +186,7 @@ pub(super) fn remedy(name: &str, rest: &[TokenTree], scope: &Scope) -> String {
     if name == "self" {
         return "bring in what it gives with `params`, as in `params: { k: self.k() }`, or give `f` as a closure".to_owned();
     }
-    if matches!(Builtin::named(name), Some((_, crate::parse::functions::Claim::Always))) {
+    if matches!(Builtin::named(name), Some((_, Reach::Everywhere))) {
         return format!("the function needs brackets, as in `{name}(x)`");
     }
     if name == "not" {

@@ -1,15 +1,16 @@
 //! Matrices: their literals, rows and products.
 
-use proc_macro2::{Delimiter, Group, Span, TokenTree};
+use proc_macro2::{Span, TokenTree};
+use quote::quote_spanned;
 use syn::{Error, Result};
 
 use super::Parser;
-use super::array::total;
-use super::call::{Callee, Prefix};
-use crate::graph::{Binary, Graph, Id};
+use super::whole::total;
+use crate::graph::{Binary, Graph, Id, Need};
 use crate::limits;
-use crate::parse::tokens::{contents, find_word, is_punct, name_of, split, text};
-use crate::parse::{Loops, Shape, Value, surroundings};
+use crate::parse::constants::Openness;
+use crate::parse::tokens::{find_word, is_punct};
+use crate::parse::{Loops, Shape, Value};
 
 /// The rows of a matrix, or the elements of a list.
 pub(super) fn rows_of(value: &Value) -> Vec<Value> {
@@ -22,7 +23,7 @@ pub(super) fn rows_of(value: &Value) -> Vec<Value> {
 }
 
 /// The matrix of these rows, which must be of one length.
-fn of_rows(rows: &[Value], at: Span) -> Result<Value> {
+pub(super) fn of_rows(rows: &[Value], at: Span) -> Result<Value> {
     let columns = rows.first().map_or(0, |row| row.items().len());
     if let Some(index) = rows.iter().position(|row| row.items().len() != columns) {
         let message = format!(
@@ -37,9 +38,13 @@ fn of_rows(rows: &[Value], at: Span) -> Result<Value> {
         .with_shape(Shape::Matrix(columns)))
 }
 
-/// A list is its own transpose, as in NumPy.
-pub(super) fn transpose(value: &Value) -> Value {
-    let (Some(columns), items) = (value.columns(), value.items()) else { return value.clone() };
+fn transpose(value: &Value) -> Value {
+    let (columns, items) = match value.shape() {
+        Shape::Matrix(columns) => (columns, value.items()),
+        Shape::List => return value.clone().with_shape(Shape::Row),
+        Shape::Row => return value.clone().with_shape(Shape::List),
+        Shape::Single => return value.clone(),
+    };
     let transposed =
         (0..columns).flat_map(|column| items.iter().skip(column).step_by(columns).copied());
     Value::array(transposed.collect()).with_shape(Shape::Matrix(items.len() / columns))
@@ -53,6 +58,7 @@ fn columns_of(value: &Value) -> Vec<Value> {
 impl Parser<'_> {
     /// What is in the brackets of `matrix!`: rows between semicolons, or a loop whose first variable numbers the rows.
     pub(super) fn matrix(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
+        self.joins = true;
         let Some(position) = find_word(tokens, "for") else {
             let rows = tokens.split(|token| is_punct(token, ';')).filter(|row| !row.is_empty());
             return of_rows(&rows.map(|row| self.list(row, at)).collect::<Result<Vec<_>>>()?, at);
@@ -69,21 +75,65 @@ impl Parser<'_> {
         of_rows(&Vec::from_iter(rows.into_iter().map(|(_, row)| Value::array(row))), at)
     }
 
+    pub(super) fn transposed(&mut self, value: &Value, at: Span) -> Value {
+        let value = if self.reader.rust_constant(value).is_some() {
+            value.clone()
+        } else {
+            self.reader.unfolded(value, at)
+        };
+        if value.is_array() { transpose(&value) } else { self.reader.transposed_parts(&value) }
+    }
+
+    /// One side of `@`, beside an `other` whose shape is known. A constant beside a list becomes a list of its columns, so that the
+    /// product may be a number or a list of any length. Any other matrix of the user's is taken to be square.
+    fn factor(&mut self, side: &Value, other: &Value, is_left: bool, at: Span) -> Value {
+        let inner = if is_left {
+            rows_of(other).len()
+        } else {
+            other.columns().unwrap_or(other.items().len())
+        };
+        let is_call = self.reader.may_be_array(side);
+        match self.reader.rust_constant(side).filter(|_| other.columns().is_none()) {
+            Some(path) if is_left => {
+                self.reader.graph.require(path, Need::Factor(inner), at);
+                let columns = (0..inner).map(|column| {
+                    let column = self.reader.derived(path, |code, span| {
+                        quote_spanned!(span=> __rt::Column(__rt::checked::<__rt::Factor<#inner>, _>(&#code), #column))
+                    });
+                    self.reader.open.insert(column, Openness::Like(inner));
+                    column
+                });
+                Value::array(columns.collect())
+            }
+            Some(_) => {
+                let transposed = self.transposed(side, at);
+                self.factor(&transposed, other, true, at)
+            }
+            None if is_call && is_left => {
+                self.reader.shaped(side, Shape::Matrix(inner), inner * inner, false, at)
+            }
+            None => self.reader.shaped(side, Shape::List, inner, false, at),
+        }
+    }
+
     /// `a @ b`. A list on the left is a row, and on the right a column.
     pub(super) fn matrix_product(&mut self, a: &Value, b: &Value, at: Span) -> Result<Value> {
-        let inner = a
-            .columns()
-            .or(a.is_array().then_some(a.items().len()))
-            .or(b.is_array().then(|| rows_of(b).len()))
-            .unwrap_or(1);
-        let [a, b] = [a, b].map(|side| self.reader.broadcast(side, inner, at));
+        if (a.shape(), b.shape()) == (Shape::List, Shape::Row) {
+            return Err(Error::new(
+                at,
+                "this is a number in NumPy and a matrix elsewhere; write `dot(a, b)` or `np.outer(a, b)`",
+            ));
+        }
+        let b =
+            if a.is_array() { self.factor(b, a, false, at) } else { self.reader.unfolded(b, at) };
+        let a = if b.is_array() { self.factor(a, &b, true, at) } else { a.clone() };
         let (rows, columns) =
             (if a.columns().is_some() { rows_of(&a) } else { vec![a.clone()] }, columns_of(&b));
         if !(a.is_array() && b.is_array()) || rows[0].items().len() != columns[0].items().len() {
             let advice = if a.is_array() && b.is_array() {
                 "the first needs as many columns as the second has rows"
             } else {
-                "to scale an array, write `*`"
+                "to scale an array, write `*`, and to tell the length of a constant, slice it as in `[0..3]`"
             };
             return Err(Error::new(
                 at,
@@ -117,52 +167,15 @@ impl Parser<'_> {
         })
     }
 
-    /// The function of this name on matrices, if the arguments make it ours. No function of the user's takes a matrix.
-    pub(super) fn of_matrices(
-        &mut self,
-        callee: &Callee,
-        arguments: &[Value],
-    ) -> Result<Option<Value>> {
-        let (at, is_ours) = (
-            callee.name.span(),
-            callee.prefix == Prefix::Python
-                || arguments.iter().any(|argument| argument.columns().is_some()),
-        );
-        let is_nested = arguments.first().is_some_and(|first| first.shape() == Shape::Joined)
-            && surroundings::meaning(callee.name).is_some_and(|meaning| !meaning.is_callable);
-        Ok(Some(match (name_of(callee.name).as_str(), arguments) {
-            ("transpose", [a]) if is_ours => transpose(a),
-            ("dot" | "matmul", [a, b])
-                if arguments.iter().any(|argument| argument.columns().is_some()) =>
-            {
-                self.matrix_product(a, b, at)?
-            }
-            ("solve", [a, b]) if is_ours => self.solve(a, b, text(callee.written), at)?,
-            ("solve" | "transpose", _) if is_nested => {
-                return Err(Error::new(
-                    at,
-                    "nested lists are laid end to end; write a matrix as `matrix![a, b; c, d]`",
-                ));
-            }
-            ("solve" | "transpose", _) if is_ours => {
-                return Err(Error::new(
-                    at,
-                    "expected `solve(matrix, right)` or `transpose(matrix)`",
-                ));
-            }
-            ("inv" | "inverse", [a]) if a.columns().is_some() => {
-                return Err(Error::new(at, "write `solve(a, b)` for the inverse of a times b"));
-            }
-            _ => return Ok(None),
-        }))
-    }
-
-    fn solve(&mut self, a: &Value, b: &Value, name: String, at: Span) -> Result<Value> {
+    pub(super) fn solve(&mut self, a: &Value, b: &Value, name: String, at: Span) -> Result<Value> {
+        let b = &if a.is_array() { b.clone() } else { self.reader.unfolded(b, at) };
+        let order = rows_of(b).len();
+        let a = &self.reader.shaped(a, Shape::Matrix(order.max(1)), order * order, false, at);
         let order = a.columns().filter(|columns| columns * columns == a.items().len());
         let order = order.ok_or_else(|| {
             Error::new(at, format!("`solve` needs a square matrix, but this is {}", a.describe()))
         })?;
-        let b = self.reader.broadcast(b, order, at);
+        let b = self.reader.shaped(b, Shape::List, order, false, at);
         if order > limits::UNKNOWNS {
             return Err(Error::new(
                 at,
@@ -190,69 +203,5 @@ impl Parser<'_> {
         } else {
             columns[0].clone()
         })
-    }
-    /// The argument of `np.array`, in which a list of lists is a matrix.
-    pub(super) fn numpy_array(&mut self, brackets: &Group) -> Result<Value> {
-        let (tokens, at) = (contents(brackets), brackets.span());
-        let [TokenTree::Group(list)] = &tokens[..] else { return self.inner(&tokens, at) };
-        if list.delimiter() != Delimiter::Bracket {
-            return self.inner(&tokens, at);
-        }
-        let (rows, _) = self.rows(&contents(list), at)?;
-        match rows.iter().filter(|row| row.is_array()).count() {
-            0 => Ok(Value::array(rows.iter().flat_map(Value::items).copied().collect())),
-            count if count == rows.len() => of_rows(&rows, at),
-            _ => Err(Error::new(
-                at,
-                "this mixes numbers and arrays; to lay them end to end, write the list alone",
-            )),
-        }
-    }
-
-    /// `A[i]`, `A[a..b]` or `A[i, j]`.
-    pub(super) fn index_matrix(
-        &mut self,
-        matrix: &Value,
-        written: &[TokenTree],
-        brackets: &Group,
-    ) -> Result<Value> {
-        let (tokens, at, mut rows) = (contents(brackets), brackets.span(), rows_of(matrix));
-        let parts = split(&tokens)?;
-        let ([first] | [first, _]) = parts[..] else {
-            return Err(Error::new(
-                at,
-                "a matrix takes one index or two, as in `a[i]` or `a[i][j]`",
-            ));
-        };
-        let range = self.reader.range(first, at, "a bound of a slice")?;
-        let (start, end) = match range {
-            Some((start, end)) => (start.unwrap_or(0), end.unwrap_or(rows.len() as i64)),
-            None => self.reader.whole(first, at, "an index").map(|index| (index, index + 1))?,
-        };
-        if !(0 <= start && start < end && end <= rows.len() as i64) {
-            return Err(Error::new(
-                at,
-                format!(
-                    "`{}` is {}, whose rows start at 0, so it has no row {}",
-                    text(written),
-                    matrix.describe(),
-                    text(first)
-                ),
-            ));
-        }
-        rows = rows[start as usize..end as usize].to_vec();
-        if let Some(second) = parts.get(1) {
-            let mut brackets = Group::new(Delimiter::Bracket, second.iter().cloned().collect());
-            brackets.set_span(at);
-            rows = rows
-                .iter()
-                .map(|row| self.index(row, written, &brackets))
-                .collect::<Result<_>>()?;
-        }
-        match range {
-            None => Ok(rows.remove(0)),
-            Some(_) if rows[0].is_array() => of_rows(&rows, at),
-            Some(_) => Ok(Value::array(rows.iter().flat_map(Value::items).copied().collect())),
-        }
     }
 }

@@ -17,26 +17,34 @@ mod condition;
 mod data;
 mod hints;
 mod matrix;
+mod rust;
+mod whole;
 
 use proc_macro2::{Delimiter, Span, TokenTree};
 use syn::{Error, Result};
 
+use super::constants::Openness;
 use super::functions::Builtin;
-use super::tokens::{is_punct, is_word, starts_with_pair, text};
+use super::tokens::{contents, is_punct, is_word, starts_with_pair, text};
 use super::{Purpose, Reader, Value};
 use crate::graph::{Binary, Id, Node, Origin, Unary};
 use crate::limits;
 pub(super) use condition::require_condition;
+pub use rust::is_conversion;
 
-/// `at` takes the blame if `tokens` is empty.
+/// `at` takes the blame if `tokens` is empty. If the expression `joins` and is a list or a choice of lists, their arrays are laid
+/// end to end.
 pub(super) fn read(
     reader: &mut Reader,
     tokens: &[TokenTree],
     at: Span,
     purpose: Purpose,
+    joins: bool,
 ) -> Result<Value> {
     hints::check_form(tokens, purpose)?;
-    let mut parser = Parser { rest: tokens, last: at, reader, purpose };
+    let joins =
+        joins && (tokens.len() == 1 || tokens.first().is_some_and(|first| is_word(first, "if")));
+    let mut parser = Parser { rest: tokens, last: at, reader, purpose, joins };
     let value = parser.either()?;
     match parser.rest.first() {
         None => Ok(value),
@@ -50,12 +58,29 @@ struct Parser<'a> {
     last: Span,
     reader: &'a mut Reader,
     purpose: Purpose,
+    joins: bool,
 }
 
 impl<'a> Parser<'a> {
     /// The expression inside brackets.
     fn inner(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
-        read(self.reader, tokens, at, self.purpose)
+        read(self.reader, tokens, at, self.purpose, false)
+    }
+
+    /// The same for an item of a list or a branch of a choice, which joins if the whole does.
+    fn part(&mut self, tokens: &[TokenTree], at: Span) -> Result<Value> {
+        read(self.reader, tokens, at, self.purpose, self.joins)
+    }
+
+    /// Lets `read` go on with a parser that joins no lists.
+    fn apart<T>(&mut self, read: impl FnOnce(&mut Parser) -> T) -> T {
+        read(&mut Parser { reader: self.reader, joins: false, ..*self })
+    }
+
+    /// A constant or a call that may be an array.
+    fn opened(&mut self, constant: Id) -> Value {
+        self.reader.open.insert(constant, Openness::UpTo(usize::MAX));
+        constant.into()
     }
 
     fn skip(&mut self, count: usize) -> Span {
@@ -80,6 +105,10 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn is_at_dot(&self) -> bool {
+        self.rest.first().is_some_and(|next| is_punct(next, '.'))
+    }
+
     /// Takes an operator of two symbols.
     fn pair(&mut self, first: char, second: char) -> Option<Span> {
         starts_with_pair(self.rest, first, second).then(|| self.skip(2))
@@ -98,7 +127,7 @@ impl<'a> Parser<'a> {
                 ('*', Builtin::Binary(Binary::Mul)),
                 ('/', Builtin::Binary(Binary::Div)),
                 ('%', Builtin::Mod),
-                ('@', Builtin::Dot),
+                ('@', Builtin::Whole(super::functions::Whole::Matmul)),
             ],
             Self::signed,
         )
@@ -110,9 +139,10 @@ impl<'a> Parser<'a> {
         operand: fn(&mut Self) -> Result<Value>,
     ) -> Result<Value> {
         let (start, mut left) = (self.rest, operand(self)?);
-        while let Some((at, operation)) = operators
-            .iter()
-            .find_map(|&(symbol, operation)| Some((self.operator(symbol)?, operation)))
+        while let Some((is_dotted, at, operation)) =
+            operators.iter().find_map(|&(symbol, operation)| {
+                Some((self.is_at_dot(), self.operator(symbol)?, operation))
+            })
         {
             let right = operand(self)?;
             let is_zero = |&id: &Id| self.reader.graph.value(id) == Some(0.0);
@@ -120,10 +150,14 @@ impl<'a> Parser<'a> {
                 return Err(Error::new(at, "this divides by zero; check the divisor"));
             }
             let known = self.reader.graph.len();
-            left = if operation == Builtin::Dot {
+            left = if matches!(operation, Builtin::Whole(_)) {
                 self.matrix_product(&left, &right, at)?
             } else {
-                self.apply(operation, "", &[&left, &right], at)?
+                let operands = self.aligned(&[&left, &right], at);
+                if !is_dotted {
+                    hints::check_matrices(operation, &[&operands[0], &operands[1]], at)?;
+                }
+                self.apply(operation, "", &[&operands[0], &operands[1]], at)?
             };
             self.note_jumps(known, self.since(start), at, false);
         }
@@ -142,7 +176,7 @@ impl<'a> Parser<'a> {
             self.signed()?
         } else if let Some(at) = self.operator('!') {
             let operand = self.signed()?;
-            let operand = self.truth(operand);
+            let operand = self.reader.truth(operand);
             self.negation(&operand, at)?
         } else {
             self.power()?
@@ -152,11 +186,14 @@ impl<'a> Parser<'a> {
     }
 
     fn power(&mut self) -> Result<Value> {
-        let base = self.postfix()?;
+        let (base, is_dotted) = (self.postfix()?, self.is_at_dot());
         let Some(at) = self.pair('*', '*').or_else(|| self.operator('^')) else {
             return Ok(base);
         };
         let exponent = self.signed()?;
+        if !is_dotted {
+            hints::check_matrices(Builtin::Power, &[&base, &exponent], at)?;
+        }
         self.apply(Builtin::Power, "", &[&base, &exponent], at)
     }
 
@@ -165,9 +202,9 @@ impl<'a> Parser<'a> {
         self.reader.spend(value.items().len().min(1), self.last)?;
         loop {
             match self.rest {
-                [dot, name, ..] if is_punct(dot, '.') && is_word(name, "T") && value.is_array() => {
-                    self.skip(2);
-                    value = matrix::transpose(&value);
+                [dot, name, ..] if is_punct(dot, '.') && is_word(name, "T") => {
+                    let at = self.skip(2);
+                    value = self.transposed(&value, at);
                 }
                 [dot, TokenTree::Ident(method), ..] if is_punct(dot, '.') => {
                     self.skip(2);
@@ -179,11 +216,27 @@ impl<'a> Parser<'a> {
                     value = self.index(&value, name, group)?;
                 }
                 [cast, target, ..] if is_word(cast, "as") && is_word(target, "f64") => {
+                    if let (Purpose::Parameter, [TokenTree::Group(brackets)]) =
+                        (self.purpose, self.since(start))
+                        && brackets.delimiter() != Delimiter::Brace
+                    {
+                        hints::check_cast(&contents(brackets))?;
+                    }
                     self.skip(2);
                 }
                 _ => return Ok(value),
             }
         }
+    }
+
+    /// The `operands` of something that goes element by element. One that may be an array gets the shape of one that is.
+    fn aligned(&mut self, operands: &[&Value], at: Span) -> Vec<Value> {
+        let array = operands.iter().find(|operand| operand.is_array());
+        let align = |operand: &&Value| match array {
+            Some(array) => self.reader.broadcast(operand, array.shape(), array.items().len(), at),
+            None => (*operand).clone(),
+        };
+        operands.iter().map(align).collect()
     }
 
     /// A built-in function or operator, element by element.
@@ -194,14 +247,7 @@ impl<'a> Parser<'a> {
         arguments: &[&Value],
         at: Span,
     ) -> Result<Value> {
-        let list =
-            arguments.iter().find(|argument| argument.is_array() && argument.columns().is_none());
-        let spread = |argument: &&Value| match list {
-            Some(list) => self.reader.broadcast(argument, list.items().len(), at),
-            None => (*argument).clone(),
-        };
-        let (arguments, graph): (Vec<Value>, _) =
-            (arguments.iter().map(spread).collect(), &mut self.reader.graph);
+        let (arguments, graph) = (self.aligned(arguments, at), &mut self.reader.graph);
         let result = Value::zip(&Vec::from_iter(&arguments), at, |operands| {
             let is_finite = operands.iter().all(|&id| graph.value(id).is_none_or(f64::is_finite));
             let id = builtin.call(graph, name, operands, at)?;
