@@ -11,6 +11,12 @@ pub const TOKENS: usize = 50_000;
 pub const DIMENSION: usize = 512;
 /// A run keeps about 150 bytes for each event, on the stack.
 pub const EVENTS: usize = 2048;
+/// A run keeps eight bytes for each machine, and again for each slide.
+pub const MACHINES: usize = 512;
+/// The combinations of modes that have equations of their own. Each is compiled as a field.
+pub const FIELDS: usize = 64;
+/// The values of one `keep`. Each takes a place beside each event that waits.
+pub const KEPT: usize = 256;
 /// The events, two for each jump, and one for each kink.
 pub const SURFACES: usize = 4096;
 /// The slides that a run can hold at once. The runtime has the same number.

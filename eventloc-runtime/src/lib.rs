@@ -56,10 +56,10 @@ pub mod __private {
     pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{
-        Action, Array, Basis, Cells, Check, Component, Correction, Edge, Effect, Gradient, Item,
-        Layout, Merged, Model, Node, Op, Output, Role, Rule, Shape, Sizing, SlidingValues,
-        SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times, passed_back, rounding,
-        with_rounding,
+        Action, Array, Basis, Cells, Check, Checked, Component, Correction, Edge, Effect, Gradient,
+        Item, Layout, Limit, Machine, Merged, Model, Node, Op, Output, Queue, Role, Rule, Shape,
+        Sizing, SlidingValues, SparseRow, Sparsity, Surface, Switch, Table, Tape, Target, Times,
+        passed_back, rounding, with_rounding,
     };
     pub use crate::number::{
         Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,

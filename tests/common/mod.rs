@@ -101,8 +101,8 @@ pub fn on_each_level<P: Problem<N>, const N: usize>(
 }
 
 #[track_caller]
-pub fn events_until<P: Problem<N>, const N: usize, M: Method>(
-    run: &mut Run<P, N, M>,
+pub fn events_until<P: Problem<N>, const N: usize, M: Method, D: eventloc::Tracking>(
+    run: &mut Run<P, N, M, D>,
     t1: f64,
 ) -> Vec<Event<N>> {
     let events: Result<Vec<_>, _> =

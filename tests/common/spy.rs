@@ -16,6 +16,7 @@ macro_rules! delegate_to_problem {
         type PerSwitch<T: eventloc::__private::Item> = P::PerSwitch<T>;
         type PerSlide<T: eventloc::__private::Item> = P::PerSlide<T>;
         type PerClock<T: eventloc::__private::Item> = P::PerClock<T>;
+        type PerMemory<T: eventloc::__private::Item> = P::PerMemory<T>;
         type PerParameter<T: eventloc::__private::Item> = P::PerParameter<T>;
         type PerCoefficient<T: eventloc::__private::Item> = P::PerCoefficient<T>;
         type PerEight<T: eventloc::__private::Item> = P::PerEight<T>;
@@ -37,10 +38,10 @@ macro_rules! delegate_to_problem {
         fn eval_coefficients<C: Scalar>(
             &self,
             parameter: &impl Fn(usize, f64) -> C,
-            mode: usize,
+            modes: &[f64],
             branches: &[f64],
         ) -> Self::PerCoefficient<C> {
-            self.problem.eval_coefficients(parameter, mode, branches)
+            self.problem.eval_coefficients(parameter, modes, branches)
         }
         fn eval_formula<C: Scalar>(
             &self,

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::check::{Model, Response, Target, Trigger};
+use crate::check::{Model, Target, Trigger};
 use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node};
 
 /// Gives each action a target for each clock whose `at` reads a parameter that it assigns. The value tells whether
@@ -18,9 +18,7 @@ pub fn add_targets(Model { graph, events, .. }: &mut Model) {
         }
     }
     for event in events {
-        let action =
-            if let Response::Act(action) = &mut event.response { Some(action) } else { None };
-        for action in action.into_iter().chain(&mut event.zeno) {
+        for action in event.actions() {
             let mut clocks = BTreeMap::new();
             for &(target, value) in action.iter() {
                 let Target::Parameter(parameter) = target else { continue };

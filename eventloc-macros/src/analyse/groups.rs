@@ -14,6 +14,7 @@ enum Member {
     Component(usize),
     Parameter(usize),
     Switch(usize),
+    Machine(usize),
     Event(usize),
     Surface(usize),
 }
@@ -63,6 +64,10 @@ impl Problem {
                 Trigger::Delayed(_) => links.join(own, Member::Event(index - 1)),
                 _ => {}
             }
+            event
+                .mode
+                .into_iter()
+                .for_each(|(machine, _)| links.join(own, Member::Machine(machine)));
             reads.extend(values.into_iter().map(|id| (own, id)));
             let action: Option<&Action> =
                 if let Response::Act(action) = &event.response { Some(action) } else { None };
@@ -74,7 +79,9 @@ impl Problem {
                         links.join(own, Member::Parameter(index));
                     }
                     Target::Clock(other) => links.join(own, Member::Event(other)),
-                    Target::Mode => {}
+                    Target::Mode(machine) | Target::Memory(machine) => {
+                        links.join(own, Member::Machine(machine))
+                    }
                 }
             }
         }
@@ -96,7 +103,12 @@ impl Problem {
                 Node::Leaf(Leaf::Parameter(index)) if assigned.contains(&index) => {
                     vec![Member::Parameter(index)]
                 }
-                Node::Leaf(Leaf::Branch(switch)) => vec![Member::Switch(switch)],
+                Node::Leaf(Leaf::Branch(switch) | Leaf::Grip(switch)) => {
+                    vec![Member::Switch(switch)]
+                }
+                Node::Leaf(Leaf::Mode(machine)) if model.tolerance != Some(machine) => {
+                    vec![Member::Machine(machine)]
+                }
                 Node::Leaf(Leaf::Sliding(value)) => vec![Member::Node(self.sliding_values[value])],
                 ref node => node
                     .operands()

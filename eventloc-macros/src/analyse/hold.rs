@@ -36,6 +36,8 @@ pub struct Switch {
     pub is_polled: bool,
     /// Whether a field, a constraint or an invariant depends on its branch.
     pub steers: bool,
+    /// Whether something asks if the run slides on it, as a friction does to tell whether it sticks.
+    pub grips: bool,
     /// The condition under which it is in force, once that is known.
     pub demand: Option<Id>,
 }
@@ -206,7 +208,7 @@ fn check_choices(holder: &Holder, events: &[Event]) -> Result<()> {
             .into_iter()
             .flatten()
             .flatten()
-            .filter(|(target, _)| *target == Target::Mode)
+            .filter(|(target, _)| matches!(target, Target::Mode(_)))
             .map(|(_, id)| *id);
         let conditions: Vec<Id> = destinations.chain(event.when).collect();
         holder.graph.cone(&conditions).into_iter().try_for_each(|id| holder.check_equality(id))?;

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use syn::{Error, Result};
 
 use super::labels::Label;
+use super::observers::branches;
 use super::pieces::{Pieces, pieces};
 use super::signs::{difference_by, factors, odd_argument, simplest};
 use super::thresholds::Thresholds;
@@ -176,17 +177,32 @@ impl<'a> Holder<'a> {
                 let (difference, swapped) = self.difference(operands[0], operands[1]);
                 let (sign, zero) =
                     (self.sign(difference, &origin, Discrete::Sign), self.graph.integer(0));
-                if swapped {
+                let holds = if swapped {
                     self.graph.discrete(operation, zero, sign)
                 } else {
                     self.graph.discrete(operation, sign, zero)
-                }
+                };
+                if operation == Discrete::Equal { self.sticks(id, sign, holds) } else { holds }
             }
             _ => {
                 let cell = self.graph.rebuild(id, &operands);
                 let branch = self.stairs(cell, &origin);
                 self.note_direct(branch, branch, node, &operands)
             }
+        })
+    }
+
+    /// The held form of an `equality` whose two sides differ with this `sign`. One of a slip is true in a slide, and not only where it
+    /// `is_zero`.
+    fn sticks(&mut self, equality: Id, sign: Id, is_zero: Id) -> Id {
+        let operands = self.graph.node(equality).operands();
+        if !self.graph.is_slip(operands[0], operands[1]) {
+            return is_zero;
+        }
+        branches(self.graph, &[sign]).into_iter().fold(is_zero, |any, switch| {
+            self.switches[switch].grips = true;
+            let grip = self.graph.leaf(Leaf::Grip(switch));
+            self.graph.or(any, grip)
         })
     }
 
@@ -205,7 +221,7 @@ impl<'a> Holder<'a> {
     pub fn check_equality(&self, id: Id) -> Result<()> {
         let Node::Discrete(Discrete::Equal, a, b) = *self.graph.node(id) else { return Ok(()) };
         match self.graph.origins.get(&id) {
-            Some(origin) if self.moves(&[a, b]) => Err(Error::new(
+            Some(origin) if self.moves(&[a, b]) && !self.graph.is_slip(a, b) => Err(Error::new(
                 origin.span,
                 "`==` and `!=` are for values that change only at events, but this one changes all the time; use `<` or `>`, or an event",
             )),
@@ -355,6 +371,7 @@ impl<'a> Holder<'a> {
             is_optional: false,
             is_polled: false,
             steers: false,
+            grips: false,
             demand: None,
         });
     }

@@ -47,6 +47,7 @@ pub struct Derivatives {
     pub noise: Id,
     /// A bound on the difference between g in lanes and for one state, if there can be any.
     pub doubt: Option<Id>,
+    pub is_long: bool,
 }
 
 /// Lists the distinct event functions, and gives each surface its own.
@@ -129,6 +130,7 @@ fn derivatives(graph: &mut Graph, g: Id, dimension: usize) -> Derivatives {
         }
     }
     Derivatives {
+        is_long: graph.varying(&[g]).len() > COMPILED_OPERATIONS,
         dt,
         dx,
         noise: rounding::noise(graph, &adjoints),

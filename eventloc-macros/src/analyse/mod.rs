@@ -9,6 +9,7 @@ mod degree;
 mod demand;
 mod differentiate;
 mod equations;
+mod friction;
 mod groups;
 mod hold;
 mod holder;
@@ -21,6 +22,7 @@ mod observers;
 mod optional;
 mod pieces;
 mod pulses;
+mod ranges;
 mod rates;
 mod rounding;
 mod signs;
@@ -45,6 +47,7 @@ pub use hold::{Cells, Switch};
 pub use labels::Label;
 pub use level::{Code, Derivatives, Level, Shape};
 pub use method::Rule;
+pub use rates::along;
 pub use sizing::Sizings;
 pub use sparsity::Sparsity;
 pub use structure::Structure;
@@ -79,6 +82,8 @@ pub struct Problem {
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
+    friction::apply(&mut model)?;
+    ranges::apply(&mut model)?;
     let compared = compared_parameters(&model.graph);
     rates::resolve_equations(&mut model)?;
     let mut corrections = equations::reduce(&mut model)?;
@@ -123,7 +128,7 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let [_, formulas] = observers::list(&mut model.events, &mut model.outputs);
     let formulas = formulas.into_iter().map(|(id, _)| id).chain(&mut held.sliding_values);
     observers::hold(&mut model.graph, formulas.collect(), &held.jumps, &switches);
-    let (checks, event_checks) = checks::all(&mut model, roots, &conditions, &switches);
+    let (checks, event_checks) = checks::all(&mut model, roots, &switches);
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &surfaces, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
@@ -212,18 +217,14 @@ fn check_crossings(Model { graph, events, .. }: &Model, written: &[Option<Id>]) 
 }
 
 /// `sides` is the switch of `otherwise`.
-fn conditions(Model { graph, fields, .. }: &mut Model, sides: Option<usize>) -> Vec<Id> {
-    let (chooser, values): (Leaf, Vec<i32>) = match sides {
-        _ if fields.len() == 1 => return vec![graph.integer(1)],
-        Some(switch) => (Leaf::Branch(switch), vec![-1, 1]),
-        None => (Leaf::Mode, (0..fields.len() as i32).collect()),
+fn conditions(Model { graph, conditions, .. }: &mut Model, sides: Option<usize>) -> Vec<Id> {
+    let Some(switch) = sides else { return conditions.clone() };
+    let branch = graph.leaf(Leaf::Branch(switch));
+    let condition = |side: i32| {
+        let side = graph.integer(side);
+        graph.discrete(Discrete::Equal, branch, side)
     };
-    let chooser = graph.leaf(chooser);
-    let condition = |value: i32| {
-        let value = graph.integer(value);
-        graph.discrete(Discrete::Equal, chooser, value)
-    };
-    values.into_iter().map(condition).collect()
+    [-1, 1].map(condition).to_vec()
 }
 
 impl Model {

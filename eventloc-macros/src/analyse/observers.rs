@@ -30,12 +30,16 @@ pub fn list<'a>(events: &'a mut [Event], outputs: &'a mut [Output]) -> [Vec<Obse
         let mut actions = Vec::from_iter(zeno);
         match response {
             Response::Act(action) => actions.push(action),
-            Response::Schedule(delay) => formulas.push((delay, Reading::Number)),
+            Response::Schedule(values) => {
+                formulas.extend(values.iter_mut().map(|value| (value, Reading::Number)))
+            }
             Response::Stop | Response::Report => {}
         }
         formulas.extend(actions.into_iter().flatten().map(|(target, value)| match target {
-            Target::Component(_) | Target::Parameter(_) => (value, Reading::Number),
-            Target::Mode | Target::Clock(_) => (value, Reading::Choice),
+            Target::Component(_) | Target::Parameter(_) | Target::Memory(_) => {
+                (value, Reading::Number)
+            }
+            Target::Mode(_) | Target::Clock(_) => (value, Reading::Choice),
         }));
         formulas.extend(when.iter_mut().map(|when| (when, Reading::Choice)));
     }

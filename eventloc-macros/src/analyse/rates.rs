@@ -152,25 +152,30 @@ pub fn resolve_equations(
     Ok(())
 }
 
-/// Puts the rate along the field in the place of each `der`. For each event with two sides whose g reads one, gives the
-/// quantity that g is the rate of: g with a in the place of each der(a).
-pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
-    let Model { graph, fields, events, outputs, .. } = model;
-    if !graph.since(0).any(|id| matches!(graph.node(id), Node::Rate(..))) {
-        return Ok(vec![None; events.len()]);
-    }
-    let has_sides = events.iter().any(|event| matches!(event.trigger, Trigger::Switch(_)));
-    let (chooser, one) =
-        (graph.leaf(if has_sides { Leaf::Side } else { Leaf::Mode }), graph.integer(1));
+/// The rate of each component, as a choice among the fields.
+pub fn rates_in_force(Model { graph, fields, conditions, .. }: &mut Model) -> Vec<Id> {
     let mut rates = fields[0].components().to_vec();
     for (index, field) in fields.iter().enumerate().skip(1) {
-        let number = graph.integer(index as i32);
-        let applies = graph.discrete(Discrete::Equal, chooser, number);
+        let applies = conditions.get(index).copied().unwrap_or_else(|| {
+            let (side, above) = (graph.leaf(Leaf::Side), graph.integer(1));
+            graph.discrete(Discrete::Equal, side, above)
+        });
         rates
             .iter_mut()
             .zip(field.components())
             .for_each(|(rate, &own)| *rate = graph.select(applies, own, *rate));
     }
+    rates
+}
+
+/// Puts the rate along the field in the place of each `der`. For each event with two sides whose g reads one, gives the
+/// quantity that g is the rate of: g with a in the place of each der(a).
+pub fn resolve(model: &mut Model) -> Result<Vec<Option<Id>>> {
+    if !model.graph.since(0).any(|id| matches!(model.graph.node(id), Node::Rate(..))) {
+        return Ok(vec![None; model.events.len()]);
+    }
+    let rates = rates_in_force(model);
+    let (one, Model { graph, fields, events, outputs, .. }) = (model.graph.integer(1), model);
     let is_closure = fields.iter().any(|field| matches!(field, Field::Closure(_)));
     let resolved = |graph: &mut Graph, places: Vec<&mut Id>, at: Span| {
         let values = graph.substitute(

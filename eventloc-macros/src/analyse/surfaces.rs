@@ -83,6 +83,7 @@ pub fn list(
     quantities: &[Option<Id>],
 ) -> Result<Listed> {
     let fields = model.field_roots();
+    let machines = &model.machines;
     let (graph, mut roots, mut barriers) = (&mut model.graph, Vec::new(), Vec::new());
     let (never, always) = (graph.integer(0), graph.integer(1));
     for (field, &condition) in model.fields.iter().zip(conditions) {
@@ -90,7 +91,9 @@ pub fn list(
             field.components().iter().map(|&id| (id, condition)).chain([(condition, always)]),
         );
     }
-    let in_mode = |mode: Option<usize>| mode.map_or(always, |mode| conditions[mode]);
+    let in_mode = |mode: Option<(usize, usize)>| {
+        mode.map_or(always, |(machine, mode)| machines[machine].conditions[mode])
+    };
     for (event, &quantity) in model.events.iter().zip(quantities) {
         let functions = event.trigger.g().into_iter().chain(quantity);
         roots.extend(functions.map(|g| (g, in_mode(event.mode))));

@@ -75,11 +75,12 @@ pub(super) fn sizes(lets: &[Let]) -> Reader {
 }
 
 impl Context {
+    /// Without an `entry`, the components are those of a `field`, and the `others` that the constraints and the machines name.
     pub(super) fn declare_state(
         &mut self,
         entry: Option<&Entry>,
         field: &Written,
-        algebraic: Vec<Ident>,
+        others: Vec<Ident>,
         sizes: &mut Reader,
     ) -> Result<()> {
         if let Some(entry) = entry {
@@ -91,7 +92,7 @@ impl Context {
         let names: Vec<Ident> = match (field.names(), field.length()) {
             (Some(names), _) => {
                 let is_new = |name: &Ident| !names.contains(name);
-                names.iter().cloned().chain(algebraic.into_iter().filter(is_new)).collect()
+                names.iter().cloned().chain(others.into_iter().filter(is_new)).collect()
             }
             (None, Some(length)) => numbered(checked_dimension(length, field.span)?),
             (None, None) => {

@@ -26,31 +26,37 @@ pub struct Equations {
     pub invariants: Vec<Equation>,
 }
 
+impl Equations {
+    /// These, and a mode's `own`. Its constraint takes the place of a shared one.
+    pub(super) fn with(mut self, own: &Self) -> Self {
+        self.constraints
+            .retain(|(shared, _)| own.constraints.iter().all(|(component, _)| component != shared));
+        self.constraints.extend(own.constraints.iter().cloned());
+        self.invariants.extend(own.invariants.iter().cloned());
+        self
+    }
+}
+
 impl Context {
-    /// Those of `shared`, and these entries' own. A mode's constraint takes the place of a shared one.
     pub(super) fn equations(
         &mut self,
-        shared: &Equations,
         constraints: Option<&Entry>,
         invariants: Option<&Entry>,
     ) -> Result<Equations> {
-        let mut equations = shared.clone();
+        let mut equations = Equations::default();
         if let Some(Entry { key, value }) = constraints {
             let expected =
                 "an equation for each algebraic component, as in `constraints: { i: i + i^3 - v }`";
             let list = contents(&group(value, Delimiter::Brace, key.span(), expected)?);
-            let mut own = Vec::new();
             for item in split(&list)? {
                 for (target, residual) in self.assignments(item, expected, Assigns::Constraints)? {
                     let Target::Component(component) = target else { continue };
-                    if own.contains(&component) {
+                    if equations.constraints.iter().any(|(other, _)| *other == component) {
                         return Err(Error::new(
                             item[0].span(),
                             "this component has two constraints; remove one",
                         ));
                     }
-                    own.push(component);
-                    equations.constraints.retain(|(other, _)| *other != component);
                     equations.constraints.push((
                         component,
                         Equation {

@@ -4,25 +4,28 @@ use proc_macro2::{Delimiter, Ident, TokenTree};
 use quote::{quote, quote_spanned};
 use syn::{Error, Result};
 
-use super::modes::Mode;
-use super::{Context, Event, List, Response, Trigger};
-use crate::graph::{Home, Id};
+use super::families::{Member, members};
+use super::machines::Declared;
+use super::{Context, Delay, Event, List, Response, Trigger};
+use crate::graph::{Home, Id, Leaf};
 use crate::limits;
 use crate::parse::tokens::{
-    attributes, contents, first_span, group, is_group, is_punct, is_word, name_of, text, unwrapped,
+    contents, first_span, group, is_punct, is_word, name_of, text, unwrapped,
 };
-use crate::parse::{self, Entry, Keys, Loops, Purpose};
+use crate::parse::{self, Entry, Keys, Purpose, Reader, Value};
 
 /// The events of one name that may wait for their delay at once, unless `pending` says otherwise.
 const DEFAULT_PENDING: usize = 8;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 15] = [
     "g",
     "at",
     "every",
     "on",
     "initially",
     "after",
+    "held",
+    "keep",
     "pending",
     "direction",
     "record",
@@ -33,14 +36,19 @@ const KEYS: [&str; 13] = [
 ];
 
 /// Pairs of keys that exclude each other, and why.
-const CONFLICTS: [(&[&str], &[&str], &str); 11] = [
+const CONFLICTS: [(&[&str], &[&str], &str); 12] = [
     (&["on"], &["g", "at", "every"], "an event is at a condition, at a surface or at a time"),
     (&["on"], &["direction", "record", "otherwise"], "a condition fires when it becomes true"),
     (&["on"], &["when"], "join the two conditions with `&&`"),
     (
-        &["after"],
-        &["at", "every", "otherwise", "zeno"],
-        "only an event with `on` or `direction` can be delayed, and its delays do not pile up",
+        &["after", "held"],
+        &["otherwise", "zeno"],
+        "a delayed event changes no field, and its delays do not pile up",
+    ),
+    (
+        &["held"],
+        &["after", "pending"],
+        "`held` is a delay that ends early if the condition does, so only one can wait",
     ),
     (
         &["reset"],
@@ -58,7 +66,8 @@ const CONFLICTS: [(&[&str], &[&str], &str); 11] = [
 /// Where an event is declared.
 #[derive(Clone, Copy)]
 struct Place<'a> {
-    mode: Option<usize>,
+    /// A machine, and its mode.
+    mode: Option<(usize, usize)>,
     indices: &'a [usize],
 }
 
@@ -68,7 +77,7 @@ impl Context {
         &mut self,
         entries: &[Entry],
         keys: &Keys,
-        modes: &[Mode],
+        machines: &[Declared],
     ) -> Result<Option<usize>> {
         let trigger = ["g", "at", "every", "on"].into_iter().find_map(|key| keys.get(key));
         let dependent = [
@@ -81,6 +90,8 @@ impl Context {
             "zeno",
             "initially",
             "after",
+            "held",
+            "keep",
             "pending",
         ]
         .into_iter()
@@ -100,70 +111,41 @@ impl Context {
                 self.event(&Ident::new("g", entry.key.span()), keys, everywhere)?;
             } else if entry.key == "events" {
                 self.event_list(entry, None)?;
-            } else if entry.key == "modes" {
-                for (index, mode) in modes.iter().enumerate() {
-                    mode.events.iter().try_for_each(|entry| self.event_list(entry, Some(index)))?;
+            } else if entry.key == "modes" || entry.key == "machines" {
+                let is_here = |(_, machine): &(usize, &Declared)| {
+                    machine.is_named == (entry.key == "machines")
+                };
+                for (machine, Declared { member, modes, .. }) in
+                    machines.iter().enumerate().filter(is_here)
+                {
+                    for (mode, entry) in modes
+                        .iter()
+                        .enumerate()
+                        .filter_map(|(index, mode)| Some((index, mode.events.as_ref()?)))
+                    {
+                        member
+                            .within(self, |this| this.event_list(entry, Some((machine, mode))))?;
+                    }
                 }
             }
         }
         Ok(main.or_else(|| self.events.iter().position(|event| event.trigger.g().is_some())))
     }
 
-    fn event_list(&mut self, Entry { key, value }: &Entry, mode: Option<usize>) -> Result<()> {
+    fn event_list(
+        &mut self,
+        Entry { key, value }: &Entry,
+        mode: Option<(usize, usize)>,
+    ) -> Result<()> {
         let expected = "named events, as in `events: { floor: { g: -y } }`";
-        self.items(
+        members(
+            self,
             &contents(&group(value, Delimiter::Brace, key.span(), expected)?),
-            Place { mode, indices: &[] },
+            "events",
+            &mut |this, Member { entry, indices, .. }| {
+                this.named_event(&entry, Place { mode, indices: &indices })
+            },
         )
-    }
-
-    /// Named events, and loops around them.
-    fn items(&mut self, mut tokens: &[TokenTree], place: Place) -> Result<()> {
-        while !tokens.is_empty() {
-            let item = attributes(tokens)?.1;
-            let end = if item.first().is_some_and(|first| is_word(first, "for"))
-                && !item.get(1).is_some_and(|next| is_punct(next, ':'))
-            {
-                let brace = item.iter().position(|token| is_group(token, Delimiter::Brace));
-                let Some((brace, TokenTree::Group(body))) =
-                    brace.map(|brace| (brace, &item[brace]))
-                else {
-                    return Err(Error::new(
-                        item[0].span(),
-                        "expected events in braces after the loop",
-                    ));
-                };
-                let body = contents(body);
-                Loops::parse(&item[..brace])?.run(self, &mut |context, indices| {
-                    let negative = |_| {
-                        Error::new(
-                            item[0].span(),
-                            "the indices of a family of events must not be negative",
-                        )
-                    };
-                    let own = indices.iter().map(|&index| usize::try_from(index).map_err(negative));
-                    let indices = place
-                        .indices
-                        .iter()
-                        .copied()
-                        .map(Ok)
-                        .chain(own)
-                        .collect::<Result<Vec<_>>>()?;
-                    context.items(&body, Place { indices: &indices, ..place })
-                })?;
-                tokens.len() - item.len() + brace + 1
-            } else {
-                let end =
-                    tokens.iter().position(|token| is_punct(token, ',')).unwrap_or(tokens.len());
-                for entry in parse::entries(&tokens[..end.max(1)])? {
-                    self.named_event(&entry, place)?;
-                }
-                end
-            };
-            tokens = &tokens
-                [end + usize::from(tokens.get(end).is_some_and(|token| is_punct(token, ',')))..];
-        }
-        Ok(())
     }
 
     fn named_event(&mut self, Entry { key, value }: &Entry, place: Place) -> Result<()> {
@@ -215,12 +197,9 @@ impl Context {
         }
         for (dependent, needs, what) in [
             ("initially", &["on"][..], "`on`"),
+            ("held", &["on"], "`on`"),
             ("pending", &["after"], "`after`"),
-            (
-                "after",
-                &["on", "direction", "record", "when"],
-                "`on` or `direction`, since a run cannot pass a barrier while it waits",
-            ),
+            ("keep", &["after", "held"], "`after` or `held`"),
         ] {
             if let Some(entry) =
                 keys.get(dependent).filter(|_| needs.iter().all(|key| keys.get(key).is_none()))
@@ -231,15 +210,36 @@ impl Context {
                 ));
             }
         }
-        let (trigger, span) = (
-            self.trigger(key, keys)?,
-            keys.get("g").map_or(key.span(), |g| first_span(&g.value, key.span())),
-        );
+        let is_timer = keys.get("after").is_some()
+            && ["g", "on", "at", "every"].iter().all(|key| keys.get(key).is_none());
+        let trigger = if is_timer {
+            Trigger::Condition { holds: self.reader.graph.integer(1), initially: true }
+        } else {
+            self.trigger(key, keys)?
+        };
+        match (keys.get("after"), trigger) {
+            (Some(Entry { key, .. }), Trigger::Barrier(_)) => {
+                return Err(Error::new(
+                    key.span(),
+                    "`after` goes with `on` or `direction`, since a run cannot pass a barrier while it waits",
+                ));
+            }
+            (Some(Entry { key, .. }), _) if is_timer && mode.is_none() => {
+                return Err(Error::new(
+                    key.span(),
+                    "`after` alone counts from when its mode was entered; put the event in a mode, or write `at`",
+                ));
+            }
+            _ => {}
+        }
+        let span = keys.get("g").map_or(key.span(), |g| first_span(&g.value, key.span()));
         let when = keys
             .get("when")
             .map(|Entry { key, value }| self.reader.condition(value, key.span(), Purpose::Other))
             .transpose()?;
-        let response = match self.action(keys)? {
+        let (names, mut kept) = self.kept(keys, trigger)?;
+        let within = mode.map(|(machine, _)| machine);
+        let response = match Reader::with_names(self, names, |this| this.action(keys, within))? {
             Some(action) => Response::Act(action),
             None if matches!(trigger, Trigger::Listed(_)) => Response::Report,
             None if ["record", "every", "otherwise"].iter().any(|key| keys.get(key).is_some()) => {
@@ -254,38 +254,81 @@ impl Context {
                     "an event that stops the run cannot pile up; give it a `reset` or a `goto`",
                 ));
             }
-            (zeno, _) => zeno.map(|zeno| self.zeno(zeno)).transpose()?,
+            (zeno, _) => zeno.map(|zeno| self.zeno(zeno, within)).transpose()?,
         };
-        let indices = indices.to_vec();
-        let Some(Entry { key, value }) = keys.get("after") else {
-            self.events.push(Event { name, indices, span, mode, trigger, when, response, zeno });
-            return Ok(());
-        };
-        let delay =
-            Response::Schedule(self.reader.number(value, key.span(), Purpose::Other, "`after`")?);
-        let pending =
-            super::setting(keys.get("pending"), limits::PENDING)?.unwrap_or(DEFAULT_PENDING);
-        self.events.push(Event {
-            name: name.clone(),
-            indices: indices.clone(),
+        let mut event = Event {
+            name,
+            indices: indices.to_vec(),
             span,
             mode,
             trigger,
             when,
-            response: delay,
-            zeno: None,
-        });
-        self.events.push(Event {
-            name,
-            indices,
-            span,
-            mode,
-            trigger: Trigger::Delayed(pending),
-            when: None,
             response,
             zeno,
-        });
+            is_silent: false,
+        };
+        if let Some(Entry { key, value }) = keys.get("after").or(keys.get("held")) {
+            let is_held = is_timer || key == "held";
+            let pending = super::setting(keys.get("pending"), limits::PENDING)?
+                .unwrap_or(if is_held { 1 } else { DEFAULT_PENDING });
+            let delayed = Trigger::Delayed(Delay { pending, kept: kept.len(), is_held });
+            kept.insert(
+                0,
+                self.reader.number(value, key.span(), Purpose::Other, &format!("`{key}`"))?,
+            );
+            // A timer asks its `when` once its time is up, and any other delay at its trigger.
+            let when = event.when.take_if(|_| !is_timer);
+            self.events.push(Event { when, response: Response::Schedule(kept), ..event.clone() });
+            event.trigger = delayed;
+            if matches!(trigger, Trigger::Clock { .. } | Trigger::Listed(_)) {
+                let graph = &mut self.reader.graph;
+                let values = [(graph.leaf(Leaf::Tick), graph.leaf(Leaf::Kept(0)))].into();
+                event.formulas().into_iter().for_each(|id| *id = graph.replace(&[*id], &values)[0]);
+            }
+        }
+        self.events.push(event);
         Ok(())
+    }
+
+    /// The names of a `keep`, and the values to keep. Those of a delayed clock start with its tick.
+    fn kept(&mut self, keys: &Keys, trigger: Trigger) -> Result<(Vec<(String, Value)>, Vec<Id>)> {
+        let keeps_tick = keys.get("after").is_some()
+            && matches!(trigger, Trigger::Clock { .. } | Trigger::Listed(_));
+        let (mut names, mut kept) = (
+            Vec::<(String, Value)>::new(),
+            Vec::from_iter(keeps_tick.then(|| self.reader.graph.leaf(Leaf::Tick))),
+        );
+        let Some(Entry { key, value }) = keys.get("keep") else { return Ok((names, kept)) };
+        let list =
+            group(value, Delimiter::Brace, key.span(), "named values, as in `keep: { load: m }`")?;
+        for Entry { key, value } in parse::entries(&contents(&list))? {
+            let (name, value) =
+                (name_of(&key), self.reader.value(&value, key.span(), Purpose::Other)?);
+            if self.reader.scope.get(&name).is_some()
+                || names.iter().any(|(known, _)| *known == name)
+            {
+                return Err(Error::new(
+                    key.span(),
+                    format!(
+                        "`{name}` is taken, so the action could not tell the kept value from the present one; rename this"
+                    ),
+                ));
+            } else if kept.len() + value.items().len() > limits::KEPT {
+                return Err(Error::new(
+                    key.span(),
+                    format!("an event keeps at most {} values", limits::KEPT),
+                ));
+            }
+            let cells = (kept.len()..)
+                .take(value.items().len())
+                .map(|index| self.reader.graph.leaf(Leaf::Kept(index)));
+            names.push((
+                name,
+                Value::array(cells.collect()).with_shape(value.shape()).with_kind_of(&value),
+            ));
+            kept.extend(value.items());
+        }
+        Ok((names, kept))
     }
 
     fn trigger(&mut self, name: &Ident, keys: &Keys) -> Result<Trigger> {
@@ -294,7 +337,7 @@ impl Context {
                 .get("initially")
                 .map(|entry| (unwrapped(&entry.value), entry))
             {
-                None => false,
+                None => keys.get("held").is_some(),
                 Some((value, _))
                     if value.len() == 1
                         && (is_word(&value[0], "true") || is_word(&value[0], "false")) =>

@@ -4,7 +4,8 @@ use proc_macro2::{Delimiter, Ident, Punct, Spacing, Span, TokenTree};
 use syn::{Error, Result};
 
 use super::actions::Assigns;
-use super::{Context, Equation, Equations, Field, Target};
+use super::{Context, Equation, Equations, Target};
+use crate::graph::Id;
 use crate::parse::tokens::{contents, find_word, is_punct, is_word, split, unwrapped};
 use crate::parse::{self, Closure, Entry, Shape, Value};
 
@@ -92,26 +93,37 @@ fn without_semicolons(list: Vec<TokenTree>) -> Result<Vec<TokenTree>> {
     Ok(list.into_iter().map(replace).collect())
 }
 
+/// What an `f` gives.
+#[derive(Clone)]
+pub(super) enum Given {
+    /// One for each component.
+    Rates(Vec<Option<Id>>),
+    Closure(Closure),
+}
+
 impl Context {
-    /// The components that have a constraint get zero here, and their rates later.
-    pub(super) fn field(
+    /// A list has a rate for each component that has no constraint among the `equations`.
+    pub(super) fn given(
         &mut self,
-        Written { key, span, form }: &Written,
+        written: Option<&Written>,
         equations: &Equations,
-    ) -> Result<Field> {
-        let algebraic: Vec<usize> =
-            equations.constraints.iter().map(|(component, _)| *component).collect();
-        let (dimension, mut blame) = (self.components.len() - algebraic.len(), *span);
-        if let (Form::Closure(_), Some((_, equation))) = (form, equations.constraints.first()) {
-            return Err(Error::new(
-                equation.span,
-                "a constraint is differentiated along the field, so `f` cannot be a closure; write it as formulas, which may call your functions",
-            ));
-        }
+    ) -> Result<Given> {
+        let mut rates = vec![None; self.components.len()];
+        let Some(Written { key, span, form }) = written else { return Ok(Given::Rates(rates)) };
+        let dimension = rates.len() - equations.constraints.len();
+        let mut blame = *span;
         let value = match form {
             // The compiler checks the length of what a closure returns.
-            Form::Closure(closure) => return Ok(Field::Closure(closure.clone())),
-            Form::Named(tokens) => return self.named_field(key, *span, tokens, equations),
+            Form::Closure(closure) => return Ok(Given::Closure(closure.clone())),
+            Form::Named(tokens) => {
+                let expected = format!("derivatives by name, as in `{key}: {{ x: v, v: -x }}`");
+                for (target, value) in self.assignments(tokens, &expected, Assigns::Derivatives)? {
+                    if let Target::Component(index) = target {
+                        rates[index] = Some(value);
+                    }
+                }
+                return Ok(Given::Rates(rates));
+            }
             Form::Expression(tokens) => {
                 let value = self.reader.components(tokens, *span)?;
                 if dimension > 1 {
@@ -148,51 +160,12 @@ impl Context {
                 "`{key}` has length {length}, but {dimension} of the components have no constraint; give a derivative for each of those, and none for `{name}`"
             ),
         };
-        let (mut rates, zero) = (
-            components.ok_or_else(|| Error::new(blame, message))?.into_iter(),
-            self.reader.graph.integer(0),
-        );
-        let rate = |component: usize| {
-            if algebraic.contains(&component) { zero } else { rates.next().unwrap_or(zero) }
-        };
-        Ok(Field::Symbolic((0..self.components.len()).map(rate).collect()))
-    }
-
-    fn named_field(
-        &mut self,
-        key: &str,
-        span: Span,
-        tokens: &[TokenTree],
-        equations: &Equations,
-    ) -> Result<Field> {
-        let mut components = vec![None; self.components.len()];
-        let expected = format!("derivatives by name, as in `{key}: {{ x: v, v: -x }}`");
-        for (target, value) in self.assignments(tokens, &expected, Assigns::Derivatives)? {
-            if let Target::Component(index) = target {
-                components[index] = Some(value);
-            }
-        }
-        for (component, Equation { span, name, .. }) in &equations.constraints {
-            if components[*component].replace(self.reader.graph.integer(0)).is_some() {
-                return Err(Error::new(
-                    *span,
-                    format!(
-                        "`{name}` has both a derivative in `{key}` and a constraint; remove one, or move what the field keeps at zero to `invariants`"
-                    ),
-                ));
-            }
-        }
-        match components.iter().position(Option::is_none) {
-            None => Ok(Field::Symbolic(components.into_iter().flatten().collect())),
-            Some(missing) => {
-                let name = &self.components[missing];
-                Err(Error::new(
-                    span,
-                    format!(
-                        "`{key}` has no derivative for `{name}`; add one, or `{name}: 0` if it is constant"
-                    ),
-                ))
-            }
-        }
+        let is_free =
+            |component: usize| equations.constraints.iter().all(|(other, _)| *other != component);
+        let slots = rates.iter_mut().enumerate().filter(|(component, _)| is_free(*component));
+        slots
+            .zip(components.ok_or_else(|| Error::new(blame, message))?)
+            .for_each(|((_, slot), rate)| *slot = Some(rate));
+        Ok(Given::Rates(rates))
     }
 }

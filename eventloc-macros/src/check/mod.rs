@@ -5,26 +5,34 @@ mod data;
 mod declarations;
 mod equations;
 mod events;
+mod families;
 mod field;
 mod identity;
-mod modes;
+mod machines;
 mod outputs;
+mod owners;
 mod parameters;
+mod ranges;
+mod start;
+
+use std::convert::Infallible;
 
 use proc_macro2::{Ident, Span, TokenTree};
 use syn::{Error, Result};
 
 use crate::graph::{Graph, Id, Leaf, Node};
 use crate::limits;
-use crate::parse::{self, Binding, Closure, Entry, Keys, Reader};
+use crate::parse::{self, Binding, Closure, Entry, Friction, Keys, Reader};
 pub use actions::{Action, Target};
 pub use data::Datum;
 pub use equations::{Equation, Equations};
 use field::Written;
+pub use machines::Machine;
 pub use outputs::Output;
 pub use parameters::{Initial, Parameter};
+pub use ranges::Limit;
 
-const KEYS: [&str; 26] = [
+const KEYS: [&str; 31] = [
     "state",
     "params",
     "let",
@@ -34,6 +42,11 @@ const KEYS: [&str; 26] = [
     "otherwise",
     "events",
     "modes",
+    "machines",
+    "limits",
+    "initial",
+    "held",
+    "keep",
     "direction",
     "record",
     "when",
@@ -68,9 +81,18 @@ pub struct Model {
     pub equations: Vec<Equations>,
     /// See [`identity`].
     pub identity: u64,
-    pub modes: Vec<String>,
-    /// One for each mode, or else `f` and perhaps `otherwise`.
+    pub machines: Vec<Machine>,
+    /// The number of the machines and of the values that the frictions remember, and which of those is the relative tolerance.
+    pub memories: usize,
+    pub tolerance: Option<usize>,
+    pub limits: Vec<Limit>,
+    pub frictions: Vec<Friction>,
+    /// The values of `initial`.
+    pub start: Option<Vec<Id>>,
+    /// One for each combination of the modes that have fields of their own, or else `f` and perhaps `otherwise`.
     pub fields: Vec<Field>,
+    /// For each of those, the condition under which it is the one in force.
+    pub conditions: Vec<Id>,
     /// In the order declared.
     pub events: Vec<Event>,
     /// The top-level `g`, or else the first event that has one.
@@ -95,14 +117,17 @@ pub enum Field {
     Closure(Closure),
 }
 
+#[derive(Clone)]
 pub struct Event {
     pub name: String,
     /// Its place in a family.
     pub indices: Vec<usize>,
     /// Where errors about its g point.
     pub span: Span,
-    /// The only mode in which it holds.
-    pub mode: Option<usize>,
+    /// The only mode in which it holds, after that mode's machine.
+    pub mode: Option<(usize, usize)>,
+    /// Whether the macro has added it, and the user does not see it.
+    pub is_silent: bool,
     pub trigger: Trigger,
     pub when: Option<Id>,
     pub response: Response,
@@ -130,16 +155,26 @@ pub enum Trigger {
         holds: Id,
         initially: bool,
     },
-    /// The times that the event before it has scheduled, of which this many may wait at once.
-    Delayed(usize),
+    /// The times that the event before it has scheduled.
+    Delayed(Delay),
 }
 
+#[derive(Clone, Copy)]
+pub struct Delay {
+    /// So many events may wait at once, each with so many values.
+    pub pending: usize,
+    pub kept: usize,
+    /// Whether the wait ends early when the condition that began it no longer holds.
+    pub is_held: bool,
+}
+
+#[derive(Clone)]
 pub enum Response {
     Stop,
     Report,
     Act(Action),
-    /// Schedules the next event, this much later.
-    Schedule(Id),
+    /// Schedules the next event, later by the first of these values. It keeps the others.
+    Schedule(Vec<Id>),
 }
 
 impl Field {
@@ -150,36 +185,82 @@ impl Field {
 }
 
 impl Event {
+    /// One that comes whenever a condition `holds` anew, and that the user does not see.
+    pub fn silent(name: String, index: usize, span: Span, holds: Id, action: Action) -> Self {
+        let trigger = Trigger::Condition { holds, initially: true };
+        Self {
+            name,
+            indices: vec![index],
+            span,
+            mode: None,
+            trigger,
+            when: None,
+            response: Response::Act(action),
+            zeno: None,
+            is_silent: true,
+        }
+    }
+
+    /// Its action, and its `zeno`.
+    pub fn actions(&mut self) -> impl Iterator<Item = &mut Action> {
+        let action =
+            if let Response::Act(action) = &mut self.response { Some(action) } else { None };
+        action.into_iter().chain(&mut self.zeno)
+    }
+
     /// The values of its [formulas](Self::formulas).
     pub fn values(&self) -> Vec<Id> {
-        let (action, delay) = match &self.response {
-            Response::Act(action) => (Some(action), None),
-            Response::Schedule(delay) => (None, Some(*delay)),
-            Response::Stop | Response::Report => (None, None),
-        };
-        action
-            .into_iter()
-            .chain(&self.zeno)
-            .flatten()
-            .map(|(_, value)| *value)
-            .chain(delay)
-            .chain(self.when)
-            .collect()
+        self.clone().formulas().into_iter().map(|id| *id).collect()
     }
 
     /// The values of its condition and its actions, which are computed at one instant.
     pub fn formulas(&mut self) -> Vec<&mut Id> {
         let (action, delay) = match &mut self.response {
             Response::Act(action) => (Some(action), None),
-            Response::Schedule(delay) => (None, Some(delay)),
+            Response::Schedule(values) => (None, Some(values)),
             Response::Stop | Response::Report => (None, None),
         };
         let values = action.into_iter().chain(&mut self.zeno).flatten().map(|(_, value)| value);
-        values.chain(delay).chain(&mut self.when).collect()
+        values.chain(delay.into_iter().flatten()).chain(&mut self.when).collect()
     }
 }
 
 impl Model {
+    /// Gives all the formulas other nodes. `replace` gets each node, and the same on its new operands.
+    pub fn rewrite(&mut self, mut replace: impl FnMut(&mut Graph, Id, Id) -> Id) {
+        let mut rewrite = |graph: &mut Graph, places: Vec<&mut Id>| {
+            let Ok(values) = graph.substitute::<Infallible>(
+                &Vec::from_iter(places.iter().map(|id| **id)),
+                |graph, old, new| Ok(replace(graph, old, new)),
+            );
+            places.into_iter().zip(values).for_each(|(place, value)| *place = value);
+        };
+        let mut places =
+            Vec::from_iter(self.outputs.iter_mut().flat_map(|output| &mut output.values));
+        for (field, Equations { constraints, invariants }) in
+            self.fields.iter_mut().zip(&mut self.equations)
+        {
+            places.extend(
+                constraints
+                    .iter_mut()
+                    .map(|(_, equation)| equation)
+                    .chain(invariants)
+                    .map(|equation| &mut equation.residual),
+            );
+            if let Field::Symbolic(rates) = field {
+                places.extend(rates);
+            }
+        }
+        places.extend(
+            self.frictions
+                .iter_mut()
+                .flat_map(|friction| [&mut friction.kinetic, &mut friction.holding]),
+        );
+        places.extend(self.events.iter_mut().filter_map(|event| event.trigger.expression()));
+        rewrite(&mut self.graph, places);
+        rewrite(&mut self.graph, self.events.iter_mut().flat_map(Event::formulas).collect());
+    }
+
     /// Checks that only the action of a clock reads `tick`.
     fn check_ticks(&mut self, anchor: Span) -> Result<()> {
         let fields = self
@@ -237,7 +318,7 @@ impl Trigger {
 struct Context {
     reader: Reader,
     components: Vec<String>,
-    modes: Vec<String>,
+    machines: Vec<Machine>,
     data: Vec<Datum>,
     lists: Vec<List>,
     events: Vec<Event>,
@@ -251,17 +332,28 @@ impl AsMut<Reader> for Context {
 
 pub fn model(entries: &[Entry]) -> Result<Model> {
     let keys = Keys::new(entries, &KEYS, |_| None)?;
-    let modes = modes::read(&keys, anchor(entries))?;
-    let mut context = Context {
-        modes: modes.iter().filter_map(|mode| mode.name.clone()).collect(),
-        ..Context::default()
-    };
-    let lets = keys.get("let").map_or(Ok(Vec::new()), declarations::lets)?;
+    let (mut context, lets) =
+        (Context::default(), keys.get("let").map_or(Ok(Vec::new()), declarations::lets)?);
     let mut sizes = declarations::sizes(&lets);
-    let constraints = keys.get("constraints").into_iter().chain(&modes[0].constraints);
-    let algebraic =
-        constraints.filter_map(|entry| Written::parse(entry).ok()?.names()).flatten().collect();
-    context.declare_state(keys.get("state"), &modes[0].field, algebraic, &mut sizes)?;
+    let (field, machines) =
+        (keys.get("f").map(Written::parse).transpose()?, machines::read(&keys, &mut sizes)?);
+    let mut written = field.iter().chain(
+        machines
+            .iter()
+            .filter_map(|machine| machine.modes.iter().find_map(|mode| mode.field.as_ref())),
+    );
+    let missing = || {
+        Error::new(anchor(entries), "the key `f` is missing; add the field, as in `f: [x2, -x1]`")
+    };
+    let first = written.next().ok_or_else(missing)?;
+    let constraints = keys
+        .get("constraints")
+        .into_iter()
+        .chain(machines.iter().filter_map(|machine| machine.modes[0].constraints.as_ref()));
+    let others = written
+        .filter_map(Written::names)
+        .chain(constraints.filter_map(|entry| Written::parse(entry).ok()?.names()));
+    context.declare_state(keys.get("state"), first, others.flatten().collect(), &mut sizes)?;
     let mut parameters = keys.get("params").map_or(Ok(Vec::new()), |entry| {
         parameters::declare(&mut context.reader, entry, &mut sizes)
     })?;
@@ -269,29 +361,20 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
     for Datum { name, kind, .. } in &context.data {
         context.reader.scope.declare(name, Binding::Data(name.clone(), data::kind_of(kind)))?;
     }
+    context.declare_machines(&machines)?;
     context.declare_lets(&lets)?;
     parameters::read_values(&mut context.reader, &mut parameters)?;
-    let shared = context.equations(
-        &Equations::default(),
-        keys.get("constraints"),
-        keys.get("invariants"),
-    )?;
-    let (mut fields, mut equations) = (Vec::new(), Vec::new());
-    for mode in &modes {
-        let own =
-            context.equations(&shared, mode.constraints.as_ref(), mode.invariants.as_ref())?;
-        fields.push(context.field(&mode.field, &own)?);
-        equations.push(own);
-    }
+    let shared = context.equations(keys.get("constraints"), keys.get("invariants"))?;
+    let mut fields = context.fields(field.as_ref(), &shared, &machines, anchor(entries))?;
     if let Some(entry) = keys.get("otherwise") {
-        fields.push(context.field(&Written::parse(entry)?, &shared)?);
-        equations.push(shared);
+        let other = context.fields(Some(&Written::parse(entry)?), &shared, &[], anchor(entries))?;
+        fields.fields.extend(other.fields);
+        fields.equations.push(shared);
     }
-    let main = context.read_events(entries, &keys, &modes)?;
-    let outputs = context.outputs(
-        keys.get("outputs"),
-        &Vec::from_iter(modes.iter().map(|mode| mode.outputs.as_ref())),
-    )?;
+    let main = context.read_events(entries, &keys, &machines)?;
+    let outputs = context.outputs(keys.get("outputs"), &machines)?;
+    let limits = keys.get("limits").map_or(Ok(Vec::new()), |entry| context.limits(entry))?;
+    let start = keys.get("initial").map(|entry| context.start(entry)).transpose()?;
     let (s, k) = (setting(keys.get("s"), limits::S)?, setting(keys.get("k"), limits::K)?);
     if let (Some(s), Some(k), Some(entry)) = (s, k, keys.get("k"))
         && k < s
@@ -299,7 +382,7 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
         let message = format!("k = {k} is less than s = {s}; give k ≥ {s}, or leave it out");
         return Err(Error::new(entry.value[0].span(), message));
     }
-    let (Context { reader, components, modes, data, lists, events }, identity) =
+    let (Context { reader, components, machines, data, lists, events }, identity) =
         (context, identity::of(entries));
     let mut model = Model {
         graph: reader.graph,
@@ -309,10 +392,16 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
         parameters,
         data,
         outputs,
-        equations,
+        equations: fields.equations,
         identity,
-        modes,
-        fields,
+        memories: machines.len(),
+        machines,
+        tolerance: None,
+        limits,
+        frictions: reader.frictions,
+        start,
+        fields: fields.fields,
+        conditions: fields.conditions,
         events,
         main,
         s,
@@ -359,6 +448,7 @@ pub fn stub(body: &[TokenTree]) -> Model {
     let mut graph = Graph::default();
     let fields = vec![Field::Symbolic(vec![graph.leaf(Leaf::Time); dimension])];
     let components = vec![String::new(); dimension];
+    let (conditions, start) = (vec![graph.integer(1)], Some(vec![graph.integer(0); dimension]));
     let data = find("data").and_then(|entry| data::list(entry).ok()).unwrap_or_default();
     Model {
         graph,
@@ -366,6 +456,8 @@ pub fn stub(body: &[TokenTree]) -> Model {
         parameters,
         data,
         fields,
+        conditions,
+        start,
         equations: vec![Equations::default()],
         ..Model::default()
     }

@@ -4,7 +4,8 @@ use proc_macro2::{Delimiter, Ident, TokenTree};
 use syn::{Error, Result};
 
 use super::Context;
-use crate::graph::{Discrete, Id, Leaf};
+use super::machines::Declared;
+use crate::graph::Id;
 use crate::parse::tokens::{attributes, contents, group, name_of, split, unwrapped};
 use crate::parse::{self, Binding, Entry, Purpose, Shape, Value};
 
@@ -13,69 +14,85 @@ pub struct Output {
     shape: Shape,
     /// One for each element.
     pub values: Vec<Id>,
-    /// Whether each mode has it.
-    pub modes: Vec<bool>,
+    /// The condition under which it has a value, which is that of the modes that give it.
+    pub is_present: Id,
+    /// The machine of those modes, and its indices as in `[2]`.
+    owner: Option<(usize, String)>,
 }
 
 impl Output {
     pub fn element_names(&self) -> Vec<String> {
-        super::declarations::names_of(&self.name, self.shape, self.values.len())
+        let (name, suffix) =
+            (name_of(&self.name), self.owner.as_ref().map_or("", |(_, suffix)| suffix));
+        let names = super::declarations::names_of(&self.name, self.shape, self.values.len());
+        names.iter().map(|element| format!("{name}{suffix}{}", &element[name.len()..])).collect()
     }
 }
 
 impl Context {
-    /// `own` has the entry of each mode.
     pub(super) fn outputs(
         &mut self,
         shared: Option<&Entry>,
-        own: &[Option<&Entry>],
+        machines: &[Declared],
     ) -> Result<Vec<Output>> {
-        let mut outputs = Vec::new();
+        let (mut outputs, always) = (Vec::new(), self.reader.graph.integer(1));
         for (name, value) in self.output_list(shared)? {
             outputs.push(Output {
                 name,
                 shape: value.shape(),
                 values: value.items().to_vec(),
-                modes: vec![true; own.len()],
+                is_present: always,
+                owner: None,
             });
         }
-        for (mode, entry) in own.iter().enumerate() {
-            for (name, value) in self.output_list(*entry)? {
-                let known = outputs
-                    .iter()
-                    .position(|output| name_of(&output.name) == name_of(&name))
-                    .unwrap_or(outputs.len());
-                if known == outputs.len() {
-                    outputs.push(Output {
-                        name: name.clone(),
+        for (machine, Declared { member, modes, .. }) in machines.iter().enumerate() {
+            for (mode, is_in) in modes.iter().zip(self.machines[machine].conditions.clone()) {
+                for (name, value) in
+                    member.within(self, |this| this.output_list(mode.outputs.as_ref()))?
+                {
+                    let owner = Some((machine, member.suffix()));
+                    let new = Output {
+                        name,
                         shape: value.shape(),
                         values: value.items().to_vec(),
-                        modes: vec![false; own.len()],
-                    });
+                        is_present: is_in,
+                        owner,
+                    };
+                    let is_same = |known: &&mut Output| {
+                        name_of(&known.name) == name_of(&new.name)
+                            && known.owner.as_ref().map_or("", |owner| &owner.1) == member.suffix()
+                    };
+                    match outputs.iter_mut().find(is_same) {
+                        Some(known) => self.merge(known, new, &value)?,
+                        None => outputs.push(new),
+                    }
                 }
-                let (output, graph) = (&mut outputs[known], &mut self.reader.graph);
-                let wrong = || {
-                    Error::new(
-                        name.span(),
-                        format!(
-                            "`{name}` is {} here, but has length {} elsewhere",
-                            value.describe(),
-                            output.values.len()
-                        ),
-                    )
-                };
-                let values = value.spread(output.values.len()).ok_or_else(wrong)?;
-                let (present, number) = (graph.leaf(Leaf::Mode), graph.integer(mode as i32));
-                let is_present = graph.discrete(Discrete::Equal, present, number);
-                output
-                    .values
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(other, own)| *other = graph.select(is_present, own, *other));
-                output.modes[mode] = true;
             }
         }
         Ok(outputs)
+    }
+
+    /// Gives an `output` the `value` of a mode's `own`.
+    fn merge(&mut self, output: &mut Output, own: Output, value: &Value) -> Result<()> {
+        let (name, length, graph) = (&own.name, output.values.len(), &mut self.reader.graph);
+        if output.owner.is_some() && output.owner != own.owner {
+            return Err(Error::new(
+                name.span(),
+                format!("two machines have an output `{name}`; rename one"),
+            ));
+        }
+        let wrong = || {
+            Error::new(
+                name.span(),
+                format!("`{name}` is {} here, but has length {length} elsewhere", value.describe()),
+            )
+        };
+        for (other, value) in output.values.iter_mut().zip(value.spread(length).ok_or_else(wrong)?)
+        {
+            *other = graph.select(own.is_present, value, *other);
+        }
+        output.is_present = graph.or(output.is_present, own.is_present);
+        Ok(())
     }
 
     fn output_list(&mut self, entry: Option<&Entry>) -> Result<Vec<(Ident, Value)>> {

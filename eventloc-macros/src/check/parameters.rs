@@ -187,7 +187,7 @@ fn read_value(
     }
     let is_unknown = |id: Id| match *graph.node(id) {
         Node::Leaf(Leaf::Parameter(index)) => index >= reader.earlier_parameters,
-        Node::Leaf(Leaf::Tick | Leaf::Mode) | Node::Rate(_) => true,
+        Node::Leaf(Leaf::Tick | Leaf::Mode(_)) | Node::Rate(_) => true,
         _ => graph.traits(id).varies() || graph.traits(id).data,
     };
     if graph.cone(value.items()).into_iter().any(is_unknown) {

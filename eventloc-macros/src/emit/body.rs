@@ -225,7 +225,13 @@ impl<'a, 'e> Body<'a, 'e> {
             Setting::Formula => matches!(
                 graph.node(id),
                 Node::Leaf(
-                    Leaf::Branch(_) | Leaf::Mode | Leaf::Side | Leaf::Tick | Leaf::Sliding(_)
+                    Leaf::Branch(_)
+                        | Leaf::Grip(_)
+                        | Leaf::Mode(_)
+                        | Leaf::Side
+                        | Leaf::Tick
+                        | Leaf::Kept(_)
+                        | Leaf::Sliding(_)
                 )
             ),
             Setting::Output => {
@@ -267,21 +273,31 @@ impl<'a, 'e> Body<'a, 'e> {
             }
             // As a parameter after the last, it can carry derivatives.
             Leaf::Sliding(index) => {
-                let parameters = &self.emitter.problem.model.parameters;
-                let count: usize =
-                    parameters.iter().map(|parameter| parameter.length.unwrap_or(1)).sum();
                 let (parameter, cell) = (
-                    count + index,
+                    self.emitter.parameter_count() + index,
                     element("__branches", self.emitter.first_sliding_cell() + index),
                 );
                 return quote!(__parameter(#parameter, #cell));
+            }
+            // The places of the delays come after those. The cell of the tick has the place of the event, and its values follow.
+            Leaf::Kept(index) => {
+                let (problem, cell) = (
+                    self.emitter.problem,
+                    element("__branches", self.emitter.first_kept_cell() + index),
+                );
+                let (offset, place) = (
+                    self.emitter.parameter_count() + problem.sliding_values.len() + 1 + index,
+                    element("__branches", problem.switches.len()),
+                );
+                return quote!(__parameter((#place as usize).saturating_add(#offset), #cell));
             }
             Leaf::Number(number) => number_literal(number.value()),
             Leaf::Constant(path) => {
                 self.rust(path, quote!(f64), |code, span| quote_spanned!(span=> __rt::real(&#code)))
             }
             Leaf::Branch(switch) => element("__branches", switch),
-            Leaf::Mode => quote!(__mode as f64),
+            Leaf::Grip(switch) => element("__branches", self.emitter.grip_cell(switch)),
+            Leaf::Mode(machine) => element("__modes", machine),
             Leaf::Side => element(
                 "__branches",
                 self.emitter

@@ -10,7 +10,7 @@ use super::{Emitter, constants, tables};
 use crate::analyse::{
     Cells, Check, Correction, Edge, Kind, Label, Rule, Shape, Sparsity, Structure, Surface,
 };
-use crate::check::{Action, Response, Target, Trigger};
+use crate::check::{Action, Delay, Machine, Response, Target, Trigger};
 use crate::graph::Id;
 use crate::limits;
 
@@ -26,6 +26,7 @@ pub struct Layout<'a, 'e> {
     /// The formula of the sliding values, if there are any.
     sliding_formula: Option<usize>,
     damping_formula: Option<usize>,
+    start_formula: Option<usize>,
 }
 
 pub fn option(value: Option<impl ToTokens>) -> TokenStream {
@@ -43,6 +44,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             delays: 0,
             sliding_formula: None,
             damping_formula: None,
+            start_formula: None,
         }
     }
 
@@ -79,8 +81,9 @@ impl<'a, 'e> Layout<'a, 'e> {
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
             let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
                         let (constrains, holds) = (constraining.contains(&index), option(held[index]));
+            let grip = option(switch.grips.then(|| self.emitter.grip_cell(index)));
             let kin = kin[index].iter().map(|&other| Literal::usize_unsuffixed(other));
-quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, holds: #holds, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers: #steers, holds: #holds, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (
@@ -99,11 +102,22 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
         }
         let dampings = &problem.structure.sizings.dampings;
         self.damping_formula = (!dampings.is_empty()).then(|| self.formula(dampings.clone()));
+        self.start_formula = problem.model.start.clone().map(|start| self.formula(start));
+        let limits = problem.model.limits.iter().map(|limit| {
+            let (component, [lower, upper]) = (
+                limit.component,
+                limit
+                    .bounds
+                    .map(|bound| option(bound.map(|bound| self.emitter.coefficient(bound)))),
+            );
+            quote!(__rt::Limit { component: #component, lower: #lower, upper: #upper })
+        });
         let pairs = corrections.chunks(2).map(|pair| quote!([#(#pair),*]));
         quote! {
             #(#rules)*
             const __SURFACES: &[__rt::Surface] = &[#(#surfaces),*];
             const __SWITCHES: &[__rt::Switch] = &[#(#switches),*];
+            const __LIMITS: &[__rt::Limit] = &[#(#limits),*];
             const __CHECKS: &[__rt::Check] = #checks;
             const __CORRECTIONS: &[[__rt::Correction; 2]] = &[#(#pairs),*];
         }
@@ -115,9 +129,10 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
     }
 
     fn checks(&mut self, checks: &[Check]) -> TokenStream {
-        let checks = checks.iter().map(|Check { is_index, name, values }| {
+        let checks = checks.iter().map(|Check { kind, name, values }| {
+            let kind = format_ident!("{kind:?}");
             let formula = self.formula(values.clone());
-            quote!(__rt::Check { is_index: #is_index, name: #name, formula: #formula })
+            quote!(__rt::Check { kind: __rt::Checked::#kind, name: #name, formula: #formula })
         });
         quote!(&[#(#checks),*])
     }
@@ -147,7 +162,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
         let targets = action.iter().map(|(target, _)| match target {
             Target::Component(index) => quote!(__rt::Target::Component(#index)),
             Target::Parameter(index) => quote!(__rt::Target::Parameter(#index)),
-            Target::Mode => quote!(__rt::Target::Mode),
+            Target::Mode(machine) => quote!(__rt::Target::Mode(#machine)),
+            Target::Memory(index) => quote!(__rt::Target::Memory(#index)),
             Target::Clock(event) => {
                 let surface = surfaces.iter().position(|surface| surface.event == Some(*event));
                 quote!(__rt::Target::Clock(#surface))
@@ -201,11 +217,14 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
                 let holds = emitter.coefficient(holds);
                 (quote!(Clock(__rt::Times::When { holds: #holds, initially: #initially })), "")
             }
-            (_, Some(Trigger::Delayed(pending))) => {
+            (_, Some(Trigger::Delayed(Delay { pending, kept, is_held }))) => {
                 // One more holds the event that is firing.
                 let first = self.delays;
-                self.delays += pending + 1;
-                (quote!(Clock(__rt::Times::Delayed { first: #first, pending: #pending })), "")
+                self.delays += (pending + 1) * (1 + kept);
+                (
+                    quote!(Clock(__rt::Times::Delayed(__rt::Queue { first: #first, pending: #pending, kept: #kept, is_held: #is_held }))),
+                    "",
+                )
             }
             _ => (quote!(Barrier), ""),
         };
@@ -213,8 +232,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
             None => quote!(Hidden),
             Some(Response::Stop) => quote!(Stop),
             Some(Response::Report) => quote!(Report),
-            Some(Response::Schedule(delay)) => {
-                let formula = self.formula(vec![*delay]);
+            Some(Response::Schedule(values)) => {
+                let formula = self.formula(values.clone());
                 quote!(Schedule(#formula))
             }
             Some(Response::Act(action)) => {
@@ -231,10 +250,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
         let when = option(event.and_then(|event| event.when).map(|when| self.formula(vec![when])));
         let zeno =
             option(event.and_then(|event| event.zeno.as_ref()).map(|zeno| self.action(zeno)));
-        let active = option(
-            (emitter.graph().value(surface.active) != Some(1.0))
-                .then(|| emitter.coefficient(surface.active)),
-        );
+        let (active, silent) =
+            (emitter.flag(surface.active), event.is_some_and(|event| event.is_silent));
         let level = surface.level.map(|level| &problem.levels[level]);
         let shape =
             format_ident!("{}", format!("{:?}", level.map_or(Shape::Smooth, |level| level.shape)));
@@ -275,10 +292,16 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
         );
         let (checks, mode) = (
             self.checks(surface.event.map_or(&[], |event| &problem.event_checks[event])),
-            option(event.and_then(|event| event.mode)),
+            option(event.and_then(|event| event.mode).map(|(machine, mode)| {
+                problem.model.machines[..machine]
+                    .iter()
+                    .map(|machine| machine.modes.len())
+                    .sum::<usize>()
+                    + mode
+            })),
         );
         quote!(__rt::Surface {
-            checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: #effect, when: #when, zeno: #zeno,
+            silent: #silent, checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: #effect, when: #when, zeno: #zeno,
             active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, steady: #steady, rules: &[#(#rules),*], collocation: #collocation,
             blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of, group: #group,
         })
@@ -303,10 +326,23 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
             sizings,
             ..
         } = &problem.structure;
-        let (names, sources, modes) = (
-            &problem.model.components,
-            sources.iter().map(|source| option(source.as_ref())),
-            &problem.model.modes,
+        let (names, sources, modes) =
+            (
+                &problem.model.components,
+                sources.iter().map(|source| option(source.as_ref())),
+                problem.model.machines.iter().flat_map(|machine| {
+                    (0..machine.modes.len()).map(|mode| machine.qualified(mode))
+                }),
+            );
+        let machines = problem.model.machines.iter().scan(0, |count: &mut usize, Machine { name, modes, stride, .. }| {
+            let first = std::mem::replace(count, *count + modes.len());
+            Some(quote!(__rt::Machine { name: #name, modes: &[#(#modes),*], first: #first, stride: #stride }))
+        });
+        let memories = problem.model.memories;
+        let (start, tolerance, first_kept) = (
+            option(self.start_formula),
+            option(problem.model.tolerance),
+            self.emitter.first_kept_cell(),
         );
         let parameters: Vec<String> = problem
             .model
@@ -340,7 +376,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
         let lengths = [
             ("PerSurface", problem.surfaces.len()),
             ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
-            ("PerSwitch", first_cell + count),
+            ("PerSwitch", self.emitter.grip_cell(problem.switches.len())),
+            ("PerMemory", problem.model.memories),
             ("PerDelay", self.delays),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
@@ -367,6 +404,8 @@ quote!(__rt::Switch { optional: #optional, polled: #polled, steers: #steers, hol
                 parameters: &[#(#parameters),*],
                 compared: &[#(#compared),*],
                 modes: &[#(#modes),*],
+                machines: &[#(#machines),*],
+                limits: __LIMITS, memories: #memories, start: #start, tolerance: #tolerance, first_kept_cell: #first_kept,
                 state: &[#(#names),*],
                 events: &[#(#events),*],
                 output_names: &[#(#output_names),*],

@@ -56,9 +56,11 @@ pub fn functions(emitter: &Emitter, tapes: &mut Tapes) -> (TokenStream, TokenStr
                     .iter()
                     .enumerate()
                     .filter(|(_, surface)| surface.level == Some(index));
+                // A function that is too long for the kernels, but fits no tape, has a frame of its own.
+                let block = compiled(level.g, derivatives);
                 arms.push((
                     surfaces.map(|(surface, _)| Literal::usize_unsuffixed(surface)).collect(),
-                    compiled(level.g, derivatives),
+                    if derivatives.is_long { quote!({ __rt::apart(|| __rt::Real::vectorized(__t, #[inline(always)] || #block)) }) } else { block },
                 ));
             }
         }

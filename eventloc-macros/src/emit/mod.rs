@@ -120,8 +120,32 @@ impl<'a> Emitter<'a> {
             || events.any(|event| matches!(event.trigger, Trigger::Delayed(_)))
     }
 
+    /// The coefficient of a `condition`, unless it always holds.
+    fn flag(&self, condition: Id) -> TokenStream {
+        option((self.graph().value(condition) != Some(1.0)).then(|| self.coefficient(condition)))
+    }
+
     fn first_sliding_cell(&self) -> usize {
         self.problem.switches.len() + usize::from(self.counts_ticks())
+    }
+
+    fn first_kept_cell(&self) -> usize {
+        self.first_sliding_cell() + self.problem.sliding_values.len()
+    }
+
+    /// The cell that tells whether the run slides on a switch. For the number of the switches it is the number of the cells.
+    fn grip_cell(&self, switch: usize) -> usize {
+        let kept =
+            self.problem.model.events.iter().map(|event| {
+                if let Trigger::Delayed(delay) = event.trigger { delay.kept } else { 0 }
+            });
+        self.first_kept_cell()
+            + kept.max().unwrap_or(0)
+            + self.problem.switches[..switch].iter().filter(|switch| switch.grips).count()
+    }
+
+    fn parameter_count(&self) -> usize {
+        self.problem.model.parameters.iter().map(|parameter| parameter.length.unwrap_or(1)).sum()
     }
 
     fn coefficient(&self, id: Id) -> usize {

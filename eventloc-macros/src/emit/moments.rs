@@ -10,7 +10,13 @@ use crate::parse::Declaration;
 /// The name of each event once, in the order declared.
 pub fn names(model: &Model) -> Vec<&str> {
     let mut seen = std::collections::HashSet::new();
-    model.events.iter().map(|event| &*event.name).filter(|name| seen.insert(*name)).collect()
+    model
+        .events
+        .iter()
+        .filter(|event| !event.is_silent)
+        .map(|event| &*event.name)
+        .filter(|name| seen.insert(*name))
+        .collect()
 }
 
 pub fn declare(

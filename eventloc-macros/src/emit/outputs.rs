@@ -14,12 +14,13 @@ pub fn function(emitter: &Emitter) -> (TokenStream, Vec<TokenStream>) {
         let (statements, values, end) =
             (&body.statements, body.array(&output.values), first + output.values.len());
         let code = quote!(#statements (#values)[__output - #first]);
-        let (needs_problem, modes) = (code.to_string().contains("__problem"), &output.modes);
+        let (needs_problem, present) =
+            (code.to_string().contains("__problem"), emitter.flag(output.is_present));
         let reads_branches = output.values.iter().any(|&id| emitter.graph().traits(id).branch);
         let this = needs_problem.then(|| quote!(let ::core::option::Option::Some(__problem) = __this else { return __C::constant(f64::NAN) };));
         arms.push(quote!(#first..#end => { #this #code }));
         elements.extend(output.values.iter().map(
-            |_| quote!(__rt::Output { needs_problem: #needs_problem, reads_branches: #reads_branches, modes: &[#(#modes),*] }),
+            |_| quote!(__rt::Output { needs_problem: #needs_problem, reads_branches: #reads_branches, present: #present }),
         ));
     }
     let n = emitter.dimension();

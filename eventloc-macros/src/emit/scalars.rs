@@ -71,7 +71,7 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let this = emitter.this();
     let method = quote! {
         fn eval_coefficients<__C: __rt::Scalar>(
-            &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __mode: usize, __branches: &[f64],
+            &self, __parameter: &impl ::core::ops::Fn(usize, f64) -> __C, __modes: &[f64], __branches: &[f64],
         ) -> [__C; #count] {
             let __t = __C::constant(0.0);
             #this

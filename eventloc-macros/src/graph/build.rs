@@ -2,8 +2,11 @@
 //! result, so g stays the expression that the user wrote.
 
 use std::collections::HashMap;
+use std::convert::Infallible;
 
-use super::{Binary, Discrete, Graph, Id, Leaf, Node, Number, Part, Unary};
+use proc_macro2::Span;
+
+use super::{Binary, Discrete, Graph, Id, Leaf, Node, Number, Origin, Part, Unary};
 
 /// Up to here repeated squaring is faster than `powf`, and loses at most a few digits.
 const LARGEST_INTEGER_EXPONENT: f64 = 4096.0;
@@ -210,6 +213,7 @@ impl Graph {
         };
         let origin = self.origins.get(&id).cloned();
         self.origins.extend(origin.map(|origin| (rebuilt, origin)));
+        self.slips.extend(self.slips.contains(&id).then_some(rebuilt));
         rebuilt
     }
 
@@ -227,6 +231,28 @@ impl Graph {
             new.insert(id, replace(self, id, rebuilt)?);
         }
         Ok(roots.iter().map(|root| new[root]).collect())
+    }
+
+    /// The results for `roots` where some nodes have these `values`.
+    pub fn replace(&mut self, roots: &[Id], values: &HashMap<Id, Id>) -> Vec<Id> {
+        let Ok(results) = self.substitute::<Infallible>(roots, |_, old, new| {
+            Ok(values.get(&old).copied().unwrap_or(new))
+        });
+        results
+    }
+
+    pub fn in_mode(&mut self, machine: usize, mode: usize) -> Id {
+        let (present, number) = (self.leaf(Leaf::Mode(machine)), self.integer(mode as i32));
+        self.discrete(Discrete::Equal, present, number)
+    }
+
+    /// A comparison that the macro has written, and that a run locates as it does the user's. Errors call it `text`.
+    pub fn located(&mut self, operation: Discrete, a: Id, b: Id, text: String, span: Span) -> Id {
+        let jump = self.discrete(operation, a, b);
+        if self.traits(jump).varies() {
+            self.origins.entry(jump).or_insert(Origin { text, span, is_rust: false });
+        }
+        jump
     }
 
     pub fn part(&mut self, whole: Id, part: Part) -> Id {

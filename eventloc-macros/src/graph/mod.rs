@@ -107,6 +107,8 @@ pub struct Graph {
     /// The knots and the values of each `interp`.
     pub table_pairs: Vec<(usize, usize)>,
     pub origins: HashMap<Id, Origin>,
+    /// The single slips of the frictions. Each equals zero while it sticks.
+    pub slips: HashSet<Id>,
     /// What the compiler is to check of the constants that are read as arrays, with where they are.
     pub needs: Vec<(usize, Need, Span)>,
     /// For the path of each [`Node::Lookup`] that checks an index: the name of the array.
@@ -179,6 +181,18 @@ impl Graph {
         components
     }
 
+    /// Whether a − b is a slip, or its negative.
+    pub fn is_slip(&self, a: Id, b: Id) -> bool {
+        [(a, b), (b, a)].into_iter().any(|(a, b)| {
+            let difference = if self.value(b) == Some(0.0) {
+                Some(&a)
+            } else {
+                self.ids.get(&Node::Binary(Binary::Sub, a, b))
+            };
+            difference.is_some_and(|id| self.slips.contains(id))
+        })
+    }
+
     fn reads_data(&self, path: usize) -> bool {
         self.paths[path].home == Home::Data
     }
@@ -216,7 +230,9 @@ impl Graph {
                     matches!(self.tables[table].0, Table::Constant(path) if self.reads_data(path))
             }
             Node::Solve(..) => (traits.checked, traits.solves) = (true, true),
-            Node::Leaf(Leaf::Branch(_) | Leaf::Mode | Leaf::Side) => traits.branch = true,
+            Node::Leaf(Leaf::Branch(_) | Leaf::Grip(_) | Leaf::Mode(_) | Leaf::Side) => {
+                traits.branch = true
+            }
             Node::Leaf(Leaf::Sliding(_)) => (traits.branch, traits.blended) = (true, true),
             Node::Call(path, ..) => {
                 let data = self.reads_data(path);

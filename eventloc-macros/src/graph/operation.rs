@@ -48,7 +48,12 @@ pub enum Leaf {
     Constant(usize),
     /// The cell that this switch is held in.
     Branch(usize),
-    Mode,
+    /// Whether the run slides on this switch.
+    Grip(usize),
+    /// The number of this machine's mode. After those of the machines come the values that the frictions remember.
+    Mode(usize),
+    /// This value of the `keep` of the delayed event that is firing.
+    Kept(usize),
     /// The branch of the switch of `otherwise`, whose number is not known yet.
     Side,
     /// The number of the tick that is firing.

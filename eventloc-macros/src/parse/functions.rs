@@ -53,6 +53,8 @@ pub enum Whole {
     Roll,
     Filled(i32),
     Eye,
+    Friction,
+    Gradient,
 }
 
 /// Where a name is that of a built-in function.
@@ -128,6 +130,8 @@ const FUNCTIONS: &[(&[&str], Builtin, Reach)] = &[
     (&["solve"], Builtin::Whole(Whole::Solve), Everywhere),
     (&["transpose"], Builtin::Whole(Whole::Transpose), Everywhere),
     (&["der"], Builtin::Whole(Whole::Rate), Everywhere),
+    (&["friction"], Builtin::Whole(Whole::Friction), Everywhere),
+    (&["grad"], Builtin::Whole(Whole::Gradient), Everywhere),
     (&["minimum"], Builtin::Binary(Binary::Min), NumPy),
     (&["maximum"], Builtin::Binary(Binary::Max), NumPy),
     (&["power"], Builtin::Power, NumPy),
@@ -165,6 +169,7 @@ impl Whole {
             Self::Roll => "array, shift",
             Self::Filled(_) | Self::Eye => "size",
             Self::Rate => "quantity",
+            Self::Gradient => "quantity, components",
             _ => "array",
         }
     }

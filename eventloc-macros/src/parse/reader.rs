@@ -8,7 +8,7 @@ use syn::{Error, Result};
 use super::constants::Openness;
 use super::tokens::{first_span, name_of};
 use super::{Scope, Value, expression};
-use crate::graph::{Graph, Id};
+use crate::graph::{Graph, Id, Number};
 use crate::limits;
 
 /// Where an expression stands, which decides what its names mean.
@@ -29,8 +29,22 @@ pub fn initial_value(name: &Ident) -> TokenStream {
     TokenTree::from(Ident::new(&format!("__initial{digits}"), Span::mixed_site())).into()
 }
 
+/// A call of `friction`.
+#[derive(Clone)]
+pub struct Friction {
+    pub slip: Vec<Id>,
+    pub kinetic: Id,
+    pub holding: Id,
+    /// Its value, and whether it sticks. For a vector these are components beyond the state, until the fields are known.
+    pub forces: Vec<Id>,
+    pub sticks: Id,
+    pub text: String,
+    pub span: Span,
+}
+
 #[derive(Default)]
 pub struct Reader {
+    pub frictions: Vec<Friction>,
     pub scope: Scope,
     pub graph: Graph,
     /// The built-in functions that are called by a bare name, which the user must not have too.
@@ -103,6 +117,31 @@ impl Reader {
                 ),
             )),
         }
+    }
+
+    /// The names and the values of the variables of the loops around a family.
+    pub fn loop_variables(&self) -> (Vec<String>, Vec<usize>) {
+        let index = |value: &Value| self.graph.value(value.items()[0]).unwrap_or(0.0) as usize;
+        self.locals.iter().map(|(name, value)| (name.clone(), index(value))).unzip()
+    }
+
+    pub fn set_loop_variables(&mut self, names: &[String], indices: &[usize]) {
+        let values =
+            indices.iter().map(|&index| self.graph.number(Number::computed(index as f64)).into());
+        self.locals = names.iter().cloned().zip(values).collect();
+    }
+
+    /// Lets `read` see these names too, in the place of any others.
+    pub fn with_names<C: AsMut<Self>, T>(
+        context: &mut C,
+        names: Vec<(String, Value)>,
+        read: impl FnOnce(&mut C) -> T,
+    ) -> T {
+        let known = context.as_mut().locals.len();
+        context.as_mut().locals.extend(names);
+        let result = read(context);
+        context.as_mut().locals.truncate(known);
+        result
     }
 
     /// Counts operands that were read.

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use proc_macro2::{Ident, TokenTree};
 use syn::{Error, Result};
 
-use super::Value;
 use super::tokens::name_of;
+use super::{Instance, Value};
 
 #[derive(Clone)]
 pub enum Binding {
@@ -17,6 +17,8 @@ pub enum Binding {
     Let(Value),
     Function(Rc<LocalFunction>),
     Data(Ident, DataKind),
+    /// All the machines of this name.
+    Machine(Rc<Vec<Instance>>),
     /// A `let` that comes later.
     Pending,
 }
@@ -44,7 +46,7 @@ impl Binding {
     pub fn value(&self) -> Option<&Value> {
         match self {
             Self::State(value, _) | Self::Parameter(value) | Self::Let(value) => Some(value),
-            Self::Function(_) | Self::Data(..) | Self::Pending => None,
+            Self::Function(_) | Self::Data(..) | Self::Machine(_) | Self::Pending => None,
         }
     }
 }
@@ -59,7 +61,9 @@ impl Scope {
             None => Ok(()),
             Some(_) => Err(Error::new(
                 ident.span(),
-                format!("`{ident}` already names a component, a parameter or a `let`; rename one"),
+                format!(
+                    "`{ident}` already names a component, a parameter, a machine or a `let`; rename one"
+                ),
             )),
         }
     }

@@ -82,7 +82,7 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
         let state = engine.state();
         self.ends[*slot] = Some(outcome.map(|()| End {
             t: state.clock.t,
-            x: state.x.into(),
+            x: engine.shown_x().into(),
             stop: *stop,
             events: *events,
         }));

@@ -1,6 +1,7 @@
 //! The calls that users make.
 
 mod batch;
+mod by_name;
 #[cfg(feature = "std")]
 mod csv;
 #[cfg(feature = "alloc")]

@@ -1,7 +1,7 @@
 //! The value of an output at a point of a run.
 
 use crate::contact::is_tie;
-use crate::model::{Branches, Model, Uses};
+use crate::model::{Branches, Model, Uses, within_limits};
 use crate::slide::{observed, set_sliding_values};
 use crate::surface::Scene;
 
@@ -53,6 +53,6 @@ pub(super) fn value<P: Model<N>, const N: usize>(
         &|index| problem.eval_parameter(index),
         branches.coefficients(),
         t,
-        x,
+        &within_limits(P::LAYOUT.limits, branches.coefficients(), *x),
     )
 }

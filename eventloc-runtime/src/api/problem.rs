@@ -46,7 +46,7 @@ pub struct Names {
     pub parameters: &'static [&'static str],
     /// The events. A name that a family or several modes share is listed once.
     pub events: &'static [&'static str],
-    /// The modes. Empty for a problem without `modes`.
+    /// The modes. Those of `machines` are named as in `"inlet[2].open"`.
     pub modes: &'static [&'static str],
     /// The outputs.
     pub outputs: &'static [&'static str],
@@ -94,10 +94,10 @@ pub trait Problem<const N: usize>: Model<N> {
         Self::INFO
     }
 
-    /// The field as it was written: that of the first mode, and with `otherwise` the one where g ≤ 0.
+    /// The field as it was written: that of the first modes, and with `otherwise` the one where g ≤ 0.
     fn f(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
         let x = x.into_state();
-        let branches = Branches::at(self, 0, t, &x).on_the_side_of_f(self);
+        let branches = Branches::at(self, t, &x).on_the_side_of_f(self);
         let mut c = Self::PerCoefficient::filled(Exact(0.0));
         c.as_mut().iter_mut().zip(branches.coefficients()).for_each(|(c, &value)| c.0 = value);
         SVector::from(self.eval_field(c.as_ref(), &Self::eval_forcing(c.as_ref(), t), t, &x))
@@ -106,15 +106,14 @@ pub trait Problem<const N: usize>: Model<N> {
     /// The event function, evaluated in the order in which it was written. NaN if there is none.
     fn g(&self, t: f64, x: impl IntoState<N>) -> f64 {
         let (x, instructions) = (x.into_state(), InstructionSet::baseline());
-        let system =
-            System { problem: self, branches: &Branches::at(self, 0, t, &x), instructions };
+        let system = System { problem: self, branches: &Branches::at(self, t, &x), instructions };
         Self::LAYOUT.main.map_or(f64::NAN, |main| system.level(main, t, &x))
     }
 
     /// The gradient of the event function in the state.
     fn gradient(&self, t: f64, x: impl IntoState<N>) -> SVector<f64, N> {
         let x = x.into_state();
-        let branches = Branches::at(self, 0, t, &x);
+        let branches = Branches::at(self, t, &x);
         let gradient =
             |surface: usize| Self::eval_slope(surface, branches.coefficients(), t, &x).dx;
         SVector::from(Self::LAYOUT.main.map_or([f64::NAN; N], gradient))
@@ -165,5 +164,10 @@ pub trait Problem<const N: usize>: Model<N> {
     /// ```
     fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<Self, N> {
         Run::new(self.clone(), &Setup::new(), t0, x0.into_state())
+    }
+
+    /// The same as [`Solver::start_initial`], with the default settings.
+    fn start_initial(&self, t0: f64) -> Run<Self, N> {
+        Run::initial(self.clone(), &Setup::new(), t0)
     }
 }

@@ -9,9 +9,9 @@ use super::options::Tracking;
 use super::outputs::{observe, value};
 use super::{IntoState, Job, Method, NonStiff, Problem, Snapshot};
 use crate::control::Settings;
-use crate::model::Branches;
+use crate::model::{Branches, position};
 use crate::path::State;
-use crate::report::{Cause, Error, Event, Step};
+use crate::report::{Error, Event, Step};
 use crate::run::{Access, Call, Context, Engine, Observer};
 use crate::step::Stats;
 use crate::surface::Scene;
@@ -38,16 +38,38 @@ pub struct Run<P: Problem<N>, const N: usize, M = NonStiff, D: Tracking = ()> {
     pub(super) settings: Settings,
     pub(super) engine: Engine<P, N>,
     pub(super) derivatives: D::Storage<P, N>,
+    /// Whether its start is that of `initial`, and so depends on the parameters.
+    pub(super) is_initial: bool,
     pub(super) method: PhantomData<M>,
 }
 
 impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
+    /// From the state that `initial` gives.
+    pub(super) fn initial(problem: P, setup: &crate::control::Setup<N>, t0: f64) -> Self {
+        let formula = const {
+            P::LAYOUT.start.expect(
+                "`start_initial` needs the key `initial`; add it, or give the state to `start`",
+            )
+        };
+        let (mut branches, mut x0) = (Branches::<P, N>::new(), [0.0; N]);
+        branches.compute(&problem);
+        let mut slots = x0.iter_mut();
+        Context::new(&problem, &setup.settings).system(&branches).formula(
+            formula,
+            t0,
+            &[0.0; N],
+            &mut |value| slots.next().into_iter().for_each(|slot| *slot = value),
+        );
+        Self { is_initial: true, ..Self::new(problem, setup, t0, x0) }
+    }
+
     pub(super) fn new(problem: P, setup: &crate::control::Setup<N>, t0: f64, x0: [f64; N]) -> Self {
         Self {
             problem,
             engine: Engine::new(setup, t0, x0),
             settings: setup.settings,
             derivatives: (),
+            is_initial: false,
             method: PhantomData,
         }
     }
@@ -130,35 +152,18 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// The present state. After an event it is the one that the run goes on from, and after an
     /// error the last good one.
     pub fn x(&self) -> SVector<f64, N> {
-        SVector::from(self.engine.state().x)
+        SVector::from(self.engine.shown_x())
     }
 
-    /// Replaces the state. If the new one is not finite or lies beyond a barrier, the next
+    /// Replaces the state. If the new one is not finite, or lies beyond a barrier or a limit, the next
     /// `advance` says so and puts the old one back.
     pub fn set_x(&mut self, x: impl IntoState<N>) {
         let x = x.into_state();
         if let Some(derivatives) = D::derivatives(&mut self.derivatives) {
             derivatives.request_restart();
         }
-        self.engine.place(x, self.engine.branches().mode());
-    }
-
-    /// The name of the present mode. It is empty for a problem without `modes`.
-    pub fn mode(&self) -> &'static str {
-        P::LAYOUT.modes.get(self.engine.branches().mode()).copied().unwrap_or_default()
-    }
-
-    /// Goes on in the mode of this name. If the state lies beyond one of its barriers that has a
-    /// `goto`, the next `advance` takes that event. Beyond any other, it says so and puts the old mode
-    /// back.
-    ///
-    /// # Errors
-    /// If there is no such mode. The message lists those that there are.
-    pub fn set_mode(&mut self, name: &str) -> Result<(), Error> {
-        let mode = P::LAYOUT.modes.iter().position(|known| *known == name);
-        let mode = mode.ok_or_else(|| self.engine.error(Cause::UnknownMode(P::LAYOUT.modes)))?;
-        self.engine.set_mode(&self.problem, mode);
-        Ok(())
+        self.is_initial = false;
+        self.engine.place(x, None);
     }
 
     /// The run's copy of the problem, with the parameters that resets have assigned.
@@ -233,12 +238,12 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         name: &str,
         read: impl FnOnce(&Scene<P, N>, &State<N>, &Branches<P, N>, usize) -> T,
     ) -> Option<T> {
-        let output = P::LAYOUT.output_names.iter().position(|known| *known == name)?;
+        let output = position(P::LAYOUT.output_names, name)?;
         let context = Context::new(&self.problem, &self.settings);
         let admitted = self.engine.admitted(context);
         let engine = admitted.as_ref().unwrap_or(&self.engine);
         let (scene, state) = (&engine.scene(context), engine.state());
-        P::LAYOUT.outputs[output].modes[engine.branches().mode()].then(|| {
+        P::LAYOUT.outputs[output].is_present(scene.system.c()).then(|| {
             observe(scene, state.clock.t, &state.x, |scene, branches| {
                 read(scene, state, branches, output)
             })

@@ -5,6 +5,7 @@ use core::marker::PhantomData;
 use nalgebra::{SMatrix, SVector};
 
 use super::{Method, Problem, Run, Sensitivities};
+use crate::run::{Context, Placement};
 use crate::sensitivity::{Derivatives, MAX_COMPONENTS, MAX_INPUTS};
 
 impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
@@ -28,10 +29,21 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
                 "`with_sensitivities` takes at most 64 components, and 128 components and parameters together"
             );
         }
-        let Self { problem, settings, mut engine, .. } = self;
+        let Self { problem, settings, mut engine, is_initial, .. } = self;
         engine.abandon_step();
-        let derivatives = Derivatives::new(&problem, &engine.regime.tolerance, &engine.state().x);
-        Run { problem, settings, engine, derivatives, method: PhantomData }
+        let mut derivatives =
+            Derivatives::new(&problem, &engine.regime.tolerance, &engine.state().x);
+        if let (true, Some(formula), Some(Placement::Start)) =
+            (is_initial, P::LAYOUT.start, engine.placement())
+        {
+            engine.regime.branches_mut().compute(&problem);
+            derivatives.follow_start(
+                &engine.scene(Context::new(&problem, &settings)),
+                engine.state(),
+                formula,
+            );
+        }
+        Run { problem, settings, engine, derivatives, is_initial, method: PhantomData }
     }
 }
 

@@ -8,7 +8,7 @@ use nalgebra::SVector;
 
 use super::fit::Fit;
 use super::{Method, Problem, Run, Tracking, outputs};
-use crate::model::{Array, Layout, Model, Tolerance, Uses};
+use crate::model::{Array, Layout, Model, Tolerance, Uses, position, within_limits};
 use crate::path::{Moment, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
 use crate::run::Call;
@@ -25,14 +25,12 @@ struct Segment<const N: usize> {
     x0: [f64; N],
     t1: f64,
     x1: [f64; N],
-    mode: usize,
-    /// Where the values that held during it start, in the solution's list: the coefficients, and then the parameters if
+    /// Where the values that held during it start, in the solution's list: the coefficients, the modes, and then the parameters if
     /// there are outputs.
     constants: usize,
     is_sliding: bool,
 }
 
-/// Moves a point to the near side of the barriers of a problem with these coefficients.
 /// The outputs at a time when the run was on a threshold.
 #[derive(Clone)]
 struct Tie {
@@ -40,7 +38,7 @@ struct Tie {
     outputs: Vec<f64>,
 }
 
-/// Puts a state on the near side of the barriers, from the coefficients.
+/// Puts a state on the near side of the barriers and within its limits, from the coefficients.
 type Confine<const N: usize> = fn(&[f64], &Tolerance<[f64; N]>, f64, &mut [f64; N]);
 
 /// An output, from the constants of a step, the time and the state.
@@ -64,8 +62,10 @@ pub struct Solution<const N: usize> {
     segments: Vec<Segment<N>>,
     events: Vec<Event<N>>,
     constants: Vec<f64>,
-    /// The mode and the outputs at the end.
-    last: (usize, Vec<Option<f64>>),
+    /// The number of the coefficients.
+    coefficients: usize,
+    /// The modes and the outputs at the end.
+    last: (Vec<f64>, Vec<Option<f64>>),
     /// For each output, over the steps in which it cannot be computed afterward.
     fits: Vec<Fit>,
     /// The instants at which the run was on a threshold, in order.
@@ -105,8 +105,7 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
     let mut ties = Vec::new();
     let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
-        let (problem, mode, is_sliding) =
-            (scene.system.problem, scene.system.branches.mode(), scene.is_sliding());
+        let (problem, is_sliding) = (scene.system.problem, scene.is_sliding());
         let parameters = if fits.is_empty() { 0 } else { P::LAYOUT.parameters.len() };
         present.clear();
         present.extend(
@@ -114,6 +113,7 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
                 .system
                 .c()
                 .iter()
+                .chain(scene.system.branches.modes())
                 .copied()
                 .chain((0..parameters).map(|index| problem.eval_parameter(index))),
         );
@@ -126,12 +126,12 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
             x0: *step.x0,
             t1: step.t1,
             x1: *step.x1,
-            mode,
             constants: constants.len() - present.len(),
             is_sliding,
         });
         for (index, (fit, output)) in fits.iter_mut().zip(P::LAYOUT.outputs).enumerate() {
-            if output.modes[mode] && (output.needs_problem || (is_sliding && output.reads_branches))
+            if output.is_present(scene.system.c())
+                && (output.needs_problem || (is_sliding && output.reads_branches))
             {
                 // A force that holds a body may be all round-off of its values on the two sides.
                 let mut below = *scene.system.branches;
@@ -176,13 +176,20 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
             }
         }
     });
-    let (end, tolerance) = ((run.t(), run.engine.state().x), run.engine.regime.tolerance);
+    let (end, tolerance) = ((run.t(), run.engine.shown_x()), run.engine.regime.tolerance);
     let output: Output<N> = |output, constants, t, x| {
         let (c, parameters) = constants.split_at(P::PerCoefficient::<f64>::LENGTH);
-        P::eval_output(None, output, &|index| parameters[index], c, t, x)
+        P::eval_output(
+            None,
+            output,
+            &|index| parameters[P::PerMemory::<f64>::LENGTH + index],
+            c,
+            t,
+            x,
+        )
     };
     let last = (
-        run.engine.branches().mode(),
+        run.engine.branches().modes().to_vec(),
         P::LAYOUT.output_names.iter().map(|name| run.output(name)).collect(),
     );
     let (confine, layout) = (confine::<P, N> as Confine<N>, P::LAYOUT);
@@ -192,6 +199,7 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         segments,
         events,
         constants,
+        coefficients: P::PerCoefficient::<f64>::LENGTH,
         last,
         fits,
         ties,
@@ -224,6 +232,7 @@ fn confine<P: Model<N>, const N: usize>(
         &mut t,
         x,
     );
+    *x = within_limits(P::LAYOUT.limits, c, *x);
 }
 
 impl<const N: usize> Solution<N> {
@@ -248,16 +257,27 @@ impl<const N: usize> Solution<N> {
         Some(segment.map_or(self.end.1, |segment| self.state(segment, t)).into())
     }
 
-    /// The name of the mode at time `t`, or `None` outside the span. It is empty for a problem without `modes`.
+    /// What [`Run::mode`] was at time `t`, or `None` outside the span.
     pub fn mode_at(&self, t: f64) -> Option<&'static str> {
-        let mode = self.find(t)?.1.map_or(self.last.0, |segment| segment.mode);
-        Some(self.layout.modes.get(mode).copied().unwrap_or_default())
+        let modes = self.modes(t)?;
+        Some(self.layout.machines.first().map_or("", |machine| machine.modes[modes[0] as usize]))
+    }
+
+    /// The mode of a `machine` at time `t`. `None` outside the span, or if there is no machine of this name.
+    pub fn mode_of_at(&self, machine: &str, t: f64) -> Option<&'static str> {
+        self.layout.mode_of(machine, self.modes(t)?)
+    }
+
+    fn modes(&self, t: f64) -> Option<&[f64]> {
+        Some(self.find(t)?.1.map_or(&self.last.0, |segment| {
+            &self.constants[segment.constants + self.coefficients..]
+        }))
     }
 
     /// The value of an output at time `t`, with the parameters and the branches of that time. `None` outside the span,
     /// or if the mode of that time has no output of this name.
     pub fn output_at(&self, name: &str, t: f64) -> Option<f64> {
-        self.output(self.layout.output_names.iter().position(|known| *known == name)?, t)
+        self.output(position(self.layout.output_names, name)?, t)
     }
 
     pub(super) fn output(&self, index: usize, t: f64) -> Option<f64> {
@@ -268,7 +288,7 @@ impl<const N: usize> Solution<N> {
         let tie = self.ties[..passed].last().filter(|tie| Moment::at(tie.t).is(Moment::at(t)));
         match segment {
             None => self.last.1[index],
-            Some(segment) if !output.modes[segment.mode] => None,
+            Some(segment) if !output.is_present(&self.constants[segment.constants..]) => None,
             Some(_) if tie.is_some() => tie.map(|tie| tie.outputs[index]),
             Some(segment)
                 if output.needs_problem || (segment.is_sliding && output.reads_branches) =>
@@ -298,8 +318,11 @@ impl<const N: usize> Solution<N> {
         Segment { path, t0, x0, t1, x1, constants, .. }: &Segment<N>,
         t: f64,
     ) -> [f64; N] {
-        let mut x =
-            if t == *t0 { *x0 } else { Step { path, t0: *t0, x0, t1: *t1, x1 }.at(t).into() };
+        let mut x = if t == *t0 {
+            *x0
+        } else {
+            Step { path, t0: *t0, x0, t1: *t1, x1, limits: &[], coefficients: &[] }.at(t).into()
+        };
         (self.confine)(&self.constants[*constants..], &self.tolerance, t, &mut x);
         x
     }

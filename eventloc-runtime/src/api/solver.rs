@@ -127,6 +127,18 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     pub fn start(&self, t0: f64, x0: impl IntoState<N>) -> Run<P, N, M> {
         Run::new(self.problem.clone(), &self.setup, t0, x0.into_state())
     }
+
+    /// The same from the start that the problem's `initial` gives. Derivatives by the parameters follow through that. It does not
+    /// build for a problem without that key.
+    ///
+    /// ```
+    /// # use eventloc::prelude::*;
+    /// let ball = event_problem! { state: [y, v], params: { height: 2 }, initial: { y: height }, f: [v, -9.81] };
+    /// assert_eq!(ball.solver().start_initial(0.0).get("y"), Some(2.0));
+    /// ```
+    pub fn start_initial(&self, t0: f64) -> Run<P, N, M> {
+        Run::initial(self.problem.clone(), &self.setup, t0)
+    }
 }
 
 pub(super) fn locate<P: Problem<N>, M: Method, const N: usize>(

@@ -4,14 +4,16 @@ use crate::control::Settings;
 use crate::model::{Action, Array, Branches, Model, Target, Uses};
 use crate::number::all_finite;
 use crate::report::{Cause, Quantity, name};
-use crate::run::{Change, Context, Engine};
+use crate::run::{Access, Change, Context, Engine};
 use crate::surface::SurfaceSet;
 
 /// What the formula of an action has given, beside the state.
 struct Assigned<P: Model<N>, const N: usize> {
     /// In the order of the targets.
     parameters: P::PerParameter<f64>,
-    mode: usize,
+    modes: P::PerMemory<f64>,
+    /// Whether it has named a mode for each machine, be that the present one.
+    is_sent: P::PerMemory<bool>,
     /// The clocks that it sets anew.
     clocks: SurfaceSet<P, N>,
     is_sound: bool,
@@ -21,7 +23,7 @@ struct Assigned<P: Model<N>, const N: usize> {
 /// the field may be evaluated afterward. If the action fails, the run stays as it was.
 #[inline]
 pub(super) fn apply<P: Model<N>, const N: usize>(
-    problem: &mut P,
+    problem: &mut Access<P>,
     settings: &Settings,
     engine: &mut Engine<P, N>,
     surface: usize,
@@ -29,10 +31,14 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
     observed: Option<&Branches<P, N>>,
 ) -> Result<bool, Cause> {
     let (state, branches, event) = (engine.motion.state, *engine.branches(), name::<P, N>(surface));
-    let mut assigned =
-        evaluate(Context::new(problem, settings), observed.unwrap_or(&branches), engine, action);
+    let mut assigned = evaluate(
+        Context::new(problem.get(), settings),
+        observed.unwrap_or(&branches),
+        engine,
+        action,
+    );
     exchange(problem, action, assigned.parameters.as_mut());
-    engine.regime.branches_mut().set_mode(assigned.mode);
+    *engine.regime.branches_mut().modes_mut() = assigned.modes;
     engine.agenda.remove(surface);
     if P::CONSTRAINED
         && (0..N).any(|i| engine.state().x[i] != state.x[i] && engine.regime.is_algebraic(i))
@@ -43,13 +49,14 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
     let assigns_parameter =
         action.targets.iter().any(|target| matches!(target, Target::Parameter(_)));
     let admitted = match assigned.is_sound {
-        true if assigns_parameter => Engine::<P, N>::check_inputs(problem),
+        true if assigns_parameter => Engine::<P, N>::check_inputs(problem.get()),
         true => Ok(()),
         false => Err(Cause::NonFinite(Quantity::Reset(event))),
     };
-    let is_new_mode = assigned.mode != branches.mode();
+    let is_new_mode = (0..P::LAYOUT.machines.len())
+        .any(|machine| assigned.modes.as_ref()[machine] != branches.modes()[machine]);
     let admitted = admitted.and_then(|()| {
-        engine.admit(Context::new(problem, settings), Change::Assignment, is_new_mode)
+        engine.admit(Context::new(problem.get(), settings), Change::Assignment, is_new_mode)
     });
     if let Err(cause) = admitted {
         exchange(problem, action, assigned.parameters.as_mut());
@@ -72,6 +79,14 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
             };
             timetable.change_mode(has_come_in, now);
         }
+        for (index, machine) in P::LAYOUT.machines.iter().enumerate() {
+            if P::DELAYS && assigned.is_sent.as_ref()[index] {
+                timetable.restart_holds(
+                    machine.first + assigned.modes.as_ref()[index] as usize,
+                    |surface| agenda.remove(surface),
+                );
+            }
+        }
         assigned
             .clocks
             .iter()
@@ -91,11 +106,12 @@ fn evaluate<P: Model<N>, const N: usize>(
 ) -> Assigned<P, N> {
     let mut assigned = Assigned {
         parameters: Array::filled(0.0),
-        mode: branches.mode(),
+        modes: *engine.regime.branches_mut().modes_mut(),
+        is_sent: Array::filled(false),
         clocks: SurfaceSet::empty(),
         is_sound: true,
     };
-    let (Assigned { parameters, mode, clocks, is_sound }, state) =
+    let (Assigned { parameters, modes, is_sent, clocks, is_sound }, state) =
         (&mut assigned, &mut engine.motion.state);
     let (before, mut targets) = (state.x, action.targets.iter());
     let mut slots = <P::PerParameter<f64> as AsMut<[f64]>>::as_mut(parameters).iter_mut();
@@ -105,8 +121,14 @@ fn evaluate<P: Model<N>, const N: usize>(
             Some(&Target::Component(i)) => state.x[i] = value,
             Some(Target::Parameter(_)) => slots.next().into_iter().for_each(|slot| *slot = value),
             Some(&Target::Clock(clock)) if value != 0.0 => clocks.insert(clock),
-            Some(Target::Clock(_)) => {}
-            Some(Target::Mode) | None => *mode = value as usize,
+            Some(&Target::Mode(machine)) if value >= 0.0 => {
+                <P::PerMemory<f64> as AsMut<[f64]>>::as_mut(modes)[machine] = value;
+                <P::PerMemory<bool> as AsMut<[bool]>>::as_mut(is_sent)[machine] = true;
+            }
+            Some(&Target::Memory(index)) => {
+                <P::PerMemory<f64> as AsMut<[f64]>>::as_mut(modes)[index] = value
+            }
+            Some(Target::Clock(_) | Target::Mode(_)) | None => {}
         }
     });
     assigned.is_sound &= all_finite(&state.x);
@@ -115,7 +137,12 @@ fn evaluate<P: Model<N>, const N: usize>(
 
 /// Swaps the parameters that an action assigns with `values`.
 #[cfg_attr(optimised, inline(always))]
-fn exchange<P: Model<N>, const N: usize>(problem: &mut P, action: Action, values: &mut [f64]) {
+fn exchange<P: Model<N>, const N: usize>(
+    problem: &mut Access<P>,
+    action: Action,
+    values: &mut [f64],
+) {
+    let Access::Exclusive(problem) = problem else { return };
     let assigned = action.targets.iter().filter_map(|target| match target {
         Target::Parameter(index) => Some(*index),
         _ => None,

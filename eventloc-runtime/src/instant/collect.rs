@@ -272,8 +272,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         checked.inspect_err(|&cause| self.engine.agenda.refuse(cause)).map(|()| holds)
     }
 
-    /// The branches that the formulas of an event see, if they are not the run's own: the tie on each threshold, and the
-    /// number of its tick.
+    /// The branches that the formulas of an event see, if they are not the run's own: the tie on each threshold, the
+    /// number of its tick, and the values that were kept for it.
     #[inline]
     pub(super) fn observed(&self, event: Option<usize>) -> Option<Branches<P, N>> {
         let (scene, contacts) = (self.engine.scene(self.context()), &self.engine.regime.contacts);
@@ -287,6 +287,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         {
             let branches = branches.get_or_insert(*scene.system.branches);
             branches.set_cell(P::LAYOUT.switches.len(), self.engine.timetable.count(clock));
+            (P::LAYOUT.first_kept_cell..)
+                .zip(self.engine.timetable.kept(clock))
+                .for_each(|(cell, value)| branches.set_cell(cell, value));
             branches.compute(scene.system.problem);
         }
         branches

@@ -4,7 +4,9 @@ use super::pile_up::{AfterAction, History, Impact, NEGLIGIBLE_BOUNCE};
 use super::switching::Passage;
 use super::{Instant, Origin, Reason, action};
 use crate::contact::{Boundary, Contact, Side, Standing};
-use crate::model::{Action, Branches, Edge, Effect, Model, Role, System, Times, Uses};
+use crate::model::{
+    Action, Branches, Edge, Effect, Model, Queue, Role, System, Times, Uses, within_limits,
+};
 use crate::path::State;
 use crate::report::{Cause, Event, EventKind, name};
 use crate::run::{Access, Context, Engine, Options, Phase, checks, event, hash};
@@ -80,7 +82,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             if let Some(action) = action {
                 event.kind = EventKind::Reset;
                 self.act(surface, action, observed.as_ref(), history)?;
-                return Ok(Some(event));
+                return Ok((!layout.silent).then_some(event));
             }
             self.commit(surface, history);
             self.engine.agenda.stop(surface);
@@ -96,7 +98,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             Role::Clock(Times::When { .. }) => {
                 Timing::Condition { crossed: self.crossed_surface(surface) }
             }
-            Role::Clock(Times::Delayed { .. }) => {
+            Role::Clock(Times::Delayed(_)) => {
                 Timing::Delay { place: self.engine.timetable.count(surface) as usize }
             }
             _ => Timing::Own,
@@ -140,7 +142,14 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             }
             _ => {}
         }
-        event::<P, N>(surface, kind, t, x, g, self.engine.stats())
+        event::<P, N>(
+            surface,
+            kind,
+            t,
+            within_limits(P::LAYOUT.limits, scene.system.c(), x),
+            g,
+            self.engine.stats(),
+        )
     }
 
     /// Fails unless an `event` is on its surface but for the round-off in its state and its time.
@@ -221,17 +230,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     fn fingerprint(&self, surface: usize) -> Option<u64> {
         let (problem, branches) = (self.problem.get(), self.engine.branches());
         let parameters = (0..P::LAYOUT.parameters.len()).map(|index| problem.eval_parameter(index));
-        let choices = self
-            .engine
-            .regime
-            .sliders()
-            .iter()
-            .map(|slider| slider.switch)
-            .chain([branches.mode()]);
-        let values = self.engine.state().x.iter().chain(branches.cells()).copied();
+        let choices = self.engine.regime.sliders().iter().map(|slider| slider.switch);
+        let values =
+            self.engine.state().x.iter().chain(branches.cells()).chain(branches.modes()).copied();
         let is_finite = matches!(
             P::SURFACES[surface].role,
-            Role::Clock(Times::Listed { .. } | Times::Delayed { .. })
+            Role::Clock(Times::Listed { .. } | Times::Delayed(Queue { is_held: false, .. }))
         );
         (!is_finite)
             .then(|| hash(values.chain(parameters).chain(choices.map(|choice| choice as f64))))
@@ -254,7 +258,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     }
 
     /// Takes up the trigger of a delayed event. The event is the next surface, and waits for the delay that `formula`
-    /// gives.
+    /// gives first. It keeps the other values.
     #[inline(never)]
     fn schedule(
         &mut self,
@@ -264,14 +268,22 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     ) -> Result<(), Cause> {
         let (history, _) = self.check_pile_up(trigger)?;
         let (State { clock, ref x, .. }, direction) = (*self.engine.state(), self.direction());
-        let delay = self
-            .context()
-            .system(observed.unwrap_or(self.engine.branches()))
-            .value(formula, clock.t, x);
-        if !(0.0..f64::INFINITY).contains(&delay) {
-            return Err(Cause::Delay(name::<P, N>(trigger), delay));
-        }
-        let place = self.engine.timetable.schedule(trigger + 1, clock.plus(direction * delay).t)?;
+        let (branches, mut values) = (*observed.unwrap_or(self.engine.branches()), 0);
+        let (mut place, (engine, context)) = (Ok(0), self.split());
+        context.system(&branches).formula(formula, clock.t, x, &mut |value| {
+            match place {
+                _ if values == 0 && !(0.0..f64::INFINITY).contains(&value) => {
+                    place = Err(Cause::Delay(name::<P, N>(trigger), value))
+                }
+                _ if values == 0 => {
+                    place = engine.timetable.schedule(trigger + 1, clock.plus(direction * value).t)
+                }
+                Ok(place) => engine.timetable.delays.as_mut()[place + values] = Some(value),
+                Err(_) => {}
+            }
+            values += 1;
+        });
+        let place = place?;
         self.tell(Jump::Delay { formula, observed, place, direction });
         self.engine.agenda.remove(trigger);
         self.commit(trigger, history);
@@ -297,11 +309,19 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let contact =
             crossed.map_or(Contact::BARRIER, |crossed| self.engine.regime.contacts[crossed]);
         let passed = self.passed_sections();
-        let Access::Exclusive(problem) = &mut self.problem else { return Ok(()) };
+        // A silent action assigns no parameter.
+        if matches!(self.problem, Access::Shared(_)) && !P::SURFACES[surface].silent {
+            return Ok(());
+        }
         let has_field = match O::DERIVATIVES && self.derivatives.is_some() {
-            false => {
-                action::apply(*problem, self.settings, self.engine, surface, action, observed)?
-            }
+            false => action::apply(
+                &mut self.problem,
+                self.settings,
+                self.engine,
+                surface,
+                action,
+                observed,
+            )?,
             true => O::if_tracked(|| self.act_with_derivatives(surface, action, observed))
                 .unwrap_or(Ok(false))?,
         };
@@ -373,19 +393,23 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         action: Action,
         observed: Option<&Branches<P, N>>,
     ) -> Result<bool, Cause> {
-        let (Access::Exclusive(problem), Some(derivatives)) =
-            (&mut self.problem, &mut self.derivatives)
-        else {
+        let Some(derivatives) = &mut self.derivatives else {
             return Ok(false);
         };
         let mut moved = derivatives.clone();
         moved.take_up(
-            &self.engine.scene(Context::new(problem, self.settings)),
+            &self.engine.scene(Context::new(self.problem.get(), self.settings)),
             self.engine.state(),
             Jump::Action { surface, action, observed },
         );
-        let has_field =
-            action::apply(*problem, self.settings, self.engine, surface, action, observed)?;
+        let has_field = action::apply(
+            &mut self.problem,
+            self.settings,
+            self.engine,
+            surface,
+            action,
+            observed,
+        )?;
         core::mem::swap(*derivatives, &mut moved);
         Ok(has_field)
     }
@@ -520,7 +544,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     #[inline(never)]
     pub(super) fn end_slide(&mut self, switch: usize, side: Side) -> Result<(), Cause> {
         let (upper, state) = (P::LAYOUT.switches[switch].upper, *self.engine.state());
-        if !P::SURFACES[upper].is_hidden() || P::is_polled(upper) {
+        if !P::SURFACES[upper].is_hidden() || P::is_polled(upper) || P::GRIPS {
             self.tell(Jump::SlideEnd { switch, side });
         }
         let jumped = self.switching().end_slide(switch, side)?;

@@ -171,6 +171,11 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if edit.has_new_data {
             engine.check_data(context.problem)?;
         }
+        if P::LIMITED
+            && (edit.has_new_data || matches!(edit.placement, Some(Placement::Replacing { .. })))
+        {
+            engine.check_limits(context.problem)?;
+        }
         if !engine.admit(context, edit.change(), false)? {
             return Ok(());
         }

@@ -11,7 +11,9 @@ use crate::number::all_finite;
 use crate::path::State;
 use crate::report::{Cause, EventKind, name};
 use crate::run::{Admission, Change, Context, Engine, Phase, Regime, Threshold};
-use crate::slide::{ending_at, holds_firmly, jump_across, non_additive_pair, with_pulls};
+use crate::slide::{
+    ending_at, holds_firmly, jump_across, last_holds, non_additive_pair, with_pulls,
+};
 use crate::surface::{
     ProjectionBounds, Projector, RequiredSide, Scene, SurfaceSet, admitted_field,
 };
@@ -76,9 +78,10 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
 
     /// Takes the run through this `edge` of a switch's cell. It goes on with the first of these that holds:
     ///
-    /// 1. the branch of the tie, if that keeps it on the surface;
-    /// 2. a slide, if the field jumps and the one beyond leads straight back;
-    /// 3. the field beyond.
+    /// 1. a slide, if the switch is the slip of a friction that can hold it;
+    /// 2. the branch of the tie, if that keeps it on the surface;
+    /// 3. a slide, if the field jumps and the one beyond leads straight back;
+    /// 4. the field beyond.
     pub fn cross(&mut self, switch: usize, edge: Edge) -> Result<Passage, Cause> {
         let (layout, arrived) = (&P::LAYOUT.switches[switch], *self.engine.state());
         let (surface, opposite, before) = (
@@ -95,6 +98,9 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             return Ok(Passage::Blocked);
         }
         let (threshold, beyond) = (&self.threshold(switch), layout.cells.beyond(before, edge));
+        if P::GRIPS && self.stick(threshold) {
+            return Ok(Passage::Through(EventKind::SlideStart));
+        }
         if layout.strict {
             // The branch beyond may not be defined on this side.
             self.nudge(inside.opposite());
@@ -153,6 +159,26 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         }
         self.note_crossed(threshold);
         Ok(Passage::Through(EventKind::Crossing))
+    }
+
+    /// Starts to slide on a threshold that is the slip of a friction, if the holding force is enough. The fields on its two sides
+    /// cannot tell, since they have the kinetic one.
+    fn stick(&mut self, threshold: &Threshold) -> bool {
+        let attempt = |this: &mut Self| {
+            this.engine.regime.set_cell(threshold, -1.0);
+            this.engine.regime.start_slide(threshold.switch()).ok()?;
+            this.admit(threshold).ok()?.is_none().then(|| this.update_field())??;
+            let is_on = this.engine.regime.sliders().last()?.switch == threshold.switch();
+            (is_on
+                && last_holds(
+                    &this.scene(),
+                    this.engine.state().borrowed(),
+                    this.engine.motion.span.direction(),
+                ))
+            .then_some(())
+        };
+        threshold.switches().any(|switch| P::LAYOUT.switches[switch].grip.is_some())
+            && self.try_regime(attempt).is_some()
     }
 
     /// Puts the other switches that are due in the cells that the point is in. Two branches that exist on one side only

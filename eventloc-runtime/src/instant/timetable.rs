@@ -1,6 +1,6 @@
 //! The events that have no surface: those at set times, after a delay, or on a condition.
 
-use crate::model::{Array, Branches, Model, Role, System, Times, Uses};
+use crate::model::{Array, Branches, Model, Queue, Role, System, Times, Uses};
 use crate::number::{Discrete, larger};
 use crate::path::Moment;
 use crate::report::name;
@@ -46,7 +46,7 @@ pub(crate) struct Entry {
 #[derive(Clone)]
 pub(crate) struct Timetable<P: Model<N>, const N: usize> {
     pub entries: P::PerClock<Entry>,
-    /// The times of the delayed events that wait.
+    /// The times of the delayed events that wait, and the values that they keep.
     pub delays: P::PerDelay<Option<f64>>,
 }
 
@@ -56,6 +56,15 @@ fn clocks<P: Model<N>, const N: usize>() -> impl Iterator<Item = (usize, Times)>
         Role::Clock(times) => Some((surface, times)),
         _ => None,
     })
+}
+
+/// Where the events of a surface wait, if they are delayed ones.
+fn queue_of<P: Model<N>, const N: usize>(surface: usize) -> Option<Queue> {
+    if let Role::Clock(Times::Delayed(queue)) = P::SURFACES.get(surface)?.role {
+        Some(queue)
+    } else {
+        None
+    }
 }
 
 impl<P: Model<N>, const N: usize> Timetable<P, N> {
@@ -107,16 +116,18 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
             };
             entry.next = match times {
                 Times::When { .. } => continue,
-                Times::Delayed { .. } if entry.places_in_use == 0 => None,
-                Times::Delayed { first, .. } => {
-                    let places = &mut self.delays.as_mut()[first..first + entry.places_in_use];
+                Times::Delayed(_) if entry.places_in_use == 0 => None,
+                Times::Delayed(queue) => {
+                    let (places, delays) =
+                        (queue.places(entry.places_in_use), self.delays.as_mut());
                     if !system.branches.has(surface) {
-                        places.fill(None);
+                        places.clone().for_each(|place| delays[place] = None);
                     }
-                    entry.places_in_use =
-                        places.iter().rposition(Option::is_some).map_or(0, |last| last + 1);
-                    let ticks = (first..).zip(places).filter_map(|(place, time)| {
-                        Some(Tick { time: Moment::at((*time)?), count: place as f64 })
+                    entry.places_in_use = (0..entry.places_in_use)
+                        .rfind(|&number| delays[queue.place(number)].is_some())
+                        .map_or(0, |last| last + 1);
+                    let ticks = places.filter_map(|place| {
+                        Some(Tick { time: Moment::at(delays[place]?), count: place as f64 })
                     });
                     ticks
                         .filter(|tick| now.is_not_after(tick.time, direction))
@@ -180,7 +191,7 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
                 .take_if(|tick| tick.time.is_not_after(now, direction) && is_free(surface))
             {
                 (entry.last, entry.count) = (Some(tick.time), Some(tick.count));
-                if let Role::Clock(Times::Delayed { .. }) = P::SURFACES[surface].role {
+                if let Role::Clock(Times::Delayed(_)) = P::SURFACES[surface].role {
                     self.delays.as_mut()[tick.count as usize] = None;
                 }
                 due(surface, tick.time.t);
@@ -214,21 +225,60 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
     /// Lets the delayed event of this `surface` wait for `time`, and returns its place. The place of the last one that
     /// was due is left alone, since that may be yet to fire.
     pub fn schedule(&mut self, surface: usize, time: f64) -> Result<usize, Cause> {
-        let (Role::Clock(Times::Delayed { first, pending }), Some(clock)) =
-            (P::SURFACES[surface].role, P::clock_of(surface))
-        else {
+        let (Some(queue), Some(clock)) = (queue_of::<P, N>(surface), P::clock_of(surface)) else {
             unreachable!("a delayed event follows its trigger")
         };
-        let (firing, delays) = (self.count(surface), self.delays.as_mut());
-        let in_use = &mut self.entries.as_mut()[clock].places_in_use;
-        let is_full = delays[first..first + *in_use].iter().flatten().count() >= pending;
-        let place = (first..=first + pending)
-            .find(|&place| !is_full && delays[place].is_none() && place as f64 != firing);
-        place
-            .inspect(|&place| {
-                (delays[place], *in_use) = (Some(time), (*in_use).max(place + 1 - first))
-            })
-            .ok_or(Cause::TooManyPending(name::<P, N>(surface), pending))
+        let (entry, delays) = (&mut self.entries.as_mut()[clock], self.delays.as_mut());
+        let is_full =
+            queue.places(entry.places_in_use).filter(|&place| delays[place].is_some()).count()
+                >= queue.pending;
+        let is_free = |&number: &usize| {
+            !is_full
+                && delays[queue.place(number)].is_none()
+                && Some(queue.place(number) as f64) != entry.count
+        };
+        let number = (0..=queue.pending)
+            .find(is_free)
+            .ok_or(Cause::TooManyPending(name::<P, N>(surface), queue.pending))?;
+        (delays[queue.place(number)], entry.places_in_use) =
+            (Some(time), entry.places_in_use.max(number + 1));
+        Ok(queue.place(number))
+    }
+
+    /// The values that were kept for the delayed event of this `surface` which was due last.
+    pub fn kept(&self, surface: usize) -> impl Iterator<Item = f64> {
+        let places = queue_of::<P, N>(surface).map_or(0..0, |queue| {
+            let first = self.count(surface) as usize + 1;
+            first..first + queue.kept
+        });
+        self.delays.as_ref()[places].iter().map(|value| value.unwrap_or(f64::NAN))
+    }
+
+    /// Ends the wait that the `condition` of this surface has begun, if it has to hold throughout.
+    fn release(&mut self, condition: usize) {
+        if let (Some(queue @ Queue { is_held: true, .. }), Some(clock)) =
+            (queue_of::<P, N>(condition + 1), P::clock_of(condition + 1))
+        {
+            queue.places(queue.pending + 1).for_each(|place| self.delays.as_mut()[place] = None);
+            self.entries.as_mut()[clock].next = None;
+        }
+    }
+
+    /// Lets each timer and each `held` of a `mode` that has just been entered count from now. `cancel` gets their surfaces.
+    pub fn restart_holds(&mut self, mode: usize, mut cancel: impl FnMut(usize)) {
+        for (clock, &surface) in P::LAYOUT
+            .clocks
+            .iter()
+            .enumerate()
+            .filter(|&(_, &surface)| P::SURFACES[surface].mode == Some(mode))
+        {
+            if queue_of::<P, N>(surface + 1).is_some_and(|queue| queue.is_held) {
+                let entry = &mut self.entries.as_mut()[clock];
+                (entry.held, entry.cause) = (Some(false), None);
+                self.release(surface);
+                [surface, surface + 1].into_iter().for_each(&mut cancel);
+            }
+        }
     }
 
     /// Gives `caused` each condition that a transition from this `origin` has made true.
@@ -251,11 +301,16 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
 
     /// Gives `changed` each condition that is not what it was, and whether it holds now.
     pub fn poll(&mut self, branches: &Branches<P, N>, mut changed: impl FnMut(usize, bool)) {
-        for (entry, (surface, times)) in self.entries.as_mut().iter_mut().zip(clocks::<P, N>()) {
+        for (clock, (surface, times)) in clocks::<P, N>().enumerate() {
             if let Times::When { holds, initially } = times {
                 let holds = branches.has(surface) && branches.coefficients()[holds] != 0.0;
-                if entry.held.replace(holds).unwrap_or(holds && !initially) != holds {
+                if self.entries.as_mut()[clock].held.replace(holds).unwrap_or(holds && !initially)
+                    != holds
+                {
                     changed(surface, holds);
+                    if P::DELAYS && !holds {
+                        self.release(surface);
+                    }
                 }
             }
         }

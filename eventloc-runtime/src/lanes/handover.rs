@@ -88,6 +88,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             return None;
         }
         self.check_data(context.problem).ok()?;
+        if const { P::LIMITED } {
+            self.check_limits(context.problem).ok()?;
+        }
         self.admit(context, Change::Assignment, false).ok().filter(|&has_field| has_field)?;
         // The lanes evaluate the field at the start and at one probe.
         self.motion.stats.evaluations += 2;

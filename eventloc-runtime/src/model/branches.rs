@@ -4,7 +4,8 @@ use super::{Array, Cells, Model, Role, System, Tolerance};
 use crate::number::{InstructionSet, Real};
 
 pub(crate) struct Branches<P: Model<N>, const N: usize> {
-    mode: usize,
+    /// The number of each machine's mode, and then what the frictions remember.
+    modes: P::PerMemory<f64>,
     /// The cell that each switch is held in.
     cells: P::PerSwitch<f64>,
     coefficients: P::PerCoefficient<f64>,
@@ -19,20 +20,25 @@ impl<P: Model<N>, const N: usize> Clone for Branches<P, N> {
 impl<P: Model<N>, const N: usize> Copy for Branches<P, N> {}
 
 impl<P: Model<N>, const N: usize> Branches<P, N> {
-    /// In the first mode. It means nothing until it is [updated](Self::update).
+    /// In the first modes. It means nothing until it is [updated](Self::update).
     #[inline]
     pub fn new() -> Self {
         let mut cells = P::PerSwitch::filled(f64::NAN);
         if P::LAYOUT.counts_ticks {
             cells.as_mut()[P::LAYOUT.switches.len()] = 0.0;
         }
-        Self { mode: 0, cells, coefficients: Array::filled(0.0) }
+        P::LAYOUT
+            .switches
+            .iter()
+            .filter_map(|switch| switch.grip)
+            .for_each(|grip| cells.as_mut()[grip] = 0.0);
+        Self { modes: Array::filled(0.0), cells, coefficients: Array::filled(0.0) }
     }
 
     /// The branches that the expressions take at a point, as they were written.
     #[inline]
-    pub fn at(problem: &P, mode: usize, t: f64, x: &[f64; N]) -> Self {
-        let mut branches = Self { mode, ..Self::new() };
+    pub fn at(problem: &P, t: f64, x: &[f64; N]) -> Self {
+        let mut branches = Self::new();
         branches.update(problem, (t, x), None, |_, _, _| false);
         branches
     }
@@ -79,7 +85,7 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     #[inline]
     pub fn compute(&mut self, problem: &P) {
         self.coefficients =
-            problem.eval_coefficients(&super::system::as_it_is, self.mode, self.cells());
+            problem.eval_coefficients(&super::system::as_it_is, self.modes(), self.cells());
     }
 
     /// With the switch of `otherwise`, if there is one, where g ≤ 0.
@@ -95,8 +101,8 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     }
 
     /// The coefficients are out of date after this.
-    pub fn set_mode(&mut self, mode: usize) {
-        self.mode = mode;
+    pub fn modes_mut(&mut self) -> &mut P::PerMemory<f64> {
+        &mut self.modes
     }
 
     /// The coefficients are out of date after this.
@@ -118,12 +124,17 @@ impl<P: Model<N>, const N: usize> Branches<P, N> {
     /// The number of the field in force.
     pub fn field(&self) -> usize {
         let sides = P::LAYOUT.switches.iter().position(|switch| switch.cells == Cells::Sides);
-        sides.map_or(self.mode, |switch| usize::from(self.cell(switch) > 0.0))
+        let of_modes = P::LAYOUT
+            .machines
+            .iter()
+            .zip(self.modes())
+            .map(|(machine, &mode)| machine.stride * mode as usize);
+        sides.map_or(of_modes.sum(), |switch| usize::from(self.cell(switch) > 0.0))
     }
 
     #[inline(always)]
-    pub fn mode(&self) -> usize {
-        self.mode
+    pub fn modes(&self) -> &[f64] {
+        self.modes.as_ref()
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use fearless_simd::Simd;
 
-use super::{Array, Model, Rule, Sparsity};
+use super::{Array, Limit, Model, Rule, Sparsity};
 use crate::number::{InstructionSet, Task};
 
 #[derive(Debug)]
@@ -26,8 +26,20 @@ pub struct Layout {
     pub corrections: &'static [[Correction; 2]],
     /// The parameters that reach a `min`, a `max` or a comparison, which would pass over a NaN.
     pub compared: &'static [usize],
-    /// Empty if the problem has no `modes`.
+    /// That of `modes` comes first.
+    pub machines: &'static [Machine],
+    /// Those of all the machines, as in `inlet[2].open`.
     pub modes: &'static [&'static str],
+    pub limits: &'static [Limit],
+    /// The formula of `initial`.
+    pub start: Option<usize>,
+    /// The number of the machines and of the values that the frictions remember.
+    pub memories: usize,
+    /// The memory in which the frictions expect the run's relative tolerance.
+    pub tolerance: Option<usize>,
+    /// From this cell on, the action of a delayed event finds the values that were kept for it. The coefficients read each as the
+    /// parameter whose number, after those of the sliding values, is its place among the delays.
+    pub first_kept_cell: usize,
     /// The events in the order declared, and then the hidden surfaces.
     pub surfaces: &'static [Surface],
     /// Each comes after those that its argument reads.
@@ -67,6 +79,17 @@ pub struct Layout {
     pub volatile: bool,
     /// Whether a field may have kinks or jumps that are not located, as the user's own code may.
     pub rough: bool,
+}
+
+#[derive(Debug)]
+pub struct Machine {
+    /// It is empty for `modes`.
+    pub name: &'static str,
+    pub modes: &'static [&'static str],
+    /// The place of its first mode in [`Layout::modes`].
+    pub first: usize,
+    /// What each next mode adds to the number of the field.
+    pub stride: usize,
 }
 
 /// A spelling of a threshold that has no switch of its own.
@@ -121,18 +144,28 @@ pub struct Output {
     pub needs_problem: bool,
     /// Whether it reads the branch of a switch, or a sliding value.
     pub reads_branches: bool,
-    /// Whether each mode has it.
-    pub modes: &'static [bool],
+    /// The coefficient that says whether the present modes have it, unless they all do.
+    pub present: Option<usize>,
 }
 
-/// That an index is in range, or else that a matrix is not singular.
+/// Something that has to hold of the values of a formula.
 #[derive(Debug)]
 pub struct Check {
-    pub is_index: bool,
-    /// The slice, or the system as it was written.
+    pub kind: Checked,
+    /// The slice, or the system or the friction as it was written.
     pub name: &'static str,
-    /// Whether it is evaluated at all. Then the index and the slice's length, or else the least pivot.
+    /// Whether it is evaluated at all, and then the values of its kind.
     pub formula: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Checked {
+    /// An index, and the length of its slice.
+    Index,
+    /// The least pivot of a matrix.
+    Pivot,
+    /// `kinetic` and `holding`.
+    Friction,
 }
 
 /// A step of Newton's method for some equations.
@@ -156,7 +189,9 @@ pub struct Surface {
     pub indices: &'static [usize],
     pub role: Role,
     pub effect: Effect,
-    /// The only mode that has the event.
+    /// Whether the macro has added its event, which the user does not see.
+    pub silent: bool,
+    /// The only one of [`Layout::modes`] that has the event.
     pub mode: Option<usize>,
     /// Those of its condition and its actions.
     pub checks: &'static [Check],
@@ -222,11 +257,30 @@ pub enum Times {
         holds: usize,
         initially: bool,
     },
-    /// At the times that the surface before it has scheduled. They wait in `pending + 1` places from `first`.
-    Delayed {
-        first: usize,
-        pending: usize,
-    },
+    /// At the times that the surface before it has scheduled.
+    Delayed(Queue),
+}
+
+/// Where the delayed events of one surface wait, among the run's delays. Each place has a time, and then the values that are kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Queue {
+    pub first: usize,
+    /// There is one more place than this, for the event that is firing.
+    pub pending: usize,
+    pub kept: usize,
+    /// Whether a wait ends early if the condition that began it does, or its mode is entered anew.
+    pub is_held: bool,
+}
+
+impl Queue {
+    /// The first `count` of its places.
+    pub(crate) fn places(self, count: usize) -> impl Iterator<Item = usize> + Clone {
+        (0..count).map(move |number| self.place(number))
+    }
+
+    pub(crate) fn place(self, number: usize) -> usize {
+        self.first + number * (1 + self.kept)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -258,9 +312,12 @@ pub struct Action {
 pub enum Target {
     Component(usize),
     Parameter(usize),
-    Mode,
+    /// The mode of this machine. A negative value leaves it as it is.
+    Mode(usize),
+    /// A value that a friction remembers.
+    Memory(usize),
     /// The surface of a clock whose `at` reads a parameter that the action assigns. The value is 1 if it sets the
-    /// clock anew, by changing such a parameter or computing it from t, and else 0. These targets come last.
+    /// clock anew, by changing such a parameter or computing it from t, and else 0.
     Clock(usize),
 }
 
@@ -298,6 +355,8 @@ pub struct Switch {
     pub steers: bool,
     /// The one component that its g reads, if no other rate jumps across it. A slide on it only keeps that component still.
     pub holds: Option<usize>,
+    /// The cell that is 1 while the run slides on it and else 0, if it is the slip of a friction and something asks whether that sticks.
+    pub grip: Option<usize>,
     /// Whether a constraint reads its branch.
     pub constrains: bool,
     /// The other switches on signs whose g reads the same components, and so may turn out to have the same surface.
@@ -319,7 +378,25 @@ pub struct Table {
     pub name: &'static str,
 }
 
+/// The place of a `name` among `names`, whatever spaces it has.
+pub(crate) fn position(names: &[&str], name: &str) -> Option<usize> {
+    names.iter().position(|known| is_named(known, name))
+}
+
+fn is_named(known: &str, name: &str) -> bool {
+    known.bytes().eq(name.bytes().filter(|&byte| byte != b' '))
+}
+
 impl Layout {
+    pub(crate) fn machine(&self, name: &str) -> Option<usize> {
+        self.machines.iter().position(|machine| is_named(machine.name, name))
+    }
+
+    /// The mode of the machine of this `name`, where the machines are in these `modes`.
+    pub(crate) fn mode_of(&self, name: &str, modes: &[f64]) -> Option<&'static str> {
+        self.machine(name).map(|machine| self.machines[machine].modes[modes[machine] as usize])
+    }
+
     /// Whether the field, or a surface that bounds the steps, reads t.
     pub(crate) fn reads_time(&self) -> bool {
         self.forced
@@ -351,6 +428,12 @@ impl Layout {
     }
 }
 
+impl Output {
+    pub(crate) fn is_present(&self, c: &[f64]) -> bool {
+        self.present.is_none_or(|flag| c[flag] != 0.0)
+    }
+}
+
 impl Times {
     /// The coefficients of `at` and of `every`, as far as it has them.
     pub(crate) fn coefficients(self) -> [Option<usize>; 2] {
@@ -358,7 +441,7 @@ impl Times {
             Self::Once { at } => [Some(at), None],
             Self::Periodic { at, every } => [Some(at), Some(every)],
             Self::When { holds, .. } => [Some(holds), None],
-            Self::Listed { .. } | Self::Delayed { .. } => [None; 2],
+            Self::Listed { .. } | Self::Delayed(_) => [None; 2],
         }
     }
 }
@@ -400,7 +483,7 @@ impl Surface {
     }
 
     pub(crate) fn changes_mode(&self) -> bool {
-        matches!(self.effect, Effect::Act(action) if action.targets.contains(&Target::Mode))
+        matches!(self.effect, Effect::Act(action) if action.targets.iter().any(|target| matches!(target, Target::Mode(_))))
     }
 
     /// Whether it belongs to one mode, and stops the run.
@@ -496,6 +579,8 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const SWITCHED: bool = !Self::LAYOUT.switches.is_empty();
     const STRICT: bool = any!(Self::LAYOUT.switches, |switch| switch.strict);
     const MODAL: bool = !Self::LAYOUT.modes.is_empty();
+    const LIMITED: bool = !Self::LAYOUT.limits.is_empty();
+    const GRIPS: bool = any!(Self::LAYOUT.switches, |switch| switch.grip.is_some());
     const CLOCKED: bool = !Self::LAYOUT.clocks.is_empty();
     /// Whether some event has `on`.
     const CONDITIONAL: bool = any!(Self::SURFACES, |surface| surface.is_condition());

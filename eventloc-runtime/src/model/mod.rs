@@ -6,6 +6,7 @@ pub mod callee;
 pub mod constants;
 mod equations;
 mod layout;
+mod limits;
 pub mod operands;
 mod reading;
 mod rule;
@@ -18,11 +19,13 @@ mod tolerance;
 use crate::number::{Coefficient, Packet, Point, Real, Scalar};
 pub(crate) use branches::Branches;
 pub(crate) use equations::{Algebraic, Signs, Unsolved};
-pub(crate) use layout::Uses;
 pub use layout::{
-    Action, Cells, Check, Component, Correction, Edge, Effect, Layout, Merged, Output, Role, Shape,
-    Sizing, SlidingValues, Surface, Switch, Table, Target, Times,
+    Action, Cells, Check, Checked, Component, Correction, Edge, Effect, Layout, Machine, Merged,
+    Output, Queue, Role, Shape, Sizing, SlidingValues, Surface, Switch, Table, Target, Times,
 };
+pub(crate) use layout::{Uses, position};
+pub use limits::Limit;
+pub(crate) use limits::within_limits;
 pub(crate) use reading::Reading;
 pub use rule::{Basis, Node, Rule};
 pub use sparsity::{SparseRow, Sparsity};
@@ -73,8 +76,10 @@ pub trait Model<const N: usize>: Clone {
     type PerSwitch<T: Item>: Array<T>;
     /// One for each switch that can slide at the same time as the others.
     type PerSlide<T: Item>: Array<T>;
+    /// One for each machine, and then one for each value that the frictions remember.
+    type PerMemory<T: Item>: Array<T>;
     type PerClock<T: Item>: Array<T>;
-    /// One for each place in which a delayed event can wait.
+    /// One for each place in which a delayed event can wait, and for each value that it keeps there.
     type PerDelay<T: Item>: Array<T>;
     type PerParameter<T: Item>: Array<T>;
     type PerCoefficient<T: Item>: Array<T>;
@@ -121,7 +126,7 @@ pub trait Model<const N: usize>: Clone {
     fn eval_coefficients<C: Scalar>(
         &self,
         parameter: &impl Fn(usize, f64) -> C,
-        mode: usize,
+        modes: &[f64],
         branches: &[f64],
     ) -> Self::PerCoefficient<C>;
     /// Gives `out` each value of a reset, a condition or a switch's cell, in order.

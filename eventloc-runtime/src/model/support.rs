@@ -40,8 +40,8 @@ pub fn once<R: Real, T: Copy>(cell: &OnceCell<T>, like: R, compute: impl FnOnce(
 
 /// Keeps one of many formulas in a function of its own, which the compiler handles in linear time.
 #[inline(never)]
-pub fn apart(formula: impl FnOnce()) {
-    formula();
+pub fn apart<T>(formula: impl FnOnce() -> T) -> T {
+    formula()
 }
 
 /// [`Coefficient::field_power`], for the kind of coefficient in `_c`.

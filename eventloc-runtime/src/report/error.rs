@@ -2,6 +2,8 @@
 
 use core::fmt;
 
+use arrayvec::ArrayString;
+
 use crate::model::Surface;
 
 /// Enough of the state to recognise it, while a `Result` stays cheap to return.
@@ -19,8 +21,18 @@ const KEPT_COMPONENTS: usize = 8;
 pub struct Error {
     pub(super) cause: Cause,
     t: f64,
-    x: [f64; KEPT_COMPONENTS],
-    pub(super) dimension: usize,
+    pub(super) subject: Subject,
+}
+
+/// What an error is about.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Subject {
+    State {
+        x: [f64; KEPT_COMPONENTS],
+        dimension: u32,
+    },
+    /// As much as fits of a name that the user has given.
+    Name(ArrayString<64>),
 }
 
 /// The kinds of [`Error`].
@@ -33,9 +45,9 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// A tolerance, a limit, a count, a time, a mode, a period, a delay, an index or a table makes no sense.
+    /// A tolerance, a limit, a count, a time, a name, a period, a delay, an index, a range, a friction or a table makes no sense.
     InvalidSetting,
-    /// The start, or a state or parameter that was set, puts the run beyond a barrier.
+    /// The start, or a state or parameter that was set, puts the run beyond a barrier or outside its limits.
     StartBeyond,
     /// A reset puts the state beyond a barrier.
     ResetBeyond,
@@ -174,6 +186,22 @@ pub(crate) enum Cause {
     NoConvergence(usize),
     NoSurface,
     UnknownMode(&'static [&'static str]),
+    Unknown(Wanted),
+    OutOfRange {
+        name: &'static &'static str,
+        value: f64,
+        bound: f64,
+    },
+    EmptyRange {
+        name: &'static &'static str,
+        lower: f64,
+        upper: f64,
+    },
+    Friction {
+        name: &'static &'static str,
+        kinetic: f64,
+        holding: f64,
+    },
     Period {
         clock: Name,
         every: f64,
@@ -214,6 +242,14 @@ pub(crate) enum Cause {
     DerivativeOverflow,
     /// The field jumps in the user's own code, at a time that depends on an input.
     HiddenJump,
+}
+
+/// What a name that the user has given was to stand for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Wanted {
+    /// A component or a parameter.
+    Variable,
+    Machine,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -264,6 +300,7 @@ pub(crate) enum Setting {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Quantity {
     Input,
+    Component(&'static &'static str),
     Parameter(&'static &'static str),
     Field,
     Level(Name),
@@ -275,7 +312,14 @@ impl Error {
     pub(crate) fn new(cause: Cause, t: f64, state: &[f64]) -> Self {
         let mut x = [0.0; KEPT_COMPONENTS];
         x.iter_mut().zip(state).for_each(|(kept, value)| *kept = *value);
-        Self { cause, t, x, dimension: state.len() }
+        Self { cause, t, subject: Subject::State { x, dimension: state.len() as u32 } }
+    }
+
+    #[cold]
+    pub(crate) fn about_name(cause: Cause, t: f64, name: &str) -> Self {
+        let mut start = ArrayString::new();
+        _ = name.chars().try_for_each(|letter| start.try_push(letter));
+        Self { cause, t, subject: Subject::Name(start) }
     }
 
     /// The kind, to match on.
@@ -283,6 +327,9 @@ impl Error {
         match self.cause {
             Cause::Invalid(..)
             | Cause::UnknownMode(_)
+            | Cause::Unknown(_)
+            | Cause::EmptyRange { .. }
+            | Cause::Friction { .. }
             | Cause::Period { .. }
             | Cause::Table { .. }
             | Cause::List(..)
@@ -295,7 +342,7 @@ impl Error {
                 ErrorKind::Inconsistent
             }
             Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,
-            Cause::StartBeyond { .. } => ErrorKind::StartBeyond,
+            Cause::StartBeyond { .. } | Cause::OutOfRange { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
             Cause::NonFinite(_) => ErrorKind::NonFinite,
             Cause::BlowUp => ErrorKind::BlowUp,
@@ -362,7 +409,10 @@ impl Error {
     /// The state there, up to its first eight components. [`Run::x`](crate::Run::x) has the whole
     /// of the last good state.
     pub fn x(&self) -> &[f64] {
-        &self.x[..self.dimension.min(KEPT_COMPONENTS)]
+        match &self.subject {
+            Subject::State { x, dimension } => &x[..KEPT_COMPONENTS.min(*dimension as usize)],
+            Subject::Name(_) => &[],
+        }
     }
 }
 

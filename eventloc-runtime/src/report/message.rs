@@ -2,20 +2,29 @@
 
 use core::fmt::{self, Display, Formatter};
 
-use super::{Cause, Error, ListFault, Name, Quantity, Setting, SnapshotFault};
+use super::error::Subject;
+use super::{Cause, Error, ListFault, Name, Quantity, Setting, SnapshotFault, Wanted};
 
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let dimension = match self.subject {
+            Subject::State { dimension, .. } => dimension as usize,
+            Subject::Name(name) => {
+                return write!(f, "`{name}`: ")
+                    .and_then(|()| describe(self.cause, f))
+                    .and_then(|()| write!(f, "; {}", remedy(self.cause)));
+            }
+        };
         describe(self.cause, f)?;
-        if self.dimension == 0 && self.t().is_nan() {
+        if dimension == 0 && self.t().is_nan() {
             return write!(f, "; {}", remedy(self.cause));
         }
         write!(f, " (at t = {:?}, x = [", self.t())?;
         for (index, value) in self.x().iter().enumerate() {
             write!(f, "{}{value:?}", if index == 0 { "" } else { ", " })?;
         }
-        if self.dimension > self.x().len() {
-            write!(f, ", and {} more", self.dimension - self.x().len())?;
+        if dimension > self.x().len() {
+            write!(f, ", and {} more", dimension - self.x().len())?;
         }
         write!(f, "]); {}", remedy(self.cause))
     }
@@ -49,6 +58,7 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             match quantity {
                 Quantity::Input => write!(f, "the given time or state"),
                 Quantity::Parameter(name) => write!(f, "the parameter `{name}`"),
+                Quantity::Component(name) => write!(f, "the value for `{name}`"),
                 Quantity::Field => write!(f, "the field f"),
                 Quantity::Level(name) => write!(f, "g or its gradient, for event {name},"),
                 Quantity::Reset(name) => write!(f, "the reset of event {name}"),
@@ -97,6 +107,19 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::UnknownMode(modes) => {
             write!(f, "there is no mode of that name; the modes are ")?;
             list(modes.iter().map(Quoted), 0, f)
+        }
+        Cause::Unknown(Wanted::Variable) => {
+            write!(f, "there is no component or parameter of that name")
+        }
+        Cause::Unknown(Wanted::Machine) => write!(f, "there is no machine of that name"),
+        Cause::OutOfRange { name, value, bound } => {
+            write!(f, "`{name}` is {value:?}, which is beyond its limit of {bound:?}")
+        }
+        Cause::EmptyRange { name, lower, upper } => {
+            write!(f, "the limits of `{name}` are {lower:?} and {upper:?}, so its range is empty")
+        }
+        Cause::Friction { name, kinetic, holding } => {
+            write!(f, "in `{name}`, `kinetic` is {kinetic:?} and `holding` is {holding:?}")
         }
         Cause::Period { clock, every } => write!(f, "event {clock} has `every: {every:?}`"),
         Cause::Table { name, index, knot } => {
@@ -318,7 +341,13 @@ fn remedy(cause: Cause) -> &'static str {
             "an edit must keep the components, the parameters, the present mode, and the events that are under way"
         }
         Cause::Snapshot(_) => "use an intact copy",
-        Cause::UnknownMode(_) => "use a name from `modes`",
+        Cause::UnknownMode(_) => "use a name from `modes` or `machines`",
+        Cause::Unknown(_) => {
+            "`Problem::NAMES` lists the names, and an element is named as in `x[2]`"
+        }
+        Cause::OutOfRange { .. } => "start within `limits`",
+        Cause::EmptyRange { .. } => "the lower limit must not be above the upper one",
+        Cause::Friction { .. } => "`kinetic` must not be negative, and `holding` not below it",
         Cause::Period { .. } => "it must be positive and finite, and long enough to move the clock",
         Cause::Table { .. } => {
             "each knot of `interp` must be finite, and not below the one before it"

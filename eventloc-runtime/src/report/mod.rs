@@ -5,7 +5,7 @@ mod event;
 mod message;
 mod step;
 
-pub(crate) use error::{Cause, ListFault, Name, Names, Quantity, Setting, SnapshotFault};
+pub(crate) use error::{Cause, ListFault, Name, Names, Quantity, Setting, SnapshotFault, Wanted};
 pub use error::{Error, ErrorKind};
 pub(crate) use event::Components;
 pub use event::{End, Event, EventKind};

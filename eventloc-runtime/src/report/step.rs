@@ -4,6 +4,7 @@ use core::fmt;
 
 use nalgebra::SVector;
 
+use crate::model::{Limit, within_limits};
 use crate::path::Path;
 
 /// An accepted step, as [`Run::advance_with`](crate::Run::advance_with) shows it.
@@ -24,6 +25,8 @@ pub struct Step<'a, const N: usize> {
     pub(crate) x0: &'a [f64; N],
     pub(crate) t1: f64,
     pub(crate) x1: &'a [f64; N],
+    pub(crate) limits: &'static [Limit],
+    pub(crate) coefficients: &'a [f64],
 }
 
 impl<const N: usize> Step<'_, N> {
@@ -41,13 +44,14 @@ impl<const N: usize> Step<'_, N> {
     /// the error that the run already had. A time outside the step gives the nearer end.
     pub fn at(&self, t: f64) -> SVector<f64, N> {
         let direction = self.path.duration().signum();
-        if (t - self.t1) * direction >= 0.0 {
-            return SVector::from(*self.x1);
+        let x = if (t - self.t1) * direction >= 0.0 {
+            *self.x1
         } else if (t - self.t0) * direction <= 0.0 {
-            return SVector::from(*self.x0);
-        }
-        let elapsed = (t - self.path.start.t) - self.path.start.rest;
-        SVector::from(self.path.at(self.path.theta_after(elapsed)).1)
+            *self.x0
+        } else {
+            self.path.at(self.path.theta_after((t - self.path.start.t) - self.path.start.rest)).1
+        };
+        within_limits(self.limits, self.coefficients, x).into()
     }
 }
 

@@ -294,7 +294,15 @@ fn show<P: Model<N>, const N: usize>(
 ) {
     if let Some(observer) = observer {
         observer(
-            &Step { path, t0, x0, t1: engine.state().clock.t, x1: &engine.state().x },
+            &Step {
+                path,
+                t0,
+                x0,
+                t1: engine.state().clock.t,
+                x1: &engine.state().x,
+                limits: P::LAYOUT.limits,
+                coefficients: engine.branches().coefficients(),
+            },
             &engine.scene(context),
         );
     }

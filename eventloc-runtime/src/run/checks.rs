@@ -1,6 +1,6 @@
-//! The checks of indices, matrices and algebraic equations, for a state that no step led to.
+//! The checks of indices, matrices, frictions and algebraic equations, for a state that no step led to.
 
-use crate::model::{Algebraic, Check, Signs, Unsolved};
+use crate::model::{Algebraic, Check, Checked, Signs, Unsolved};
 use crate::number::{fill, larger, with_vectors};
 use crate::path::StateRef;
 use crate::report::{Cause, Quantity};
@@ -46,12 +46,19 @@ fn verdict(
     equations.formula(check.formula, state.clock.t, state.x, &mut |value| {
         slots.next().into_iter().for_each(|slot| *slot = value)
     });
-    match (values, check.is_index) {
+    match (values, check.kind) {
         ([0.0, ..], _) => Ok(()),
-        ([_, index, length], true) if !(index < length && index as usize as f64 == index) => {
+        ([_, index, length], Checked::Index)
+            if !(index < length && index as usize as f64 == index) =>
+        {
             Err(Cause::Index { slice: &check.name, index, length: length as u32 })
         }
-        ([_, pivot, _], false) if pivot <= least_pivot => Err(Cause::SingularSystem(&check.name)),
+        ([_, pivot, _], Checked::Pivot) if pivot <= least_pivot => {
+            Err(Cause::SingularSystem(&check.name))
+        }
+        ([_, kinetic, holding], Checked::Friction) if kinetic < 0.0 || holding < kinetic => {
+            Err(Cause::Friction { name: &check.name, kinetic, holding })
+        }
         _ => Ok(()),
     }
 }

@@ -71,7 +71,7 @@ pub(crate) fn direct<P: Model<N>, O: Options, const N: usize>(
     };
     let outcome = descent.run::<O>(steps);
     let Descent { state: State { clock: Clock { t, .. }, x, .. }, stats, .. } = descent;
-    let g = descent.system(&Branches::at(problem, 0, t, &x)).level(surface, t, &x);
+    let g = descent.system(&Branches::at(problem, t, &x)).level(surface, t, &x);
     match outcome {
         Ok(()) if t.is_finite() && g.is_finite() && all_finite(&x) => {
             Ok(event::<P, N>(surface, EventKind::Stop, t, x, g, stats))
@@ -96,7 +96,7 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
         if !all_finite(&self.state.x) {
             return Err(Cause::NonFinite(Quantity::Input));
         }
-        let first = Branches::at(self.problem, 0, 0.0, &self.state.x);
+        let first = Branches::at(self.problem, 0.0, &self.state.x);
         let system = self.system(&first);
         let tolerance =
             &Tolerance::sized(f64::EPSILON, self.state.x.map(|x| f64::EPSILON * x.abs()));
@@ -137,7 +137,7 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
     /// The branches at the middle of the next step. The step holds them throughout.
     fn branches(&self, h: f64) -> Branches<P, N> {
         let (t, x) = (self.state.clock.t, &self.state.x);
-        let branches = Branches::at(self.problem, 0, t, x);
+        let branches = Branches::at(self.problem, t, x);
         if P::LAYOUT.switches.is_empty() {
             return branches;
         }
@@ -145,7 +145,7 @@ impl<'a, P: Model<N>, const N: usize> Descent<'a, P, N> {
         let f = system.field(t, x);
         let half = 0.5 * h / system.reading(self.surface, t, x).rate(&f);
         if half.is_finite() {
-            Branches::at(self.problem, 0, t + half, &core::array::from_fn(|i| x[i] + half * f[i]))
+            Branches::at(self.problem, t + half, &core::array::from_fn(|i| x[i] + half * f[i]))
         } else {
             branches
         }

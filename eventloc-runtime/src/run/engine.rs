@@ -1,10 +1,11 @@
 //! The state of a run between calls, and the changes that come to it from outside the steps.
 
 use super::{Admission, Change, Context, Regime, name};
+use crate::contact::is_tie;
 use crate::control::Setup;
 use crate::flight::Motion;
 use crate::instant::{Agenda, Reason, Timetable};
-use crate::model::{Array, Branches, Model, Uses};
+use crate::model::{Array, Branches, Model, Uses, within_limits};
 use crate::number::all_finite;
 use crate::path::{Clock, Moment, State};
 use crate::records::{HeldStep, Recorder};
@@ -41,10 +42,9 @@ pub(crate) enum Placement<const N: usize> {
     Start,
     /// It is about to go the other way in time.
     Turn,
-    /// By `set_x` or `set_mode`, in place of these. They are put back if the new state is refused.
+    /// By `set_x` or `set_mode`, in place of these and of the engine's `former_modes`. They are put back if the new state is refused.
     Replacing {
         x: [f64; N],
-        mode: u16,
         stopped_at: Option<u16>,
     },
 }
@@ -60,6 +60,7 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub agenda: Agenda<P, N>,
     pub timetable: Timetable<P, N>,
     pub recorder: P::PerRecorder<Recorder<P, N>>,
+    former_modes: P::PerMemory<f64>,
 }
 
 impl<const N: usize> Edit<N> {
@@ -79,12 +80,22 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             agenda: Agenda::new(),
             timetable: Timetable::new(),
             recorder: Array::filled(Recorder::new()),
+            former_modes: Array::filled(0.0),
         }
     }
 
     #[cfg_attr(optimised, inline(always))]
     pub fn state(&self) -> &State<N> {
         &self.motion.state
+    }
+
+    /// The state as the user sees it.
+    #[inline]
+    pub fn shown_x(&self) -> [f64; N] {
+        match P::LIMITED && !matches!(self.phase, Phase::Unsettled(_)) {
+            true => within_limits(P::LAYOUT.limits, self.branches().coefficients(), self.state().x),
+            false => self.state().x,
+        }
     }
 
     /// The present time, with its round-off.
@@ -145,9 +156,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     }
 
     /// Goes on in another mode. Once the run has begun, the mode is entered as by `goto`.
-    pub fn set_mode(&mut self, problem: &P, mode: usize) {
+    pub fn set_mode(&mut self, problem: &P, machine: usize, mode: usize) {
         let before = *self.branches();
-        self.place(self.state().x, mode);
+        self.place(self.shown_x(), Some((machine, mode)));
         if P::CLOCKED && self.placement() != Some(Placement::Start) {
             let mut after = *self.branches();
             after.compute(problem);
@@ -156,26 +167,28 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         }
     }
 
-    /// Takes a state and a mode from the user. The barriers that were due are dropped, and are found again if the new
+    /// Takes a state, and perhaps a machine's mode, from the user. The barriers that were due are dropped, and are found again if the new
     /// state meets them.
-    pub fn place(&mut self, x: [f64; N], mode: usize) {
+    pub fn place(&mut self, x: [f64; N], mode: Option<(usize, usize)>) {
+        let (old_x, stopped_at) = (self.shown_x(), self.agenda.stopped_at());
         self.abandon_step();
-        let (old_x, old_mode, stopped_at) =
-            (self.state().x, self.branches().mode(), self.agenda.stopped_at());
-        if (x, mode) != (old_x, old_mode) {
+        let old_modes = *self.regime.branches_mut().modes_mut();
+        let mut modes = old_modes;
+        mode.into_iter().for_each(|(machine, mode)| modes.as_mut()[machine] = mode as f64);
+        if x != old_x || modes.as_ref() != old_modes.as_ref() {
             let edit = self.unsettle();
             if matches!(edit.placement, None | Some(Placement::Turn)) {
                 edit.placement = Some(Placement::Replacing {
                     x: old_x,
-                    mode: old_mode as u16,
                     stopped_at: stopped_at.map(|surface| surface as u16),
                 });
+                self.former_modes = old_modes;
             }
             if (0..N).any(|i| x[i] != old_x[i] && self.regime.is_algebraic(i)) {
                 self.regime.root = None;
             }
             self.motion.state.x = x;
-            self.regime.branches_mut().set_mode(mode);
+            *self.regime.branches_mut().modes_mut() = modes;
             self.agenda.cancel(|surface| P::SURFACES[surface].is_barrier());
             self.agenda.release();
         }
@@ -183,6 +196,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
 
     /// Notes that the user may have changed parameters or data.
     pub fn problem_changed(&mut self) {
+        self.motion.state.x = self.shown_x();
         self.unsettle().has_new_data = true;
         self.agenda.release();
     }
@@ -210,9 +224,9 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     #[cold]
     pub fn refuse(&mut self, cause: Cause) -> Error {
         let error = self.error(cause);
-        if let Some(Placement::Replacing { x, mode, stopped_at }) = self.placement() {
+        if let Some(Placement::Replacing { x, stopped_at }) = self.placement() {
             (self.motion.state.x, self.unsettle().placement) = (x, Some(Placement::Turn));
-            self.regime.branches_mut().set_mode(mode.into());
+            *self.regime.branches_mut().modes_mut() = self.former_modes;
             stopped_at.into_iter().for_each(|surface| self.agenda.stop(surface.into()));
         }
         error
@@ -232,6 +246,28 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
     pub fn check_data(&mut self, problem: &P) -> Result<(), Cause> {
         Self::check_inputs(problem)?;
         if const { P::CLOCKED } { self.timetable.check(problem) } else { Ok(()) }
+    }
+
+    /// Checks that a state which the user has given, or whose problem the user has changed, is within its limits but for round-off.
+    pub fn check_limits(&mut self, problem: &P) -> Result<(), Cause> {
+        self.regime.branches_mut().compute(problem);
+        for limit in P::LAYOUT.limits {
+            let ([lower, upper], value) =
+                (limit.ends(self.branches().coefficients()), self.state().x[limit.component]);
+            let bound = if value < lower { lower } else { value.min(upper) };
+            if self.regime.is_algebraic(limit.component)
+                || is_tie(value - bound, f64::EPSILON * bound.abs())
+            {
+                self.motion.state.x[limit.component] = bound;
+            } else if lower <= upper && value.is_finite() {
+                return Err(Cause::OutOfRange {
+                    name: &P::LAYOUT.state[limit.component],
+                    value,
+                    bound,
+                });
+            }
+        }
+        Ok(())
     }
 
     /// Checks the parameters and the tables.
@@ -263,7 +299,18 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         if !(self.state().clock.t.is_finite() && all_finite(&self.state().x)) {
             return Err(Cause::NonFinite(Quantity::Input));
         }
-        match self.regime.admit(context, &mut self.motion.state, change)? {
+        let admission = self.regime.admit(context, &mut self.motion.state, change)?;
+        for limit in P::LAYOUT.limits {
+            let [lower, upper] = limit.ends(self.branches().coefficients());
+            if !(lower <= upper) {
+                return Err(Cause::EmptyRange {
+                    name: &P::LAYOUT.state[limit.component],
+                    lower,
+                    upper,
+                });
+            }
+        }
+        match admission {
             Admission::Inside => Ok(true),
             Admission::Barely => self.confine(context).map(|()| true),
             Admission::Beyond(surface, _) if self.agenda.stopped_at() == Some(surface) => Ok(false),
@@ -298,7 +345,7 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
         for i in P::SURFACES[barrier].reads.iter().map(|&i| usize::from(i)) {
             let atol = tolerance.relative * largest;
             if floors.get(tolerance, i).is_guess()
-                && crate::contact::is_tie(x[i], f64::EPSILON * largest)
+                && is_tie(x[i], f64::EPSILON * largest)
                 && tolerance.absolute[i] < atol
             {
                 (tolerance.absolute[i], has_changed) = (atol, true);

@@ -122,7 +122,11 @@ impl Threshold {
 impl<P: Model<N>, const N: usize> Regime<P, N> {
     #[inline]
     pub fn new(tolerance: Tolerance<[f64; N]>, floors: Option<crate::control::Floors<N>>) -> Self {
-        let branches = Branches::new();
+        let mut branches = Branches::<P, N>::new();
+        P::LAYOUT
+            .tolerance
+            .into_iter()
+            .for_each(|memory| branches.modes_mut().as_mut()[memory] = tolerance.relative);
         let sliders = Array::filled(Slider { switch: 0, above: branches });
         Self {
             branches,
@@ -248,6 +252,10 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         change: Change,
     ) -> Result<Admission, Cause> {
         let mut has_changed = self.choose_branches(context, state, change);
+        while P::GRIPS && self.update_grips() {
+            self.choose_branches(context, state, change);
+            has_changed = true;
+        }
         checks::check(&self.scene(context), P::LAYOUT.checks, state.borrowed())?;
         if const { P::CONSTRAINED } {
             self.solve_constraints(context, state, change)?;
@@ -330,6 +338,21 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             if self.sliding > 0 {
                 self.keep_slides(context, state, change);
             }
+        }
+        has_changed
+    }
+
+    /// Tells each friction whether the run slides on its slip. Returns whether that has changed for one.
+    fn update_grips(&mut self) -> bool {
+        let mut has_changed = false;
+        for (index, switch) in P::LAYOUT.switches.iter().enumerate() {
+            let Some(grip) = switch.grip else { continue };
+            let sticks = f64::from(
+                self.followers.contains(switch.upper)
+                    || self.sliders().iter().any(|slider| slider.switch == index),
+            );
+            has_changed |= self.branches.cell(grip) != sticks;
+            self.branches.set_cell(grip, sticks);
         }
         has_changed
     }

@@ -15,6 +15,9 @@ impl Key {
         let component = |i: u16| Some(find(from.state, to.state, i.into())? as u16);
         Some(match self {
             Self::Run(_) => self,
+            Self::Memory(_) => (from.memories - from.machines.len()
+                == to.memories - to.machines.len())
+            .then_some(self)?,
             Self::State(i) => Self::State(component(i)?),
             Self::Arrival(i) => Self::Arrival(component(i)?),
             Self::Size(i) => Self::Size(component(i)?),
@@ -51,7 +54,8 @@ pub(crate) fn place_of(
         // The text of a jump does not tell whether its threshold is still the same. The others count places in the old problem.
         (Some(Key::Surface(surface, field)), _) => {
             let surface = &layout.surfaces[usize::from(surface)];
-            let is_delayed = matches!(surface.role, Role::Clock(Times::Delayed { .. }));
+            let is_delayed =
+                matches!(surface.role, Role::Clock(Times::Delayed(queue)) if queue.kept == 0);
             let is_stale = field == Field::Cause || (field == Field::TickCount && is_delayed);
             Ok(key.filter(|_| !(surface.is_hidden() || is_stale)))
         }
@@ -79,6 +83,9 @@ pub(crate) fn complete(layout: &'static Layout, values: &mut [(Key, f64)]) -> Re
     let mode = values
         .iter()
         .find_map(|entry| if let Key::InMode(mode) = entry.0 { Some(mode) } else { None });
+    // The number is that of the first machine, which starts anew if the snapshot has nothing of it.
+    let mode =
+        mode.map(|mode| if usize::from(mode) < layout.machines[0].modes.len() { mode } else { 0 });
     if let (Some(mode), Ok(place)) = (mode, find(values, Key::Run(Scalar::Mode))) {
         values[place].1 = mode.into();
     }

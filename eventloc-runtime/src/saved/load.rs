@@ -53,7 +53,7 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
         true,
         rest.abs() <= clock.resolution(),
         direction.abs() == 1.0,
-        is_index(mode, P::LAYOUT.modes.len().max(1)),
+        is_index(mode, P::LAYOUT.machines.first().map_or(1, |machine| machine.modes.len())),
         is_index(stage, STAGES.len()),
         step >= 0.0,
         flight >= 0.0,
@@ -63,7 +63,8 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
     (0..P::LAYOUT.parameters.len())
         .for_each(|index| *problem.eval_parameter_mut(index) = values[SCALARS.len() + N + index].1);
 
-    let mut engine = Engine::new(setup, t, core::array::from_fn(|i| values[SCALARS.len() + i].1));
+    let mut engine =
+        Engine::<P, N>::new(setup, t, core::array::from_fn(|i| values[SCALARS.len() + i].1));
     let motion = &mut engine.motion;
     motion.state.clock = clock;
     motion.stepper.set_known_length(step);
@@ -71,11 +72,25 @@ pub(crate) fn load<P: Model<N>, const N: usize>(
         motion.span.reverse();
     }
     motion.span.extend(flight, longest_step, t, engine.regime.tolerance.relative);
-    engine.regime.branches_mut().set_mode(mode as usize);
+    if const { P::MODAL } {
+        engine.regime.branches_mut().modes_mut().as_mut()[0] = mode;
+    }
     let mut arrival = *engine.state();
     for &(key, value) in &values[count..] {
         match key {
-            Key::InMode(named) if f64::from(named) == mode => {}
+            Key::InMode(named) => {
+                let machine =
+                    P::LAYOUT.machines.partition_point(|machine| machine.first <= named.into()) - 1;
+                let own = (usize::from(named) - P::LAYOUT.machines[machine].first) as f64;
+                if machine == 0 && own != mode {
+                    return Err(damaged(key));
+                }
+                engine.regime.branches_mut().modes_mut().as_mut()[machine] = own;
+            }
+            Key::Memory(index) => {
+                engine.regime.branches_mut().modes_mut().as_mut()
+                    [P::LAYOUT.machines.len() + usize::from(index)] = value
+            }
             Key::Arrival(i) => arrival.x[usize::from(i)] = value,
             Key::Size(i) => {
                 let (i, crate::run::Regime { tolerance, floors, .. }) =
@@ -156,7 +171,7 @@ fn load_value<P: Model<N>, const N: usize>(
             *last = last.widened(value);
         }
         (Field::TickCount, Role::Clock(times)) => {
-            let is_place = |place: &usize| !matches!(times, Times::Delayed { first, pending } if !(first..=first + pending).contains(place));
+            let is_place = |place: &usize| !matches!(times, Times::Delayed(queue) if queue.places(queue.pending + 1).all(|own| own != *place));
             entry?.count = Some(index.filter(is_place)? as f64);
         }
         (Field::Holds, _) if value == 0.0 || value == 1.0 => {
@@ -169,11 +184,17 @@ fn load_value<P: Model<N>, const N: usize>(
                 P::SURFACES.get(crossed).is_some_and(|crossed| crossed.is_switch())
             })?))
         }
-        (Field::Waiting(place), Role::Clock(Times::Delayed { first, pending }))
-            if usize::from(place) <= pending =>
+        (Field::Waiting(number), Role::Clock(Times::Delayed(queue)))
+            if usize::from(number) <= queue.pending =>
         {
-            entry?.places_in_use = pending + 1;
-            timetable.delays.as_mut()[first + usize::from(place)] = Some(value)
+            entry?.places_in_use = queue.pending + 1;
+            timetable.delays.as_mut()[queue.place(number.into())] = Some(value)
+        }
+        (Field::Kept(number, index), Role::Clock(Times::Delayed(queue)))
+            if usize::from(number) <= queue.pending && usize::from(index) < queue.kept =>
+        {
+            timetable.delays.as_mut()[queue.place(number.into()) + 1 + usize::from(index)] =
+                Some(value)
         }
         _ => return None,
     }

@@ -24,7 +24,8 @@ pub(crate) enum Key {
     Parameter(u32),
     /// The run is in this mode. It gives the mode's name, which an edit keeps where its number may change.
     InMode(u16),
-
+    /// A value that the frictions remember, counted from the last machine.
+    Memory(u16),
     /// A component of the state at which the events that are due were reached.
     Arrival(u16),
     /// The size of a component that its errors are measured against.
@@ -63,6 +64,8 @@ pub(crate) enum Field {
     History(u8),
     /// The time of the delayed event in this place of its own.
     Waiting(u16),
+    /// A value that the event in that place keeps.
+    Kept(u16, u8),
 }
 
 const SCALARS: [(Scalar, &str); 8] = [
@@ -135,6 +138,7 @@ impl Key {
             Self::State(i) => (&"state", &layout.state[usize::from(i)]),
             Self::Parameter(index) => (&"parameter", &layout.parameters[index as usize]),
             Self::InMode(mode) => (&"mode", &layout.modes[usize::from(mode)]),
+            Self::Memory(_) => (&"memory", &"friction"),
             Self::Arrival(i) => (&"arrival", &layout.state[usize::from(i)]),
             Self::Size(i) => (&"size", &layout.state[usize::from(i)]),
             Self::Surface(surface, _) => {
@@ -153,11 +157,13 @@ impl Key {
         let (what, owner) = self.parts(layout);
         match self {
             Self::Run(_) => out.write_str(owner),
+            Self::Memory(index) => write!(out, "{owner}.{what}[{index}]"),
             Self::Surface(surface, field) => {
                 Self::write_surface(surface.into(), layout, out)?;
                 match field {
                     Field::History(index) => out.write_str(History::SAVED[usize::from(index)]),
                     Field::Waiting(place) => write!(out, "waiting[{place}]"),
+                    Field::Kept(place, index) => write!(out, "kept[{place}][{index}]"),
                     _ => out.write_str(
                         FIELDS
                             .iter()
@@ -188,7 +194,7 @@ impl Key {
         match role {
             Role::Switch { edge: Edge::Lower, .. } => "below.",
             Role::Switch { edge: Edge::Upper, .. } => "switch.",
-            Role::Clock(Times::Delayed { .. }) => "delayed.",
+            Role::Clock(Times::Delayed(_)) => "delayed.",
             Role::Kink => "kink.",
             _ => "event.",
         }
@@ -204,6 +210,7 @@ impl Key {
             .map(|(scalar, _)| Self::Run(scalar))
             .chain(components)
             .chain((0..layout.modes.len() as u16).map(Self::InMode))
+            .chain((0..(layout.memories - layout.machines.len()) as u16).map(Self::Memory))
             .chain((0..layout.parameters.len() as u32).map(Self::Parameter))
     }
 }
@@ -223,5 +230,10 @@ impl Field {
             .map(|(field, _)| *field)
             .or(history)
             .or_else(waiting)
+            .or_else(|| {
+                let (place, index) =
+                    name.strip_prefix("kept[")?.strip_suffix(']')?.split_once("][")?;
+                Some(Self::Kept(place.parse().ok()?, index.parse().ok()?))
+            })
     }
 }

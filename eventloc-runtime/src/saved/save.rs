@@ -9,7 +9,12 @@ use crate::run::{Engine, Phase, Placement};
 /// The most values that [`save`] can give.
 pub(crate) const fn most_values<P: Model<N>, const N: usize>() -> usize {
     let of_surfaces = P::SURFACES.len() * (FIELDS.len() + History::SAVED.len());
-    SCALARS.len() + 1 + 3 * N + P::LAYOUT.parameters.len() + P::PerDelay::<u8>::LENGTH + of_surfaces
+    SCALARS.len()
+        + P::LAYOUT.memories
+        + 3 * N
+        + P::LAYOUT.parameters.len()
+        + P::PerDelay::<u8>::LENGTH
+        + of_surfaces
 }
 
 /// Gives `save` each value of a run.
@@ -33,7 +38,8 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
         (None, _) => Stage::Flowing,
     };
     let (Clock { t, rest }, span) = (engine.state().clock, &engine.motion.span);
-    let (mode, step) = (engine.branches().mode() as f64, engine.motion.stepper.pace());
+    let modes = engine.branches().modes();
+    let (mode, step) = (if P::MODAL { modes[0] } else { 0.0 }, engine.motion.stepper.pace());
     let values = [
         t,
         rest,
@@ -48,8 +54,13 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
     (0..).zip(engine.state().x).for_each(|(i, value)| save(Key::State(i), value));
     (0..P::LAYOUT.parameters.len())
         .for_each(|index| save(Key::Parameter(index as u32), problem.eval_parameter(index)));
-    if const { P::MODAL } {
-        save(Key::InMode(mode as u16), 1.0);
+    for (index, &value) in
+        modes.iter().enumerate().filter(|&(index, _)| P::LAYOUT.tolerance != Some(index))
+    {
+        match P::LAYOUT.machines.get(index) {
+            Some(machine) => save(Key::InMode((machine.first + value as usize) as u16), 1.0),
+            None => save(Key::Memory((index - P::LAYOUT.machines.len()) as u16), value),
+        }
     }
     if engine.agenda.first().is_some() {
         (0..).zip(engine.agenda.arrival().1).for_each(|(i, value)| save(Key::Arrival(i), value));
@@ -123,7 +134,7 @@ fn save_contact<P: Model<N>, const N: usize>(
 }
 
 fn save_clock<P: Model<N>, const N: usize>(
-    Engine { timetable, .. }: &Engine<P, N>,
+    Engine { timetable, agenda, .. }: &Engine<P, N>,
     surface: usize,
     save: &mut dyn FnMut(Field, f64),
 ) {
@@ -149,10 +160,16 @@ fn save_clock<P: Model<N>, const N: usize>(
     values
         .into_iter()
         .for_each(|(field, value)| value.into_iter().for_each(|value| save(field, value)));
-    if let Times::Delayed { first, pending } = times {
-        let places = (0..).zip(&timetable.delays.as_ref()[first..=first + pending]);
-        places.for_each(|(place, time)| {
-            time.iter().for_each(|&time| save(Field::Waiting(place), time))
-        });
+    let Times::Delayed(queue) = times else { return };
+    let delays = timetable.delays.as_ref();
+    for (number, place) in (0..).zip(queue.places(queue.pending + 1)) {
+        delays[place].into_iter().for_each(|time| save(Field::Waiting(number), time));
+        let is_needed = delays[place].is_some()
+            || (agenda.contains(surface) && entry.count == Some(place as f64));
+        for (index, value) in
+            delays[place + 1..][..queue.kept].iter().flatten().enumerate().filter(|_| is_needed)
+        {
+            save(Field::Kept(number, index as u8), *value);
+        }
     }
 }

@@ -18,7 +18,7 @@ pub(super) struct Block<P: Model<N>, const N: usize> {
     pub x: [Row; N],
     /// These change only where a reset assigns a parameter.
     pub parameters: P::PerParameter<Row>,
-    /// Those of the times of the delayed events that wait.
+    /// Those of the times of the delayed events that wait, and of the values that they keep.
     pub delays: P::PerDelay<Row>,
     /// Those of the time at which each condition has become true.
     pub triggers: P::PerClock<Row>,
@@ -57,16 +57,27 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
         (Dual { value: state.clock.t, slope: self.t }, x)
     }
 
-    /// Gives a parameter its derivatives. A sliding value, which comes after the parameters, gets none.
+    /// Gives a parameter or a kept value its derivatives. A sliding value, which comes between those, gets none.
     pub fn parameter(&self) -> impl Fn(usize, f64) -> Dual {
-        |index, value| Dual {
-            value,
-            slope: self.parameters.as_ref().get(index).copied().unwrap_or_default(),
+        let first_delay =
+            P::LAYOUT.parameters.len() + P::LAYOUT.sliding_values.map_or(0, |values| values.count);
+        move |index, value| {
+            let kept = || self.delays.as_ref().get(index.checked_sub(first_delay)?);
+            Dual {
+                value,
+                slope: self
+                    .parameters
+                    .as_ref()
+                    .get(index)
+                    .or_else(kept)
+                    .copied()
+                    .unwrap_or_default(),
+            }
         }
     }
 
     pub fn coefficients(&self, problem: &P, branches: &Branches<P, N>) -> P::PerCoefficient<Dual> {
-        problem.eval_coefficients(&self.parameter(), branches.mode(), branches.cells())
+        problem.eval_coefficients(&self.parameter(), branches.modes(), branches.cells())
     }
 
     /// The coefficients of these `branches` as an observer at `state` sees them: with the derivatives of the sliding values.
@@ -77,7 +88,7 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
         branches: &Branches<P, N>,
     ) -> P::PerCoefficient<Dual> {
         let problem = scene.system.problem;
-        let Some(SlidingValues { formula, .. }) =
+        let Some(SlidingValues { formula, count, .. }) =
             P::LAYOUT.sliding_values.filter(|_| P::BLENDS && scene.is_sliding())
         else {
             return self.coefficients(problem, branches);
@@ -99,10 +110,10 @@ impl<P: Model<N>, const N: usize> Block<P, N> {
         );
         let parameter =
             |index: usize, value: f64| match index.checked_sub(P::LAYOUT.parameters.len()) {
-                Some(k) => Dual { value, slope: values.as_ref()[k].slope },
-                None => self.parameter()(index, value),
+                Some(k) if k < count => Dual { value, slope: values.as_ref()[k].slope },
+                _ => self.parameter()(index, value),
             };
-        problem.eval_coefficients(&parameter, branches.mode(), branches.cells())
+        problem.eval_coefficients(&parameter, branches.modes(), branches.cells())
     }
 
     /// Gives `out` each value of a formula, on the branches `observed` or else on those of the scene.

@@ -98,7 +98,7 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
             middle.after(problem, events[order[1]].action, Some(order[1])).filter(|_| undisturbed)
         };
         let (Some(a), Some(b)) = (in_order([0, 1]), in_order([1, 0])) else { return false };
-        let (Some(f), true) = (a.field(problem), a.branches.mode() == b.branches.mode()) else {
+        let (Some(f), true) = (a.field(problem), a.branches.modes() == b.branches.modes()) else {
             return false;
         };
         let same = |a: &Dual, b: &Dual, f: f64| {
@@ -149,23 +149,25 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
         let shift = |x: &mut [Dual; N], f: [f64; N], sign: f64| {
             lane.into_iter().for_each(|lane| (0..N).for_each(|i| x[i].slope[lane] += sign * f[i]));
         };
-        let (mut x, mut mode) = (self.x, self.branches.mode());
+        let mut x = self.x;
         shift(&mut x, self.field(problem)?, 1.0);
         let (mut next, mut targets) = (Self { x, ..self.clone() }, action.targets.iter());
         let (t, parameter) = (Dual::variable(self.t, lane.unwrap_or(LANES), 0), |index, value| {
             self.parameters.as_ref().get(index).copied().unwrap_or(Dual::constant(value))
         });
-        let c = problem.eval_coefficients(&parameter, mode, self.branches.cells());
+        let c = problem.eval_coefficients(&parameter, self.branches.modes(), self.branches.cells());
         problem.eval_formula(action.formula, &parameter, c.as_ref(), t, &x, &mut |value: Dual| {
             match targets.next() {
                 Some(&Target::Component(i)) => next.x[i] = value,
                 Some(&Target::Parameter(index)) => next.parameters.as_mut()[index] = value,
-                Some(Target::Clock(_)) => {}
-                Some(Target::Mode) | None => mode = value.value as usize,
+                Some(Target::Mode(_)) if value.value < 0.0 => {}
+                Some(&(Target::Mode(index) | Target::Memory(index))) => {
+                    next.branches.modes_mut().as_mut()[index] = value.value
+                }
+                Some(Target::Clock(_)) | None => {}
             }
         });
         let (_, x) = next.system(problem);
-        next.branches.set_mode(mode);
         next.branches.update(problem, (self.t, &x), None, |_, _, _| false);
         let f = next.field(problem)?;
         shift(&mut next.x, f, -1.0);

@@ -81,9 +81,11 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             }
             Jump::Delay { formula, observed, place, direction } if const { P::DELAYS } => {
                 for block in self.blocks.as_mut() {
-                    let (before, t) = (*block, block.duals(state).0);
-                    before.formula(scene, state, observed, formula, &mut |delay| {
-                        block.delays.as_mut()[place] = (t + delay.times(direction)).slope
+                    let (before, t, mut next) = (*block, block.duals(state).0, place);
+                    before.formula(scene, state, observed, formula, &mut |value| {
+                        block.delays.as_mut()[next] =
+                            if next == place { t + value.times(direction) } else { value }.slope;
+                        next += 1;
                     });
                 }
             }
@@ -388,7 +390,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                     Some(&Target::Parameter(index)) => {
                         block.parameters.as_mut()[index] = value.slope
                     }
-                    Some(Target::Mode | Target::Clock(_)) | None => {}
+                    Some(Target::Mode(_) | Target::Memory(_) | Target::Clock(_)) | None => {}
                 },
             );
         }

@@ -111,7 +111,7 @@ fn coefficients<P: Model<N>, const N: usize>(
 ) -> P::PerCoefficient<Dual> {
     problem.eval_coefficients(
         &|index, value| Dual::variable(value, N + index, first),
-        branches.mode(),
+        branches.modes(),
         branches.cells(),
     )
 }

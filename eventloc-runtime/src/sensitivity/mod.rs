@@ -100,6 +100,20 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         }
     }
 
+    /// Makes those of a start at `state` follow the `formula` that has given it.
+    pub(crate) fn follow_start(&mut self, scene: &Scene<P, N>, state: &State<N>, formula: usize) {
+        for block in self.blocks.as_mut() {
+            let (before, mut rows) = (*block, block.x.iter_mut());
+            before.formula(scene, state, None, formula, &mut |value| {
+                rows.next()
+                    .into_iter()
+                    .flatten()
+                    .zip(value.slope)
+                    .for_each(|(entry, slope)| *entry += slope);
+            });
+        }
+    }
+
     /// Those of t and x by one input, or NaN if there are none.
     pub(crate) fn column(&self, input: usize) -> (f64, [f64; N]) {
         if self.restart_requested {

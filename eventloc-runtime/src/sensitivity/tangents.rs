@@ -89,7 +89,7 @@ impl<'a, P: Model<N>, const N: usize> Field<'a, P, N> {
                     if other == index { variable } else { Tangent::constant(value) }
                 };
                 let branches = scene.system.branches;
-                moving = problem.eval_coefficients(&parameter, branches.mode(), branches.cells());
+                moving = problem.eval_coefficients(&parameter, branches.modes(), branches.cells());
                 moving.as_ref()
             }
         };

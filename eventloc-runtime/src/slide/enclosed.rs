@@ -84,7 +84,7 @@ pub(crate) fn enclose_blended_level<P: Model<N>, const N: usize>(
             let sliding = index.checked_sub(P::LAYOUT.parameters.len()).and_then(|k| values.get(k));
             sliding.copied().unwrap_or(Enclosure::constant(value))
         };
-        problem.eval_coefficients(&parameter, branches.mode(), branches.cells())
+        problem.eval_coefficients(&parameter, branches.modes(), branches.cells())
     };
     let values = sliding_values::<Enclosure, P, N>(
         &weights.as_ref()[..scene.sliders.len()],

@@ -70,6 +70,16 @@ pub(crate) fn holds_firmly(equations: &dyn Equations, state: StateRef, direction
     outcome.is_some() && is_firm
 }
 
+/// Whether the last of the slides can go on, and has a jump to do that with.
+pub(crate) fn last_holds(equations: &dyn Equations, state: StateRef, direction: f64) -> bool {
+    let mut holds = false;
+    with_pulls(equations, state.clock.t, state.x, &mut |_, pulls| {
+        holds = pulls.jump() > 0.0
+            && SIDES.into_iter().all(|side| margin(&pulls, side, direction) >= 0.0);
+    });
+    holds
+}
+
 impl SlideEnd {
     pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY };
 

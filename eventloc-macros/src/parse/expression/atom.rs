@@ -9,10 +9,11 @@ use super::{Parser, hints};
 use crate::graph::{Home, Leaf, Node, Path};
 use crate::parse::functions::PYTHON_LIBRARIES;
 use crate::parse::literal::{digits, fraction, number};
+use crate::parse::modes::split_mode;
 use crate::parse::tokens::{
     contents, is_group, is_punct, is_word, name_of, starts_with_pair, unwrapped,
 };
-use crate::parse::{Binding, Purpose, Value};
+use crate::parse::{Binding, Instance, Purpose, Value};
 
 impl<'a> Parser<'a> {
     pub(super) fn atom(&mut self) -> Result<Value> {
@@ -75,10 +76,47 @@ impl<'a> Parser<'a> {
                     self.skip(1);
                     self.data(&field, kind, start)
                 }
+                Some(Binding::Machine(instances))
+                    if !self
+                        .rest
+                        .get(1)
+                        .is_some_and(|next| is_group(next, Delimiter::Parenthesis)) =>
+                {
+                    self.mode(&instances)
+                }
                 _ => self.path(),
             },
             _ if starts_with_pair(self.rest, ':', ':') => self.path(),
             _ => Err(hints::unexpected(self.rest)),
+        }
+    }
+
+    /// The condition `machine.mode`. The machines of a family from 0 on give an array of those, which may be indexed.
+    fn mode(&mut self, instances: &[Instance]) -> Result<Value> {
+        let (start, name) = (self.rest, &self.rest[0]);
+        let Some((brackets, mode)) = split_mode(start) else {
+            return Err(Error::new(
+                name.span(),
+                format!(
+                    "`{name}` is a machine; ask for a mode, as in `{name}.{}`",
+                    instances[0].modes[0]
+                ),
+            ));
+        };
+        self.skip(brackets.len() + 3);
+        let is_list =
+            instances.iter().enumerate().all(|(index, instance)| instance.indices == [index]);
+        if !is_list || brackets.len() > 1 {
+            let (machine, mode) = self.reader.qualified_mode(self.since(start), name.span())?;
+            return Ok(Value::from(self.reader.graph.in_mode(machine, mode)).into_condition());
+        }
+        let conditions = instances
+            .iter()
+            .map(|instance| Ok(self.reader.graph.in_mode(instance.machine, instance.mode(mode)?)));
+        let conditions = Value::array(conditions.collect::<Result<_>>()?).into_condition();
+        match brackets {
+            [TokenTree::Group(index)] => self.index(&conditions, &start[..1], index),
+            _ => Ok(conditions),
         }
     }
 
@@ -210,7 +248,7 @@ impl<'a> Parser<'a> {
             Some(Binding::State(value, _) | Binding::Parameter(value) | Binding::Let(value)) => {
                 Ok(value)
             }
-            Some(Binding::Function(_) | Binding::Data(..)) => {
+            Some(Binding::Function(_) | Binding::Data(..) | Binding::Machine(_)) => {
                 fail(format!("`{name}` is a function; call it, as in `{name}(x)`"))
             }
             Some(Binding::Pending) => {

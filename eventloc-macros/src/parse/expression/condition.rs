@@ -74,6 +74,10 @@ impl Parser<'_> {
         if let Some((second, ..)) = self.comparator() {
             return Err(Error::new(second, "comparisons do not chain; write `a < b && b < c`"));
         }
+        if let (Discrete::Equal, Some(sticks)) = (operation, self.sticks([&left, &right])) {
+            let value = Value::from(sticks).into_condition();
+            return if symbol == '!' { self.negation(&value, at) } else { Ok(value) };
+        }
         let (known, operands) = (
             self.reader.graph.len(),
             if symbol == '>' { [&right, &left] } else { [&left, &right] },

@@ -92,7 +92,6 @@ impl Parser<'_> {
         } else {
             other.columns().unwrap_or(other.items().len())
         };
-        let is_call = self.reader.may_be_array(side);
         match self.reader.rust_constant(side).filter(|_| other.columns().is_none()) {
             Some(path) if is_left => {
                 self.reader.graph.require(path, Need::Factor(inner), at);
@@ -109,7 +108,7 @@ impl Parser<'_> {
                 let transposed = self.transposed(side, at);
                 self.factor(&transposed, other, true, at)
             }
-            None if is_call && is_left => {
+            None if is_left => {
                 self.reader.shaped(side, Shape::Matrix(inner), inner * inner, false, at)
             }
             None => self.reader.shaped(side, Shape::List, inner, false, at),

@@ -17,6 +17,7 @@ mod condition;
 mod data;
 mod hints;
 mod matrix;
+mod mechanics;
 mod rust;
 mod whole;
 

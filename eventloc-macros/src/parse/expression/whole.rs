@@ -216,6 +216,8 @@ impl Parser<'_> {
                     columns.map_or(Shape::List, |columns| Shape::Matrix(columns as usize)),
                 )
             }
+            (Whole::Friction, _, all) => self.friction(all, callee.written, at)?,
+            (Whole::Gradient, [quantity, by], _) => self.gradient(quantity, by, at)?,
             (Whole::Transpose, [a], _) => self.transposed(a, at),
             (Whole::Solve, [a, b], _) => self.solve(a, b, text(callee.written), at)?,
             (Whole::Rate, _, [a]) => Value::zip(&[a], at, |a| {

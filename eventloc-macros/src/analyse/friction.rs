@@ -1,0 +1,609 @@
+//! Coulomb's friction with a slip s that is a vector. One with a single slip is a slide on its sign, and needs none of this.
+//!
+//! The field is linear in the forces, so the slips change at the rate s' = b − W·F, where W is the Delassus matrix; see Acary
+//! and Brogliato, *Numerical Methods for Nonsmooth Dynamical Systems*, chapter 3. Each contact is in one [`Phase`], which
+//! events change that the user does not see.
+
+use std::collections::HashMap;
+
+use syn::{Error, Result};
+
+use super::differentiate::Rules;
+use super::rates::{along, rates_in_force};
+use crate::check::{Action, Event, Field, Model, Target};
+use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Unary};
+use crate::parse::Friction;
+
+#[derive(Clone, Copy)]
+enum Phase {
+    /// F is the force that keeps s' = 0. Where several would, it is the least in the sense of Σ F²/weight.
+    Held,
+    /// F = kinetic · s/|s|.
+    Slipping,
+}
+
+/// The direction of s turns ever faster as s vanishes. A slip has ended once its friction would stop it within this many
+/// relative tolerances of the time since the slip before it. An impulse of the friction then takes away what is left.
+const ARRIVAL: f64 = 1.0;
+/// Or within this share of the time itself, which is a thousand roundings of the clock.
+const RESOLUTION: f64 = 1e3 * f64::EPSILON;
+/// A slip that starts from rest is offset by that threshold and this share more, so that it has a direction and has not ended. If
+/// other contacts keep it still, the threshold soon overtakes it. After a true slip this share of the threshold is left, to
+/// outweigh round-off.
+const MARGIN: f64 = 1e-3;
+/// The feet of a body stop together. So the end of one slip takes along those that are within this many of their thresholds.
+const COMPANY: f64 = 100.0;
+/// Tikhonov's term for contacts that share a load, as a share of the trace. One refinement leaves its square in s'.
+const SHARING: f64 = 1e-8;
+/// While all the contacts hold, a rate that is this share of what their forces add to it is round-off, and counts as zero.
+const CANCELLATION: f64 = 1e-13;
+/// It stands for zero in a divisor. Its square is still a normal number.
+const TINY: f64 = 1e-40;
+
+/// A friction, and the values that a run remembers for it.
+struct Contact<'a> {
+    friction: &'a Friction,
+    /// The first of its memories: the phase, the time that its threshold counts from, the logarithm of its weight over
+    /// `holding`, and the offset.
+    memory: usize,
+    /// The number of its first force among all.
+    first: usize,
+}
+
+/// How the field and the slips depend on the forces.
+struct Coupling {
+    /// For each force, the derivative of the field by it.
+    directions: Vec<Vec<Id>>,
+    /// W, by columns.
+    matrix: Vec<Vec<Id>>,
+    /// s', in terms of the forces.
+    accelerations: Vec<Id>,
+}
+
+pub fn apply(model: &mut Model) -> Result<()> {
+    let (frictions, mut contacts, mut first) = (model.frictions.clone(), Vec::new(), 0);
+    for friction in frictions.iter().filter(|friction| friction.slip.len() > 1) {
+        if contacts.is_empty() {
+            (model.tolerance, model.memories) = (Some(model.memories), model.memories + 1);
+        }
+        contacts.push(Contact { friction, memory: model.memories, first });
+        (model.memories, first) =
+            (model.memories + 3 + friction.slip.len(), first + friction.slip.len());
+    }
+    let Some(tolerance) = model.tolerance else { return Ok(()) };
+    let coupling = Coupling::of(model, &contacts)?;
+    let (graph, mut forces) = (&mut model.graph, HashMap::new());
+    let tolerance = graph.leaf(Leaf::Mode(tolerance));
+    let (mut events, mut noises) = (Vec::new(), Vec::new());
+    for group in coupling.groups(graph, &contacts) {
+        let mut group = Group { graph, coupling: &coupling, contacts: &group, tolerance };
+        group.resolve(&mut forces, &mut events);
+        noises.extend(group.noises(&forces));
+    }
+    let mut roots = Vec::from_iter(forces.values().copied());
+    roots.extend(events.iter().flat_map(Event::values));
+    if graph.components(&roots).last().is_some_and(|&last| last >= model.components.len()) {
+        return Err(Error::new(
+            contacts[0].friction.span,
+            "the force that holds this friction depends on whether another one sticks; give that effect a machine of its own",
+        ));
+    }
+    model.rewrite(|_, old, new| forces.get(&old).copied().unwrap_or(new));
+    model.events.extend(events);
+    for field in &mut model.fields {
+        let (Field::Symbolic(rates), graph) = (field, &mut model.graph) else { continue };
+        for &Noise { component, is_held, square } in &noises {
+            let size = graph.unary(Unary::Powi(2), rates[component]);
+            let counts = graph.binary(Binary::Share, size, square);
+            let clean = graph.binary(Binary::Mul, counts, rates[component]);
+            rates[component] = graph.select(is_held, clean, rates[component]);
+        }
+    }
+    Ok(())
+}
+
+impl Contact<'_> {
+    fn axes(&self) -> std::ops::Range<usize> {
+        self.first..self.first + self.friction.slip.len()
+    }
+
+    fn is(&self, graph: &mut Graph, phase: Phase) -> Id {
+        graph.in_mode(self.memory, phase as usize)
+    }
+
+    fn enters(&self, graph: &mut Graph, phase: Phase) -> (Target, Id) {
+        (Target::Memory(self.memory), graph.integer(phase as i32))
+    }
+
+    fn began(&self) -> usize {
+        self.memory + 1
+    }
+
+    fn weight(&self) -> usize {
+        self.memory + 2
+    }
+
+    fn offset(&self, axis: usize) -> usize {
+        self.memory + 3 + axis
+    }
+
+    fn less(&self, graph: &mut Graph, a: Id, b: Id) -> Id {
+        graph.located(Discrete::Less, a, b, self.friction.text.clone(), self.friction.span)
+    }
+}
+
+impl Coupling {
+    fn of(model: &mut Model, contacts: &[Contact]) -> Result<Self> {
+        let (at, count) = (contacts[0].friction.span, model.components.len());
+        let fail = |message: &str| {
+            Err(Error::new(at, format!("a friction whose slip is a vector {message}")))
+        };
+        if model.fields.iter().any(|field| matches!(field, Field::Closure(_))) {
+            return fail("needs `f` as formulas, and not as a closure");
+        }
+        let (rates, graph) = (rates_in_force(model), &mut model.graph);
+        let slips =
+            Vec::from_iter(contacts.iter().flat_map(|contact| contact.friction.slip.clone()));
+        let loads = Vec::from_iter(
+            contacts
+                .iter()
+                .flat_map(|contact| [contact.friction.kinetic, contact.friction.holding]),
+        );
+        let constraints = Vec::from_iter(model.equations.iter().flat_map(|own| &own.constraints));
+        let reads_forces = |graph: &Graph, roots: &[Id]| {
+            graph.components(roots).last().is_some_and(|&last| last >= count)
+        };
+        if reads_forces(graph, &[&slips[..], &loads].concat()) {
+            return fail(
+                "cannot have a slip or a load that depends on such a force; make that load a component",
+            );
+        } else if constraints.iter().any(|(component, equation)| {
+            graph.components(&slips).contains(component)
+                || reads_forces(graph, &[equation.residual])
+        }) {
+            return fail(
+                "acts on rates, so it cannot be in a constraint or read an algebraic component in its slip",
+            );
+        }
+        let [zero, one] = [0, 1].map(|value| graph.integer(value));
+        let mut coupling = Self {
+            directions: Vec::new(),
+            matrix: Vec::new(),
+            accelerations: along(graph, &slips, one, &|component| rates[component], at)?,
+        };
+        for &force in contacts.iter().flat_map(|contact| &contact.friction.forces) {
+            let own = graph.components(&[force])[0];
+            let direction =
+                along(graph, &rates, zero, &|other| if other == own { one } else { zero }, at)?;
+            let column = along(graph, &slips, zero, &|component| direction[component], at)?;
+            if reads_forces(graph, &column) {
+                return fail(
+                    "must enter the rates as a force does: times factors that depend on no such force",
+                );
+            }
+            coupling.matrix.push(
+                column
+                    .into_iter()
+                    .map(|entry| if entry == zero { zero } else { graph.unary(Unary::Neg, entry) })
+                    .collect(),
+            );
+            coupling.directions.push(direction);
+        }
+        Ok(coupling)
+    }
+
+    /// The sets of contacts whose forces act on each other's slips.
+    fn groups<'a, 'f>(
+        &self,
+        graph: &Graph,
+        contacts: &'a [Contact<'f>],
+    ) -> Vec<Vec<&'a Contact<'f>>> {
+        let acts = |a: &Contact, b: &Contact| {
+            a.axes().any(|column| {
+                b.axes().any(|row| graph.value(self.matrix[column][row]) != Some(0.0))
+            })
+        };
+        let mut groups = Vec::<Vec<&Contact>>::new();
+        for contact in contacts {
+            let (linked, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(|group| {
+                group.iter().any(|other| acts(contact, other) || acts(other, contact))
+            });
+            groups = others;
+            groups.push(linked.into_iter().flatten().chain([contact]).collect());
+        }
+        groups
+    }
+}
+
+/// Contacts whose forces are worked out together.
+struct Group<'a> {
+    graph: &'a mut Graph,
+    coupling: &'a Coupling,
+    contacts: &'a [&'a Contact<'a>],
+    /// The run's relative tolerance.
+    tolerance: Id,
+}
+
+/// The round-off that the forces of a group leave in the rate of a component, while they all hold.
+struct Noise {
+    component: usize,
+    is_held: Id,
+    square: Id,
+}
+
+/// What tells how a contact slips.
+struct Slip {
+    /// The speed below which it has ended.
+    threshold: Id,
+    /// The square of its speed, with the offset.
+    speed: Id,
+    is_slow: Id,
+    is_fast: Id,
+    /// Whether its force is the kinetic one. A held contact that has been given a speed has that at once.
+    is_kinetic: Id,
+    force: Vec<Id>,
+}
+
+impl Group<'_> {
+    /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions.
+    fn resolve(&mut self, values: &mut HashMap<Id, Id>, events: &mut Vec<Event>) {
+        let slips = Vec::from_iter(self.contacts.iter().map(|contact| self.slip(contact)));
+        let (zero, mut known) = (self.graph.integer(0), HashMap::new());
+        for (contact, slip) in self.contacts.iter().zip(&slips) {
+            let forces =
+                slip.force.iter().map(|&force| self.graph.select(slip.is_kinetic, force, zero));
+            known.extend(contact.friction.forces.iter().copied().zip(Vec::from_iter(forces)));
+            known.insert(contact.friction.sticks, self.graph.not(slip.is_kinetic));
+        }
+        let free = Vec::from_iter(self.axes().map(|row| self.coupling.accelerations[row]));
+        let (free, holds) = (
+            self.graph.replace(&free, &known),
+            Vec::from_iter(slips.iter().map(|slip| self.graph.not(slip.is_kinetic))),
+        );
+        let mut holding = self.solve(&holds, &free).into_iter();
+        // Slips end before any load is looked at.
+        let action = self.arrival(&slips);
+        for (contact, slip) in self.contacts.iter().zip(&slips) {
+            let is_slipping = contact.is(self.graph, Phase::Slipping);
+            events.push(self.transition(
+                contact,
+                "sticks",
+                [is_slipping, slip.is_slow],
+                action.clone(),
+            ));
+        }
+        let needed = Vec::from_iter(
+            slips.iter().map(|slip| Vec::from_iter(holding.by_ref().take(slip.force.len()))),
+        );
+        let weights = self.reweighted(&needed);
+        for ((contact, slip), needed) in self.contacts.iter().zip(&slips).zip(&needed) {
+            self.resolve_contact(contact, slip, needed, &weights, values, events);
+        }
+    }
+
+    /// The weights after one step of Lawson's iteration, which tends to the forces whose largest share of `holding` is least. A contact
+    /// that shares a load gives way too early until then, is kept still by the others, and holds again with these.
+    fn reweighted(&mut self, needed: &[Vec<Id>]) -> Action {
+        let (is_held, mut action) = (self.is_held(), Action::new());
+        for (contact, needed) in
+            self.contacts.iter().zip(needed).filter(|_| self.contacts.len() > 1)
+        {
+            let (load, graph) = (self.square(needed), &mut *self.graph);
+            let (weight, [half, one, tiny]) = (
+                graph.leaf(Leaf::Mode(contact.weight())),
+                [0.5, 1.0, TINY * TINY].map(|value| graph.irrational(value)),
+            );
+            let limit = graph.unary(Unary::Powi(2), contact.friction.holding);
+            let limit = graph.binary(Binary::Add, limit, tiny);
+            let used = graph.binary(Binary::Div, load, limit);
+            // −ln u ≈ (1 − u²)/2, which stays finite for a contact that bears nothing.
+            let used = graph.binary(Binary::Min, used, one);
+            let spare = graph.binary(Binary::Sub, one, used);
+            let step = graph.binary(Binary::Mul, half, spare);
+            let raised = graph.binary(Binary::Add, weight, step);
+            action.push((Target::Memory(contact.weight()), graph.select(is_held, raised, weight)));
+        }
+        action
+    }
+
+    /// Whether all the contacts are.
+    fn is_held(&mut self) -> Id {
+        let always = self.graph.integer(1);
+        self.contacts.iter().fold(always, |all, contact| {
+            let own = contact.is(self.graph, Phase::Held);
+            self.graph.and(all, own)
+        })
+    }
+
+    /// `values` has the forces.
+    fn noises(&mut self, values: &HashMap<Id, Id>) -> Vec<Noise> {
+        let forces = Vec::from_iter(
+            self.contacts
+                .iter()
+                .flat_map(|contact| &contact.friction.forces)
+                .map(|force| values[force]),
+        );
+        let (load, share) =
+            (self.square(&forces), self.graph.irrational(CANCELLATION * CANCELLATION));
+        let (load, is_held, mut noises) =
+            (self.graph.binary(Binary::Mul, share, load), self.is_held(), Vec::new());
+        for component in 0..self.coupling.directions[0].len() {
+            let gains = self.square(&Vec::from_iter(
+                self.axes().map(|axis| self.coupling.directions[axis][component]),
+            ));
+            if self.graph.value(gains) != Some(0.0) {
+                noises.push(Noise {
+                    component,
+                    is_held,
+                    square: self.graph.binary(Binary::Mul, gains, load),
+                });
+            }
+        }
+        noises
+    }
+
+    /// Resolves one contact, which the force `needed` would hold, but for the end of its slip. A breakaway also sets the `weights`.
+    fn resolve_contact(
+        &mut self,
+        contact: &Contact,
+        slip: &Slip,
+        needed: &[Id],
+        weights: &Action,
+        values: &mut HashMap<Id, Id>,
+        events: &mut Vec<Event>,
+    ) {
+        let (Friction { holding, forces, sticks, .. }, load) =
+            (contact.friction, self.square(needed));
+        let (direction, graph) = (self.direction(needed), &mut *self.graph);
+        for (axis, &placeholder) in forces.iter().enumerate() {
+            values
+                .insert(placeholder, graph.select(slip.is_kinetic, slip.force[axis], needed[axis]));
+        }
+        let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
+        let gives = contact.less(graph, limit, load);
+        let holds = graph.not(gives);
+        values.insert(*sticks, graph.and(rests, holds));
+
+        let (always, t, factor) =
+            (graph.integer(1), graph.leaf(Leaf::Time), graph.irrational(1.0 + MARGIN));
+        let (offset, is_held, slips) = (
+            graph.binary(Binary::Mul, slip.threshold, factor),
+            contact.is(graph, Phase::Held),
+            contact.enters(graph, Phase::Slipping),
+        );
+        let offsets = direction.iter().enumerate().map(|(axis, &part)| {
+            (Target::Memory(contact.offset(axis)), graph.binary(Binary::Mul, offset, part))
+        });
+        let breakaway = offsets.chain([slips]).chain(weights.iter().copied()).collect();
+        events.extend([
+            self.transition(
+                contact,
+                "starts",
+                [always, always],
+                vec![(Target::Memory(contact.began()), t)],
+            ),
+            self.transition(contact, "is moved", [is_held, slip.is_fast], vec![slips]),
+            self.transition(contact, "slips", [rests, gives], breakaway),
+        ]);
+    }
+
+    /// The speed below which a slip has ended.
+    fn threshold(&mut self, contact: &Contact) -> Id {
+        let began = self.graph.leaf(Leaf::Mode(contact.began()));
+        let (mobility, graph) = (self.trace(contact), &mut *self.graph);
+        let (t, [factor, resolution, tiny]) = (
+            graph.leaf(Leaf::Time),
+            [ARRIVAL, RESOLUTION, TINY].map(|value| graph.irrational(value)),
+        );
+        let (elapsed, start) =
+            (graph.binary(Binary::Sub, t, began), graph.unary(Unary::Abs, began));
+        let share = graph.binary(Binary::Mul, factor, self.tolerance);
+        let [lasted, least] =
+            [(share, elapsed), (resolution, start)].map(|(a, b)| graph.binary(Binary::Mul, a, b));
+        let (time, braking) = (
+            graph.binary(Binary::Add, lasted, least),
+            graph.binary(Binary::Mul, mobility, contact.friction.holding),
+        );
+        let speed = graph.binary(Binary::Mul, braking, time);
+        graph.binary(Binary::Add, speed, tiny)
+    }
+
+    fn slip(&mut self, contact: &Contact) -> Slip {
+        let shifted =
+            Vec::from_iter(contact.friction.slip.iter().enumerate().map(|(axis, &part)| {
+                let offset = self.graph.leaf(Leaf::Mode(contact.offset(axis)));
+                self.graph.binary(Binary::Add, part, offset)
+            }));
+        let (threshold, speed, direction, graph) = (
+            self.threshold(contact),
+            self.square(&shifted),
+            self.direction(&shifted),
+            &mut *self.graph,
+        );
+        let least = graph.unary(Unary::Powi(2), threshold);
+        let (is_slow, is_fast) =
+            (contact.less(graph, speed, least), contact.less(graph, least, speed));
+        let [is_held, is_slipping] =
+            [Phase::Held, Phase::Slipping].map(|phase| contact.is(graph, phase));
+        let is_moved = graph.and(is_held, is_fast);
+        let force = direction
+            .into_iter()
+            .map(|part| graph.binary(Binary::Mul, contact.friction.kinetic, part))
+            .collect();
+        Slip {
+            threshold,
+            speed,
+            is_slow,
+            is_fast,
+            is_kinetic: graph.or(is_slipping, is_moved),
+            force,
+        }
+    }
+
+    /// The action at the end of any of the `slips`.
+    fn arrival(&mut self, slips: &[Slip]) -> Action {
+        let (mut action, mut holds, mut has_slipped) =
+            (Action::new(), Vec::new(), self.graph.integer(0));
+        for (contact, slip) in self.contacts.iter().zip(slips) {
+            let (moved, graph) = (self.square(&contact.friction.slip), &mut *self.graph);
+            // Without its offset, a slip that has been kept still is far below its threshold.
+            let [is_near, is_still] =
+                [(slip.speed, COMPANY), (moved, 0.5)].map(|(speed, thresholds)| {
+                    let factor = graph.irrational(thresholds);
+                    let bound = graph.binary(Binary::Mul, factor, slip.threshold);
+                    let bound = graph.unary(Unary::Powi(2), bound);
+                    graph.discrete(Discrete::Less, speed, bound)
+                });
+            let (is_slipping, has_moved) =
+                (contact.is(graph, Phase::Slipping), graph.not(is_still));
+            let ends = graph.and(is_slipping, is_near);
+            let is_true = graph.and(ends, has_moved);
+            has_slipped = graph.or(has_slipped, is_true);
+
+            let (t, began, margin) = (
+                graph.leaf(Leaf::Time),
+                graph.leaf(Leaf::Mode(contact.began())),
+                graph.irrational(MARGIN),
+            );
+            let elapsed = graph.binary(Binary::Sub, t, began);
+            let left = graph.binary(Binary::Mul, margin, elapsed);
+            let (restart, zero, held) = (
+                graph.binary(Binary::Sub, t, left),
+                graph.integer(0),
+                graph.integer(Phase::Held as i32),
+            );
+            let offsets = (0..slip.force.len()).map(|axis| (contact.offset(axis), ends, zero));
+            action.extend(
+                offsets
+                    .chain([(contact.memory, ends, held), (contact.began(), is_true, restart)])
+                    .map(|change| remembered(graph, change)),
+            );
+            let rests = graph.not(slip.is_kinetic);
+            holds.push(graph.or(ends, rests));
+        }
+        let zero = self.graph.integer(0);
+        action.extend(
+            self.contacts
+                .iter()
+                .map(|contact| remembered(self.graph, (contact.weight(), has_slipped, zero))),
+        );
+        let impulses = self.solve(
+            &holds,
+            &Vec::from_iter(self.contacts.iter().flat_map(|contact| contact.friction.slip.clone())),
+        );
+        let (axes, mut rules) = (Vec::from_iter(self.axes()), Rules(self.graph));
+        for component in 0..self.coupling.directions[0].len() {
+            let before = rules.0.leaf(Leaf::State(component));
+            let after = axes.iter().zip(&impulses).fold(before, |sum, (&axis, &impulse)| {
+                let change = rules.mul(impulse, self.coupling.directions[axis][component]);
+                rules.add(sum, change)
+            });
+            action.extend((after != before).then_some((Target::Component(component), after)));
+        }
+        action
+    }
+
+    /// The forces F with W·F = `right` at each contact that `holds`, and F = 0 at the others.
+    fn solve(&mut self, holds: &[Id], right: &[Id]) -> Vec<Id> {
+        let (axes, [zero, tiny]) =
+            (Vec::from_iter(self.axes()), [0.0, TINY].map(|value| self.graph.irrational(value)));
+        let entry = |row: usize, column: usize| self.coupling.matrix[axes[column]][axes[row]];
+        let pairs =
+            (0..axes.len()).flat_map(|row| (0..axes.len()).map(move |column| (row, column)));
+        if pairs
+            .clone()
+            .all(|(row, column)| row == column || self.graph.value(entry(row, column)) == Some(0.0))
+        {
+            let force = |(row, &right): (usize, &Id)| {
+                let divisor = self.graph.binary(Binary::Add, entry(row, row), tiny);
+                self.graph.binary(Binary::Div, right, divisor)
+            };
+            return right.iter().enumerate().map(force).collect();
+        }
+        // With F = D·y for the weights D, the equations are (W·D + μ) y = right.
+        let (mut weights, mut masks, mut shift) = (Vec::new(), Vec::new(), tiny);
+        for (contact, &holds) in self.contacts.iter().zip(holds) {
+            let (trace, graph) = (self.trace(contact), &mut *self.graph);
+            let (logarithm, sharing) =
+                (graph.leaf(Leaf::Mode(contact.weight())), graph.irrational(SHARING));
+            let share = graph.unary(Unary::Exp, logarithm);
+            let weight = graph.binary(Binary::Mul, contact.friction.holding, share);
+            let term =
+                [trace, weight].into_iter().fold(sharing, |a, b| graph.binary(Binary::Mul, a, b));
+            shift = graph.binary(Binary::Add, shift, term);
+            masks.extend(vec![holds; contact.axes().len()]);
+            weights.extend(vec![graph.select(holds, weight, zero); contact.axes().len()]);
+        }
+        let mut rules = Rules(self.graph);
+        let matrix = Vec::from_iter(pairs.map(|(row, column)| {
+            let weight = rules.0.select(masks[row], weights[column], zero);
+            let weighted = rules.mul(weight, entry(row, column));
+            if row == column { rules.add(shift, weighted) } else { weighted }
+        }));
+        let graph = rules.0;
+        let right = Vec::from_iter(
+            right.iter().zip(masks).map(|(&right, holds)| graph.select(holds, right, zero)),
+        );
+        let first = graph.solve(&matrix, &right, None);
+        let residuals = Vec::from_iter(first.iter().map(|&y| graph.binary(Binary::Mul, shift, y)));
+        let refinement = graph.solve(&matrix, &residuals, None);
+        let force = |row: usize| {
+            let y = graph.binary(Binary::Add, first[row], refinement[row]);
+            graph.binary(Binary::Mul, weights[row], y)
+        };
+        (0..axes.len()).map(force).collect()
+    }
+
+    /// The event of a contact that comes when both `conditions` hold. The second is watched only while the first does.
+    fn transition(
+        &mut self,
+        contact: &Contact,
+        what: &str,
+        [first, second]: [Id; 2],
+        action: Action,
+    ) -> Event {
+        Event::silent(
+            format!("friction {what}"),
+            contact.first,
+            contact.friction.span,
+            self.graph.and(first, second),
+            action,
+        )
+    }
+
+    fn axes(&self) -> impl Iterator<Item = usize> + use<'_> {
+        self.contacts.iter().flat_map(|contact| contact.axes())
+    }
+
+    /// That of a contact's own block of W.
+    fn trace(&mut self, contact: &Contact) -> Id {
+        let zero = self.graph.integer(0);
+        contact
+            .axes()
+            .fold(zero, |sum, axis| Rules(self.graph).add(sum, self.coupling.matrix[axis][axis]))
+    }
+
+    fn square(&mut self, vector: &[Id]) -> Id {
+        let zero = self.graph.integer(0);
+        vector.iter().fold(zero, |sum, &part| {
+            let square = self.graph.unary(Unary::Powi(2), part);
+            Rules(self.graph).add(sum, square)
+        })
+    }
+
+    /// The unit vector, or zero for a `vector` that is.
+    fn direction(&mut self, vector: &[Id]) -> Vec<Id> {
+        // Unlike a square root, `hypot` is defined everywhere, so the run need not keep strictly to the switches that choose it.
+        let least = self.graph.irrational(TINY * TINY);
+        let length = vector
+            .iter()
+            .fold(least, |length, &part| self.graph.binary(Binary::Hypot, length, part));
+        vector.iter().map(|&part| self.graph.binary(Binary::Div, part, length)).collect()
+    }
+}
+
+/// The assignment that gives a `memory` this `value` if a `condition` holds.
+fn remembered(graph: &mut Graph, (memory, condition, value): (usize, Id, Id)) -> (Target, Id) {
+    let before = graph.leaf(Leaf::Mode(memory));
+    (Target::Memory(memory), graph.select(condition, value, before))
+}

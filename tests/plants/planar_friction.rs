@@ -1,0 +1,153 @@
+//! Friction whose slip is a vector.
+
+use eventloc::Run;
+use eventloc::prelude::*;
+
+use crate::common::{assert_close, events_until};
+
+event_problem! {
+    struct Slope;
+    state: [r; 2, v; 2],
+    params: { mu: 0.5 },
+    let: { slope: to_radians(20), force: friction(v, mu * 9.81 * cos(slope)) },
+    f: { r: v, v: [9.81 * sin(slope), 0] - force },
+    events: { stops: { on: v == 0, reset: { mu: mu } } },
+    outputs: { force },
+}
+
+/// When a block that is thrown across the slope at a speed of 2 stops.
+fn stop(mu: f64) -> f64 {
+    let (slope, k) = (20.0_f64.to_radians(), mu / 20.0_f64.to_radians().tan());
+    2.0 * k / (9.81 * slope.sin() * (k * k - 1.0))
+}
+
+#[test]
+fn a_block_on_a_slope_stops_and_stays() {
+    let start = [0.0, 0.0, 0.0, 2.0];
+    for tolerance in [1e-4, 1e-7, 1e-10] {
+        let solver = Slope::default().solver().tolerance(tolerance);
+        for solution in [
+            solver.start(0.0, start).solve(50.0).unwrap(),
+            solver.clone().stiff().start(0.0, start).solve(50.0).unwrap(),
+        ] {
+            assert_eq!(solution.events().len(), 1);
+            assert_close(solution.events()[0].t, stop(0.5), 200.0 * tolerance);
+            assert!((solution.at(50.0).unwrap() - solution.at(1.0).unwrap()).amax() < 1e-12);
+            assert_close(
+                solution.output_at("force[0]", 9.0).unwrap(),
+                9.81 * 20.0_f64.to_radians().sin(),
+                1e-12,
+            );
+        }
+    }
+    assert_close(Slope::default().locate(start).unwrap().t, stop(0.5), 1e-8);
+}
+
+#[test]
+fn the_stop_has_derivatives_and_comes_in_a_batch_and_after_a_snapshot() {
+    let (solver, start) = (Slope::default().solver(), [0.0, 0.0, 0.0, 2.0]);
+    let mut run = solver.start(0.0, start).with_sensitivities();
+    run.advance(0.5).unwrap();
+    let mut runs = [solver.resume(&run.snapshot()).unwrap(), solver.start(0.0, start)];
+    run.advance(9.0).unwrap();
+    assert_close(run.dt_dp("mu").unwrap(), (stop(0.5 + 1e-6) - stop(0.5 - 1e-6)) / 2e-6, 1e-5);
+    let mut stops = Vec::new();
+    Run::advance_all(&mut runs, 2.0, |_, event| stops.push(event.unwrap().t));
+    assert!(stops.len() == 2 && stops.iter().all(|t| (t - stop(0.5)).abs() < 1e-8));
+}
+
+#[test]
+fn a_growing_push_breaks_away_and_a_kick_is_taken_up() {
+    for holding in [1.0, 2.0] {
+        let problem = event_problem! {
+            state: [v; 2],
+            params: { holding },
+            f: { v: min(t, 4) * (t < 4) * [0.6, 0.8] - friction(v, 1, holding) },
+            events: { slips: { on: v != 0, reset: { holding: holding } }, kick: { at: 20, reset: { v: [0, -3] } } },
+        };
+        let solution = problem.start(0.0, [0.0; 2]).solve(30.0).unwrap();
+        let speed = (16.0 - holding * holding) / 2.0 - (4.0 - holding);
+        assert_eq!(
+            Vec::from_iter(solution.events().iter().map(|event| event.name)),
+            ["slips", "kick", "slips"]
+        );
+        assert_close(solution.events()[0].t, holding, 1e-9);
+        for (t, v) in [
+            (4.0, [0.6 * speed, 0.8 * speed]),
+            (19.0, [0.0; 2]),
+            (22.0, [0.0, -1.0]),
+            (30.0, [0.0; 2]),
+        ] {
+            assert!(
+                (solution.at(t).unwrap() - eventloc::nalgebra::Vector2::from(v)).amax() < 1e-8,
+                "{holding} {t}"
+            );
+        }
+    }
+}
+
+event_problem! {
+    /// A square of unit mass on four feet, each with a friction of one.
+    struct Crate;
+    state: [angle, v; 2, spin],
+    params: { push: 0, arm: 0 },
+    let: {
+        foot(i): [cos(angle + (i + 0.5) * pi / 2), sin(angle + (i + 0.5) * pi / 2)],
+        force(i): friction(v + spin * [-foot(i)[1], foot(i)[0]], 1),
+    },
+    f: {
+        angle: spin,
+        v: [push * t, 0] - sum(force(i) for i in 0..4),
+        spin: 3 * (arm * push * t - sum(foot(i)[0] * force(i)[1] - foot(i)[1] * force(i)[0] for i in 0..4)),
+    },
+}
+
+#[test]
+fn a_box_on_four_feet_comes_to_rest() {
+    for (start, end) in [([0.0, 2.4, 3.2, 0.0], 1.0), ([0.0, 0.0, 0.0, 6.0], 0.5)] {
+        let solution = Crate::default().start(0.0, start).solve(5.0).unwrap();
+        assert_close(
+            solution.at(0.9 * end).unwrap().rows(1, 3).norm(),
+            0.1 * start[1..].iter().fold(0.0_f64, |sum, v| sum.hypot(*v)),
+            1e-8,
+        );
+        assert!(solution.at(5.0).unwrap().rows(1, 3).amax() < 1e-12);
+    }
+    let mut run = Crate::default().start(0.0, [0.0, 3.0, 1.0, 5.0]);
+    events_until(&mut run, 3.0);
+    let rest = run.x();
+    events_until(&mut run, 30.0);
+    assert!(rest.rows(1, 3).amax() < 1e-12 && (run.x() - rest).amax() < 1e-10);
+}
+
+#[test]
+fn four_feet_hold_a_push_until_they_all_give_way() {
+    let solution = Crate { push: 1.0, arm: 0.0 }
+        .solver()
+        .tolerance(1e-6)
+        .start(0.0, [0.0; 4])
+        .solve(6.0)
+        .unwrap();
+    assert!(solution.at(3.99).unwrap().amax() < 1e-12);
+    assert_close(solution.at(6.0).unwrap()[1], 2.0, 1e-5);
+    // The box would turn about a point at the distance d on the other side. The push that takes is the least over d.
+    let dissipation = |d: f64| {
+        [d - 0.5_f64.sqrt(), d + 0.5_f64.sqrt()]
+            .iter()
+            .map(|y| 2.0 * y.hypot(0.5_f64.sqrt()))
+            .sum::<f64>()
+            / (d + 0.5)
+    };
+    let limit =
+        (0..100_000).map(|k| dissipation(f64::from(k) * 1e-4)).fold(f64::INFINITY, f64::min);
+    let solution = Crate { push: 1.0, arm: 0.5 }
+        .solver()
+        .tolerance(1e-6)
+        .start(0.0, [0.0; 4])
+        .solve(limit + 0.5)
+        .unwrap();
+    assert!(
+        solution.at(limit - 0.01).unwrap().amax() < 1e-9
+            && solution.at(limit + 0.5).unwrap()[1] > 0.05
+    );
+}
