@@ -5,7 +5,7 @@ use eventloc::prelude::*;
 
 /// g, its gradient, its round-off, and the bound on how far lanes may differ.
 fn reading<P: Model<2>>(problem: &P, surface: usize, t: f64, x: [f64; 2]) -> [f64; 6] {
-    let c = problem.eval_coefficients(&|_, value| value, 0, &[]);
+    let c = problem.eval_coefficients(&|_, value| value, &[], &[]);
     let (Gradient { g, dt, dx }, noise) = P::eval_reading(surface, c.as_ref(), t, &x);
     [g, dt, dx[0], dx[1], noise, P::eval_guard(surface, c.as_ref(), t, &x).1]
 }
