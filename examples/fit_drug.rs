@@ -1,91 +1,158 @@
-//! A drug's rates of absorption and elimination and its volume, fitted to noisy levels in the blood by the method of
-//! Gauss and Newton. The doses come from a table.
+//! One drug model, fitted to the noisy blood levels of a population by the method of Levenberg and Marquardt. Each subject has a weight
+//! and a table of doses.
 
 mod picture;
 
-use eventloc::nalgebra::{Matrix3, Vector3};
 use eventloc::prelude::*;
-use picture::{Outcome, Points, Series};
+use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
+use optimiser_nalgebra::{Const, DVector, Dyn, OMatrix, Owned, Vector4};
+use picture::{BREAK, Outcome, Points, Series};
 
 event_problem! {
     struct Patient<'a>;
     state: [gut, blood],
     data: { hours: &'a [f64], milligrams: &'a [f64] },
-    params: { absorption, elimination, volume },
-    f: [-absorption * gut, absorption * gut - elimination * blood],
+    params: { absorption, capacity, saturation, litres_per_kg, kg },
+    let: { level: blood / (litres_per_kg * kg) },
+    f: [-absorption * gut, absorption * gut - capacity * kg * level / (saturation + level)],
     events: { dose: { at: hours, reset: { gut: gut + milligrams[tick] } } },
-    outputs: { level: blood / volume },
+    outputs: { level },
 }
 
-/// A loading dose, a dose that is missed at 24 h, and a late one.
-const HOURS: [f64; 5] = [0.0, 12.0, 36.0, 50.5, 60.0];
-const MILLIGRAMS: [f64; 5] = [400.0, 200.0, 300.0, 200.0, 200.0];
-const SAMPLES: [f64; 14] =
-    [0.5, 1.0, 2.0, 4.0, 8.0, 13.0, 18.0, 30.0, 37.0, 42.0, 50.0, 53.0, 62.0, 70.0];
+const FITTED: [&str; 4] = ["absorption", "capacity", "saturation", "litres_per_kg"];
+const TRUTH: [f64; 4] = [1.1, 0.45, 6.0, 0.5];
+const SAMPLES: [f64; 12] = [0.5, 1.0, 2.0, 4.0, 8.0, 14.0, 18.0, 23.0, 27.0, 32.0, 40.0, 48.0];
 
-fn patient(values: Vector3<f64>) -> Patient<'static> {
-    Patient {
-        hours: &HOURS,
-        milligrams: &MILLIGRAMS,
-        absorption: values[0],
-        elimination: values[1],
-        volume: values[2],
+struct Subject {
+    kg: f64,
+    hours: [f64; 3],
+    milligrams: [f64; 3],
+    measured: Vec<f64>,
+}
+
+impl Subject {
+    fn model(&self, [absorption, capacity, saturation, litres_per_kg]: [f64; 4]) -> Patient<'_> {
+        Patient {
+            hours: &self.hours,
+            milligrams: &self.milligrams,
+            absorption,
+            capacity,
+            saturation,
+            litres_per_kg,
+            kg: self.kg,
+        }
+    }
+
+    fn levels(&self, values: [f64; 4], times: &[f64]) -> Option<Vec<f64>> {
+        let mut levels = Vec::new();
+        self.model(values)
+            .start(0.0, [0.0; 2])
+            .sample(times, |_, sample| levels.extend(sample.output("level")))
+            .ok()?;
+        Some(levels)
     }
 }
 
-/// The level at each sample, with its derivatives by the three parameters.
-fn levels(values: Vector3<f64>) -> Outcome<Vec<(f64, Vector3<f64>)>> {
-    let mut run = patient(values).start(0.0, [0.0; 2]).with_sensitivities();
-    let sample = |&hour: &f64| {
-        while run.advance(hour)?.is_some() {}
-        let slopes =
-            Patient::NAMES.parameters.iter().filter_map(|name| run.doutput_dp("level", name));
-        Ok((run.output("level").ok_or("no such output")?, Vector3::from_iterator(slopes)))
-    };
-    SAMPLES.iter().map(sample).collect()
+/// The unknowns are the logarithms of the parameters, which keeps those positive. The residuals are relative.
+struct Fit<'a> {
+    subjects: &'a [Subject],
+    logarithms: Vector4<f64>,
 }
 
-fn curve(values: Vector3<f64>) -> Outcome<Points> {
-    let solution = patient(values).start(0.0, [0.0; 2]).solve(72.0)?;
-    Ok(solution
-        .sample(0.1)
-        .filter_map(|(t, _)| Some((t, solution.output_at("level", t)?)))
-        .collect())
+impl Fit<'_> {
+    fn values(&self) -> [f64; 4] {
+        self.logarithms.map(f64::exp).into()
+    }
+}
+
+impl LeastSquaresProblem<f64, Dyn, Const<4>> for Fit<'_> {
+    type ResidualStorage = Owned<f64, Dyn>;
+    type JacobianStorage = Owned<f64, Dyn, Const<4>>;
+    type ParameterStorage = Owned<f64, Const<4>>;
+
+    fn set_params(&mut self, logarithms: &Vector4<f64>) {
+        self.logarithms = *logarithms;
+    }
+
+    fn params(&self) -> Vector4<f64> {
+        self.logarithms
+    }
+
+    fn residuals(&self) -> Option<DVector<f64>> {
+        let mut residuals = Vec::new();
+        for subject in self.subjects {
+            let levels = subject.levels(self.values(), &SAMPLES)?;
+            residuals.extend(
+                levels
+                    .iter()
+                    .zip(&subject.measured)
+                    .map(|(level, measured)| level / measured - 1.0),
+            );
+        }
+        Some(residuals.into())
+    }
+
+    fn jacobian(&self) -> Option<OMatrix<f64, Dyn, Const<4>>> {
+        let mut rows = Vec::new();
+        for subject in self.subjects {
+            let mut run = subject
+                .model(self.values())
+                .start(0.0, [0.0; 2])
+                .with_sensitivities_by(FITTED)
+                .ok()?;
+            run.sample(&SAMPLES, |index, sample| {
+                let slope = |(name, value): (&str, f64)| {
+                    Some(value * sample.doutput_dp("level", name)? / subject.measured[index])
+                };
+                rows.extend(FITTED.into_iter().zip(self.values()).filter_map(slope));
+            })
+            .ok()?;
+        }
+        Some(OMatrix::<f64, Dyn, Const<4>>::from_row_slice(&rows))
+    }
 }
 
 fn main() -> Outcome {
-    let mut random = fastrand::Rng::with_seed(1);
-    let truth = levels(Vector3::new(1.1, 0.09, 35.0))?;
-    let observed: Points = SAMPLES
-        .iter()
-        .zip(truth)
-        .map(|(&t, (level, _))| (t, level * (0.95 + 0.1 * random.f64())))
-        .collect();
-
-    let guess = Vector3::new(0.6, 0.14, 45.0);
-    let mut fit = guess;
-    for _ in 0..8 {
-        let (mut normal, mut gradient) = (Matrix3::zeros(), Vector3::zeros());
-        for ((level, slopes), (_, measured)) in levels(fit)?.into_iter().zip(&observed) {
-            // By the logarithms of the parameters, which keeps them positive.
-            let slopes = slopes.component_mul(&fit);
-            normal += slopes * slopes.transpose();
-            gradient += slopes * (level - measured);
-        }
-        let step = normal.try_inverse().ok_or("the samples do not fix all three")? * gradient;
-        fit = fit.component_mul(&(-step).map(f64::exp));
+    let (mut random, mut subjects) = (fastrand::Rng::with_seed(1), Vec::new());
+    for index in 0..30 {
+        let dose = [100.0, 300.0, 600.0][index % 3];
+        let hours = [0.0, 11.0 + 2.0 * random.f64(), 24.0 + 2.0 * random.f64()];
+        let subject = Subject {
+            kg: 50.0 + 50.0 * random.f64(),
+            hours,
+            milligrams: [dose, dose / 2.0, dose / 2.0],
+            measured: Vec::new(),
+        };
+        let levels = subject.levels(TRUTH, &SAMPLES).ok_or("the run has failed")?;
+        subjects.push(Subject {
+            measured: levels.iter().map(|level| level * (0.9 + 0.2 * random.f64())).collect(),
+            ..subject
+        });
     }
-    println!("absorption {:.3}/h, elimination {:.4}/h, volume {:.1} l", fit[0], fit[1], fit[2]);
-    let (fitted, guessed) = (curve(fit)?, curve(guess)?);
-    let series = [
-        Series::Line("the fit", &fitted),
-        Series::Line("the first guess", &guessed),
-        Series::Marks("observed", &observed),
-    ];
-    picture::draw(
-        "fit_drug",
-        "A drug's level, fitted to observations",
-        ["time, h", "level, mg/l"],
-        &series,
-    )
+
+    let guess =
+        Fit { subjects: &subjects, logarithms: Vector4::new(0.5, 1.0, 20.0, 1.0).map(f64::ln) };
+    let (fit, report) = LevenbergMarquardt::new().with_tol(1e-8).minimize(guess);
+    if !report.termination.was_successful() {
+        return Err(format!("no fit: {:?}", report.termination).into());
+    }
+    for ((name, value), truth) in FITTED.iter().zip(fit.values()).zip(TRUTH) {
+        println!("{name:>13} {value:.3}, and {truth} in truth");
+    }
+
+    let (times, mut curves, mut marks) =
+        (Vec::from_iter((0..=480).map(|k| f64::from(k) / 10.0)), Points::new(), Points::new());
+    for subject in &subjects[..3] {
+        curves.extend(
+            times
+                .iter()
+                .copied()
+                .zip(subject.levels(fit.values(), &times).ok_or("the run has failed")?)
+                .chain([BREAK]),
+        );
+        marks.extend(SAMPLES.into_iter().zip(subject.measured.iter().copied()));
+    }
+    let series =
+        [Series::Line("the fit to all thirty", &curves), Series::Marks("measured", &marks)];
+    picture::draw("fit_drug", "Three subjects of a population", ["time, h", "level, mg/l"], &series)
 }

@@ -50,13 +50,13 @@
 
 #![no_std]
 
+#[cfg(feature = "alloc")]
+pub use eventloc_runtime::{Adjoint, Samples, Seed, Solution, SolveError};
 pub use eventloc_runtime::{
     End, Error, ErrorKind, Event, EventKind, Info, IntoState, Method, Names, NonStiff, Problem,
-    Rows, Run, Sensitivities, Snapshot, Solver, Stats, Step, Stiff, Table, Table2, Tracking,
-    nalgebra,
+    Rows, Run, Sample, Sensitivities, Snapshot, Solver, Stats, Step, Stiff, Table, Table2,
+    Tracking, nalgebra,
 };
-#[cfg(feature = "alloc")]
-pub use eventloc_runtime::{Samples, Solution, SolveError};
 
 /// The macro, and the trait whose methods solve what it defines.
 pub mod prelude {

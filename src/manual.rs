@@ -19,6 +19,6 @@ macro_rules! pages {
 }
 
 pages! {
-    tutorial language modelling conditions instants arrays equations data running results embedding batches stiff
+    tutorial language modelling machines conditions instants arrays equations data running results embedding batches stiff
     derivatives promises errors formats migrating performance method architecture testing twins
 }

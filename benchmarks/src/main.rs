@@ -3,6 +3,7 @@
 //! With no arguments it runs every section. Otherwise it runs those named.
 
 mod contest;
+mod fits;
 mod hybrid;
 #[path = "../../tests/common/models.rs"]
 #[allow(dead_code, unused_macros, reason = "the tests use more of the models")]
@@ -22,7 +23,7 @@ use std::path::PathBuf;
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
 
-const SECTIONS: [(&str, Section); 15] = [
+const SECTIONS: [(&str, Section); 16] = [
     ("whole", sections::whole::run),
     ("solve", sections::solve::run),
     ("real", sections::real::run),
@@ -33,6 +34,7 @@ const SECTIONS: [(&str, Section); 15] = [
     ("equations", sections::equations::run),
     ("embedding", sections::embedding::run),
     ("derivatives", sections::derivatives::run),
+    ("fits", sections::fits::run),
     ("scaling", sections::scaling::run),
     ("runs", sections::runs::run),
     ("stack", sections::stack::run),

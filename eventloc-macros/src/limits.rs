@@ -36,6 +36,11 @@ pub const PENDING: usize = 4096;
 /// The entries of the sparse factors of Newton's matrix. Each takes 64 bytes of stack, so this is a megabyte,
 /// as for 128 dense components.
 pub const FACTOR_ENTRIES: usize = 16_384;
+/// A run has derivatives by all its inputs only up to so many components and inputs, and otherwise by those that the user chooses.
+/// The runtime has the same numbers.
+pub const TRACKED_COMPONENTS: usize = 64;
+pub const INPUTS: usize = 128;
+pub const CHOSEN_INPUTS: usize = 64;
 /// The operations of one tape, as in the runtime.
 pub const TAPE: usize = 2048;
 pub const DEGREE: u32 = 256;

@@ -35,12 +35,12 @@ mod slide;
 mod step;
 mod surface;
 
-pub use api::{
-    Info, IntoState, Method, Names, NonStiff, Problem, Rows, Run, Sensitivities, Snapshot, Solver,
-    Stiff, Table, Table2, Tracking,
-};
 #[cfg(feature = "alloc")]
-pub use api::{Samples, Solution, SolveError};
+pub use api::{Adjoint, Samples, Seed, Solution, SolveError};
+pub use api::{
+    Info, IntoState, Method, Names, NonStiff, Problem, Rows, Run, Sample, Sensitivities, Snapshot,
+    Solver, Stiff, Table, Table2, Tracking,
+};
 pub use nalgebra;
 
 pub use report::{End, Error, ErrorKind, Event, EventKind, Step};
@@ -53,6 +53,8 @@ pub mod __private {
     pub use crate::api::{Info, Job, Problem, info};
     pub use crate::model::callee::*;
     pub use crate::model::constants::*;
+    #[cfg(feature = "std")]
+    pub use crate::model::generic::*;
     pub use crate::model::operands::*;
     pub use crate::model::support::*;
     pub use crate::model::{
@@ -65,4 +67,5 @@ pub mod __private {
         Binary, Coefficient, Discrete, Function, InstructionSet, Packet, Point, Real, Scalar,
         Unary, first_disorder, knot, least_pivot, segment, solve,
     };
+    pub use crate::sensitivity::inline_blocks;
 }

@@ -2,6 +2,8 @@
 
 #![allow(dead_code, reason = "each example uses its own part")]
 
+pub mod modes;
+
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 

@@ -1,7 +1,7 @@
 //! A view of where a problem's field is evaluated. A closure for `f` could give that too, but would
 //! hide the field's structure, and so change the steps and keep a batch out of the lanes.
 
-use std::any::{Any, type_name};
+use std::any::type_name;
 use std::cell::{Cell, RefCell};
 
 use eventloc::__private::{Coefficient, Gradient, Layout, Model, Point, Real, Scalar};
@@ -18,9 +18,11 @@ macro_rules! delegate_to_problem {
         type PerClock<T: eventloc::__private::Item> = P::PerClock<T>;
         type PerMemory<T: eventloc::__private::Item> = P::PerMemory<T>;
         type PerParameter<T: eventloc::__private::Item> = P::PerParameter<T>;
+        type PerAssigned<T: eventloc::__private::Item> = P::PerAssigned<T>;
         type PerCoefficient<T: eventloc::__private::Item> = P::PerCoefficient<T>;
         type PerEight<T: eventloc::__private::Item> = P::PerEight<T>;
         type PerEightInputs<T: eventloc::__private::Item> = P::PerEightInputs<T>;
+        type PerInlineBlock<T: eventloc::__private::Item> = P::PerInlineBlock<T>;
         type PerRegion<T: eventloc::__private::Item> = P::PerRegion<T>;
         type PerRecorder<T: eventloc::__private::Item> = P::PerRecorder<T>;
         type PerDelay<T: eventloc::__private::Item> = P::PerDelay<T>;
@@ -96,23 +98,13 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
         self.problem.eval_field(c, forcing, t, x)
     }
 
-    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> R {
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
         P::eval_level(surface, c, t, x)
     }
-    fn eval_guard<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> (R, R) {
+    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
         P::eval_guard(surface, c, t, x)
     }
-    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_slope<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -120,7 +112,7 @@ impl<P: Problem<N>, W: Fn(f64, [f64; N]) + Clone, const N: usize> Model<N> for S
     ) -> Gradient<R, N> {
         P::eval_slope(surface, c, t, x)
     }
-    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_reading<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -146,8 +138,8 @@ pub struct Readings<P> {
     pub problem: P,
 }
 
-fn note<R: Real + 'static>(g: R, sight: fn(f64) -> Sight) {
-    if let Some(&g) = (&g as &dyn Any).downcast_ref::<f64>() {
+fn note<R: Real>(g: R, sight: fn(f64) -> Sight) {
+    if let Ok(g) = castaway::cast!(g, f64) {
         SIGHTS.with_borrow_mut(|sights| sights.push(sight(g)));
     }
 }
@@ -170,16 +162,11 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         self.problem.eval_field(c, forcing, t, x)
     }
 
-    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> R {
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
         P::eval_level(surface, c, t, x)
     }
 
-    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_slope<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -189,7 +176,7 @@ impl<P: Problem<N>, const N: usize> Model<N> for Readings<P> {
         P::eval_slope(surface, c, t, x)
     }
 
-    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_reading<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,

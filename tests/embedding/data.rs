@@ -114,7 +114,7 @@ fn a_line_meets_a_height_map_where_a_fine_search_does() {
 #[test]
 fn a_bad_table_is_refused_with_the_index() {
     let kind = ErrorKind::InvalidSetting;
-    assert_error(Table::new(&[0.0, 1.0, 1.0], &[0.0; 3]), kind, &["2", "rise"]);
+    assert_error(Table::new(&[0.0, 1.0, 0.5], &[0.0; 3]), kind, &["2", "rise"]);
     assert_error(Table::new(&[0.0, f64::NAN], &[0.0; 2]), kind, &["1", "NaN"]);
     assert_error(Table::new(&[0.0, 1.0], &[0.0, f64::NAN]), kind, &["values", "1"]);
     assert_error(Table::new(&[0.0, 1.0], &[0.0; 3]), kind, &["2", "3"]);

@@ -44,6 +44,33 @@ fn derivatives_by_the_most_inputs_fit() {
         }
         assert_close(run.dt_dp("k[9]").unwrap(), -0.4 / 64.0, 1e-3);
         assert_close(run.doutput_dp("first", "k[9]").unwrap(), 0.0, 1e-6);
+        run.sample(&[0.42, 0.45], |_, sample| assert_close(sample.x()[0], sample.t(), 1e-3))
+            .unwrap();
+    });
+}
+
+#[test]
+fn derivatives_of_the_most_components_fit() {
+    event_problem! {
+        struct Ring;
+        state: [x; 512],
+        params: { k: 1 },
+        f: [1e3 * (x[(i + 1) % 512] - x[i]) + k for i in 0..512],
+        events: { pass: { g: x[7] - 0.3, record: rising }, back: { g: x[0] - 0.5, reset: { x: x - 0.1 } } },
+    }
+    on_a_new_thread(|| {
+        let solver = Ring::default().solver().stiff().tolerance(1e-3);
+        let mut run = solver.start(0.0, [0.1; 512]).with_sensitivities_by(["k"]).unwrap();
+        run.sample(&[0.3, 0.45], |_, sample| {
+            assert_close(sample.dx_dp("k").unwrap()[9], sample.t(), 1e-3)
+        })
+        .unwrap();
+    });
+    on_a_new_thread(|| {
+        let solver = Ring::default().solver().stiff().tolerance(1e-3);
+        let solution = solver.start(0.0, [0.1; 512]).solve(0.45).unwrap();
+        let gradient = solver.adjoint(&solution, &[eventloc::Seed::event_time(1, 1.0)]).unwrap();
+        assert_close(gradient.dp("k").unwrap(), -0.4, 1e-3);
     });
 }
 

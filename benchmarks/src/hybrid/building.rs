@@ -43,6 +43,47 @@ event_problem! {
     },
 }
 
+event_problem! {
+    /// The same, with machines and limits.
+    struct Plant;
+    state: [air; n, wall; n, valve; n, water, energy],
+    params: { ua[n] },
+    let: {
+        n: 20,
+        outside: 275.15 - 5 * cos(2 * pi * t / 86400),
+        hour: (t % 86400) / 3600,
+        set: 273.15 + if hour >= 6 && hour < 22 { 21 } else { 17 },
+        heat: 60 * valve * (water - air),
+        side: [20 * (air[(i + 1) % n] + air[(i + n - 1) % n] - 2 * air[i]) for i in 0..n],
+    },
+    f: {
+        air: (heat + side + 200 * (wall - air) + ua * (outside - air)) / 2e5,
+        wall: (200 * (air - wall) + 10 * (outside - wall)) / 5e6,
+        water: (burner.on * 60e3 - sum(heat)) / 2e6,
+        energy: burner.on * 60e3,
+    },
+    limits: { valve: 0..=1 },
+    machines: {
+        for i in 0..n {
+            thermostat: {
+                off: { f: { valve[i]: -1/120 }, events: { start: { on: air[i] < set - 0.5, initially: true, goto: opening } } },
+                opening: { f: { valve[i]: 1/120 }, events: { free: { after: 600, goto: on } } },
+                on: { f: { valve[i]: 1/120 }, events: { stop: { on: air[i] > set + 0.5, initially: true, goto: closing } } },
+                closing: { f: { valve[i]: -1/120 }, events: { rested: { after: 300, goto: off } } },
+            },
+        }
+        burner: {
+            off: { events: { fire: { on: water < 333.15, initially: true, goto: on } } },
+            on: { events: { douse: { on: water > 343.15, goto: off } } },
+        },
+    },
+}
+
+/// The final state of the form with machines.
+pub fn with_machines(tolerance: f64) -> Option<[f64; N]> {
+    final_state(Plant { ua: from_fn(|i| 15.0 + i as f64) }, tolerance, Building::START, DAY)
+}
+
 const ROOMS: usize = 20;
 const WALL: usize = ROOMS;
 const VALVE: usize = 2 * ROOMS;

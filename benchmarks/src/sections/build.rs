@@ -31,9 +31,9 @@ const STIFF: [(&str, &str, &str); 2] = [
     (
         "a battery of 41 components, with four modes",
         "state: [a; 20, b; 20, heat], \
-         let: { flow(c, d, i): d * ([c[0], c[0..19]] - 2 * c + [c[1..], c[19] + i]), \
+         let: { flow(c, d, i): d * (concat(c[0], c[0..19]) - 2 * c + concat(c[1..], c[19] + i)), \
                 volts: 3.4 + 0.7 * b[19] + 0.1 * tanh(5 * (a[19] - 0.5)) - 0.2 * exp(-20 * a[19]), \
-                cell(i): [flow(a, 40 * exp(heat / 50), i), flow(b, 90, i), i^2 + asinh(i) - heat] }, \
+                cell(i): concat(flow(a, 40 * exp(heat / 50), i), flow(b, 90, i), i^2 + asinh(i) - heat) }, \
          modes: { cc: { f: cell(0.01), events: { knee: { g: volts - 4.1, goto: cv } } }, \
                   cv: { f: cell(4.11 - volts), events: { full: { g: volts - 4.109, goto: rest } } }, \
                   rest: { f: cell(0), events: { cool: { g: 1e-4 - heat, goto: drain } } }, \
@@ -42,12 +42,19 @@ const STIFF: [(&str, &str, &str); 2] = [
     ),
     (
         "a rod of 100 components, with two modes",
-        "state: [u; 100], let: { rod(end): 1000 * ([end, u[0..99]] - 2 * u + [u[1..], u[99]]) + 0.2 * exp(u / (1 + u / 10)) }, \
+        "state: [u; 100], let: { rod(end): 1000 * (concat(end, u[0..99]) - 2 * u + concat(u[1..], u[99])) + 0.2 * exp(u / (1 + u / 10)) }, \
          modes: { hot: { f: rod(1), events: { off: { g: u[9] - 0.8, goto: cold } } }, \
                   cold: { f: rod(0), events: { on: { g: 0.5 - u[9], goto: hot } } } }",
         "0.0; 100",
     ),
 ];
+
+const SPACECRAFT: &str = "state: [r; 3, v; 3, mass], params: { mu: 1, j2: 1e-3, thrust: 0.01, exhaust: 3, shadow: 0.5 }, \
+    let: { d: norm(r), z: 5 * r[2]^2 / d^2, gravity: -mu * r / d^3 * (1 + 1.5 * j2 / d^2 * [1 - z, 1 - z, 3 - z]) }, \
+    modes: { burn: { f: { r: v, v: gravity + thrust / mass * v / norm(v), mass: -thrust / exhaust }, \
+                     events: { dusk: { g: -r[0] - shadow, goto: coast } } }, \
+             coast: { f: { r: v, v: gravity, mass: 0 }, events: { dawn: { g: r[0] + shadow, goto: burn } } } }, \
+    events: { apoapsis: { g: dot(r, v), record: falling }, arrival: { g: d - 2 } }";
 
 /// The share of the box that the discs cover, whatever their number.
 const COVER: f64 = 0.08;
@@ -98,6 +105,8 @@ pub fn run() -> Outcome {
         );
         report(name, &printing(&call))?;
     }
+    let call = format!("event_problem! {{ {SPACECRAFT} }}.start(0.0, [0.1; 7]).with_sensitivities().advance(1.0)");
+    report("a spacecraft of 7 components, with derivatives", &printing(&call))?;
     application(&package, &report)?;
     fs::write(package.join("Cargo.toml"), manifest)?;
     let circle = |i: usize| format!("0.01 - (x1 - {})^2 - (x2 - {})^2", i % 8 + 1, i / 8 + 1);

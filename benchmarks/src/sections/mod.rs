@@ -6,6 +6,7 @@ pub mod debug;
 pub mod derivatives;
 pub mod embedding;
 pub mod equations;
+pub mod fits;
 pub mod long;
 mod plot;
 pub mod real;

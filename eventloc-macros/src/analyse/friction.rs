@@ -235,7 +235,7 @@ struct Noise {
 struct Slip {
     /// The speed below which it has ended.
     threshold: Id,
-    /// The square of its speed, with the offset.
+    /// Its speed, with the offset.
     speed: Id,
     is_slow: Id,
     is_fast: Id,
@@ -416,13 +416,12 @@ impl Group<'_> {
             }));
         let (threshold, speed, direction, graph) = (
             self.threshold(contact),
-            self.square(&shifted),
+            self.length(&shifted),
             self.direction(&shifted),
             &mut *self.graph,
         );
-        let least = graph.unary(Unary::Powi(2), threshold);
         let (is_slow, is_fast) =
-            (contact.less(graph, speed, least), contact.less(graph, least, speed));
+            (contact.less(graph, speed, threshold), contact.less(graph, threshold, speed));
         let [is_held, is_slipping] =
             [Phase::Held, Phase::Slipping].map(|phase| contact.is(graph, phase));
         let is_moved = graph.and(is_held, is_fast);
@@ -445,13 +444,12 @@ impl Group<'_> {
         let (mut action, mut holds, mut has_slipped) =
             (Action::new(), Vec::new(), self.graph.integer(0));
         for (contact, slip) in self.contacts.iter().zip(slips) {
-            let (moved, graph) = (self.square(&contact.friction.slip), &mut *self.graph);
+            let (moved, graph) = (self.length(&contact.friction.slip), &mut *self.graph);
             // Without its offset, a slip that has been kept still is far below its threshold.
             let [is_near, is_still] =
                 [(slip.speed, COMPANY), (moved, 0.5)].map(|(speed, thresholds)| {
                     let factor = graph.irrational(thresholds);
                     let bound = graph.binary(Binary::Mul, factor, slip.threshold);
-                    let bound = graph.unary(Unary::Powi(2), bound);
                     graph.discrete(Discrete::Less, speed, bound)
                 });
             let (is_slipping, has_moved) =
@@ -591,13 +589,15 @@ impl Group<'_> {
         })
     }
 
-    /// The unit vector, or zero for a `vector` that is.
-    fn direction(&mut self, vector: &[Id]) -> Vec<Id> {
+    fn length(&mut self, vector: &[Id]) -> Id {
         // Unlike a square root, `hypot` is defined everywhere, so the run need not keep strictly to the switches that choose it.
         let least = self.graph.irrational(TINY * TINY);
-        let length = vector
-            .iter()
-            .fold(least, |length, &part| self.graph.binary(Binary::Hypot, length, part));
+        vector.iter().fold(least, |length, &part| self.graph.binary(Binary::Hypot, length, part))
+    }
+
+    /// The unit vector, or zero for a `vector` that is.
+    fn direction(&mut self, vector: &[Id]) -> Vec<Id> {
+        let length = self.length(vector);
         vector.iter().map(|&part| self.graph.binary(Binary::Div, part, length)).collect()
     }
 }

@@ -1,8 +1,8 @@
-//! The keys `state` and `let`.
+//! The keys `state`, `let` and `generic`.
 
 use std::rc::Rc;
 
-use proc_macro2::{Delimiter, Ident, Span, TokenTree};
+use proc_macro2::{Delimiter, Ident, Span, TokenStream, TokenTree};
 use syn::{Error, Result};
 
 use super::Context;
@@ -54,6 +54,26 @@ pub(super) fn lets(entry: &Entry) -> Result<Vec<Let>> {
         _ => Ok(Let { entry: parse::entry(item)?, arguments: None }),
     };
     split(&list)?.into_iter().map(read).collect()
+}
+
+/// The paths of the user's generic functions, with where they are. None has been called yet.
+pub(super) fn generic(Entry { key, value }: &Entry) -> Result<Vec<(String, Span, bool)>> {
+    let list = contents(&group(
+        value,
+        Delimiter::Bracket,
+        key.span(),
+        "a list of your functions, as in `generic: [gravity]`",
+    )?);
+    Ok(split(&list)?
+        .into_iter()
+        .map(|item| {
+            (
+                TokenStream::from_iter(unwrapped(item)).to_string().replace(' ', ""),
+                item[0].span(),
+                false,
+            )
+        })
+        .collect())
 }
 
 /// A reader that knows the `let`s which need neither the state nor a parameter, and so can be sizes.

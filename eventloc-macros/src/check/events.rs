@@ -14,6 +14,9 @@ use crate::parse::tokens::{
 };
 use crate::parse::{self, Entry, Keys, Purpose, Reader, Value};
 
+/// The names of a `keep` with what each reads, and the values to keep.
+type Kept = (Vec<(String, Value)>, Vec<Id>);
+
 /// The events of one name that may wait for their delay at once, unless `pending` says otherwise.
 const DEFAULT_PENDING: usize = 8;
 
@@ -291,7 +294,7 @@ impl Context {
     }
 
     /// The names of a `keep`, and the values to keep. Those of a delayed clock start with its tick.
-    fn kept(&mut self, keys: &Keys, trigger: Trigger) -> Result<(Vec<(String, Value)>, Vec<Id>)> {
+    fn kept(&mut self, keys: &Keys, trigger: Trigger) -> Result<Kept> {
         let keeps_tick = keys.get("after").is_some()
             && matches!(trigger, Trigger::Clock { .. } | Trigger::Listed(_));
         let (mut names, mut kept) = (

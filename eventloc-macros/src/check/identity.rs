@@ -7,7 +7,7 @@ use crate::parse::Entry;
 use crate::parse::tokens::{contents, is_group, is_punct};
 
 /// These keys do not change what a run does next.
-const IGNORED: [&str; 6] = ["params", "data", "initial", "outputs", "s", "k"];
+const IGNORED: [&str; 7] = ["generic", "params", "data", "initial", "outputs", "s", "k"];
 
 /// The 64-bit FNV-1a hash of the other keys' text, in the order of their names, without spaces, commas and comments.
 pub(super) fn of(entries: &[Entry]) -> u64 {

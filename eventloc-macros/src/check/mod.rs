@@ -15,6 +15,7 @@ mod parameters;
 mod ranges;
 mod start;
 
+use std::collections::BTreeSet;
 use std::convert::Infallible;
 
 use proc_macro2::{Ident, Span, TokenTree};
@@ -32,7 +33,7 @@ pub use outputs::Output;
 pub use parameters::{Initial, Parameter};
 pub use ranges::Limit;
 
-const KEYS: [&str; 31] = [
+const KEYS: [&str; 32] = [
     "state",
     "params",
     "let",
@@ -43,6 +44,7 @@ const KEYS: [&str; 31] = [
     "events",
     "modes",
     "machines",
+    "generic",
     "limits",
     "initial",
     "held",
@@ -226,6 +228,26 @@ impl Event {
 }
 
 impl Model {
+    /// Those that some action assigns, in order.
+    pub fn assigned_parameters(&self) -> Vec<usize> {
+        let actions = self.events.iter().flat_map(|event| {
+            Vec::from_iter(event.clone().actions().flatten().map(|(target, _)| *target))
+        });
+        let indices = actions.filter_map(|target| {
+            if let Target::Parameter(index) = target { Some(index) } else { None }
+        });
+        indices.collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// Whether a field is a closure, or calls a function that is not generic with arguments that vary.
+    pub fn is_differenced(&self) -> bool {
+        let calls_plainly = |id: Id| matches!(self.graph.node(id), Node::Call(path, ..) if !self.graph.generic.contains_key(path));
+        self.fields.iter().any(|field| {
+            matches!(field, Field::Closure(_))
+                || self.graph.varying(field.components()).into_iter().any(calls_plainly)
+        })
+    }
+
     /// Gives all the formulas other nodes. `replace` gets each node, and the same on its new operands.
     pub fn rewrite(&mut self, mut replace: impl FnMut(&mut Graph, Id, Id) -> Id) {
         let mut rewrite = |graph: &mut Graph, places: Vec<&mut Id>| {
@@ -361,6 +383,7 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
     for Datum { name, kind, .. } in &context.data {
         context.reader.scope.declare(name, Binding::Data(name.clone(), data::kind_of(kind)))?;
     }
+    context.reader.generic = keys.get("generic").map_or(Ok(Vec::new()), declarations::generic)?;
     context.declare_machines(&machines)?;
     context.declare_lets(&lets)?;
     parameters::read_values(&mut context.reader, &mut parameters)?;
@@ -375,6 +398,13 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
     let outputs = context.outputs(keys.get("outputs"), &machines)?;
     let limits = keys.get("limits").map_or(Ok(Vec::new()), |entry| context.limits(entry))?;
     let start = keys.get("initial").map(|entry| context.start(entry)).transpose()?;
+    if let Some((name, span, _)) = context.reader.generic.iter().find(|(.., is_called)| !is_called)
+    {
+        return Err(Error::new(
+            *span,
+            format!("no formula calls `{name}`; write its path as the call does, or remove it"),
+        ));
+    }
     let (s, k) = (setting(keys.get("s"), limits::S)?, setting(keys.get("k"), limits::K)?);
     if let (Some(s), Some(k), Some(entry)) = (s, k, keys.get("k"))
         && k < s

@@ -7,7 +7,7 @@ use quote::{format_ident, quote, quote_spanned};
 
 use super::Emitter;
 use crate::analyse::Cells;
-use crate::graph::{Binary, Discrete, Id, Leaf, Need, Node, Part, Unary};
+use crate::graph::{Binary, Discrete, Id, Leaf, Need, Node, Part, Path, Unary};
 
 /// A node that is used once is written in place, up to this depth. Thousands of `let`s overflow
 /// the compiler's stack, and so does one very deep expression.
@@ -346,7 +346,12 @@ impl<'a, 'e> Body<'a, 'e> {
                 let result = code(path, span);
                 quote!(|_: f64, __a: &[f64; #count]| #result)
             });
-        quote!(__rt::Point::each(__t, &#values, #function))
+        match self.emitter.graph().generic.get(&path) {
+            Some(Path { code, .. }) => {
+                quote!(__rt::Point::each_exactly(__t, &#values, #function, |__a: &[__rt::UserDual; #count]| __rt::dual_results(#code)))
+            }
+            None => quote!(__rt::Point::each(__t, &#values, #function)),
+        }
     }
 
     fn operand(&self, id: Id) -> TokenStream {

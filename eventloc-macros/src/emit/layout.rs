@@ -373,6 +373,17 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
         let records =
             problem.surfaces.iter().filter(|surface| surface.is_record(&problem.model)).count();
         let crowded = problem.surfaces.len() - records > FEW_SURFACES;
+        let assigned = problem.model.assigned_parameters();
+        let places = (0..parameters.len()).map(|index| {
+            option(assigned.binary_search(&index).ok().map(Literal::usize_unsuffixed))
+        });
+        let all = names.len() + parameters.len();
+        let inputs = if names.len() <= limits::TRACKED_COMPONENTS && all <= limits::INPUTS {
+            all
+        } else {
+            limits::CHOSEN_INPUTS
+        };
+        let differenced = *opaque && problem.model.is_differenced();
         let lengths = [
             ("PerSurface", problem.surfaces.len()),
             ("PerSurfaceWord", problem.surfaces.len().div_ceil(64)),
@@ -391,10 +402,12 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             ("PerHistory", problem.structure.histories.unwrap_or(0)),
             ("PerParameter", parameters.len()),
             ("PerEight", names.len().div_ceil(8)),
-            ("PerEightInputs", (names.len() + parameters.len()).div_ceil(8)),
+            ("PerEightInputs", inputs.div_ceil(8)),
+            ("PerAssigned", assigned.len()),
         ];
         let (types, lengths): (Vec<_>, Vec<_>) =
             lengths.into_iter().map(|(name, length)| (format_ident!("{name}"), length)).unzip();
+        let (components, blocks) = (names.len(), inputs.div_ceil(8));
         let watched_list = (0..names.len()).filter(|&i| watched[i]).map(Literal::usize_unsuffixed);
         let sparsity = option(sparsity.as_ref().map(pattern));
         let sizings = sizings.components.iter().map(|sizing| quote::format_ident!("{sizing:?}"));
@@ -402,6 +415,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
                 components: &[#(__rt::Component { name: #names, watched: #watched, bounding: #bounding, read: #read, source: #sources, sizing: __rt::Sizing::#sizings }),*],
                 watched: &[#(#watched_list),*],
                 parameters: &[#(#parameters),*],
+                assigned: &[#(#places),*], differenced: #differenced,
                 compared: &[#(#compared),*],
                 modes: &[#(#modes),*],
                 machines: &[#(#machines),*],
@@ -432,6 +446,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
                 rough: #rough,
             };
             #(type #types<__T: __rt::Item> = [__T; #lengths];)*
+            type PerInlineBlock<__T: __rt::Item> = [__T; __rt::inline_blocks(#components, #blocks)];
         }
     }
 }

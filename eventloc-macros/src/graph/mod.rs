@@ -113,6 +113,8 @@ pub struct Graph {
     pub needs: Vec<(usize, Need, Span)>,
     /// For the path of each [`Node::Lookup`] that checks an index: the name of the array.
     pub indexed: HashMap<usize, String>,
+    /// For the path of each call of a generic function: the same call on dual numbers.
+    pub generic: HashMap<usize, Path>,
     /// Where each linear system was written. One that the macro has set up itself has none.
     pub systems: HashMap<Id, String>,
 }

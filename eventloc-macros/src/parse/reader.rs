@@ -45,6 +45,8 @@ pub struct Friction {
 #[derive(Default)]
 pub struct Reader {
     pub frictions: Vec<Friction>,
+    /// The path of each function that is named in `generic`, where that is, and whether it has been called.
+    pub generic: Vec<(String, Span, bool)>,
     pub scope: Scope,
     pub graph: Graph,
     /// The built-in functions that are called by a bare name, which the user must not have too.

@@ -2,10 +2,10 @@
 
 use super::fleets::{Seat, Slice, Starts};
 use super::solver::locate;
-use super::{IntoState, Method, Problem, Run, Solver};
+use super::{IntoState, Method, Problem, Run, Solver, Tracking};
 use crate::lanes::{fits_lanes, one_by_one, side_by_side};
 use crate::number::LANES;
-use crate::report::{End, Error, Event};
+use crate::report::{End, Error, ErrorKind, Event};
 
 /// Long enough to hide the cost of a task and of the last idle lanes, and short enough to balance
 /// uneven solves.
@@ -120,13 +120,13 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     }
 }
 
-impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
+impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// Takes each of `runs` through its events to `t1`. Eight go side by side in the lanes of the processor.
     ///
     /// `report` gets the index of a run with each of its events, in order, or with the error that ends its
     /// call. The events of different runs interleave. Runs may differ in time, mode, parameters and settings.
     /// One that has stopped is passed over. A run's result does not depend on the others, so a slice of one
-    /// replays it.
+    /// replays it. Runs with derivatives go one after the other.
     ///
     /// ```
     /// # use eventloc::{Run, prelude::*};
@@ -142,6 +142,17 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
         mut report: impl FnMut(usize, Result<Event<N>, Error>),
     ) {
         let Some(instructions) = runs.first().map(|run| run.settings.instructions) else { return };
+        if const { D::DERIVATIVES } {
+            for (index, run) in
+                runs.iter_mut().enumerate().filter(|(_, run)| !run.engine.has_come_to_rest())
+            {
+                match run.go_through(t1, None, &mut |event| report(index, Ok(event))) {
+                    Err(error) if error.kind() != ErrorKind::Stopped => report(index, Err(error)),
+                    _ => {}
+                }
+            }
+            return;
+        }
         let fleet = &mut Slice::new(runs, &mut report);
         if const { fits_lanes::<P, N>() } && instructions.is_wide() {
             side_by_side::<P, (M, ()), N>(fleet, t1, instructions);
@@ -168,7 +179,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Run<P, N, M> {
 
 /// Gives `fill` each chunk of `slots`, with the index of its first.
 #[cfg(feature = "rayon")]
-fn in_parallel<T: Send>(slots: &mut [T], fill: impl Fn(usize, &mut [T]) + Sync) {
+pub(super) fn in_parallel<T: Send>(slots: &mut [T], fill: impl Fn(usize, &mut [T]) + Sync) {
     use rayon::prelude::*;
     // A few long runs still get all the threads.
     let length = CHUNK.min(slots.len().div_ceil(rayon::current_num_threads())).max(1);

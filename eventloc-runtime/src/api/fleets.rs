@@ -2,7 +2,7 @@
 
 use core::marker::PhantomData;
 
-use super::{Method, Problem, Run};
+use super::{Method, Problem, Run, Tracking};
 use crate::control::{Settings, Setup};
 use crate::lanes::{Fleet, Member};
 use crate::model::Model;
@@ -90,8 +90,8 @@ impl<P: Model<N>, const N: usize> Fleet<P, N> for Starts<'_, P, N> {
 }
 
 /// The runs of a slice, but for those that have stopped.
-pub(super) struct Slice<'a, P: Problem<N>, const N: usize, M> {
-    runs: &'a mut [Run<P, N, M>],
+pub(super) struct Slice<'a, P: Problem<N>, const N: usize, M, D: Tracking> {
+    runs: &'a mut [Run<P, N, M, D>],
     report: &'a mut dyn FnMut(usize, Result<Event<N>, Error>),
     /// The run in each lane.
     indices: [usize; LANES],
@@ -99,16 +99,16 @@ pub(super) struct Slice<'a, P: Problem<N>, const N: usize, M> {
     method: PhantomData<M>,
 }
 
-impl<'a, P: Problem<N>, const N: usize, M: Method> Slice<'a, P, N, M> {
+impl<'a, P: Problem<N>, const N: usize, M: Method, D: Tracking> Slice<'a, P, N, M, D> {
     pub fn new(
-        runs: &'a mut [Run<P, N, M>],
+        runs: &'a mut [Run<P, N, M, D>],
         report: &'a mut dyn FnMut(usize, Result<Event<N>, Error>),
     ) -> Self {
         Self { runs, report, indices: [0; LANES], next: 0, method: PhantomData }
     }
 }
 
-impl<P: Problem<N>, const N: usize, M: Method> Fleet<P, N> for Slice<'_, P, N, M> {
+impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Fleet<P, N> for Slice<'_, P, N, M, D> {
     #[inline]
     fn board(&mut self, lane: usize) -> bool {
         while let Some(run) = self.runs.get(self.next) {

@@ -8,7 +8,7 @@ use crate::control::Settings;
 use crate::model::Model;
 use crate::report::{Error, Event};
 use crate::run::{Access, Call, Engine, Observer, Options, Outcome, Trip};
-use crate::sensitivity::Derivatives;
+use crate::sensitivity::{Tracked, lend};
 
 /// A run that is to go on to its next event.
 pub struct Job<'a, P: Model<N>, const N: usize> {
@@ -17,7 +17,7 @@ pub struct Job<'a, P: Model<N>, const N: usize> {
     pub(super) engine: &'a mut Engine<P, N>,
     pub(super) call: &'a mut Call<N>,
     pub(super) observer: Option<Observer<'a, P, N>>,
-    pub(super) derivatives: Option<&'a mut Derivatives<P, N>>,
+    pub(super) derivatives: Tracked<'a, P, N>,
 }
 
 impl<P: Problem<N>, const N: usize> Job<'_, P, N> {
@@ -45,7 +45,7 @@ impl<P: Problem<N>, const N: usize> Job<'_, P, N> {
             engine: self.engine,
             call: self.call,
             observer: self.observer.as_mut().map(|observer| *observer as Observer<P, N>),
-            derivatives: self.derivatives.as_deref_mut(),
+            derivatives: lend(&mut self.derivatives),
             pauses: 0..0,
             options: PhantomData,
         };

@@ -1,5 +1,7 @@
 //! The calls that users make.
 
+#[cfg(feature = "alloc")]
+mod adjoint;
 mod batch;
 mod by_name;
 #[cfg(feature = "std")]
@@ -14,6 +16,7 @@ mod options;
 mod outputs;
 mod problem;
 mod run;
+mod sample;
 #[cfg(feature = "alloc")]
 mod samples;
 mod sensitivities;
@@ -26,10 +29,13 @@ mod state;
 mod stored;
 pub mod table;
 
+#[cfg(feature = "alloc")]
+pub use adjoint::{Adjoint, Seed};
 pub use job::Job;
 pub use options::{Method, NonStiff, Sensitivities, Stiff, Tracking};
 pub use problem::{Info, Names, Problem, info};
 pub use run::Run;
+pub use sample::Sample;
 #[cfg(feature = "alloc")]
 pub use samples::Samples;
 pub use snapshot::Snapshot;

@@ -1,9 +1,34 @@
-//! The value of an output at a point of a run.
+//! The state and the outputs at a point of a run, as the user sees them.
 
 use crate::contact::is_tie;
-use crate::model::{Branches, Model, Uses, within_limits};
+use crate::model::{Branches, Model, Tolerance, Uses, within_limits};
 use crate::slide::{observed, set_sliding_values};
-use crate::surface::Scene;
+use crate::surface::{Barriers, ProjectionBounds, Projector, Scene, SurfaceSet};
+
+/// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
+const SAMPLE_LATITUDE: f64 = 16.0;
+
+/// Puts a point within a step on the near side of the barriers, and within its limits. `c` are the coefficients.
+pub(super) fn confine<P: Model<N>, const N: usize>(
+    c: &[f64],
+    tolerance: &Tolerance<[f64; N]>,
+    mut t: f64,
+    x: &mut [f64; N],
+) {
+    let bounds = ProjectionBounds::of_evaluation([0.0; N], P::LAYOUT, tolerance, t, x)
+        .widened(SAMPLE_LATITUDE)
+        .at(t);
+    let mut in_force = SurfaceSet::empty();
+    let applies = |&surface: &usize| P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0);
+    (0..P::SURFACES.len()).filter(applies).for_each(|surface| in_force.insert(surface));
+    // It fails only where g is too flat to be changed, and is then zero to round-off.
+    _ = Projector::new(&Barriers::<P, N> { c, tolerance, in_force }, &bounds).confine(
+        &[],
+        &mut t,
+        x,
+    );
+    *x = within_limits(P::LAYOUT.limits, c, *x);
+}
 
 /// Lends `read` the branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is
 /// on. It also gets the scene whose slides those values are from.

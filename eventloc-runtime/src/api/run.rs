@@ -12,7 +12,8 @@ use crate::control::Settings;
 use crate::model::{Branches, position};
 use crate::path::State;
 use crate::report::{Error, Event, Step};
-use crate::run::{Access, Call, Context, Engine, Observer};
+use crate::run::{Access, Call, Context, Engine, Observer, Placement};
+use crate::sensitivity::{Following, Forward};
 use crate::step::Stats;
 use crate::surface::Scene;
 
@@ -109,7 +110,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         t1: f64,
         mut observer: impl FnMut(&Step<N>),
     ) -> Result<Option<Event<N>>, Error> {
-        self.drive(t1, Some(&mut |step, _| observer(step)))
+        self.drive(t1, Some(&mut |step, _, _| observer(step)))
     }
 
     fn drive(
@@ -119,24 +120,47 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     ) -> Result<Option<Event<N>>, Error> {
         self.check_call(t1)?;
         let mut call = Call::new(&self.settings, self.t(), t1);
-        self.job(&mut call, observer.map(|observer| observer as Observer<P, N>)).run::<M, D>()
+        self.work(&mut call, observer)
     }
 
+    /// Goes on to the next event of a `call`.
     #[inline(always)]
-    pub(super) fn job<'a>(
-        &'a mut self,
-        call: &'a mut Call<N>,
-        observer: Option<Observer<'a, P, N>>,
-    ) -> Job<'a, P, N> {
+    pub(super) fn work(
+        &mut self,
+        call: &mut Call<N>,
+        observer: Option<Observer<P, N>>,
+    ) -> Result<Option<Event<N>>, Error> {
         let Self { problem, settings, engine, derivatives, .. } = self;
-        Job {
-            problem: Access::Exclusive(problem),
-            settings,
-            engine,
-            call,
-            observer,
-            derivatives: D::derivatives(derivatives),
+        let mut following = D::derivatives(derivatives)
+            .map(|derivatives| Following { derivatives, follower: Forward::<(M, D)>(PhantomData) });
+        let (observer, derivatives) = (
+            observer.map(|observer| observer as Observer<P, N>),
+            D::if_tracked(|| following.as_mut().map(|following| following as _)).flatten(),
+        );
+        Job { problem: Access::Exclusive(problem), settings, engine, call, observer, derivatives }
+            .run::<M, D>()
+    }
+
+    /// Goes through every event to `t1`, as one call. After an event that stops the run, that ends in an error.
+    pub(super) fn go_through(
+        &mut self,
+        t1: f64,
+        mut observer: Option<Observer<P, N>>,
+        note: &mut dyn FnMut(Event<N>),
+    ) -> Result<(), Error> {
+        self.check_call(t1)?;
+        let mut call = Call::new(&self.settings, self.t(), t1);
+        while let Some(event) =
+            self.work(&mut call, observer.as_mut().map(|observer| *observer as Observer<P, N>))?
+        {
+            note(event);
         }
+        Ok(())
+    }
+
+    /// Whether it is still at the start that `initial` has given.
+    pub(super) fn is_at_initial(&self) -> bool {
+        self.is_initial && self.engine.placement() == Some(Placement::Start)
     }
 
     #[inline]

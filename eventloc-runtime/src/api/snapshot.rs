@@ -182,7 +182,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     }
 }
 
-fn is_same(a: &Layout, b: &Layout) -> bool {
+pub(super) fn is_same(a: &Layout, b: &Layout) -> bool {
     (a.identity, a.state, a.parameters, a.surfaces.len())
         == (b.identity, b.state, b.parameters, b.surfaces.len())
 }

@@ -7,16 +7,15 @@ use core::fmt;
 use nalgebra::SVector;
 
 use super::fit::Fit;
+use super::outputs::confine;
 use super::{Method, Problem, Run, Tracking, outputs};
-use crate::model::{Array, Layout, Model, Tolerance, Uses, position, within_limits};
+use crate::model::{Array, Layout, Tolerance, Uses, position};
 use crate::path::{Moment, Path};
 use crate::report::{Error, ErrorKind, Event, Step};
-use crate::run::Call;
+use crate::saved::{Key, save};
+use crate::sensitivity::Derivatives;
 use crate::slide::{observed, set_sliding_values};
-use crate::surface::{Barriers, ProjectionBounds, Projector, Scene, SurfaceSet};
-
-/// Inside a step, the path may be beyond a barrier by its own error, which is about the tolerance.
-const SAMPLE_LATITUDE: f64 = 16.0;
+use crate::surface::Scene;
 
 #[derive(Clone)]
 struct Segment<const N: usize> {
@@ -71,9 +70,12 @@ pub struct Solution<const N: usize> {
     /// The instants at which the run was on a threshold, in order.
     ties: Vec<Tie>,
     output: Output<N>,
-    tolerance: Tolerance<[f64; N]>,
+    pub(super) tolerance: Tolerance<[f64; N]>,
     confine: Confine<N>,
     pub(super) layout: &'static Layout,
+    /// The run at the start, for [`Solver::adjoint`](crate::Solver::adjoint) to go through it again.
+    pub(super) start: Vec<(Key, f64)>,
+    pub(super) is_initial: bool,
 }
 
 /// An [`Error`] of [`Run::solve`], with the part of the solution that came before it. `?` turns it
@@ -103,8 +105,9 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         (run.t(), Vec::new(), Vec::new(), Vec::new());
     let (mut fits, mut present) =
         (alloc::vec![Fit::default(); P::LAYOUT.outputs.len()], Vec::new());
-    let mut ties = Vec::new();
-    let mut keep = |step: &Step<N>, scene: &Scene<P, N>| {
+    let (mut ties, mut start, is_initial) = (Vec::new(), Vec::new(), run.is_at_initial());
+    save(&run.engine, &run.problem, &mut |key, value| start.push((key, value)));
+    let mut keep = |step: &Step<N>, scene: &Scene<P, N>, _: Option<&Derivatives<P, N>>| {
         let (problem, is_sliding) = (scene.system.problem, scene.is_sliding());
         let parameters = if fits.is_empty() { 0 } else { P::LAYOUT.parameters.len() };
         present.clear();
@@ -163,18 +166,9 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         }
     };
     let was_stopped = run.engine.is_stopped();
-    let outcome = run.check_call(t1).and_then(|()| {
-        let mut call = Call::new(&run.settings, run.t(), t1);
-        loop {
-            match run.job(&mut call, Some(&mut keep)).run::<M, D>() {
-                Ok(Some(event)) => events.push(event),
-                // The other events of the stop's instant have come first.
-                Err(error) if was_stopped || error.kind() != ErrorKind::Stopped => {
-                    return Err(error);
-                }
-                Ok(None) | Err(_) => return Ok(()),
-            }
-        }
+    let outcome = run.go_through(t1, Some(&mut keep), &mut |event| events.push(event));
+    let outcome = outcome.or_else(|error| {
+        if was_stopped || error.kind() != ErrorKind::Stopped { Err(error) } else { Ok(()) }
     });
     let (end, tolerance) = ((run.t(), run.engine.shown_x()), run.engine.regime.tolerance);
     let output: Output<N> = |output, constants, t, x| {
@@ -207,32 +201,13 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         tolerance,
         confine,
         layout,
+        start,
+        is_initial,
     };
     match outcome {
         Ok(()) => Ok(solution),
         Err(error) => Err(SolveError { error, solution: Box::new(solution) }),
     }
-}
-
-fn confine<P: Model<N>, const N: usize>(
-    c: &[f64],
-    tolerance: &Tolerance<[f64; N]>,
-    mut t: f64,
-    x: &mut [f64; N],
-) {
-    let bounds = ProjectionBounds::of_evaluation([0.0; N], P::LAYOUT, tolerance, t, x)
-        .widened(SAMPLE_LATITUDE)
-        .at(t);
-    let mut in_force = SurfaceSet::empty();
-    let applies = |&surface: &usize| P::SURFACES[surface].active.is_none_or(|flag| c[flag] != 0.0);
-    (0..P::SURFACES.len()).filter(applies).for_each(|surface| in_force.insert(surface));
-    // It fails only where g is too flat to be changed, and is then zero to round-off.
-    _ = Projector::new(&Barriers::<P, N> { c, tolerance, in_force }, &bounds).confine(
-        &[],
-        &mut t,
-        x,
-    );
-    *x = within_limits(P::LAYOUT.limits, c, *x);
 }
 
 impl<const N: usize> Solution<N> {
@@ -337,6 +312,14 @@ impl<const N: usize> Solution<N> {
             .partition_point(|event| Moment::at(event.t).is_not_after(time, self.direction()));
         let last = self.events[..reached].last().map(|event| event.t);
         [self.end.0].into_iter().chain(last).find(|&t| Moment::at(t).is(time)).unwrap_or(time.t)
+    }
+
+    /// The largest size that each component has at the end of a step.
+    pub(super) fn peaks(&self) -> [f64; N] {
+        let states = self.segments.iter().flat_map(|segment| [&segment.x0, &segment.x1]);
+        states.fold(self.end.1.map(f64::abs), |peaks, x| {
+            core::array::from_fn(|i| peaks[i].max(x[i].abs()))
+        })
     }
 
     pub(super) fn direction(&self) -> f64 {

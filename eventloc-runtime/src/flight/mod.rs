@@ -21,7 +21,7 @@ use crate::number::{all_finite, smaller};
 use crate::path::{Clock, State};
 use crate::report::Cause;
 use crate::run::Call;
-use crate::sensitivity::{Derivatives, follow};
+use crate::sensitivity::{Tracked, follow, lend};
 use crate::slide::{Ending, SlideEnd, SlideVerdict};
 use crate::step::{Candidate, Estimate, Options, Stats};
 use crate::surface::{Scene, admitted_field, settle};
@@ -97,7 +97,7 @@ pub(crate) struct Flight<'a, P: Model<N>, O, const N: usize> {
     pub contacts: &'a mut Contacts<P, N>,
     pub motion: &'a mut Motion<N>,
     pub call: &'a mut Call<N>,
-    pub derivatives: Option<&'a mut Derivatives<P, N>>,
+    pub derivatives: Tracked<'a, P, N>,
     /// The floors of the tolerance, unless they are given or this is a side run.
     pub floors: Option<&'a crate::control::Floors<N>>,
     pub max_step: f64,
@@ -372,7 +372,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             stepper.shorten(h, shorter, predictor);
             return None;
         }
-        let (derivatives, estimate) = (self.derivatives.as_deref_mut(), &mut candidate.estimate);
+        let (derivatives, estimate) = (lend(&mut self.derivatives), &mut candidate.estimate);
         if !follow::<P, O, N>(
             derivatives,
             &scene,
@@ -515,7 +515,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             (if self.is_stiff() { Scheme::Radau } else { Scheme::Gauss }, &mut Estimate::default());
         let (scene, path) = (&self.course.scene(self.contacts), &self.call.predictor.path);
         follow::<P, O, N>(
-            self.derivatives.as_deref_mut(),
+            lend(&mut self.derivatives),
             scene,
             path,
             scheme,

@@ -385,7 +385,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
     }
 
-    /// Apart, since its copy of the derivatives is large.
     #[inline(never)]
     fn act_with_derivatives(
         &mut self,
@@ -393,25 +392,19 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         action: Action,
         observed: Option<&Branches<P, N>>,
     ) -> Result<bool, Cause> {
-        let Some(derivatives) = &mut self.derivatives else {
-            return Ok(false);
-        };
-        let mut moved = derivatives.clone();
-        moved.take_up(
-            &self.engine.scene(Context::new(self.problem.get(), self.settings)),
-            self.engine.state(),
-            Jump::Action { surface, action, observed },
-        );
-        let has_field = action::apply(
-            &mut self.problem,
-            self.settings,
-            self.engine,
-            surface,
-            action,
-            observed,
-        )?;
-        core::mem::swap(*derivatives, &mut moved);
-        Ok(has_field)
+        let (Self { problem, settings, engine, derivatives, .. }, mut has_field) =
+            (self, Ok(false));
+        let Some(derivatives) = derivatives else { return has_field };
+        derivatives.on_trial(&mut |derivatives| {
+            derivatives.take_up(
+                &engine.scene(Context::new(problem.get(), settings)),
+                engine.state(),
+                Jump::Action { surface, action, observed },
+            );
+            has_field = action::apply(problem, settings, engine, surface, action, observed);
+            has_field.is_ok()
+        });
+        has_field
     }
 
     /// The sections and kinks that the run has crossed at this instant.

@@ -20,7 +20,7 @@ use crate::report::{Cause, Event, name};
 use crate::run::{
     Access, Call, Context, Edit, Engine, Options, Phase, Placement, checks, follow_floors,
 };
-use crate::sensitivity::{Derivatives, Jump};
+use crate::sensitivity::{Jump, Tracked};
 use crate::slide::Ending;
 use switching::Switching;
 
@@ -34,7 +34,7 @@ pub(crate) struct Instant<'a, P: Model<N>, O, const N: usize> {
     pub settings: &'a Settings,
     pub engine: &'a mut Engine<P, N>,
     pub call: &'a mut Call<N>,
-    pub derivatives: Option<&'a mut Derivatives<P, N>>,
+    pub derivatives: Tracked<'a, P, N>,
     pub options: PhantomData<O>,
 }
 

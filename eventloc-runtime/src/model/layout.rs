@@ -11,6 +11,8 @@ pub struct Layout {
     /// The components that some event function reads.
     pub watched: &'static [u16],
     pub parameters: &'static [&'static str],
+    /// For each of those that an action assigns, its place among all such.
+    pub assigned: &'static [Option<u16>],
     pub state: &'static [&'static str],
     /// The name of each event once.
     pub events: &'static [&'static str],
@@ -75,7 +77,9 @@ pub struct Layout {
     pub closure: bool,
     /// Whether a field runs the user's own Rust code.
     pub opaque: bool,
-    /// Whether a coefficient does, and so may change unannounced.
+    /// Whether some of that is not generic, so that it has to be differenced.
+    pub differenced: bool,
+    /// Whether a coefficient runs such code, and so may change unannounced.
     pub volatile: bool,
     /// Whether a field may have kinks or jumps that are not located, as the user's own code may.
     pub rough: bool,
@@ -388,6 +392,21 @@ fn is_named(known: &str, name: &str) -> bool {
 }
 
 impl Layout {
+    /// The number of the component or the parameter of this `name`. Those of the parameters come after the components'.
+    pub(crate) fn input(&self, name: &str) -> Option<usize> {
+        position(self.state, name)
+            .or_else(|| Some(self.state.len() + position(self.parameters, name)?))
+    }
+
+    pub(crate) fn input_name(&self, input: usize) -> &'static &'static str {
+        self.state.get(input).unwrap_or_else(|| &self.parameters[input - self.state.len()])
+    }
+
+    /// The parameters that actions assign, in order.
+    pub(crate) fn assigned_parameters(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        self.assigned.iter().enumerate().filter_map(|(index, place)| place.map(|_| index))
+    }
+
     pub(crate) fn machine(&self, name: &str) -> Option<usize> {
         self.machines.iter().position(|machine| is_named(machine.name, name))
     }

@@ -5,6 +5,8 @@ mod branches;
 pub mod callee;
 pub mod constants;
 mod equations;
+#[cfg(feature = "std")]
+pub mod generic;
 mod layout;
 mod limits;
 pub mod operands;
@@ -81,12 +83,16 @@ pub trait Model<const N: usize>: Clone {
     type PerClock<T: Item>: Array<T>;
     /// One for each place in which a delayed event can wait, and for each value that it keeps there.
     type PerDelay<T: Item>: Array<T>;
+    /// One for each parameter that an action assigns.
+    type PerAssigned<T: Item>: Array<T>;
     type PerParameter<T: Item>: Array<T>;
     type PerCoefficient<T: Item>: Array<T>;
     /// One for each eight components.
     type PerEight<T: Item>: Array<T>;
-    /// One for each eight of the components and parameters together.
+    /// One for each eight of the inputs that a run can have derivatives by.
     type PerEightInputs<T: Item>: Array<T>;
+    /// The same, or none if a run keeps its derivatives on the heap.
+    type PerInlineBlock<T: Item>: Array<T>;
     /// One if there are so many surfaces that it pays to find out which are near, and otherwise none.
     type PerRegion<T: Item>: Array<T>;
     /// One if some event is a record, and otherwise none.
@@ -179,30 +185,20 @@ pub trait Model<const N: usize>: Clone {
         support::write_unpacked(self, c, forcing, t, x, f);
     }
 
-    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> R;
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R;
     /// g, and a bound on how far its value in lanes may lie from its value for one state.
     #[inline(always)]
-    fn eval_guard<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> (R, R) {
+    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
         (Self::eval_level(surface, c, t, x), t.lift(0.0))
     }
-    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_slope<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
         x: &[R; N],
     ) -> Gradient<R, N>;
     /// The slope, and a bound on the round-off in g, that of its arguments included.
-    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_reading<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,

@@ -3,6 +3,9 @@
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
 
+#[cfg(feature = "std")]
+use num_dual::Dual64;
+
 use super::lanes::leaves;
 use super::{
     Binary, Coefficient, Differences, Discrete, Function, LANES, Point, Real, Row, Scalar, Unary,
@@ -10,10 +13,10 @@ use super::{
 };
 
 /// The usual size of an argument of the user's function that is near zero.
-const USUAL_SIZE: f64 = 1e-3;
+pub(super) const USUAL_SIZE: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Dual {
+pub struct Dual {
     pub value: f64,
     pub slope: Row,
 }
@@ -153,6 +156,39 @@ impl Real for Dual {
 /// The user's functions are differenced in their arguments. A field, which has to keep to its own side of a surface, calls
 /// them on a [`Tangent`](super::Tangent) instead.
 impl Point for Dual {
+    /// One call for each argument that moves, or for each direction if there are fewer of those.
+    #[cfg(feature = "std")]
+    #[inline(never)]
+    fn each_exactly<const IN: usize, const OUT: usize>(
+        t: Self,
+        arguments: &[Self; IN],
+        function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
+        on_duals: impl Fn(&[Dual64; IN]) -> [Dual64; OUT],
+    ) -> [Self; OUT] {
+        let mut results =
+            function(t.value, &arguments.map(|argument| argument.value)).map(Self::constant);
+        let moving = (0..IN).filter(|&index| arguments[index].slope != [0.0; LANES]);
+        if moving.clone().count() > LANES {
+            for lane in 0..LANES {
+                let slopes = on_duals(
+                    &arguments.map(|argument| Dual64::new(argument.value, argument.slope[lane])),
+                );
+                (0..OUT).for_each(|i| results[i].slope[lane] = slopes[i].eps);
+            }
+            return results;
+        }
+        for index in moving {
+            let slopes = on_duals(&core::array::from_fn(|other| {
+                Dual64::new(arguments[other].value, f64::from(other == index))
+            }));
+            (0..OUT).for_each(|i| {
+                results[i] =
+                    results[i] + Self { value: 0.0, slope: arguments[index].chained(slopes[i].eps) }
+            });
+        }
+        results
+    }
+
     fn remainder(self, divisor: Self) -> Self {
         let [quotient, value] = [Discrete::Quotient, Discrete::Remainder]
             .map(|operation| operation.of(self.value, divisor.value));

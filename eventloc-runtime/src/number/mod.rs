@@ -20,8 +20,13 @@ mod tangent;
 mod taylor;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "alloc")]
+pub(crate) mod traced;
 
 use core::ops::{Add, Div, Mul, Neg, Sub};
+
+#[cfg(feature = "std")]
+use num_dual::Dual64;
 
 pub(crate) use bounds::Bounds;
 pub(crate) use difference::Differences;
@@ -34,6 +39,7 @@ pub(crate) use interval::Interval;
 pub(crate) use lanes::{LANES, Lanes, Mask, Row, Tile};
 pub(crate) use linear::{Lu, PIVOT_RATIO};
 pub use linear::{least_pivot, solve};
+use operation::by_operation;
 pub use operation::{Binary, Unary};
 pub use packet::Packet;
 pub(crate) use packet::{pack, unpack};
@@ -130,6 +136,18 @@ pub trait Point: Real {
         function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
     ) -> [Self; OUT];
 
+    /// The same for a generic function, which is also there `on_duals`.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    fn each_exactly<const IN: usize, const OUT: usize>(
+        t: Self,
+        arguments: &[Self; IN],
+        function: impl Fn(f64, &[f64; IN]) -> [f64; OUT],
+        _on_duals: impl Fn(&[Dual64; IN]) -> [Dual64; OUT],
+    ) -> [Self; OUT] {
+        Self::each(t, arguments, function)
+    }
+
     /// The remainder with the sign of `divisor`, exactly.
     #[inline(always)]
     fn remainder(self, divisor: Self) -> Self {
@@ -160,7 +178,7 @@ pub trait Coefficient<R>: Copy {
 }
 
 /// The numbers of one run at one point, for which a condition is a plain choice.
-pub trait Scalar: Point + Coefficient<Self> + Send + Sync + 'static {
+pub trait Scalar: Point + Coefficient<Self> + Send + Sync {
     fn constant(value: f64) -> Self;
     fn value(self) -> f64;
 }

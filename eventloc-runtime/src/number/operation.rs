@@ -148,3 +148,33 @@ impl Binary {
         !matches!(self, Self::Pow | Self::Hypot | Self::Atan2)
     }
 }
+
+/// The methods of [`Real`] that are operations, for a number that has the methods `unary`, `binary` and `constant`.
+macro_rules! by_operation {
+    () => {
+        $crate::number::by_operation! {
+            times(factor: f64) => binary(Binary::Mul, Self::constant(factor));
+            over(divisor: f64) => binary(Binary::Div, Self::constant(divisor));
+            sqrt() => unary(Unary::Sqrt);
+            abs() => unary(Unary::Abs);
+            sin() => unary(Unary::Sin);
+            cos() => unary(Unary::Cos);
+            powi(exponent: i32) => unary(Unary::Powi(exponent));
+            pow_half(halves: i32) => unary(Unary::PowHalf(halves));
+            apply(function: Function) => unary(Unary::Apply(function));
+            min(other: Self) => binary(Binary::Min, other);
+            max(other: Self) => binary(Binary::Max, other);
+            pow(exponent: Self) => binary(Binary::Pow, exponent);
+            hypot(other: Self) => binary(Binary::Hypot, other);
+            atan2(x: Self) => binary(Binary::Atan2, x);
+        }
+    };
+    ($($method:ident($($argument:ident: $type:ty)?) => $apply:ident($($operand:expr),*);)*) => {$(
+        #[inline]
+        fn $method(self $(, $argument: $type)?) -> Self {
+            self.$apply($($operand),*)
+        }
+    )*};
+}
+
+pub(crate) use by_operation;

@@ -254,15 +254,6 @@ impl Neg for Tangent {
     }
 }
 
-macro_rules! by_operation {
-    ($($method:ident($($argument:ident: $type:ty)?) => $apply:ident($($operand:expr),*);)*) => {$(
-        #[inline]
-        fn $method(self $(, $argument: $type)?) -> Self {
-            self.$apply($($operand),*)
-        }
-    )*};
-}
-
 impl Real for Tangent {
     #[inline]
     fn is_outweighed(self, other: Self) -> u8 {
@@ -284,22 +275,7 @@ impl Real for Tangent {
     fn gate(self, term: Self) -> Self {
         if self.value == 0.0 && !term.value.is_finite() { Self::constant(0.0) } else { term }
     }
-    by_operation! {
-        times(factor: f64) => binary(Binary::Mul, Self::constant(factor));
-        over(divisor: f64) => binary(Binary::Div, Self::constant(divisor));
-        sqrt() => unary(Unary::Sqrt);
-        abs() => unary(Unary::Abs);
-        sin() => unary(Unary::Sin);
-        cos() => unary(Unary::Cos);
-        powi(exponent: i32) => unary(Unary::Powi(exponent));
-        pow_half(halves: i32) => unary(Unary::PowHalf(halves));
-        apply(function: Function) => unary(Unary::Apply(function));
-        min(other: Self) => binary(Binary::Min, other);
-        max(other: Self) => binary(Binary::Max, other);
-        pow(exponent: Self) => binary(Binary::Pow, exponent);
-        hypot(other: Self) => binary(Binary::Hypot, other);
-        atan2(x: Self) => binary(Binary::Atan2, x);
-    }
+    super::by_operation!();
 }
 
 impl Coefficient<Self> for Tangent {

@@ -170,14 +170,34 @@ impl<const N: usize> Path<N> {
         part
     }
 
+    /// The same polynomial, up to `theta`.
+    pub fn up_to(&self, theta: f64) -> Self {
+        let basis = Self::basis_between(0.0, theta);
+        let pace = if self.pace == STEADY { STEADY } else { Self::projected(&self.pace, &basis) };
+        Self {
+            h: theta * self.h,
+            slope: self.slope.map(|slope| Self::projected(&slope, &basis)),
+            pace,
+            ..*self
+        }
+    }
+
     /// The slopes of the same polynomial from θ = `start` on, over `share` of its length.
     fn slopes_between(&self, start: f64, share: f64) -> [Row; N] {
-        let basis = tables::GAUSS_NODES.map(|node| legendre::values(start + share * node));
-        self.slope.map(|coefficients| {
-            let stages = basis.map(|p| (0..LANES).map(|j| coefficients[j] * p[j]).sum::<f64>());
-            core::array::from_fn(|j| {
-                (0..LANES).map(|lane| tables::PROJECTION.0[lane][j] * stages[lane]).sum()
-            })
+        let basis = Self::basis_between(start, share);
+        self.slope.map(|coefficients| Self::projected(&coefficients, &basis))
+    }
+
+    /// Legendre's polynomials at the Gauss nodes of such a stretch.
+    fn basis_between(start: f64, share: f64) -> [[f64; LANES + 1]; LANES] {
+        tables::GAUSS_NODES.map(|node| legendre::values(start + share * node))
+    }
+
+    /// The coefficients over the stretch of a `basis`.
+    fn projected(coefficients: &Row, basis: &[[f64; LANES + 1]; LANES]) -> Row {
+        let stages = basis.map(|p| (0..LANES).map(|j| coefficients[j] * p[j]).sum::<f64>());
+        core::array::from_fn(|j| {
+            (0..LANES).map(|lane| tables::PROJECTION.0[lane][j] * stages[lane]).sum()
         })
     }
 

@@ -14,7 +14,7 @@ use crate::model::{Array, Model, Uses};
 use crate::path::{Clock, STEADY, State};
 use crate::report::Cause;
 use crate::run::{Call, Context, Engine, Options, hash};
-use crate::sensitivity::{Derivatives, StepEnd};
+use crate::sensitivity::{StepEnd, Tracked, lend};
 use crate::surface::{SurfaceSet, field_at};
 use search::{Found, RecordSearch, SideRunFailed};
 
@@ -182,7 +182,7 @@ pub(crate) fn hold<P: Model<N>, O: Options, const N: usize>(
     predictor: &mut Predictor<N>,
     from: &State<N>,
     arrival: Arrival,
-    derivatives: Option<&mut Derivatives<P, N>>,
+    derivatives: Tracked<P, N>,
 ) -> bool {
     if predictor.path.pace != STEADY {
         // A landing's end has been projected, and a record may lie on the same surface.
@@ -238,9 +238,9 @@ pub(crate) fn go_on<P: Model<N>, O: Options, const N: usize>(
     engine: &mut Engine<P, N>,
     context: Context<P, N>,
     call: &mut Call<N>,
-    mut derivatives: Option<&mut Derivatives<P, N>>,
+    mut derivatives: Tracked<P, N>,
 ) -> Showing {
-    let showing = match find_next::<P, O, N>(engine, context, call, derivatives.as_deref_mut()) {
+    let showing = match find_next::<P, O, N>(engine, context, call, lend(&mut derivatives)) {
         Ok(showing) => showing,
         // The run goes on from the point that it has shown last, in shorter steps.
         Err(SideRunFailed) => {
@@ -309,7 +309,7 @@ fn find_next<P: Model<N>, O: Options, const N: usize>(
     Engine { regime, recorder, motion, .. }: &mut Engine<P, N>,
     context: Context<P, N>,
     call: &mut Call<N>,
-    derivatives: Option<&mut Derivatives<P, N>>,
+    derivatives: Tracked<P, N>,
 ) -> Result<Showing, SideRunFailed> {
     let [recorder @ Recorder { step: Some(_), .. }] = recorder.as_mut() else {
         return Ok(Showing::Nothing);
@@ -351,8 +351,15 @@ fn find_next<P: Model<N>, O: Options, const N: usize>(
             state.clock = shown;
         }
         if let (true, Some(derivatives)) = (O::DERIVATIVES, derivatives) {
-            let follow = |derivatives: &mut _| search.run_to(state.clock, Some(derivatives));
-            O::if_tracked(|| derivatives.follow_from_start(follow)).transpose()?;
+            let mut outcome = Ok(());
+            derivatives.on_trial(&mut |derivatives| {
+                derivatives.go_to(StepEnd::First);
+                outcome = O::if_tracked(|| search.run_to(state.clock, Some(derivatives)))
+                    .transpose()
+                    .map(drop);
+                outcome.is_ok()
+            });
+            outcome?;
         }
         call.budget.spend(1);
         (motion.state, *track) = (state, Track { due: track.due.min(after.due), ..after });

@@ -12,7 +12,7 @@ use crate::number::{LANES, larger, smaller};
 use crate::path::{Clock, Path, STEADY, State};
 use crate::report::Cause;
 use crate::run::{Call, Options};
-use crate::sensitivity::Derivatives;
+use crate::sensitivity::{Tracked, lend};
 use crate::step::{Guess, shortfall};
 use crate::surface::{ProjectionBounds, Projector, RequiredSide, field_at, settle};
 
@@ -304,7 +304,7 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
         &self,
         run: &mut SideRun<P, N>,
         target: Clock,
-        derivatives: Option<&mut Derivatives<P, N>>,
+        mut derivatives: Tracked<P, N>,
     ) -> Result<bool, Option<Cause>> {
         let SideRun { motion, contacts, call } = run;
         if target.since(motion.state.clock) * motion.span.direction() <= 0.0 {
@@ -316,7 +316,7 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
             contacts,
             motion,
             call,
-            derivatives,
+            derivatives: lend(&mut derivatives),
             floors: None,
             max_step,
             is_observed: false,
@@ -358,12 +358,12 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
     pub fn run_to(
         &mut self,
         clock: Clock,
-        mut derivatives: Option<&mut Derivatives<P, N>>,
+        mut derivatives: Tracked<P, N>,
     ) -> Result<State<N>, SideRunFailed> {
         let mut run = self.side_run(self.step.from, None);
         for _ in 0..MAX_SIDE_STEPS {
             if !self
-                .step_toward(&mut run, clock, derivatives.as_deref_mut())
+                .step_toward(&mut run, clock, lend(&mut derivatives))
                 .map_err(|_| SideRunFailed)?
             {
                 self.count_work(&run);

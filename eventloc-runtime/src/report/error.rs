@@ -240,8 +240,37 @@ pub(crate) enum Cause {
     ZenoDerivative(Name),
     ResetDerivative(Name),
     DerivativeOverflow,
+    /// There is no derivative by this input.
+    NoSlope(&'static &'static str),
+    /// The input that the error names has been chosen before, or is one too many.
+    Repeated,
+    TooManyInputs,
+    #[cfg(feature = "alloc")]
+    Seed(usize, SeedFault),
+    #[cfg(feature = "alloc")]
+    OtherSolution(Mismatch),
     /// The field jumps in the user's own code, at a time that depends on an input.
     HiddenJump,
+}
+
+/// Why a seed has no place in a solution.
+#[cfg(feature = "alloc")]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SeedFault {
+    Time(f64),
+    /// The event of this index, among so many.
+    Event(u32, u32),
+    Output,
+    Weight,
+}
+
+/// How a solution differs from that of the solver.
+#[cfg(feature = "alloc")]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Mismatch {
+    Problem,
+    Parameter(&'static &'static str),
+    Course,
 }
 
 /// What a name that the user has given was to stand for.
@@ -341,6 +370,9 @@ impl Error {
             Cause::NoSolution(..) | Cause::BrokenInvariant(..) | Cause::FalseInvariant(..) => {
                 ErrorKind::Inconsistent
             }
+            Cause::Repeated | Cause::TooManyInputs => ErrorKind::InvalidSetting,
+            #[cfg(feature = "alloc")]
+            Cause::Seed(..) | Cause::OtherSolution(_) => ErrorKind::InvalidSetting,
             Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,
             Cause::StartBeyond { .. } | Cause::OutOfRange { .. } => ErrorKind::StartBeyond,
             Cause::ResetBeyond { .. } => ErrorKind::ResetBeyond,
@@ -365,6 +397,7 @@ impl Error {
             | Cause::ZenoDerivative(_)
             | Cause::ResetDerivative(_)
             | Cause::DerivativeOverflow
+            | Cause::NoSlope(_)
             | Cause::HiddenJump => ErrorKind::NoDerivative,
         }
     }

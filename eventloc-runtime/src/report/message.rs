@@ -4,6 +4,8 @@ use core::fmt::{self, Display, Formatter};
 
 use super::error::Subject;
 use super::{Cause, Error, ListFault, Name, Quantity, Setting, SnapshotFault, Wanted};
+#[cfg(feature = "alloc")]
+use super::{Mismatch, SeedFault};
 
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
@@ -111,6 +113,43 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
         Cause::Unknown(Wanted::Variable) => {
             write!(f, "there is no component or parameter of that name")
         }
+        Cause::NoSlope(name) => write!(
+            f,
+            "the run has no derivative by `{name}`, which would move it off a threshold that it rests on, or where the field has no finite slope"
+        ),
+        Cause::Repeated => write!(f, "that name is given twice"),
+        Cause::TooManyInputs => write!(
+            f,
+            "that is one more than the {} inputs that a run can have derivatives by",
+            crate::sensitivity::MAX_CHOSEN
+        ),
+        #[cfg(feature = "alloc")]
+        Cause::Seed(index, fault) => match fault {
+            SeedFault::Time(t) => {
+                write!(f, "the seed of index {index} is at t = {t:?}, outside the solution")
+            }
+            SeedFault::Event(event, count) => write!(
+                f,
+                "the seed of index {index} is for event {event}, but the solution has {count}"
+            ),
+            SeedFault::Output => {
+                write!(f, "there is no such output at the time of the seed of index {index}")
+            }
+            SeedFault::Weight => {
+                write!(f, "the seed of index {index} has a weight that is not finite")
+            }
+        },
+        #[cfg(feature = "alloc")]
+        Cause::OtherSolution(mismatch) => match mismatch {
+            Mismatch::Problem => write!(f, "the solution is of another problem"),
+            Mismatch::Parameter(name) => {
+                write!(f, "the solution was computed with another value of `{name}`")
+            }
+            Mismatch::Course => write!(
+                f,
+                "the solver does not repeat the solution: its data differ, or the motion is too sensitive for the tolerance"
+            ),
+        },
         Cause::Unknown(Wanted::Machine) => write!(f, "there is no machine of that name"),
         Cause::OutOfRange { name, value, bound } => {
             write!(f, "`{name}` is {value:?}, which is beyond its limit of {bound:?}")
@@ -345,6 +384,15 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::Unknown(_) => {
             "`Problem::NAMES` lists the names, and an element is named as in `x[2]`"
         }
+        Cause::NoSlope(_) => "leave it out, or start off that point",
+        Cause::Repeated => "remove one",
+        Cause::TooManyInputs => "`adjoint` gives a gradient by any number of parameters",
+        #[cfg(feature = "alloc")]
+        Cause::Seed(..) => {
+            "a seed needs a time, an output or an event that the solution has, and finite weights"
+        }
+        #[cfg(feature = "alloc")]
+        Cause::OtherSolution(_) => "ask the solver that has started the run",
         Cause::OutOfRange { .. } => "start within `limits`",
         Cause::EmptyRange { .. } => "the lower limit must not be above the upper one",
         Cause::Friction { .. } => "`kinetic` must not be negative, and `holding` not below it",

@@ -7,6 +7,8 @@ mod step;
 
 pub(crate) use error::{Cause, ListFault, Name, Names, Quantity, Setting, SnapshotFault, Wanted};
 pub use error::{Error, ErrorKind};
+#[cfg(feature = "alloc")]
+pub(crate) use error::{Mismatch, SeedFault};
 pub(crate) use event::Components;
 pub use event::{End, Event, EventKind};
 pub use step::Step;

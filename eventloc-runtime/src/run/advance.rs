@@ -14,7 +14,7 @@ use crate::number::all_finite;
 use crate::path::{Clock, Path, State};
 use crate::records::{self, Showing};
 use crate::report::{Cause, Error, Event, Step};
-use crate::sensitivity::{Derivatives, StepEnd};
+use crate::sensitivity::{StepEnd, Tracked, lend};
 use crate::surface::field_at;
 
 /// A run on its way through one call.
@@ -24,7 +24,7 @@ pub(crate) struct Trip<'a, P: Model<N>, O, const N: usize> {
     pub engine: &'a mut Engine<P, N>,
     pub call: &'a mut Call<N>,
     pub observer: Option<Observer<'a, P, N>>,
-    pub derivatives: Option<&'a mut Derivatives<P, N>>,
+    pub derivatives: Tracked<'a, P, N>,
     /// While the run's count of steps is in this range, it pauses as soon as the lanes of a batch can take over.
     pub pauses: Range<u64>,
     pub options: PhantomData<O>,
@@ -89,7 +89,7 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
             settings,
             engine,
             call,
-            derivatives: derivatives.as_deref_mut(),
+            derivatives: lend(derivatives),
             options: PhantomData,
         }
     }
@@ -111,13 +111,15 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         let (context, limit) = (Context::new(self.problem.get(), self.settings), self.limit());
         let (from, is_observed) =
             (P::RECORDS.then(|| *self.engine.state()), self.observer.is_some());
-        if let (true, Some(derivatives)) = (P::RECORDS && O::DERIVATIVES, &mut self.derivatives) {
+        if let (true, Some(derivatives)) =
+            ((P::RECORDS || is_observed) && O::DERIVATIVES, &mut self.derivatives)
+        {
             derivatives.keep(StepEnd::First);
         }
         let arrival = loop {
             let Engine { regime, motion, .. } = &mut *self.engine;
             let (course, contacts, floors) = regime.split_with_floors(context);
-            let (derivatives, max_step) = (self.derivatives.as_deref_mut(), self.settings.max_step);
+            let (derivatives, max_step) = (lend(&mut self.derivatives), self.settings.max_step);
             let mut flight = Flight::<P, O, N> {
                 course,
                 contacts,
@@ -150,13 +152,21 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
                     &mut self.call.predictor,
                     from,
                     arrival,
-                    self.derivatives.as_deref_mut(),
+                    lend(&mut self.derivatives),
                 )
             {
                 return Ok(None);
             }
             let path = &self.call.predictor.path;
-            show(&mut self.observer, context, self.engine, path, path.start.t, &path.x0);
+            show(
+                &mut self.observer,
+                context,
+                self.engine,
+                &self.derivatives,
+                path,
+                path.start.t,
+                &path.x0,
+            );
         }
         Ok(Some(arrival))
     }
@@ -172,16 +182,12 @@ impl<P: Model<N>, O: Options, const N: usize> Trip<'_, P, O, N> {
         }
         let (context, State { clock, x, .. }) =
             (Context::new(self.problem.get(), self.settings), *self.engine.state());
-        let showing = records::go_on::<P, O, N>(
-            self.engine,
-            context,
-            self.call,
-            self.derivatives.as_deref_mut(),
-        );
+        let showing =
+            records::go_on::<P, O, N>(self.engine, context, self.call, lend(&mut self.derivatives));
         let path =
             self.engine.held_step().map_or(&self.call.predictor.path, |step| &step.predictor.path);
         if !matches!(showing, Showing::Nothing) {
-            show(&mut self.observer, context, self.engine, path, clock.t, &x);
+            show(&mut self.observer, context, self.engine, &self.derivatives, path, clock.t, &x);
         }
         match showing {
             Showing::Nothing => Ok(None),
@@ -288,6 +294,7 @@ fn show<P: Model<N>, const N: usize>(
     observer: &mut Option<Observer<P, N>>,
     context: Context<P, N>,
     engine: &Engine<P, N>,
+    derivatives: &Tracked<P, N>,
     path: &Path<N>,
     t0: f64,
     x0: &[f64; N],
@@ -304,6 +311,7 @@ fn show<P: Model<N>, const N: usize>(
                 coefficients: engine.branches().coefficients(),
             },
             &engine.scene(context),
+            derivatives.as_ref().and_then(|derivatives| derivatives.forward()),
         );
     }
 }

@@ -3,10 +3,13 @@
 use crate::control::{Budget, Settings};
 use crate::flight::{Predictor, Watchdog};
 use crate::report::Step;
+use crate::sensitivity::Derivatives;
 use crate::surface::Scene;
 
-/// A function that is shown each step, with the mode, the branches and the slides that held during the step.
-pub(crate) type Observer<'a, P, const N: usize> = &'a mut dyn FnMut(&Step<N>, &Scene<P, N>);
+/// A function that is shown each step, with the mode, the branches and the slides that held during the step, and the
+/// derivatives if the run has them.
+pub(crate) type Observer<'a, P, const N: usize> =
+    &'a mut dyn FnMut(&Step<N>, &Scene<P, N>, Option<&Derivatives<P, N>>);
 
 /// A run's problem. An action may assign its parameters, so a call that only reads it applies none.
 pub(crate) enum Access<'a, P> {

@@ -51,7 +51,6 @@ pub(crate) enum Placement<const N: usize> {
 
 /// The state of a run. The fields that the lanes of a batch read and write come first, so that a frame of many runs
 /// touches few cache lines of each.
-#[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub phase: Phase<N>,
@@ -61,6 +60,19 @@ pub(crate) struct Engine<P: Model<N>, const N: usize> {
     pub timetable: Timetable<P, N>,
     pub recorder: P::PerRecorder<Recorder<P, N>>,
     former_modes: P::PerMemory<f64>,
+}
+
+/// Unoptimised, the derived one would hold ten copies of the recorder on the stack.
+impl<P: Model<N>, const N: usize> Clone for Engine<P, N> {
+    fn clone(&self) -> Self {
+        Self {
+            motion: self.motion.clone(),
+            regime: self.regime.clone(),
+            agenda: self.agenda.clone(),
+            timetable: self.timetable.clone(),
+            ..*self
+        }
+    }
 }
 
 impl<const N: usize> Edit<N> {

@@ -39,7 +39,8 @@ pub(super) enum Actions<P: Model<N>, const N: usize> {
 pub(super) struct Point<P: Model<N>, const N: usize> {
     t: f64,
     x: [Dual; N],
-    parameters: P::PerParameter<Dual>,
+    /// Those that actions assign.
+    parameters: P::PerAssigned<Dual>,
     branches: Branches<P, N>,
 }
 
@@ -47,9 +48,9 @@ impl<P: Model<N>, const N: usize> Actions<P, N> {
     /// Notes an action, from the run before it.
     pub fn push(&mut self, problem: &P, branches: &Branches<P, N>, state: &State<N>, step: Step) {
         if let Self::None = self {
-            let mut parameters: P::PerParameter<Dual> =
+            let mut parameters: P::PerAssigned<Dual> =
                 crate::model::Array::filled(Dual::constant(0.0));
-            for (index, parameter) in parameters.as_mut().iter_mut().enumerate() {
+            for (index, parameter) in P::LAYOUT.assigned_parameters().zip(parameters.as_mut()) {
                 parameter.value = problem.eval_parameter(index);
             }
             let start = Point {
@@ -110,7 +111,7 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
 
     /// The problem with the parameters of this point, and the point's state.
     fn system<'a>(&'a self, problem: &'a mut P) -> (System<'a, P, N>, [f64; N]) {
-        for (index, parameter) in self.parameters.as_ref().iter().enumerate() {
+        for (index, parameter) in P::LAYOUT.assigned_parameters().zip(self.parameters.as_ref()) {
             *problem.eval_parameter_mut(index) = parameter.value;
         }
         (
@@ -152,14 +153,24 @@ impl<P: Model<N>, const N: usize> Point<P, N> {
         let mut x = self.x;
         shift(&mut x, self.field(problem)?, 1.0);
         let (mut next, mut targets) = (Self { x, ..self.clone() }, action.targets.iter());
-        let (t, parameter) = (Dual::variable(self.t, lane.unwrap_or(LANES), 0), |index, value| {
-            self.parameters.as_ref().get(index).copied().unwrap_or(Dual::constant(value))
-        });
+        let (t, parameter) =
+            (Dual::variable(self.t, lane.unwrap_or(LANES), 0), |index: usize, value| {
+                P::LAYOUT
+                    .assigned
+                    .get(index)
+                    .copied()
+                    .flatten()
+                    .map_or(Dual::constant(value), |place| {
+                        self.parameters.as_ref()[usize::from(place)]
+                    })
+            });
         let c = problem.eval_coefficients(&parameter, self.branches.modes(), self.branches.cells());
         problem.eval_formula(action.formula, &parameter, c.as_ref(), t, &x, &mut |value: Dual| {
             match targets.next() {
                 Some(&Target::Component(i)) => next.x[i] = value,
-                Some(&Target::Parameter(index)) => next.parameters.as_mut()[index] = value,
+                Some(&Target::Parameter(index)) => P::LAYOUT.assigned[index]
+                    .into_iter()
+                    .for_each(|place| next.parameters.as_mut()[usize::from(place)] = value),
                 Some(Target::Mode(_)) if value.value < 0.0 => {}
                 Some(&(Target::Mode(index) | Target::Memory(index))) => {
                     next.branches.modes_mut().as_mut()[index] = value.value

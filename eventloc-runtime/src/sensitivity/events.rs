@@ -8,10 +8,10 @@ use arrayvec::ArrayVec;
 use super::block::{LEAST_TOLERANCE, NEGLIGIBLE};
 use super::commutation::Step;
 use super::differences::gradient;
-use super::{Block, Derivatives, Influence, Jump, Status, Timing};
+use super::{Block, Derivatives, Differential, Influence, Jump, Status, Timing};
 use crate::contact::Side;
 use crate::model::{Action, Array, Branches, Cells, Effect, Model, Target, Uses};
-use crate::number::{LANES, Real, Row, all_finite, larger};
+use crate::number::{Dual, LANES, all_finite, larger};
 use crate::path::State;
 use crate::report::{Cause, name};
 use crate::slide::with_pulls;
@@ -34,36 +34,36 @@ pub(super) struct Change<const N: usize> {
 
 /// The parts of the problem that have had an event at this instant.
 #[derive(Clone)]
-pub(super) struct Parts<P: Model<N>, const N: usize> {
+pub(super) struct Parts<P: Model<N>, const N: usize, D: Differential> {
     present: Option<usize>,
-    waiting: ArrayVec<Part<P, N>, MAX_WAITING_PARTS>,
+    waiting: ArrayVec<Part<P, N, D>, MAX_WAITING_PARTS>,
 }
 
 /// A part, as its last event has left it.
 #[derive(Clone)]
-struct Part<P: Model<N>, const N: usize> {
+struct Part<P: Model<N>, const N: usize, D: Differential> {
     group: usize,
     change: Option<Change<N>>,
     /// The derivatives of that event's time.
-    times: P::PerEightInputs<Row>,
+    times: D::PerBlock<P, N, D>,
 }
 
-impl<P: Model<N>, const N: usize> Parts<P, N> {
+impl<P: Model<N>, const N: usize, D: Differential> Parts<P, N, D> {
     pub fn new() -> Self {
         Self { present: None, waiting: ArrayVec::new() }
     }
 }
 
 /// How the time of an event moves with the inputs, on top of any earlier one of this instant.
-struct Shift<P: Model<N>, const N: usize> {
-    changes: P::PerEightInputs<Row>,
+struct Shift<P: Model<N>, const N: usize, D: Differential> {
+    changes: D::PerBlock<P, N, D>,
     rate: f64,
     /// Whether g does not change at all, as when an earlier event has put the run on its surface.
     none: bool,
     grazes: bool,
 }
 
-impl<P: Model<N>, const N: usize> Derivatives<P, N> {
+impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
     /// Takes up a `jump` of a run that is at `state`.
     #[inline(never)]
     pub(crate) fn take_up(&mut self, scene: &Scene<P, N>, state: &State<N>, jump: Jump<P, N>) {
@@ -80,19 +80,18 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 self.act(scene, state, surface, action, observed)
             }
             Jump::Delay { formula, observed, place, direction } if const { P::DELAYS } => {
-                for block in self.blocks.as_mut() {
+                for block in self.blocks_mut() {
                     let (before, t, mut next) = (*block, block.duals(state).0, place);
                     before.formula(scene, state, observed, formula, &mut |value| {
                         block.delays.as_mut()[next] =
-                            if next == place { t + value.times(direction) } else { value }.slope;
+                            if next == place { t + value.times(direction) } else { value };
                         next += 1;
                     });
                 }
             }
             Jump::Trigger(condition) => {
                 let Some(clock) = P::clock_of(condition) else { return };
-                self.blocks
-                    .as_mut()
+                self.blocks_mut()
                     .iter_mut()
                     .for_each(|block| block.triggers.as_mut()[clock] = block.t);
             }
@@ -110,7 +109,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 self.end_slide(scene, state, switch, side)
             }
             Jump::Rest { surface, below } => self.enter_slide(scene, below, surface),
-            Jump::Constraints if const { P::CONSTRAINED } => self.constrain(scene, state),
+            Jump::Constraints if const { P::CONSTRAINED } => {
+                self.blocks_mut().iter_mut().for_each(|block| block.constrain(scene, state))
+            }
             Jump::Departure => self.depart(scene, state),
             Jump::Undefined(cause) => self.lose(cause),
             Jump::Delay { .. }
@@ -135,12 +136,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         let group = P::SURFACES[surface].group;
         let left = self.parts.present.replace(group).filter(|&present| present != group);
         let (Some(left), Status::AtEvent(change)) = (left, self.status) else { return };
-        let mut times = P::PerEightInputs::filled([0.0; LANES]);
-        times
-            .as_mut()
-            .iter_mut()
-            .zip(self.blocks.as_ref())
-            .for_each(|(time, block)| *time = block.t);
+        let mut times = D::PerBlock::<P, N, D>::filled(D::constant(0.0));
+        times.as_mut().iter_mut().zip(self.blocks()).for_each(|(time, block)| *time = block.t);
         let waiting = &mut self.parts.waiting;
         let own = waiting
             .iter()
@@ -151,9 +148,9 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             self.status = Status::AtEvent(own.as_ref().and_then(|own| own.change));
         }
         for (block, time) in
-            self.blocks.as_mut().iter_mut().zip(own.iter().flat_map(|own| own.times.as_ref()))
+            self.blocks_mut().iter_mut().zip(own.iter().flat_map(|own| own.times.as_ref()))
         {
-            block.delay(&core::array::from_fn(|lane| time[lane] - block.t[lane]), f);
+            block.delay(*time - block.t, f);
         }
     }
 
@@ -163,30 +160,30 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         state: &State<N>,
         surface: usize,
         timing: Timing,
-    ) -> Shift<P, N> {
-        let mut shift = Shift::<P, N> {
-            changes: Array::filled([0.0; LANES]),
+    ) -> Shift<P, N, D> {
+        let mut shift = Shift::<P, N, D> {
+            changes: Array::filled(D::constant(0.0)),
             rate: 1.0,
             none: true,
             grazes: false,
         };
-        for (change, block) in shift.changes.as_mut().iter_mut().zip(self.blocks.as_ref()) {
+        for (change, block) in shift.changes.as_mut().iter_mut().zip(self.blocks()) {
             let counts;
             (*change, counts) = block.change(scene, state, surface, timing);
             shift.none &= counts == 0;
         }
         if P::BLENDS && P::SURFACES[surface].blended && scene.is_sliding() {
             // A sliding value has no gradient, so the rate is the change along the motion.
-            let mut motion = Block::<P, N>::zero();
-            motion.delay(&[1.0; LANES], &state.f);
-            shift.rate = motion.change(scene, state, surface, timing).0[0];
+            let mut motion = Block::<P, N>::zero([None; LANES]);
+            motion.delay(Dual { value: 0.0, slope: [1.0; LANES] }, &state.f);
+            shift.rate = motion.change(scene, state, surface, timing).0.slope[0];
             shift.grazes = shift.rate == 0.0;
         } else if !P::SURFACES[surface].is_clock() {
             let (State { clock, x, f }, (a, longest)) = (state, &self.acceleration);
             let reading = scene.system.reading(surface, clock.t, x);
             shift.rate = reading.rate(f);
-            let back = (GRAZE * reading.spread(|i| scene.tolerance.unit(i, x[i])) / shift.rate)
-                .copysign(*longest);
+            let spread = reading.spread(|i| scene.tolerance.unit(i, x[i]));
+            let back = (GRAZE * spread / shift.rate).copysign(*longest);
             let earlier = core::array::from_fn(|i| x[i] - back * (f[i] - 0.5 * back * a[i]));
             let rate = scene
                 .system
@@ -231,7 +228,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     /// Takes up the time of a hidden surface that leaves the field as it is, if it is the first of its instant.
     /// That changes nothing, unless it causes another transition.
-    fn pass_with(&mut self, shift: &Shift<P, N>, f: &[f64; N], surface: usize) {
+    fn pass_with(&mut self, shift: &Shift<P, N, D>, f: &[f64; N], surface: usize) {
         if matches!(self.status, Status::Flowing) && !shift.grazes {
             self.apply(shift, f, surface, None, |_| true);
         }
@@ -291,7 +288,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
 
     fn apply(
         &mut self,
-        shift: &Shift<P, N>,
+        shift: &Shift<P, N, D>,
         f: &[f64; N],
         surface: usize,
         change: Option<Change<N>>,
@@ -309,8 +306,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 ));
             }
             _ => {
-                for (block, change) in self.blocks.as_mut().iter_mut().zip(shift.changes.as_ref()) {
-                    block.delay(&change.map(|change| -change / shift.rate), f);
+                for (block, change) in self.blocks_mut().iter_mut().zip(shift.changes.as_ref()) {
+                    block.delay(change.over(-shift.rate), f);
                 }
                 self.check_finite(Cause::DerivativeOverflow);
             }
@@ -329,8 +326,8 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             });
             [pull]
         };
-        let mut shift = Shift::<P, N> {
-            changes: Array::filled([0.0; LANES]),
+        let mut shift = Shift::<P, N, D> {
+            changes: Array::filled(D::constant(0.0)),
             rate: 0.0,
             none: false,
             grazes: false,
@@ -339,20 +336,28 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         gradient(
             scene,
             &[(state.clock.t, state.x)],
+            &|input| {
+                input < N
+                    || self
+                        .blocks()
+                        .iter()
+                        .any(|block| block.parameter()(input - N, 0.0).slopes() != [0.0; LANES])
+            },
             Some(time_scale),
             pull,
             |input, _, [slope]| {
-                for (change, block) in shift.changes.as_mut().iter_mut().zip(self.blocks.as_ref()) {
-                    let row = block
-                        .x
-                        .iter()
-                        .chain(block.parameters.as_ref())
-                        .nth(input)
-                        .unwrap_or(&block.t);
-                    (0..LANES).for_each(|lane| change[lane] += slope * row[lane]);
+                for (change, block) in shift.changes.as_mut().iter_mut().zip(self.blocks()) {
+                    let moved = match input.checked_sub(N) {
+                        None => block.x[input],
+                        Some(index) if index < P::LAYOUT.parameters.len() => {
+                            block.parameter()(index, 0.0)
+                        }
+                        Some(_) => block.t,
+                    };
+                    *change = *change + moved.times(slope);
                 }
                 shift.rate += slope
-                    * if input == Self::INPUTS {
+                    * if input == N + P::LAYOUT.parameters.len() {
                         1.0
                     } else {
                         state.f.get(input).copied().unwrap_or(0.0)
@@ -378,7 +383,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
             state,
             step,
         );
-        for block in self.blocks.as_mut() {
+        for block in self.blocks_mut() {
             let (before, mut targets) = (*block, action.targets.iter());
             before.formula(
                 scene,
@@ -386,10 +391,10 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                 observed,
                 action.formula,
                 &mut |value| match targets.next() {
-                    Some(&Target::Component(i)) => block.x[i] = value.slope,
-                    Some(&Target::Parameter(index)) => {
-                        block.parameters.as_mut()[index] = value.slope
-                    }
+                    Some(&Target::Component(i)) => block.x[i] = value,
+                    Some(&Target::Parameter(index)) => P::LAYOUT.assigned[index]
+                        .into_iter()
+                        .for_each(|place| block.assigned.as_mut()[usize::from(place)] = value),
                     Some(Target::Mode(_) | Target::Memory(_) | Target::Clock(_)) | None => {}
                 },
             );
@@ -397,26 +402,13 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         self.check_finite(Cause::ResetDerivative(name::<P, N>(surface)));
     }
 
-    /// Makes those of the algebraic components follow from the others. At a solution of the constraints, the derivative
-    /// of Newton's step is just the change that this takes.
-    fn constrain(&mut self, scene: &Scene<P, N>, state: &State<N>) {
-        let [_, correction] = &P::LAYOUT.corrections[scene.system.branches.field()];
-        for block in self.blocks.as_mut() {
-            let (before, mut targets) =
-                (*block, correction.targets.iter().map(|&i| usize::from(i)));
-            before.formula(scene, state, None, correction.formula, &mut |step| {
-                let Some(i) = targets.next() else { return };
-                (0..LANES).for_each(|lane| block.x[i][lane] += step.slope[lane]);
-            });
-        }
-    }
-
     /// Leaves the instant of an event or of the start, with the field of `state`.
     fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
         (self.actions, self.parts) = (super::commutation::Actions::None, Parts::new());
-        for block in self.blocks.as_mut() {
-            block.delay(&block.t.map(|t| -t), &state.f);
+        for block in self.blocks_mut() {
+            block.delay(-block.t, &state.f);
+            block.t = D::constant(0.0);
             // The run stays exactly on this switch. An input that would take it off changes the field.
             for (index, switch) in P::LAYOUT.switches.iter().enumerate() {
                 let branches = scene.system.branches;
@@ -425,18 +417,19 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
                     && branches.has(switch.upper)
                     && !switch.polled
                 {
-                    block.undefined |= block.change(scene, state, switch.upper, Timing::Own).1;
+                    let (change, lanes) = block.change(scene, state, switch.upper, Timing::Own);
+                    block.undefined |= D::spoil(change, lanes);
                 }
             }
         }
+        self.check_chosen();
     }
 
     fn check_finite(&mut self, cause: Cause) {
-        let is_finite = |block: &Block<P, N>| {
-            all_finite(block.x.as_flattened())
-                && all_finite(block.parameters.as_ref().as_flattened())
+        let is_finite = |block: &Block<P, N, D>| {
+            block.x.iter().chain(block.assigned.as_ref()).all(|number| all_finite(&number.slopes()))
         };
-        if !self.blocks.as_ref().iter().all(is_finite) {
+        if !self.blocks().iter().all(is_finite) {
             self.lose(cause);
         }
     }

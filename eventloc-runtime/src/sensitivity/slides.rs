@@ -4,9 +4,8 @@
 //! saltation matrix of that therefore adds a multiple of Δ to each derivative: the one that keeps dg = 0 on the new
 //! side of the kink.
 
-use super::{Block, Timing};
+use super::{Block, Differential, Timing};
 use crate::model::{Array, Model, Shape, Uses};
-use crate::number::LANES;
 use crate::path::{Clock, Path, State};
 use crate::slide::{combine, jump_across};
 use crate::surface::Scene;
@@ -18,10 +17,10 @@ const INSET: f64 = 1e-12;
 const LOADED: f64 = 1e-6;
 
 /// Restores dg = 0 on each surface that the run slides on, if one of them has kinks or its jump only sets in. `theta` is 0 for the start of the
-/// `path`, and 1 for its end.
+/// `path`, and 1 for its end. It changes the `ahead` of each block.
 #[inline(never)]
-pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
-    blocks: &mut [Block<P, N>],
+pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize, D: Differential>(
+    blocks: &mut [Block<P, N, D>],
     scene: &Scene<P, N>,
     path: &Path<N>,
     theta: f64,
@@ -51,26 +50,29 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize>(
         return;
     }
     for block in blocks {
-        let mut changes = P::PerSlide::filled([0.0; LANES]);
+        let (mut changes, moved) =
+            (P::PerSlide::filled(D::constant(0.0)), Block { x: block.ahead, ..*block });
         for (change, slider) in changes.as_mut().iter_mut().zip(scene.sliders) {
-            *change = block.change(scene, &state, slider.surface(), Timing::Own).0;
+            *change = moved.change(scene, &state, slider.surface(), Timing::Own).0;
         }
-        for lane in 0..LANES {
-            // These are Filippov's equations, with dg in place of the rate of g below the surfaces.
-            let jump = &mut |above: Option<usize>, f: &mut [f64]| {
-                f.copy_from_slice(&above.map_or([0.0; N], |position| jumps.as_ref()[position]));
-                Some(())
-            };
-            let gradient = &mut |position: usize, dx: &mut [f64]| {
-                let reading = scene
-                    .system
-                    .reading_at(scene.sliders[position].surface(), &state)
-                    .copied_to(dx);
-                (changes.as_ref()[position][lane], reading.reads)
-            };
-            let mut correction = [0.0; N];
-            combine(scene.sliders.len(), jump, gradient, &mut correction, &mut |_, _| {});
-            (0..N).for_each(|i| block.x[i][lane] += correction[i]);
-        }
+        // These are Filippov's equations, with dg in place of the rate of g below the surfaces.
+        let jump = &mut |above: Option<usize>, f: &mut [D]| {
+            f.copy_from_slice(
+                &above.map_or([0.0; N], |position| jumps.as_ref()[position]).map(D::constant),
+            );
+            Some(())
+        };
+        let gradient = &mut |position: usize, dx: &mut [D]| {
+            let reading = scene.system.reading_at(scene.sliders[position].surface(), &state);
+            reading
+                .reads
+                .iter()
+                .map(|&i| usize::from(i))
+                .for_each(|i| dx[i] = D::constant(reading.slope(i)));
+            (changes.as_ref()[position], reading.reads)
+        };
+        let mut correction = [D::constant(0.0); N];
+        combine(scene.sliders.len(), jump, gradient, &mut correction, &mut |_, _| {});
+        (0..N).for_each(|i| block.ahead[i] = block.ahead[i] + correction[i]);
     }
 }

@@ -5,18 +5,19 @@ use crate::model::{Array, Model};
 use crate::number::{Reach, Scalar, Tangent, all_finite, larger};
 use crate::surface::Scene;
 
-/// Gives `out` each input's index, each point's index, and the derivative of the field there. `None` if a point is not
+/// Gives `out` the index of each input that `is_wanted`, each point's index, and the derivative of the field there. `None` if a point is not
 /// admitted, or a call has no room for its differences.
 #[inline(never)]
 pub(super) fn field_gradient<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     points: &[(f64, [f64; N])],
+    is_wanted: &dyn Fn(usize) -> bool,
     evaluations: &mut u64,
     out: &mut dyn FnMut(usize, usize, [f64; N]),
 ) -> Option<()> {
     points.iter().all(|(t, x)| scene.admits(*t, x)).then_some(())?;
     let mut field = Field::new(scene);
-    for input in 0..N + P::LAYOUT.parameters.len() {
+    for input in (0..N + P::LAYOUT.parameters.len()).filter(|&input| is_wanted(input)) {
         let mut reach = Reach::new(match input.checked_sub(N) {
             // Where a component passes through zero, its unit is no measure of its size.
             None => scene.tolerance.size(

@@ -19,9 +19,7 @@ pub(crate) use field::{admitted_field, field_at, field_in_lanes, field_of_runs};
 pub(crate) use guard::{Obstacle, guard, guard_point, is_inside};
 pub(crate) use project::{Corner, Projector, snap};
 pub(crate) use set::{SurfaceSet, Watched};
-#[cfg(feature = "alloc")]
-pub(crate) use view::Barriers;
-pub(crate) use view::{Equations, Geometry, array};
+pub(crate) use view::{Barriers, Equations, Geometry, array};
 
 /// What a step needs to know of the run.
 pub(crate) struct Scene<'a, P: Model<N>, const N: usize> {

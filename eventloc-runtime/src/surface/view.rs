@@ -108,7 +108,6 @@ fn array_mut<const N: usize>(x: &mut [f64]) -> &mut [f64; N] {
 }
 
 /// The event functions of a problem with these coefficients, for a point that belongs to no run.
-#[cfg(feature = "alloc")]
 pub(crate) struct Barriers<'a, P: Model<N>, const N: usize> {
     pub c: &'a [f64],
     pub tolerance: &'a Tolerance<[f64; N]>,
@@ -140,7 +139,6 @@ macro_rules! event_functions {
     };
 }
 
-#[cfg(feature = "alloc")]
 impl<P: Model<N>, const N: usize> Geometry for Barriers<'_, P, N> {
     event_functions!(|self| self.c);
 

@@ -109,7 +109,10 @@ impl Parser<'_> {
                 self.factor(&transposed, other, true, at)
             }
             // A formula of constants, as `-A` is, is a matrix too. One with a call of a list is as a rule a list.
-            None if is_left && (self.reader.may_be_array(side) || !self.reader.unfolded(side, at).is_array()) => {
+            None if is_left
+                && (self.reader.may_be_array(side)
+                    || !self.reader.unfolded(side, at).is_array()) =>
+            {
                 self.reader.shaped(side, Shape::Matrix(inner), inner * inner, false, at)
             }
             None => self.reader.shaped(side, Shape::List, inner, false, at),

@@ -70,6 +70,15 @@ impl<'a> Parser<'a> {
             }
         };
         let operands: Vec<TokenStream> = arguments.iter().map(operand).collect();
+        let mut indices = (0..).map(Literal::usize_unsuffixed).map(|index| quote!(__a[#index]));
+        let dual_operands = Vec::from_iter(arguments.iter().map(|value| {
+            let items = indices.by_ref().take(value.items().len());
+            if value.is_array() {
+                quote!(&__rt::dual_list([#(#items),*]))
+            } else {
+                quote!(#(#items)*)
+            }
+        }));
         let mut arrays = arguments.iter().filter(|value| value.is_array());
         let length = arrays.next().map(|first| first.items().len());
         let is_mapped = arguments.iter().all(|value| value.columns().is_none())
@@ -91,6 +100,15 @@ impl<'a> Parser<'a> {
             .reader
             .graph
             .call(path, arguments.iter().flat_map(Value::items).copied().collect());
+        let name = function.code.to_string().replace(' ', "");
+        if let (Some((.., is_called)), &Node::Call(path, ..)) = (
+            self.reader.generic.iter_mut().find(|(known, ..)| *known == name),
+            self.reader.graph.node(call),
+        ) {
+            *is_called = true;
+            let on_duals = function.map(|callee, span| quote_spanned!(span=> __rt::call_generic(#callee, (#(#dual_operands,)*))));
+            self.reader.graph.generic.insert(path, on_duals);
+        }
         self.reader.open.insert(call, length.map_or(Openness::UpTo(most), Openness::Like));
         Ok(call.into())
     }

@@ -3,57 +3,46 @@
 
 use fearless_simd::Simd;
 
-use super::{Block, Derivatives, ITERATION_SHARE, Jacobians, MAX_ITERATIONS, Variation};
+use super::products::gauss_error;
+use super::{Block, Followed, ITERATION_SHARE, Jacobians, MAX_ITERATIONS, Variation, weights};
 use crate::model::{Model, Uses};
-use crate::number::{LANES, Lanes, Real, Row, Task, Tile, bits, larger, unrolled};
+use crate::number::{LANES, Lanes, Real, Row, Task, bits, larger, unrolled};
 use crate::path::STEADY;
-use crate::path::legendre::{integrals, values};
-use crate::path::tables::{
-    DOUBLE_INTEGRAL, GAUSS_NODES, GAUSS_WEIGHTS, INTEGRAL, PROJECTION, tile,
-};
+use crate::path::tables::{DOUBLE_INTEGRAL, GAUSS_WEIGHTS, INTEGRAL, PROJECTION};
 use crate::step::Convergence;
-
-/// The error of a step is about the square of the first coefficient left out, over the largest, times
-/// 1/17. That coefficient is taken as 0.3 of the last one kept.
-const SQUARED_TAIL: f64 = 0.005;
-
-/// Legendre coefficients → their integral, and their value, at the nodes.
-const BASIS: [Tile; 2] =
-    [tile!(|i, j| integrals(GAUSS_NODES[i])[j]), tile!(|i, j| values(GAUSS_NODES[i])[j])];
 
 /// Up to this dimension it costs less to multiply by the zeros of a Jacobian than to skip them.
 const MAX_DENSE: usize = 6;
 
-/// Gives the error, and hL.
 pub(super) struct ByGauss<'a, P: Model<N>, const N: usize>(pub(super) Variation<'a, P, N>);
 
 impl<P: Model<N>, const N: usize> Task for ByGauss<'_, P, N> {
-    type Output = (f64, f64);
+    type Output = Followed;
 
     #[cfg_attr(optimised, inline(always))]
-    fn run<S: Simd>(self, simd: S) -> (f64, f64) {
-        let mut room = Jacobians::<P, N>::zeros();
-        let (mut jacobians, (mut error, mut h_lipschitz)) = (Jacobians::new(&mut room), (0.0, 0.0));
-        self.0.linearise(simd, &BASIS, false, &mut jacobians);
-        let Variation { scene, path, blocks, .. } = self.0;
-        let (system, zero) =
-            (Linear::new(simd, &jacobians, path.pace == STEADY), [Lanes::splat(simd, 0.0); N]);
+    fn run<S: Simd>(self, simd: S) -> Followed {
+        let (Variation { course, jacobians, blocks }, mut error, mut h_lipschitz) =
+            (self.0, 0.0, 0.0);
+        let (system, zero) = (
+            Linear::new(simd, jacobians, course.path.pace == STEADY),
+            [Lanes::splat(simd, 0.0); N],
+        );
         let mut columns = [Column { initial: zero, slopes: zero, changes: zero }; LANES];
-        for (position, block) in blocks.as_mut().iter_mut().enumerate() {
-            let columns = &mut columns[..LANES.min(Derivatives::<P, N>::INPUTS - position * LANES)];
-            let weights = Variation::weights(scene, path, simd, block);
+        for (position, block) in blocks.iter_mut().enumerate() {
+            let columns = &mut columns[..block.width()];
+            let weights = weights(course, block);
             for (lane, column) in columns.iter_mut().enumerate() {
-                system.start(column, block, lane);
+                system.start(column, block, position, lane);
             }
             let Some(convergence) = system.solve(columns, &weights) else {
-                return (crate::step::Estimate::DIVERGED, 0.0);
+                return Followed { error: crate::step::Estimate::DIVERGED, ..Followed::default() };
             };
             for (lane, column) in columns.iter_mut().enumerate() {
                 error = larger(error, system.finish(column, &weights, block, lane));
             }
             h_lipschitz = larger(h_lipschitz, convergence.h_lipschitz(P::LAYOUT.second_order));
         }
-        (error, h_lipschitz)
+        Followed { error, h_lipschitz, evaluations: 0 }
     }
 }
 
@@ -107,27 +96,22 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
     }
 
     #[cfg_attr(optimised, inline(always))]
-    fn entry(&self, i: usize, input: usize) -> Lanes<S> {
-        Lanes::load(self.simd, self.jacobians.at(i, input))
+    fn entry(&self, i: usize, j: usize) -> Lanes<S> {
+        Lanes::load(self.simd, self.jacobians.at(i, j))
     }
 
     #[cfg_attr(optimised, inline(always))]
-    fn start(&self, column: &mut Column<S, N>, block: &Block<P, N>, lane: usize) {
+    fn start(&self, column: &mut Column<S, N>, block: &Block<P, N>, position: usize, lane: usize) {
         let zero = Lanes::splat(self.simd, 0.0);
         for i in 0..N {
-            let mut sum = zero;
+            let mut sum = Lanes::load(self.simd, self.jacobians.forcing(i, position, lane));
             if const { N > MAX_DENSE } {
                 for j in bits(self.reads[i]) {
-                    sum = self.entry(i, j).mul_add(zero.lift(block.x[j][lane]), sum);
+                    sum = self.entry(i, j).mul_add(zero.lift(block.ahead[j].slope[lane]), sum);
                 }
             } else {
                 for j in 0..N {
-                    sum = self.entry(i, j).mul_add(zero.lift(block.x[j][lane]), sum);
-                }
-            }
-            for (index, row) in block.parameters.as_ref().iter().enumerate() {
-                if row[lane] != 0.0 {
-                    sum = self.entry(i, N + index).mul_add(zero.lift(row[lane]), sum);
+                    sum = self.entry(i, j).mul_add(zero.lift(block.ahead[j].slope[lane]), sum);
                 }
             }
             let own = if Self::source(i).is_some() { sum.mat_vec(&INTEGRAL) } else { zero };
@@ -229,12 +213,10 @@ impl<'a, S: Simd, P: Model<N>, const N: usize> Linear<'a, S, P, N> {
                 }
             };
             let coefficients = slope.mat_vec(&PROJECTION);
-            block.x[i][lane] += coefficients.lane(0);
+            block.ahead[i].slope[lane] += coefficients.lane(0);
             sizes = sizes.larger(coefficients.abs().times(weights[i][lane]));
             size = size.larger(slope.abs().times(weights[i][lane]));
         }
-        // One coefficient alone may vanish by symmetry.
-        let tail = larger(sizes.lane(7), 0.125 * sizes.lane(6));
-        SQUARED_TAIL * tail * (tail / size.largest())
+        gauss_error(sizes, size)
     }
 }

@@ -2,25 +2,27 @@
 //! nodes. That gives the derivative of the step itself.
 
 mod gauss;
+pub(super) mod products;
 mod radau;
+mod wide;
 
-use core::cell::Cell;
-
-use fearless_simd::Simd;
+use core::marker::PhantomData;
 
 use super::hidden_jumps::has_moving_jump;
 use super::jacobians::Jacobians;
 use super::slides::keep_on_kinked_slides;
-use super::{Block, Derivatives};
+use super::tracker::{Course, Followed, Follower, Tracked};
+use super::{Block, Derivatives, Differential, MAX_COMPONENTS, Status};
 use crate::contact::Standing;
 use crate::control::Scheme;
 use crate::model::{Model, Role, Uses};
-use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
-use crate::path::tables::STEEPEST;
+use crate::number::{Dual, LANES, Real, Row, Scalar, Tile, larger};
+use crate::path::legendre::{integrals, values};
+use crate::path::tables::{GAUSS_NODES, STEEPEST, tile};
 use crate::path::{Path, STEADY};
 use crate::report::Cause;
-use crate::step::Options;
-use crate::step::{Estimate, Stats};
+use crate::step::radau::tables::NODES;
+use crate::step::{Estimate, Options, Stats};
 use crate::surface::Scene;
 use gauss::ByGauss;
 use radau::ByRadau;
@@ -28,6 +30,12 @@ use radau::ByRadau;
 /// As for the state.
 const MAX_ITERATIONS: u32 = 28;
 const ITERATION_SHARE: f64 = 0.1;
+
+/// The error of a Gauss step is about the square of the first coefficient left out, over the largest, times
+/// 1/17. That coefficient is taken as 0.3 of the last one kept.
+const SQUARED_TAIL: f64 = 0.005;
+/// That of a Radau step is this share of its last coefficient, where stiffness does not damp it.
+const RADAU_TAIL: f64 = 0.01;
 
 /// Differences have no more digits than this.
 const DIFFERENCED_TOLERANCE: f64 = 1e-9;
@@ -46,77 +54,101 @@ const INFORMATIVE_STEP: f64 = 1e-6;
 /// The error control takes a jump in a step that is less than this share of the longest.
 const SHORT_STEP: f64 = 0.1;
 
+/// Legendre coefficients → their integral, and their value, at the nodes.
+const GAUSS: [Tile; 2] =
+    [tile!(|i, j| integrals(GAUSS_NODES[i])[j]), tile!(|i, j| values(GAUSS_NODES[i])[j])];
+const RADAU: [Tile; 2] = [tile!(|i, j| integrals(NODES[i])[j]), tile!(|i, j| values(NODES[i])[j])];
+
 /// Takes `derivatives`, if the run has any, along the `path` of a step of this `scheme`. False if their error rejects
 /// the step.
 #[inline(always)]
 pub(crate) fn follow<P: Model<N>, O: Options, const N: usize>(
-    derivatives: Option<&mut Derivatives<P, N>>,
+    derivatives: Tracked<P, N>,
     scene: &Scene<P, N>,
     path: &Path<N>,
     scheme: Scheme,
     estimate: &mut Estimate,
     stats: &mut Stats,
 ) -> bool {
-    O::if_tracked(|| {
-        derivatives
-            .is_none_or(|derivatives| derivatives.follow::<O>(scene, path, scheme, estimate, stats))
-    }) != Some(false)
+    !O::DERIVATIVES
+        || derivatives
+            .is_none_or(|derivatives| derivatives.follow(scene, path, scheme, estimate, stats))
 }
 
-impl<P: Model<N>, const N: usize> Derivatives<P, N> {
-    /// Follows a step along `path`, and adds its own error to `estimate`. Tells whether that is
-    /// within the tolerance. If not, the derivatives stay as they were.
-    fn follow<O: Options>(
+/// Follows the steps of a run with these options, eight inputs at a time.
+pub(crate) struct Forward<O>(pub PhantomData<O>);
+
+impl<O> Clone for Forward<O> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<O> Copy for Forward<O> {}
+
+impl<P: Model<N>, const N: usize, O: Options> Follower<P, N> for Forward<O> {
+    type Number = Dual;
+
+    fn follow(self, course: &Course<P, N>, blocks: &mut [Block<P, N>]) -> Followed {
+        let (stages, instructions) = (&Stages::of(course), course.scene.system.instructions);
+        let is_stiff = O::STIFF && course.scheme == Scheme::Radau;
+        if const { N > MAX_COMPONENTS } {
+            return wide::follow::<P, O, N>(course, stages, blocks);
+        }
+        let mut room = Jacobians::<P, N>::zeros();
+        let (jacobians, evaluations) =
+            Jacobians::at_stages(&mut room, course.scene, stages, blocks);
+        let variation = Variation { course, jacobians: &jacobians, blocks: &mut *blocks };
+        let followed = match is_stiff {
+            true => O::if_stiff(|| instructions.run_minor(ByRadau(variation))).unwrap_or_default(),
+            false => instructions.run(ByGauss(variation)),
+        };
+        blocks
+            .iter_mut()
+            .enumerate()
+            .for_each(|(position, block)| jacobians.spoil(position, block));
+        Followed { evaluations, ..followed }
+    }
+
+    fn forward(derivatives: &Derivatives<P, N>) -> Option<&Derivatives<P, N>> {
+        Some(derivatives)
+    }
+}
+
+impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
+    /// Follows a step, and adds its own error to `estimate`. Tells whether that is within the tolerance. If not, the derivatives
+    /// stay as they were.
+    pub(super) fn follow(
         &mut self,
-        scene: &Scene<P, N>,
-        path: &Path<N>,
-        scheme: Scheme,
+        follower: impl Follower<P, N, Number = D>,
+        course: &Course<P, N>,
         estimate: &mut Estimate,
         stats: &mut Stats,
     ) -> bool {
+        let (&Course { scene, path, scheme }, longest) = (course, self.acceleration.1);
         if self.is_lost() {
             return true;
         }
-        let mut blocks = self.blocks;
-        if const { P::SLIDES } {
-            keep_on_kinked_slides(blocks.as_mut(), scene, path, 0.0);
-        }
-        let evaluations = Cell::new(0);
-        let step = Variation { scene, path, blocks: &mut blocks, evaluations: &evaluations };
-        let error = if const { O::STIFF } && scheme == Scheme::Radau {
-            let error = scene.system.instructions.run(ByRadau(step));
+        let Followed { error, h_lipschitz, evaluations } = self.look_ahead(follower, course);
+        if scheme == Scheme::Radau {
             estimate.interior = larger(estimate.interior, error);
-            error
         } else {
-            let (error, h_lipschitz) = scene.system.instructions.run(ByGauss(step));
             (estimate.error, estimate.truncation) =
                 (larger(estimate.error, error), larger(estimate.truncation, error));
             estimate.h_lipschitz = larger(estimate.h_lipschitz, h_lipschitz);
-            error
-        };
+        }
+        let evaluations = core::cell::Cell::new(evaluations);
         let jumps = P::LAYOUT.rough
-            && path.h.abs() < SHORT_STEP * self.acceleration.1.abs()
-            && has_moving_jump(scene, path, self.acceleration.1.abs(), &evaluations);
+            && path.h.abs() < SHORT_STEP * longest.abs()
+            && has_moving_jump(scene, path, longest.abs(), &evaluations);
         stats.evaluations += evaluations.get();
         if jumps {
             self.lose(Cause::HiddenJump);
             return true;
-        }
-        if !(error <= 1.0) {
+        } else if !(error <= 1.0) {
             return false;
         }
-        if const { P::SLIDES } {
-            keep_on_kinked_slides(blocks.as_mut(), scene, path, 1.0);
-        }
-        self.blocks.as_mut().copy_from_slice(blocks.as_ref());
-        if blocks
-            .as_ref()
-            .iter()
-            .any(|block| block.x.as_flattened().iter().any(|entry| entry.abs() > NEAR_OVERFLOW))
-        {
-            self.lose(Cause::DerivativeOverflow);
-        }
-        let longest = self.acceleration.1;
+        self.step_ahead(course);
         if path.pace == STEADY && path.h.abs() >= INFORMATIVE_STEP * longest.abs() {
             let bend =
                 |slope: Row| (0..LANES).map(|j| slope[j] * STEEPEST[j]).sum::<f64>() / path.h;
@@ -125,91 +157,162 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         }
         true
     }
-}
 
-/// Moves stages that are within the tolerance of a kink to the run's own side. Their errors would give them the slopes of both.
-#[inline(never)]
-fn keep_to_side<P: Model<N>, const N: usize>(scene: &Scene<P, N>, t: &Row, x: &mut [Row; N]) {
-    for stage in 0..LANES {
-        let mut point = x.map(|row| row[stage]);
-        if scene.admit_beside_kinks(|_| true, t[stage], &mut point) {
-            (0..N).for_each(|i| x[i][stage] = point[i]);
+    /// Gives each block its `ahead`, from its `x`.
+    fn look_ahead(
+        &mut self,
+        follower: impl Follower<P, N, Number = D>,
+        course: &Course<P, N>,
+    ) -> Followed {
+        for block in self.blocks_mut() {
+            (block.ahead, block.spoilt) = (block.x, 0);
+        }
+        if const { P::SLIDES } {
+            keep_on_kinked_slides(self.blocks_mut(), course.scene, course.path, 0.0);
+        }
+        follower.follow(course, self.blocks_mut())
+    }
+
+    fn step_ahead(&mut self, &Course { scene, path, scheme }: &Course<P, N>) {
+        if const { P::SLIDES } {
+            keep_on_kinked_slides(self.blocks_mut(), scene, path, 1.0);
+        }
+        let mut largest = 0.0;
+        for block in self.blocks_mut() {
+            (block.x, block.undefined) = (block.ahead, block.undefined | block.spoilt);
+            largest = block
+                .x
+                .iter()
+                .flat_map(|x| x.slopes())
+                .fold(largest, |largest, slope| larger(largest, slope.abs()));
+        }
+        self.scheme = scheme;
+        self.check_chosen();
+        if largest > NEAR_OVERFLOW {
+            self.lose(Cause::DerivativeOverflow);
         }
     }
 }
 
-struct Variation<'a, P: Model<N>, const N: usize> {
-    scene: &'a Scene<'a, P, N>,
-    path: &'a Path<N>,
-    blocks: &'a mut P::PerEightInputs<Block<P, N>>,
-    evaluations: &'a Cell<u64>,
+impl<P: Model<N>, const N: usize> Derivatives<P, N> {
+    /// Makes them those at the end of a first `part` of the last step. That is more accurate than the whole was.
+    pub(crate) fn go_within<O: Options>(&mut self, scene: &Scene<P, N>, part: &Path<N>) {
+        if self.is_lost() {
+            return;
+        }
+        self.status = Status::Flowing;
+        self.blocks_mut()
+            .iter_mut()
+            .for_each(|block| (block.t, block.x) = (Dual::constant(0.0), block.behind));
+        let course = &Course { scene, path: part, scheme: self.scheme };
+        match part.h == 0.0
+            || self.look_ahead(Forward::<O>(PhantomData), course).error < Estimate::DIVERGED
+        {
+            true if part.h == 0.0 => {}
+            true => self.step_ahead(course),
+            false => self.lose(Cause::DerivativeOverflow),
+        }
+    }
 }
 
-impl<P: Model<N>, const N: usize> Variation<'_, P, N> {
-    /// The Jacobians at the nodes of `basis`, times dt/dθ there.
-    #[cfg_attr(optimised, inline(always))]
-    fn linearise<S: Simd>(
-        &self,
-        simd: S,
-        [integral, value]: &[Tile; 2],
-        is_stiff: bool,
-        jacobians: &mut Jacobians<P, N>,
-    ) {
-        let (path, mut x) = (self.path, [[0.0; LANES]; N]);
-        for i in 0..N {
-            x[i] = Lanes::product(simd, integral, &path.slope[i]).affine(path.h, path.x0[i]).row();
-        }
-        let t = Lanes::product(simd, integral, &path.pace).affine(path.h, path.start.t);
+/// The nodes of a step, one in each lane.
+#[derive(Clone, Copy)]
+pub(super) struct Stages<const N: usize> {
+    pub t: Row,
+    pub x: [Row; N],
+    /// dt/dθ.
+    pub pace: Row,
+}
+
+impl<const N: usize> Stages<N> {
+    #[inline]
+    pub fn of<P: Model<N>>(&Course { scene, path, scheme }: &Course<P, N>) -> Self {
+        let [integral, value] = if scheme == Scheme::Radau { &RADAU } else { &GAUSS };
+        let at = |basis: &Tile, coefficients: &Row, start: f64| {
+            let mut sum = [0.0; LANES];
+            for (column, coefficient) in basis.0.iter().zip(coefficients) {
+                (0..LANES).for_each(|lane| sum[lane] += coefficient * column[lane]);
+            }
+            sum.map(|sum| start + path.h * sum)
+        };
+        let mut stages = Self {
+            t: at(integral, &path.pace, path.start.t),
+            x: core::array::from_fn(|i| at(integral, &path.slope[i], path.x0[i])),
+            pace: at(value, &path.pace, 0.0),
+        };
         // The stages of a stiff step ring about the solution, and so may straddle a kink that both its ends are clear of.
         let may_straddle = |surface: usize| {
             P::SURFACES[surface].role == Role::Kink
-                && (is_stiff || self.scene.contacts[surface].standing() == Standing::Resting)
+                && (scheme == Scheme::Radau
+                    || scene.contacts[surface].standing() == Standing::Resting)
         };
-        if const { P::TWO_SIDED } && self.scene.watched().any(may_straddle) {
-            keep_to_side(self.scene, &t.row(), &mut x);
+        if const { P::TWO_SIDED } && scene.watched().any(may_straddle) {
+            stages.keep_to_side(scene);
         }
-        let factors = Lanes::product(simd, value, &path.pace).times(path.h).row();
-        self.evaluations
-            .set(self.evaluations.get() + jacobians.evaluate(self.scene, &t.row(), &x, &factors));
+        stages
     }
 
-    /// The reciprocal of the error that counts as one unit, for each entry of a block.
-    #[cfg_attr(optimised, inline(always))]
-    fn weights<S: Simd>(
-        scene: &Scene<P, N>,
-        path: &Path<N>,
-        simd: S,
-        block: &Block<P, N>,
-    ) -> [Row; N] {
-        let mut floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
-        if const { P::LAYOUT.forced } {
-            floor = larger(floor, CLOCK_ROUNDINGS * path.start.resolution() / path.h.abs());
+    #[inline(always)]
+    pub fn point(&self, stage: usize) -> [f64; N] {
+        core::array::from_fn(|i| self.x[i][stage])
+    }
+
+    /// Moves stages that are within the tolerance of a kink to the run's own side. Their errors would give them the slopes of both.
+    #[inline(never)]
+    fn keep_to_side<P: Model<N>>(&mut self, scene: &Scene<P, N>) {
+        for stage in 0..LANES {
+            let mut point = self.point(stage);
+            if scene.admit_beside_kinks(|_| true, self.t[stage], &mut point) {
+                (0..N).for_each(|i| self.x[i][stage] = point[i]);
+            }
         }
-        let (relative, zero) = (larger(floor, scene.tolerance.relative), Lanes::splat(simd, 0.0));
-        let least = zero.lift(f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4));
-        let (mut weights, mut sizes, mut largest, mut largest_share) =
-            ([[0.0; LANES]; N], [0.0; N], zero, zero);
-        for i in 0..N {
-            sizes[i] = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
-            let entry = Lanes::load(simd, &block.x[i]).abs();
-            largest = largest.larger(entry);
-            largest_share = largest_share.larger(entry.times(if sizes[i].is_normal() {
-                1.0 / sizes[i]
-            } else {
-                0.0
-            }));
+    }
+}
+
+/// A step whose Jacobians have been formed.
+struct Variation<'a, P: Model<N>, const N: usize> {
+    course: &'a Course<'a, P, N>,
+    jacobians: &'a Jacobians<'a, P, N>,
+    blocks: &'a mut [Block<P, N>],
+}
+
+/// The reciprocal of the error that counts as one unit, for each entry of a block at the start of a step.
+#[cfg_attr(optimised, inline(always))]
+pub(super) fn weights<P: Model<N>, const N: usize, D: Differential>(
+    &Course { scene, path, .. }: &Course<P, N>,
+    block: &Block<P, N, D>,
+) -> [Row; N] {
+    let mut floor = if Jacobians::are_differenced(scene) { DIFFERENCED_TOLERANCE } else { 0.0 };
+    if const { P::LAYOUT.forced } {
+        floor = larger(floor, CLOCK_ROUNDINGS * path.start.resolution() / path.h.abs());
+    }
+    let (relative, least) =
+        (larger(floor, scene.tolerance.relative), f64::MIN_POSITIVE / Real::powi(f64::EPSILON, 4));
+    let (mut weights, mut sizes, mut largest, mut largest_share) =
+        ([[0.0; LANES]; N], [0.0; N], [0.0; LANES], [0.0; LANES]);
+    for i in 0..N {
+        sizes[i] = scene.tolerance.size(i, path.x0[i]) + (path.h * path.slope[i][0]).abs();
+        let (entries, per_size) =
+            (block.ahead[i].slopes(), if sizes[i].is_normal() { 1.0 / sizes[i] } else { 0.0 });
+        for lane in 0..LANES {
+            largest[lane] = larger(largest[lane], entries[lane].abs());
+            largest_share[lane] = larger(largest_share[lane], entries[lane].abs() * per_size);
         }
-        let per_input = zero.lift(1.0) / Lanes::load(simd, &block.scales);
-        for i in 0..N {
+    }
+    let is_sliding = scene.is_sliding();
+    for i in 0..N {
+        let entries = block.ahead[i].slopes();
+        for lane in 0..LANES {
             // The largest entry may be large only in its unit, or only beside a component that happens to be tiny. A slide leaves the
             // round-off of its forces in each entry, in that entry's own unit.
-            let (size, scaled) = (sizes[i], largest_share.times(sizes[i]));
-            let column = if scene.is_sliding() { scaled } else { scaled.smaller(largest) };
-            let entry =
-                Lanes::load(simd, &block.x[i]).abs() + column.larger(least).times(COLUMN_SHARE);
-            weights[i] =
-                (zero.lift(1.0 / relative) / per_input.mul_add(zero.lift(size), entry)).row();
+            let scaled = largest_share[lane] * sizes[i];
+            let column = if is_sliding || scaled < largest[lane] { scaled } else { largest[lane] };
+            weights[i][lane] = 1.0
+                / (relative
+                    * (sizes[i] / block.scales[lane]
+                        + entries[lane].abs()
+                        + COLUMN_SHARE * larger(least, column)));
         }
-        weights
     }
+    weights
 }

@@ -65,7 +65,7 @@ const fn eigenvector(k: usize, c: f64) -> (f64, f64) {
 }
 
 /// By Gauss and Jordan's elimination, on the columns.
-const fn inverse(Tile(mut a): Tile) -> Tile {
+pub(crate) const fn inverse(Tile(mut a): Tile) -> Tile {
     let Tile(mut b) = tile!(|i, j| (i == j) as u8 as f64);
     let mut k = 0;
     while k < LANES {

@@ -1,0 +1,4 @@
+//! Models that people fit or train.
+
+pub mod controller;
+pub mod population;
