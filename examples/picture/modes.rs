@@ -21,7 +21,7 @@ pub fn draw_modes<const N: usize>(
     let top = 1.05 * curve.iter().map(|point| point.1).fold(0.0, f64::max);
     let mut chart = ChartBuilder::on(&above)
         .margin(14)
-        .margin_right(220)
+        .margin_right(226)
         .y_label_area_size(80)
         .build_cartesian_2d(span.clone(), 0.0..top)?;
     chart
@@ -35,7 +35,7 @@ pub fn draw_modes<const N: usize>(
 
     let mut chart = ChartBuilder::on(&below)
         .margin(14)
-        .margin_right(220)
+        .margin_right(226)
         .margin_left(94)
         .x_label_area_size(44)
         .build_cartesian_2d(span, machines.len() as f64..0.0)?;
@@ -61,7 +61,7 @@ pub fn draw_modes<const N: usize>(
         root.draw(&Text::new(machine.as_str(), (14, y), font.clone()))?;
         for mode in *modes {
             root.draw(&Text::new(*mode, (x + 10, y), font.color(&colour(mode))))?;
-            x += 10 + 7 * mode.len() as i32;
+            x += 54;
         }
     }
     Ok(root.present()?)

@@ -9,6 +9,7 @@ use std::collections::HashMap;
 use syn::{Error, Result};
 
 use super::differentiate::Rules;
+use super::elimination::Factors;
 use super::rates::{along, rates_in_force};
 use crate::check::{Action, Event, Field, Model, Target};
 use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Unary};
@@ -542,9 +543,10 @@ impl Group<'_> {
         let right = Vec::from_iter(
             right.iter().zip(masks).map(|(&right, holds)| graph.select(holds, right, zero)),
         );
-        let first = graph.solve(&matrix, &right, None);
+        let factors = Factors::of(graph, matrix);
+        let first = factors.solve(graph, right);
         let residuals = Vec::from_iter(first.iter().map(|&y| graph.binary(Binary::Mul, shift, y)));
-        let refinement = graph.solve(&matrix, &residuals, None);
+        let refinement = factors.solve(graph, residuals);
         let force = |row: usize| {
             let y = graph.binary(Binary::Add, first[row], refinement[row]);
             graph.binary(Binary::Mul, weights[row], y)

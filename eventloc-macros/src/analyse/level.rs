@@ -65,7 +65,7 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level
         let level = *known.entry(g).or_insert_with(|| {
             let size = model.graph.varying(&[g]).len();
             let compiled = (!is_crowd && operations + size <= COMPILED_OPERATIONS)
-                || tape_length(&model.graph, g) > limits::TAPE
+                || tape_length(&model.graph, &[g]) > limits::TAPE
                 || model.graph.traits(g).solves;
             operations += if compiled { size } else { 0 };
             let code = if compiled {
@@ -97,12 +97,11 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level
 }
 
 /// What varies, and the constants that it reads.
-fn tape_length(graph: &Graph, g: Id) -> usize {
+pub fn tape_length(graph: &Graph, roots: &[Id]) -> usize {
     graph
-        .reach(
-            &[g],
-            |id| if graph.traits(id).varies() { graph.node(id).operands() } else { Vec::new() },
-        )
+        .reach(roots, |id| {
+            if graph.traits(id).varies() { graph.node(id).operands() } else { Vec::new() }
+        })
         .len()
 }
 

@@ -55,7 +55,7 @@ pub fn fits(graph: &Graph, roots: &[Id]) -> bool {
     let calls = roots.iter().any(|&root| graph.traits(root).calls || graph.traits(root).checked);
     !calls
         && !roots.is_empty()
-        && 2 * varying.len() + roots.len() <= limits::TAPE
+        && crate::analyse::tape_length(graph, roots) <= limits::TAPE
         && varying.iter().all(is_smooth)
 }
 
