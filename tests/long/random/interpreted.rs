@@ -56,23 +56,13 @@ impl<P: Problem<N>> Model<N> for Interpreted<P> {
     ) -> [R; N] {
         self.problem.eval_field(c, forcing, t, x)
     }
-    fn eval_level<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> R {
+    fn eval_level<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> R {
         with_tape::<P, _>(surface, |tape| tape.level(c, t, x))
     }
-    fn eval_guard<R: Real + 'static, C: Coefficient<R>>(
-        surface: usize,
-        c: &[C],
-        t: R,
-        x: &[R; N],
-    ) -> (R, R) {
+    fn eval_guard<R: Real, C: Coefficient<R>>(surface: usize, c: &[C], t: R, x: &[R; N]) -> (R, R) {
         with_tape::<P, _>(surface, |tape| tape.guard(c, t, x))
     }
-    fn eval_slope<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_slope<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,
@@ -80,7 +70,7 @@ impl<P: Problem<N>> Model<N> for Interpreted<P> {
     ) -> Gradient<R, N> {
         Self::eval_reading(surface, c, t, x).0
     }
-    fn eval_reading<R: Real + 'static, C: Coefficient<R>>(
+    fn eval_reading<R: Real, C: Coefficient<R>>(
         surface: usize,
         c: &[C],
         t: R,

@@ -46,6 +46,8 @@ pub struct Event {
     pub keys: String,
     pub reset: Vec<(String, String)>,
     pub zeno: Vec<(String, String)>,
+    /// For a transition: its machine and the mode that it leaves.
+    pub leaves: Option<(String, &'static str)>,
 }
 
 /// A list of times in `data`.
@@ -85,6 +87,8 @@ pub struct Draft {
     pub watches: Vec<Watch>,
     pub events: Vec<Event>,
     pub lists: Vec<List>,
+    /// Each component with `limits`, and the parameters that bound it.
+    pub limits: Vec<[String; 3]>,
     pub is_stiff: bool,
     /// Whether the macro has to see through the field, for `der`.
     pub reads_rates: bool,
@@ -117,6 +121,15 @@ impl Draft {
             self.rewritings.push(rewriting);
         }
         way.clone()
+    }
+
+    /// Whether the twin uses the macro's own element of this name. The second twin does, and the first has the form by hand.
+    pub fn uses(&mut self, element: &'static str) -> bool {
+        if self.variant == 1 {
+            self.rewritings.retain(|&(index, _)| index + 1 != self.elements.len());
+            self.rewritings.push((self.elements.len() - 1, element));
+        }
+        self.variant == 1
     }
 
     pub fn input(&mut self, kind: &'static str, name: &str, range: Range) {
@@ -191,7 +204,7 @@ impl Draft {
 
     pub fn event(&mut self, name: &str, keys: &str, reset: Action) {
         let (name, keys, reset) = (self.expand(name), self.expand(keys), self.expand_action(reset));
-        self.events.push(Event { name, keys, reset, zeno: Vec::new() });
+        self.events.push(Event { name, keys, reset, zeno: Vec::new(), leaves: None });
     }
 
     pub fn list(&mut self, name: &str, method: &'static str, inputs: &[&str]) {

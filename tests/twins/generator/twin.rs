@@ -17,6 +17,8 @@ struct Parts {
     constraints: Vec<String>,
     outputs: Vec<String>,
     events: Vec<String>,
+    machines: Vec<String>,
+    limits: Vec<String>,
     /// Each field of the struct, with the Rust that takes its value from a `case`.
     fields: Vec<(String, String)>,
 }
@@ -42,12 +44,13 @@ pub fn write(draft: &Draft, has_units: bool) -> String {
     let text = parts.text(closure);
     let fields = join(parts.fields.iter().map(|(name, value)| format!("{name}: {value}")), ", ");
     let listed = draft.lists.iter().flat_map(|list| &list.inputs).collect::<Vec<_>>();
+    let limits = &draft.limits;
     let (has_copy, ways) = (draft.has_copy, if draft.is_stiff { "stiff" } else { "plain" });
     format!(
         "use eventloc::prelude::*;
         {text}
         pub const TWIN: crate::twin::Twin = crate::twin::Twin {{
-            text: {text:?}, rewritings: &{rewritings:?}, has_copy: {has_copy}, listed: &{listed:?},
+            text: {text:?}, rewritings: &{rewritings:?}, has_copy: {has_copy}, listed: &{listed:?}, limits: &{limits:?},
             describe: |case| crate::twin::describe(&build(case), case),
             drive: |trial| crate::driving::{ways}(build(trial.case), trial),
         }};
@@ -72,6 +75,8 @@ impl Parts {
             (&mut self.constraints, other.constraints),
             (&mut self.outputs, other.outputs),
             (&mut self.events, other.events),
+            (&mut self.machines, other.machines),
+            (&mut self.limits, other.limits),
         ] {
             ours.extend(theirs.iter().map(|text| rename(text)));
         }
@@ -100,6 +105,8 @@ impl Parts {
             field,
             block("constraints", &self.constraints),
             block("events", &self.events),
+            block("machines", &self.machines),
+            inline("limits", &self.limits),
             inline("outputs", &self.outputs),
             "}".into(),
         ]
@@ -119,6 +126,7 @@ impl Writer<'_> {
         let inputs = inputs.iter().map(|input| input.name.as_str());
         (inputs.chain(quantities.iter().map(|quantity| quantity.name.as_str())))
             .chain(events.iter().map(|event| event.name.as_str()))
+            .chain(events.iter().filter_map(|event| Some(event.leaves.as_ref()?.0.as_str())))
             .chain(lists.iter().map(|list| list.name.as_str()))
             .flat_map(|name| ["", "_scaled", "_scale", "_of"].map(|end| format!("{name}{end}")))
             .collect()
@@ -157,7 +165,22 @@ impl Writer<'_> {
         let rates = draft.rates.iter();
         parts.rates =
             rates.map(|(x, rate)| self.assignment(x, &format!("({rate}) / unit"))).collect();
-        parts.events = draft.events.iter().map(|event| self.event(event)).collect();
+        let (transitions, events): (Vec<_>, Vec<_>) =
+            draft.events.iter().partition(|event| event.leaves.is_some());
+        parts.events = events.into_iter().map(|event| self.event(event)).collect();
+        let place = |event: &Event| event.leaves.clone().unwrap();
+        for machine in transitions.chunk_by(|a, b| place(a).0 == place(b).0) {
+            let modes = machine.iter().map(|event| {
+                format!("{}: {{ events: {{ {} }} }}", place(event).1, self.event(event))
+            });
+            parts.machines.push(format!("{}: {{ {} }}", place(machine[0]).0, join(modes, ", ")));
+        }
+        for [x, low, high] in &draft.limits {
+            parts.limits.push(match self.has_units {
+                true => format!("{x}_scaled: {x}_scale * {low}..={x}_scale * {high}"),
+                false => format!("{x}: {low}..={high}"),
+            });
+        }
         let readings = draft.readings.iter().map(|(name, _)| name.clone());
         parts.outputs = readings.filter(|name| !parts.state.contains(name)).collect();
         parts
@@ -180,7 +203,7 @@ impl Writer<'_> {
         }
     }
 
-    fn event(&self, Event { name, keys, reset, zeno }: &Event) -> String {
+    fn event(&self, Event { name, keys, reset, zeno, .. }: &Event) -> String {
         let assign = |action: &[(String, String)]| {
             let entries = action.iter().map(|(name, value)| self.assignment(name, value));
             format!("reset: {{ {} }}", join(entries, ", "))

@@ -1,7 +1,7 @@
 //! The ways to drive a twin.
 
 use eventloc::prelude::*;
-use eventloc::{Error, Method, Run, Solver};
+use eventloc::{Error, Method, Run, Seed, Solver};
 use eventloc_referee::{Case, Course, Failure, Observed};
 
 use crate::log::{Log, Source};
@@ -30,10 +30,12 @@ pub enum Driving {
     /// With `stiff()`, which a stiff model has in every other way too.
     Stiff,
     Derivatives,
+    /// The derivatives of each reading, by `adjoint`.
+    Backward,
 }
 
 impl Driving {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::OneCall,
         Self::Frames,
         Self::Touched,
@@ -44,6 +46,7 @@ impl Driving {
         Self::Batch,
         Self::Stiff,
         Self::Derivatives,
+        Self::Backward,
     ];
 }
 
@@ -74,16 +77,27 @@ impl Trial<'_> {
         (self.case.frames.len() - 1, self.case.clock(self.case.span()))
     }
 
+    /// That is an error with `limits`, but not in the form by hand.
+    fn starts_out_of_range(&self) -> bool {
+        let values = self
+            .twin
+            .limits
+            .iter()
+            .map(|names| names.map(|name| self.case.input(name).expect(name)));
+        values.into_iter().any(|[x, low, high]| !(low..=high).contains(&x))
+    }
+
     fn applies(&self) -> bool {
         let has_its_turn =
             self.driving == Driving::ALL[self.case.seed as usize % Driving::ALL.len()];
         match self.driving {
+            _ if self.starts_out_of_range() => false,
             Driving::OneCall => true,
             // A long run costs as much as many short ones, so the other ways take turns at it.
             _ if self.case.is_long() && !has_its_turn => false,
             Driving::Batch => self.case.epoch == 0.0,
             Driving::Stiff => !self.case.model.is_stiff,
-            Driving::Derivatives => !self.varied.is_empty(),
+            Driving::Derivatives | Driving::Backward => !self.varied.is_empty(),
             _ => true,
         }
     }
@@ -135,6 +149,7 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
             Driving::Lanes => self.in_lanes(),
             Driving::Batch => self.in_a_batch(),
             Driving::Derivatives => self.with_derivatives(),
+            Driving::Backward => self.backward(),
             _ => self.in_frames(),
         }
     }
@@ -232,6 +247,42 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
             Source::Output(_) => None,
         });
         Ok(())
+    }
+
+    fn backward(&mut self) -> Result<(), Failure> {
+        let (_, end) = self.trial.last_frame();
+        self.solve()?;
+        let solution = self.start().solve(end).expect("it has just been solved");
+        let (gradients, failure) = (
+            std::cell::RefCell::new(std::collections::BTreeMap::new()),
+            std::cell::Cell::new(None),
+        );
+        for &input in self.trial.varied {
+            let name = self.trial.case.model.inputs[input].name;
+            if self.trial.twin.listed.contains(&name) {
+                continue;
+            }
+            let name = P::NAMES
+                .state
+                .iter()
+                .find(|it| it.trim_end_matches(SCALED) == name)
+                .map_or(name, |it| it);
+            self.log.slopes(input, &|source| {
+                let (reading, seed) = match source {
+                    Source::Component(row) => (
+                        P::NAMES.state[row],
+                        Seed::state(end, std::array::from_fn::<_, N, _>(|i| f64::from(i == row))),
+                    ),
+                    Source::Output(of) => (of, Seed::output(end, of, 1.0)),
+                };
+                let mut gradients = gradients.borrow_mut();
+                let gradient = gradients
+                    .entry(reading.to_owned())
+                    .or_insert_with(|| self.solver.adjoint(&solution, &[seed]));
+                gradient.as_ref().inspect_err(|&&error| failure.set(Some(error))).ok()?.dp(name)
+            });
+        }
+        failure.get().map_or(Ok(()), |error| Err(self.log.failure(error)))
     }
 
     fn with_derivatives(&mut self) -> Result<(), Failure> {

@@ -25,6 +25,8 @@ pub struct Twin {
     pub has_copy: bool,
     /// The parameters that went into a list of times, so that there is no derivative by them.
     pub listed: &'static [&'static str],
+    /// Each component that has `limits`, with its two bounds.
+    pub limits: &'static [[&'static str; 3]],
     /// Its parameters and its start, as text.
     pub describe: fn(&Case) -> String,
     /// What the model and its copy did. It is empty if the way of driving does not apply.

@@ -10,7 +10,7 @@ pub fn limited_integrator(draft: &mut Draft) -> &'static [&'static str] {
     draft.number("target#", -0.5, 0.5);
     draft.define("error#", "IN - target#");
     let (full, empty) = (draft.exceeds("x#", "top#", true), draft.exceeds("bottom#", "x#", true));
-    let formula = draft.spell(&[
+    let mut formula = draft.spell(&[
         (
             "if",
             format!("if ({full} && error# > 0) || ({empty} && error# < 0) {{ 0 }} else {{ error# }}"),
@@ -22,6 +22,10 @@ pub fn limited_integrator(draft: &mut Draft) -> &'static [&'static str] {
             ),
         ),
     ]);
+    if draft.uses("limits") {
+        formula = "error#".into();
+        draft.limits.push(["x#", "bottom#", "top#"].map(|name| draft.expand(name)));
+    }
     draft.quantity("rate#", &formula, "if held# == 0 { error# } else { 0 }", Place::Let);
     draft.component("x#", From("top#", -1.0, 0.0), "rate#");
     // A start beyond the top stays where it is, as in the twin. Differences for a derivative make such starts.
@@ -63,6 +67,9 @@ pub fn thermostat(draft: &mut Draft) -> &'static [&'static str] {
             draft.event(name, &keys, &action);
             draft.condition(name, (a, b), Condition::default(), &action);
         }
+        if draft.uses("machine") {
+            as_a_machine(draft);
+        }
     } else {
         draft.input("Duration", "lag#", Between(0.1, 1.0));
         let role = Condition { delay: Some("lag#"), ..Condition::default() };
@@ -79,6 +86,21 @@ pub fn thermostat(draft: &mut Draft) -> &'static [&'static str] {
         }
     }
     &["heat#"]
+}
+
+/// Turns the thermostat's two events into transitions, and its flag into their mode.
+fn as_a_machine(draft: &mut Draft) {
+    let (machine, flag) = (draft.expand("heater#"), draft.expand("heating#"));
+    draft
+        .inputs
+        .iter_mut()
+        .filter(|input| input.name == flag)
+        .for_each(|input| input.is_shared = false);
+    draft.quantity("heating#", "heater#.on", "", Place::Let);
+    for (event, [from, to]) in draft.events.iter_mut().rev().zip([["on", "off"], ["off", "on"]]) {
+        event.keys += &format!(", goto: {to}");
+        (event.reset, event.leaves) = (Vec::new(), Some((machine.clone(), from)));
+    }
 }
 
 pub fn sampled_controller(draft: &mut Draft) -> &'static [&'static str] {

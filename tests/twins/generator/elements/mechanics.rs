@@ -41,6 +41,8 @@ pub fn stiction(draft: &mut Draft) -> &'static [&'static str] {
     let formula =
         format!("if {ahead} {{ grip# }} else if {behind} {{ -grip# }} else {{ {at_rest} }}");
     let reference = draft.stick_and_slip("v#", "belt#", ["grip#", "hold#", "pull#"]);
+    let formula =
+        if draft.uses("friction") { "friction(v# - belt#, grip#, hold#)".into() } else { formula };
     draft.quantity("force#", &formula, &reference, Place::Let);
     &["x#", "v#", "force#"]
 }
@@ -53,10 +55,15 @@ pub fn clutch(draft: &mut Draft) -> &'static [&'static str] {
     draft.define("needed#", "(IN + drag# * ratio# * b#) / (1 + ratio# * ratio#)");
     let reference = draft.stick_and_slip("a#", "ratio# * b#", ["grip#", "grip#", "needed#"]);
     let first = draft.sign("a#", "ratio# * b#");
-    let second =
-        draft.spell(&[("", first.as_str()), ("geared threshold", "sign(a# / ratio# - b#)")]);
-    draft.quantity("torque#", &format!("grip# * {first}"), &reference, Place::Let);
-    draft.quantity("reaction#", &format!("grip# * {second}"), &reference, Place::Let);
+    let second = draft
+        .spell(&[("", first.as_str()), ("geared threshold", "sign(a# / ratio# - b#)")])
+        .to_owned();
+    let [torque, reaction] = match draft.uses("friction") {
+        true => ["friction(a# - ratio# * b#, grip#)".into(), "torque#".into()],
+        false => [first, second].map(|sign| format!("grip# * {sign}")),
+    };
+    draft.quantity("torque#", &torque, &reference, Place::Let);
+    draft.quantity("reaction#", &reaction, &reference, Place::Let);
     draft.component("a#", Between(-1.0, 1.0), "IN - torque#");
     draft.component("b#", Between(-1.0, 1.0), "ratio# * reaction# - drag# * b#");
     draft.show("torque#");
