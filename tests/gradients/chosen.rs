@@ -77,3 +77,38 @@ fn a_large_problem_has_derivatives_by_a_few_inputs() {
         &["64"],
     );
 }
+
+#[test]
+fn an_event_that_cancels_another_by_chance_leaves_no_derivative() {
+    let solver = event_problem! {
+        state: [x, y],
+        params: { a: 1, d: 1, other: 1 },
+        modes: {
+            race: { f: [a, 0], events: { high: { on: x > 1, goto: won }, late: { after: d, goto: lost } } },
+            won: { f: [0, other] },
+            lost: { f: [0, -1] },
+        },
+    }
+    .solver();
+    let start = solver.start(0.0, [0.0; 2]);
+    let by =
+        |name: &str| start.clone().with_sensitivities_by([name]).unwrap().sample(&[2.0], |_, _| {});
+    assert_error(by("d"), ErrorKind::NoDerivative, &["high", "late"]);
+    assert!(by("other").is_ok());
+    let solution = start.clone().solve(2.0).unwrap();
+    assert_error(
+        solver.adjoint(&solution, &[Seed::state(2.0, [1.0; 2])]),
+        ErrorKind::NoDerivative,
+        &[],
+    );
+}
+
+#[test]
+fn a_parameter_that_is_set_later_does_not_move_the_start() {
+    let mut run =
+        event_problem! { params: { a: 1 }, initial: { x1: a }, f: [a] }.solver().start_initial(0.0);
+    run.set("a", 3.0).unwrap();
+    let mut run = run.with_sensitivities();
+    run.advance(2.0).unwrap();
+    assert_close(run.dx_dp("a").unwrap()[0], 2.0, 1e-12);
+}

@@ -105,3 +105,11 @@ fn only_a_root_in_the_range_counts() {
     run.advance(1.0).unwrap();
     assert_close(run.x()[1], 3.0, 1e-9);
 }
+
+#[test]
+fn a_run_with_limits_cannot_go_back() {
+    let mut runs = [Integrator::default().start(0.0, [0.0])];
+    assert_error(runs[0].advance(-1.0), ErrorKind::InvalidSetting, &["`limits`", "-1.0"]);
+    eventloc::Run::advance_all(&mut runs, -1.0, |_, outcome| assert!(outcome.is_err()));
+    assert_eq!(runs[0].t(), 0.0);
+}

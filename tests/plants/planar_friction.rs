@@ -151,3 +151,40 @@ fn four_feet_hold_a_push_until_they_all_give_way() {
             && solution.at(limit + 0.5).unwrap()[1] > 0.05
     );
 }
+
+#[test]
+fn the_end_of_a_slip_leaves_the_tolerance_as_it_was() {
+    let stack = event_problem! {
+        state: [v; 2, w; 2],
+        let: { upper: friction(v - w, 1, 1.3), lower: friction(w, 0.4, 0.52) },
+        f: { v: [0.1 * t, 0.5 * t] - upper, w: upper - lower },
+    };
+    let end = |pause: f64| {
+        let mut run = stack.start(0.0, [1.0, 0.5, 0.0, 0.0]);
+        events_until(&mut run, pause);
+        let mut run = stack.solver().resume(&run.snapshot()).unwrap();
+        events_until(&mut run, pause + 1e-3);
+        events_until(&mut run, 1.0);
+        run.x()
+    };
+    let first = end(0.01);
+    assert!((first.rows(0, 2) - first.rows(2, 2)).amax() < 1e-12);
+    (1..20).for_each(|k| assert_close((end(0.05 * f64::from(k)) - first).amax(), 0.0, 1e-8));
+}
+
+#[test]
+fn a_body_stays_on_a_table_that_starts_from_rest() {
+    let belt = event_problem! { state: [v; 2], f: { v: -friction(v - [0, 0.3 * t], 1, 1.2) } };
+    let mut run = belt.solver().max_steps(3000).start(0.0, [0.0; 2]);
+    run.advance(1.0).unwrap();
+    assert_close(run.x()[1], 0.3, 1e-9);
+}
+
+#[test]
+fn a_slip_may_have_limits() {
+    let puck =
+        event_problem! { state: [v; 2], f: { v: [3, 4] - friction(v, 1) }, limits: { v: -1..=1 } };
+    let mut run = puck.solver().tolerance(1e-6).start(0.0, [0.3, 0.4]);
+    run.advance(2.0).unwrap();
+    assert_eq!(run.x().as_slice(), [1.0; 2]);
+}

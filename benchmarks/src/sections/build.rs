@@ -105,7 +105,9 @@ pub fn run() -> Outcome {
         );
         report(name, &printing(&call))?;
     }
-    let call = format!("event_problem! {{ {SPACECRAFT} }}.start(0.0, [0.1; 7]).with_sensitivities().advance(1.0)");
+    let call = format!(
+        "event_problem! {{ {SPACECRAFT} }}.start(0.0, [0.1; 7]).with_sensitivities().advance(1.0)"
+    );
     report("a spacecraft of 7 components, with derivatives", &printing(&call))?;
     application(&package, &report)?;
     fs::write(package.join("Cargo.toml"), manifest)?;

@@ -21,7 +21,10 @@ pub fn run() -> Outcome {
     measure::<2>("100 runs, 24 samples, 2 inputs", &subjects(100, |_| 24))?;
 
     let plain = timer(|| population.iter().filter_map(|subject| subject.plain(1e-8)).sum::<f64>());
-    let times = race(&mut [plain, timer(|| all(&population, |subject, out| subject.by_eventloc::<7>(1e-8, out)))]);
+    let times = race(&mut [
+        plain,
+        timer(|| all(&population, |subject, out| subject.by_eventloc::<7>(1e-8, out))),
+    ]);
     println!("\nThe population's derivatives cost {:.1} plain runs.", times[1] / times[0]);
 
     let (small, large) = (Small::default(), Large::default());
@@ -30,25 +33,39 @@ pub fn run() -> Outcome {
         nudged.inner[0][0] += change;
         loss(&nudged).ok_or("the controller's run failed")
     };
-    let (slope, difference) = (gradient(&small).ok_or("the adjoint failed")?[0], (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3);
+    let (slope, difference) =
+        (gradient(&small).ok_or("the adjoint failed")?[0], (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3);
     if (slope / difference - 1.0).abs() > 1e-3 || gradient(&large).is_none() {
         return Err(format!("the adjoint gives {slope}, and differences {difference}").into());
     }
-    let times = race(&mut [timer(|| loss(&small)), timer(|| gradient(&small)), timer(|| loss(&large)), timer(|| gradient(&large))]);
+    let times = race(&mut [
+        timer(|| loss(&small)),
+        timer(|| gradient(&small)),
+        timer(|| loss(&large)),
+        timer(|| gradient(&large)),
+    ]);
     for (weights, times) in [288, 3000].into_iter().zip(times.chunks(2)) {
-        println!("The gradient by {weights} weights takes {:.2} ms, or {:.1} runs of the loss.", 1e3 * times[1], times[1] / times[0]);
+        println!(
+            "The gradient by {weights} weights takes {:.2} ms, or {:.1} runs of the loss.",
+            1e3 * times[1],
+            times[1] / times[0]
+        );
     }
     Ok(())
 }
 
-fn all(subjects: &[Subject], each: impl Fn(&Subject, &mut Vec<f64>) -> Option<()>) -> Option<Vec<f64>> {
+fn all(
+    subjects: &[Subject],
+    each: impl Fn(&Subject, &mut Vec<f64>) -> Option<()>,
+) -> Option<Vec<f64>> {
     let mut slopes = Vec::new();
     subjects.iter().try_for_each(|subject| each(subject, &mut slopes))?;
     Some(slopes)
 }
 
 fn measure<const INPUTS: usize>(name: &str, subjects: &[Subject]) -> Outcome {
-    let by_ivp = |method, at| all(subjects, |subject, out| subject.by_ivp::<INPUTS>(method, at, out));
+    let by_ivp =
+        |method, at| all(subjects, |subject, out| subject.by_ivp::<INPUTS>(method, at, out));
     let exact = by_ivp(Method::DOP853, REFERENCE).ok_or("the reference run failed")?;
     let size = exact.iter().fold(0.0, |size, slope| slope.abs().max(size));
     // A contest compares one number with its exact value, which is 1 here.
@@ -57,7 +74,11 @@ fn measure<const INPUTS: usize>(name: &str, subjects: &[Subject]) -> Outcome {
         (slopes.len() == exact.len()).then_some(1.0 + error / size)
     };
     let ivp = |method| Entrant::new(move |at| by_ivp(method, at).and_then(score));
-    let ours = Entrant::new(|at| all(subjects, |subject, out| subject.by_eventloc::<INPUTS>(at, out)).and_then(score));
-    contest(&[ours, ivp(Method::DOP853), ivp(Method::DOPRI5)], 1.0, &ERRORS).iter().for_each(|heat| heat.print(name, 1000));
+    let ours = Entrant::new(|at| {
+        all(subjects, |subject, out| subject.by_eventloc::<INPUTS>(at, out)).and_then(score)
+    });
+    contest(&[ours, ivp(Method::DOP853), ivp(Method::DOPRI5)], 1.0, &ERRORS)
+        .iter()
+        .for_each(|heat| heat.print(name, 1000));
     Ok(())
 }

@@ -32,12 +32,17 @@ pub fn run() -> Outcome {
     summarise("All models", tuned.iter().chain(&kept_out).flatten());
     summarise("Those kept out of tuning", kept_out.iter().flatten());
     let forms = [building::Building::by_eventloc, building::with_machines];
-    let [Some(a), Some(b)] = forms.map(|form| form(1e-10)) else { return Err("a building has failed".into()) };
+    let [Some(a), Some(b)] = forms.map(|form| form(1e-10)) else {
+        return Err("a building has failed".into());
+    };
     if a.iter().zip(b).any(|(a, b)| (a - b).abs() > ERRORS[0] * (1.0 + a.abs())) {
         return Err("the two forms of the building disagree".into());
     }
     let times = race(&mut forms.map(|form| timer(move || form(1e-8))));
-    println!("With `machines` and `limits`, the building takes {:.2} times as long.", times[1] / times[0]);
+    println!(
+        "With `machines` and `limits`, the building takes {:.2} times as long.",
+        times[1] / times[0]
+    );
     Ok(())
 }
 

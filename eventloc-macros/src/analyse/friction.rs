@@ -415,14 +415,17 @@ impl Group<'_> {
                 let offset = self.graph.leaf(Leaf::Mode(contact.offset(axis)));
                 self.graph.binary(Binary::Add, part, offset)
             }));
-        let (threshold, speed, direction, graph) = (
+        let (threshold, square, speed, direction, graph) = (
             self.threshold(contact),
+            self.square(&shifted),
             self.length(&shifted),
             self.direction(&shifted),
             &mut *self.graph,
         );
+        // A slip ends at a steady rate in its speed. One that is held stays at the tip of that cone, where only its square is smooth.
+        let least = graph.unary(Unary::Powi(2), threshold);
         let (is_slow, is_fast) =
-            (contact.less(graph, speed, threshold), contact.less(graph, threshold, speed));
+            (contact.less(graph, speed, threshold), contact.less(graph, least, square));
         let [is_held, is_slipping] =
             [Phase::Held, Phase::Slipping].map(|phase| contact.is(graph, phase));
         let is_moved = graph.and(is_held, is_fast);

@@ -277,7 +277,7 @@ impl<'t, P: Problem<N>, const N: usize, M: Method> Rerun<'_, 't, P, N, M> {
 
     /// Tells whether an event has fired before `t1`.
     fn advance(&mut self, t1: f64) -> Result<bool, Error> {
-        self.settings.check_call(t1).map_err(|cause| self.engine.error(cause))?;
+        self.engine.check_call(self.settings, t1)?;
         let (call, following) = (
             &mut Call::new(self.settings, self.engine.state().clock.t, t1),
             &mut Following { derivatives: &mut self.derivatives, follower: self.follower },

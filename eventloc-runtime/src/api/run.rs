@@ -165,7 +165,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
 
     #[inline]
     pub(super) fn check_call(&self, t1: f64) -> Result<(), Error> {
-        self.settings.check_call(t1).map_err(|cause| self.engine.error(cause))
+        self.engine.check_call(&self.settings, t1)
     }
 
     /// The present time.
@@ -198,6 +198,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
     /// The run's copy of the problem, to change its parameters between calls.
     pub fn problem_mut(&mut self) -> &mut P {
         self.engine.problem_changed();
+        self.is_initial = false;
         &mut self.problem
     }
 

@@ -313,6 +313,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if matches!(self.problem, Access::Shared(_)) && !P::SURFACES[surface].silent {
             return Ok(());
         }
+        let rivals = if O::DERIVATIVES { self.rivals(surface) } else { SurfaceSet::empty() };
         let has_field = match O::DERIVATIVES && self.derivatives.is_some() {
             false => action::apply(
                 &mut self.problem,
@@ -345,7 +346,31 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
         // An error is the next call's too, since this event has fired.
         _ = self.review(Origin::Elsewhere);
+        if let Some(rival) = rivals.iter().find(|&rival| !self.engine.agenda.contains(rival)) {
+            self.tell(Jump::Undefined(Cause::Simultaneous(
+                name::<P, N>(surface),
+                name::<P, N>(rival),
+            )));
+        }
         Ok(())
+    }
+
+    /// The other actions that are due by chance, so that the least change of an input puts them first. If the action of this `surface`
+    /// cancels one, the run has no derivative.
+    #[inline(never)]
+    fn rivals(&self, surface: usize) -> SurfaceSet<P, N> {
+        let (mut rivals, scene) = (SurfaceSet::empty(), self.engine.scene(self.context()));
+        let Some(derivatives) = &self.derivatives else { return rivals };
+        for other in self.engine.agenda.reached().iter() {
+            if other != surface
+                && matches!(P::SURFACES[other].effect, Effect::Act(_) | Effect::Stop)
+                && !P::SURFACES[other].silent
+                && derivatives.moves_apart(&scene, self.engine.state(), other, self.timing(other))
+            {
+                rivals.insert(other);
+            }
+        }
+        rivals
     }
 
     /// Gives the algebraic components the values that go with the ties that an action sees. A slide has its own values,

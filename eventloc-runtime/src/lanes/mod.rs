@@ -78,7 +78,7 @@ pub(crate) fn one_by_one<P: Model<N>, O: Options, const N: usize>(
     let call = &mut Call::to(t1);
     while fleet.board(0) {
         let outcome = fleet.with_member(0, |Member { problem, settings, engine }, note| {
-            settings.check_call(t1).map_err(|cause| engine.error(cause))?;
+            engine.check_call(settings, t1)?;
             engine.go_to_free_flight::<O>(
                 (problem, settings),
                 (call, &mut settings.budget(t1)),
@@ -224,9 +224,10 @@ impl<F: Fleet<P, N>, P: Model<N>, O: Options, const N: usize> Batch<'_, F, P, O,
     #[inline(never)]
     fn start(&mut self, lane: usize) {
         let t1 = self.call.t1;
-        match self.fleet.with_member(lane, |member, _| {
-            member.settings.check_call(t1).map_err(|cause| member.engine.error(cause))
-        }) {
+        match self
+            .fleet
+            .with_member(lane, |member, _| member.engine.check_call(member.settings, t1))
+        {
             Ok(()) => self.hand_over(lane, 0, Exit::Finished),
             Err(error) => self.note(lane, Err(error)),
         }

@@ -234,7 +234,7 @@ impl Op {
         !matches!(
             self,
             Self::Unary(Unary::Neg | Unary::Abs, _)
-                | Self::Binary(Binary::Min | Binary::Max | Binary::KeepNan, ..)
+                | Self::Binary(Binary::Min | Binary::Max | Binary::KeepNan | Binary::Share, ..)
                 | Self::Choose(..)
         )
     }

@@ -28,6 +28,7 @@ pub enum Binary {
     Hypot,
     Atan2,
     KeepNan,
+    Share,
 }
 
 impl Unary {
@@ -117,6 +118,7 @@ impl Binary {
             Self::Hypot => a.hypot(b),
             Self::Atan2 => a.atan2(b),
             Self::KeepNan => a.keep_nan(b),
+            Self::Share => a.share(b),
         }
     }
 
@@ -127,6 +129,7 @@ impl Binary {
         let (numerators, denominator) = match self {
             Self::Add => return [one, one],
             Self::KeepNan => return [one, a.lift(0.0)],
+            Self::Share => return [a.lift(0.0); 2],
             Self::Sub => return [one, -one],
             Self::Mul => return [b, a],
             Self::Min => return [(-a).share(-b), (-b).share(-a)],

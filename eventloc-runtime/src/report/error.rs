@@ -242,6 +242,8 @@ pub(crate) enum Cause {
     DerivativeOverflow,
     /// There is no derivative by this input.
     NoSlope(&'static &'static str),
+    /// A call is to go back to this time, in a problem that forgets its past.
+    Irreversible(f64),
     /// The input that the error names has been chosen before, or is one too many.
     Repeated,
     TooManyInputs,
@@ -370,7 +372,9 @@ impl Error {
             Cause::NoSolution(..) | Cause::BrokenInvariant(..) | Cause::FalseInvariant(..) => {
                 ErrorKind::Inconsistent
             }
-            Cause::Repeated | Cause::TooManyInputs => ErrorKind::InvalidSetting,
+            Cause::Repeated | Cause::TooManyInputs | Cause::Irreversible(_) => {
+                ErrorKind::InvalidSetting
+            }
             #[cfg(feature = "alloc")]
             Cause::Seed(..) | Cause::OtherSolution(_) => ErrorKind::InvalidSetting,
             Cause::Snapshot(_) => ErrorKind::InvalidSnapshot,

@@ -117,6 +117,10 @@ fn describe(cause: Cause, f: &mut Formatter<'_>) -> fmt::Result {
             f,
             "the run has no derivative by `{name}`, which would move it off a threshold that it rests on, or where the field has no finite slope"
         ),
+        Cause::Irreversible(t1) => write!(
+            f,
+            "a problem with `limits` or static friction has no unique past, so it cannot go back to t = {t1:?}"
+        ),
         Cause::Repeated => write!(f, "that name is given twice"),
         Cause::TooManyInputs => write!(
             f,
@@ -385,6 +389,7 @@ fn remedy(cause: Cause) -> &'static str {
             "`Problem::NAMES` lists the names, and an element is named as in `x[2]`"
         }
         Cause::NoSlope(_) => "leave it out, or start off that point",
+        Cause::Irreversible(_) => "go forward, from an earlier start or a snapshot",
         Cause::Repeated => "remove one",
         Cause::TooManyInputs => "`adjoint` gives a gradient by any number of parameters",
         #[cfg(feature = "alloc")]

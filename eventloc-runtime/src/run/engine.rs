@@ -82,6 +82,16 @@ impl<const N: usize> Edit<N> {
 }
 
 impl<P: Model<N>, const N: usize> Engine<P, N> {
+    /// Checks the `settings`, and the time `t1` that a call is to go to.
+    #[inline]
+    pub fn check_call(&self, settings: &crate::control::Settings, t1: f64) -> Result<(), Error> {
+        let forgets = P::GRIPS || P::LAYOUT.tolerance.is_some() || !P::LAYOUT.limits.is_empty();
+        if forgets && !self.now().is_not_after(Moment::at(t1), 1.0) && !t1.is_nan() {
+            return Err(self.error(Cause::Irreversible(t1)));
+        }
+        settings.check_call(t1).map_err(|cause| self.error(cause))
+    }
+
     #[inline]
     pub fn new(setup: &Setup<N>, t0: f64, x: [f64; N]) -> Self {
         let (tolerance, floors) = setup.tolerance_at(&x);

@@ -194,6 +194,16 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         shift
     }
 
+    pub(super) fn moves_apart(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        surface: usize,
+        timing: Timing,
+    ) -> bool {
+        !self.shift(scene, state, surface, timing).none
+    }
+
     /// Takes up an event of the user's, before its action.
     fn arrive(
         &mut self,

@@ -2,7 +2,7 @@
 //! each event.
 
 use super::block::{Block, Differential};
-use super::{Derivatives, Jump, StepEnd};
+use super::{Derivatives, Jump, StepEnd, Timing};
 use crate::control::Scheme;
 use crate::model::{Model, Tolerance};
 use crate::number::Dual;
@@ -25,6 +25,12 @@ pub(crate) fn lend<'a, P: Model<N>, const N: usize>(
     }
 }
 
+/// Unoptimised, `swap` is inlined, and its copy would stay in the caller's frame.
+#[inline(never)]
+fn exchange<T>(a: &mut T, b: &mut T) {
+    core::mem::swap(a, b);
+}
+
 /// The methods are those of [`Derivatives`].
 pub(crate) trait Tracker<P: Model<N>, const N: usize> {
     fn take_up(&mut self, scene: &Scene<P, N>, state: &State<N>, jump: Jump<P, N>);
@@ -38,6 +44,14 @@ pub(crate) trait Tracker<P: Model<N>, const N: usize> {
     ) -> bool;
     /// Lets `attempt` change them, and undoes that unless it returns true.
     fn on_trial(&mut self, attempt: &mut dyn FnMut(&mut dyn Tracker<P, N>) -> bool);
+    /// Whether some input parts the time of an event that is due from the present one.
+    fn moves_apart(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        surface: usize,
+        timing: Timing,
+    ) -> bool;
     fn keep(&mut self, end: StepEnd);
     fn go_to(&mut self, end: StepEnd);
     fn restart_if_requested(&mut self, problem: &P, tolerance: &Tolerance<[f64; N]>, x: &[f64; N]);
@@ -98,10 +112,20 @@ impl<P: Model<N>, const N: usize, F: Follower<P, N>> Tracker<P, N> for Following
     }
 
     fn on_trial(&mut self, attempt: &mut dyn FnMut(&mut dyn Tracker<P, N>) -> bool) {
-        let mut before = self.derivatives.clone();
+        let before = &mut self.derivatives.clone();
         if !attempt(self) {
-            core::mem::swap(self.derivatives, &mut before);
+            exchange(self.derivatives, before);
         }
+    }
+
+    fn moves_apart(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        surface: usize,
+        timing: Timing,
+    ) -> bool {
+        self.derivatives.moves_apart(scene, state, surface, timing)
     }
 
     fn keep(&mut self, end: StepEnd) {
