@@ -91,7 +91,7 @@ real!(Weather, "weather", 40, held_out: false, {
 // The swing equations of a line of generators, which lose synchrony.
 real!(Grid, "grid", 20, held_out: false, {
     state: [angle; 10, speed; 10],
-    let: { flow: [0, [2 * sin(angle[i] - angle[i + 1]) for i in 0..9], 0] },
+    let: { flow: concat(0, [2 * sin(angle[i] - angle[i + 1]) for i in 0..9], 0) },
     f: { angle: speed, speed: [0.04 * (4.5 - i) - 0.05 * speed[i] + flow[i] - flow[i + 1] + 0.02 for i in 0..10] },
     g: angle[0] - 4,
 }, until: + 0 4.0, [0.0; 20], |_, x| {
@@ -105,7 +105,7 @@ real!(Grid, "grid", 20, held_out: false, {
 // A pulse along a nerve of FitzHugh–Nagumo cells, until it reaches the far end.
 real!(Nerve, "nerve", 100, held_out: false, {
     state: [v; 50, w; 50],
-    let: { side: [v[0], v, v[49]] },
+    let: { side: concat(v[0], v, v[49]) },
     f: { v: v - v^3 / 3 - w + 0.5 * (side[0..50] - 2 * v + side[2..52]), w: 0.08 * (v + 0.7 - 0.8 * w) },
     g: v[49] - 1,
 }, until: + 49 1.0, from_fn(|i| if i < 4 { 2.0 } else if i < 50 { -1.2 } else { -0.625 }), |_, x| {
@@ -159,7 +159,7 @@ real!(Traffic, "traffic", 32, held_out: false, {
 real!(Reactors, "reactors", 12, held_out: true, {
     state: [done; 6, heat; 6],
     let: { rate: 0.03 * (1 - done) * exp(heat / (1 + heat / 20)) },
-    f: { done: [0, done[0..5]] - done + rate, heat: [0, heat[0..5]] - 1.3 * heat + 14 * rate },
+    f: { done: concat(0, done[0..5]) - done + rate, heat: concat(0, heat[0..5]) - 1.3 * heat + 14 * rate },
     g: heat[5] - 4,
 }, until: + 11 4.0, [0.0; 12], |_, x| {
     let rate: [f64; 6] = from_fn(|i| 0.03 * (1.0 - x[i]) * (x[6 + i] / (1.0 + x[6 + i] / 20.0)).exp());
@@ -173,7 +173,7 @@ macro_rules! rod {
         event_problem! {
             pub struct $name;
             state: [u; $n],
-            let: { side: [1, u, u[$n - 1]] },
+            let: { side: concat(1, u, u[$n - 1]) },
             f: $n^2 / 10 * (side[0..$n] - 2 * u + side[2..]) + 0.2 * exp(u / (1 + u / 10)),
             g: u[$n - 1] - 4,
         }

@@ -1,5 +1,7 @@
 //! Components that stay in a range.
 
+use std::f64::consts::FRAC_PI_2;
+
 use eventloc::ErrorKind;
 use eventloc::prelude::*;
 
@@ -16,8 +18,8 @@ event_problem! {
 #[test]
 fn a_limited_integrator_leaves_its_limit_when_its_rate_turns() {
     let exact = |t: f64| match t {
-        ..1.5707963267948966 => t.sin().min(0.5),
-        ..4.71238898038469 => (t.sin() - 0.5).max(-0.25),
+        ..FRAC_PI_2 => t.sin().min(0.5),
+        _ if t < 3.0 * FRAC_PI_2 => (t.sin() - 0.5).max(-0.25),
         _ => (t.sin() + 0.75).min(0.5),
     };
     let solution = Integrator::default().start(0.0, [0.0]).solve(7.0).unwrap();

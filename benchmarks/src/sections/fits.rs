@@ -5,7 +5,7 @@ use ivp::prelude::Method;
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, contest};
-use crate::fits::controller::{Large, Small, gradient, loss};
+use crate::fits::controller::{Controller, gradient, loss};
 use crate::fits::population::{Subject, subjects};
 use crate::timing::{race, timer};
 
@@ -27,30 +27,25 @@ pub fn run() -> Outcome {
     ]);
     println!("\nThe population's derivatives cost {:.1} plain runs.", times[1] / times[0]);
 
-    let (small, large) = (Small::default(), Large::default());
+    let controller = Controller::default();
     let nudged = |change: f64| {
-        let mut nudged = small;
+        let mut nudged = controller;
         nudged.inner[0][0] += change;
         loss(&nudged).ok_or("the controller's run failed")
     };
-    let (slope, difference) =
-        (gradient(&small).ok_or("the adjoint failed")?[0], (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3);
-    if (slope / difference - 1.0).abs() > 1e-3 || gradient(&large).is_none() {
+    let (slope, difference) = (
+        gradient(&controller).ok_or("the adjoint failed")?[0],
+        (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3,
+    );
+    if (slope / difference - 1.0).abs() > 1e-3 {
         return Err(format!("the adjoint gives {slope}, and differences {difference}").into());
     }
-    let times = race(&mut [
-        timer(|| loss(&small)),
-        timer(|| gradient(&small)),
-        timer(|| loss(&large)),
-        timer(|| gradient(&large)),
-    ]);
-    for (weights, times) in [288, 3000].into_iter().zip(times.chunks(2)) {
-        println!(
-            "The gradient by {weights} weights takes {:.2} ms, or {:.1} runs of the loss.",
-            1e3 * times[1],
-            times[1] / times[0]
-        );
-    }
+    let times = race(&mut [timer(|| loss(&controller)), timer(|| gradient(&controller))]);
+    println!(
+        "The gradient by 288 weights takes {:.2} ms, or {:.1} runs of the loss.",
+        1e3 * times[1],
+        times[1] / times[0]
+    );
     Ok(())
 }
 

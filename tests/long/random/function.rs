@@ -179,6 +179,7 @@ fn operate(op: Op, t: f64, x: &[f64; 3], a: f64, b: f64) -> f64 {
             Binary::Pow => a.powf(b),
             Binary::Hypot => a.hypot(b),
             Binary::Atan2 => a.atan2(b),
+            Binary::Share => unreachable!("it is never drawn"),
             Binary::KeepNan => {
                 if b.is_nan() {
                     b
