@@ -33,7 +33,10 @@ pub fn write(draft: &Draft, has_units: bool) -> String {
     parts.append(writer.parts(), |text| text.to_owned());
     if draft.has_copy {
         let names = writer.names();
-        let rename = |word: &str| names.contains(word).then(|| format!("{word}_copy"));
+        let rename = |word: &str| {
+            let (name, member) = word.split_at(word.find('.').unwrap_or(word.len()));
+            names.contains(name).then(|| format!("{name}_copy{member}"))
+        };
         parts.append(writer.parts(), |text| map_words(text, rename));
     }
     let mut rewritings = draft.rewritings.clone();
