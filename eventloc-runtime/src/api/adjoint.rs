@@ -1,6 +1,7 @@
 //! The gradient of a weighted sum over a solution.
 
 use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
@@ -8,21 +9,15 @@ use arrayvec::ArrayString;
 use nalgebra::SVector;
 use spin::mutex::SpinMutex;
 
-use super::outputs::observe;
-use super::{IntoState, Job, Method, Problem, Sensitivities, Solution, Solver};
-use crate::control::Settings;
-use crate::model::{Layout, position};
-use crate::number::traced::Traced;
-use crate::number::{Real, all_finite, larger};
+use super::rerun::Rerun;
+use super::{IntoState, Method, Problem, Sensitivities, Solution, Solver};
+use crate::model::Layout;
+use crate::number::all_finite;
 use crate::path::Moment;
 use crate::report::{Cause, Error, Mismatch, SeedFault};
-use crate::run::{Access, Call, Context, Engine, Placement};
+use crate::run::{Engine, Placement};
 use crate::saved::{Key, Switches, load};
 use crate::sensitivity::backward::{Account, Backward, Journal};
-use crate::sensitivity::{Derivatives, Following};
-
-/// A run that is gone through again has other steps. It is the same run if it stays within the root of the tolerance, or this share.
-const LEAST_AGREEMENT: f64 = 1e-4;
 
 /// One term of the sum whose gradient [`Solver::adjoint`] gives. For the gradient of a loss, its weight is the derivative of the
 /// loss by that term.
@@ -64,40 +59,18 @@ impl<const N: usize> Seed<N> {
         Self(Term::EventTime { index, weight })
     }
 
-    /// The number of the events that come before it, and its time unless that is an event's.
-    fn place(&self, solution: &Solution<N>) -> Result<(usize, Option<f64>), SeedFault> {
-        let (events, t) = (
-            solution.events(),
-            match self.0 {
-                Term::State { weights, .. } if !all_finite(&weights) => {
-                    return Err(SeedFault::Weight);
-                }
-                Term::Output { weight, .. } | Term::EventTime { weight, .. }
-                    if !weight.is_finite() =>
-                {
-                    return Err(SeedFault::Weight);
-                }
-                Term::State { t, .. } | Term::Output { t, .. } if solution.at(t).is_none() => {
-                    return Err(SeedFault::Time(t));
-                }
-                Term::Output { t, name, .. } if solution.output_at(&name, t).is_none() => {
-                    return Err(SeedFault::Output);
-                }
-                Term::State { t, .. } | Term::Output { t, .. } => {
-                    solution.end_of_instant(Moment::at(t))
-                }
-                Term::EventTime { index, .. } if index < solution.events().len() => {
-                    return Ok((index + 1, None));
-                }
-                Term::EventTime { index, .. } => {
-                    return Err(SeedFault::Event(
-                        u32::try_from(index).unwrap_or(u32::MAX),
-                        solution.events().len() as u32,
-                    ));
-                }
-            },
-        );
-        Ok((events.partition_point(|event| (t - event.t) * solution.direction() >= 0.0), Some(t)))
+    fn check(&self, solution: &Solution<N>) -> Result<(), SeedFault> {
+        let count = solution.events().len();
+        match self.0 {
+            Term::State { weights, .. } if !all_finite(&weights) => Err(SeedFault::Weight),
+            Term::Output { weight, .. } | Term::EventTime { weight, .. } if !weight.is_finite() => Err(SeedFault::Weight),
+            Term::State { t, .. } | Term::Output { t, .. } if solution.at(t).is_none() => Err(SeedFault::Time(t)),
+            Term::Output { t, name, .. } if solution.output_at(&name, t).is_none() => Err(SeedFault::Output),
+            Term::EventTime { index, .. } if index >= count => {
+                Err(SeedFault::Event(u32::try_from(index).unwrap_or(u32::MAX), count as u32))
+            }
+            _ => Ok(()),
+        }
     }
 }
 
@@ -156,39 +129,34 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     pub fn adjoint(&self, solution: &Solution<N>, seeds: &[Seed<N>]) -> Result<Adjoint<N>, Error> {
         let fail = |cause: Cause| Error::new(cause, f64::NAN, &[]);
         let (mut problem, engine) = self.at_start_of(solution).map_err(fail)?;
-        let mut order = Vec::new();
+        let (mut readings, mut event_weights) = (Vec::new(), BTreeMap::new());
         for (index, seed) in seeds.iter().enumerate() {
-            let (events, t) = seed.place(solution).map_err(|fault| match seed.0 {
+            seed.check(solution).map_err(|fault| match seed.0 {
                 Term::Output { t, name, .. } if fault == SeedFault::Output => {
                     Error::about_name(Cause::Seed(index, fault), t, &name)
                 }
                 _ => fail(Cause::Seed(index, fault)),
             })?;
-            order.push((events, t, seed.0));
+            match seed.0 {
+                Term::State { t, .. } | Term::Output { t, .. } => readings.push((solution.end_of_instant(Moment::at(t)), seed.0)),
+                Term::EventTime { index, weight } => *event_weights.entry(index).or_default() += weight,
+            }
         }
-        let ahead = |t: Option<f64>| t.map_or(f64::NEG_INFINITY, |t| t * solution.direction());
-        order.sort_by(|a, b| a.0.cmp(&b.0).then(ahead(a.1).total_cmp(&ahead(b.1))));
-
+        readings.sort_by(|a, b| (a.0 * solution.direction()).total_cmp(&(b.0 * solution.direction())));
         let (settings, journal) = (&self.setup.settings, &SpinMutex::new(Journal::new()));
         let account = &Account::new(&problem, &engine.regime.tolerance, &engine.state().x);
         let follower =
             Backward::<P, N, (M, Sensitivities)> { account, journal, options: PhantomData };
-        let mut rerun = Rerun {
-            problem: &mut problem,
-            settings,
-            engine,
-            derivatives: account.derivatives(),
-            follower,
-            solution,
-            peaks: solution.peaks(),
-            events: 0,
-        };
-        rerun.start();
-        let mut terms = Vec::new();
-        for (events, t, term) in order {
-            rerun.go_to(events, t)?;
-            rerun.read(&term, &mut terms);
+        let mut rerun = Rerun::new(&mut problem, settings, engine, follower, solution, &event_weights);
+        for (t, term) in readings {
+            rerun.go_to(t)?;
+            match term {
+                Term::State { weights, .. } => rerun.read_state(weights),
+                Term::Output { name, weight, .. } => rerun.read_output(&name, weight),
+                Term::EventTime { .. } => {}
+            }
         }
+        let terms = rerun.finish()?;
         let slopes = account
             .gradient::<P, N, (M, Sensitivities)>(
                 &mut journal.lock(),
@@ -227,127 +195,3 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     }
 }
 
-/// The run of a solution, on its way through that once more.
-struct Rerun<'a, 't, P: Problem<N>, const N: usize, M> {
-    problem: &'a mut P,
-    settings: &'a Settings,
-    engine: Box<Engine<P, N>>,
-    derivatives: Derivatives<P, N, Traced<'t>>,
-    follower: Backward<'t, P, N, (M, Sensitivities)>,
-    solution: &'a Solution<N>,
-    peaks: [f64; N],
-    /// So many have fired.
-    events: usize,
-}
-
-impl<'t, P: Problem<N>, const N: usize, M: Method> Rerun<'_, 't, P, N, M> {
-    fn start(&mut self) {
-        self.derivatives.start(self.problem, &self.engine.regime.tolerance, &self.engine.state().x);
-        if let Some(formula) = P::LAYOUT.start.filter(|_| self.solution.is_initial) {
-            self.derivatives.follow_start(
-                &self.engine.scene(Context::new(self.problem, self.settings)),
-                self.engine.state(),
-                formula,
-            );
-        }
-    }
-
-    /// Goes on until so many `events` have fired, and then to the time `t` if one is given.
-    fn go_to(&mut self, events: usize, t: Option<f64>) -> Result<(), Error> {
-        let (solution, direction) = (self.solution, self.solution.direction());
-        // An event may come a little later this time.
-        let horizon = solution.t1() + (solution.t1() - solution.t0()) * self.agreement();
-        while self.events < events {
-            if !self.advance(horizon)? {
-                return Err(self.mismatch());
-            }
-        }
-        if let Some(t) = t.filter(|_| !self.engine.is_stopped()) {
-            let now = self.engine.state().clock.t;
-            while self.advance(if (t - now) * direction > 0.0 { t } else { now })?
-                && !self.engine.is_stopped()
-            {}
-            // An event of this instant may have come on its other side.
-            if let Some(x) = solution.at(t).filter(|_| self.events == events) {
-                self.check(&self.engine.shown_x(), x.as_slice())?;
-            }
-        }
-        self.derivatives.report_loss().map_err(|cause| self.engine.error(cause))
-    }
-
-    /// Tells whether an event has fired before `t1`.
-    fn advance(&mut self, t1: f64) -> Result<bool, Error> {
-        self.engine.check_call(self.settings, t1)?;
-        let (call, following) = (
-            &mut Call::new(self.settings, self.engine.state().clock.t, t1),
-            &mut Following { derivatives: &mut self.derivatives, follower: self.follower },
-        );
-        let mut job = Job {
-            problem: Access::Exclusive(self.problem),
-            settings: self.settings,
-            engine: &mut self.engine,
-            call,
-            observer: None,
-            derivatives: Some(following),
-        };
-        let Some(event) = job.run::<M, Sensitivities>()? else { return Ok(false) };
-        if let Some(known) = self.solution.events().get(self.events) {
-            let is_on_time = (event.t - known.t).abs()
-                <= self.agreement() * (self.solution.t1() - self.solution.t0()).abs();
-            if !(is_on_time && (event.name, event.indices) == (known.name, known.indices)) {
-                return Err(self.mismatch());
-            }
-        }
-        self.events += 1;
-        Ok(true)
-    }
-
-    fn agreement(&self) -> f64 {
-        larger(
-            LEAST_AGREEMENT,
-            Real::sqrt(larger(self.settings.rtol, self.solution.tolerance.relative)),
-        )
-    }
-
-    /// Fails unless a state is the `known` one.
-    fn check(&self, x: &[f64; N], known: &[f64]) -> Result<(), Error> {
-        let size = |i: usize| {
-            self.peaks[i]
-                + self.solution.tolerance.size(i, 0.0)
-                + self.engine.regime.tolerance.size(i, 0.0)
-        };
-        if (0..N).all(|i| (x[i] - known[i]).abs() <= self.agreement() * size(i)) {
-            Ok(())
-        } else {
-            Err(self.mismatch())
-        }
-    }
-
-    fn mismatch(&self) -> Error {
-        self.engine.error(Cause::OtherSolution(Mismatch::Course))
-    }
-
-    /// Adds the numbers of a `term` to `terms`, each with its weight.
-    fn read(&self, term: &Term<N>, terms: &mut Vec<(Traced<'t>, f64)>) {
-        match term {
-            Term::State { weights, .. } => {
-                terms.extend(self.derivatives.state().into_iter().zip(*weights))
-            }
-            Term::EventTime { weight, .. } => terms.push((self.derivatives.time(), *weight)),
-            Term::Output { name, weight, .. } => {
-                let (scene, state) = (
-                    &self.engine.scene(Context::new(self.problem, self.settings)),
-                    self.engine.state(),
-                );
-                let read = |output: usize| {
-                    observe(scene, state.clock.t, &state.x, |scene, branches| {
-                        self.derivatives.output(scene, state, branches, output)
-                    })
-                };
-                terms.extend(
-                    position(P::LAYOUT.output_names, name).map(|output| (read(output), *weight)),
-                );
-            }
-        }
-    }
-}

@@ -15,6 +15,8 @@ mod job;
 mod options;
 mod outputs;
 mod problem;
+#[cfg(feature = "alloc")]
+mod rerun;
 mod run;
 mod sample;
 #[cfg(feature = "alloc")]

@@ -26,6 +26,9 @@ const FAST_BANDS: f64 = 16.0;
 /// through the far half as it has through the near one. An approach that dies away loses its rate with its gap.
 const STEADY_FACTOR: f64 = 1.5;
 
+/// A quantity has turned once it has gone back by this many of its bands, which no wavering between their edges explains.
+const TURNING_BANDS: f64 = 2.0;
+
 /// The share of a step by which the error of its path may hide a crossing at its end.
 const MAX_OVERSHOOT: f64 = 1e-3;
 
@@ -64,6 +67,7 @@ pub(crate) enum Boundary {
 /// | `Clear` | `Clear`, `Arrived` | It comes in fast or steadily, and is short of the zero or at it. |
 /// | `Bound` | `Arrived` | It is at the zero, and heading beyond. |
 /// | `Resting`, `Crossed` | `Arrived` | It is at the zero, and going through fast. |
+/// | `Resting` | `Arrived` | It is a `der`, whose quantity has plainly turned. |
 /// | `Clear`, `Arrived`, `Crossed` | `Resting` | It is in the band in any other way. |
 /// | `Bound` | `Resting` | Its approach has died away. |
 /// | any | `Bound` | A step has shown that it leaves the band on the other side, or an action has turned it back. |
@@ -136,6 +140,8 @@ pub(crate) struct Memory {
     entry_rate: f64,
     /// Whether the run was fast at the last update, or clear of the band.
     is_passing: bool,
+    /// For a `der` in its band: how far its quantity has gone the other way, in that one's own bands.
+    retreat: f32,
     /// How far beyond the surface the field in force may be used.
     leeway: f64,
 }
@@ -282,7 +288,7 @@ impl Remembers<f64> for Memory {
     fn remember(contact: &mut Contact, pace: Pace) {
         if contact.is_further_than(contact.band(), pace.instant) {
             let memory = &mut contact.memory;
-            memory.is_passing = true;
+            (memory.is_passing, memory.retreat) = (true, 0.0);
             (memory.standing, memory.entry_rate, memory.leeway) =
                 (Standing::Clear, contact.measure.rate, 0.0);
         } else {
@@ -305,7 +311,7 @@ impl Contact {
                 boundary,
                 standing,
                 entry_rate: 0.0,
-                is_passing: true,
+                is_passing: true, retreat: 0.0,
                 leeway: 0.0,
             },
         }
@@ -463,6 +469,30 @@ impl Contact {
         }
     }
 
+    /// Takes up a step of a `der` that rests in its band, in which its quantity has gone toward the other side by so many of its own
+    /// `bands`. The field multiplies the error of a fast component, so a slow signal may never take the `der` out of its band.
+    pub fn follow_quantity(&mut self, bands: f64) {
+        let total = f64::from(self.memory.retreat) + bands;
+        self.memory.retreat = if self.has_side() { total.max(0.0) } else { total } as f32;
+        if total > TURNING_BANDS && self.has_side() {
+            self.memory.standing = Standing::Arrived;
+        } else if total.abs() > TURNING_BANDS && !self.has_side() {
+            if total > 0.0 {
+                self.pass();
+            }
+            (self.memory.standing, self.memory.retreat) = (Standing::Resting, 0.0);
+        }
+    }
+
+    /// What [`follow_quantity`](Self::follow_quantity) has added up.
+    pub fn retreat(&self) -> f64 {
+        self.memory.retreat.into()
+    }
+
+    pub fn set_retreat(&mut self, bands: f64) {
+        self.memory.retreat = bands as f32;
+    }
+
     /// Notes that steps taken elsewhere have ended short of the surface, on a steady way.
     #[inline]
     pub fn mark_clear(&mut self) {
@@ -497,7 +527,7 @@ impl Contact {
     pub fn pass(&mut self) {
         (self.measure.gap, self.measure.rate, self.acceleration) =
             (-self.gap(), -self.rate(), f64::NAN);
-        self.memory.side = self.side().opposite();
+        (self.memory.side, self.memory.retreat) = (self.side().opposite(), 0.0);
         self.memory.standing = if self.has_side() { Standing::Crossed } else { Standing::Placed };
     }
 

@@ -8,6 +8,9 @@ use crate::path::{Clock, Path};
 use crate::slide::Slider;
 use crate::surface::Scene;
 
+/// Two rates are one if they differ by this share of a band. That is far above their round-off, and far below any term of the user's.
+const SAME_RATE: f64 = 0.25;
+
 /// The field in force, and the tolerance.
 pub(crate) struct Course<'a, P: Model<N>, const N: usize> {
     pub system: System<'a, P, N>,
@@ -101,6 +104,27 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
     ) {
         motion.stepper.interrupt();
         self.gauge(motion, 0.0).update(surface, &mut contacts[surface], &touchdown.reading);
+    }
+
+    /// Shows each `der` that rests in its band what the step along `path` has done to its quantity. The contacts of both are up to date.
+    #[inline(never)]
+    pub fn follow_quantities(self, contacts: &mut Contacts<P, N>, path: &Path<N>) {
+        for surface in contacts.near() {
+            let (contact, Some(quantity)) = (contacts[surface], P::SURFACES[surface].rate_of) else { continue };
+            if !matches!(contact.standing(), Standing::Resting | Standing::Placed) {
+                continue;
+            }
+            // In `der(x) - 1` or `y * der(x)`, g is not the rate of what is left without the `der`.
+            let (own, direction) = (&contacts[quantity], path.h.signum());
+            let rate = own.side().sign() * direction * own.rate();
+            if (rate - contact.level()).abs() <= SAME_RATE * contact.band() && own.band() > 0.0 {
+                let change = own.level() - self.system.level(quantity, path.start.t, &path.x0);
+                // A quantity that is conserved drifts by the errors of the steps, and its rate does not bear that out.
+                let most = 2.0 * contact.gap().abs() * path.duration().abs();
+                let bands = (contact.side().sign() * direction * change).clamp(-most, most) / own.band();
+                contacts[surface].follow_quantity(bands);
+            }
+        }
     }
 
     /// Brings the contacts up to date with an `arrival` along `path`. Those of the surfaces that the run is about to cross

@@ -265,6 +265,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         engine.regime.refresh_blended(context, &engine.motion);
         engine.regime.note_quantities(context, &engine.motion);
         engine.phase = Phase::Arrived;
+        if const { P::RATES } && arrival.way != Way::None {
+            let (course, contacts) = engine.regime.split(context);
+            course.follow_quantities(contacts, &self.call.predictor.path);
+        }
         if const { P::RATES && O::STIFF } && engine.motion.stepper.is_stiff() {
             engine.regime.contacts.give_rates_sides(engine.motion.stepper.pace());
         }

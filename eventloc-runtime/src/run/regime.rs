@@ -528,7 +528,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                     if !keeps_side {
                         let standing = match g.is_nan() {
                             true => Standing::Undefined,
-                            false if is_zero() => Standing::Placed,
+                            // The round-off in a sliding value shows only once that is measured.
+                            false if is_zero() || self.contacts.blended().contains(surface) => Standing::Placed,
                             false => Standing::Clear,
                         };
                         self.contacts[surface] =

@@ -165,6 +165,7 @@ fn load_value<P: Model<N>, const N: usize>(
         (Field::Standing, _) if regime.contacts.is_in_force(surface) => {
             regime.contacts[surface].set_standing(*STANDINGS.get(index?)?)
         }
+        (Field::Retreat, _) if regime.contacts.is_in_force(surface) => regime.contacts[surface].set_retreat(value),
         (Field::LastTick, _) => entry?.last = Some(Moment::at(value)),
         (Field::TickWidth, _) => {
             let last = entry?.last.as_mut()?;

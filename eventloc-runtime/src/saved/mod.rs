@@ -56,6 +56,7 @@ pub(crate) enum Field {
     Sliding,
     Side,
     Standing,
+    Retreat,
     LastTick,
     TickWidth,
     TickCount,
@@ -96,7 +97,7 @@ const STANDINGS: [Standing; 6] = [
     Standing::Bound,
 ];
 
-const FIELDS: [(Field, &str); 13] = [
+const FIELDS: [(Field, &str); 14] = [
     (Field::Due, "due"),
     (Field::Level, "g"),
     (Field::Stopped, "stopped"),
@@ -105,6 +106,7 @@ const FIELDS: [(Field, &str); 13] = [
     (Field::Sliding, "sliding"),
     (Field::Side, "side"),
     (Field::Standing, "standing"),
+    (Field::Retreat, "retreat"),
     (Field::Cause, "cause"),
     (Field::LastTick, "last_tick"),
     (Field::TickWidth, "tick_width"),

@@ -130,6 +130,9 @@ fn save_contact<P: Model<N>, const N: usize>(
     {
         save(Field::Side, -contact.side().sign());
         save(Field::Standing, standing);
+        if contact.retreat() != 0.0 {
+ save(Field::Retreat, contact.retreat());
+ }
     }
 }
 

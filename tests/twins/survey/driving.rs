@@ -1,7 +1,7 @@
 //! The ways to drive a twin.
 
 use eventloc::prelude::*;
-use eventloc::{Error, Method, Run, Seed, Solver};
+use eventloc::{Error, ErrorKind, Method, Run, Seed, Solver};
 use eventloc_referee::{Case, Course, Failure, Observed};
 
 use crate::log::{Log, Source};
@@ -282,7 +282,17 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
                 gradient.as_ref().inspect_err(|&&error| failure.set(Some(error))).ok()?.dp(name)
             });
         }
-        failure.get().map_or(Ok(()), |error| Err(self.log.failure(error)))
+        match failure.get() {
+            Some(error) if error.kind() == ErrorKind::NoDerivative && self.lacks_a_slope(end) => Ok(()),
+            failure => failure.map_or(Ok(()), |error| Err(self.log.failure(error))),
+        }
+    }
+
+    /// Whether the forward derivative by some parameter is NaN at the `end`. The adjoint is by all of them, so there that is an error.
+    fn lacks_a_slope(&self, end: f64) -> bool {
+        let mut run = self.start().with_sensitivities();
+        while let Ok(Some(_)) = run.advance(end) {}
+        run.t() == end && P::NAMES.parameters.iter().any(|name| run.dx_dp(name).expect(name)[0].is_nan())
     }
 
     fn with_derivatives(&mut self) -> Result<(), Failure> {

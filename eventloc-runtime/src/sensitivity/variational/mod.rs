@@ -13,7 +13,6 @@ use super::jacobians::Jacobians;
 use super::slides::keep_on_kinked_slides;
 use super::tracker::{Course, Followed, Follower, Tracked};
 use super::{Block, Derivatives, Differential, MAX_COMPONENTS, Status};
-use crate::contact::Standing;
 use crate::control::Scheme;
 use crate::model::{Model, Role, Uses};
 use crate::number::{Dual, LANES, Real, Row, Scalar, Tile, larger};
@@ -244,7 +243,7 @@ impl<const N: usize> Stages<N> {
         let may_straddle = |surface: usize| {
             P::SURFACES[surface].role == Role::Kink
                 && (scheme == Scheme::Radau
-                    || scene.contacts[surface].standing() == Standing::Resting)
+                    || scene.contacts[surface].is_in_band())
         };
         if const { P::TWO_SIDED } && scene.watched().any(may_straddle) {
             stages.keep_to_side(scene);

@@ -198,11 +198,11 @@ impl<'a> Simulation<'a> {
         Some(())
     }
 
-    /// Notes where the state reaches the threshold of a branch, and how far the run has been from each impact.
+    /// Notes where the state reaches the threshold of a branch or a rule, and how far the run has been from each impact.
     fn note_ties(&mut self) {
         let guards = self.guards();
         let is_reached = |&(watch, role): &(usize, Role)| {
-            matches!(role, Role::Branch { .. })
+            matches!(role, Role::Branch { .. } | Role::Rule)
                 && self.was_off[watch]
                 && guards[watch].abs() < CONDITION_BAND
         };
@@ -305,7 +305,11 @@ impl<'a> Simulation<'a> {
                 _ => false,
             };
             match self.roles().find(wants_change) {
-                Some((watch, Role::Rule)) => (self.model.act)(watch, &mut self.point),
+                Some((watch, Role::Rule)) => {
+                    // A stick begins and ends on its threshold.
+                    self.course.departures.push(self.point.t);
+                    (self.model.act)(watch, &mut self.point)
+                }
                 Some((watch, _)) => self.point.holds[watch] ^= true,
                 None => return Some(()),
             }
