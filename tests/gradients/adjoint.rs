@@ -200,3 +200,29 @@ fn a_graze_has_no_gradient() {
         &["`g`"],
     );
 }
+
+#[test]
+fn a_component_that_has_settled_has_a_gradient() {
+    let solver = event_problem! { state: [c], params: { target: 1, lag: 0.01 }, f: [(target - c) / lag] }.solver();
+    for end in [1.0, 3.0, 10.0] {
+        let solution = solver.start(0.0, [1.0]).solve(end).unwrap();
+        let gradient = solver.adjoint(&solution, &[Seed::state(end, [1.0])]).unwrap();
+        assert_close(gradient.dp("target").unwrap(), 1.0, 1e-8);
+        assert_close(gradient.dx0()[0], 0.0, 1e-8);
+    }
+}
+
+#[test]
+fn an_event_that_the_tolerance_places_loosely_spoils_no_gradient() {
+    // The alarm leaves its threshold as t⁶, so its time depends on the steps.
+    let solver = event_problem! {
+        state: [x, y],
+        params: { gain: 1, alarms: 0 },
+        f: [gain * t^5, -30 * y],
+        events: { alarm: { on: x > 0, reset: { alarms: alarms + 1 } } },
+    }
+    .solver();
+    let solution = solver.start(0.0, [0.0, 0.0]).solve(1.0).unwrap();
+    let gradient = solver.adjoint(&solution, &[Seed::state(1.0, [1.0, 0.0])]).unwrap();
+    assert_close(gradient.dp("gain").unwrap(), 1.0 / 6.0, 1e-9);
+}

@@ -101,3 +101,14 @@ fn a_holding_force_below_the_kinetic_one_is_an_error() {
         &["friction(v, kinetic, holding)", "3.0"],
     );
 }
+
+#[test]
+fn a_block_that_breaks_away_from_its_start_has_had_no_peak() {
+    let problem = event_problem! {
+        state: [pull, x, v],
+        f: [-pull, v, pull - x - friction(v, 1.2, 1.4)],
+        events: { peak: { g: der(v), record: falling } },
+    };
+    let mut run = problem.start(0.0, [1.0, 2.0, 0.0]);
+    assert!(events_until(&mut run, 1.0).is_empty() && run.x()[2] < -0.1);
+}

@@ -108,6 +108,48 @@ fn peaks_are_found_at_corners_and_in_slides() {
 }
 
 #[test]
+fn a_peak_whose_rate_never_leaves_its_band_shows_in_its_quantity() {
+    let sensor = event_problem! { state: [c], f: [(293 + 5 * sin(t / 10) - c) / 0.01], events: { peak: { g: der(c), record: falling } } };
+    // Eight tolerances of 2 · 293 below the peak, c has fallen for √(2 · 0.047 / 0.05) = 1.4.
+    let solver = sensor.solver().tolerance(1e-5);
+    let exact = [5.0, 25.0].map(|half_turns| half_turns * PI);
+    assert_all_close(&times(&events_until(&mut solver.start(0.0, [293.0]), 100.0), "peak"), exact, 1.5);
+    let (mut run, mut peaks) = (solver.start(0.0, [293.0]), Vec::new());
+    for frame in 1..=200 {
+        peaks.extend(times(&events_until(&mut run, 0.1 * f64::from(frame)), "peak"));
+        run = solver.resume(&run.snapshot()).unwrap();
+    }
+    assert_all_close(&peaks, [exact[0]], 1.5);
+}
+
+#[test]
+fn a_quantity_that_only_drifts_has_no_peak() {
+    let orbit = event_problem! {
+        state: [x, v],
+        f: [v, -x - x^3],
+        events: { energy: { g: der(v^2 / 2 + x^2 / 2 + x^4 / 4), record: both }, slope: { g: der(x + t) - v - 1, record: both } },
+    };
+    assert!(events_until(&mut orbit.solver().tolerance(1e-3).start(0.0, [1.0, 0.0]), 500.0).is_empty());
+}
+
+#[test]
+fn a_projection_onto_a_kink_makes_no_second_peak() {
+    let link = event_problem! {
+        state: [y, v, a, b],
+        let: { current: (b - a + if b > a { b - a } else { 0 }) / 1e-4 },
+        f: [v, -2, current, (y - 5 - b) / 1e-4 - current],
+        events: { peak: { g: der(b), record: falling } },
+    };
+    let (solver, mut peaks) = (link.solver().stiff(), Vec::new());
+    let mut run = solver.start(0.0, [0.75, 0.5, -5.0, -4.7]);
+    while let Some(event) = run.advance(0.3).unwrap() {
+        peaks.push(event.t);
+        run = solver.resume(&run.snapshot()).unwrap();
+    }
+    assert_all_close(&peaks, [0.2502], 1e-6);
+}
+
+#[test]
 fn the_peaks_of_a_stiff_component_are_found() {
     for lag in [1e-4, 1e-2, 1.0] {
         let sensor = event_problem! {

@@ -140,7 +140,8 @@ pub(crate) struct Memory {
     entry_rate: f64,
     /// Whether the run was fast at the last update, or clear of the band.
     is_passing: bool,
-    /// For a `der` in its band: how far its quantity has gone the other way, in that one's own bands.
+    /// For a `der` in its band: how far its quantity has gone the other way, in that one's own bands. NaN until a step
+    /// has ended in the band on this side, since that step may have held a crossing.
     retreat: f32,
     /// How far beyond the surface the field in force may be used.
     leeway: f64,
@@ -288,7 +289,7 @@ impl Remembers<f64> for Memory {
     fn remember(contact: &mut Contact, pace: Pace) {
         if contact.is_further_than(contact.band(), pace.instant) {
             let memory = &mut contact.memory;
-            (memory.is_passing, memory.retreat) = (true, 0.0);
+            (memory.is_passing, memory.retreat) = (true, f32::NAN);
             (memory.standing, memory.entry_rate, memory.leeway) =
                 (Standing::Clear, contact.measure.rate, 0.0);
         } else {
@@ -311,7 +312,7 @@ impl Contact {
                 boundary,
                 standing,
                 entry_rate: 0.0,
-                is_passing: true, retreat: 0.0,
+                is_passing: true, retreat: f32::NAN,
                 leeway: 0.0,
             },
         }
@@ -419,6 +420,12 @@ impl Contact {
         -self.gap() > self.band() && !self.is_solid()
     }
 
+    /// Whether the run is beyond the band by no more than a projection moves it, which is two bands, and is on its way back.
+    #[inline]
+    pub fn is_relaxing(&self) -> bool {
+        self.is_beyond() && -self.gap() <= 3.0 * self.band() && self.rate() < 0.0
+    }
+
     /// Whether g has jumped to the other side. A step of this `length` that ends at a jump may end on either side of it, but one
     /// whose path has shown no crossing cannot have gone far past a zero.
     #[inline]
@@ -472,7 +479,7 @@ impl Contact {
     /// Takes up a step of a `der` that rests in its band, in which its quantity has gone toward the other side by so many of its own
     /// `bands`. The field multiplies the error of a fast component, so a slow signal may never take the `der` out of its band.
     pub fn follow_quantity(&mut self, bands: f64) {
-        let total = f64::from(self.memory.retreat) + bands;
+        let total = self.retreat().map_or(0.0, |retreat| retreat + bands);
         self.memory.retreat = if self.has_side() { total.max(0.0) } else { total } as f32;
         if total > TURNING_BANDS && self.has_side() {
             self.memory.standing = Standing::Arrived;
@@ -485,9 +492,7 @@ impl Contact {
     }
 
     /// What [`follow_quantity`](Self::follow_quantity) has added up.
-    pub fn retreat(&self) -> f64 {
-        self.memory.retreat.into()
-    }
+    pub fn retreat(&self) -> Option<f64> { (!self.memory.retreat.is_nan()).then_some(self.memory.retreat.into()) }
 
     pub fn set_retreat(&mut self, bands: f64) {
         self.memory.retreat = bands as f32;
@@ -527,7 +532,7 @@ impl Contact {
     pub fn pass(&mut self) {
         (self.measure.gap, self.measure.rate, self.acceleration) =
             (-self.gap(), -self.rate(), f64::NAN);
-        (self.memory.side, self.memory.retreat) = (self.side().opposite(), 0.0);
+        (self.memory.side, self.memory.retreat) = (self.side().opposite(), f32::NAN);
         self.memory.standing = if self.has_side() { Standing::Crossed } else { Standing::Placed };
     }
 

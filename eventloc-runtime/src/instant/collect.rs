@@ -68,7 +68,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     fn is_due(&self, surface: usize) -> bool {
         let contact = &self.engine.regime.contacts[surface];
         if contact.is_due() {
-            return true;
+            return !(P::RATES && P::SURFACES[surface].rate_of.is_some() && contact.is_relaxing());
         }
         // Derivatives have to know at once whether the run stays on a tie.
         let needs_answer = contact.is_solid() || (O::DERIVATIVES && self.is_tie(surface));

@@ -130,9 +130,7 @@ fn save_contact<P: Model<N>, const N: usize>(
     {
         save(Field::Side, -contact.side().sign());
         save(Field::Standing, standing);
-        if contact.retreat() != 0.0 {
- save(Field::Retreat, contact.retreat());
- }
+        contact.retreat().into_iter().for_each(|bands| save(Field::Retreat, bands));
     }
 }
 
