@@ -203,7 +203,9 @@ fn a_graze_has_no_gradient() {
 
 #[test]
 fn a_component_that_has_settled_has_a_gradient() {
-    let solver = event_problem! { state: [c], params: { target: 1, lag: 0.01 }, f: [(target - c) / lag] }.solver();
+    let solver =
+        event_problem! { state: [c], params: { target: 1, lag: 0.01 }, f: [(target - c) / lag] }
+            .solver();
     for end in [1.0, 3.0, 10.0] {
         let solution = solver.start(0.0, [1.0]).solve(end).unwrap();
         let gradient = solver.adjoint(&solution, &[Seed::state(end, [1.0])]).unwrap();

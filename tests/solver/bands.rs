@@ -113,7 +113,11 @@ fn a_peak_whose_rate_never_leaves_its_band_shows_in_its_quantity() {
     // Eight tolerances of 2 · 293 below the peak, c has fallen for √(2 · 0.047 / 0.05) = 1.4.
     let solver = sensor.solver().tolerance(1e-5);
     let exact = [5.0, 25.0].map(|half_turns| half_turns * PI);
-    assert_all_close(&times(&events_until(&mut solver.start(0.0, [293.0]), 100.0), "peak"), exact, 1.5);
+    assert_all_close(
+        &times(&events_until(&mut solver.start(0.0, [293.0]), 100.0), "peak"),
+        exact,
+        1.5,
+    );
     let (mut run, mut peaks) = (solver.start(0.0, [293.0]), Vec::new());
     for frame in 1..=200 {
         peaks.extend(times(&events_until(&mut run, 0.1 * f64::from(frame)), "peak"));
@@ -129,7 +133,9 @@ fn a_quantity_that_only_drifts_has_no_peak() {
         f: [v, -x - x^3],
         events: { energy: { g: der(v^2 / 2 + x^2 / 2 + x^4 / 4), record: both }, slope: { g: der(x + t) - v - 1, record: both } },
     };
-    assert!(events_until(&mut orbit.solver().tolerance(1e-3).start(0.0, [1.0, 0.0]), 500.0).is_empty());
+    assert!(
+        events_until(&mut orbit.solver().tolerance(1e-3).start(0.0, [1.0, 0.0]), 500.0).is_empty()
+    );
 }
 
 #[test]

@@ -38,6 +38,12 @@ pub struct Switch {
     pub steers: bool,
     /// Whether something asks if the run slides on it, as a friction does to tell whether it sticks.
     pub grips: bool,
+    /// The other switches on signs whose g reads the same components. Their surfaces may coincide at run time.
+    pub kin: Vec<usize>,
+    /// The one component that its g reads, if no other rate jumps where it or one of its `kin` does.
+    pub holds: Option<usize>,
+    /// The first of the two surfaces at which a slide on it ends, if it has those.
+    pub releases: Option<usize>,
     /// The condition under which it is in force, once that is known.
     pub demand: Option<Id>,
 }

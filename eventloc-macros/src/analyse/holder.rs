@@ -372,6 +372,9 @@ impl<'a> Holder<'a> {
             is_polled: false,
             steers: false,
             grips: false,
+            kin: Vec::new(),
+            holds: None,
+            releases: None,
             demand: None,
         });
     }

@@ -56,6 +56,7 @@ pub fn describe(model: &mut Model, surfaces: &mut [Surface]) -> Result<Vec<Level
     let (given, mut choices) = (Given { s: model.s, k: model.k }, Vec::new());
     let is_crowd = surfaces
         .iter()
+        .filter(|surface| !surface.is_release())
         .filter_map(|surface| surface.g)
         .collect::<std::collections::HashSet<_>>()
         .len()

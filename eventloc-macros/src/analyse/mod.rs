@@ -36,7 +36,7 @@ mod surfaces;
 mod tests;
 mod thresholds;
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
 use syn::{Error, Result};
 
@@ -130,6 +130,11 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
     let formulas = formulas.into_iter().map(|(id, _)| id).chain(&mut held.sliding_values);
     observers::hold(&mut model.graph, formulas.collect(), &held.jumps, &switches);
     let (checks, event_checks) = checks::all(&mut model, roots, &switches);
+    holds::find_kin(&model.graph, &mut switches);
+    if corrections.iter().flatten().all(|correction| correction.steps.is_empty()) {
+        holds::find_held_components(&model, &conditions, &mut switches);
+        holds::add_releases(&mut model, &mut switches, &mut surfaces)?;
+    }
     let levels = level::describe(&mut model, &mut surfaces)?;
     let structure = Structure::of(&mut model, &surfaces, &levels, &switches);
     let main = main.zip(model.main).map(|(surface, event)| (surface, degrees[event]));
@@ -152,27 +157,6 @@ pub fn analyse(mut model: Model) -> Result<Problem> {
 }
 
 impl Problem {
-    /// For each switch on signs, the others whose g reads the same components. Their surfaces may coincide at run time.
-    pub fn kin(&self) -> Vec<Vec<usize>> {
-        let (graph, mut families) = (&self.model.graph, HashMap::<Vec<usize>, Vec<usize>>::new());
-        for (index, switch) in
-            self.switches.iter().enumerate().filter(|(_, switch)| switch.cells == Cells::Signs)
-        {
-            families.entry(graph.components(&[switch.ends[0]])).or_default().push(index);
-        }
-        let mut kin = vec![Vec::new(); self.switches.len()];
-        for (_, family) in families.iter().filter(|(reads, _)| !reads.is_empty()) {
-            // Switches that no field reads change no motion, so they need no company.
-            let steering: Vec<usize> =
-                family.iter().copied().filter(|&switch| self.switches[switch].steers).collect();
-            for &switch in family {
-                let others = if self.switches[switch].steers { family } else { &steering };
-                kin[switch] = others.iter().copied().filter(|&other| other != switch).collect();
-            }
-        }
-        kin
-    }
-
     /// The switches whose branches a constraint reads.
     pub fn constraining_switches(&self) -> HashSet<usize> {
         let residuals = self

@@ -39,6 +39,8 @@ pub struct Surface {
 pub enum Kind {
     Event,
     Switch(usize, Edge),
+    /// Where a slide on this switch ends, toward this end of its cell at zero.
+    Release(usize, Edge),
     Kink,
 }
 
@@ -49,8 +51,13 @@ pub enum Edge {
 }
 
 impl Surface {
-    fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
+    pub fn new(kind: Kind, event: Option<usize>, g: Option<Id>, active: Id) -> Self {
         Self { kind, event, g, active, level: None, rate_of: None }
+    }
+
+    /// Whether it is in force only in a slide, in place of the surfaces of its switch.
+    pub fn is_release(&self) -> bool {
+        matches!(self.kind, Kind::Release(..))
     }
 
     /// Whether its crossings are only reported.

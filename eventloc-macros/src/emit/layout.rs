@@ -66,8 +66,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             .zip(problem.groups())
             .map(|(surface, group)| self.surface(surface, group))
             .collect();
-        let (kin, constraining) = (problem.kin(), problem.constraining_switches());
-        let held = problem.held_components(&kin);
+        let constraining = problem.constraining_switches();
         let switches = problem.switches.iter().enumerate().map(|(index, switch)| {
             let lower = problem.surfaces.iter().position(|surface| surface.kind == Kind::Switch(index, Edge::Lower)).unwrap_or(0);
             let cells = match switch.cells {
@@ -80,10 +79,10 @@ impl<'a, 'e> Layout<'a, 'e> {
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
             let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
-                        let (constrains, holds) = (constraining.contains(&index), option(held[index]));
+                        let (constrains, holds, releases) = (constraining.contains(&index), option(switch.holds), option(switch.releases));
             let grip = option(switch.grips.then(|| self.emitter.grip_cell(index)));
-            let kin = kin[index].iter().map(|&other| Literal::usize_unsuffixed(other));
-quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers: #steers, holds: #holds, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+            let kin = switch.kin.iter().map(|&other| Literal::usize_unsuffixed(other));
+quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers: #steers, holds: #holds, releases: #releases, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (
@@ -186,10 +185,12 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
                 (quote!(__rt::is_list(#probe)), emitter.coefficient(time))
             });
         let (role, hidden_name) = match (surface.kind, event.map(|event| event.trigger)) {
-            (Kind::Switch(switch, edge), _) => {
+            (kind @ (Kind::Switch(switch, edge) | Kind::Release(switch, edge)), _) => {
+                let role =
+                    if let Kind::Switch(..) = kind { quote!(Switch) } else { quote!(Release) };
                 let edge = format_ident!("{}", format!("{edge:?}"));
                 (
-                    quote!(Switch { switch: #switch, edge: __rt::Edge::#edge }),
+                    quote!(#role { switch: #switch, edge: __rt::Edge::#edge }),
                     problem.switches[switch].label.name.as_str(),
                 )
             }
@@ -279,7 +280,9 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             .map(|&index| Literal::usize_unsuffixed(index));
         // The switches of one array or loop are written alike, so their place among those tells them apart.
         let hidden_index = match surface.kind {
-            Kind::Switch(switch, _) => problem.switches[switch].label.place,
+            Kind::Switch(switch, _) | Kind::Release(switch, _) => {
+                problem.switches[switch].label.place
+            }
             _ => None,
         };
         let (name, indices) = event
@@ -372,7 +375,8 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
         let output_names = problem.model.outputs.iter().flat_map(|output| output.element_names());
         let records =
             problem.surfaces.iter().filter(|surface| surface.is_record(&problem.model)).count();
-        let crowded = problem.surfaces.len() - records > FEW_SURFACES;
+        let count = problem.surfaces.iter().filter(|surface| !surface.is_release()).count();
+        let crowded = count - records > FEW_SURFACES;
         let assigned = problem.model.assigned_parameters();
         let places = (0..parameters.len()).map(|index| {
             option(assigned.binary_search(&index).ok().map(Literal::usize_unsuffixed))
@@ -392,7 +396,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             ("PerDelay", self.delays),
             ("PerSlide", sliding.min(limits::SLIDES)),
             ("PerClock", clocks.len()),
-            ("PerRegion", usize::from(problem.surfaces.len() > FEW_SURFACES)),
+            ("PerRegion", usize::from(count > FEW_SURFACES)),
             ("PerRecorder", usize::from(records > 0)),
             (
                 "PerEntry",

@@ -63,9 +63,15 @@ impl<const N: usize> Seed<N> {
         let count = solution.events().len();
         match self.0 {
             Term::State { weights, .. } if !all_finite(&weights) => Err(SeedFault::Weight),
-            Term::Output { weight, .. } | Term::EventTime { weight, .. } if !weight.is_finite() => Err(SeedFault::Weight),
-            Term::State { t, .. } | Term::Output { t, .. } if solution.at(t).is_none() => Err(SeedFault::Time(t)),
-            Term::Output { t, name, .. } if solution.output_at(&name, t).is_none() => Err(SeedFault::Output),
+            Term::Output { weight, .. } | Term::EventTime { weight, .. } if !weight.is_finite() => {
+                Err(SeedFault::Weight)
+            }
+            Term::State { t, .. } | Term::Output { t, .. } if solution.at(t).is_none() => {
+                Err(SeedFault::Time(t))
+            }
+            Term::Output { t, name, .. } if solution.output_at(&name, t).is_none() => {
+                Err(SeedFault::Output)
+            }
             Term::EventTime { index, .. } if index >= count => {
                 Err(SeedFault::Event(u32::try_from(index).unwrap_or(u32::MAX), count as u32))
             }
@@ -138,16 +144,22 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
                 _ => fail(Cause::Seed(index, fault)),
             })?;
             match seed.0 {
-                Term::State { t, .. } | Term::Output { t, .. } => readings.push((solution.end_of_instant(Moment::at(t)), seed.0)),
-                Term::EventTime { index, weight } => *event_weights.entry(index).or_default() += weight,
+                Term::State { t, .. } | Term::Output { t, .. } => {
+                    readings.push((solution.end_of_instant(Moment::at(t)), seed.0))
+                }
+                Term::EventTime { index, weight } => {
+                    *event_weights.entry(index).or_default() += weight
+                }
             }
         }
-        readings.sort_by(|a, b| (a.0 * solution.direction()).total_cmp(&(b.0 * solution.direction())));
+        readings
+            .sort_by(|a, b| (a.0 * solution.direction()).total_cmp(&(b.0 * solution.direction())));
         let (settings, journal) = (&self.setup.settings, &SpinMutex::new(Journal::new()));
         let account = &Account::new(&problem, &engine.regime.tolerance, &engine.state().x);
         let follower =
             Backward::<P, N, (M, Sensitivities)> { account, journal, options: PhantomData };
-        let mut rerun = Rerun::new(&mut problem, settings, engine, follower, solution, &event_weights);
+        let mut rerun =
+            Rerun::new(&mut problem, settings, engine, follower, solution, &event_weights);
         for (t, term) in readings {
             rerun.go_to(t)?;
             match term {
@@ -194,4 +206,3 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         }
     }
 }
-

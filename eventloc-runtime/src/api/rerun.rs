@@ -68,7 +68,11 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
         let (mut derivatives, mut known) = (follower.account.derivatives(), Tally::default());
         derivatives.start(problem, &engine.regime.tolerance, &engine.state().x);
         if let Some(formula) = P::LAYOUT.start.filter(|_| solution.is_initial) {
-            derivatives.follow_start(&engine.scene(Context::new(problem, settings)), engine.state(), formula);
+            derivatives.follow_start(
+                &engine.scene(Context::new(problem, settings)),
+                engine.state(),
+                formula,
+            );
         }
         let awaited = solution.events().iter().enumerate().filter_map(|(index, event)| {
             Some((known.note(event), (event.t, *event_weights.get(&index)?)))
@@ -118,11 +122,15 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
     }
 
     pub fn read_output(&mut self, name: &str, weight: f64) {
-        let (scene, state) = (&self.engine.scene(Context::new(self.problem, self.settings)), self.engine.state());
+        let (scene, state) =
+            (&self.engine.scene(Context::new(self.problem, self.settings)), self.engine.state());
         let read = |output: usize| {
-            observe(scene, state.clock.t, &state.x, |scene, branches| self.derivatives.output(scene, state, branches, output))
+            observe(scene, state.clock.t, &state.x, |scene, branches| {
+                self.derivatives.output(scene, state, branches, output)
+            })
         };
-        self.terms.extend(position(P::LAYOUT.output_names, name).map(|output| (read(output), weight)));
+        self.terms
+            .extend(position(P::LAYOUT.output_names, name).map(|output| (read(output), weight)));
     }
 
     /// The terms of the sum, once the last event that has a seed has fired.
@@ -136,15 +144,21 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
 
     /// Goes on to the next event, which may come a little later than in the solution.
     fn await_event(&mut self) -> Result<(), Error> {
-        let horizon = self.solution.t1() + (self.solution.t1() - self.solution.t0()) * self.agreement();
-        if !self.engine.has_come_to_rest() && self.advance(horizon)? { Ok(()) } else { Err(self.mismatch()) }
+        let horizon =
+            self.solution.t1() + (self.solution.t1() - self.solution.t0()) * self.agreement();
+        if !self.engine.has_come_to_rest() && self.advance(horizon)? {
+            Ok(())
+        } else {
+            Err(self.mismatch())
+        }
     }
 
     /// Tells whether an event has fired before `t1`.
     fn advance(&mut self, t1: f64) -> Result<bool, Error> {
         self.engine.check_call(self.settings, t1)?;
         let call = &mut Call::new(self.settings, self.engine.state().clock.t, t1);
-        let following = &mut Following { derivatives: &mut self.derivatives, follower: self.follower };
+        let following =
+            &mut Following { derivatives: &mut self.derivatives, follower: self.follower };
         let mut job = Job {
             problem: Access::Exclusive(self.problem),
             settings: self.settings,
@@ -156,7 +170,9 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
         let Some(event) = job.run::<M, Sensitivities>()? else { return Ok(false) };
         self.actions += usize::from(event.kind != EventKind::Record);
         if let Some((t, weight)) = self.awaited.remove(&self.fired.note(&event)) {
-            if !((event.t - t).abs() <= self.agreement() * (self.solution.t1() - self.solution.t0()).abs()) {
+            if !((event.t - t).abs()
+                <= self.agreement() * (self.solution.t1() - self.solution.t0()).abs())
+            {
                 return Err(self.mismatch());
             }
             self.terms.push((self.derivatives.time(), weight));
@@ -165,14 +181,25 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
     }
 
     fn agreement(&self) -> f64 {
-        larger(LEAST_AGREEMENT, Real::sqrt(larger(self.settings.rtol, self.solution.tolerance.relative)))
+        larger(
+            LEAST_AGREEMENT,
+            Real::sqrt(larger(self.settings.rtol, self.solution.tolerance.relative)),
+        )
     }
 
     /// Fails unless the present state is the `known` one.
     fn check(&self, known: &[f64]) -> Result<(), Error> {
         let x = self.engine.shown_x();
-        let size = |i: usize| self.peaks[i] + self.solution.tolerance.size(i, 0.0) + self.engine.regime.tolerance.size(i, 0.0);
-        if (0..N).all(|i| (x[i] - known[i]).abs() <= self.agreement() * size(i)) { Ok(()) } else { Err(self.mismatch()) }
+        let size = |i: usize| {
+            self.peaks[i]
+                + self.solution.tolerance.size(i, 0.0)
+                + self.engine.regime.tolerance.size(i, 0.0)
+        };
+        if (0..N).all(|i| (x[i] - known[i]).abs() <= self.agreement() * size(i)) {
+            Ok(())
+        } else {
+            Err(self.mismatch())
+        }
     }
 
     fn mismatch(&self) -> Error {

@@ -129,7 +129,9 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
                 Role::Clock(_) => continue,
                 _ if !applies(index) => continue,
                 Role::Barrier => (Side::Below, Boundary::Closed),
-                Role::Section { .. } | Role::Kink => (Side::Below, Boundary::None),
+                Role::Section { .. } | Role::Kink | Role::Release { .. } => {
+                    (Side::Below, Boundary::None)
+                }
                 Role::Switch { switch, edge } => {
                     let (layout, cell) = (&P::LAYOUT.switches[switch], branches.cell(switch));
                     let RequiredSide { side, boundary, .. } =

@@ -312,7 +312,8 @@ impl Contact {
                 boundary,
                 standing,
                 entry_rate: 0.0,
-                is_passing: true, retreat: f32::NAN,
+                is_passing: true,
+                retreat: f32::NAN,
                 leeway: 0.0,
             },
         }
@@ -492,7 +493,9 @@ impl Contact {
     }
 
     /// What [`follow_quantity`](Self::follow_quantity) has added up.
-    pub fn retreat(&self) -> Option<f64> { (!self.memory.retreat.is_nan()).then_some(self.memory.retreat.into()) }
+    pub fn retreat(&self) -> Option<f64> {
+        (!self.memory.retreat.is_nan()).then_some(self.memory.retreat.into())
+    }
 
     pub fn set_retreat(&mut self, bands: f64) {
         self.memory.retreat = bands as f32;

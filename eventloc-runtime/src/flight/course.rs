@@ -110,7 +110,10 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
     #[inline(never)]
     pub fn follow_quantities(self, contacts: &mut Contacts<P, N>, path: &Path<N>) {
         for surface in contacts.near() {
-            let (contact, Some(quantity)) = (contacts[surface], P::SURFACES[surface].rate_of) else { continue };
+            let (contact, Some(quantity)) = (contacts[surface], P::SURFACES[surface].rate_of)
+            else {
+                continue;
+            };
             if !matches!(contact.standing(), Standing::Resting | Standing::Placed) {
                 continue;
             }
@@ -121,7 +124,8 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
                 let change = own.level() - self.system.level(quantity, path.start.t, &path.x0);
                 // A quantity that is conserved drifts by the errors of the steps, and its rate does not bear that out.
                 let most = 2.0 * contact.gap().abs() * path.duration().abs();
-                let bands = (contact.side().sign() * direction * change).clamp(-most, most) / own.band();
+                let bands =
+                    (contact.side().sign() * direction * change).clamp(-most, most) / own.band();
                 contacts[surface].follow_quantity(bands);
             }
         }
@@ -161,7 +165,9 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
                 contacts[surface].set_standing(Standing::Arrived)
             }
             Place::Reached(surface) => contacts[surface].arrive(),
-            Place::Open | Place::Slide(_) if P::SLIDES && !self.sliders.is_empty() => {
+            Place::Open | Place::Slide(_)
+                if self.scene(contacts).hides_slide_end() || !contacts.blended().is_empty() =>
+            {
                 motion.stepper.limit(motion.slide_end.next_step(&motion.span))
             }
             _ => {}

@@ -334,7 +334,8 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
         let mut t = clock.t;
         let (residual, mut reading) =
             snap::<P, N>(scene, scene.system.c(), surface, bounds.borrowed(), &mut t, &mut end.x);
-        if const { !P::SINGLE } && (scene.is_sliding() || scene.barrier_passed(t, &end.x).is_some())
+        if const { !P::SINGLE }
+            && (scene.mixes_fields() || scene.barrier_passed(t, &end.x).is_some())
         {
             let mut corner = scene.slid_surfaces();
             corner.push(surface);

@@ -217,6 +217,12 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         self.step_in_time(stride, horizon, path_use)
     }
 
+    /// Whether the run is in a slide whose end, or a g that reads its values, has to be searched for along each step.
+    #[cfg_attr(optimised, inline(always))]
+    fn searches_slide(&self) -> bool {
+        self.scene().hides_slide_end() || !self.contacts.blended().is_empty()
+    }
+
     #[cfg_attr(optimised, inline(always))]
     fn path_use(&self) -> PathUse {
         let is_tracked = O::DERIVATIVES && self.derivatives.is_some();
@@ -224,7 +230,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             true => PathUse::Dense,
             false
                 if is_tracked
-                    || self.scene().is_sliding()
+                    || self.searches_slide()
                     || self.motion.stepper.runs_along_surface() =>
             {
                 PathUse::Collocation
@@ -285,12 +291,13 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         horizon: Clock,
         path_use: PathUse,
     ) -> Result<Option<Arrival>, Cause> {
-        let reach = smaller(self.time_to(horizon), self.max_step);
+        let (reach, searches_slide) =
+            (smaller(self.time_to(horizon), self.max_step), self.searches_slide());
         let (scene, predictor) = (self.course.scene(self.contacts), &mut self.call.predictor);
         let Motion { stepper, state, span, stats, .. } = &mut *self.motion;
         stepper.plan(&scene, &mut stride, path_use);
         // The end of a slide is searched for by steps of set lengths.
-        let aim = stepper.aim(reach).filter(|_| !scene.is_sliding());
+        let aim = stepper.aim(reach).filter(|_| !searches_slide);
         let request =
             stepper::Request { stride: &mut stride, direction: span.direction(), aim, path_use };
         let rejection = match stepper.attempt::<P, O, N>(&scene, state, request, predictor, stats) {
@@ -360,7 +367,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         let may_be_off = P::MOVING_BOUND
             || P::CONSTRAINED
             || !candidate.suspects.is_empty()
-            || scene.is_sliding();
+            || scene.mixes_fields();
         let shorter = match verdict {
             SlideVerdict::Shorter(length) => Some(length),
             _ if may_be_off && !settle(&scene, &mut predictor.end, state, span.instant()) => {
@@ -404,16 +411,15 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// What the predictor's path does to the slides, if there are any.
     #[cfg_attr(optimised, inline(always))]
     fn review_slide(&mut self) -> SlideVerdict {
-        if const { !P::SLIDES } {
+        if !self.searches_slide() {
             return SlideVerdict::GoesOn;
         }
         let (scene, path) = (self.course.scene(self.contacts), &self.call.predictor.path);
-        if !scene.is_sliding() {
-            return SlideVerdict::GoesOn;
-        }
+
         let Motion { state, span, stepper, slide_end, .. } = &mut *self.motion;
         slide_end.review(
             &scene,
+            scene.hides_slide_end(),
             &mut self.contacts.blended().iter(),
             state.borrowed(),
             path,

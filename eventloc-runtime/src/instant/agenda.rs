@@ -1,7 +1,7 @@
 //! The queue of the events of one instant, and what earlier events say of them.
 
 use super::pile_up::{AfterAction, History, Impact, PileUp};
-use crate::model::{Array, Effect, Model, Uses};
+use crate::model::{Array, Effect, Model, Role, Uses};
 use crate::path::{Clock, State};
 use crate::report::{Cause, EventKind, Names, name};
 use crate::surface::SurfaceSet;
@@ -76,12 +76,13 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         self.pending.insert(surface);
     }
 
-    /// The next event to fire. A barrier that the run is beyond comes first, since the rest may need a field. Then come the
+    /// The next event to fire. A barrier that the run is beyond comes first, since the rest may need a field, and so does the end of a slide. Then come the
     /// switches that conditions read, and the starts of delays. The others follow in the order declared.
     #[inline]
     pub fn first(&self) -> Option<(usize, Reason)> {
         let rank = |&(surface, reason): &(usize, Reason)| match P::SURFACES[surface].effect {
             _ if reason == Reason::Jumped => 0,
+            _ if P::RELEASES && matches!(P::SURFACES[surface].role, Role::Release { .. }) => 0,
             _ if P::CONDITIONAL && P::is_polled(surface) => 1,
             Effect::Schedule(_) if P::DELAYS => 2,
             _ => 3,

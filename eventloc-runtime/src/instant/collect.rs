@@ -335,7 +335,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                             && (!P::LAYOUT.steers(surface) || is_sooner(switch))
                     })
             }
-            Role::Clock(_) => false,
+            Role::Clock(_) | Role::Release { .. } => false,
         }
     }
 
@@ -433,6 +433,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let (contact, is_in_force) = (&contacts[surface], contacts.is_in_force(surface));
         match P::SURFACES[surface].role {
             Role::Switch { .. } => is_in_force && contact.is_in_band() && contact.rate() > 0.0,
+            Role::Release { .. } => is_in_force && contact.is_due(),
             Role::Barrier => {
                 let reading = scene.system.reading_at(surface, state);
                 let is_on = reading.is_zero(scene.tolerance, &state.x)

@@ -34,6 +34,15 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                 let (switch, edge) = self.switching().leading(switch, edge);
                 return self.cross(switch, edge, reason).map(|()| None);
             }
+            (_, Role::Release { switch, edge }, _) if const { P::RELEASES } => {
+                self.engine.agenda.remove(surface);
+                return self
+                    .leave_slide(
+                        switch,
+                        if edge == Edge::Lower { Side::Below } else { Side::Above },
+                    )
+                    .map(|()| None);
+            }
             (.., Effect::Stop) => EventKind::Stop,
             (.., Effect::Act(_)) => EventKind::Reset,
             (.., Effect::Report | Effect::Hidden | Effect::Schedule(_)) => EventKind::Record,
@@ -556,6 +565,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             .and_then(|position| jump_across(&scene, position, below.clock.t, &below.x, &mut jump));
         (0..N).for_each(|i| below.f[i] -= jump[i]);
         self.tell(Jump::Rest { surface: P::LAYOUT.switches[switch].upper, below: &below });
+    }
+
+    /// Ends a slide that a flight has come to the end of, and looks at what that does to the instant.
+    pub(super) fn leave_slide(&mut self, switch: usize, side: Side) -> Result<(), Cause> {
+        self.end_slide(switch, side)?;
+        self.review(Origin::Switch(P::LAYOUT.switches[switch].upper))
     }
 
     /// Leaves a switch that the run has slid on, to this `side`.

@@ -296,8 +296,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             }
             Place::Slide(Ending::Leaves { switch, side }) if const { P::SLIDES } => {
                 self.collect()?;
-                self.end_slide(switch, side)?;
-                return self.review(Origin::Switch(P::LAYOUT.switches[switch].upper));
+                return self.leave_slide(switch, side);
             }
             _ if const { P::SLIDES } && engine.is_sliding() => {
                 self.switching().check_additive()?;

@@ -288,7 +288,11 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
 
     /// Fails if the run slides on several surfaces whose jumps do not add up.
     pub fn check_additive(&self) -> Result<(), Cause> {
-        let pair = non_additive_pair(&self.scene(), self.engine.state().borrowed());
+        let scene = &self.scene();
+        let pair = scene
+            .mixes_fields()
+            .then(|| non_additive_pair(scene, self.engine.state().borrowed()))
+            .flatten();
         pair.map_or(Ok(()), |[first, second]| {
             Err(Cause::NotAdditive(name::<P, N>(first), name::<P, N>(second)))
         })

@@ -45,9 +45,10 @@ impl<const N: usize> Region<N> {
     }
 
     pub fn contains<P: Model<N>>(&self, t: f64, x: &[f64; N]) -> bool {
-        let inside =
-            |i: usize| !P::COMPONENTS[i].watched || (x[i] - self.x[i]).abs() <= self.radii[i];
-        (!P::MOVING || (t - self.t).abs() <= self.duration) && (0..N).all(inside)
+        // Without a branch the components share vectors. One that no g reads has an infinite radius.
+        let is_inside =
+            (0..N).fold(true, |all, i| all & ((x[i] - self.x[i]).abs() <= self.radii[i]));
+        (!P::MOVING || (t - self.t).abs() <= self.duration) && is_inside
     }
 
     /// Whether it contains these values of a component.

@@ -235,6 +235,8 @@ pub enum Role {
     Clock(Times),
     /// One end of the cell that a switch is in.
     Switch { switch: usize, edge: Edge },
+    /// A slide on a switch ends here, and the run leaves through this edge of the cell at zero. Its g is minus the pull from that side.
+    Release { switch: usize, edge: Edge },
     /// The field is continuous here, but not smooth.
     Kink,
 }
@@ -359,6 +361,8 @@ pub struct Switch {
     pub steers: bool,
     /// The one component that its g reads, if no other rate jumps across it. A slide on it only keeps that component still.
     pub holds: Option<usize>,
+    /// The first of its two surfaces of the role [`Role::Release`], if it `holds` a component and has them.
+    pub releases: Option<usize>,
     /// The cell that is 1 while the run slides on it and else 0, if it is the slip of a friction and something asks whether that sticks.
     pub grip: Option<usize>,
     /// Whether a constraint reads its branch.
@@ -652,6 +656,9 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     /// Whether some slides only keep a component still.
     const HOLDS: bool =
         !Self::STRICT && any!(Self::LAYOUT.switches, |switch| switch.holds.is_some());
+
+    /// Whether the end of some slide is a surface.
+    const RELEASES: bool = any!(Self::LAYOUT.switches, |switch| switch.releases.is_some());
 
     /// Runs a part of a kernel. In a large problem the kernels share one copy of it, which saves build time.
     #[cfg_attr(optimised, inline(always))]

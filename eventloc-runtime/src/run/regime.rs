@@ -11,7 +11,7 @@ use crate::model::{
 use crate::number::larger;
 use crate::path::State;
 use crate::report::{Cause, Quantity};
-use crate::slide::{Slider, set_sliding_values};
+use crate::slide::{Slider, ends_at_releases, set_sliding_values};
 use crate::surface::{Equations, Scene, SurfaceSet, array};
 
 /// Gradients that differ by less than this share belong to one surface. They would agree to round-off if both were
@@ -481,8 +481,14 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                     || sliders.iter().any(|slider| slider.surface() == switch.upper)
             })
         };
+        let has_releases = ends_at_releases(sliders);
+        let is_release = |surface: usize| {
+            has_releases
+                && matches!(P::SURFACES[surface].role, Role::Release { switch, .. } if sliders.iter().any(|slider| slider.switch == switch))
+        };
         contacts.put_in_force(branches, !sliders.is_empty(), |surface| match sliders {
             [] => branches.has(surface),
+            _ if is_release(surface) => true,
             _ => {
                 (branches.has(surface) || sliders.iter().any(|slider| slider.above.has(surface)))
                     && !is_slid(surface)
@@ -529,12 +535,26 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                         let standing = match g.is_nan() {
                             true => Standing::Undefined,
                             // The round-off in a sliding value shows only once that is measured.
-                            false if is_zero() || self.contacts.blended().contains(surface) => Standing::Placed,
+                            false if is_zero() || self.contacts.blended().contains(surface) => {
+                                Standing::Placed
+                            }
                             false => Standing::Clear,
                         };
                         self.contacts[surface] =
                             Contact::new(Side::of(g), Boundary::None, standing);
                     }
+                }
+                // In a run that goes backward, both pulls of a slide are negative.
+                Role::Release { switch, .. }
+                    if P::RELEASES && self.contacts[surface].gap().is_nan() =>
+                {
+                    let both = P::LAYOUT.switches[switch]
+                        .releases
+                        .into_iter()
+                        .flat_map(|first| [first, first + 1]);
+                    self.contacts[surface].set_side(Side::of(
+                        both.map(|release| system.level_at(release, state)).sum(),
+                    ));
                 }
                 Role::Barrier if g > 0.0 => match admission {
                     Admission::Inside if is_zero() => admission = Admission::Barely,

@@ -126,7 +126,7 @@ fn load_value<P: Model<N>, const N: usize>(
         (is_whole && value >= 0.0).then_some(value as usize),
     );
     match (field, role) {
-        (_, Role::Kink) => return None,
+        (_, Role::Kink | Role::Release { .. }) => return None,
         (Field::Due, _) => {
             let reason = REASONS
                 .get(index?)
@@ -165,7 +165,9 @@ fn load_value<P: Model<N>, const N: usize>(
         (Field::Standing, _) if regime.contacts.is_in_force(surface) => {
             regime.contacts[surface].set_standing(*STANDINGS.get(index?)?)
         }
-        (Field::Retreat, _) if regime.contacts.is_in_force(surface) => regime.contacts[surface].set_retreat(value),
+        (Field::Retreat, _) if regime.contacts.is_in_force(surface) => {
+            regime.contacts[surface].set_retreat(value)
+        }
         (Field::LastTick, _) => entry?.last = Some(Moment::at(value)),
         (Field::TickWidth, _) => {
             let last = entry?.last.as_mut()?;

@@ -197,7 +197,7 @@ impl Key {
             Role::Switch { edge: Edge::Lower, .. } => "below.",
             Role::Switch { edge: Edge::Upper, .. } => "switch.",
             Role::Clock(Times::Delayed(_)) => "delayed.",
-            Role::Kink => "kink.",
+            Role::Kink | Role::Release { .. } => "kink.",
             _ => "event.",
         }
     }

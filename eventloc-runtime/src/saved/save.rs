@@ -75,7 +75,8 @@ pub(crate) fn save<P: Model<N>, const N: usize>(
             tolerance.size(i, 0.0) * if floor.is_guess() { -1.0 } else { 1.0 },
         );
     }
-    for surface in (0..P::SURFACES.len()).filter(|&surface| P::SURFACES[surface].role != Role::Kink)
+    for surface in (0..P::SURFACES.len())
+        .filter(|&surface| !matches!(P::SURFACES[surface].role, Role::Kink | Role::Release { .. }))
     {
         let put = &mut |field: Field, value: f64| save(Key::Surface(surface as u16, field), value);
         save_events(engine, surface, put);

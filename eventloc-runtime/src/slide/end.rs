@@ -83,10 +83,12 @@ pub(crate) fn last_holds(equations: &dyn Equations, state: StateRef, direction: 
 impl SlideEnd {
     pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY };
 
-    /// Looks along the `path` of a step from `from`, for the end of a slide and for the surfaces in `blended`. Accuracy allows steps of the length `natural`.
+    /// Looks along the `path` of a step from `from`, for the end of a slide if that is hidden, and for the surfaces in
+    /// `blended`. Accuracy allows steps of the length `natural`.
     pub fn review(
         &mut self,
         equations: &dyn Equations,
+        is_end_hidden: bool,
         blended: &mut dyn Iterator<Item = usize>,
         from: StateRef,
         path: &dyn Curve,
@@ -117,10 +119,12 @@ impl SlideEnd {
         };
         let stretch =
             Stretch { equations, path, dimension: from.x.len(), direction: span.direction() };
-        judge(&PullMargins(stretch), &|row| Ending::Leaves {
-            switch: equations.slid_switch(row / SIDES.len()),
-            side: SIDES[row % SIDES.len()],
-        });
+        if is_end_hidden {
+            judge(&PullMargins(stretch), &|row| Ending::Leaves {
+                switch: equations.slid_switch(row / SIDES.len()),
+                side: SIDES[row % SIDES.len()],
+            });
+        }
         for surface in blended {
             judge(&BlendedGap(stretch, surface), &|_| Ending::Reaches(surface));
         }

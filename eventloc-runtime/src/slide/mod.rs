@@ -8,7 +8,7 @@ mod sampled;
 mod search;
 mod values;
 
-use crate::model::{Branches, Model, System};
+use crate::model::{Branches, Model, System, Uses};
 
 pub(crate) use enclosed::enclose_blended_level;
 pub(crate) use end::{Ending, SlideEnd, SlideVerdict, ending_at, holds_firmly, last_holds};
@@ -34,6 +34,12 @@ impl<P: Model<N>, const N: usize> Clone for Slider<P, N> {
 }
 
 impl<P: Model<N>, const N: usize> Copy for Slider<P, N> {}
+
+/// Whether each of these slides has releases. Beside a slide that mixes fields they would not be the pulls.
+#[inline(always)]
+pub(crate) fn ends_at_releases<P: Model<N>, const N: usize>(sliders: &[Slider<P, N>]) -> bool {
+    P::RELEASES && sliders.iter().all(|slider| P::LAYOUT.switches[slider.switch].releases.is_some())
+}
 
 impl<P: Model<N>, const N: usize> Slider<P, N> {
     pub fn surface(&self) -> usize {

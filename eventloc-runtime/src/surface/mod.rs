@@ -11,7 +11,7 @@ mod view;
 use crate::contact::Contact;
 use crate::locate::Region;
 use crate::model::{Array, Branches, Model, System, Tolerance, Uses};
-use crate::slide::Slider;
+use crate::slide::{Slider, ends_at_releases};
 
 pub(crate) use bounds::ProjectionBounds;
 pub(crate) use domain::{RequiredSide, admit, settle, solve_equations};
@@ -80,6 +80,12 @@ impl<'a, P: Model<N>, const N: usize> Scene<'a, P, N> {
                     .sliders
                     .iter()
                     .all(|slider| P::LAYOUT.switches[slider.switch].holds.is_some()))
+    }
+
+    /// Whether there is a slide whose end has to be searched for along each step, since it is no surface.
+    #[inline(always)]
+    pub fn hides_slide_end(&self) -> bool {
+        self.is_sliding() && !ends_at_releases(self.sliders)
     }
 
     /// Sets the rates of the components that slides keep still to `zero`, in a scene that [mixes no fields](Self::mixes_fields).

@@ -283,7 +283,9 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
             });
         }
         match failure.get() {
-            Some(error) if error.kind() == ErrorKind::NoDerivative && self.lacks_a_slope(end) => Ok(()),
+            Some(error) if error.kind() == ErrorKind::NoDerivative && self.lacks_a_slope(end) => {
+                Ok(())
+            }
             failure => failure.map_or(Ok(()), |error| Err(self.log.failure(error))),
         }
     }
@@ -292,7 +294,8 @@ impl<P: Problem<N>, M: Method, const N: usize> Driver<'_, P, M, N> {
     fn lacks_a_slope(&self, end: f64) -> bool {
         let mut run = self.start().with_sensitivities();
         while let Ok(Some(_)) = run.advance(end) {}
-        run.t() == end && P::NAMES.parameters.iter().any(|name| run.dx_dp(name).expect(name)[0].is_nan())
+        run.t() == end
+            && P::NAMES.parameters.iter().any(|name| run.dx_dp(name).expect(name)[0].is_nan())
     }
 
     fn with_derivatives(&mut self) -> Result<(), Failure> {

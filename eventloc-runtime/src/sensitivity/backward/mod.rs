@@ -314,7 +314,7 @@ impl<'a, P: Model<N>, const N: usize, O: Options> Follower<P, N> for Backward<'a
             start: block.ahead.map(|x| x.slope),
             parameter: &|index| parameter(index, 0.0).slope,
             weights: &weights,
- tolerance: scene.tolerance.relative,
+            tolerance: scene.tolerance.relative,
         };
         let (followed, end) = step::go_ahead::<O, N>(scene.system.instructions, scheme, ahead);
         drop(parameter);

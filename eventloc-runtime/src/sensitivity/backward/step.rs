@@ -124,7 +124,8 @@ impl<const N: usize, const IS_STIFF: bool> Task for With<Ahead<'_, N>, IS_STIFF>
 
     #[cfg_attr(optimised, inline(always))]
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let (Ahead { linear, start, parameter, weights, tolerance }, zero) = (self.0, Lanes::splat(simd, 0.0));
+        let (Ahead { linear, start, parameter, weights, tolerance }, zero) =
+            (self.0, Lanes::splat(simd, 0.0));
         let mut entries = if IS_STIFF { newton_entries(simd, linear, false) } else { Vec::new() };
         let factors = if IS_STIFF { Factors::<S, N>::new(&mut entries, None) } else { None };
         if IS_STIFF && factors.is_none() {
@@ -145,7 +146,8 @@ impl<const N: usize, const IS_STIFF: bool> Task for With<Ahead<'_, N>, IS_STIFF>
         // A derivative that has settled would converge at once, in a step too long for the way back. So the iteration starts off
         // by half the digits that it has to find there.
         let offset = |i: usize| super::uneven(i) / (weights[i][0] * Real::sqrt(tolerance));
-        let mut changes = [core::array::from_fn(|i| [if IS_STIFF { 0.0 } else { offset(i) }; LANES])];
+        let mut changes =
+            [core::array::from_fn(|i| [if IS_STIFF { 0.0 } else { offset(i) }; LANES])];
         let followed = collocate(simd, slopes, weights, factors.as_ref(), &mut changes);
         (followed, core::array::from_fn(|i| start[i] + changes[0][i][LANES - 1]))
     }

@@ -242,8 +242,7 @@ impl<const N: usize> Stages<N> {
         // The stages of a stiff step ring about the solution, and so may straddle a kink that both its ends are clear of.
         let may_straddle = |surface: usize| {
             P::SURFACES[surface].role == Role::Kink
-                && (scheme == Scheme::Radau
-                    || scene.contacts[surface].is_in_band())
+                && (scheme == Scheme::Radau || scene.contacts[surface].is_in_band())
         };
         if const { P::TWO_SIDED } && scene.watched().any(may_straddle) {
             stages.keep_to_side(scene);
