@@ -125,3 +125,26 @@ fn a_power_of_what_has_washed_out_is_defined() {
     let leak = event_problem! { f: [-1 - sqrt(x1)] };
     assert_error(leak.start(0.0, [1.0]).advance(2.0), eventloc::ErrorKind::NonFinite, &[]);
 }
+
+#[test]
+fn a_network_passes_over_its_gentle_edges_and_over_no_window() {
+    event_problem! {
+        struct Network;
+        state: [x, area, sum],
+        params: { steepness },
+        f: [
+            1,
+            (tanh(steepness * (x - 30)) - tanh(steepness * (x - 30.01))) / 0.02,
+            sum(tanh((x - i) / 20) for i in 0..50),
+        ],
+    }
+    let primitive =
+        |x: f64| (0..50).map(|i| 20.0 * ((x - f64::from(i)) / 20.0).cosh().ln()).sum::<f64>();
+    for steepness in [1.0, 30.0, 1e3] {
+        let mut run = Network { steepness }.start(0.0, [0.0; 3]);
+        assert!(run.advance(60.0).unwrap().is_none());
+        assert!((run.x()[1] - 1.0).abs() < 1e-7, "{steepness}: {}", run.x()[1]);
+        assert!((run.x()[2] / (primitive(60.0) - primitive(0.0)) - 1.0).abs() < 1e-8);
+        assert!(run.stats().landings <= 4, "{:?}", run.stats());
+    }
+}

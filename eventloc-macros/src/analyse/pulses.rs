@@ -14,8 +14,14 @@ const FLANK: i32 = -8;
 /// A power of a wave from this one on is a train of spikes. Below it the gaps are narrower than a step can be.
 const SPIKY_POWER: i32 = 8;
 
-/// The event functions that mark the pulses of a `field`.
-pub fn marks(graph: &mut Graph, field: &[Id]) -> Vec<Id> {
+/// The event functions that mark the pulses of a field.
+pub struct Marks {
+    pub of_pulses: Vec<Id>,
+    /// The arguments of edges, such as `tanh`, two of which may make a window. Each edge is about 1 wide in its argument.
+    pub of_edges: Vec<Id>,
+}
+
+pub fn marks(graph: &mut Graph, field: &[Id]) -> Marks {
     let varying = graph.varying(field);
     let turning = turning(graph, &varying);
     let (mut marks, mut edges) = (Vec::new(), BTreeMap::<(Vec<usize>, bool), Vec<Id>>::new());
@@ -98,8 +104,10 @@ pub fn marks(graph: &mut Graph, field: &[Id]) -> Vec<Id> {
         }
     }
     // One edge is a step, which the end of any stride across it shows. It takes two to make a window.
-    marks.extend(edges.into_values().filter(|edges| edges.len() > 1).flatten());
-    marks
+    Marks {
+        of_pulses: marks,
+        of_edges: edges.into_values().filter(|edges| edges.len() > 1).flatten().collect(),
+    }
 }
 
 /// Those of the `varying` nodes that may rise and fall again while their inputs go one way.

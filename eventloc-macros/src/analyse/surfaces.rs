@@ -6,6 +6,7 @@ use proc_macro2::Span;
 use syn::{Error, Result};
 
 use super::demand::{Sought, demands, mark_strict};
+use super::pulses::{Marks, marks};
 use super::signs::difference;
 use super::thresholds::Thresholds;
 use super::{Cells, Switch};
@@ -42,6 +43,8 @@ pub enum Kind {
     /// Where a slide on this switch ends, toward this end of its cell at zero.
     Release(usize, Edge),
     Kink,
+    /// The middle of a smooth edge, whose width in g is about 1.
+    Ramp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -123,8 +126,11 @@ pub fn list(
     mark_strict(graph, &fields, &barriers, switches);
     let mut demands = demands(graph, &roots, switches, Sought::Surfaces);
     let (mut kinks, are_all) = kinks(graph, &fields, switches, &mut demands);
+    let mut sharp = BTreeSet::from_iter(kinks.keys().copied());
     for (field, &condition) in model.fields.iter().zip(conditions) {
-        for g in super::pulses::marks(graph, field.components()) {
+        let Marks { of_pulses, of_edges } = marks(graph, field.components());
+        sharp.extend(&of_pulses);
+        for g in of_pulses.into_iter().chain(of_edges) {
             let traits = graph.traits(g);
             if !(traits.opaque || traits.solves) && 2 * graph.varying(&[g]).len() < limits::TAPE {
                 let either =
@@ -193,12 +199,14 @@ pub fn list(
     }
     let room = limits::SURFACES - needed;
     let has_unlocated = !are_all || kinks.len() > room;
-    surfaces.extend(
-        kinks
-            .into_iter()
-            .take(room)
-            .map(|(g, active)| Surface::new(Kind::Kink, None, Some(g), active)),
-    );
+    surfaces.extend(kinks.into_iter().take(room).map(|(g, active)| {
+        Surface::new(
+            if sharp.contains(&g) { Kind::Kink } else { Kind::Ramp },
+            None,
+            Some(g),
+            active,
+        )
+    }));
     for index in 0..surfaces.len() {
         if let Some(quantity) = surfaces[index].event.and_then(|event| quantities[event]) {
             surfaces[index].rate_of = Some(surfaces.len());

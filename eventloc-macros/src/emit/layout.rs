@@ -194,7 +194,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
                     problem.switches[switch].label.name.as_str(),
                 )
             }
-            (Kind::Kink, _) => (quote!(Kink), "abs, min, max or a pulse"),
+            (Kind::Kink | Kind::Ramp, _) => (quote!(Kink), "abs, min, max or a pulse"),
             (_, Some(Trigger::Section { rising, falling, .. })) => {
                 (quote!(Section { rising: #rising, falling: #falling }), "")
             }
@@ -261,7 +261,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             event.values().into_iter().any(|id| emitter.graph().traits(id).branch)
         });
         let blended = surface.g.is_some_and(|g| emitter.graph().traits(g).blended);
-        let rate_of = option(surface.rate_of);
+        let (rate_of, ramp) = (option(surface.rate_of), surface.kind == Kind::Ramp);
         let is_steady = |&component: &usize| {
             let is_constant = |&rate: &Id| {
                 !(emitter.graph().traits(rate).varies() || emitter.graph().traits(rate).calls)
@@ -305,7 +305,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
         );
         quote!(__rt::Surface {
             silent: #silent, checks: #checks, mode: #mode, name: #name, indices: &[#(#indices),*], role: __rt::Role::#role, effect: #effect, when: #when, zeno: #zeno,
-            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, steady: #steady, rules: &[#(#rules),*], collocation: #collocation,
+            active: #active, shape: __rt::Shape::#shape, reads: &[#(#reads),*], reads_time: #reads_time, steady: #steady, ramp: #ramp, rules: &[#(#rules),*], collocation: #collocation,
             blended: #blended, reads_branches: #reads_branches, rate_of: #rate_of, group: #group,
         })
     }

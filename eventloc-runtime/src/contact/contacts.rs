@@ -1,7 +1,7 @@
 //! The surfaces of a run: which are in force, which of those are near, and where it stands to each.
 
 use super::near_set::NearSet;
-use super::{BAND_TOLERANCES, Boundary, Contact, Measure, Pace, Side, Standing};
+use super::{BAND_TOLERANCES, Boundary, Contact, Measure, Pace, RESOLVED_RAMP, Side, Standing};
 use crate::locate::Screening;
 use crate::model::{Array, Branches, Cells, Model, Reading, Role, Shape, System, Tolerance, Uses};
 use crate::path::{Path, State};
@@ -360,7 +360,15 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
             // The attempt that showed the crossing had the Jacobian of one side only.
             contact.set_standing(Standing::Resting);
         }
+        let was_blocked = contact.standing() == Standing::Bound;
         contact.update(measure, self.pace);
+        if P::RAMPS
+            && layout.ramp
+            && !was_blocked
+            && measure.rate.abs() * self.pace.step <= RESOLVED_RAMP
+        {
+            contact.set_standing(Standing::Undefined);
+        }
         if !(layout.is_barrier() || contact.is_solid()) && contact.is_in_band() {
             // A fast run is not at rest. A branch that is held waits only where a step finds that harmless. So does a kink in a stiff step, which
             // holds the Jacobian of one side.

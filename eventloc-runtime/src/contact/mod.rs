@@ -29,6 +29,10 @@ const STEADY_FACTOR: f64 = 1.5;
 /// A quantity has turned once it has gone back by this many of its bands, which no wavering between their edges explains.
 const TURNING_BANDS: f64 = 2.0;
 
+/// A step resolves a ramp if it changes that g by no more than this. Its stages are then at most 3 apart in g, and a window of
+/// two edges has a fifth of its height left at 1.5 from its middle.
+pub(crate) const RESOLVED_RAMP: f64 = 6.0;
+
 /// The share of a step by which the error of its path may hide a crossing at its end.
 const MAX_OVERSHOOT: f64 = 1e-3;
 
@@ -75,7 +79,7 @@ pub(crate) enum Boundary {
 /// | any | `Placed` | A start, the user or an action has put the run on the surface. |
 /// | `Placed` | `Leaving` | It is going beyond fast, or a step has shown that. |
 /// | `Placed`, `Undefined` | `Clear` | After a step it comes in fast, and is short of the zero. |
-/// | any | `Undefined` | The run has skipped a jump of g, or a kink's g is NaN. |
+/// | any | `Undefined` | The run has skipped a jump of g, a kink's g is NaN, or a ramp is gentle. |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Standing {
     /// On its side. The next zero is a crossing.
@@ -92,7 +96,7 @@ pub(crate) enum Standing {
     Placed,
     /// The same, and about to go to the side that the contact does not name.
     Leaving,
-    /// g has no value. Steps ignore the surface.
+    /// g has no value, or is that of a ramp which the steps resolve. They ignore the surface.
     Undefined,
 }
 

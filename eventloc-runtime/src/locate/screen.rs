@@ -6,7 +6,7 @@ use fearless_simd::Simd;
 use super::Enclosures;
 use super::cells::SLOPE_ERROR;
 use super::enclosure::{curvature, extent};
-use crate::contact::{Boundary, Standing};
+use crate::contact::{Boundary, RESOLVED_RAMP, Standing};
 use crate::model::{Model, Shape, Uses};
 use crate::number::{Interval, Lanes, Real, Row, Task};
 use crate::path::tables::{CHECK_INCREMENTS, CHECK_WIDTHS, row};
@@ -71,7 +71,8 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
         let (mut suspects, c) = (SurfaceSet::empty(), scene.system.c());
         for surface in scene.watched() {
             let contact = &scene.contacts[surface];
-            if contact.standing() == Standing::Undefined
+            let is_ramp = P::RAMPS && P::SURFACES[surface].ramp;
+            if (contact.standing() == Standing::Undefined && !is_ramp)
                 || (P::SCHEDULED && P::SURFACES[surface].is_scheduled())
             {
                 continue;
@@ -79,7 +80,11 @@ impl<S: Simd, P: Model<N>, const N: usize> Task for Screen<'_, S, P, N> {
             let sign = if P::SURFACES[surface].is_barrier() { 1.0 } else { contact.side().sign() };
             let (continuous, [lowest, highest]) = cells.excess::<P, f64>(surface, c, t.lift(sign));
             let negative = continuous & highest.below(zero);
-            if negative.all() {
+            let is_resolved =
+                || continuous.all() && highest.largest() + (-lowest).largest() <= RESOLVED_RAMP;
+            if negative.all()
+                || (is_ramp && contact.standing() == Standing::Undefined && is_resolved())
+            {
                 continue;
             }
             // A run that rests stays in the band. It may not be beyond a surface at which the field ends.

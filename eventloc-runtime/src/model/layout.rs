@@ -210,6 +210,8 @@ pub struct Surface {
     pub reads_time: bool,
     /// Whether its g reads nothing but components whose rates are constant in each flight.
     pub steady: bool,
+    /// Whether it is no true kink, but the middle of a smooth edge such as `tanh`, whose width in g is about 1.
+    pub ramp: bool,
     /// Whether its g reads a sliding value.
     pub blended: bool,
     /// Whether its `when`, its actions or its delay read the branch of a switch.
@@ -657,6 +659,8 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const HOLDS: bool =
         !Self::STRICT && any!(Self::LAYOUT.switches, |switch| switch.holds.is_some());
 
+    /// Whether there are so many surfaces that steps pass over the ramps which they resolve, as over those of a neural network.
+    const RAMPS: bool = Self::CROWDED && any!(Self::SURFACES, |surface| surface.ramp);
     /// Whether the end of some slide is a surface.
     const RELEASES: bool = any!(Self::LAYOUT.switches, |switch| switch.releases.is_some());
 
