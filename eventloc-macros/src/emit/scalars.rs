@@ -6,10 +6,13 @@ use quote::quote;
 use super::Emitter;
 use super::body::{Body, Setting};
 use super::tape::{Tapes, fits};
-use crate::graph::{Id, Table};
+use crate::graph::{Id, Leaf, Node, Table};
 
 /// With more formulas than this, each gets a function of its own, or a tape.
 const FEW_FORMULAS: usize = 16;
+
+/// With more parameters than this among the coefficients, as the weights of a network are, a loop copies them.
+const FEW_PARAMETERS: usize = 128;
 
 /// The method for the lists of values that the layout has numbered, and the constant that it needs.
 pub fn formulas(
@@ -66,8 +69,7 @@ pub fn formulas(
 /// This comes last, when all the rest has asked for its coefficients.
 pub fn coefficients(emitter: &Emitter) -> TokenStream {
     let roots = emitter.coefficients();
-    let (body, count) = (Body::new(emitter, Setting::Coefficients, &roots), roots.len());
-    let (statements, array) = (&body.statements, body.array(&roots));
+    let (count, block) = (roots.len(), coefficient_array(emitter, &roots));
     let this = emitter.this();
     let method = quote! {
         fn eval_coefficients<__C: __rt::Scalar>(
@@ -75,7 +77,8 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
         ) -> [__C; #count] {
             let __t = __C::constant(0.0);
             #this
-            #statements #array
+                        #block
+
         }
     };
     let method = match count > FEW_FORMULAS {
@@ -85,6 +88,43 @@ pub fn coefficients(emitter: &Emitter) -> TokenStream {
     quote! {
         type PerCoefficient<__T: __rt::Item> = [__T; #count];
         #method
+    }
+}
+
+fn coefficient_array(emitter: &Emitter, roots: &[Id]) -> TokenStream {
+    let parameter = |id: Id| {
+        if let Node::Leaf(Leaf::Parameter(index)) = *emitter.graph().node(id) {
+            Some(index)
+        } else {
+            None
+        }
+    };
+    let (plain, computed): (Vec<_>, Vec<_>) =
+        roots.iter().copied().enumerate().partition(|&(_, id)| parameter(id).is_some());
+    if plain.len() <= FEW_PARAMETERS {
+        let body = Body::new(emitter, Setting::Coefficients, roots);
+        let (statements, array) = (&body.statements, body.array(roots));
+        return quote!(#statements #array);
+    }
+    let body = Body::new(
+        emitter,
+        Setting::Coefficients,
+        &Vec::from_iter(computed.iter().map(|&(_, id)| id)),
+    );
+    let (slots, values): (Vec<usize>, Vec<_>) =
+        computed.iter().map(|&(slot, id)| (slot, body.result(id))).unzip();
+    let (places, indices): (Vec<usize>, Vec<usize>) =
+        plain.into_iter().filter_map(|(slot, id)| Some((slot, parameter(id)?))).unzip();
+    let (statements, count) = (&body.statements, roots.len());
+    quote! {
+        const __PLAIN: &[(usize, usize)] = &[#((#places, #indices)),*];
+        let mut __array = [__t; #count];
+        for &(__slot, __index) in __PLAIN {
+            __array[__slot] = __parameter(__index, __rt::Model::eval_parameter(self, __index));
+        }
+        #statements
+        #(__array[#slots] = #values;)*
+        __array
     }
 }
 

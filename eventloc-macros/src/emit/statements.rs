@@ -15,6 +15,9 @@ use crate::graph::{Binary, Id, Leaf, Node};
 /// A deeper tree is cut, which bounds the recursion here.
 const MAX_DEPTH: usize = 64;
 
+/// A sum of more operations than this builds slowly as one statement, so its terms get statements of their own.
+const LONG_SUM: usize = 300;
+
 /// What the groups are for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Purpose {
@@ -152,6 +155,11 @@ impl<'a, 'e> Statements<'a, 'e> {
             uses.keys().copied().filter(|&id| self.source(id).is_none() && is_apart(id)).collect();
         let arguments: HashSet<Id> =
             apart.iter().flat_map(|&id| graph.node(id).operands()).collect();
+        let terms = if self.purpose == Purpose::Loops {
+            self.terms_of_long_sums(uses)
+        } else {
+            HashSet::new()
+        };
         let mut depths = HashMap::<Id, (usize, Level)>::new();
         for (&id, &uses) in uses {
             if self.source(id).is_some() {
@@ -164,7 +172,13 @@ impl<'a, 'e> Statements<'a, 'e> {
             let level = if apart.contains(&id) { (level.0 + 1, 0) } else { level };
             let forms: Vec<u64> = operands.iter().map(|&operand| self.form(operand)).collect();
             self.forms.insert(id, hash((self.operation(id)?, forms)));
-            if uses > 1 || depth == MAX_DEPTH || apart.contains(&id) || arguments.contains(&id) {
+            let is_term = terms.contains(&id) && may_be_kept(id);
+            if uses > 1
+                || depth == MAX_DEPTH
+                || apart.contains(&id)
+                || arguments.contains(&id)
+                || is_term
+            {
                 self.levels.insert(may_be_kept(id).then_some(id)?, level);
                 depths.insert(id, (0, (level.0, level.1 + 1)));
             } else {
@@ -172,6 +186,26 @@ impl<'a, 'e> Statements<'a, 'e> {
             }
         }
         Some(())
+    }
+
+    /// Those that are more than one operation, as the neurons of a wide layer are.
+    fn terms_of_long_sums(&self, uses: &BTreeMap<Id, usize>) -> HashSet<Id> {
+        let (graph, mut sizes) = (self.body.emitter.graph(), BTreeMap::<Id, usize>::new());
+        let own_operands = |id: Id| {
+            let operands = self.body.operands(id).into_iter();
+            operands.filter(|operand| uses[operand] == 1 && self.source(*operand).is_none())
+        };
+        for &id in uses.keys().filter(|&&id| self.source(id).is_none()) {
+            sizes.insert(id, 1 + own_operands(id).map(|operand| sizes[&operand]).sum::<usize>());
+        }
+        let is_sum = |id: Id| matches!(graph.node(id), Node::Binary(Binary::Add | Binary::Sub, ..));
+        let mut parts = HashSet::new();
+        for (&id, &size) in sizes.iter().rev() {
+            if is_sum(id) && (size > LONG_SUM || parts.contains(&id)) {
+                parts.extend(own_operands(id));
+            }
+        }
+        parts.into_iter().filter(|&id| !is_sum(id) && sizes[&id] > 1).collect()
     }
 
     fn source(&self, id: Id) -> Option<Source> {
