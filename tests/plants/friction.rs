@@ -112,3 +112,30 @@ fn a_block_that_breaks_away_from_its_start_has_had_no_peak() {
     let mut run = problem.start(0.0, [1.0, 2.0, 0.0]);
     assert!(events_until(&mut run, 1.0).is_empty() && run.x()[2] < -0.1);
 }
+
+#[test]
+fn a_slide_ends_once_on_a_coarse_clock() {
+    let relay = event_problem! {
+        state: [x],
+        params: { level: 0.0, mark: 0.0, count: 0.0 },
+        f: [1e6 * (1.5 * sin(2e6 * (t - 0.01)) - 1.1 * sign(x - level))],
+        events: { passes: { g: x - mark, direction: both, reset: { count: count + 1 } } },
+    };
+    let solution = relay.solver().tolerance(1e-8).start(0.01, [0.0]).solve(0.010003).unwrap();
+    let [passes] = solution.events() else { panic!("{:?}", solution.events()) };
+    let phase = std::f64::consts::PI + (1.1_f64 / 1.5).asin();
+    assert_close(passes.t, 0.01 + phase / 2e6, 1e-15);
+}
+
+#[test]
+fn a_held_component_has_derivatives_in_any_unit_of_time() {
+    let relay = event_problem! {
+        state: [x, c],
+        params: { epoch: 0.0 },
+        f: [1e12 * (sin(1.5e12 * (t - epoch)) - 1.25 * sign(x)), 1e16 * (293 + x - c)],
+    };
+    let solver = relay.solver().tolerance(1e-8).stiff().max_steps(100);
+    let mut run = solver.start(0.0, [0.0, 294.0]).with_sensitivities();
+    run.advance(2e-12).unwrap();
+    assert_eq!(run.dx_dp("epoch").unwrap().amax(), 0.0);
+}

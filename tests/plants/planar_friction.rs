@@ -188,3 +188,22 @@ fn a_slip_may_have_limits() {
     run.advance(2.0).unwrap();
     assert_eq!(run.x().as_slice(), [1.0; 2]);
 }
+
+#[test]
+fn a_body_that_is_held_does_not_drift_with_its_initial_speed() {
+    let puck = event_problem! {
+        state: [r; 2, v; 2],
+        params: { belt: 0.0 },
+        f: { r: v, v: [0.5, 0.2] - friction(v - [belt, 0], 1, 2) },
+    };
+    let mut run = puck.start(3.0, [0.0; 4]).with_sensitivities();
+    for end in [5.0, 7.0] {
+        run.advance(end).unwrap();
+        // A speed of ε is lost within a distance of the order of ε², and that of the belt is taken on at once.
+        let (by_start, by_belt) = (run.dx_dx0(), run.dx_dp("belt").unwrap());
+        assert!(by_start.columns(2, 2).amax() < 1e-12, "{by_start}");
+        assert_close(by_belt[0], 2.0, 1e-12);
+        assert_close(by_belt[2], 1.0, 1e-12);
+        run.set_x([0.0; 4]);
+    }
+}

@@ -79,6 +79,7 @@ pub fn apply(model: &mut Model) -> Result<()> {
     for group in coupling.groups(graph, &contacts) {
         let mut group = Group { graph, coupling: &coupling, contacts: &group, tolerance };
         group.resolve(&mut forces, &mut events);
+        model.impulses.push(model.events.len() + events.len() - 1);
         noises.extend(group.noises(&forces));
     }
     let mut roots = Vec::from_iter(forces.values().copied());
@@ -246,7 +247,8 @@ struct Slip {
 }
 
 impl Group<'_> {
-    /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions.
+    /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions. The last of those
+    /// takes the slip away from the contacts that hold.
     fn resolve(&mut self, values: &mut HashMap<Id, Id>, events: &mut Vec<Event>) {
         let slips = Vec::from_iter(self.contacts.iter().map(|contact| self.slip(contact)));
         let (zero, mut known) = (self.graph.integer(0), HashMap::new());
@@ -280,6 +282,15 @@ impl Group<'_> {
         for ((contact, slip), needed) in self.contacts.iter().zip(&slips).zip(&needed) {
             self.resolve_contact(contact, slip, needed, &weights, values, events);
         }
+        let (always, mut action) = (self.graph.integer(1), self.impulse(&holds));
+        let any_holds = holds.iter().fold(zero, |any, &holds| self.graph.or(any, holds));
+        for (target, after) in &mut action {
+            if let Target::Component(component) = *target {
+                let before = self.graph.leaf(Leaf::State(component));
+                *after = self.graph.select(any_holds, *after, before);
+            }
+        }
+        events.push(self.transition(self.contacts[0], "holds", [always, always], action));
     }
 
     /// The weights after one step of Lawson's iteration, which tends to the forces whose largest share of `holding` is least. A contact
@@ -489,8 +500,15 @@ impl Group<'_> {
                 .iter()
                 .map(|contact| remembered(self.graph, (contact.weight(), has_slipped, zero))),
         );
+        action.extend(self.impulse(&holds));
+        action
+    }
+
+    /// The impulse that takes away the slip of each contact that `holds`.
+    fn impulse(&mut self, holds: &[Id]) -> Action {
+        let mut action = Action::new();
         let impulses = self.solve(
-            &holds,
+            holds,
             &Vec::from_iter(self.contacts.iter().flat_map(|contact| contact.friction.slip.clone())),
         );
         let (axes, mut rules) = (Vec::from_iter(self.axes()), Rules(self.graph));

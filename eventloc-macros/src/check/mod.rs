@@ -87,6 +87,8 @@ pub struct Model {
     /// The number of the machines and of the values that the frictions remember, and which of those is the relative tolerance.
     pub memories: usize,
     pub tolerance: Option<usize>,
+    /// The events whose actions take the slip away from the frictions in a plane that hold.
+    pub impulses: Vec<usize>,
     pub limits: Vec<Limit>,
     pub frictions: Vec<Friction>,
     /// The values of `initial`.
@@ -427,6 +429,7 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
         memories: machines.len(),
         machines,
         tolerance: None,
+        impulses: Vec::new(),
         limits,
         frictions: reader.frictions,
         start,

@@ -1,17 +1,17 @@
 //! The last step to a surface: when to try it, and whether to believe it.
 
 use super::Span;
-use crate::contact::Contact;
+use crate::contact::{Boundary, Contact};
 use crate::control::Scheme;
 use crate::locate::Screening;
-use crate::model::{Model, Reading, Rule, Shape, Uses};
+use crate::model::{Model, Reading, Role, Rule, Shape, Uses};
 use crate::number::smaller;
 use crate::path::{Clock, Path, State};
 use crate::step::{
     Extended, KINK_MARGIN, Landing, MAX_S, Pair, Purpose, SingleField, Stats, choose_rule,
 };
 use crate::surface::{
-    ProjectionBounds, Projector, Scene, SurfaceSet, field_at, snap, solve_equations,
+    ProjectionBounds, Projector, RequiredSide, Scene, SurfaceSet, field_at, snap, solve_equations,
 };
 
 /// In g the solution is singular wherever ∇g·f vanishes, which is as a rule no nearer than the
@@ -346,6 +346,22 @@ impl<P: Model<N>, const N: usize> LandingStart<'_, P, N> {
         let has_landed = residual.abs()
             <= MAX_RESIDUAL * contact.gap() + reading.noise + contact.rate() * clock.resolution()
             && (-reading.noise..=if is_barrier { 0.0 } else { reading.noise }).contains(&reading.g);
+        if P::RELEASES && has_landed && matches!(P::SURFACES[surface].role, Role::Release { .. }) {
+            // Round-off short of its end a slide still holds, and would begin again.
+            let (beyond, origin) = (
+                RequiredSide {
+                    surface,
+                    side: contact.side().opposite(),
+                    boundary: Boundary::Closed,
+                },
+                end.x,
+            );
+            if !beyond.admits(reading.g) {
+                _ = Projector::new(scene, &bounds)
+                    .retreat(beyond, 1.0, &origin, &mut t, &mut end.x);
+                reading = scene.system.reading(surface, t, &end.x);
+            }
+        }
         end.move_clock(t);
         has_landed.then_some(Touchdown { state: end, reading })
     }

@@ -509,8 +509,10 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
             this.engine.regime.start_slide(threshold.switch()).ok()?;
             this.admit(threshold).ok()?.is_none().then(|| this.update_field())??;
             let (scene, sliding, motion) = (this.scene(), this.engine.state(), &this.engine.motion);
-            let is_held = holds_firmly(&scene, sliding.borrowed(), motion.span.direction())
-                || this.check_additive().is_err();
+            // Admitting the state ends a slide on a switch that is not in force.
+            let is_held = scene.is_sliding()
+                && (holds_firmly(&scene, sliding.borrowed(), motion.span.direction())
+                    || this.check_additive().is_err());
             let change = scene.tolerance.norm(&tie.x, |i| sliding.f[i] - tie.f[i]);
             (is_held && change * motion.stepper.natural() <= 1.0).then_some(below)
         })

@@ -39,6 +39,8 @@ pub struct Layout {
     pub memories: usize,
     /// The memory in which the frictions expect the run's relative tolerance.
     pub tolerance: Option<usize>,
+    /// The surfaces of the events whose actions take the slip away from the frictions in a plane that hold.
+    pub impulses: &'static [usize],
     /// From this cell on, the action of a delayed event finds the values that were kept for it. The coefficients read each as the
     /// parameter whose number, after those of the sliding values, is its place among the delays.
     pub first_kept_cell: usize,

@@ -329,6 +329,13 @@ pub(super) fn sliding_field<P: Model<N>, const N: usize, D: Scalar>(
         dx.copy_from_slice(&gradient.dx);
         (gradient.dt, P::SURFACES[surface].reads)
     };
-    combine(scene.sliders.len(), field, gradient, &mut f, pulls);
+    if combine(scene.sliders.len(), field, gradient, &mut f, pulls).is_some() {
+        // The rate of a component that is held is exactly zero. Round-off in its derivatives would be all that the error control sees.
+        for held in
+            scene.sliders.iter().filter_map(|slider| P::LAYOUT.switches[slider.switch].holds)
+        {
+            f[held] = D::constant(0.0);
+        }
+    }
     f
 }

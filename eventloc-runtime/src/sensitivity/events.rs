@@ -414,6 +414,12 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
 
     /// Leaves the instant of an event or of the start, with the field of `state`.
     fn depart(&mut self, scene: &Scene<P, N>, state: &State<N>) {
+        // A friction that holds takes away, in no time, the slip that a small change of an input would give it.
+        for &surface in P::LAYOUT.impulses {
+            if let Effect::Act(action) = P::SURFACES[surface].effect {
+                self.act(scene, state, surface, action, None);
+            }
+        }
         (self.status, self.acceleration) = (Status::Flowing, ([0.0; N], 0.0));
         (self.actions, self.parts) = (super::commutation::Actions::None, Parts::new());
         for block in self.blocks_mut() {

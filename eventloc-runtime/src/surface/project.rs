@@ -228,7 +228,7 @@ impl<'a> Projector<'a> {
     }
 
     /// Takes the point to the demanded side of a surface that it is barely beyond, and returns g there.
-    fn retreat(
+    pub fn retreat(
         &self,
         demand: RequiredSide,
         overshoot: f64,
