@@ -212,6 +212,20 @@ impl Draft {
         self.lists.push(List { name: self.expand(name), method, inputs });
     }
 
+    /// Turns the last events into the `transitions` of a `machine`, each from one mode to another, and their `flag` into its mode `on`.
+    pub fn make_machine(&mut self, machine: &str, flag: &str, transitions: &[[&'static str; 2]]) {
+        let (machine, flag) = (self.expand(machine), self.expand(flag));
+        self.inputs
+            .iter_mut()
+            .filter(|input| input.name == flag)
+            .for_each(|input| input.is_shared = false);
+        self.quantity(&flag, &format!("{machine}.on"), "", Place::Let);
+        for (event, &[from, to]) in self.events.iter_mut().rev().zip(transitions.iter().rev()) {
+            event.keys += &format!(", goto: {to}");
+            (event.reset, event.leaves) = (Vec::new(), Some((machine.clone(), from)));
+        }
+    }
+
     /// Gives the last event a `zeno`.
     pub fn zeno(&mut self, reset: Action) {
         self.events.last_mut().unwrap().zeno = self.expand_action(reset);

@@ -176,6 +176,8 @@ impl Writer<'_> {
             let modes = machine.iter().map(|event| {
                 format!("{}: {{ events: {{ {} }} }}", place(event).1, self.event(event))
             });
+            // A machine with one transition ends in `off`.
+            let modes = modes.chain((machine.len() == 1).then(|| "off: {}".to_owned()));
             parts.machines.push(format!("{}: {{ {} }}", place(machine[0]).0, join(modes, ", ")));
         }
         for [x, low, high] in &draft.limits {

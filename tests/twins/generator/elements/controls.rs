@@ -68,7 +68,7 @@ pub fn thermostat(draft: &mut Draft) -> &'static [&'static str] {
             draft.condition(name, (a, b), Condition::default(), &action);
         }
         if draft.uses("machine") {
-            as_a_machine(draft);
+            draft.make_machine("heater#", "heating#", &[["off", "on"], ["on", "off"]]);
         }
     } else {
         draft.input("Duration", "lag#", Between(0.1, 1.0));
@@ -86,21 +86,6 @@ pub fn thermostat(draft: &mut Draft) -> &'static [&'static str] {
         }
     }
     &["heat#"]
-}
-
-/// Turns the thermostat's two events into transitions, and its flag into their mode.
-fn as_a_machine(draft: &mut Draft) {
-    let (machine, flag) = (draft.expand("heater#"), draft.expand("heating#"));
-    draft
-        .inputs
-        .iter_mut()
-        .filter(|input| input.name == flag)
-        .for_each(|input| input.is_shared = false);
-    draft.quantity("heating#", "heater#.on", "", Place::Let);
-    for (event, [from, to]) in draft.events.iter_mut().rev().zip([["on", "off"], ["off", "on"]]) {
-        event.keys += &format!(", goto: {to}");
-        (event.reset, event.leaves) = (Vec::new(), Some((machine.clone(), from)));
-    }
 }
 
 pub fn sampled_controller(draft: &mut Draft) -> &'static [&'static str] {

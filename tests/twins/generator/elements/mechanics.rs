@@ -27,6 +27,10 @@ pub fn friction(draft: &mut Draft) -> &'static [&'static str] {
     block_on_a_belt(draft);
     let formula = format!("grip# * {}", draft.sign("v#", "belt#"));
     let reference = draft.stick_and_slip("v#", "belt#", ["grip#", "grip#", "pull#"]);
+    let formula = match draft.uses("friction in a plane") {
+        true => "dot([0.6, 0.8], friction([0.6, 0.8] * (v# - belt#), grip#))".into(),
+        false => formula,
+    };
     draft.quantity("force#", &formula, &reference, Place::Let);
     &["x#", "v#", "force#"]
 }

@@ -38,7 +38,7 @@ const PLANTS: [Element; 20] = [
 ];
 
 /// The elements whose fields have no branch, and the observers that read no rate. Only those can go with a closure.
-const SMOOTH: [&str; 14] = [
+const SMOOTH: [&str; 16] = [
     "constant",
     "sine",
     "soft start",
@@ -53,6 +53,8 @@ const SMOOTH: [&str; 14] = [
     "marker",
     "alarm",
     "sampler",
+    "debouncer",
+    "conveyor",
 ];
 /// This many models use up the plants. Each such round is followed by a smooth model, which chance alone would hardly draw.
 const ROUND: u64 = PLANTS.len() as u64 / 2;

@@ -1,15 +1,20 @@
 //! The ways to read a signal, none of which acts on the plants.
 
-use crate::draft::{Action, Draft, Range::Between};
+use crate::draft::{
+    Action, Draft,
+    Range::{Among, Between},
+};
 use crate::spellings::Condition;
 
 type Observer = (&'static str, fn(&mut Draft));
 
-pub const ALL: [Observer; 5] = [
+pub const ALL: [Observer; 7] = [
     ("peaks", peaks),
     ("marker", marker),
     ("alarm", alarm),
     ("sampler", sampler),
+    ("debouncer", debouncer),
+    ("conveyor", conveyor),
     ("peaks", peaks),
 ];
 
@@ -58,6 +63,46 @@ fn alarm(draft: &mut Draft) {
 fn sampler(draft: &mut Draft) {
     draft.memory("total#", 0.0);
     draft.periodic("sample#", 0.1, &[("total#", "total# + IN")]);
+    draft.show("total#");
+}
+
+/// It fires once the signal has stayed above a level for some time.
+fn debouncer(draft: &mut Draft) {
+    const NEVER: &str = "1e30";
+    draft.number("level#", -0.5, 1.5);
+    // The reference sees a slow departure from the level late, so no wait ends at a round time.
+    draft.input("Duration", "wait#", Among(&[0.137, 0.413, 0.729]));
+    draft.memory("due#", 1e30);
+    let (rest, above) = ([("due#", NEVER)], draft.exceeds("IN", "level#", false));
+    let keys =
+        if draft.uses("held") { format!("on: {above}, held: wait#") } else { "at: due#".into() };
+    draft.event("steady#", &keys, &rest);
+    draft.watch("steady#", "Clock", "due#", &rest);
+    let rises = Condition { initially: true, ..Condition::default() };
+    draft.on("above#", ("IN", "level#"), rises, &[("due#", "t + wait#")]);
+    draft.on("below#", ("level#", "IN"), Condition { tie: true, ..Condition::default() }, &rest);
+}
+
+/// It adds up samples that arrive one and a half periods later, so two are on their way at once.
+fn conveyor(draft: &mut Draft) {
+    // A kept value is from before the actions of its instant, so no sample falls on a round time.
+    draft.input("Moment", "first#", Among(&[0.137, 0.413]));
+    draft.input("Duration", "period#", Between(0.2, 1.0));
+    for name in ["total#", "older#", "newer#", "taken#", "given#"] {
+        draft.memory(name, 0.0);
+    }
+    let take = [("older#", "newer#"), ("newer#", "IN"), ("taken#", "taken# + 1")];
+    let give = [("total#", "total# + older#"), ("given#", "given# + 1")];
+    draft.watch("take#", "Clock", "first# + taken# * period#", &take);
+    draft.watch("give#", "Clock", "first# + (given# + 1.5) * period#", &give);
+    let is_kept = draft.uses("keep");
+    draft.event("take#", "at: first#, every: period#", &take);
+    if is_kept {
+        let keys = "at: first#, every: period#, after: 1.5 * period#, keep: { load: IN }";
+        draft.event("give#", keys, &[("total#", "total# + load")]);
+    } else {
+        draft.event("give#", "at: first# + 1.5 * period#, every: period#", &give);
+    }
     draft.show("total#");
 }
 

@@ -54,7 +54,6 @@ fn timer(draft: &mut Draft) -> &'static [&'static str] {
     draft.number("height#", -1.0, 2.0);
     draft.input("Deadline", "stop#", Between(0.5, 3.0));
     draft.memory("live#", 1.0);
-    draft.define("u#", "height# * live#");
     let keys = draft.spell(&[
         ("on", "on: t > stop#"),
         ("at", "at: stop#"),
@@ -62,6 +61,11 @@ fn timer(draft: &mut Draft) -> &'static [&'static str] {
         ("direction", "g: t - stop#, direction: rising"),
     ]);
     draft.event("cut#", keys, &[("live#", "0")]);
+    if draft.uses("timer of a mode") {
+        draft.events.last_mut().unwrap().keys = draft.expand("after: stop# - epoch");
+        draft.make_machine("supply#", "live#", &[["on", "off"]]);
+    }
+    draft.define("u#", "height# * live#");
     draft.watch("cut#", "Clock", "stop# / live#", &[("live#", "0")]);
     &["u#"]
 }

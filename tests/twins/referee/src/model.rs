@@ -2,7 +2,7 @@
 
 /// These bound the arrays of a point, so that a step allocates nothing. The generator's models stay below them.
 pub(crate) const MAX_COMPONENTS: usize = 8;
-pub(crate) const MAX_INPUTS: usize = 48;
+pub(crate) const MAX_INPUTS: usize = 56;
 pub(crate) const MAX_WATCHES: usize = 32;
 
 /// Everything that a formula may read.
