@@ -5,7 +5,7 @@ use ivp::prelude::Method;
 use super::table;
 use crate::Outcome;
 use crate::contest::{Entrant, contest};
-use crate::fits::controller::{Controller, gradient, loss};
+use crate::fits::controller::{Controller, Narrow, Wide, gradient, loss};
 use crate::fits::population::{Subject, subjects};
 use crate::timing::{race, timer};
 
@@ -27,22 +27,22 @@ pub fn run() -> Outcome {
     ]);
     println!("\nThe population's derivatives cost {:.1} plain runs.", times[1] / times[0]);
 
-    let controller = Controller::default();
-    let nudged = |change: f64| {
-        let mut nudged = controller;
-        nudged.inner[0][0] += change;
-        loss(&nudged).ok_or("the controller's run failed")
-    };
-    let (slope, difference) = (
-        gradient(&controller).ok_or("the adjoint failed")?[0],
-        (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3,
-    );
+    train::<Narrow>()?;
+    train::<Wide>()
+}
+
+fn train<C: Controller>() -> Outcome {
+    let controller = C::new(0.0);
+    let nudged = |change: f64| loss(&C::new(change)).ok_or("the controller's run failed");
+    let slopes = gradient(&controller).ok_or("the adjoint failed")?;
+    let (slope, difference) = (slopes[0], (nudged(1e-3)? - nudged(-1e-3)?) / 2e-3);
     if (slope / difference - 1.0).abs() > 1e-3 {
         return Err(format!("the adjoint gives {slope}, and differences {difference}").into());
     }
     let times = race(&mut [timer(|| loss(&controller)), timer(|| gradient(&controller))]);
     println!(
-        "The gradient by 288 weights takes {:.2} ms, or {:.1} runs of the loss.",
+        "The gradient by {} weights takes {:.2} ms, or {:.1} runs of the loss.",
+        slopes.len(),
         1e3 * times[1],
         times[1] / times[0]
     );
