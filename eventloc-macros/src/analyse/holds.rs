@@ -82,6 +82,7 @@ pub fn add_releases(
             || traits.kinked
             || traits.calls
             || traits.solves
+            || has_unlocated_jump(graph, rate)
             || nested.contains(&index)
             || switch.kin.iter().any(|&other| switches[other].steers)
             || super::tape_length(graph, &[rate]) > limits::TAPE / 4
@@ -110,6 +111,20 @@ pub fn add_releases(
         );
     }
     Ok(())
+}
+
+/// Whether a jump is left in `root` that no switch has replaced, as those of stairs too fine to locate are.
+fn has_unlocated_jump(graph: &Graph, root: Id) -> bool {
+    let varies = |id: Id| graph.traits(id).varies();
+    let nodes =
+        graph.reach(&[root], |id| if varies(id) { graph.node(id).operands() } else { Vec::new() });
+    nodes.into_iter().any(|id| {
+        varies(id)
+            && matches!(
+                graph.node(id),
+                Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..)
+            )
+    })
 }
 
 /// The rates that read each switch's branch, be it through other switches or through the choice of a field.

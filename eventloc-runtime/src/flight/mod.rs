@@ -22,7 +22,7 @@ use crate::path::{Clock, State};
 use crate::report::Cause;
 use crate::run::Call;
 use crate::sensitivity::{Tracked, follow, lend};
-use crate::slide::{Ending, SlideEnd, SlideVerdict};
+use crate::slide::{Ending, SlideEnd, SlideVerdict, Sought};
 use crate::step::{Candidate, Estimate, Options, Stats};
 use crate::surface::{Scene, admitted_field, settle};
 use stepper::Rejection;
@@ -419,8 +419,11 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         let Motion { state, span, stepper, slide_end, .. } = &mut *self.motion;
         slide_end.review(
             &scene,
-            scene.hides_slide_end(),
-            &mut self.contacts.blended().iter(),
+            &mut scene
+                .hides_slide_end()
+                .then_some(Sought::End)
+                .into_iter()
+                .chain(self.contacts.blended().iter().map(Sought::Blended)),
             state.borrowed(),
             path,
             span,

@@ -80,16 +80,23 @@ pub(crate) fn last_holds(equations: &dyn Equations, state: StateRef, direction: 
     holds
 }
 
+/// What a sliding step is searched for.
+pub(crate) enum Sought {
+    /// The end of a slide that has no releases.
+    End,
+    /// A surface whose g reads a sliding value.
+    Blended(usize),
+}
+
 impl SlideEnd {
     pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY };
 
-    /// Looks along the `path` of a step from `from`, for the end of a slide if that is hidden, and for the surfaces in
-    /// `blended`. Accuracy allows steps of the length `natural`.
+    /// Looks along the `path` of a step from `from`, for all that is `sought`.
+    /// Accuracy allows steps of the length `natural`.
     pub fn review(
         &mut self,
         equations: &dyn Equations,
-        is_end_hidden: bool,
-        blended: &mut dyn Iterator<Item = usize>,
+        sought: &mut dyn Iterator<Item = Sought>,
         from: StateRef,
         path: &dyn Curve,
         span: &Span,
@@ -119,14 +126,16 @@ impl SlideEnd {
         };
         let stretch =
             Stretch { equations, path, dimension: from.x.len(), direction: span.direction() };
-        if is_end_hidden {
-            judge(&PullMargins(stretch), &|row| Ending::Leaves {
-                switch: equations.slid_switch(row / SIDES.len()),
-                side: SIDES[row % SIDES.len()],
-            });
-        }
-        for surface in blended {
-            judge(&BlendedGap(stretch, surface), &|_| Ending::Reaches(surface));
+        for sought in sought {
+            match sought {
+                Sought::End => judge(&PullMargins(stretch), &|row| Ending::Leaves {
+                    switch: equations.slid_switch(row / SIDES.len()),
+                    side: SIDES[row % SIDES.len()],
+                }),
+                Sought::Blended(surface) => {
+                    judge(&BlendedGap(stretch, surface), &|_| Ending::Reaches(surface))
+                }
+            }
         }
         if shorter == f64::INFINITY {
             // Little work says nothing of a step that is many times as long.

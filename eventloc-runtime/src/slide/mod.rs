@@ -11,7 +11,7 @@ mod values;
 use crate::model::{Branches, Model, System, Uses};
 
 pub(crate) use enclosed::enclose_blended_level;
-pub(crate) use end::{Ending, SlideEnd, SlideVerdict, ending_at, holds_firmly, last_holds};
+pub(crate) use end::{Ending, SlideEnd, SlideVerdict, Sought, ending_at, holds_firmly, last_holds};
 pub(crate) use filippov::{
     Pulls, combine, field_in_force, jump_across, non_additive_pair, with_pulls,
 };
