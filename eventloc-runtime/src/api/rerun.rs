@@ -21,6 +21,9 @@ use crate::sensitivity::{Derivatives, Following};
 /// It is the same run if it stays within the root of the tolerance, or this share.
 const LEAST_AGREEMENT: f64 = 1e-4;
 
+/// A component that is never anything but zero has no size of its own. Stiff steps leave round-off in it, far below this.
+const LEAST_SIZE: f64 = 1e-200;
+
 /// The name and the indices of an event.
 type Label = (&'static str, &'static [usize]);
 
@@ -191,7 +194,7 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
     fn check(&self, known: &[f64]) -> Result<(), Error> {
         let x = self.engine.shown_x();
         let size = |i: usize| {
-            self.peaks[i]
+            larger(self.peaks[i], LEAST_SIZE)
                 + self.solution.tolerance.size(i, 0.0)
                 + self.engine.regime.tolerance.size(i, 0.0)
         };

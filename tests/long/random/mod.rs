@@ -30,7 +30,9 @@ const HARD_SEEDS: [u64; 47] = [
     38459, 108984, 104472, 105548, 108856,
 ];
 
+/// A release build runs all the `usual` ones, and the slower build of `cargo test` a quarter.
 fn seeds(usual: u64) -> Range<u64> {
+    let usual = if cfg!(debug_assertions) { usual / 4 } else { usual };
     let Ok(range) = std::env::var("EVENTLOC_SEEDS") else { return 0..usual };
     let (first, end) = range.split_once("..").expect("a range such as 0..1000");
     first.parse().unwrap()..end.parse().unwrap()
