@@ -4,16 +4,17 @@
 use fearless_simd::Simd;
 
 use super::{ITERATION_SHARE, MAX_ITERATIONS, RADAU_TAIL, SQUARED_TAIL};
-use crate::number::{LANES, Lanes, Real, Row, Tile, larger};
+use crate::number::{LANES, Lanes, Real, Row, larger};
 use crate::path::tables::{INTEGRAL, PROJECTION};
 use crate::sensitivity::tracker::Followed;
 use crate::step::radau::factors::{Factors, squared};
-use crate::step::radau::tables::{COEFFICIENTS, DERIVATIVE, EIGENVALUES, inverse};
+use crate::step::radau::tables::{COEFFICIENTS, DERIVATIVE, EIGENVALUES};
 use crate::step::{Convergence, Estimate};
 
 /// The Butcher matrix of Radau's method.
 #[cfg(feature = "alloc")]
-pub(crate) const RADAU_INTEGRAL: Tile = inverse(DERIVATIVE);
+pub(crate) const RADAU_INTEGRAL: crate::number::Tile =
+    crate::step::radau::tables::inverse(DERIVATIVE);
 
 /// A value for each component at each stage.
 pub(crate) type AtStages<const N: usize> = [Row; N];
