@@ -21,6 +21,9 @@ enum Phase {
     Held,
     /// F = kinetic · s/|s|.
     Slipping,
+    /// A lone contact has just broken away, and F has the direction of the force that would hold it. That is where s/|s| settles at
+    /// the rate W·kinetic/|s|, which is too fast for any step while s is tiny.
+    Yielding,
 }
 
 /// The direction of s turns ever faster as s vanishes. A slip has ended once its friction would stop it within this many
@@ -45,7 +48,7 @@ const TINY: f64 = 1e-40;
 struct Contact<'a> {
     friction: &'a Friction,
     /// The first of its memories: the phase, the time that its threshold counts from, the logarithm of its weight over
-    /// `holding`, and the offset.
+    /// `holding`, the time of its breakaway, the offset, and the load at that breakaway.
     memory: usize,
     /// The number of its first force among all.
     first: usize,
@@ -59,6 +62,8 @@ struct Coupling {
     matrix: Vec<Vec<Id>>,
     /// s', in terms of the forces.
     accelerations: Vec<Id>,
+    /// For each slip, x·∂s/∂x for each component x that the forces drive.
+    terms: Vec<Vec<Id>>,
 }
 
 pub fn apply(model: &mut Model) -> Result<()> {
@@ -69,7 +74,7 @@ pub fn apply(model: &mut Model) -> Result<()> {
         }
         contacts.push(Contact { friction, memory: model.memories, first });
         (model.memories, first) =
-            (model.memories + 3 + friction.slip.len(), first + friction.slip.len());
+            (model.memories + 4 + 2 * friction.slip.len(), first + friction.slip.len());
     }
     let Some(tolerance) = model.tolerance else { return Ok(()) };
     let coupling = Coupling::of(model, &contacts)?;
@@ -78,8 +83,9 @@ pub fn apply(model: &mut Model) -> Result<()> {
     let (mut events, mut noises) = (Vec::new(), Vec::new());
     for group in coupling.groups(graph, &contacts) {
         let mut group = Group { graph, coupling: &coupling, contacts: &group, tolerance };
-        group.resolve(&mut forces, &mut events);
-        model.impulses.push(model.events.len() + events.len() - 1);
+        let impulse = group.resolve(&mut forces, &mut events);
+        model.impulses.push(model.events.len() + events.len());
+        events.push(impulse);
         noises.extend(group.noises(&forces));
     }
     let mut roots = Vec::from_iter(forces.values().copied());
@@ -95,9 +101,14 @@ pub fn apply(model: &mut Model) -> Result<()> {
     for field in &mut model.fields {
         let (Field::Symbolic(rates), graph) = (field, &mut model.graph) else { continue };
         for &Noise { component, is_held, square } in &noises {
-            let size = graph.unary(Unary::Powi(2), rates[component]);
-            let counts = graph.binary(Binary::Share, size, square);
-            let clean = graph.binary(Binary::Mul, counts, rates[component]);
+            let clean = match square {
+                None => graph.integer(0),
+                Some(square) => {
+                    let size = graph.unary(Unary::Powi(2), rates[component]);
+                    let counts = graph.binary(Binary::Share, size, square);
+                    graph.binary(Binary::Mul, counts, rates[component])
+                }
+            };
             rates[component] = graph.select(is_held, clean, rates[component]);
         }
     }
@@ -125,8 +136,22 @@ impl Contact<'_> {
         self.memory + 2
     }
 
+    fn breakaway(&self) -> usize {
+        self.memory + 3
+    }
+
     fn offset(&self, axis: usize) -> usize {
-        self.memory + 3 + axis
+        self.memory + 4 + axis
+    }
+
+    fn first_load(&self, axis: usize) -> usize {
+        self.offset(self.friction.slip.len()) + axis
+    }
+
+    /// Whether it is in any phase but `Held`.
+    fn slips(&self, graph: &mut Graph) -> Id {
+        let is_held = self.is(graph, Phase::Held);
+        graph.not(is_held)
     }
 
     fn less(&self, graph: &mut Graph, a: Id, b: Id) -> Id {
@@ -171,6 +196,7 @@ impl Coupling {
         let mut coupling = Self {
             directions: Vec::new(),
             matrix: Vec::new(),
+            terms: vec![Vec::new(); slips.len()],
             accelerations: along(graph, &slips, one, &|component| rates[component], at)?,
         };
         for &force in contacts.iter().flat_map(|contact| &contact.friction.forces) {
@@ -190,6 +216,18 @@ impl Coupling {
                     .collect(),
             );
             coupling.directions.push(direction);
+        }
+        for own in graph.components(&slips) {
+            if coupling.directions.iter().any(|direction| direction[own] != zero) {
+                let x = graph.leaf(Leaf::State(own));
+                let terms =
+                    along(graph, &slips, zero, &|other| if other == own { x } else { zero }, at)?;
+                for (all, term) in
+                    coupling.terms.iter_mut().zip(terms).filter(|&(_, term)| term != zero)
+                {
+                    all.push(term);
+                }
+            }
         }
         Ok(coupling)
     }
@@ -230,7 +268,8 @@ struct Group<'a> {
 struct Noise {
     component: usize,
     is_held: Id,
-    square: Id,
+    /// `None` if a slip reads nothing but this component, so that all of its rate is round-off.
+    square: Option<Id>,
 }
 
 /// What tells how a contact slips.
@@ -247,27 +286,33 @@ struct Slip {
 }
 
 impl Group<'_> {
-    /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions. The last of those
+    /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions. Returns one more, which
     /// takes the slip away from the contacts that hold.
-    fn resolve(&mut self, values: &mut HashMap<Id, Id>, events: &mut Vec<Event>) {
+    fn resolve(&mut self, values: &mut HashMap<Id, Id>, events: &mut Vec<Event>) -> Event {
         let slips = Vec::from_iter(self.contacts.iter().map(|contact| self.slip(contact)));
         let (zero, mut known) = (self.graph.integer(0), HashMap::new());
-        for (contact, slip) in self.contacts.iter().zip(&slips) {
-            let forces =
-                slip.force.iter().map(|&force| self.graph.select(slip.is_kinetic, force, zero));
+        // The force that would hold a lone contact is known in each phase.
+        let is_given = Vec::from_iter(
+            slips.iter().map(|slip| if slips.len() > 1 { slip.is_kinetic } else { zero }),
+        );
+        for ((contact, slip), &is_given) in self.contacts.iter().zip(&slips).zip(&is_given) {
+            let forces = slip.force.iter().map(|&force| self.graph.select(is_given, force, zero));
             known.extend(contact.friction.forces.iter().copied().zip(Vec::from_iter(forces)));
             known.insert(contact.friction.sticks, self.graph.not(slip.is_kinetic));
         }
         let free = Vec::from_iter(self.axes().map(|row| self.coupling.accelerations[row]));
-        let (free, holds) = (
+        let (free, is_sought) = (
             self.graph.replace(&free, &known),
-            Vec::from_iter(slips.iter().map(|slip| self.graph.not(slip.is_kinetic))),
+            Vec::from_iter(is_given.iter().map(|&is_given| self.graph.not(is_given))),
         );
-        let mut holding = self.solve(&holds, &free).into_iter();
+        let mut holding = self.solve(&is_sought, &free).into_iter();
+        let needed = Vec::from_iter(
+            slips.iter().map(|slip| Vec::from_iter(holding.by_ref().take(slip.force.len()))),
+        );
         // Slips end before any load is looked at.
         let action = self.arrival(&slips);
-        for (contact, slip) in self.contacts.iter().zip(&slips) {
-            let is_slipping = contact.is(self.graph, Phase::Slipping);
+        for ((contact, slip), needed) in self.contacts.iter().zip(&slips).zip(&needed) {
+            let is_slipping = self.may_stop(contact, needed);
             events.push(self.transition(
                 contact,
                 "sticks",
@@ -275,22 +320,28 @@ impl Group<'_> {
                 action.clone(),
             ));
         }
-        let needed = Vec::from_iter(
-            slips.iter().map(|slip| Vec::from_iter(holding.by_ref().take(slip.force.len()))),
-        );
         let weights = self.reweighted(&needed);
         for ((contact, slip), needed) in self.contacts.iter().zip(&slips).zip(&needed) {
             self.resolve_contact(contact, slip, needed, &weights, values, events);
         }
-        let (always, mut action) = (self.graph.integer(1), self.impulse(&holds));
-        let any_holds = holds.iter().fold(zero, |any, &holds| self.graph.or(any, holds));
-        for (target, after) in &mut action {
-            if let Target::Component(component) = *target {
-                let before = self.graph.leaf(Leaf::State(component));
-                *after = self.graph.select(any_holds, *after, before);
-            }
+        let holds = Vec::from_iter(slips.iter().map(|slip| self.graph.not(slip.is_kinetic)));
+        let (always, action) = (self.graph.integer(1), self.impulse(&holds));
+        self.transition(self.contacts[0], "holds", [always, always], action)
+    }
+
+    /// Whether a contact slips, and is not yielding to a load that drives it on. Its threshold may outgrow such a slip at first.
+    fn may_stop(&mut self, contact: &Contact, needed: &[Id]) -> Id {
+        let is_slipping = contact.is(self.graph, Phase::Slipping);
+        if self.contacts.len() > 1 {
+            return is_slipping;
         }
-        events.push(self.transition(self.contacts[0], "holds", [always, always], action));
+        let (load, graph) = (self.square(needed), &mut *self.graph);
+        let limit = graph.unary(Unary::Powi(2), contact.friction.kinetic);
+        let (is_driven, is_yielding) =
+            (contact.less(graph, limit, load), contact.is(graph, Phase::Yielding));
+        let is_braked = graph.not(is_driven);
+        let slows = graph.and(is_yielding, is_braked);
+        graph.or(is_slipping, slows)
     }
 
     /// The weights after one step of Lawson's iteration, which tends to the forces whose largest share of `holding` is least. A contact
@@ -337,18 +388,25 @@ impl Group<'_> {
         );
         let (load, share) =
             (self.square(&forces), self.graph.irrational(CANCELLATION * CANCELLATION));
-        let (load, is_held, mut noises) =
-            (self.graph.binary(Binary::Mul, share, load), self.is_held(), Vec::new());
+        // A contact that is held may have been given a speed, or be overloaded, until its events have fired.
+        let always = self.graph.integer(1);
+        let is_held = self
+            .contacts
+            .iter()
+            .fold(always, |all, contact| self.graph.and(all, values[&contact.friction.sticks]));
+        let (load, mut noises) = (self.graph.binary(Binary::Mul, share, load), Vec::new());
         for component in 0..self.coupling.directions[0].len() {
             let gains = self.square(&Vec::from_iter(
                 self.axes().map(|axis| self.coupling.directions[axis][component]),
             ));
             if self.graph.value(gains) != Some(0.0) {
-                noises.push(Noise {
-                    component,
-                    is_held,
-                    square: self.graph.binary(Binary::Mul, gains, load),
-                });
+                let pins = |&slip: &Id| {
+                    !self.graph.traits(slip).time && self.graph.components(&[slip]) == [component]
+                };
+                let is_pinned =
+                    self.contacts.iter().flat_map(|contact| &contact.friction.slip).any(pins);
+                let square = (!is_pinned).then(|| self.graph.binary(Binary::Mul, gains, load));
+                noises.push(Noise { component, is_held, square });
             }
         }
         noises
@@ -366,10 +424,18 @@ impl Group<'_> {
     ) {
         let (Friction { holding, forces, sticks, .. }, load) =
             (contact.friction, self.square(needed));
-        let (direction, graph) = (self.direction(needed), &mut *self.graph);
+        let (direction, is_lone) = (self.direction(needed), self.contacts.len() == 1);
+        let (start, turns) = match is_lone {
+            true => self.yielding(contact, needed),
+            false => (vec![contact.enters(self.graph, Phase::Slipping)], Vec::new()),
+        };
+        let graph = &mut *self.graph;
+        let is_yielding =
+            if is_lone { contact.is(graph, Phase::Yielding) } else { graph.integer(0) };
         for (axis, &placeholder) in forces.iter().enumerate() {
-            values
-                .insert(placeholder, graph.select(slip.is_kinetic, slip.force[axis], needed[axis]));
+            let along_load = graph.binary(Binary::Mul, contact.friction.kinetic, direction[axis]);
+            let kinetic = graph.select(is_yielding, along_load, slip.force[axis]);
+            values.insert(placeholder, graph.select(slip.is_kinetic, kinetic, needed[axis]));
         }
         let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
         let gives = contact.less(graph, limit, load);
@@ -386,7 +452,7 @@ impl Group<'_> {
         let offsets = direction.iter().enumerate().map(|(axis, &part)| {
             (Target::Memory(contact.offset(axis)), graph.binary(Binary::Mul, offset, part))
         });
-        let breakaway = offsets.chain([slips]).chain(weights.iter().copied()).collect();
+        let breakaway = offsets.chain(start).chain(weights.iter().copied()).collect();
         events.extend([
             self.transition(
                 contact,
@@ -397,11 +463,81 @@ impl Group<'_> {
             self.transition(contact, "is moved", [is_held, slip.is_fast], vec![slips]),
             self.transition(contact, "slips", [rests, gives], breakaway),
         ]);
+        events.extend(
+            turns
+                .into_iter()
+                .map(|turns| self.transition(contact, "turns", [is_yielding, turns], vec![slips])),
+        );
     }
 
-    /// The speed below which a slip has ended.
+    /// The action by which a lone contact begins to yield to the force `needed`, and the conditions on which that phase ends.
+    ///
+    /// Let the load have changed by the share η since the breakaway, and exceed the kinetic force by the share e. The slip has then grown to
+    /// (e + η)·η, and its direction is off by η. The phase ends at η²·(e² + η²) = rtol. So it lasts for a change of √rtol in a
+    /// quick breakaway. In a slow one it lasts for rtol^¼, since the friction soon damps that error, and it adds rtol to the distance.
+    /// A load that is constant may still turn with an input, which matters to derivatives. So a quick breakaway also ends after √rtol
+    /// units of time.
+    fn yielding(&mut self, contact: &Contact, needed: &[Id]) -> (Action, Vec<Id>) {
+        let change = Vec::from_iter(needed.iter().enumerate().map(|(axis, &part)| {
+            let first = self.graph.leaf(Leaf::Mode(contact.first_load(axis)));
+            self.graph.binary(Binary::Sub, part, first)
+        }));
+        let (change, load, is_aligned) =
+            (self.square(&change), self.square(needed), self.slips_along(contact, needed));
+        let (graph, tolerance) = (&mut *self.graph, self.tolerance);
+        let ([one, tiny], t) =
+            ([1.0, TINY * TINY].map(|value| graph.irrational(value)), graph.leaf(Leaf::Time));
+        let (load, limit) = (
+            graph.binary(Binary::Add, load, tiny),
+            graph.unary(Unary::Powi(2), contact.friction.kinetic),
+        );
+        let [change, used] = [change, limit].map(|square| graph.binary(Binary::Div, square, load));
+        let (excess, breakaway) =
+            (graph.binary(Binary::Sub, one, used), graph.leaf(Leaf::Mode(contact.breakaway())));
+        let elapsed = graph.binary(Binary::Sub, t, breakaway);
+        let [excess, elapsed] = [excess, elapsed].map(|value| graph.unary(Unary::Powi(2), value));
+        let marginal = graph.unary(Unary::Sqrt, tolerance);
+        let (growth, quickness) = (
+            graph.binary(Binary::Add, excess, change),
+            graph.binary(Binary::Sub, excess, marginal),
+        );
+        let turns = [(growth, change), (quickness, elapsed)].map(|(a, b)| {
+            let error = graph.binary(Binary::Mul, a, b);
+            contact.less(graph, tolerance, error)
+        });
+        let [yielding, slipping] =
+            [Phase::Yielding, Phase::Slipping].map(|phase| graph.integer(phase as i32));
+        let loads = needed.iter().enumerate().map(|(axis, &part)| (contact.first_load(axis), part));
+        let start = loads.chain([
+            (contact.breakaway(), t),
+            (contact.memory, graph.select(is_aligned, yielding, slipping)),
+        ]);
+        (start.map(|(memory, value)| (Target::Memory(memory), value)).collect(), turns.into())
+    }
+
+    /// Whether a lone contact that gives way to a `load` slips in the direction of that, as it does unless the body is easier to move one way.
+    fn slips_along(&mut self, contact: &Contact, load: &[Id]) -> Id {
+        let mut rules = Rules(self.graph);
+        let rates = Vec::from_iter(contact.axes().map(|row| {
+            contact.axes().zip(load).fold(rules.0.integer(0), |sum, (column, &part)| {
+                let term = rules.mul(self.coupling.matrix[column][row], part);
+                rules.add(sum, term)
+            })
+        }));
+        let (slip, load) = (self.direction(&rates), self.direction(load));
+        let difference = Vec::from_iter(
+            slip.into_iter().zip(load).map(|(a, b)| self.graph.binary(Binary::Sub, a, b)),
+        );
+        let square = self.square(&difference);
+        self.graph.discrete(Discrete::Less, square, self.tolerance)
+    }
+
+    /// The speed below which a slip has ended. That is at least the tolerance of its terms.
     fn threshold(&mut self, contact: &Contact) -> Id {
         let began = self.graph.leaf(Leaf::Mode(contact.began()));
+        let terms = self.length(
+            &contact.axes().flat_map(|axis| self.coupling.terms[axis].clone()).collect::<Vec<_>>(),
+        );
         let (mobility, graph) = (self.trace(contact), &mut *self.graph);
         let (t, [factor, resolution, tiny]) = (
             graph.leaf(Leaf::Time),
@@ -416,8 +552,11 @@ impl Group<'_> {
             graph.binary(Binary::Add, lasted, least),
             graph.binary(Binary::Mul, mobility, contact.friction.holding),
         );
-        let speed = graph.binary(Binary::Mul, braking, time);
-        graph.binary(Binary::Add, speed, tiny)
+        let (speed, unresolved) = (
+            graph.binary(Binary::Mul, braking, time),
+            graph.binary(Binary::Mul, self.tolerance, terms),
+        );
+        [unresolved, tiny].into_iter().fold(speed, |sum, term| graph.binary(Binary::Add, sum, term))
     }
 
     fn slip(&mut self, contact: &Contact) -> Slip {
@@ -437,8 +576,7 @@ impl Group<'_> {
         let least = graph.unary(Unary::Powi(2), threshold);
         let (is_slow, is_fast) =
             (contact.less(graph, speed, threshold), contact.less(graph, least, square));
-        let [is_held, is_slipping] =
-            [Phase::Held, Phase::Slipping].map(|phase| contact.is(graph, phase));
+        let (is_held, is_slipping) = (contact.is(graph, Phase::Held), contact.slips(graph));
         let is_moved = graph.and(is_held, is_fast);
         let force = direction
             .into_iter()
@@ -467,8 +605,7 @@ impl Group<'_> {
                     let bound = graph.binary(Binary::Mul, factor, slip.threshold);
                     graph.discrete(Discrete::Less, speed, bound)
                 });
-            let (is_slipping, has_moved) =
-                (contact.is(graph, Phase::Slipping), graph.not(is_still));
+            let (is_slipping, has_moved) = (contact.slips(graph), graph.not(is_still));
             let ends = graph.and(is_slipping, is_near);
             let is_true = graph.and(ends, has_moved);
             has_slipped = graph.or(has_slipped, is_true);
@@ -527,6 +664,12 @@ impl Group<'_> {
     fn solve(&mut self, holds: &[Id], right: &[Id]) -> Vec<Id> {
         let (axes, [zero, tiny]) =
             (Vec::from_iter(self.axes()), [0.0, TINY].map(|value| self.graph.irrational(value)));
+        let masks = Vec::from_iter(
+            self.contacts
+                .iter()
+                .zip(holds)
+                .flat_map(|(contact, &holds)| contact.axes().map(move |_| holds)),
+        );
         let entry = |row: usize, column: usize| self.coupling.matrix[axes[column]][axes[row]];
         let pairs =
             (0..axes.len()).flat_map(|row| (0..axes.len()).map(move |column| (row, column)));
@@ -534,14 +677,15 @@ impl Group<'_> {
             .clone()
             .all(|(row, column)| row == column || self.graph.value(entry(row, column)) == Some(0.0))
         {
-            let force = |(row, &right): (usize, &Id)| {
+            let force = |(row, (&right, &holds)): (usize, (&Id, &Id))| {
                 let divisor = self.graph.binary(Binary::Add, entry(row, row), tiny);
-                self.graph.binary(Binary::Div, right, divisor)
+                let force = self.graph.binary(Binary::Div, right, divisor);
+                self.graph.select(holds, force, zero)
             };
-            return right.iter().enumerate().map(force).collect();
+            return right.iter().zip(&masks).enumerate().map(force).collect();
         }
         // With F = D·y for the weights D, the equations are (W·D + μ) y = right.
-        let (mut weights, mut masks, mut shift) = (Vec::new(), Vec::new(), tiny);
+        let (mut weights, mut shift) = (Vec::new(), tiny);
         for (contact, &holds) in self.contacts.iter().zip(holds) {
             let (trace, graph) = (self.trace(contact), &mut *self.graph);
             let (logarithm, sharing) =
@@ -551,7 +695,6 @@ impl Group<'_> {
             let term =
                 [trace, weight].into_iter().fold(sharing, |a, b| graph.binary(Binary::Mul, a, b));
             shift = graph.binary(Binary::Add, shift, term);
-            masks.extend(vec![holds; contact.axes().len()]);
             weights.extend(vec![graph.select(holds, weight, zero); contact.axes().len()]);
         }
         let mut rules = Rules(self.graph);

@@ -115,16 +115,7 @@ pub fn add_releases(
 
 /// Whether a jump is left in `root` that no switch has replaced, as those of stairs too fine to locate are.
 fn has_unlocated_jump(graph: &Graph, root: Id) -> bool {
-    let varies = |id: Id| graph.traits(id).varies();
-    let nodes =
-        graph.reach(&[root], |id| if varies(id) { graph.node(id).operands() } else { Vec::new() });
-    nodes.into_iter().any(|id| {
-        varies(id)
-            && matches!(
-                graph.node(id),
-                Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..)
-            )
-    })
+    graph.varying(&[root]).into_iter().any(|id| graph.node(id).is_jump())
 }
 
 /// The rates that read each switch's branch, be it through other switches or through the choice of a field.

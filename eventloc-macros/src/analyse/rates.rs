@@ -25,7 +25,7 @@ pub fn along(
         _ if !graph.traits(id).varies() => Vec::new(),
         Node::Select(_, a, b) => vec![a, b],
         Node::Discrete(Discrete::Remainder, a, b) => vec![a, b],
-        Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..) => Vec::new(),
+        ref node if node.is_jump() => Vec::new(),
         ref node => node.operands(),
     };
     let nodes: Vec<(Id, Vec<Id>)> =

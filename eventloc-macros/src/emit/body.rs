@@ -215,13 +215,10 @@ impl<'a, 'e> Body<'a, 'e> {
 
     pub fn is_coefficient(&self, id: Id) -> bool {
         let (graph, traits) = (self.emitter.graph(), self.emitter.graph().traits(id));
-        let is_jump = matches!(
-            graph.node(id),
-            Node::Discrete(..) | Node::Segment(..) | Node::Element(..) | Node::Lookup(..)
-        );
+
         let wanted = match self.setting {
             Setting::Level => true,
-            Setting::Field => !traits.calls || is_jump,
+            Setting::Field => !traits.calls || graph.node(id).is_jump(),
             Setting::Formula => matches!(
                 graph.node(id),
                 Node::Leaf(

@@ -159,6 +159,14 @@ impl Node {
         }
     }
 
+    /// Whether its value changes by jumps as its operands move.
+    pub fn is_jump(&self) -> bool {
+        matches!(
+            self,
+            Self::Discrete(..) | Self::Segment(..) | Self::Element(..) | Self::Lookup(..)
+        )
+    }
+
     /// The time of its own operation, in half cycles of a present x86-64 processor.
     pub fn cost(&self) -> usize {
         use Binary::{Add, Div, Gate, KeepNan, Max, Min, Mul, Share, Sub};

@@ -21,8 +21,8 @@ use crate::sensitivity::{Derivatives, Following};
 /// It is the same run if it stays within the root of the tolerance, or this share.
 const LEAST_AGREEMENT: f64 = 1e-4;
 
-/// A component that is never anything but zero has no size of its own. Stiff steps leave round-off in it, far below this.
-const LEAST_SIZE: f64 = 1e-200;
+/// A component that stays below this share of the largest may be all round-off, which no second run repeats.
+const LEAST_SHARE: f64 = 1e-8;
 
 /// The name and the indices of an event.
 type Label = (&'static str, &'static [usize]);
@@ -178,7 +178,8 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
             {
                 return Err(self.mismatch());
             }
-            self.terms.push((self.derivatives.time(), weight));
+            let time = self.derivatives.time().map_err(|cause| self.engine.error(cause))?;
+            self.terms.push((time, weight));
         }
         Ok(true)
     }
@@ -192,9 +193,10 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
 
     /// Fails unless the present state is the `known` one.
     fn check(&self, known: &[f64]) -> Result<(), Error> {
-        let x = self.engine.shown_x();
+        let (x, least) =
+            (self.engine.shown_x(), LEAST_SHARE * self.peaks.into_iter().fold(0.0, larger));
         let size = |i: usize| {
-            larger(self.peaks[i], LEAST_SIZE)
+            larger(self.peaks[i], least)
                 + self.solution.tolerance.size(i, 0.0)
                 + self.engine.regime.tolerance.size(i, 0.0)
         };

@@ -146,7 +146,7 @@ pub(crate) struct Memory {
     is_passing: bool,
     /// For a `der` in its band: how far its quantity has gone the other way, in that one's own bands. NaN until a step
     /// has ended in the band on this side, since that step may have held a crossing.
-    retreat: f32,
+    descent: f32,
     /// How far beyond the surface the field in force may be used.
     leeway: f64,
 }
@@ -293,7 +293,7 @@ impl Remembers<f64> for Memory {
     fn remember(contact: &mut Contact, pace: Pace) {
         if contact.is_further_than(contact.band(), pace.instant) {
             let memory = &mut contact.memory;
-            (memory.is_passing, memory.retreat) = (true, f32::NAN);
+            (memory.is_passing, memory.descent) = (true, f32::NAN);
             (memory.standing, memory.entry_rate, memory.leeway) =
                 (Standing::Clear, contact.measure.rate, 0.0);
         } else {
@@ -317,7 +317,7 @@ impl Contact {
                 standing,
                 entry_rate: 0.0,
                 is_passing: true,
-                retreat: f32::NAN,
+                descent: f32::NAN,
                 leeway: 0.0,
             },
         }
@@ -466,6 +466,12 @@ impl Contact {
         self.memory.leeway > 0.0 && self.memory.leeway >= self.band()
     }
 
+    /// Whether the run has gone on beyond the zero with the field in force, since that does no harm anywhere in the band.
+    #[inline]
+    pub fn has_waited(&self) -> bool {
+        self.may_waver() && self.gap() < -self.noise()
+    }
+
     /// Lets a run that rests in the band go this far beyond the zero with the field in force.
     #[inline(always)]
     pub fn allow(&mut self, leeway: f64) {
@@ -484,25 +490,25 @@ impl Contact {
     /// Takes up a step of a `der` that rests in its band, in which its quantity has gone toward the other side by so many of its own
     /// `bands`. The field multiplies the error of a fast component, so a slow signal may never take the `der` out of its band.
     pub fn follow_quantity(&mut self, bands: f64) {
-        let total = self.retreat().map_or(0.0, |retreat| retreat + bands);
-        self.memory.retreat = if self.has_side() { total.max(0.0) } else { total } as f32;
+        let total = self.descent().map_or(0.0, |descent| descent + bands);
+        self.memory.descent = if self.has_side() { total.max(0.0) } else { total } as f32;
         if total > TURNING_BANDS && self.has_side() {
             self.memory.standing = Standing::Arrived;
         } else if total.abs() > TURNING_BANDS && !self.has_side() {
             if total > 0.0 {
                 self.pass();
             }
-            (self.memory.standing, self.memory.retreat) = (Standing::Resting, 0.0);
+            (self.memory.standing, self.memory.descent) = (Standing::Resting, 0.0);
         }
     }
 
     /// What [`follow_quantity`](Self::follow_quantity) has added up.
-    pub fn retreat(&self) -> Option<f64> {
-        (!self.memory.retreat.is_nan()).then_some(self.memory.retreat.into())
+    pub fn descent(&self) -> Option<f64> {
+        (!self.memory.descent.is_nan()).then_some(self.memory.descent.into())
     }
 
-    pub fn set_retreat(&mut self, bands: f64) {
-        self.memory.retreat = bands as f32;
+    pub fn set_descent(&mut self, bands: f64) {
+        self.memory.descent = bands as f32;
     }
 
     /// Notes that steps taken elsewhere have ended short of the surface, on a steady way.
@@ -539,7 +545,7 @@ impl Contact {
     pub fn pass(&mut self) {
         (self.measure.gap, self.measure.rate, self.acceleration) =
             (-self.gap(), -self.rate(), f64::NAN);
-        (self.memory.side, self.memory.retreat) = (self.side().opposite(), f32::NAN);
+        (self.memory.side, self.memory.descent) = (self.side().opposite(), f32::NAN);
         self.memory.standing = if self.has_side() { Standing::Crossed } else { Standing::Placed };
     }
 

@@ -74,7 +74,7 @@ impl FieldChange {
     }
 
     /// The excess up to which the old branch does no harm over a `step`, with the difference of the fields taken as linear
-    /// in g. Where the field jumps, that is only the drift that its round-off can cause.
+    /// in g. Where the field jumps, that is only its [drift](Self::drift).
     pub fn leeway(&self, step: f64) -> f64 {
         let share = if self.at_edge * step <= 1.0 {
             1.0
@@ -82,7 +82,12 @@ impl FieldChange {
             (1.0 / step - self.at_zero) / (self.at_edge - self.at_zero)
         };
         let waiting = if self.at_zero * step > HARMLESS_JUMP { 0.0 } else { share * self.edge };
-        larger(waiting, (rate_noise(self.rate_jump) * step).min(self.edge))
+        larger(waiting, self.drift(step))
+    }
+
+    /// The excess that the round-off in the field can cause in a `step`.
+    pub fn drift(&self, step: f64) -> f64 {
+        (rate_noise(self.rate_jump) * step).min(self.edge)
     }
 }
 

@@ -43,6 +43,12 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
         }
     }
 
+    /// Whether the run is in a slide whose end, or a g that reads its values, has to be searched for along each step.
+    #[cfg_attr(optimised, inline(always))]
+    pub fn searches_slide(self, contacts: &Contacts<P, N>) -> bool {
+        self.scene(contacts).hides_slide_end() || !contacts.blended().is_empty()
+    }
+
     /// What measures g at the present state of a `motion`, after a step of this length or after none.
     #[cfg_attr(optimised, inline(always))]
     pub fn gauge<'b>(self, motion: &'b Motion<N>, last_step: f64) -> Gauge<'b, P, N>
@@ -165,9 +171,7 @@ impl<'a, P: Model<N>, const N: usize> Course<'a, P, N> {
                 contacts[surface].set_standing(Standing::Arrived)
             }
             Place::Reached(surface) => contacts[surface].arrive(),
-            Place::Open | Place::Slide(_)
-                if self.scene(contacts).hides_slide_end() || !contacts.blended().is_empty() =>
-            {
+            Place::Open | Place::Slide(_) if self.searches_slide(contacts) => {
                 motion.stepper.limit(motion.slide_end.next_step(&motion.span))
             }
             _ => {}

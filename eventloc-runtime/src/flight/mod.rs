@@ -217,12 +217,6 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         self.step_in_time(stride, horizon, path_use)
     }
 
-    /// Whether the run is in a slide whose end, or a g that reads its values, has to be searched for along each step.
-    #[cfg_attr(optimised, inline(always))]
-    fn searches_slide(&self) -> bool {
-        self.scene().hides_slide_end() || !self.contacts.blended().is_empty()
-    }
-
     #[cfg_attr(optimised, inline(always))]
     fn path_use(&self) -> PathUse {
         let is_tracked = O::DERIVATIVES && self.derivatives.is_some();
@@ -230,7 +224,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             true => PathUse::Dense,
             false
                 if is_tracked
-                    || self.searches_slide()
+                    || self.course.searches_slide(self.contacts)
                     || self.motion.stepper.runs_along_surface() =>
             {
                 PathUse::Collocation
@@ -291,8 +285,10 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         horizon: Clock,
         path_use: PathUse,
     ) -> Result<Option<Arrival>, Cause> {
-        let (reach, searches_slide) =
-            (smaller(self.time_to(horizon), self.max_step), self.searches_slide());
+        let (reach, searches_slide) = (
+            smaller(self.time_to(horizon), self.max_step),
+            self.course.searches_slide(self.contacts),
+        );
         let (scene, predictor) = (self.course.scene(self.contacts), &mut self.call.predictor);
         let Motion { stepper, state, span, stats, .. } = &mut *self.motion;
         stepper.plan(&scene, &mut stride, path_use);
@@ -411,7 +407,7 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     /// What the predictor's path does to the slides, if there are any.
     #[cfg_attr(optimised, inline(always))]
     fn review_slide(&mut self) -> SlideVerdict {
-        if !self.searches_slide() {
+        if !self.course.searches_slide(self.contacts) {
             return SlideVerdict::GoesOn;
         }
         let (scene, path) = (self.course.scene(self.contacts), &self.call.predictor.path);

@@ -8,7 +8,7 @@ use super::singular::{self, Verdict};
 use super::{Arrival, Flight, Motion, Place, Singularity, Way};
 use crate::contact::{FieldChange, Heading, Standing, heading};
 use crate::control::FailureKind;
-use crate::locate::{Bracket, Finding, Profile, Sample, SurfaceOnPath, walk};
+use crate::locate::{Bracket, Finding, LEAST_HOP, Profile, Sample, SurfaceOnPath, walk};
 use crate::model::{Model, Role, Uses};
 use crate::number::{LANES, larger};
 use crate::path::{Clock, Path, State};
@@ -160,11 +160,25 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
             }
             return passes;
         }
-        // The fields may part only later in the step.
+        // On a barrier the least force makes an event, so no branch waits there.
+        let is_on_barrier = self.contacts.watched().any(|other| {
+            P::SURFACES[other].is_barrier()
+                && P::SURFACES[other].group == P::SURFACES[surface].group
+                && self.contacts[other].standing() == Standing::Resting
+                && !self.is_leaving(other)
+        });
+        // A g that leaves zero as a high power of t looks singular, where the error of the path is all that there is.
+        let least =
+            if matches!(finding, Finding::Singular(_)) { LEAST_HOP * contact.band() } else { 0.0 };
         let leeway = |state: &State<N>| {
             FieldChange::beside(&self.scene(), state.borrowed(), surface)
-                .map_or(0.0, |change| change.leeway(step))
+                .map_or(
+                    0.0,
+                    |change| if is_on_barrier { change.drift(step) } else { change.leeway(step) },
+                )
+                .max(least)
         };
+        // The fields may part only later in the step.
         let at_start = leeway(&self.motion.state);
         let is_wider = at_start > contact.allowed_excess();
         if is_wider {
@@ -222,16 +236,16 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
     }
 
     /// Whether an attempt of length `h` that leaves the band of a surface at once may not resolve how the field changes there.
-    /// That is so if the run has just come from the other side, or a longer attempt has shown the zero further on.
+    /// That is so if the run has just come from the other side, or is moving away toward a zero that a longer attempt has shown.
     fn is_in_doubt(&self, surface: usize, h: f64) -> bool {
         let contact = &self.contacts[surface];
-        if P::LAYOUT.steers(surface) || P::SURFACES[surface].role == Role::Kink {
-            matches!(contact.standing(), Standing::Crossed | Standing::Bound)
-                && !(contact.rate() > 0.0 && contact.is_fast(h))
-        } else {
-            contact.standing() == Standing::Bound
-                && contact.rate() < 0.0
-                && -contact.rate() * h > contact.noise()
+        match contact.standing() {
+            Standing::Crossed => {
+                (P::LAYOUT.steers(surface) || P::SURFACES[surface].role == Role::Kink)
+                    && !(contact.rate() > 0.0 && contact.is_fast(h))
+            }
+            Standing::Bound => -contact.rate() * h > contact.noise(),
+            _ => false,
         }
     }
 

@@ -39,6 +39,9 @@ const MIN_CUT: f64 = 1e-3;
 const MAX_BLOCKED_ATTEMPTS: u32 = 3;
 const COLLOCATION_STEPS: u32 = 16;
 
+/// The error estimate of an explicit pair magnifies noise in its stages by up to this factor.
+const EXPLICIT_NOISE_GAIN: f64 = 32.0;
+
 /// Why an attempt gave no step.
 pub(super) enum Rejection {
     /// The stepper has shortened the next attempt.
@@ -408,7 +411,12 @@ impl Stepper {
             estimate.is_dense = core::mem::take(&mut estimate.interior) <= 1.0;
         }
         if self.jitter > 0.0 {
-            let share = 1.0 / (1.0 + length * self.jitter);
+            let noise = length * self.jitter;
+            if self.scheme.is_explicit() && estimate.error < EXPLICIT_NOISE_GAIN * noise {
+                // The estimate may be all noise, which shorter steps would not lessen.
+                estimate.error = 0.0;
+            }
+            let share = 1.0 / (1.0 + noise);
             (estimate.error, estimate.truncation) =
                 (share * estimate.error, share * estimate.truncation);
             estimate.interior *= share;

@@ -56,7 +56,8 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
     let is_new_mode = (0..P::LAYOUT.machines.len())
         .any(|machine| assigned.modes.as_ref()[machine] != branches.modes()[machine]);
     let admitted = admitted.and_then(|()| {
-        engine.admit(Context::new(problem.get(), settings), Change::Assignment, is_new_mode)
+        let change = if P::SURFACES[surface].silent { Change::Impulse } else { Change::Assignment };
+        engine.admit(Context::new(problem.get(), settings), change, is_new_mode)
     });
     if let Err(cause) = admitted {
         exchange(problem, action, assigned.parameters.as_mut());

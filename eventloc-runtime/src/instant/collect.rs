@@ -28,7 +28,25 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         self.queue(SurfaceSet::empty(), ticks)
     }
 
-    /// The same, after a landing on this `surface`.
+    /// Queues the crossings that have [waited](Self::waits_for_switch) for switches, if those have made a condition due. Its action
+    /// might take the state away.
+    pub(super) fn collect_waiting_crossings(&mut self) -> Result<(), Cause> {
+        let (contacts, mut due) = (&self.engine.regime.contacts, SurfaceSet::empty());
+        let is_next = |(first, _): (usize, Reason)| P::SURFACES[first].is_condition();
+        if self.engine.phase == Phase::Arrived && self.engine.agenda.first().is_some_and(is_next) {
+            contacts
+                .near()
+                .filter(|&surface| matches!(P::SURFACES[surface].role, Role::Section { .. }))
+                .filter(|&surface| {
+                    contacts[surface].standing() == Standing::Arrived
+                        && !contacts[surface].is_beyond()
+                })
+                .for_each(|surface| due.insert(surface));
+        }
+        self.queue(due, SurfaceSet::empty())
+    }
+
+    /// [`collect`](Self::collect) after a landing on this `surface`.
     #[cfg_attr(optimised, inline(always))]
     pub(super) fn collect_landed(&mut self, surface: usize) -> Result<(), Cause> {
         self.collect_beside(Some(surface))
@@ -65,7 +83,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
 
     /// Whether the run is about to go beyond a surface in whose band it is. A step finds that out for a run that rests there.
     #[cfg_attr(optimised, inline(always))]
-    fn is_due(&self, surface: usize) -> bool {
+    pub(super) fn is_due(&self, surface: usize) -> bool {
         let contact = &self.engine.regime.contacts[surface];
         if contact.is_due() {
             return !(P::RATES && P::SURFACES[surface].rate_of.is_some() && contact.is_relaxing());
@@ -101,7 +119,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
 
     /// Whether a surface is that of a switch which is held at its tie.
     #[inline]
-    fn is_tie(&self, surface: usize) -> bool {
+    pub(super) fn is_tie(&self, surface: usize) -> bool {
         P::LAYOUT.switch_of(surface).is_some_and(|switch| switch.cells == Cells::Signs)
             && self.engine.branches().cell_of(surface) == 0.0
     }
@@ -142,7 +160,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
     }
 
-    /// Moves the state onto the surfaces of `due` and those that it slides on. Records and kinks leave it as it is.
+    /// Moves the state onto the surfaces of `due` and those that it slides on. Records and kinks leave it as it is, and so does
+    /// a branch that has waited.
     #[inline(never)]
     fn place_on(&mut self, due: SurfaceSet<P, N>, at_fixed_time: bool) {
         let bounds = self.switching().projection_bounds();
@@ -156,6 +175,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             if layout.is_record()
                 || layout.role == Role::Kink
                 || (layout.is_hidden() && layout.is_scheduled())
+                || (layout.is_hidden()
+                    && !P::is_polled(surface)
+                    && scene.contacts[surface].has_waited())
             {
                 continue;
             }

@@ -65,7 +65,13 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             Reason::Reached => {
                 let influence =
                     if kind == EventKind::Record { Influence::Passes } else { Influence::Acts };
-                self.tell(Jump::Event { surface, timing: self.timing(surface), influence });
+                let onward = self.onward_field(surface);
+                self.tell(Jump::Event {
+                    surface,
+                    timing: self.timing(surface),
+                    influence,
+                    onward: onward.as_ref(),
+                });
                 self.check_for_errors()?;
             }
             Reason::Caused | Reason::Switched(_) => {}
@@ -98,6 +104,27 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         }
         self.engine.agenda.remove(surface);
         Ok(Some(event))
+    }
+
+    /// For derivatives, the field that the run would go on with if it left this instant now, where that is not the one in force in the part of
+    /// the problem that has this `event`.
+    /// So it is on a switch that the run was resting on or was put on, and is about to leave.
+    #[inline]
+    fn onward_field(&mut self, event: usize) -> Option<[f64; N]> {
+        if !(O::DERIVATIVES && P::SWITCHED && self.derivatives.as_ref()?.is_at_event()) {
+            return None;
+        }
+        let (contacts, mut left) = (&self.engine.regime.contacts, SurfaceSet::empty());
+        contacts
+            .near()
+            .filter(|&surface| {
+                P::LAYOUT.steers(surface) && (self.is_tie(surface) || !contacts[surface].has_side())
+            })
+            .filter(|&surface| {
+                P::SURFACES[surface].group == P::SURFACES[event].group && self.is_due(surface)
+            })
+            .for_each(|surface| left.insert(surface));
+        (!left.is_empty()).then(|| O::if_tracked(|| self.switching().field_beyond(left)))??
     }
 
     /// What sets the time of an event.
@@ -209,6 +236,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             is_lost_hop,
             clock: engine.state().clock,
             flight: engine.motion.span.duration(),
+            pace: engine.motion.stepper.pace(),
             rate: contact.map_or(0.0, |contact| contact.rate().abs()),
             noise: contact.map_or(0.0, |contact| contact.noise()),
             is_faint: contact.is_some_and(|contact| {
@@ -317,7 +345,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let crossed = self.crossed_surface(surface);
         let contact =
             crossed.map_or(Contact::BARRIER, |crossed| self.engine.regime.contacts[crossed]);
-        let passed = self.passed_sections();
+        let passed =
+            if P::SURFACES[surface].silent { SurfaceSet::empty() } else { self.passed_sections() };
         // A silent action assigns no parameter.
         if matches!(self.problem, Access::Shared(_)) && !P::SURFACES[surface].silent {
             return Ok(());
@@ -497,7 +526,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             Role::Switch { .. }
                 if P::SWITCHED
                     && is_on
-                    && (is_piling_up || contact.rate() > 0.0)
+                    && (is_piling_up
+                        || (contact.rate() > 0.0 && contact.rate() != -before.rate()))
                     && self.engine.regime.branches().cell_of(beyond) != 0.0 =>
             {
                 self.engine.agenda.push(beyond, Reason::Caused, &self.engine.motion.state, 0.0);
@@ -524,7 +554,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             Passage::Barrier(barrier) => {
                 let g = self.engine.regime.contacts[barrier].level();
                 self.engine.agenda.push(barrier, Reason::Jumped, &self.engine.motion.state, g);
-                self.tell(Jump::Event { surface, timing: Timing::Own, influence: Influence::Acts });
+                self.tell(Jump::Event {
+                    surface,
+                    timing: Timing::Own,
+                    influence: Influence::Acts,
+                    onward: None,
+                });
             }
             Passage::Through(kind) => {
                 self.engine.agenda.commit(surface, history);
@@ -540,20 +575,27 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                     self.tell_of_rest(switch);
                     self.announce(layout.upper, kind, &arrived);
                 } else if kind == EventKind::SlideStart || is_crossing {
-                    // Leaving a surface that the run was put on is no crossing.
                     let has_moved = self.engine.branches().cell(switch) != before;
                     let keeps_field = O::DERIVATIVES && self.switching().ending_slide().is_none();
                     let now = if has_moved { layout.surface(edge.opposite()) } else { surface };
-                    // A run that leaves a tie along it has no time of its own for that: another transition has set it.
-                    if !is_from_rest {
-                        self.tell(Jump::Switch { surface: now, arrived: &arrived, keeps_field });
-                    }
+                    self.tell(match is_from_rest {
+                        true => Jump::Breakaway { surface, arrived: &arrived },
+                        false => Jump::Switch { surface: now, arrived: &arrived, keeps_field },
+                    });
                     self.announce(layout.upper, kind, &arrived);
+                } else {
+                    // Leaving a surface that the run was put on is no crossing.
+                    self.tell(Jump::Breakaway { surface, arrived: &arrived });
                 }
             }
         }
         self.finish_switch()?;
-        self.review(Origin::Switch(surface))
+        self.review(Origin::Switch(surface))?;
+        if const { P::TWO_SIDED && P::CONDITIONAL } {
+            self.collect_waiting_crossings()
+        } else {
+            Ok(())
+        }
     }
 
     /// Tells the derivatives of a slide that has begun from the tie of a `switch`, where no field has led to the surface.

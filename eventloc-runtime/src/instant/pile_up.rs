@@ -51,6 +51,9 @@ pub(crate) struct Impact {
     pub clock: Clock,
     /// The duration of the flight that led to it.
     pub flight: f64,
+    /// The length of a step. Events whose gaps are a good share of that, and have not shrunk, are no pile-up, however slowly the
+    /// run arrives.
+    pub pace: f64,
     /// How fast the gap closed.
     pub rate: f64,
     /// The round-off in g.
@@ -183,7 +186,8 @@ impl History {
         }
         let is_round_off = (gap * impact.rate <= NEGLIGIBLE_BOUNCE * impact.noise
             || (impact.is_faint && self.is_shrinking()))
-            && impact.rate > 0.0;
+            && impact.rate > 0.0
+            && gap < FADED * larger(impact.pace, self.longest_gap);
         if !is_round_off && gap > NEGLIGIBLE_GAP * self.longest_gap {
             (self.short_gaps, self.at_limit) = (0, false);
             return Ok(());

@@ -253,7 +253,24 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         below
     }
 
-    /// The surfaces that read a branch of the field, and on which the run has no side yet.
+    /// The field beyond these `surfaces` of switches, if there is one. The run stays as it is.
+    pub fn field_beyond(&mut self, surfaces: SurfaceSet<P, N>) -> Option<[f64; N]> {
+        let (branches, mut field) = (*self.engine.branches(), None);
+        self.try_regime(|this| {
+            for surface in surfaces.iter() {
+                if let Role::Switch { switch, edge } = P::SURFACES[surface].role {
+                    let beyond =
+                        P::LAYOUT.switches[switch].cells.beyond(branches.cell(switch), edge);
+                    this.go_on_in(&this.threshold(switch), beyond)?;
+                }
+            }
+            field = Some(this.engine.state().f);
+            None::<()>
+        });
+        field
+    }
+
+    /// The surfaces on which the run has no side yet.
     fn sideless(&self) -> SurfaceSet<P, N> {
         let (contacts, mut sideless) = (&self.engine.regime.contacts, SurfaceSet::empty());
         contacts

@@ -16,4 +16,4 @@ pub(crate) use enclosure::{Profile, SurfaceOnPath};
 pub(crate) use region::Region;
 pub(crate) use root::Sample;
 pub(crate) use screen::{Screening, screen};
-pub(crate) use walk::{Bracket, Finding, Regularity, regularity, walk};
+pub(crate) use walk::{Bracket, Finding, LEAST_HOP, Regularity, regularity, walk};

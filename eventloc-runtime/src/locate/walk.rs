@@ -97,6 +97,10 @@ pub(crate) fn walk(
     Finding::Clear
 }
 
+/// A path that leaves the surface by less than this share of the band has shown no hop. Where g starts as a high power of t, the
+/// error of any path, however short, goes the other way at first.
+pub(crate) const LEAST_HOP: f64 = 1e-3;
+
 /// What a walk has seen so far.
 struct Trail {
     /// The excess that is no crossing.
@@ -104,7 +108,7 @@ struct Trail {
     was_clear: bool,
     /// The θ at which it was furthest clear of the band, and the excess there.
     furthest: Sample,
-    /// Whether the run has been off the surface on its own side, by more than round-off.
+    /// Whether the run has been off the surface on its own side.
     was_off: bool,
     /// How far beyond the surface the run was at the start.
     penetration: f64,
@@ -135,7 +139,7 @@ impl Trail {
         } else {
             self.beyond.get_or_insert(last);
         }
-        self.was_off |= cell.last + cell.margin < -cell.noise;
+        self.was_off |= cell.last + cell.margin < -cell.noise.max(LEAST_HOP * cell.band);
         if cell.last + cell.margin < -cell.band.max(cell.slack) {
             (self.was_clear, self.allowed, self.penetration) = (true, 0.0, 0.0);
             self.furthest = if last.excess < self.furthest.excess { last } else { self.furthest };

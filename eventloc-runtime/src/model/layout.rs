@@ -449,6 +449,11 @@ impl Layout {
         self.switch_of(surface).is_some_and(|switch| switch.steers)
     }
 
+    /// Whether a component is algebraic in this `field`.
+    pub(crate) fn is_algebraic(&self, field: usize, component: usize) -> bool {
+        self.corrections[field][1].targets.contains(&(component as u16))
+    }
+
     /// Whether a surface is that of a switch whose branches must keep to their own sides.
     pub(crate) fn is_strict(&self, surface: usize) -> bool {
         self.switch_of(surface).is_some_and(|switch| switch.strict)

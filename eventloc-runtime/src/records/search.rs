@@ -106,15 +106,22 @@ impl<P: Model<N>, O: Options, const N: usize> RecordSearch<'_, P, O, N> {
                 {
                     (Next::Turn { until: time(until) }, track.from)
                 }
-                Finding::Crossing(bracket @ Bracket { until: Some(until), .. }) => match self
-                    .approach(profile, &bracket)
-                {
-                    Some(theta) => (
-                        Next::Crossing { approach: time(larger(start, theta)), until: time(until) },
-                        time(theta),
-                    ),
-                    None => (Next::Unsure, track.from),
-                },
+                Finding::Crossing(bracket @ Bracket { until: Some(until), .. }) => {
+                    match self.approach(profile, &bracket) {
+                        Some(theta) => {
+                            // By then the run has a side, which counts if another record is shown at the same time.
+                            track.contact.set_standing(Standing::Clear);
+                            (
+                                Next::Crossing {
+                                    approach: time(larger(start, theta)),
+                                    until: time(until),
+                                },
+                                time(theta),
+                            )
+                        }
+                        None => (Next::Unsure, track.from),
+                    }
+                }
                 Finding::Crossing(_) | Finding::Singular(_) | Finding::NearMiss => {
                     (Next::Unsure, track.from)
                 }

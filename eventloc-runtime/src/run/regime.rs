@@ -46,6 +46,8 @@ pub(crate) struct Threshold(ArrayVec<(usize, f64), MAX_SPELLINGS>);
 pub(crate) enum Change<'a> {
     /// An action or the user has assigned values.
     Assignment,
+    /// An impulse of friction has taken away what was left of a slip. To a section that is a part of the motion.
+    Impulse,
     /// The problem may read other data, or the run has been put back.
     Surroundings,
     /// These switches have been put in new cells.
@@ -278,8 +280,8 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
     /// Whether `change` may have assigned what the g of a surface reads. Solving the constraints again assigns nothing.
     #[cfg_attr(optimised, inline(always))]
     fn assigns(change: Change, branches: &Branches<P, N>, surface: usize) -> bool {
-        let is_algebraic = |i: &u16| P::LAYOUT.corrections[branches.field()][1].targets.contains(i);
-        matches!(change, Change::Assignment)
+        let is_algebraic = |&i: &u16| P::LAYOUT.is_algebraic(branches.field(), i.into());
+        matches!(change, Change::Assignment | Change::Impulse)
             && !(P::CONSTRAINED && P::SURFACES[surface].reads.iter().any(is_algebraic))
     }
 
@@ -465,8 +467,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
 
     /// Whether a component is algebraic in the field in force.
     pub fn is_algebraic(&self, component: usize) -> bool {
-        P::CONSTRAINED
-            && P::LAYOUT.corrections[self.branches.field()][1].targets.contains(&(component as u16))
+        P::CONSTRAINED && P::LAYOUT.is_algebraic(self.branches.field(), component)
     }
 
     /// Puts the surfaces in force that the branches need. During a slide those are the ones of either side, but for the
@@ -527,6 +528,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                     let keeps_side = match layout.rate_of.filter(|&quantity| {
                         P::RATES && !(contact.gap() + self.contacts[quantity].gap()).is_nan()
                     }) {
+                        _ if matches!(change, Change::Impulse) && !contact.gap().is_nan() => true,
                         Some(quantity) if has_corner(quantity) => true,
                         Some(_) if matches!(change, Change::Assignment) => false,
                         _ => contact.keeps_side_at(g, is_assigned),
@@ -628,9 +630,9 @@ fn blended_measure<P: Model<N>, const N: usize>(
         let share = if (x[i], f[i]) == (0.0, 0.0) { 0.0 } else { 0.5 + 0.5 / (1 + i) as f64 };
         x[i] + share * scene.tolerance.unit(i, x[i])
     });
-    let (rate, change) =
-        (sign * (ahead - g) / lead.abs(), (scene.blended_level(surface, clock.t, &off) - g).abs());
-    let [rate, change] = [rate, change].map(|value| if value.is_finite() { value } else { 0.0 });
+    let [advance, change] =
+        [sign * (ahead - g), (scene.blended_level(surface, clock.t, &off) - g).abs()]
+            .map(|value| if value.is_finite() { value } else { 0.0 });
     // The mix is a difference of the values on the two sides, and has their round-off.
     let one_sided = |mut branches: Branches<P, N>| {
         let cells = P::LAYOUT
@@ -643,8 +645,9 @@ fn blended_measure<P: Model<N>, const N: usize>(
     };
     let sides = scene.sliders.iter().map(|slider| slider.above).chain([*scene.system.branches]);
     let size = sides.map(|branches| (one_sided(branches) - g).abs()).fold(0.0, larger);
-    let tolerance = change + scene.tolerance.relative * (size + (rate * stepper.natural()).abs());
+    let tolerance = change + scene.tolerance.relative * (size + advance.abs() / PROBE);
     let noise = scene.system.reading_at(surface, state).noise
         + tolerance * (8.0 * f64::EPSILON / scene.tolerance.relative);
+    let rate = if advance.abs() > noise { advance / lead.abs() } else { 0.0 };
     Measure { gap: -sign * g, rate, noise, tolerance }
 }

@@ -166,7 +166,7 @@ fn load_value<P: Model<N>, const N: usize>(
             regime.contacts[surface].set_standing(*STANDINGS.get(index?)?)
         }
         (Field::Retreat, _) if regime.contacts.is_in_force(surface) => {
-            regime.contacts[surface].set_retreat(value)
+            regime.contacts[surface].set_descent(value)
         }
         (Field::LastTick, _) => entry?.last = Some(Moment::at(value)),
         (Field::TickWidth, _) => {

@@ -131,7 +131,7 @@ fn save_contact<P: Model<N>, const N: usize>(
     {
         save(Field::Side, -contact.side().sign());
         save(Field::Standing, standing);
-        contact.retreat().into_iter().for_each(|bands| save(Field::Retreat, bands));
+        contact.descent().into_iter().for_each(|bands| save(Field::Retreat, bands));
     }
 }
 

@@ -9,10 +9,10 @@ use super::block::{LEAST_TOLERANCE, NEGLIGIBLE};
 use super::commutation::Step;
 use super::differences::gradient;
 use super::{Block, Derivatives, Differential, Influence, Jump, Status, Timing};
-use crate::contact::Side;
+use crate::contact::{FieldChange, Side, is_tie};
 use crate::model::{Action, Array, Branches, Cells, Effect, Model, Target, Uses};
 use crate::number::{Dual, LANES, all_finite, larger};
-use crate::path::State;
+use crate::path::{Clock, Path, State};
 use crate::report::{Cause, name};
 use crate::slide::with_pulls;
 use crate::surface::Scene;
@@ -67,13 +67,27 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
     /// Takes up a `jump` of a run that is at `state`.
     #[inline(never)]
     pub(crate) fn take_up(&mut self, scene: &Scene<P, N>, state: &State<N>, jump: Jump<P, N>) {
+        self.grazed = None;
         match jump {
             Jump::Switch { surface, arrived, .. } => self.turn_to(surface, &arrived.f),
-            Jump::Event { surface, .. } | Jump::Trigger(surface) => self.turn_to(surface, &state.f),
+            Jump::Breakaway { surface, arrived } => {
+                let is_first = self.is_first_of_its_part(surface);
+                self.turn_to(surface, &arrived.f);
+                if is_first {
+                    self.blocks_mut()
+                        .iter_mut()
+                        .for_each(|block| block.delay(-block.t, &arrived.f));
+                }
+            }
+            Jump::Event { surface, onward, .. } => {
+                self.turn_to(surface, onward.unwrap_or(&state.f))
+            }
+            Jump::Trigger(surface) => self.turn_to(surface, &state.f),
             _ => {}
         }
         match jump {
-            Jump::Event { surface, timing, influence } => {
+            Jump::Event { surface, timing, influence, onward } => {
+                let state = &State { f: *onward.unwrap_or(&state.f), ..*state };
                 self.arrive(scene, state, surface, timing, influence)
             }
             Jump::Action { surface, action, observed } => {
@@ -116,6 +130,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             Jump::Undefined(cause) => self.lose(cause),
             Jump::Delay { .. }
             | Jump::Kink(_)
+            | Jump::Breakaway { .. }
             | Jump::Switch { .. }
             | Jump::SlideEnd { .. }
             | Jump::Constraints => {}
@@ -220,7 +235,11 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         };
         if !self.is_lost() {
             let change = (influence == Influence::Acts).then_some(Change { surface, field: None });
-            let shift = self.shift(scene, state, surface, timing);
+            let mut shift = self.shift(scene, state, surface, timing);
+            if P::SURFACES[surface].is_record() && shift.grazes && !shift.none {
+                // The run goes on as it would without the record, so only the event itself has no derivatives.
+                (self.grazed, shift.none) = (Some(surface), true);
+            }
             let commutes = match (self.status, P::SURFACES[surface].effect) {
                 (Status::AtEvent(Some(Change { field: None, .. })), Effect::Act(action))
                     if !(shift.none || scene.is_sliding()) =>
@@ -272,8 +291,13 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             step * jump.abs() <= NEGLIGIBLE * f64::EPSILON * scene.tolerance.size(i, x[i])
                 && step > 0.0
         };
+        // The rate of an algebraic component jumps at a kink of its constraint, but its derivatives follow from the others.
+        let is_algebraic =
+            |i: usize| P::CONSTRAINED && P::LAYOUT.is_algebraic(scene.system.branches.field(), i);
         let continuous = after.is_some_and(|after| {
-            (0..N).all(|i| agree(after[i], f[i]) || is_negligible(i, after[i] - f[i]))
+            (0..N).all(|i| {
+                agree(after[i], f[i]) || is_negligible(i, after[i] - f[i]) || is_algebraic(i)
+            })
         });
         if self.is_lost()
             || (continuous && P::SURFACES[surface].is_hidden() && !P::is_polled(surface))
@@ -425,20 +449,55 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         for block in self.blocks_mut() {
             block.delay(-block.t, &state.f);
             block.t = D::constant(0.0);
-            // The run stays exactly on this switch. An input that would take it off changes the field.
-            for (index, switch) in P::LAYOUT.switches.iter().enumerate() {
-                let branches = scene.system.branches;
-                if switch.cells == Cells::Signs
-                    && branches.cell(index) == 0.0
-                    && branches.has(switch.upper)
-                    && !switch.polled
-                {
-                    let (change, lanes) = block.change(scene, state, switch.upper, Timing::Own);
-                    block.undefined |= D::spoil(change, lanes);
-                }
+        }
+        let branches = scene.system.branches;
+        for (index, switch) in P::LAYOUT.switches.iter().enumerate() {
+            if switch.cells == Cells::Signs
+                && branches.cell(index) == 0.0
+                && branches.has(switch.upper)
+                && !switch.polled
+            {
+                self.stay_on(scene, state, switch.upper);
             }
         }
         self.check_chosen();
+    }
+
+    /// Takes up a step along `path` that has stayed exactly on a switch: on its tie, or with a field that only just fails to leave it.
+    pub(super) fn note_rests(&mut self, scene: &Scene<P, N>, path: &Path<N>) {
+        let has_rested =
+            |&surface: &usize| P::LAYOUT.steers(surface) && scene.contacts[surface].is_at_tie();
+        for surface in scene.watched().filter(has_rested) {
+            let (t, x) = path.at(1.0);
+            let (end, reading) = (
+                State { clock: Clock::at(t), x, f: path.velocity(1.0) },
+                scene.system.reading(surface, t, &x),
+            );
+            let is_still = is_tie(reading.g, reading.noise)
+                && is_tie(path.h * reading.rate(&end.f), reading.noise);
+            let matters = || {
+                (scene.system.branches.cell_of(surface) == 0.0 && !P::is_polled(surface))
+                    || FieldChange::beside(scene, end.borrowed(), surface)
+                        .is_some_and(|change| !change.is_continuous(path.h.abs()))
+            };
+            if is_still
+                && self
+                    .blocks()
+                    .iter()
+                    .any(|block| block.change(scene, &end, surface, Timing::Own).1 != 0)
+                && matters()
+            {
+                self.stay_on(scene, &end, surface);
+            }
+        }
+    }
+
+    /// Notes that the run stays exactly on the `surface` of a switch. An input that would take it off changes the field.
+    fn stay_on(&mut self, scene: &Scene<P, N>, state: &State<N>, surface: usize) {
+        for block in self.blocks_mut() {
+            let (change, lanes) = block.change(scene, state, surface, Timing::Own);
+            block.undefined |= D::spoil(change, lanes);
+        }
     }
 
     fn check_finite(&mut self, cause: Cause) {

@@ -163,7 +163,8 @@ impl<'a, P: Model<N>, const N: usize> Jacobians<'a, P, N> {
 pub(super) type Column<const N: usize> = Option<(usize, usize, [f64; N])>;
 
 /// Gives `out` the columns by the inputs that it wants, and returns the number of evaluations. Among formulas only the user's calls are
-/// differenced. A closure, a slide, and a field in which a call finds no room for that are differenced as a whole.
+/// differenced. A closure, a slide between branches that are not defined everywhere, and a field in which a call finds no room are
+/// differenced as a whole.
 pub(super) fn by_differences<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     stages: &Stages<N>,
@@ -180,7 +181,7 @@ pub(super) fn by_differences<P: Model<N>, const N: usize>(
         Some((input, stage, column.map(|slope| stages.pace[stage] * slope)))
     };
     let mut evaluations = 0;
-    if const { P::LAYOUT.opaque && !P::LAYOUT.closure } && !scene.is_sliding() {
+    if const { P::LAYOUT.opaque && !P::LAYOUT.closure } && !(P::STRICT && scene.is_sliding()) {
         if field_gradient(
             scene,
             &points,

@@ -7,8 +7,9 @@ use crate::report::Cause;
 
 /// One thing that has happened at an instant.
 pub(crate) enum Jump<'a, P: Model<N>, const N: usize> {
-    /// The event of a surface fires, at a time that moves with the inputs. Its action, if any, is a jump of its own.
-    Event { surface: usize, timing: Timing, influence: Influence },
+    /// The event of a surface fires, at a time that moves with the inputs. Its action, if any, is a jump of its own. Were it
+    /// later, the run would go there with the field `onward`, if that is given, and otherwise with the one in force.
+    Event { surface: usize, timing: Timing, influence: Influence, onward: Option<&'a [f64; N]> },
     /// The action of an event is about to be applied. Its formulas see the branches `observed`, if they are given.
     Action { surface: usize, action: Action, observed: Option<&'a Branches<P, N>> },
     /// An event begins to wait in this `place`, for the delay that `formula` gives in the run's `direction`.
@@ -20,6 +21,9 @@ pub(crate) enum Jump<'a, P: Model<N>, const N: usize> {
     /// The run has `arrived` at a switch and crossed it, and is now at this surface. The present field is the one that it goes
     /// on with if it `keeps_field`, and otherwise a slide has yet to end.
     Switch { surface: usize, arrived: &'a State<N>, keeps_field: bool },
+    /// The run has left the `surface` of a switch that it was resting on or was put on. That has no time of its own: the start or
+    /// another transition has set it.
+    Breakaway { surface: usize, arrived: &'a State<N> },
     /// A slide is about to end, to this side of a switch.
     SlideEnd { switch: usize, side: Side },
     /// The run has begun to slide on a surface that it was resting on. `below` has the field below that.

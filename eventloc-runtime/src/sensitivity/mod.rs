@@ -85,6 +85,8 @@ pub struct Derivatives<P: Model<N>, const N: usize, D: Differential = Dual> {
     restart_requested: bool,
     /// The surface whose crossing or whose clock has brought on the last event.
     trigger: usize,
+    /// The record that the run is at, if it only grazes that.
+    grazed: Option<usize>,
     parts: events::Parts<P, N, D>,
     /// The actions of this instant.
     actions: commutation::Actions<P, N>,
@@ -119,6 +121,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             scheme: Scheme::Gauss,
             restart_requested: false,
             trigger: 0,
+            grazed: None,
             parts: events::Parts::new(),
             actions: commutation::Actions::None,
             kept_blocks: Storage::new(count, || Array::filled([(zero, [zero; N], 0); 2])),
@@ -133,7 +136,8 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             .for_each(|block| block.start(|input| usual_size(problem, tolerance, x, input)));
         (self.status, self.acceleration, self.restart_requested) =
             (Status::AtEvent(None), ([0.0; N], 0.0), false);
-        (self.parts, self.actions) = (events::Parts::new(), commutation::Actions::None);
+        (self.parts, self.actions, self.grazed) =
+            (events::Parts::new(), commutation::Actions::None, None);
     }
 
     /// Makes those of a start at `state` follow the `formula` that has given it.
@@ -171,7 +175,8 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
     /// Takes up those that were [kept](Self::keep), unless they have been lost since.
     fn go_to(&mut self, end: StepEnd) {
         if let ([acceleration], false) = (self.kept_acceleration.as_ref(), self.is_lost()) {
-            (self.acceleration, self.status) = (acceleration[end as usize], Status::Flowing);
+            (self.acceleration, self.status, self.grazed) =
+                (acceleration[end as usize], Status::Flowing, None);
             for (block, kept) in
                 self.blocks.as_mut()[..self.count].iter_mut().zip(self.kept_blocks.as_ref())
             {
@@ -240,12 +245,17 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         })
     }
 
+    /// Whether there are none here by the input of this `lane` of a `block`.
+    fn lacks(&self, block: &Block<P, N>, lane: usize) -> bool {
+        self.is_lost() || self.grazed.is_some() || block.undefined >> lane & 1 == 1
+    }
+
     /// Those of t and x by one input, if it is among theirs. They are NaN if there are none.
     pub(crate) fn column(&self, input: usize) -> Option<(f64, [f64; N])> {
         let (block, lane) = self.find(input)?;
         Some(if self.restart_requested {
             (0.0, core::array::from_fn(|i| f64::from(i == input)))
-        } else if self.is_lost() || block.undefined >> lane & 1 == 1 {
+        } else if self.lacks(block, lane) {
             (f64::NAN, [f64::NAN; N])
         } else {
             (block.t.slope[lane], block.x.map(|x| x.slope[lane]))
@@ -264,7 +274,7 @@ impl<P: Model<N>, const N: usize> Derivatives<P, N> {
         let (&(mut block), lane) = self.find(input)?;
         if self.restart_requested {
             block.start(|_| 1.0);
-        } else if self.is_lost() || block.undefined >> lane & 1 == 1 {
+        } else if self.lacks(&block, lane) {
             return Some(f64::NAN);
         }
         if const { P::CONSTRAINED } {

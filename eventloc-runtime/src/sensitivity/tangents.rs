@@ -1,6 +1,7 @@
 //! The derivatives of a field of formulas that calls the user's functions, one input at a time.
 
 use super::differences::USUAL_PARAMETER;
+use super::jacobians::dual_field;
 use crate::model::{Array, Model};
 use crate::number::{Reach, Scalar, Tangent, all_finite, larger};
 use crate::surface::Scene;
@@ -46,6 +47,15 @@ pub(super) fn field_gradient<P: Model<N>, const N: usize>(
     Some(())
 }
 
+/// Gives each parameter its number, where one of them may have been `moved`.
+fn parameters(moved: Option<(usize, Tangent)>) -> impl Fn(usize, f64) -> Tangent {
+    move |index, value| {
+        moved
+            .filter(|&(own, _)| own == index)
+            .map_or(Tangent::constant(value), |(_, number)| number)
+    }
+}
+
 struct Field<'a, P: Model<N>, const N: usize> {
     scene: &'a Scene<'a, P, N>,
     /// The coefficients, while no parameter moves.
@@ -67,7 +77,7 @@ impl<'a, P: Model<N>, const N: usize> Field<'a, P, N> {
     fn along(&mut self, input: usize, reach: Reach, (t, x): &(f64, [f64; N])) -> [Tangent; N] {
         let (scene, problem) = (self.scene, self.scene.system.problem);
         let (time, mut point) = (Tangent::constant(*t), x.map(Tangent::constant));
-        let moving;
+        let (moving, mut moved) = (&mut None, None);
         let c = match input.checked_sub(N) {
             None => {
                 point[input] =
@@ -86,14 +96,16 @@ impl<'a, P: Model<N>, const N: usize> Field<'a, P, N> {
                         is_admitted
                     }
                 });
-                let parameter = |other: usize, value: f64| {
-                    if other == index { variable } else { Tangent::constant(value) }
-                };
+                moved = Some((index, variable));
                 let branches = scene.system.branches;
-                moving = problem.eval_coefficients(&parameter, branches.modes(), branches.cells());
+                let moving: &P::PerCoefficient<_> = moving.insert(problem.eval_coefficients(
+                    &parameters(moved),
+                    branches.modes(),
+                    branches.cells(),
+                ));
                 moving.as_ref()
             }
         };
-        problem.eval_field(c, &P::eval_forcing(c, time), time, &point)
+        dual_field(scene, &parameters(moved), c, time, &point)
     }
 }

@@ -24,7 +24,7 @@ use crate::model::{Branches, Item, Model, System, Tolerance};
 use crate::number::traced::{Node, Operation, Record, Tape, Traced};
 use crate::number::{InstructionSet, LANES, Row, Scalar, larger};
 use crate::path::State;
-use crate::report::Cause;
+use crate::report::{Cause, name};
 use crate::slide::Slider;
 use crate::step::Options;
 use crate::surface::{Scene, SurfaceSet};
@@ -340,8 +340,8 @@ impl<'a, P: Model<N>, const N: usize, O: Options> Follower<P, N> for Backward<'a
 }
 
 impl<'a, P: Model<N>, const N: usize> Derivatives<P, N, Traced<'a>> {
-    pub(crate) fn time(&self) -> Traced<'a> {
-        self.blocks()[0].t
+    pub(crate) fn time(&self) -> Result<Traced<'a>, Cause> {
+        self.grazed.map_or(Ok(self.blocks()[0].t), |record| Err(Cause::Graze(name::<P, N>(record))))
     }
 
     pub(crate) fn state(&self) -> [Traced<'a>; N] {

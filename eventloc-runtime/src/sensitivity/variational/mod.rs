@@ -36,6 +36,12 @@ const SQUARED_TAIL: f64 = 0.005;
 /// That of a Radau step is this share of its last coefficient, where stiffness does not damp it.
 const RADAU_TAIL: f64 = 0.01;
 
+/// An error of this size holds the steps back. It may be round-off, which no shorter step mends, if both hL and the state's share of
+/// that error are below `UNEXPLAINED`. It is taken for that up to `NOISE_GAIN` times what a second try shows, as the estimate magnifies it.
+const LIMITING_ERROR: f64 = 0.01;
+const UNEXPLAINED: f64 = 1e-3;
+const NOISE_GAIN: f64 = 32.0;
+
 /// Differences have no more digits than this.
 const DIFFERENCED_TOLERANCE: f64 = 1e-9;
 
@@ -117,9 +123,9 @@ impl<P: Model<N>, const N: usize, O: Options> Follower<P, N> for Forward<O> {
 impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
     /// Follows a step, and adds its own error to `estimate`. Tells whether that is within the tolerance. If not, the derivatives
     /// stay as they were.
-    pub(super) fn follow(
+    pub(super) fn follow<F: Follower<P, N, Number = D>>(
         &mut self,
-        follower: impl Follower<P, N, Number = D>,
+        follower: F,
         course: &Course<P, N>,
         estimate: &mut Estimate,
         stats: &mut Stats,
@@ -128,7 +134,15 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         if self.is_lost() {
             return true;
         }
-        let Followed { error, h_lipschitz, evaluations } = self.look_ahead(follower, course);
+        let Followed { mut error, h_lipschitz, mut evaluations } =
+            self.look_ahead(follower, course);
+        let is_unexplained =
+            error > LIMITING_ERROR && larger(h_lipschitz, estimate.error / error) < UNEXPLAINED;
+        if is_unexplained && F::forward(self).is_some() {
+            let (noise, more) = self.round_off(follower, course);
+            (error, evaluations) =
+                (if error < NOISE_GAIN * noise { 0.0 } else { error }, evaluations + more);
+        }
         if scheme == Scheme::Radau {
             estimate.interior = larger(estimate.interior, error);
         } else {
@@ -155,6 +169,32 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
                 (path.slope.map(bend), if path.h.abs() > longest.abs() { path.h } else { longest });
         }
         true
+    }
+
+    /// The round-off in the `ahead` of the blocks, in units of the tolerance, and the evaluations that it has taken to find that. It
+    /// is how much they change if the step is moved by a few roundings.
+    #[inline(never)]
+    fn round_off(
+        &mut self,
+        follower: impl Follower<P, N, Number = D>,
+        course: &Course<P, N>,
+    ) -> (f64, u64) {
+        let total = |blocks: &[Block<P, N, D>]| -> f64 {
+            let of_block = |block: &Block<P, N, D>| -> f64 {
+                let weights = weights(course, &Block { ahead: block.x, ..*block });
+                let changes = (0..N).map(|i| (block.ahead[i] - block.x[i]).slopes());
+                changes
+                    .zip(weights)
+                    .flat_map(|(changes, weights)| changes.into_iter().zip(weights))
+                    .map(|(change, weight)| change * weight)
+                    .sum()
+            };
+            blocks.iter().map(of_block).sum()
+        };
+        let (before, mut path) = (total(self.blocks()), *course.path);
+        path.x0.iter_mut().for_each(|x| *x *= 1.0 + 4.0 * f64::EPSILON);
+        let evaluations = self.look_ahead(follower, &Course { path: &path, ..*course }).evaluations;
+        ((total(self.blocks()) - before).abs(), evaluations)
     }
 
     /// Gives each block its `ahead`, from its `x`.
@@ -186,6 +226,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
                 .fold(largest, |largest, slope| larger(largest, slope.abs()));
         }
         self.scheme = scheme;
+        if const { P::SWITCHED } {
+            self.note_rests(scene, path);
+        }
         self.check_chosen();
         if largest > NEAR_OVERFLOW {
             self.lose(Cause::DerivativeOverflow);

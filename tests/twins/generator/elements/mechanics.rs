@@ -59,9 +59,12 @@ pub fn clutch(draft: &mut Draft) -> &'static [&'static str] {
     draft.define("needed#", "(IN + drag# * ratio# * b#) / (1 + ratio# * ratio#)");
     let reference = draft.stick_and_slip("a#", "ratio# * b#", ["grip#", "grip#", "needed#"]);
     let first = draft.sign("a#", "ratio# * b#");
-    let second = draft
-        .spell(&[("", first.as_str()), ("geared threshold", "sign(a# / ratio# - b#)")])
-        .to_owned();
+    // The two have to agree on the threshold too, where `sign` is 0 and the `if` is −1.
+    let geared = match first.starts_with("sign") {
+        true => "sign(a# / ratio# - b#)",
+        false => "(if a# / ratio# > b# { 1 } else { -1 })",
+    };
+    let second = draft.spell(&[("", first.as_str()), ("geared threshold", geared)]).to_owned();
     let [torque, reaction] = match draft.uses("friction") {
         true => ["friction(a# - ratio# * b#, grip#)".into(), "torque#".into()],
         false => [first, second].map(|sign| format!("grip# * {sign}")),
@@ -113,7 +116,7 @@ pub fn end_stop(draft: &mut Draft) -> &'static [&'static str] {
     draft.private("held#", 2.0);
     draft.rule("held# == 2", "1", &[("held#", "if x# >= stop# { 1 } else { 0 }")]);
     draft.rule("held# == 1", "-push#", &[("held#", "0")]);
-    let guard = "if held# == 0 { x# - stop# } else { -1 }";
+    let guard = "if held# == 0 { x# - stop# } else { 0 }";
     draft.watch("hit#", "Impact", guard, &[("x#", "stop#"), ("v#", "0"), ("held#", "1")]);
     &["x#", "v#"]
 }

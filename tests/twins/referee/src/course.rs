@@ -14,8 +14,9 @@ pub struct Course {
     /// The times at which an action has left the run on a threshold that it is about to leave, or the state has just reached one. What holds at that very instant
     /// is a convention: the reference shows the motion that follows, and the manual the tie.
     pub(crate) departures: Vec<f64>,
-    /// Whether an impact has turned the run back on the threshold of a condition, or on one at which a resting record was about to
-    /// leave zero. The least change of that threshold decides whether they fire.
+    /// Whether the least change decides if an event fires. So it does if an impact has turned the run back on the threshold of a
+    /// condition, or on one at which a resting record was about to leave zero; if a record's zero is at a tick by chance; and if a
+    /// condition reads a quantity that jumps at the start.
     pub(crate) has_double_tie: bool,
     /// For each impact, the furthest that the run had been from its surface before, unless that is zero.
     pub(crate) approaches: Vec<f64>,

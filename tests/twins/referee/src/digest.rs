@@ -13,7 +13,7 @@ const ERRORS_IN_A_RUN: f64 = 300.0;
 const SPREADS: f64 = 10.0;
 
 /// Times this close are one instant, after the rounding by a unit and an origin.
-const SAME_TIME: f64 = 1e-10;
+pub(crate) const SAME_TIME: f64 = 1e-10;
 
 /// A time or a reading, and how far nudges move it.
 #[derive(Clone, Copy)]
@@ -38,6 +38,8 @@ pub(crate) struct Digest<'a> {
     blurs: Vec<Range<f64>>,
     /// See [`Course::departures`].
     departures: Vec<f64>,
+    /// How often the motion changes, unless a nudge has changed that.
+    changes: Option<usize>,
     /// The times of the events of each watch. The order among watches shows in the readings, where it matters.
     events: Vec<Vec<Number>>,
     frames: Vec<Vec<Number>>,
@@ -62,6 +64,7 @@ impl<'a> Digest<'a> {
             case,
             blurs: blurs.collect(),
             departures: course.departures.clone(),
+            changes: Some(course.changes.len()),
             events: Vec::new(),
             frames,
         };
@@ -75,6 +78,10 @@ impl<'a> Digest<'a> {
 
     pub fn is_departure(&self, t: f64) -> bool {
         self.departures.iter().any(|departure| (departure - t).abs() <= SAME_TIME)
+    }
+
+    pub fn has_other_changes(&self) -> bool {
+        self.changes.is_none()
     }
 
     fn by_watch(&self, events: &[(&str, f64)]) -> Vec<Vec<f64>> {
@@ -92,6 +99,7 @@ impl<'a> Digest<'a> {
     /// Allows for what a nudge does. It is false if the nudge has changed the events.
     pub fn widen(&mut self, nudged: &Course) -> bool {
         let events = self.by_watch(&nudged.events);
+        self.changes = self.changes.filter(|&count| count == nudged.changes.len());
         let is_alike = self.events.iter().map(Vec::len).eq(events.iter().map(Vec::len));
         let ours = self.events.iter_mut().chain(&mut self.frames);
         for (numbers, values) in ours.zip(events.iter().chain(&nudged.frames)) {
@@ -141,8 +149,7 @@ impl<'a> Digest<'a> {
             if reading.is_exact {
                 number.spread = 0.0;
             }
-            let is_convention =
-                sample.reading >= self.case.model.components() && self.is_departure(t);
+            let is_convention = self.case.model.is_output(sample.reading) && self.is_departure(t);
             (!self.allows(number, sample.value) && !is_convention).then(|| {
                 let (subject, found, right) = (reading.name, sample.value, number.value);
                 let detail = format!("`{subject}` at {t} is {found:?}, not {right:?}");

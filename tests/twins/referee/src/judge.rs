@@ -159,10 +159,11 @@ impl<'a> Judge<'a> {
             let place = self.varied.iter().position(|&varied| varied == input)?;
             let slopes = self.slopes[place].get_or_init(|| slopes(self.case, &self.course, input));
             let right = slopes.as_ref()?[reading]?;
-            // The manual allows NaN by an input that would move a start off its switch.
-            let is_refused = found.is_nan() && self.case.has_start_on_threshold();
-            let is_convention = reading >= self.case.model.components()
-                && self.strict.is_departure(self.case.span());
+            // The manual allows NaN by an input that would move the run off a switch that it starts on or stays on.
+            let is_refused = found.is_nan()
+                && (self.case.has_start_on_threshold() || slopes.as_ref()?.contains(&None));
+            let is_convention =
+                self.case.model.is_output(reading) && self.strict.is_departure(self.case.span());
             (!agree(right, found) && !is_refused && !is_convention).then(|| {
                 let model = self.case.model;
                 let (subject, by) = (model.readings[reading].name, model.inputs[input].name);
@@ -172,7 +173,7 @@ impl<'a> Judge<'a> {
         })
     }
 
-    /// Whether this is a refusal that the manual allows: at a pile-up, a coincidence, a graze just after the start, or
+    /// Whether this is a refusal that the manual allows: at a pile-up, a coincidence, a graze, or
     /// where the reference has no derivative by some input.
     fn may_lack_derivatives(&self, failure: &Failure) -> bool {
         let times = [&[0.0], &self.course.changes[..], &[self.case.span()]].concat();
@@ -181,16 +182,14 @@ impl<'a> Judge<'a> {
             slopes(self.case, &self.course, input).is_some_and(|slopes| slopes.contains(&None))
         };
         let grazes = failure.t < LEAVING && self.case.has_start_on_threshold();
-        // The reference knows nothing of a record that only the twin has. That may lie on a threshold at which a rest ends.
-        let is_after = |change: &f64| (-COINCIDENT..LEAVING).contains(&(failure.t - change));
-        let grazes_company = failure.message.contains("grazes the surface of `log")
-            && self.course.changes.iter().any(is_after);
+        // A nudge takes the reference across a switch that it only touches.
+        let touches = || matches!(self.lenient.get_or_init(|| self.nudge()), Ok(digest) if digest.has_other_changes());
         failure.kind == FailureKind::NoDerivative
             && (has_coincidence
-                || grazes_company
                 || grazes
                 || !self.course.pile_ups.is_empty()
-                || (0..self.case.values.len()).any(is_rough))
+                || (0..self.case.values.len()).any(is_rough)
+                || touches())
     }
 
     /// Runs the reference with tiny changes in the inputs, in each rate, and in how far a guard has to cross.

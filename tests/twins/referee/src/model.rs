@@ -52,6 +52,10 @@ impl Model {
         self.inputs.iter().take_while(|input| input.kind == Kind::Component).count()
     }
 
+    pub(crate) fn is_output(&self, reading: usize) -> bool {
+        self.position(self.readings[reading].name).is_none_or(|input| input >= self.components())
+    }
+
     pub(crate) fn position(&self, name: &str) -> Option<usize> {
         self.inputs.iter().position(|input| input.name == name)
     }

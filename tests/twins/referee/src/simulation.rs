@@ -2,6 +2,7 @@
 
 use crate::case::Case;
 use crate::course::{Course, PileUp};
+use crate::digest::SAME_TIME;
 use crate::model::{MAX_COMPONENTS, MAX_INPUTS, MAX_WATCHES, Model, Point, Role, Watch};
 use crate::step::{Field, ORDER, Vector};
 
@@ -60,6 +61,7 @@ pub(crate) fn lowest_hop(case: &Case) -> f64 {
 /// The course of a case, or `None` if it takes too much work.
 pub(crate) fn simulate(case: &Case, setup: &Setup) -> Option<Course> {
     let mut run = Simulation::new(case, setup);
+    run.course.has_double_tie = starts_on_a_jump(case, setup)?;
     run.settle(true)?;
     for &end in &case.frames {
         while !run.has_come(end) {
@@ -76,6 +78,23 @@ pub(crate) fn simulate(case: &Case, setup: &Setup) -> Option<Course> {
     Some(run.course)
 }
 
+/// Whether a condition reads a quantity that jumps at the very start, from one side of its level to the other. So it is with the
+/// effort of a relay that starts on its threshold, which has the value of the tie before it has the sliding one.
+fn starts_on_a_jump(case: &Case, setup: &Setup) -> Option<bool> {
+    let guards = |offset: f64| {
+        let mut run = Simulation::new(case, setup);
+        (0..case.model.components()).for_each(|i| run.point.values[i] += offset / (i + 2) as f64);
+        run.settle_unseen().map(|()| run.guards())
+    };
+    let (below, above) = (guards(-RECORD_BAND)?, guards(RECORD_BAND)?);
+    let jumps = |(watch, own): (usize, &Watch)| {
+        matches!(own.role, Role::Condition { .. })
+            && below[watch] * above[watch] <= 0.0
+            && (above[watch] - below[watch]).abs() > RECORD_BAND.sqrt()
+    };
+    Some(case.model.watches.iter().enumerate().any(jumps))
+}
+
 struct Simulation<'a> {
     model: &'static Model,
     setup: &'a Setup,
@@ -87,7 +106,7 @@ struct Simulation<'a> {
     gains: Guards,
     /// The furthest that the run has been from each impact.
     depths: Guards,
-    /// Whether each guard was off zero at the start of the last step.
+    /// Whether each guard was off zero at the start of the last step that was longer than an instant.
     was_off: [bool; MAX_WATCHES],
     /// The watches that wait to fire, and when.
     waiting: Vec<(usize, f64)>,
@@ -171,7 +190,7 @@ impl<'a> Simulation<'a> {
         if self.setup.bands != [0.0; MAX_WATCHES] {
             self.measure_gains(&guards);
         }
-        self.was_off = guards.map(|guard| guard.abs() >= CONDITION_BAND);
+        let is_off = guards.map(|guard| guard.abs() >= CONDITION_BAND);
         let ticks = self.roles().filter(|&(_, role)| role == Role::Clock).map(|(i, _)| guards[i]);
         let horizon = ticks.chain(self.waiting.iter().map(|&(_, t)| t)).fold(end, f64::min);
         let (h, mut to) = loop {
@@ -189,10 +208,14 @@ impl<'a> Simulation<'a> {
         if h == horizon - self.point.t {
             to.t = horizon;
         }
+        let from = self.point.t;
         self.point = match self.find_urge(h, &to)? {
             Some(length) => self.bisect(length)?,
             None => to,
         };
+        if self.point.t - from > SAME_TIME {
+            self.was_off = is_off;
+        }
         self.note_ties();
         self.course.steps += 1;
         Some(())
@@ -275,6 +298,7 @@ impl<'a> Simulation<'a> {
         if !is_start {
             self.update_records(&carriers);
             self.report_arrivals(&arrival);
+            self.note_chance_records(&arrival);
         }
         for round in 0..LONGEST_CHAIN {
             let changes = self.course.changes.len();
@@ -405,6 +429,19 @@ impl<'a> Simulation<'a> {
                 self.course.has_double_tie |= left != 0.0 && self.roles().any(is_reached);
             }
         }
+    }
+
+    /// Notes a record whose zero is at a tick but for the error of the steps, so that a solver may see either come first.
+    fn note_chance_records(&mut self, guards: &Guards) {
+        let ticks =
+            self.roles().any(|(watch, role)| role == Role::Clock && self.has_come(guards[watch]));
+        let is_reached = |(watch, role): (usize, Role)| {
+            matches!(role, Role::Record { .. })
+                && self.was_off[watch]
+                && guards[watch] != 0.0
+                && guards[watch].abs() < CONDITION_BAND
+        };
+        self.course.has_double_tie |= ticks && self.roles().any(is_reached);
     }
 
     fn update_pile_ups(&mut self) {
