@@ -532,12 +532,10 @@ impl Group<'_> {
         self.graph.discrete(Discrete::Less, square, self.tolerance)
     }
 
-    /// The speed below which a slip has ended. That is at least the tolerance of its terms.
-    fn threshold(&mut self, contact: &Contact) -> Id {
+    /// A vector whose length is the speed below which a slip has ended: what the friction soon stops, and the tolerance of each term.
+    fn threshold(&mut self, contact: &Contact) -> Vec<Id> {
         let began = self.graph.leaf(Leaf::Mode(contact.began()));
-        let terms = self.length(
-            &contact.axes().flat_map(|axis| self.coupling.terms[axis].clone()).collect::<Vec<_>>(),
-        );
+
         let (mobility, graph) = (self.trace(contact), &mut *self.graph);
         let (t, [factor, resolution, tiny]) = (
             graph.leaf(Leaf::Time),
@@ -552,11 +550,10 @@ impl Group<'_> {
             graph.binary(Binary::Add, lasted, least),
             graph.binary(Binary::Mul, mobility, contact.friction.holding),
         );
-        let (speed, unresolved) = (
-            graph.binary(Binary::Mul, braking, time),
-            graph.binary(Binary::Mul, self.tolerance, terms),
-        );
-        [unresolved, tiny].into_iter().fold(speed, |sum, term| graph.binary(Binary::Add, sum, term))
+        let speed = graph.binary(Binary::Mul, braking, time);
+        let speed = graph.binary(Binary::Add, speed, tiny);
+        let terms = contact.axes().flat_map(|axis| &self.coupling.terms[axis]);
+        terms.map(|&term| graph.binary(Binary::Mul, self.tolerance, term)).chain([speed]).collect()
     }
 
     fn slip(&mut self, contact: &Contact) -> Slip {
@@ -565,15 +562,17 @@ impl Group<'_> {
                 let offset = self.graph.leaf(Leaf::Mode(contact.offset(axis)));
                 self.graph.binary(Binary::Add, part, offset)
             }));
-        let (threshold, square, speed, direction, graph) = (
-            self.threshold(contact),
+        let parts = self.threshold(contact);
+        let (threshold, least, square, speed, direction, graph) = (
+            self.length(&parts),
+            self.square(&parts),
             self.square(&shifted),
             self.length(&shifted),
             self.direction(&shifted),
             &mut *self.graph,
         );
         // A slip ends at a steady rate in its speed. One that is held stays at the tip of that cone, where only its square is smooth.
-        let least = graph.unary(Unary::Powi(2), threshold);
+
         let (is_slow, is_fast) =
             (contact.less(graph, speed, threshold), contact.less(graph, least, square));
         let (is_held, is_slipping) = (contact.is(graph, Phase::Held), contact.slips(graph));

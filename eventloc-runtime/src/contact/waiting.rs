@@ -66,6 +66,11 @@ impl FieldChange {
         })
     }
 
+    /// Whether the fields are the same throughout the band.
+    pub fn is_none(&self) -> bool {
+        self.at_zero + self.at_edge == 0.0
+    }
+
     /// Whether the fields meet on the surface: their difference is harmless over a `step`, or is what the round-off in g
     /// makes of their slopes.
     pub fn is_continuous(&self, step: f64) -> bool {

@@ -475,10 +475,14 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             );
             let is_still = is_tie(reading.g, reading.noise)
                 && is_tie(path.h * reading.rate(&end.f), reading.noise);
+            // Off the tie, a run that has settled on the switch of a continuous field has the slopes of the side that it has come from.
             let matters = || {
-                (scene.system.branches.cell_of(surface) == 0.0 && !P::is_polled(surface))
-                    || FieldChange::beside(scene, end.borrowed(), surface)
-                        .is_some_and(|change| !change.is_continuous(path.h.abs()))
+                FieldChange::beside(scene, end.borrowed(), surface).is_some_and(
+                    |change| match scene.system.branches.cell_of(surface) {
+                        0.0 => !change.is_none(),
+                        _ => !change.is_continuous(path.h.abs()),
+                    },
+                )
             };
             if is_still
                 && self

@@ -293,7 +293,7 @@ impl<'a> Simulation<'a> {
 
     /// Does all that is due at this instant.
     fn settle(&mut self, is_start: bool) -> Option<()> {
-        let arrival = self.guards();
+        let mut arrival = self.guards();
         let carriers = Self::evaluate(self.model.carriers, &self.point);
         if !is_start {
             self.update_records(&carriers);
@@ -306,7 +306,7 @@ impl<'a> Simulation<'a> {
             if round > 0 && self.course.changes.len() > changes {
                 self.course.departures.push(self.point.t);
             }
-            self.update_conditions(&arrival, is_start && round == 0);
+            self.update_conditions(&mut arrival, is_start && round == 0);
             self.update_pile_ups();
             let Some(watch) = self.take_due() else {
                 self.update_records(&carriers);
@@ -344,13 +344,17 @@ impl<'a> Simulation<'a> {
         None
     }
 
-    /// Makes those wait that have turned true. One without a delay stops waiting if it turns false again.
-    fn update_conditions(&mut self, arrival: &Guards, is_start: bool) {
+    /// Makes those wait that have turned true. One without a delay stops waiting if it turns false again. `earlier` has a
+    /// value that each guard has had at this instant, which is not zero if it can help it.
+    fn update_conditions(&mut self, earlier: &mut Guards, is_start: bool) {
         let guards = self.guards();
         for (watch, role) in self.roles() {
             let Role::Condition { tie, initially, delay } = role else { continue };
             let (held, guard) = (self.point.holds[watch], guards[watch]);
-            let was_put_on_threshold = guard == 0.0 && (is_start || arrival[watch] != 0.0);
+            let was_put_on_threshold = guard == 0.0 && (is_start || earlier[watch] != 0.0);
+            if guard != 0.0 {
+                earlier[watch] = guard;
+            }
             let holds =
                 if was_put_on_threshold { tie } else { held ^ (self.urge(watch, guard) > 0.0) };
             self.point.holds[watch] = holds;
