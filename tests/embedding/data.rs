@@ -64,13 +64,15 @@ fn no_spike_of_a_long_table_is_missed() {
         let mut ys: Vec<f64> = xs.iter().map(|_| rng.f64()).collect();
         let spike = rng.usize(1..xs.len());
         ys[spike] = 3.0;
-        let share = (2.0 - ys[spike - 1]) / (3.0 - ys[spike - 1]);
         let level = Level { ground: Table::new(&xs, &ys).unwrap(), height: 2.0 };
         let solver = level.solver().max_steps(10_000_000);
-        let expected = 1.0 + xs[spike - 1] + share * (xs[spike] - xs[spike - 1]);
-        assert_close(solver.locate([-1.0]).unwrap().t, expected, 1e-10 * expected);
+        // Each knot on the way costs a step, so a run starts at most 2,000 of them before the spike.
+        let start = xs[spike.saturating_sub(2_000)] - 1.0;
+        let share = (2.0 - ys[spike - 1]) / (3.0 - ys[spike - 1]);
+        let expected = xs[spike - 1] + share * (xs[spike] - xs[spike - 1]) - start;
+        assert_close(solver.locate([start]).unwrap().t, expected, 1e-10 * expected);
 
-        let mut runs = [solver.start(0.0, [-1.0])];
+        let mut runs = [solver.start(0.0, [start])];
         Run::advance_all(&mut runs, 1e9, |_, outcome| _ = outcome.unwrap());
         assert_close(runs[0].t(), expected, 1e-10 * expected);
     }

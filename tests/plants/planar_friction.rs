@@ -3,7 +3,7 @@
 use eventloc::Run;
 use eventloc::prelude::*;
 
-use crate::common::{assert_close, events_until};
+use crate::common::{assert_all_close, assert_close, events_until, names};
 
 event_problem! {
     struct Slope;
@@ -206,4 +206,86 @@ fn a_body_that_is_held_does_not_drift_with_its_initial_speed() {
         assert_close(by_belt[2], 1.0, 1e-12);
         run.set_x([0.0; 4]);
     }
+}
+
+event_problem! {
+    /// The push grows from `first` at the rate `growth`, and turns at the rate `turning`.
+    struct Pushed;
+    state: [r; 2, v; 2],
+    params: { first: 0, growth: 1, turning: 0, kick: 0 },
+    f: { r: v, v: (first + growth * t) * [cos(0.9 + turning * t), sin(0.9 + turning * t)] - friction(v, 1) },
+    events: {
+        kicked: { at: 1.001, reset: { v[0]: v[0] + kick } },
+        fastest: { g: der(v[0]), record: falling },
+        crossing: { g: v[1], record: both },
+    },
+}
+
+#[test]
+fn a_slow_breakaway_takes_few_steps() {
+    // Ten times rtol^−¼. Following the direction of the slip from the start would take rtol^−½.
+    const STEPS: u64 = 3200;
+    let mut run = Pushed::default().start(0.0, [0.0; 4]);
+    events_until(&mut run, 2.0);
+    assert_close(run.x().rows(0, 2).norm(), 1.0 / 6.0, 1e-9);
+    assert!(run.stats().steps < STEPS, "{:?}", run.stats());
+
+    let mut run = Crate { push: 1.0, arm: 0.0 }.start(0.0, [0.0; 4]);
+    run.advance(6.0).unwrap();
+    assert_close(run.x()[1], 2.0, 1e-8);
+    assert!(run.stats().steps < STEPS, "{:?}", run.stats());
+}
+
+#[test]
+fn a_load_that_turns_and_a_kick_steer_a_body_that_has_just_broken_away() {
+    // The classical Runge–Kutta method, with steps in proportion to the slip. That starts along the load.
+    let by_hand = |turning: f64, kick: f64| {
+        let field = |t: f64, [_, _, u, w]: [f64; 4]| {
+            let (angle, speed) = (0.9 + turning * t, u.hypot(w));
+            [u, w, t * angle.cos() - u / speed, t * angle.sin() - w / speed]
+        };
+        let (mut t, angle, speed) = (1.0001, 0.9 + turning * 1.0001, 5e-9);
+        let mut x = [0.0, 0.0, speed * f64::cos(angle), speed * f64::sin(angle)];
+        for end in [1.001, 2.0] {
+            while t < end {
+                let h = (0.5 * x[2].hypot(x[3])).min(1e-3).min(end - t);
+                let at = |share: f64, k: [f64; 4]| {
+                    field(t + share * h, std::array::from_fn(|i| x[i] + share * h * k[i]))
+                };
+                let first = field(t, x);
+                let second = at(0.5, first);
+                let third = at(0.5, second);
+                let fourth = at(1.0, third);
+                x = std::array::from_fn(|i| {
+                    x[i] + h / 6.0 * (first[i] + 2.0 * (second[i] + third[i]) + fourth[i])
+                });
+                t += h;
+            }
+            x[2] += if end < 2.0 { kick } else { 0.0 };
+        }
+        x
+    };
+    for (turning, kick) in [(1.0, 0.0), (0.0, -0.5)] {
+        let mut run = Pushed { turning, kick, ..Pushed::default() }.start(0.0, [0.0; 4]);
+        events_until(&mut run, 2.0);
+        assert_all_close(run.x().as_slice(), by_hand(turning, kick), 1e-8);
+    }
+}
+
+#[test]
+fn records_see_a_body_that_breaks_away_at_the_start_and_one_that_turns_back() {
+    let solution = Pushed { first: 3.0, growth: -1.0, ..Pushed::default() }
+        .start(0.0, [0.0; 4])
+        .solve(3.0)
+        .unwrap();
+    assert_eq!(names(solution.events()), ["kicked", "fastest"]);
+    assert_close(solution.events()[1].t, 2.0, 1e-9);
+
+    let thrown = [0.0, 0.0, -f64::cos(0.9), -f64::sin(0.9)];
+    let solution = Pushed { first: 3.0, growth: 0.0, ..Pushed::default() }
+        .start(0.0, thrown)
+        .solve(1.0)
+        .unwrap();
+    assert_eq!(names(solution.events()), ["crossing"]);
+    assert_close(solution.events()[0].t, 0.25, 1e-9);
 }

@@ -9,6 +9,7 @@ mod clocks;
 mod common;
 mod contacts;
 mod dense;
+mod departures;
 mod derivatives;
 mod direct;
 mod edges;

@@ -135,11 +135,11 @@ fn a_network_passes_over_its_gentle_edges_and_over_no_window() {
         f: [
             1,
             (tanh(steepness * (x - 30)) - tanh(steepness * (x - 30.01))) / 0.02,
-            sum(tanh((x - i) / 20) for i in 0..50),
+            sum(tanh((x - 2.5 * i) / 20) for i in 0..20),
         ],
     }
     let primitive =
-        |x: f64| (0..50).map(|i| 20.0 * ((x - f64::from(i)) / 20.0).cosh().ln()).sum::<f64>();
+        |x: f64| (0..20).map(|i| 20.0 * ((x - 2.5 * f64::from(i)) / 20.0).cosh().ln()).sum::<f64>();
     for steepness in [1.0, 30.0, 1e3] {
         let mut run = Network { steepness }.start(0.0, [0.0; 3]);
         assert!(run.advance(60.0).unwrap().is_none());

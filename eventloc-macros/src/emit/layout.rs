@@ -341,7 +341,7 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             let first = std::mem::replace(count, *count + modes.len());
             Some(quote!(__rt::Machine { name: #name, modes: &[#(#modes),*], first: #first, stride: #stride }))
         });
-        let (memories, impulses) = (problem.model.memories, &problem.model.impulses);
+        let crate::check::Model { memories, impulses, yielding, .. } = &problem.model;
         let (start, tolerance, first_kept) = (
             option(self.start_formula),
             option(problem.model.tolerance),
@@ -423,7 +423,8 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
                 compared: &[#(#compared),*],
                 modes: &[#(#modes),*],
                 machines: &[#(#machines),*],
-                limits: __LIMITS, memories: #memories, start: #start, tolerance: #tolerance, impulses: &[#(#impulses),*], first_kept_cell: #first_kept,
+                limits: __LIMITS, memories: #memories, start: #start, tolerance: #tolerance, impulses: &[#(#impulses),*], yielding: &[#(#yielding),*],
+                first_kept_cell: #first_kept,
                 state: &[#(#names),*],
                 events: &[#(#events),*],
                 output_names: &[#(#output_names),*],

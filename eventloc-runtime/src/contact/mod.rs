@@ -567,11 +567,10 @@ impl Contact {
         self.is_in_band() && is_tie(self.gap(), self.noise())
     }
 
-    /// Whether the run keeps its side where something other than a step has made `g` of the last value. A new value
-    /// that `was_assigned` counts, however small the change. Any other change is one that the errors can explain, as long as it
-    /// is within the band.
+    /// Whether the run keeps its side where something other than a step has made `g` of the last value. It does
+    /// for a change of up to so many `bands`.
     #[inline]
-    pub fn keeps_side_at(&self, g: f64, was_assigned: bool) -> bool {
-        (g - self.level()).abs() <= if was_assigned { 0.0 } else { 2.0 * self.band() }
+    pub fn keeps_side_at(&self, g: f64, bands: f64) -> bool {
+        (g - self.level()).abs() <= bands * self.band()
     }
 }

@@ -57,11 +57,26 @@ impl<P: Model<N>, O: Options, const N: usize> Flight<'_, P, O, N> {
         let mut first: Option<Obstacle> = None;
         for surface in suspects.iter().take_while(|_| P::SEARCHED) {
             let obstacle = self.obstacle_of(surface, target == Some(surface));
-            if obstacle.is_some_and(|new| first.is_none_or(|old| new.rank() < old.rank())) {
+            if obstacle.is_some_and(|new| first.is_none_or(|old| self.precedes(new, old))) {
                 first = obstacle;
             }
         }
         first
+    }
+
+    /// Of two bands that the path leaves at once, the one that it gets further from comes first. The other may be left only by the
+    /// path's error, or for want of that crossing.
+    #[inline(never)]
+    fn precedes(&self, obstacle: Obstacle, other: Obstacle) -> bool {
+        let (Obstacle::Here(surface), Obstacle::Here(other)) = (obstacle, other) else {
+            return obstacle.rank() < other.rank();
+        };
+        let (t, x) = self.call.predictor.path.at(1.0);
+        let bands = |surface: usize| {
+            let contact = &self.contacts[surface];
+            contact.side().sign() * self.course.system.level(surface, t, &x) / contact.band()
+        };
+        bands(surface) > bands(other)
     }
 
     #[inline(never)]

@@ -41,6 +41,8 @@ pub struct Layout {
     pub tolerance: Option<usize>,
     /// The surfaces of the events whose actions take the slip away from the frictions in a plane that hold.
     pub impulses: &'static [usize],
+    /// The memories that are not zero just after such frictions have broken away, while their forces do not read the slip. A new state ends that.
+    pub yielding: &'static [usize],
     /// From this cell on, the action of a delayed event finds the values that were kept for it. The coefficients read each as the
     /// parameter whose number, after those of the sliding values, is its place among the delays.
     pub first_kept_cell: usize,

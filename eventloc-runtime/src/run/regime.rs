@@ -5,6 +5,7 @@ use arrayvec::ArrayVec;
 use super::{Context, checks, name};
 use crate::contact::{Boundary, Contact, Contacts, Measure, Side, Standing};
 use crate::flight::{Course, Motion, PROBE};
+use crate::locate::LEAST_HOP;
 use crate::model::{
     Algebraic, Array, Branches, Cells, Edge, Model, Role, Signs, System, Tolerance, Uses,
 };
@@ -17,6 +18,8 @@ use crate::surface::{Equations, Scene, SurfaceSet, array};
 /// Gradients that differ by less than this share belong to one surface. They would agree to round-off if both were
 /// written alike, and this leaves room for one that loses half its digits.
 const SAME_NORMAL: f64 = 1e-8;
+/// A band reaches to both sides of its surface.
+const WHOLE_BAND: f64 = 2.0;
 /// This many spellings of one threshold are taken as one surface.
 const MAX_SPELLINGS: usize = 8;
 
@@ -277,12 +280,20 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         self.choose_sides(context, state, change)
     }
 
-    /// Whether `change` may have assigned what the g of a surface reads. Solving the constraints again assigns nothing.
+    /// By how many bands `change` may alter the g of a surface while the run keeps its side. A new value that was assigned counts,
+    /// however small the change, and so does a jump with another switch. The errors can explain the rest, such as what solving
+    /// the constraints again does.
     #[cfg_attr(optimised, inline(always))]
-    fn assigns(change: Change, branches: &Branches<P, N>, surface: usize) -> bool {
+    fn explained_bands(change: Change, branches: &Branches<P, N>, surface: usize) -> f64 {
         let is_algebraic = |&i: &u16| P::LAYOUT.is_algebraic(branches.field(), i.into());
-        matches!(change, Change::Assignment | Change::Impulse)
-            && !(P::CONSTRAINED && P::SURFACES[surface].reads.iter().any(is_algebraic))
+        match change {
+            _ if P::CONSTRAINED && P::SURFACES[surface].reads.iter().any(is_algebraic) => {
+                WHOLE_BAND
+            }
+            Change::Assignment | Change::Impulse => 0.0,
+            Change::Cells(_) => LEAST_HOP,
+            Change::Surroundings => WHOLE_BAND,
+        }
     }
 
     /// Whether a switch stays in its cell, although its expression gives this other `cell` at the point. It does if it has
@@ -309,7 +320,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
         let keeps_side = || {
             self.contacts[surface].keeps_side_at(
                 system.level(surface, t, x),
-                Self::assigns(change, system.branches, surface),
+                Self::explained_bands(change, system.branches, surface),
             )
         };
         matches!(change, Change::Cells(threshold) if threshold.switches().any(|entered| entered == switch))
@@ -516,7 +527,7 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
             let is_zero = || system.reading_at(surface, state).is_zero(&self.tolerance, &state.x);
             // `der` of a quantity that is continuous crosses zero when it jumps past it.
             let has_corner = |quantity: usize| {
-                self.contacts[quantity].keeps_side_at(system.level_at(quantity, state), false)
+                self.contacts[quantity].keeps_side_at(system.level_at(quantity, state), WHOLE_BAND)
             };
             match layout.role {
                 Role::Section { .. } | Role::Barrier | Role::Switch { .. } if !g.is_finite() => {
@@ -524,14 +535,14 @@ impl<P: Model<N>, const N: usize> Regime<P, N> {
                 }
                 Role::Section { .. } | Role::Kink if const { P::TWO_SIDED } => {
                     let contact = &self.contacts[surface];
-                    let is_assigned = Self::assigns(change, &self.branches, surface);
+                    let explained = Self::explained_bands(change, &self.branches, surface);
                     let keeps_side = match layout.rate_of.filter(|&quantity| {
                         P::RATES && !(contact.gap() + self.contacts[quantity].gap()).is_nan()
                     }) {
                         _ if matches!(change, Change::Impulse) && !contact.gap().is_nan() => true,
                         Some(quantity) if has_corner(quantity) => true,
                         Some(_) if matches!(change, Change::Assignment) => false,
-                        _ => contact.keeps_side_at(g, is_assigned),
+                        _ => contact.keeps_side_at(g, explained),
                     };
                     if !keeps_side {
                         let standing = match g.is_nan() {

@@ -26,6 +26,9 @@ use crate::twin::{Family, Twin};
 
 /// The seeds of the quick part.
 const QUICK_SEEDS: Range<u64> = 0..12;
+/// It also runs these models and seeds, which have derivatives at a tie or beside a tiny component, or slow crossings of a switch.
+const HARD_CASES: [(u64, u64); 7] =
+    [(2, 48), (2, 84), (2, 116), (4, 44), (5, 77), (7, 112), (8, 45)];
 /// Unoptimised, a stiff twin with a copy and derivatives needs more than the 2 MiB of a test's thread.
 const STACK: usize = 64 << 20;
 
@@ -48,13 +51,15 @@ fn twins_match_the_reference() {
 }
 
 fn survey_all() -> Report {
-    let seeds = range_setting("EVENTLOC_SEEDS").unwrap_or(QUICK_SEEDS);
+    let asked = range_setting("EVENTLOC_SEEDS");
     let chosen = range_setting("EVENTLOC_MODEL").unwrap_or(0..u64::MAX);
     let mut report = Report::default();
     for family in families::FAMILIES.iter().filter(|family| chosen.contains(&family.number)) {
         // If a run never returns, this is the only sign of where.
         eprintln!("model {}: {}", family.number, family.model.elements.join(", "));
-        seeds.clone().for_each(|seed| survey(family, seed, &mut report));
+        let hard = HARD_CASES.iter().filter(|case| asked.is_none() && case.0 == family.number);
+        let seeds = asked.clone().unwrap_or(QUICK_SEEDS).chain(hard.map(|case| case.1));
+        seeds.for_each(|seed| survey(family, seed, &mut report));
     }
     report
 }

@@ -15,7 +15,7 @@ use super::tracker::{Course, Followed, Follower, Tracked};
 use super::{Block, Derivatives, Differential, MAX_COMPONENTS, Status};
 use crate::control::Scheme;
 use crate::model::{Model, Role, Uses};
-use crate::number::{Dual, LANES, Real, Row, Scalar, Tile, larger};
+use crate::number::{Dual, LANES, Real, Row, Scalar, Tile, larger, smaller};
 use crate::path::legendre::{integrals, values};
 use crate::path::tables::{GAUSS_NODES, STEEPEST, tile};
 use crate::path::{Path, STEADY};
@@ -47,6 +47,10 @@ const DIFFERENCED_TOLERANCE: f64 = 1e-9;
 
 /// A forcing that changes wholly within a step is known only to the rounding of the clock, times the power with which it sets in.
 const CLOCK_ROUNDINGS: f64 = 4.0;
+
+/// A component that changes by more than this many times its size, if an input does by its own, has decayed to nothing. It is no measure
+/// of the others.
+const MAX_GAIN: f64 = 1e6;
 
 /// The error in an entry is measured against this share of the largest of its column, at least.
 const COLUMN_SHARE: f64 = 1e-3;
@@ -346,7 +350,7 @@ pub(super) fn weights<P: Model<N>, const N: usize, D: Differential>(
         for lane in 0..LANES {
             // The largest entry may be large only in its unit, or only beside a component that happens to be tiny. A slide leaves the
             // round-off of its forces in each entry, in that entry's own unit.
-            let scaled = largest_share[lane] * sizes[i];
+            let scaled = smaller(largest_share[lane], MAX_GAIN / block.scales[lane]) * sizes[i];
             let column = if is_sliding || scaled < largest[lane] { scaled } else { largest[lane] };
             weights[i][lane] = 1.0
                 / (relative
