@@ -112,10 +112,15 @@ quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers:
             quote!(__rt::Limit { component: #component, lower: #lower, upper: #upper })
         });
         let pairs = corrections.chunks(2).map(|pair| quote!([#(#pair),*]));
+        // The compiler folds a short constant table into the code. Of a long one, each unit of code would get a copy.
+        let (surface_count, switch_count) = (problem.surfaces.len(), problem.switches.len());
+        let storage = if surface_count > FEW_SURFACES { quote!(static) } else { quote!(const) };
         quote! {
             #(#rules)*
-            const __SURFACES: &[__rt::Surface] = &[#(#surfaces),*];
-            const __SWITCHES: &[__rt::Switch] = &[#(#switches),*];
+            #storage __SURFACE_TABLE: [__rt::Surface; #surface_count] = [#(#surfaces),*];
+            #storage __SWITCH_TABLE: [__rt::Switch; #switch_count] = [#(#switches),*];
+            const __SURFACES: &[__rt::Surface] = &__SURFACE_TABLE;
+            const __SWITCHES: &[__rt::Switch] = &__SWITCH_TABLE;
             const __LIMITS: &[__rt::Limit] = &[#(#limits),*];
             const __CHECKS: &[__rt::Check] = #checks;
             const __CORRECTIONS: &[[__rt::Correction; 2]] = &[#(#pairs),*];

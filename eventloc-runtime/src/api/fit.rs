@@ -11,6 +11,8 @@ use crate::path::tables::{GAUSS_NODES, GAUSS_WEIGHTS};
 const MAX_HALVINGS: u32 = 48;
 /// A kink takes some fifty pieces. This many in one step are a function that is noise at the tolerance.
 const MAX_PIECES: usize = 1 << 14;
+/// The first coefficient is half the change over a piece, and the fit magnifies the errors at its nodes up to fivefold at its ends.
+const CLOCK_ROUNDINGS: f64 = 16.0;
 /// The fit is checked at these shares of a piece: its ends, from inside, and its middle.
 const CHECKS: [f64; 3] = [1e-9, 0.5, 1.0 - 1e-9];
 
@@ -46,7 +48,9 @@ impl Fit {
                     coefficients[j] += (2 * j + 1) as f64 * weight * basis * value
                 });
             }
-            let allowed = larger(relative, 256.0 * f64::EPSILON) * size;
+            // The times of the nodes are rounded, which no halving mends.
+            let jitter = CLOCK_ROUNDINGS * f64::EPSILON * (t0 * coefficients[1] / length).abs();
+            let allowed = larger(relative, 256.0 * f64::EPSILON) * size + jitter;
             let is_off = |share: f64| {
                 (series(&coefficients, share) - function(t0 + share * length)).abs() > allowed
             };
@@ -69,5 +73,18 @@ impl Fit {
         let started = self.0.partition_point(|piece| (t - piece.t0) * direction >= 0.0);
         let piece = self.0.get(started.saturating_sub(1))?;
         Some(series(&piece.coefficients, ((t - piece.t0) / piece.length).clamp(0.0, 1.0)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rounding_of_a_large_clock_is_not_halved_away() {
+        let mut fit = Fit::default();
+        fit.extend([1e4, 1e4 + 1e-6], 1e-10, 0.0, &|t| t - 1e4);
+        assert_eq!(fit.0.len(), 1);
+        assert!((fit.at(1e4 + 5e-7, 1.0).unwrap() - 5e-7).abs() < 1e-11);
     }
 }
