@@ -139,3 +139,14 @@ fn a_held_component_has_derivatives_in_any_unit_of_time() {
     run.advance(2e-12).unwrap();
     assert_eq!(run.dx_dp("epoch").unwrap().amax(), 0.0);
 }
+
+#[test]
+fn a_coefficient_that_is_nan_is_an_error_that_names_it() {
+    let problem = event_problem! {
+        state: [v],
+        params: { load: -1.0 },
+        f: [1 - friction(v, sqrt(load), 2)],
+    };
+    let error = problem.start(0.0, [0.0]).advance(1.0).unwrap_err();
+    assert!(error.to_string().contains("`kinetic` is NaN"), "{error}");
+}

@@ -289,3 +289,11 @@ fn records_see_a_body_that_breaks_away_at_the_start_and_one_that_turns_back() {
     assert_eq!(names(solution.events()), ["crossing"]);
     assert_close(solution.events()[0].t, 0.25, 1e-9);
 }
+
+#[test]
+fn a_barrier_at_zero_speed_is_reached_as_the_body_comes_to_rest() {
+    let problem = event_problem! { state: [v; 2], f: { v: -friction(v, 5) }, g: -v[0] };
+    let mut run = problem.start(0.0, [3.0, 4.0]);
+    assert_close(run.advance(2.0).unwrap().expect("the barrier").t, 1.0, 1e-9);
+    assert_eq!(run.x().as_slice(), [0.0, 0.0]);
+}

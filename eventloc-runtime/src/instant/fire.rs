@@ -345,8 +345,10 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         let crossed = self.crossed_surface(surface);
         let contact =
             crossed.map_or(Contact::BARRIER, |crossed| self.engine.regime.contacts[crossed]);
-        let passed =
-            if P::SURFACES[surface].silent { SurfaceSet::empty() } else { self.passed_sections() };
+        let (passed, approached) = match P::SURFACES[surface].silent {
+            true => (SurfaceSet::empty(), self.approached_barriers()),
+            false => (self.passed_sections(), SurfaceSet::empty()),
+        };
         // A silent action assigns no parameter.
         if matches!(self.problem, Access::Shared(_)) && !P::SURFACES[surface].silent {
             return Ok(());
@@ -381,6 +383,15 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             crossed
                 .into_iter()
                 .for_each(|crossed| self.review_crossing(surface, crossed, &contact));
+            // An impulse stands for the last of a motion, so a barrier that it puts the run on is reached.
+            for barrier in approached.iter() {
+                let (scene, state) = (self.engine.scene(self.context()), self.engine.state());
+                let reading = scene.system.reading_at(barrier, state);
+                if reading.is_zero(scene.tolerance, &state.x) {
+                    let crate::run::Engine { agenda, motion, .. } = &mut *self.engine;
+                    agenda.push(barrier, Reason::Reached, &motion.state, reading.g);
+                }
+            }
         }
         // An error is the next call's too, since this event has fired.
         _ = self.review(Origin::Elsewhere);
@@ -483,6 +494,20 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             .filter(is_passed)
             .for_each(|surface| passed.insert(surface));
         passed
+    }
+
+    /// The barriers of the user's that the run is heading for, and has yet to reach.
+    fn approached_barriers(&self) -> SurfaceSet<P, N> {
+        let (contacts, mut approached) = (&self.engine.regime.contacts, SurfaceSet::empty());
+        let is_approached = |&surface: &usize| {
+            P::SURFACES[surface].is_barrier()
+                && !P::SURFACES[surface].silent
+                && contacts[surface].standing() == Standing::Clear
+                && contacts[surface].rate() > 0.0
+                && !self.engine.agenda.contains(surface)
+        };
+        contacts.near().filter(is_approached).for_each(|surface| approached.insert(surface));
+        approached
     }
 
     /// Decides on which side of the `crossed` surface the action of an `event` has left the run, which stood to it as in
