@@ -215,7 +215,6 @@ impl<'a, 'e> Body<'a, 'e> {
 
     pub fn is_coefficient(&self, id: Id) -> bool {
         let (graph, traits) = (self.emitter.graph(), self.emitter.graph().traits(id));
-
         let wanted = match self.setting {
             Setting::Level => true,
             Setting::Field => !traits.calls || graph.node(id).is_jump(),

@@ -38,12 +38,8 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
         action,
     );
     exchange(problem, action, assigned.parameters.as_mut());
-    for &memory in P::LAYOUT
-        .yielding
-        .iter()
-        .filter(|_| !P::SURFACES[surface].silent && engine.state().x != state.x)
-    {
-        assigned.modes.as_mut()[memory] = 0.0;
+    if !P::SURFACES[surface].silent && engine.state().x != state.x {
+        P::LAYOUT.end_yielding(assigned.modes.as_mut());
     }
     *engine.regime.branches_mut().modes_mut() = assigned.modes;
     engine.agenda.remove(surface);

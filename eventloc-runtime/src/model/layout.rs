@@ -451,6 +451,12 @@ impl Layout {
         self.switch_of(surface).is_some_and(|switch| switch.steers)
     }
 
+    /// Clears the memories of [`yielding`](Self::yielding) among the `modes`.
+    #[inline]
+    pub(crate) fn end_yielding(&self, modes: &mut [f64]) {
+        self.yielding.iter().for_each(|&memory| modes[memory] = 0.0);
+    }
+
     /// Whether a component is algebraic in this `field`.
     pub(crate) fn is_algebraic(&self, field: usize, component: usize) -> bool {
         self.corrections[field][1].targets.contains(&(component as u16))

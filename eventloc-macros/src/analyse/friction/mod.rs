@@ -265,7 +265,6 @@ impl Group<'_> {
     /// A vector whose length is the speed below which a slip has ended: what the friction soon stops, and the tolerance of each term.
     fn threshold(&mut self, contact: &Contact) -> Vec<Id> {
         let began = self.graph.leaf(Leaf::Mode(contact.began()));
-
         let (mobility, graph) = (self.trace(contact), &mut *self.graph);
         let (t, [factor, resolution, tiny]) = (
             graph.leaf(Leaf::Time),
@@ -302,7 +301,6 @@ impl Group<'_> {
             &mut *self.graph,
         );
         // A slip ends at a steady rate in its speed. One that is held stays at the tip of that cone, where only its square is smooth.
-
         let (is_slow, is_fast) =
             (contact.less(graph, speed, threshold), contact.less(graph, least, square));
         let (is_held, is_slipping) =
