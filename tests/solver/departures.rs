@@ -145,3 +145,51 @@ fn a_component_grows_from_zero_on_a_large_clock() {
     let mut run = neuron.solver().tolerance(1e-6).max_steps(500).start(1e4, [0.0, 1e-12]);
     assert_eq!(run.advance(1e4 + 1.0).unwrap().unwrap().name, "above");
 }
+
+event_problem! {
+    struct Sinking;
+    state: [y, w, v],
+    params: { ground, weight },
+    let: { normal: 10 * max(ground - y, 0) },
+    f: [w, normal - weight, -0.5 * normal * (if v > 0 { 1 } else { -1 })],
+}
+
+#[test]
+fn a_body_that_sinks_by_less_than_a_rounding_in_a_step_still_gets_on() {
+    let root = 10f64.sqrt();
+    for (ground, weight, w, rtol) in
+        [(-5.0, 0.0, -1e-12, 1e-6), (1.0, 0.1, 0.0, 1e-10), (-5.0, 0.1, 0.0, 1e-6)]
+    {
+        let solver = Sinking { ground, weight }.solver().tolerance(rtol).max_steps(500);
+        let mut run = solver.start(0.0, [ground, w, 0.0]);
+        run.advance(0.5).unwrap();
+        let depth = weight / 10.0 * (1.0 - (0.5 * root).cos());
+        assert_all_close(
+            run.x().as_slice(),
+            [ground - depth, -weight / root * (0.5 * root).sin(), 0.0],
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn a_load_that_would_wake_a_friction_gives_its_slip_no_wrong_derivative() {
+    let mut run = Sinking { ground: 0.0, weight: 0.0 }.start(0.0, [0.0; 3]).with_sensitivities();
+    run.advance(1.0).unwrap();
+    let slope = run.dx_dp("weight").unwrap()[2];
+    assert!(slope.is_nan() || slope == 0.0, "{slope}");
+}
+
+#[test]
+fn derivatives_go_on_where_a_stiff_run_has_settled_on_a_kink_to_round_off() {
+    let link = event_problem! {
+        state: [a, b],
+        params: { rail: -4.4, leak: 1e-11 },
+        let: { current: (b - a + max(b - a, 0)) / 1e-4 },
+        f: [current - leak, (rail - b) / 1e-4 - current],
+    };
+    let solver = link.solver().tolerance(1e-10).stiff().max_steps(500);
+    let mut run = solver.start(0.0, [-5.0, -4.25]).with_sensitivities();
+    run.advance(2.0).unwrap();
+    assert_all_close(run.dx_dp("rail").unwrap().as_slice(), [1.0; 2], 1e-8);
+}

@@ -21,6 +21,7 @@ mod instants;
 mod jumps;
 mod landings;
 mod modes;
+mod one_value;
 mod plateaus;
 mod pulses;
 mod records;

@@ -36,6 +36,8 @@ pub struct Switch {
     pub is_polled: bool,
     /// Whether a field, a constraint or an invariant depends on its branch.
     pub steers: bool,
+    /// Whether its g is the slip of a `friction`.
+    pub is_slip: bool,
     /// Whether something asks if the run slides on it, as a friction does to tell whether it sticks.
     pub grips: bool,
     /// The other switches on signs whose g reads the same components. Their surfaces may coincide at run time.

@@ -161,8 +161,12 @@ impl<'a> Holder<'a> {
         }
         self.check_equality(id)?;
         Ok(match node {
-            Node::Discrete(kind @ (Discrete::Sign | Discrete::Signum), ..) => {
-                self.sign(operands[0], &origin, kind)
+            Node::Discrete(kind @ (Discrete::Sign | Discrete::Signum), written, _) => {
+                let sign = self.sign(operands[0], &origin, kind);
+                for switch in branches(self.graph, &[sign]) {
+                    self.switches[switch].is_slip |= self.graph.slips.contains(&written);
+                }
+                sign
             }
             Node::Discrete(Discrete::Remainder, ..) => {
                 let quotient = self.graph.discrete(Discrete::Quotient, operands[0], operands[1]);
@@ -371,6 +375,7 @@ impl<'a> Holder<'a> {
             is_optional: false,
             is_polled: false,
             steers: false,
+            is_slip: false,
             grips: false,
             kin: Vec::new(),
             holds: None,

@@ -78,11 +78,11 @@ impl<'a, 'e> Layout<'a, 'e> {
                 }
             };
             let (strict, nested) = (switch.strict, switch.arguments.iter().any(|&id| problem.model.graph.traits(id).branch));
-            let (optional, polled, steers) = (switch.is_optional, switch.is_polled, switch.steers);
+            let (optional, polled, steers, is_slip) = (switch.is_optional, switch.is_polled, switch.steers, switch.is_slip);
                         let (constrains, holds, releases) = (constraining.contains(&index), option(switch.holds), option(switch.releases));
             let grip = option(switch.grips.then(|| self.emitter.grip_cell(index)));
             let kin = switch.kin.iter().map(|&other| Literal::usize_unsuffixed(other));
-quote!(__rt::Switch { grip: #grip, optional: #optional, polled: #polled, steers: #steers, holds: #holds, releases: #releases, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
+quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polled: #polled, steers: #steers, holds: #holds, releases: #releases, constrains: #constrains, kin: &[#(#kin),*], cells: __rt::Cells::#cells, lower: #lower, upper: #lower + 1, strict: #strict, nested: #nested })
         });
         let switches: Vec<TokenStream> = switches.collect();
         let (checks, has_equations) = (

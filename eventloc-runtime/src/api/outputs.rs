@@ -1,7 +1,7 @@
 //! The state and the outputs at a point of a run, as the user sees them.
 
 use crate::contact::is_tie;
-use crate::model::{Branches, Model, Tolerance, Uses, within_limits};
+use crate::model::{Branches, Model, System, Tolerance, Uses, within_limits};
 use crate::slide::{observed, set_sliding_values};
 use crate::surface::{Barriers, ProjectionBounds, Projector, Scene, SurfaceSet};
 
@@ -30,38 +30,23 @@ pub(super) fn confine<P: Model<N>, const N: usize>(
     *x = within_limits(P::LAYOUT.limits, c, *x);
 }
 
-/// Lends `read` the branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is
-/// on. It also gets the scene whose slides those values are from.
-pub(super) fn observe<P: Model<N>, const N: usize, T>(
+/// The branches that an output sees at a point: with the sliding values there, and the tie of each switch that it is on.
+pub(super) fn observe<P: Model<N>, const N: usize>(
     scene: &Scene<P, N>,
     t: f64,
     x: &[f64; N],
-    read: impl FnOnce(&Scene<P, N>, &Branches<P, N>) -> T,
-) -> T {
+) -> Branches<P, N> {
     let is_on = |&surface: &usize| {
         let reading = scene.system.reading(surface, t, x);
         is_tie(reading.g, reading.noise)
     };
     let ties = scene.watched().filter(|&surface| P::SURFACES[surface].is_switch()).filter(is_on);
-    let (held, mut seen) =
-        (scene.system.branches, observed(scene, ties).unwrap_or(*scene.system.branches));
-    if !scene.is_sliding() {
-        return read(scene, &seen);
+    let mut here = *scene.system.branches;
+    if scene.is_sliding() {
+        set_sliding_values(scene, t, x, &mut here);
     }
-    // The forces that a slide balances have the tie of a jump in time too.
-    let tied = seen;
-    let set_ties = |branches: &mut Branches<P, N>| {
-        let is_timed =
-            |&switch: &usize| P::SURFACES[P::LAYOUT.switches[switch].upper].reads.is_empty();
-        let switches = (0..P::LAYOUT.switches.len())
-            .filter(is_timed)
-            .filter(|&switch| tied.cell(switch) != held.cell(switch));
-        switches.for_each(|switch| branches.set_cell(switch, tied.cell(switch)));
-    };
-    scene.with_changed_branches(scene.system.problem, set_ties, |scene| {
-        set_sliding_values(scene, t, x, &mut seen);
-        read(scene, &seen)
-    })
+    let scene = &Scene { system: System { branches: &here, ..scene.system }, ..*scene };
+    observed(scene, (t, x), ties).unwrap_or(here)
 }
 
 /// One output at a point, where it sees these `branches`.

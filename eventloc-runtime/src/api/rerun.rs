@@ -128,9 +128,7 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
         let (scene, state) =
             (&self.engine.scene(Context::new(self.problem, self.settings)), self.engine.state());
         let read = |output: usize| {
-            observe(scene, state.clock.t, &state.x, |scene, branches| {
-                self.derivatives.output(scene, state, branches, output)
-            })
+            self.derivatives.output(scene, state, &observe(scene, state.clock.t, &state.x), output)
         };
         self.terms
             .extend(position(P::LAYOUT.output_names, name).map(|output| (read(output), weight)));

@@ -268,11 +268,9 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         let admitted = self.engine.admitted(context);
         let engine = admitted.as_ref().unwrap_or(&self.engine);
         let (scene, state) = (&engine.scene(context), engine.state());
-        P::LAYOUT.outputs[output].is_present(scene.system.c()).then(|| {
-            observe(scene, state.clock.t, &state.x, |scene, branches| {
-                read(scene, state, branches, output)
-            })
-        })
+        P::LAYOUT.outputs[output]
+            .is_present(scene.system.c())
+            .then(|| read(scene, state, &observe(scene, state.clock.t, &state.x), output))
     }
 }
 

@@ -59,9 +59,7 @@ impl<P: Problem<N>, const N: usize, D> Sample<'_, P, N, D> {
     ) -> Option<T> {
         let output = position(P::LAYOUT.output_names, name)
             .filter(|&output| P::LAYOUT.outputs[output].is_present(self.scene.system.c()))?;
-        Some(observe(self.scene, self.t(), &self.state.x, |scene, branches| {
-            read(scene, branches, output)
-        }))
+        Some(read(self.scene, &observe(self.scene, self.t(), &self.state.x), output))
     }
 }
 

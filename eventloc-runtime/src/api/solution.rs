@@ -146,8 +146,8 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
                 fit.extend([step.t0(), step.t1], scene.tolerance.relative, size, &|t| {
                     let mut x = step.at(t).into();
                     confine::<P, N>(scene.system.c(), scene.tolerance, t, &mut x);
-                    let mut branches =
-                        observed(scene, core::iter::empty()).unwrap_or(*scene.system.branches);
+                    let mut branches = observed(scene, (t, &x), core::iter::empty())
+                        .unwrap_or(*scene.system.branches);
                     set_sliding_values(scene, t, &x, &mut branches);
                     outputs::value(problem, &branches, index, t, &x)
                 });
@@ -155,7 +155,7 @@ pub(super) fn solve<P: Problem<N>, const N: usize, M: Method, D: Tracking>(
         }
         // The branches of a step hold only inside it. On a threshold at its start, the outputs have the tie.
         if P::SWITCHED && !fits.is_empty() {
-            let at_start = outputs::observe(scene, step.t0, step.x0, |_, branches| *branches);
+            let at_start = outputs::observe(scene, step.t0, step.x0);
             if at_start.cells()[..P::LAYOUT.switches.len()]
                 != scene.system.branches.cells()[..P::LAYOUT.switches.len()]
             {

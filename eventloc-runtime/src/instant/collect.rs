@@ -303,7 +303,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             P::SWITCHED && event.is_none_or(|event| P::SURFACES[event].reads_branches);
         let ties =
             contacts.near().filter(|&surface| event.is_some() && contacts[surface].is_at_tie());
-        let mut branches = reads_branches.then(|| observed(&scene, ties)).flatten();
+        let point = (self.engine.state().clock.t, &self.engine.state().x);
+        let mut branches = reads_branches.then(|| observed(&scene, point, ties)).flatten();
         if let Some(clock) =
             event.filter(|&event| P::LAYOUT.counts_ticks && P::SURFACES[event].is_clock())
         {

@@ -436,7 +436,9 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             .contacts
             .near()
             .filter(|&surface| scene.contacts[surface].is_at_tie());
-        let Some(observed) = crate::slide::observed(&scene, ties) else { return };
+        let Some(observed) = crate::slide::observed(&scene, (state.clock.t, &state.x), ties) else {
+            return;
+        };
         let (held, mut tied) = (scene.system.branches, *scene.system.branches);
         let is_slid = |switch: usize| {
             scene.sliders.iter().any(|slider| slider.above.cell(switch) != held.cell(switch))

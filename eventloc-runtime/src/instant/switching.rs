@@ -414,7 +414,8 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         });
         // A jump that is too small to measure shows all the same, once each side has turned the run back.
         let has_returned = self.engine.agenda.has_fired_at(surface, self.engine.state().clock);
-        self.presses(surface, jump)
+        // So does one that only the stages of a step see, since its load has yet to grow by a rounding.
+        (self.presses(surface, jump) || (has_returned && contacts[surface].rate() == 0.0))
             && !(self.has_void_slide() && self.ending_slide().is_some())
             && (has_returned || steering.any(|other| !self.is_continuous(other)))
     }

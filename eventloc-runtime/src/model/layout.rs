@@ -369,6 +369,8 @@ pub struct Switch {
     pub holds: Option<usize>,
     /// The first of its two surfaces of the role [`Role::Release`], if it `holds` a component and has them.
     pub releases: Option<usize>,
+    /// Whether its g is the slip of a `friction`.
+    pub is_slip: bool,
     /// The cell that is 1 while the run slides on it and else 0, if it is the slip of a friction and something asks whether that sticks.
     pub grip: Option<usize>,
     /// Whether a constraint reads its branch.
@@ -618,8 +620,10 @@ pub(crate) trait Uses<const N: usize>: Model<N> {
     const RECORDS: bool = Self::PerRecorder::<u8>::LENGTH > 0;
     const SWITCHED: bool = !Self::LAYOUT.switches.is_empty();
     const STRICT: bool = any!(Self::LAYOUT.switches, |switch| switch.strict);
+    const NESTED: bool = any!(Self::LAYOUT.switches, |switch| switch.nested);
     const MODAL: bool = !Self::LAYOUT.modes.is_empty();
     const LIMITED: bool = !Self::LAYOUT.limits.is_empty();
+    const RUBS: bool = any!(Self::LAYOUT.switches, |switch| switch.is_slip);
     const GRIPS: bool = any!(Self::LAYOUT.switches, |switch| switch.grip.is_some());
     const CLOCKED: bool = !Self::LAYOUT.clocks.is_empty();
     /// Whether some event has `on`.

@@ -4,7 +4,7 @@ use super::Timing;
 use crate::model::{Array, Branches, Item, Model, Role, SlidingValues, Uses};
 use crate::number::{Discrete, Dual, LANES, Real, Row, Scalar, bits, larger};
 use crate::path::State;
-use crate::slide::{Pulls, combine, sliding_values};
+use crate::slide::{Pulls, combine, sliding_values, with_seen_slides};
 use crate::surface::Scene;
 
 /// A change that is within this many tolerances of its terms is none.
@@ -209,6 +209,22 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         state: &State<N>,
         branches: &Branches<P, N>,
     ) -> P::PerCoefficient<D> {
+        if const { P::BLENDS } {
+            with_seen_slides(scene, (state.clock.t, &state.x), branches, |scene| {
+                self.blended_coefficients(scene, state, branches)
+            })
+        } else {
+            self.blended_coefficients(scene, state, branches)
+        }
+    }
+
+    /// The same, with the slides of the `scene` as they are.
+    fn blended_coefficients(
+        &self,
+        scene: &Scene<P, N>,
+        state: &State<N>,
+        branches: &Branches<P, N>,
+    ) -> P::PerCoefficient<D> {
         let problem = scene.system.problem;
         let Some(SlidingValues { formula, count, .. }) =
             P::LAYOUT.sliding_values.filter(|_| P::BLENDS && scene.is_sliding())
@@ -218,7 +234,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         let ((t, x), mut weights) = (self.duals(state), P::PerSlide::filled(D::constant(f64::NAN)));
         let coefficients = |branches: &Branches<P, N>| self.coefficients(problem, branches);
         sliding_field(scene, &coefficients, t, &x, &mut |position, pulls| {
-            weights.as_mut()[position] = pulls.weight()
+            weights.as_mut()[position] = pulls.share()
         });
         let values = sliding_values::<D, P, N>(
             &weights.as_ref()[..scene.sliders.len()],
@@ -247,7 +263,10 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         mut out: &mut dyn FnMut(D),
     ) {
         let (c, (t, x)) = (
-            self.observed_coefficients(scene, state, observed.unwrap_or(scene.system.branches)),
+            match observed {
+                Some(observed) => self.observed_coefficients(scene, state, observed),
+                None => self.blended_coefficients(scene, state, scene.system.branches),
+            },
             self.duals(state),
         );
         scene.system.problem.eval_formula(formula, &self.parameter(), c.as_ref(), t, &x, &mut out);
@@ -263,7 +282,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         timing: Timing,
     ) -> (D, u8) {
         let (c, (t, x)) =
-            (self.observed_coefficients(scene, state, scene.system.branches), self.duals(state));
+            (self.blended_coefficients(scene, state, scene.system.branches), self.duals(state));
         let (c, mut sizes) = (c.as_ref(), self.t.slopes().map(f64::abs));
         let since = |earlier: D| t - earlier;
         let change = match (timing, P::SURFACES[surface].role, P::clock_of(surface)) {

@@ -9,10 +9,10 @@ use super::block::{LEAST_TOLERANCE, NEGLIGIBLE};
 use super::commutation::Step;
 use super::differences::gradient;
 use super::{Block, Derivatives, Differential, Influence, Jump, Status, Timing};
-use crate::contact::{FieldChange, Side, is_tie};
+use crate::contact::Side;
 use crate::model::{Action, Array, Branches, Cells, Effect, Model, Target, Uses};
 use crate::number::{Dual, LANES, all_finite, larger};
-use crate::path::{Clock, Path, State};
+use crate::path::State;
 use crate::report::{Cause, name};
 use crate::slide::with_pulls;
 use crate::surface::Scene;
@@ -457,51 +457,13 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
                 && branches.has(switch.upper)
                 && !switch.polled
             {
-                self.stay_on(scene, state, switch.upper);
+                for block in self.blocks_mut() {
+                    let (change, lanes) = block.change(scene, state, switch.upper, Timing::Own);
+                    block.undefined |= D::spoil(change, lanes);
+                }
             }
         }
         self.check_chosen();
-    }
-
-    /// Takes up a step along `path` that has stayed exactly on a switch: on its tie, or with a field that only just fails to leave it.
-    pub(super) fn note_rests(&mut self, scene: &Scene<P, N>, path: &Path<N>) {
-        let has_rested =
-            |&surface: &usize| P::LAYOUT.steers(surface) && scene.contacts[surface].is_at_tie();
-        for surface in scene.watched().filter(has_rested) {
-            let (t, x) = path.at(1.0);
-            let (end, reading) = (
-                State { clock: Clock::at(t), x, f: path.velocity(1.0) },
-                scene.system.reading(surface, t, &x),
-            );
-            let is_still = is_tie(reading.g, reading.noise)
-                && is_tie(path.h * reading.rate(&end.f), reading.noise);
-            // Off the tie, a run that has settled on the switch of a continuous field has the slopes of the side that it has come from.
-            let matters = || {
-                FieldChange::beside(scene, end.borrowed(), surface).is_some_and(
-                    |change| match scene.system.branches.cell_of(surface) {
-                        0.0 => !change.is_none(),
-                        _ => !change.is_continuous(path.h.abs()),
-                    },
-                )
-            };
-            if is_still
-                && self
-                    .blocks()
-                    .iter()
-                    .any(|block| block.change(scene, &end, surface, Timing::Own).1 != 0)
-                && matters()
-            {
-                self.stay_on(scene, &end, surface);
-            }
-        }
-    }
-
-    /// Notes that the run stays exactly on the `surface` of a switch. An input that would take it off changes the field.
-    fn stay_on(&mut self, scene: &Scene<P, N>, state: &State<N>, surface: usize) {
-        for block in self.blocks_mut() {
-            let (change, lanes) = block.change(scene, state, surface, Timing::Own);
-            block.undefined |= D::spoil(change, lanes);
-        }
     }
 
     fn check_finite(&mut self, cause: Cause) {

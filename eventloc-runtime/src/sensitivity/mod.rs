@@ -13,6 +13,7 @@ mod events;
 mod hidden_jumps;
 mod jacobians;
 mod jump;
+mod rests;
 mod slides;
 mod storage;
 mod tangents;

@@ -48,6 +48,13 @@ impl<C: Scalar> Pulls<C> {
         let sum = self.below + self.above;
         if sum.value() == 0.0 { C::constant(0.0) } else { self.below / sum }
     }
+
+    /// That weight as an observer sees it. At the instant at which a jump overloads a slide, it gives all that it can.
+    pub fn share(&self) -> C {
+        let weight = self.weight();
+        let bounded = weight.value().clamp(0.0, 1.0);
+        if bounded == weight.value() { weight } else { C::constant(bounded) }
+    }
 }
 
 /// Puts into `f` the velocity of a run that goes through `x`, or NaN if a branch cannot be evaluated. In a slide that is

@@ -15,7 +15,7 @@ pub(crate) use end::{Ending, SlideEnd, SlideVerdict, Sought, ending_at, holds_fi
 pub(crate) use filippov::{
     Pulls, combine, field_in_force, jump_across, non_additive_pair, with_pulls,
 };
-pub(crate) use values::{observed, set_sliding_values, sliding_values};
+pub(crate) use values::{observed, set_sliding_values, sliding_values, with_seen_slides};
 
 /// The slides that a run can hold at once. The macro has the same limit.
 pub(crate) const MAX_SLIDES: usize = 32;

@@ -132,7 +132,7 @@ impl Draft {
         self.rule("slip# != 0", &format!("slip# * ({b} - {a})"), &[("slip#", "0"), (a, b)]);
         let breaks_away = [("slip#", &*format!("sign({needed})")), (a, b)];
         self.rule("slip# == 0", &format!("abs({needed}) - {holding}"), &breaks_away);
-        format!("if slip# == 0 {{ {needed} }} else {{ slip# * {kinetic} }}")
+        format!("if slip# == 0 || slip# == 2 {{ {needed} }} else {{ slip# * {kinetic} }}")
     }
 
     /// The twin's keys for an event at which the motion takes a above b, and whose action turns it back. `heading` is a

@@ -229,13 +229,16 @@ impl Group<'_> {
             (contact.friction, self.square(needed));
         let (direction, is_yielding, graph) =
             (self.direction(needed), self.is_yielding(), &mut *self.graph);
+        let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
+        let gives = contact.less(graph, limit, load);
         for (axis, &placeholder) in forces.iter().enumerate() {
             let along_load = graph.binary(Binary::Mul, contact.friction.kinetic, direction[axis]);
             let kinetic = graph.select(is_yielding, along_load, slip.force[axis]);
-            values.insert(placeholder, graph.select(slip.is_kinetic, kinetic, needed[axis]));
+            // An action may read the force at the instant at which the load jumps, before the breakaway has fired.
+            let utmost = graph.binary(Binary::Mul, *holding, direction[axis]);
+            let at_rest = graph.select(gives, utmost, needed[axis]);
+            values.insert(placeholder, graph.select(slip.is_kinetic, kinetic, at_rest));
         }
-        let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
-        let gives = contact.less(graph, limit, load);
         let holds = graph.not(gives);
         values.insert(*sticks, graph.and(rests, holds));
 

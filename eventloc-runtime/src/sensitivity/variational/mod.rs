@@ -10,6 +10,7 @@ use core::marker::PhantomData;
 
 use super::hidden_jumps::has_moving_jump;
 use super::jacobians::Jacobians;
+use super::rests::beside_kinks;
 use super::slides::keep_on_kinked_slides;
 use super::tracker::{Course, Followed, Follower, Tracked};
 use super::{Block, Derivatives, Differential, MAX_COMPONENTS, Status};
@@ -213,7 +214,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         if const { P::SLIDES } {
             keep_on_kinked_slides(self.blocks_mut(), course.scene, course.path, 0.0);
         }
-        follower.follow(course, self.blocks_mut())
+        let moved = beside_kinks(course.scene, course.path);
+        let path = moved.as_ref().unwrap_or(course.path);
+        follower.follow(&Course { path, ..*course }, self.blocks_mut())
     }
 
     fn step_ahead(&mut self, &Course { scene, path, scheme }: &Course<P, N>) {

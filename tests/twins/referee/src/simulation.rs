@@ -79,17 +79,19 @@ pub(crate) fn simulate(case: &Case, setup: &Setup) -> Option<Course> {
 }
 
 /// Whether a condition reads a quantity that jumps at the very start, from one side of its level to the other. So it is with the
-/// effort of a relay that starts on its threshold, which has the value of the tie before it has the sliding one.
+/// effort of a relay that starts on its threshold, which has the value of the tie before it has the sliding one. A friction that
+/// breaks away at once holds first, which may be beyond its values on both sides.
 fn starts_on_a_jump(case: &Case, setup: &Setup) -> Option<bool> {
-    let guards = |offset: f64| {
+    let settled = |offset: f64| {
         let mut run = Simulation::new(case, setup);
         (0..case.model.components()).for_each(|i| run.point.values[i] += offset / (i + 2) as f64);
-        run.settle_unseen().map(|()| run.guards())
+        run.settle_unseen().map(|()| run)
     };
-    let (below, above) = (guards(-RECORD_BAND)?, guards(RECORD_BAND)?);
+    let (below, above) = (settled(-RECORD_BAND)?.guards(), settled(RECORD_BAND)?.guards());
+    let on = settled(0.0)?.before_rule.unwrap_or(above);
     let jumps = |(watch, own): (usize, &Watch)| {
         matches!(own.role, Role::Condition { .. })
-            && below[watch] * above[watch] <= 0.0
+            && [above, on].iter().any(|other| below[watch] * other[watch] <= 0.0)
             && (above[watch] - below[watch]).abs() > RECORD_BAND.sqrt()
     };
     Some(case.model.watches.iter().enumerate().any(jumps))
@@ -110,7 +112,10 @@ struct Simulation<'a> {
     was_off: [bool; MAX_WATCHES],
     /// The watches that wait to fire, and when.
     waiting: Vec<(usize, f64)>,
+    /// The guards just before the last rule was applied.
+    before_rule: Option<Guards>,
     next_step: f64,
+    span: f64,
     work_left: usize,
     lowest_hop: f64,
     course: Course,
@@ -130,7 +135,9 @@ impl<'a> Simulation<'a> {
             depths: [0.0; MAX_WATCHES],
             was_off: [false; MAX_WATCHES],
             waiting: Vec::new(),
+            before_rule: None,
             next_step: setup.longest_step,
+            span: case.span(),
             work_left: (WORK_AT_LEAST + WORK_PER_TIME * case.span()) as usize,
             lowest_hop: lowest_hop(case),
             course: Course::default(),
@@ -330,6 +337,7 @@ impl<'a> Simulation<'a> {
             };
             match self.roles().find(wants_change) {
                 Some((watch, Role::Rule)) => {
+                    self.before_rule = Some(guards);
                     // A stick begins and ends on its threshold.
                     self.course.departures.push(self.point.t);
                     (self.model.act)(watch, &mut self.point)
@@ -351,6 +359,11 @@ impl<'a> Simulation<'a> {
         for (watch, role) in self.roles() {
             let Role::Condition { tie, initially, delay } = role else { continue };
             let (held, guard) = (self.point.holds[watch], guards[watch]);
+            // An action may also set a run going that rests on the threshold.
+            let has_acted = self.course.events.last().is_some_and(|&(_, t)| t == self.point.t);
+            if has_acted && guard == 0.0 && !held && self.has_come(self.span) {
+                self.course.departures.push(self.point.t);
+            }
             let was_put_on_threshold = guard == 0.0 && (is_start || earlier[watch] != 0.0);
             if guard != 0.0 {
                 earlier[watch] = guard;
