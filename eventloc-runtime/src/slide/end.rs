@@ -44,6 +44,8 @@ pub(crate) struct SlideEnd {
     uncertainty: f64,
     /// A bound on the step after the next accepted one: what is left of the slide, or what the search can cover.
     left: f64,
+    /// The time to the end that was last seen, while the steps are no longer than that. Otherwise zero.
+    sighted: f64,
 }
 
 /// A switch that the run cannot slide on at `state`, and the side that it leaves to.
@@ -89,7 +91,7 @@ pub(crate) enum Sought {
 }
 
 impl SlideEnd {
-    pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY };
+    pub const UNSEEN: Self = Self { uncertainty: 0.0, left: f64::INFINITY, sighted: 0.0 };
 
     /// Looks along the `path` of a step from `from`, for all that is `sought`.
     /// Accuracy allows steps of the length `natural`.
@@ -143,17 +145,20 @@ impl SlideEnd {
                 self.left = self.left.min(h * EFFORT / most);
             }
             // The uncertainty is that of one end. A slide may have many, of surfaces that read its values.
-            if ending.is_some() || h > TINY_STEP * time_scale {
-                self.uncertainty = 0.0;
+            if ending.is_some() || h > larger(TINY_STEP * time_scale, self.sighted) {
+                (self.uncertainty, self.sighted) = (0.0, 0.0);
             }
             return ending.map_or(SlideVerdict::GoesOn, SlideVerdict::Ends);
         }
+        // An end that has come no closer is at a rounding of a slow component, which each step short of it loses.
+        let recedes = is_end_seen && self.sighted > 0.0 && shorter > 0.5 * self.sighted;
         if is_end_seen {
+            self.sighted = (1.0 + LEFT_OVER) * shorter;
             self.left = LEFT_OVER * shorter + 2.0 * instant;
         }
         // Round-off in the pulls can hide the end from any step. Then the instant grows until it
         // covers that. A clean end takes three or four such attempts.
-        if shorter <= TINY_STEP * time_scale {
+        if shorter <= TINY_STEP * time_scale || recedes {
             self.uncertainty = 2.0 * instant;
         }
         SlideVerdict::Shorter(shorter)
