@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_2;
 use eventloc::ErrorKind;
 use eventloc::prelude::*;
 
-use crate::common::{assert_close, assert_error, events_until};
+use crate::common::{assert_all_close, assert_close, assert_error, events_until};
 
 event_problem! {
     struct Integrator;
@@ -114,4 +114,77 @@ fn a_run_with_limits_cannot_go_back() {
     assert_error(runs[0].advance(-1.0), ErrorKind::InvalidSetting, &["`limits`", "-1.0"]);
     eventloc::Run::advance_all(&mut runs, -1.0, |_, outcome| assert!(outcome.is_err()));
     assert_eq!(runs[0].t(), 0.0);
+}
+
+event_problem! {
+    struct Clutch;
+    state: [a, b],
+    params: { drive: 1.0, top: 2.0, back: 9.0 },
+    let: { torque: friction(a - b, 1, 2) },
+    f: [(if t < back { drive } else { -drive }) - torque, torque],
+    limits: { a: ..=top },
+    outputs: { torque },
+}
+
+#[test]
+fn a_locked_clutch_stops_at_a_limit_and_leaves_it_locked() {
+    let solution = Clutch::default().start(0.0, [0.0; 2]).solve(11.0).unwrap();
+    for (t, speed, torque) in [(2.0, 1.0, 0.5), (6.0, 2.0, 0.0), (10.0, 1.5, -0.5)] {
+        let x = solution.at(t).unwrap();
+        assert_all_close(
+            &[x[0], x[1], solution.output_at("torque", t).unwrap()],
+            [speed, speed, torque],
+            1e-9,
+        );
+    }
+    let mut run = Clutch::default().solver().stiff().start(0.0, [0.0; 2]).with_sensitivities();
+    assert!(events_until(&mut run, 11.0).is_empty());
+    let slopes = ["top", "drive", "back"].map(|name| run.dx_dp(name).unwrap()[1]);
+    assert_all_close(&slopes, [1.0, -1.0, 0.5], 1e-8);
+}
+
+#[test]
+fn a_limit_on_the_driven_side_of_a_clutch_holds_the_drive_or_makes_it_slip() {
+    for (drive, expected) in [(1.5, 2.0), (3.0, 2.0 + 2.0 * (6.0 - 4.0 / 3.0))] {
+        let clutch = event_problem! {
+            state: [a, b],
+            params: { drive: drive },
+            let: { torque: friction(a - b, 1, 2) },
+            f: [drive - torque, torque],
+            limits: { b: -1..=2 },
+        };
+        let solver = clutch.solver();
+        let mut run = solver.start(0.0, [0.0; 2]);
+        for end in 1..=6 {
+            run.advance(f64::from(end)).unwrap();
+            run = solver.resume(&run.snapshot()).unwrap();
+        }
+        assert_all_close(run.x().as_slice(), [expected, 2.0], 1e-8);
+    }
+}
+
+#[test]
+fn an_integrator_of_a_relay_that_slides_stays_at_its_limit_while_the_mean_pushes() {
+    // The relay holds x at zero, so its mean is cos t.
+    let relay = event_problem! {
+        state: [x, sum],
+        let: { effort: -2 * sign(x) },
+        f: [effort - cos(t), effort],
+        limits: { sum: ..=0.5 },
+    };
+    let solution = relay.start(0.0, [0.0; 2]).solve(3.0).unwrap();
+    assert_eq!(solution.at(1.5).unwrap()[1], 0.5);
+    assert_close(solution.at(3.0).unwrap()[1], 3f64.sin() - 0.5, 1e-8);
+}
+
+#[test]
+fn a_limit_bears_its_share_of_the_load_on_a_friction_in_a_plane() {
+    let puck = event_problem! {
+        state: [v; 2],
+        f: { v: [-5, 0.1 * t] - friction(v, 1, 1.5) },
+        limits: { v[0]: 0.. },
+    };
+    let solution = puck.start(0.0, [0.0; 2]).solve(17.0).unwrap();
+    assert_all_close(solution.at(14.0).unwrap().as_slice(), [0.0; 2], 1e-8);
+    assert_all_close(solution.at(17.0).unwrap().as_slice(), [0.0, 1.2], 1e-6);
 }

@@ -83,8 +83,9 @@ pub struct Problem {
 }
 
 pub fn analyse(mut model: Model) -> Result<Problem> {
+    let latched = ranges::latch(&mut model);
     friction::apply(&mut model)?;
-    ranges::apply(&mut model)?;
+    ranges::apply(&mut model, &latched)?;
     let compared = compared_parameters(&model.graph);
     rates::resolve_equations(&mut model)?;
     let mut corrections = equations::reduce(&mut model)?;

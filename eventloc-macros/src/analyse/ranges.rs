@@ -4,10 +4,46 @@ use std::collections::HashMap;
 
 use syn::{Error, Result};
 
-use crate::check::{Action, Field, Limit, Model, Target};
+use super::rates::rates_in_force;
+use crate::check::{Action, Event, Field, Limit, Model, Target};
 use crate::graph::{Binary, Discrete, Graph, Id, Leaf, Node};
 
-pub fn apply(model: &mut Model) -> Result<()> {
+/// Holds each component whose rate reads a jump of the state by a memory, which two events set and clear. Returns those components.
+///
+/// A slide mixes the fields on the two sides of its jump, and a mix of clamped rates is not the clamp of their mix. The conditions
+/// of the events see the mix itself, such as the torque of a clutch that has locked.
+pub fn latch(model: &mut Model) -> Vec<usize> {
+    if model.limits.is_empty() || model.fields.iter().any(|own| matches!(own, Field::Closure(_))) {
+        return Vec::new();
+    }
+    let (rates, mut latched) = (rates_in_force(model), Vec::new());
+    let Model { graph, fields, events, limits, components, memories, .. } = model;
+    for limit in limits.iter() {
+        let (component, free) = (limit.component, rates[limit.component]);
+        let may_slide = |id: Id| match *graph.node(id) {
+            Node::Discrete(..) => graph.traits(id).state,
+            // The force of a friction in a plane.
+            Node::Leaf(Leaf::State(index)) => index >= components.len(),
+            _ => false,
+        };
+        if !graph.cone(&[free]).into_iter().any(may_slide) {
+            continue;
+        }
+        let (memory, name) = (*memories, &components[component]);
+        events.extend(limit.latches(graph, free, memory, name));
+        let (is_free, zero) = (graph.in_mode(memory, 0), graph.integer(0));
+        for field in fields.iter_mut() {
+            let Field::Symbolic(rates) = field else { continue };
+            rates[component] = graph.select(is_free, rates[component], zero);
+        }
+        *memories += 1;
+        latched.push(component);
+    }
+    latched
+}
+
+/// Keeps the components in their ranges. The rates of those that are `latched` do that already.
+pub fn apply(model: &mut Model, latched: &[usize]) -> Result<()> {
     let Some(first) = model.limits.first() else { return Ok(()) };
     if model.fields.iter().any(|field| matches!(field, Field::Closure(_))) {
         return Err(Error::new(
@@ -29,6 +65,7 @@ pub fn apply(model: &mut Model) -> Result<()> {
                 Some((_, equation)) => {
                     equation.residual = limit.in_range(graph, equation.residual, name)
                 }
+                None if latched.contains(&limit.component) => {}
                 None => rates[limit.component] = limit.rate(graph, rates[limit.component], name),
             }
         }
@@ -118,6 +155,31 @@ impl Limit {
             let is_held = graph.and(pushes, is_at);
             graph.select(is_held, zero, inner)
         })
+    }
+
+    /// The events that put the number of a side into a `memory` while the `free` rate pushes against its bound, and else zero.
+    fn latches(&self, graph: &mut Graph, free: Id, memory: usize, name: &str) -> Vec<Event> {
+        let (x, zero) = (graph.leaf(Leaf::State(self.component)), graph.integer(0));
+        let mut events = Vec::new();
+        for (number, (side, bound)) in (1..).zip(self.sides()) {
+            let is_at = self.test(graph, Discrete::AtMost, side.order(bound, x), name);
+            let pushes = self.test(graph, Discrete::Less, side.order(zero, free), name);
+            let presses = graph.and(is_at, pushes);
+            let (is_free, is_held, lets_go) =
+                (graph.in_mode(memory, 0), graph.in_mode(memory, number), graph.not(presses));
+            let hold = vec![
+                (Target::Memory(memory), graph.integer(number as i32)),
+                (Target::Component(self.component), bound),
+            ];
+            for (what, condition, action) in [
+                ("reaches", graph.and(is_free, presses), hold),
+                ("leaves", graph.and(is_held, lets_go), vec![(Target::Memory(memory), zero)]),
+            ] {
+                let name = format!("{name} {what} its limit");
+                events.push(Event::silent(name, number, self.span, condition, action));
+            }
+        }
+        events
     }
 
     /// The `residual` of the component's constraint, which has no value outside the range.

@@ -84,7 +84,7 @@ pub struct Model {
     /// See [`identity`].
     pub identity: u64,
     pub machines: Vec<Machine>,
-    /// The number of the machines and of the values that the frictions remember, and which of those is the relative tolerance.
+    /// The number of the machines and of the values that frictions and limits remember, and which of those is the relative tolerance.
     pub memories: usize,
     pub tolerance: Option<usize>,
     /// The events whose actions take the slip away from the frictions in a plane that hold.
