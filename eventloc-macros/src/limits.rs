@@ -9,6 +9,8 @@ pub const NESTING: usize = 256;
 pub const TOKENS: usize = 50_000;
 /// A step keeps about a kilobyte of stack for each component.
 pub const DIMENSION: usize = 512;
+/// The components of a stiff step with a dense Jacobian. The runtime has the same number.
+pub const DENSE_COMPONENTS: usize = 128;
 /// A run keeps about 150 bytes for each event, on the stack.
 pub const EVENTS: usize = 2048;
 /// A run keeps eight bytes for each machine, and again for each slide.

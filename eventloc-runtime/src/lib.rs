@@ -50,7 +50,7 @@ pub use step::Stats;
 #[doc(hidden)]
 pub mod __private {
     pub use crate::api::table::parts::*;
-    pub use crate::api::{Info, Job, Problem, info};
+    pub use crate::api::{Info, Job, Method, Problem, Stiff, info};
     pub use crate::model::callee::*;
     pub use crate::model::constants::*;
     #[cfg(feature = "std")]

@@ -29,6 +29,7 @@ macro_rules! delegate_to_problem {
         type PerEntry<T: eventloc::__private::Item> = P::PerEntry<T>;
         type PerSeries<T: eventloc::__private::Item> = P::PerSeries<T>;
         type PerHistory<T: eventloc::__private::Item> = P::PerHistory<T>;
+        type Steps<M: eventloc::Method> = P::Steps<M>;
         type Forcing<R: Point> = P::Forcing<R>;
 
         fn eval_parameter(&self, index: usize) -> f64 {

@@ -100,6 +100,8 @@ fn a_holding_force_below_the_kinetic_one_is_an_error() {
         ErrorKind::InvalidSetting,
         &["friction(v, kinetic, holding)", "3.0"],
     );
+    let problem = Dragged { kinetic: 1.0, holding: f64::INFINITY };
+    assert_error(problem.start(0.0, [0.0; 2]).advance(1.0), ErrorKind::InvalidSetting, &["finite"]);
 }
 
 #[test]

@@ -221,10 +221,52 @@ event_problem! {
     },
 }
 
+/// Without the stiff method a slow breakaway would take rtol^−½ steps, which is 100,000.
+const STEPS: u64 = 500;
+
+/// The state at the time `end` of a run from rest.
+fn from_rest<P: eventloc::Problem<N>, const N: usize>(problem: P, end: f64) -> [f64; N] {
+    let mut run = problem.solver().max_steps(STEPS).start(0.0, [0.0; N]);
+    run.advance(end).unwrap();
+    run.x().into()
+}
+
+#[test]
+fn a_load_may_equal_the_friction_at_the_very_start() {
+    let along = event_problem! { state: [v; 2], f: { v: [1 + t, 0] - friction(v, 1) } };
+    assert_all_close(&from_rest(along, 2.0), [2.0, 0.0], 1e-9);
+    // The right values are from SciPy's Radau method, in polar coordinates.
+    let across = event_problem! { state: [v; 2], f: { v: [1, t] - friction(v, 1) } };
+    assert_all_close(&from_rest(across, 2.0), [0.4927115735, 0.8161137425], 1e-9);
+}
+
+#[test]
+fn two_feet_give_way_to_a_diagonal_push_without_a_spin() {
+    let body = event_problem! {
+        state: [u, v, spin],
+        let: { left: friction([u, v + spin], 1), right: friction([u, v - spin], 1) },
+        f: [0.6 * t - left[0] - right[0], 0.8 * t - left[1] - right[1], right[1] - left[1]],
+    };
+    assert_all_close(&from_rest(body, 4.0), [1.2, 1.6, 0.0], 1e-9);
+}
+
+#[test]
+fn a_block_on_a_block_breaks_away_while_the_lower_one_slips_or_holds() {
+    // With a weak ground both go together from t = 0.5 to 1.5. With a strong one, the upper goes alone from t = 1.
+    for (ground, [upper, lower]) in [(0.5, [4.625, 1.5]), (2.0, [4.5, 0.0])] {
+        let stack = event_problem! {
+            state: [a; 2, b; 2],
+            params: { ground: ground },
+            let: { between: friction(a - b, 1) },
+            f: { a: t * [0.6, 0.8] - between, b: between - friction(b, ground) },
+        };
+        let expected = [0.6 * upper, 0.8 * upper, 0.6 * lower, 0.8 * lower];
+        assert_all_close(&from_rest(stack, 4.0), expected, 1e-9);
+    }
+}
+
 #[test]
 fn a_slow_breakaway_takes_few_steps() {
-    // Ten times rtol^−¼. Following the direction of the slip from the start would take rtol^−½.
-    const STEPS: u64 = 3200;
     let mut run = Pushed::default().start(0.0, [0.0; 4]);
     events_until(&mut run, 2.0);
     assert_close(run.x().rows(0, 2).norm(), 1.0 / 6.0, 1e-9);

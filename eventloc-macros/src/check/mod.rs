@@ -89,8 +89,8 @@ pub struct Model {
     pub tolerance: Option<usize>,
     /// The events whose actions take the slip away from the frictions in a plane that hold.
     pub impulses: Vec<usize>,
-    /// The memories that are not zero while such frictions yield.
-    pub yielding: Vec<usize>,
+    /// For each component, the most that such frictions add to its rate. It is empty if there are none.
+    pub rubbing: Vec<Id>,
     pub limits: Vec<Limit>,
     pub frictions: Vec<Friction>,
     /// The values of `initial`.
@@ -432,7 +432,7 @@ pub fn model(entries: &[Entry]) -> Result<Model> {
         machines,
         tolerance: None,
         impulses: Vec::new(),
-        yielding: Vec::new(),
+        rubbing: Vec::new(),
         limits,
         frictions: reader.frictions,
         start,

@@ -26,6 +26,7 @@ pub struct Layout<'a, 'e> {
     /// The formula of the sliding values, if there are any.
     sliding_formula: Option<usize>,
     damping_formula: Option<usize>,
+    rubbing_formula: Option<usize>,
     start_formula: Option<usize>,
 }
 
@@ -44,6 +45,7 @@ impl<'a, 'e> Layout<'a, 'e> {
             delays: 0,
             sliding_formula: None,
             damping_formula: None,
+            rubbing_formula: None,
             start_formula: None,
         }
     }
@@ -101,6 +103,8 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
         }
         let dampings = &problem.structure.sizings.dampings;
         self.damping_formula = (!dampings.is_empty()).then(|| self.formula(dampings.clone()));
+        let rubbing = &problem.model.rubbing;
+        self.rubbing_formula = (!rubbing.is_empty()).then(|| self.formula(rubbing.clone()));
         self.start_formula = problem.model.start.clone().map(|start| self.formula(start));
         let limits = problem.model.limits.iter().map(|limit| {
             let (component, [lower, upper]) = (
@@ -346,7 +350,7 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
             let first = std::mem::replace(count, *count + modes.len());
             Some(quote!(__rt::Machine { name: #name, modes: &[#(#modes),*], first: #first, stride: #stride }))
         });
-        let crate::check::Model { memories, impulses, yielding, .. } = &problem.model;
+        let crate::check::Model { memories, impulses, .. } = &problem.model;
         let (start, tolerance, first_kept) = (
             option(self.start_formula),
             option(problem.model.tolerance),
@@ -367,6 +371,7 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
         let (rough, compared) = (*opaque || problem.has_unlocated, &problem.compared);
         let sliding =
             problem.switches.iter().filter(|switch| graph.traits(switch.ends[0]).state).count();
+        let rubbing = option(self.rubbing_formula);
         let (counts_ticks, dampings) = (self.emitter.counts_ticks(), option(self.damping_formula));
         let (first_cell, count) = (self.emitter.first_sliding_cell(), problem.sliding_values.len());
         let sliding_values = option(self.sliding_formula.map(|formula| {
@@ -416,6 +421,9 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
         ];
         let (types, lengths): (Vec<_>, Vec<_>) =
             lengths.into_iter().map(|(name, length)| (format_ident!("{name}"), length)).unzip();
+        let is_stiff = problem.model.tolerance.is_some()
+            && (names.len() <= limits::DENSE_COMPONENTS || sparsity.is_some());
+        let steps = if is_stiff { quote!(__rt::Stiff) } else { quote!(__M) };
         let (components, blocks) = (names.len(), inputs.div_ceil(8));
         let watched_list = (0..names.len()).filter(|&i| watched[i]).map(Literal::usize_unsuffixed);
         let sparsity = option(sparsity.as_ref().map(pattern));
@@ -428,7 +436,7 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
                 compared: &[#(#compared),*],
                 modes: &[#(#modes),*],
                 machines: &[#(#machines),*],
-                limits: __LIMITS, memories: #memories, start: #start, tolerance: #tolerance, impulses: &[#(#impulses),*], yielding: &[#(#yielding),*],
+                limits: __LIMITS, memories: #memories, start: #start, tolerance: #tolerance, impulses: &[#(#impulses),*],
                 first_kept_cell: #first_kept,
                 state: &[#(#names),*],
                 events: &[#(#events),*],
@@ -442,7 +450,7 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
                 switches: __SWITCHES,
                 merged: &[#(#merged),*],
                                 sliding_values: #sliding_values,
-                dampings: #dampings,
+                dampings: #dampings, rubbing: #rubbing,
                 clocks: &[#(#clocks),*],
                 tables: &[#(__rt::Table { name: #tables }),*],
                 main: #main,
@@ -455,6 +463,7 @@ quote!(__rt::Switch { is_slip: #is_slip, grip: #grip, optional: #optional, polle
                 volatile: #volatile,
                 rough: #rough,
             };
+            type Steps<__M: __rt::Method> = #steps;
             #(type #types<__T: __rt::Item> = [__T; #lengths];)*
             type PerInlineBlock<__T: __rt::Item> = [__T; __rt::inline_blocks(#components, #blocks)];
         }

@@ -156,8 +156,11 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
             .sort_by(|a, b| (a.0 * solution.direction()).total_cmp(&(b.0 * solution.direction())));
         let (settings, journal) = (&self.setup.settings, &SpinMutex::new(Journal::new()));
         let account = &Account::new(&problem, &engine.regime.tolerance, &engine.state().x);
-        let follower =
-            Backward::<P, N, (M, Sensitivities)> { account, journal, options: PhantomData };
+        let follower = Backward::<P, N, (P::Steps<M>, Sensitivities)> {
+            account,
+            journal,
+            options: PhantomData,
+        };
         let mut rerun =
             Rerun::new(&mut problem, settings, engine, follower, solution, &event_weights);
         for (t, term) in readings {
@@ -170,7 +173,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         }
         let terms = rerun.finish()?;
         let slopes = account
-            .gradient::<P, N, (M, Sensitivities)>(
+            .gradient::<P, N, (P::Steps<M>, Sensitivities)>(
                 &mut journal.lock(),
                 &mut problem,
                 settings.instructions,

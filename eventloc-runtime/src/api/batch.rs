@@ -65,7 +65,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
         }
         let (problem, setup, seats) =
             (&self.problem, &self.setup, &mut [Seat::new(&self.problem, &self.setup)]);
-        one_by_one::<P, (M, ()), N>(
+        one_by_one::<P, (P::Steps<M>, ()), N>(
             &mut Starts { problem, setup, start, ends, seats, started: 0 },
             t1,
         );
@@ -81,7 +81,7 @@ impl<P: Problem<N>, const N: usize, M: Method> Solver<P, N, M> {
     ) {
         let (problem, setup) = (&self.problem, &self.setup);
         let seats = &mut [(); LANES].map(|()| Seat::new(problem, setup));
-        side_by_side::<P, (M, ()), N>(
+        side_by_side::<P, (P::Steps<M>, ()), N>(
             &mut Starts { problem, setup, start, ends, seats, started: 0 },
             t1,
             setup.settings.instructions,
@@ -155,9 +155,9 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         }
         let fleet = &mut Slice::new(runs, &mut report);
         if const { fits_lanes::<P, N>() } && instructions.is_wide() {
-            side_by_side::<P, (M, ()), N>(fleet, t1, instructions);
+            side_by_side::<P, (P::Steps<M>, ()), N>(fleet, t1, instructions);
         } else {
-            one_by_one::<P, (M, ()), N>(fleet, t1);
+            one_by_one::<P, (P::Steps<M>, ()), N>(fleet, t1);
         }
     }
 

@@ -24,7 +24,7 @@ impl<P: Problem<N>, const N: usize> Job<'_, P, N> {
     /// Does the job without `stiff()` and without derivatives.
     #[inline(always)]
     pub fn run_plainly(&mut self) -> Result<Option<Event<N>>, Error> {
-        self.run_with::<(NonStiff, ())>()
+        self.run_with::<(P::Steps<NonStiff>, ())>()
     }
 
     #[inline(always)]
@@ -32,8 +32,8 @@ impl<P: Problem<N>, const N: usize> Job<'_, P, N> {
         if const { !(M::STIFF || D::DERIVATIVES) } {
             return P::__advance(self);
         }
-        let outcome = <(M, D)>::if_stiff(|| self.run_with::<(M, D)>());
-        let outcome = outcome.or_else(|| D::if_tracked(|| self.run_with::<(M, D)>()));
+        let outcome = <(P::Steps<M>, D)>::if_stiff(|| self.run_with::<(P::Steps<M>, D)>());
+        let outcome = outcome.or_else(|| D::if_tracked(|| self.run_with::<(P::Steps<M>, D)>()));
         outcome.unwrap_or(Ok(None))
     }
 

@@ -40,12 +40,12 @@ impl Tally {
     }
 }
 
-pub(super) struct Rerun<'a, 't, P: Problem<N>, const N: usize, M> {
+pub(super) struct Rerun<'a, 't, P: Problem<N>, const N: usize, M: Method> {
     problem: &'a mut P,
     settings: &'a Settings,
     engine: Box<Engine<P, N>>,
     derivatives: Derivatives<P, N, Traced<'t>>,
-    follower: Backward<'t, P, N, (M, Sensitivities)>,
+    follower: Backward<'t, P, N, (P::Steps<M>, Sensitivities)>,
     solution: &'a Solution<N>,
     peaks: [f64; N],
     /// The times of the solution's events that are no records, and how many such have fired.
@@ -64,7 +64,7 @@ impl<'a, 't, P: Problem<N>, const N: usize, M: Method> Rerun<'a, 't, P, N, M> {
         problem: &'a mut P,
         settings: &'a Settings,
         engine: Box<Engine<P, N>>,
-        follower: Backward<'t, P, N, (M, Sensitivities)>,
+        follower: Backward<'t, P, N, (P::Steps<M>, Sensitivities)>,
         solution: &'a Solution<N>,
         event_weights: &BTreeMap<usize, f64>,
     ) -> Self {

@@ -131,8 +131,10 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
         observer: Option<Observer<P, N>>,
     ) -> Result<Option<Event<N>>, Error> {
         let Self { problem, settings, engine, derivatives, .. } = self;
-        let mut following = D::derivatives(derivatives)
-            .map(|derivatives| Following { derivatives, follower: Forward::<(M, D)>(PhantomData) });
+        let mut following = D::derivatives(derivatives).map(|derivatives| Following {
+            derivatives,
+            follower: Forward::<(P::Steps<M>, D)>(PhantomData),
+        });
         let (observer, derivatives) = (
             observer.map(|observer| observer as Observer<P, N>),
             D::if_tracked(|| following.as_mut().map(|following| following as _)).flatten(),

@@ -152,7 +152,7 @@ impl<P: Problem<N>, const N: usize, M: Method, D: Tracking> Run<P, N, M, D> {
                         D::if_tracked(|| {
                             let theta = step.path.theta_after(state.clock.since(step.path.start));
                             let mut within = derivatives.clone();
-                            within.go_within::<(M, D)>(scene, &step.path.up_to(theta));
+                            within.go_within::<(P::Steps<M>, D)>(scene, &step.path.up_to(theta));
                             give(Some(&within));
                         })
                     });

@@ -222,7 +222,6 @@ impl Disturbance<'_> {
                 }
             }
             fill(spacings, fine);
-
             self.survey(spacings, tick, noises, fine_rises);
             raise(drives, |i| margin * noises[i]);
             for share in COARSE_SPACINGS {
@@ -244,6 +243,16 @@ impl Disturbance<'_> {
                 raise(drives, |i| if are_stairs(i) { margin * noises[i] } else { 0.0 });
             }
         });
+        // The direction of a slow slip in a plane is all round-off, but the friction damps that at once. So only the round-off in the
+        // size of its force counts, which may be all that is left of the load.
+        if let Some(formula) = self.equations.layout().rubbing {
+            let mut slots = drives.iter_mut();
+            self.equations.formula(formula, clock.t, x, &mut |size| {
+                if let Some(drive) = slots.next().filter(|_| size > 0.0) {
+                    *drive = margin * f64::EPSILON * size;
+                }
+            });
+        }
     }
 
     /// Samples the rates along a line with these `spacings`, and a `tick` in time. Puts the round-off in each into `noises`, and

@@ -38,9 +38,6 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
         action,
     );
     exchange(problem, action, assigned.parameters.as_mut());
-    if !P::SURFACES[surface].silent && engine.state().x != state.x {
-        P::LAYOUT.end_yielding(assigned.modes.as_mut());
-    }
     *engine.regime.branches_mut().modes_mut() = assigned.modes;
     engine.agenda.remove(surface);
     if P::CONSTRAINED

@@ -41,8 +41,8 @@ pub struct Layout {
     pub tolerance: Option<usize>,
     /// The surfaces of the events whose actions take the slip away from the frictions in a plane that hold.
     pub impulses: &'static [usize],
-    /// The memories that are not zero just after such frictions have broken away, while their forces do not read the slip. A new state ends that.
-    pub yielding: &'static [usize],
+    /// The formula of the most that such frictions add to the rate of each component.
+    pub rubbing: Option<usize>,
     /// From this cell on, the action of a delayed event finds the values that were kept for it. The coefficients read each as the
     /// parameter whose number, after those of the sliding values, is its place among the delays.
     pub first_kept_cell: usize,
@@ -451,12 +451,6 @@ impl Layout {
     #[inline(always)]
     pub(crate) fn steers(&self, surface: usize) -> bool {
         self.switch_of(surface).is_some_and(|switch| switch.steers)
-    }
-
-    /// Clears the memories of [`yielding`](Self::yielding) among the `modes`.
-    #[inline]
-    pub(crate) fn end_yielding(&self, modes: &mut [f64]) {
-        self.yielding.iter().for_each(|&memory| modes[memory] = 0.0);
     }
 
     /// Whether a component is algebraic in this `field`.

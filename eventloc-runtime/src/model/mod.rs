@@ -104,6 +104,8 @@ pub trait Model<const N: usize>: Clone {
     /// One for each series that the operations of such fields keep, and one more.
     type PerHistory<T: Item>: Array<T>;
     /// The costly parts of the fields that depend on t alone, so not on the iterate.
+    /// The method of a solver that asks for `M`. A friction in a plane needs the stiff one.
+    type Steps<M: crate::api::Method>: crate::api::Method;
     type Forcing<R: Point>: Copy;
 
     fn eval_parameter(&self, index: usize) -> f64;

@@ -400,7 +400,9 @@ fn remedy(cause: Cause) -> &'static str {
         Cause::OtherSolution(_) => "ask the solver that has started the run",
         Cause::OutOfRange { .. } => "start within `limits`",
         Cause::EmptyRange { .. } => "the lower limit must not be above the upper one",
-        Cause::Friction { .. } => "`kinetic` must not be negative, and `holding` not below it",
+        Cause::Friction { .. } => {
+            "`kinetic` must not be negative, and `holding` must be finite and not below it"
+        }
         Cause::Period { .. } => "it must be positive and finite, and long enough to move the clock",
         Cause::Table { .. } => {
             "each knot of `interp` must be finite, and not below the one before it"

@@ -56,7 +56,9 @@ fn verdict(
         ([_, pivot, _], Checked::Pivot) if pivot <= least_pivot => {
             Err(Cause::SingularSystem(&check.name))
         }
-        ([_, kinetic, holding], Checked::Friction) if !(0.0..=holding).contains(&kinetic) => {
+        ([_, kinetic, holding], Checked::Friction)
+            if !((0.0..=holding).contains(&kinetic) && holding.is_finite()) =>
+        {
             Err(Cause::Friction { name: &check.name, kinetic, holding })
         }
         _ => Ok(()),

@@ -209,7 +209,6 @@ impl<P: Model<N>, const N: usize> Engine<P, N> {
             if (0..N).any(|i| x[i] != old_x[i] && self.regime.is_algebraic(i)) {
                 self.regime.root = None;
             }
-            P::LAYOUT.end_yielding(modes.as_mut());
             self.motion.state.x = x;
             *self.regime.branches_mut().modes_mut() = modes;
             self.agenda.cancel(|surface| P::SURFACES[surface].is_barrier());

@@ -166,8 +166,7 @@ fn review<P: Model<N>, const N: usize>(
             equations: &scene,
             state: state.borrowed(),
             pace,
-            // The direction of a slip in a plane is all round-off just before it ends, but only for as long as a step lasts there.
-            longest: if P::LAYOUT.tolerance.is_some() { pace } else { longest },
+            longest,
             ahead,
             evaluations: 0,
         };

@@ -3,6 +3,7 @@
 use syn::{Error, Result};
 
 use super::Contact;
+use crate::analyse::differentiate::Rules;
 use crate::analyse::rates::{along, rates_in_force};
 use crate::check::{Field, Model};
 use crate::graph::{Graph, Id, Leaf, Unary};
@@ -89,6 +90,22 @@ impl Coupling {
             }
         }
         Ok(coupling)
+    }
+
+    /// For each component, the most that the kinetic forces add to its rate.
+    pub fn rubbing(&self, graph: &mut Graph, contacts: &[Contact]) -> Vec<Id> {
+        let (mut sizes, mut rules) =
+            (vec![graph.integer(0); self.directions[0].len()], Rules(graph));
+        for contact in contacts {
+            for direction in &self.directions[contact.axes()] {
+                for (size, &gain) in sizes.iter_mut().zip(direction) {
+                    let term = rules.mul(gain, contact.friction.kinetic);
+                    let term = rules.0.unary(Unary::Abs, term);
+                    *size = rules.add(*size, term);
+                }
+            }
+        }
+        sizes
     }
 
     /// The sets of contacts whose forces act on each other's slips.

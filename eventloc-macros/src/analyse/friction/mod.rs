@@ -3,10 +3,11 @@
 //! The field is linear in the forces, so the slips change at the rate s' = b − W·F, where W is the Delassus matrix; see Acary
 //! and Brogliato, *Numerical Methods for Nonsmooth Dynamical Systems*, chapter 3. Each contact is in one [`Phase`], which
 //! events change that the user does not see.
+//!
+//! The direction s/|s| settles at the rate W·kinetic/|s|. So a slow slip is stiff, and such a problem always has the stiff method.
 
 mod coupling;
 mod forces;
-mod yielding;
 
 use std::collections::HashMap;
 
@@ -45,7 +46,7 @@ const TINY: f64 = 1e-40;
 struct Contact<'a> {
     friction: &'a Friction,
     /// The first of its memories: the phase, the time that its threshold counts from, the logarithm of its weight over
-    /// `holding`, the offset, and the load at which its group has begun to yield.
+    /// `holding`, and the offset.
     memory: usize,
     /// The number of its first force among all.
     first: usize,
@@ -59,7 +60,7 @@ pub fn apply(model: &mut Model) -> Result<()> {
         }
         contacts.push(Contact { friction, memory: model.memories, first });
         (model.memories, first) =
-            (model.memories + 3 + 2 * friction.slip.len(), first + friction.slip.len());
+            (model.memories + 3 + friction.slip.len(), first + friction.slip.len());
     }
     let Some(tolerance) = model.tolerance else { return Ok(()) };
     let coupling = Coupling::of(model, &contacts)?;
@@ -67,10 +68,7 @@ pub fn apply(model: &mut Model) -> Result<()> {
     let tolerance = graph.leaf(Leaf::Mode(tolerance));
     let (mut events, mut noises) = (Vec::new(), Vec::new());
     for group in coupling.groups(graph, &contacts) {
-        let mut group =
-            Group { graph, coupling: &coupling, contacts: &group, tolerance, cap: model.memories };
-        model.yielding.push(model.memories);
-        model.memories += 1;
+        let mut group = Group { graph, coupling: &coupling, contacts: &group, tolerance };
         let impulse = group.resolve(&mut forces, &mut events);
         model.impulses.push(model.events.len() + events.len());
         events.push(impulse);
@@ -84,6 +82,8 @@ pub fn apply(model: &mut Model) -> Result<()> {
             "the force that holds this friction depends on whether another one sticks; give that effect a machine of its own",
         ));
     }
+    let rubbing = coupling.rubbing(graph, &contacts);
+    model.rubbing = graph.replace(&rubbing, &forces);
     model.rewrite(|_, old, new| forces.get(&old).copied().unwrap_or(new));
     model.events.extend(events);
     for field in &mut model.fields {
@@ -128,10 +128,6 @@ impl Contact<'_> {
         self.memory + 3 + axis
     }
 
-    fn first_load(&self, axis: usize) -> usize {
-        self.offset(self.friction.slip.len()) + axis
-    }
-
     fn less(&self, graph: &mut Graph, a: Id, b: Id) -> Id {
         graph.located(Discrete::Less, a, b, self.friction.text.clone(), self.friction.span)
     }
@@ -144,8 +140,6 @@ struct Group<'a> {
     contacts: &'a [&'a Contact<'a>],
     /// The run's relative tolerance.
     tolerance: Id,
-    /// The memory that has the square of the speed up to which the group [yields](yielding), and zero while it does not.
-    cap: usize,
 }
 
 /// What tells how a contact slips.
@@ -161,98 +155,89 @@ struct Slip {
     force: Vec<Id>,
 }
 
+/// What the breakaways of a group's contacts have in common.
+struct Breakaway {
+    /// The action that gives the contacts new shares of the load.
+    reweighted: Action,
+    /// The offset of the slip, in thresholds.
+    offset: Id,
+}
+
 impl Group<'_> {
     /// Gives `values` the formula for each placeholder of the frictions, and `events` their transitions. Returns one more, which
     /// takes the slip away from the contacts that hold.
     fn resolve(&mut self, values: &mut HashMap<Id, Id>, events: &mut Vec<Event>) -> Event {
         let slips = Vec::from_iter(self.contacts.iter().map(|contact| self.slip(contact)));
         let (zero, mut known) = (self.graph.integer(0), HashMap::new());
-        let is_yielding = self.is_yielding();
-        let is_plain = self.graph.not(is_yielding);
-        let is_given =
-            Vec::from_iter(slips.iter().map(|slip| self.graph.and(is_plain, slip.is_kinetic)));
-        for ((contact, slip), &is_given) in self.contacts.iter().zip(&slips).zip(&is_given) {
-            let forces = slip.force.iter().map(|&force| self.graph.select(is_given, force, zero));
+        for (contact, slip) in self.contacts.iter().zip(&slips) {
+            let forces =
+                slip.force.iter().map(|&force| self.graph.select(slip.is_kinetic, force, zero));
             known.extend(contact.friction.forces.iter().copied().zip(Vec::from_iter(forces)));
             known.insert(contact.friction.sticks, self.graph.not(slip.is_kinetic));
         }
         let free = Vec::from_iter(self.axes().map(|row| self.coupling.accelerations[row]));
-        let (free, is_sought) = (
+        let (free, holds) = (
             self.graph.replace(&free, &known),
-            Vec::from_iter(is_given.iter().map(|&is_given| self.graph.not(is_given))),
+            Vec::from_iter(slips.iter().map(|slip| self.graph.not(slip.is_kinetic))),
         );
-        let mut holding = self.solve(&is_sought, &free).into_iter();
+        let mut holding = self.solve(&holds, &free).into_iter();
         let needed = Vec::from_iter(
             slips.iter().map(|slip| Vec::from_iter(holding.by_ref().take(slip.force.len()))),
         );
         // Slips end before any load is looked at.
-        let (action, yielding) = (self.arrival(&slips), self.yielding(&needed));
+        let action = self.arrival(&slips);
         for (contact, slip) in self.contacts.iter().zip(&slips) {
             let is_slipping = contact.is(self.graph, Phase::Slipping);
-            let may_stop = self.graph.and(is_plain, is_slipping);
             events.push(self.transition(
                 contact,
                 "sticks",
-                [may_stop, slip.is_slow],
+                [is_slipping, slip.is_slow],
                 action.clone(),
             ));
         }
-        for ends in yielding.ends {
-            events.push(self.transition(
-                self.contacts[0],
-                "turns",
-                [is_yielding, ends],
-                vec![(Target::Memory(self.cap), zero)],
-            ));
-        }
-        let shared = [self.reweighted(&needed), yielding.start].concat();
+        let breakaway =
+            Breakaway { reweighted: self.reweighted(&needed), offset: self.offset(&needed) };
         for ((contact, slip), needed) in self.contacts.iter().zip(&slips).zip(&needed) {
-            self.resolve_contact(contact, slip, needed, &shared, values, events);
+            self.resolve_contact(contact, slip, needed, &breakaway, values, events);
         }
-        let holds = Vec::from_iter(slips.iter().map(|slip| self.graph.not(slip.is_kinetic)));
         let (always, action) = (self.graph.integer(1), self.impulse(&holds));
         self.transition(self.contacts[0], "holds", [always, always], action)
     }
 
-    /// Resolves one contact, which the force `needed` would hold, but for the end of its slip. A breakaway also takes the
-    /// action that the group has `shared`.
+    /// Resolves one contact, which the force `needed` would hold, but for the end of its slip.
     fn resolve_contact(
         &mut self,
         contact: &Contact,
         slip: &Slip,
         needed: &[Id],
-        shared: &Action,
+        shared: &Breakaway,
         values: &mut HashMap<Id, Id>,
         events: &mut Vec<Event>,
     ) {
         let (Friction { holding, forces, sticks, .. }, load) =
             (contact.friction, self.square(needed));
-        let (direction, is_yielding, graph) =
-            (self.direction(needed), self.is_yielding(), &mut *self.graph);
+        let (direction, graph) = (self.direction(needed), &mut *self.graph);
         let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
         let gives = contact.less(graph, limit, load);
         for (axis, &placeholder) in forces.iter().enumerate() {
-            let along_load = graph.binary(Binary::Mul, contact.friction.kinetic, direction[axis]);
-            let kinetic = graph.select(is_yielding, along_load, slip.force[axis]);
             // An action may read the force at the instant at which the load jumps, before the breakaway has fired.
             let utmost = graph.binary(Binary::Mul, *holding, direction[axis]);
             let at_rest = graph.select(gives, utmost, needed[axis]);
-            values.insert(placeholder, graph.select(slip.is_kinetic, kinetic, at_rest));
+            values.insert(placeholder, graph.select(slip.is_kinetic, slip.force[axis], at_rest));
         }
         let holds = graph.not(gives);
         values.insert(*sticks, graph.and(rests, holds));
 
-        let (always, t, factor) =
-            (graph.integer(1), graph.leaf(Leaf::Time), graph.irrational(1.0 + MARGIN));
+        let (always, t) = (graph.integer(1), graph.leaf(Leaf::Time));
         let (offset, is_held, slips) = (
-            graph.binary(Binary::Mul, slip.threshold, factor),
+            graph.binary(Binary::Mul, slip.threshold, shared.offset),
             contact.is(graph, Phase::Held),
             contact.enters(graph, Phase::Slipping),
         );
         let offsets = direction.iter().enumerate().map(|(axis, &part)| {
             (Target::Memory(contact.offset(axis)), graph.binary(Binary::Mul, offset, part))
         });
-        let breakaway = offsets.chain([slips]).chain(shared.iter().copied()).collect();
+        let breakaway = offsets.chain([slips]).chain(shared.reweighted.iter().copied()).collect();
         events.extend([
             self.transition(
                 contact,
@@ -263,6 +248,22 @@ impl Group<'_> {
             self.transition(contact, "is moved", [is_held, slip.is_fast], vec![slips]),
             self.transition(contact, "slips", [rests, gives], breakaway),
         ]);
+    }
+
+    /// The offset of a slip that starts, in thresholds, where these forces are `needed` to hold the contacts. If all are at their limits,
+    /// none can keep the slip still. It then gets room, since at the start of a run its threshold grows faster than it does.
+    fn offset(&mut self, needed: &[Vec<Id>]) -> Id {
+        let [narrow, wide] = [1.0 + MARGIN, 2.0].map(|value| self.graph.irrational(value));
+        let mut all_give = self.graph.integer(1);
+        for (contact, needed) in self.contacts.iter().zip(needed) {
+            let (load, is_slipping, graph) =
+                (self.length(needed), contact.is(self.graph, Phase::Slipping), &mut *self.graph);
+            let raised = graph.binary(Binary::Mul, narrow, load);
+            let gives = graph.discrete(Discrete::Less, contact.friction.holding, raised);
+            let gives = graph.or(is_slipping, gives);
+            all_give = graph.and(all_give, gives);
+        }
+        self.graph.select(all_give, wide, narrow)
     }
 
     /// A vector whose length is the speed below which a slip has ended: what the friction soon stops, and the tolerance of each term.

@@ -37,6 +37,10 @@ const MIDDLE: usize = 3;
 /// In tolerances. A smooth Jacobian hardly changes over this, and that of √x is down to 16/√tolerance.
 const JACOBIAN_OFFSET: f64 = 1e-3;
 
+/// A Jacobian that is this many times as stiff as that of the solution hides errors by as much, in the iteration and in the estimate.
+/// So it is where a step without a predictor starts at a singular point, such as a slip in a plane that is still zero.
+const STALE: f64 = 8.0;
+
 pub(crate) struct Radau;
 
 impl Radau {
@@ -83,29 +87,17 @@ fn solve<S: Simd, P: Model<N>, const N: usize>(
     let t = evaluate(attempt, &NODES, x, &mut f)?;
 
     let mut entries = P::PerEntry::filled(zero);
-    let (mut point, mut field) = ([0.0; N], [0.0; N]);
-    for i in 0..N {
-        (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
-    }
-    let (entries, h) = (entries.as_mut(), attempt.h);
-    if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.closure) }
-        && !attempt.scene.is_sliding()
-    {
-        point = off_roots(&attempt.scene, t.lane(MIDDLE), point, &field, h);
-        if const { P::LAYOUT.closure } {
-            attempt.stats.evaluations += 1;
-            field = field_at(&attempt.scene, t.lane(MIDDLE), &point);
-        }
-    }
-    attempt.stats.evaluations += for_each_entry(
-        &attempt.scene,
-        t.lane(MIDDLE),
-        &point,
-        &field,
+    let (entries, h, mut diagonal) = (entries.as_mut(), attempt.h, [0.0; N]);
+    let is_checked = !P::LAYOUT.polynomial && *attempt.guess != Guess::Continue;
+    jacobian_in_middle(
+        attempt,
+        (t, x, &f),
         #[inline(always)]
-        |[.., place], slope| {
-            // The slope of a root at zero is no guide. Without it the iteration is explicit.
-            entries[place] = entry(simd, if slope.is_finite() { slope } else { 0.0 }, h);
+        |[row, column, place], slope| {
+            entries[place] = entry(simd, slope, h);
+            if !P::LAYOUT.polynomial && row == column {
+                diagonal[row] = slope;
+            }
         },
     );
     let h_lipschitz = spectral_radius::<S, N>(entries, P::LAYOUT.sparsity);
@@ -157,7 +149,54 @@ fn solve<S: Simd, P: Model<N>, const N: usize>(
         x.copy_from_slice(&z);
         evaluate(attempt, &NODES, x, &mut f)?;
     }
-    check(attempt, &mut z, [x, &mut f], &factors, h_lipschitz, convergence.iterations)
+    let mut is_stale = false;
+    if is_checked && diagonal.iter().any(|slope| (h * slope).abs() > STALE) {
+        x.copy_from_slice(&z);
+        evaluate(attempt, &NODES, x, &mut f)?;
+        jacobian_in_middle(attempt, (t, x, &f), |[row, column, _], slope| {
+            is_stale |=
+                row == column && (h * diagonal[row]).abs() > STALE * (1.0 + (h * slope).abs());
+        });
+    }
+    let (t, mut estimate) =
+        check(attempt, &mut z, [x, &mut f], &factors, h_lipschitz, convergence.iterations)?;
+    if is_stale {
+        // The next attempt starts from this path, and so has a better Jacobian.
+        estimate.interior = larger(estimate.interior, 2.0);
+    }
+    Ok((t, estimate))
+}
+
+/// Gives `visit` the row, the column and the place of each entry of the Jacobian, and its value. It is taken in the middle of a step
+/// that has these times, states and fields at its nodes.
+#[cfg_attr(optimised, inline(always))]
+fn jacobian_in_middle<S: Simd, P: Model<N>, const N: usize>(
+    attempt: &mut Attempt<P, N>,
+    (t, x, f): (Lanes<S>, &[Lanes<S>; N], &[Lanes<S>; N]),
+    mut visit: impl FnMut([usize; 3], f64),
+) {
+    let (t, mut point, mut field) = (t.lane(MIDDLE), [0.0; N], [0.0; N]);
+    for i in 0..N {
+        (point[i], field[i]) = (x[i].lane(MIDDLE), f[i].lane(MIDDLE));
+    }
+    if const { !P::LAYOUT.polynomial && (P::TWO_SIDED || !P::LAYOUT.closure) }
+        && !attempt.scene.is_sliding()
+    {
+        point = off_roots(&attempt.scene, t, point, &field, attempt.h);
+        if const { P::LAYOUT.closure } {
+            attempt.stats.evaluations += 1;
+            field = field_at(&attempt.scene, t, &point);
+        }
+    }
+    attempt.stats.evaluations += for_each_entry(
+        &attempt.scene,
+        t,
+        &point,
+        &field,
+        // The slope of a root at zero is no guide. Without it the iteration is explicit.
+        #[inline(always)]
+        |entry, slope| visit(entry, if slope.is_finite() { slope } else { 0.0 }),
+    );
 }
 
 /// Whether a component that starts at `x` stays at zero, since it has this field `f` at the nodes. It has no size to measure the
