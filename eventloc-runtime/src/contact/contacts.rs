@@ -306,7 +306,7 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
             *contact = Contact::new(Side::of(reading.g), Boundary::None, Standing::Undefined);
         }
         let sign = if layout.is_barrier() { 1.0 } else { contact.side().sign() };
-        let (rate, is_solid) = (
+        let (mut rate, is_solid) = (
             sign * self.direction * reading.rate(&self.state.f),
             layout.is_barrier() || contact.is_solid(),
         );
@@ -322,6 +322,8 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
             let share = self.change_over_band(surface, reading) / (BAND_TOLERANCES * tolerance);
             if !(LINEAR_SHARE..=1.0 / LINEAR_SHARE).contains(&share) && share.is_finite() {
                 (tolerance, noise) = (share * tolerance, share.min(1.0) * noise);
+                // The force of a friction in a plane turns within the band of a slip that starts.
+                rate *= if layout.rate_of.is_some() { share.min(1.0) } else { 1.0 };
             }
         }
         if layout.shape == Shape::Kinked

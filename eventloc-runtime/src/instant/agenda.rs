@@ -207,6 +207,11 @@ impl<P: Model<N>, const N: usize> Agenda<P, N> {
         self.history(surface).last_time() == Some(clock)
     }
 
+    /// The time from the last event of a surface to this `clock`.
+    pub fn time_since(&self, surface: usize, clock: Clock) -> Option<f64> {
+        self.history(surface).last_time().map(|last| clock.since(last).abs())
+    }
+
     /// See [`History::note_after_action`].
     #[inline]
     pub(super) fn note_after_action(

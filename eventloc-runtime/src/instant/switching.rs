@@ -412,33 +412,48 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                 && (other == surface
                     || (contacts.is_in_force(other) && contacts[other].is_in_band()))
         });
-        // A jump that is too small to measure shows all the same, once each side has turned the run back.
-        let has_returned = self.engine.agenda.has_fired_at(surface, self.engine.state().clock);
-        // So does one that only the stages of a step see, since its load has yet to grow by a rounding.
-        (self.presses(surface, jump) || (has_returned && contacts[surface].rate() == 0.0))
+        // A jump that is too small to measure shows all the same, once each side has turned the run back within a step.
+        let (motion, is_idle) = (&self.engine.motion, contacts[surface].rate() == 0.0);
+        let since = self.engine.agenda.time_since(surface, motion.state.clock);
+        let has_returned = since.is_some_and(|since| since <= motion.stepper.natural());
+        // A load that only starts here may have to grow for a while, before it is more than a rounding.
+        let presses_later = || {
+            let ahead = self.ahead(self.look_ahead());
+            let reading = self.scene().system.reading_at(surface, &ahead);
+            contacts[surface].side().sign() * motion.span.direction() * reading.rate(&ahead.f)
+                > reading.rate_noise(&ahead.f)
+        };
+        // A jump that grows from zero is harmless at first, but does not stay so.
+        let pace = if is_idle { f64::MAX } else { motion.stepper.pace() };
+        (self.presses(surface, jump) || (is_idle && (since == Some(0.0) || presses_later())))
             && !(self.has_void_slide() && self.ending_slide().is_some())
-            && (has_returned || steering.any(|other| !self.is_continuous(other)))
+            && (has_returned || steering.any(|other| !self.is_continuous(other, pace)))
     }
 
-    /// Whether the fields meet on a surface, here and a little way on. A friction whose load only starts here has no jump yet.
-    fn is_continuous(&self, surface: usize) -> bool {
-        let (motion, state) = (&self.engine.motion, self.engine.state());
-        [0.0, LOOK_AHEAD * motion.stepper.natural() * motion.span.direction()].into_iter().all(
-            |lead| {
-                let mut ahead = State { clock: state.clock.plus(lead), ..*state };
-                for _ in 0..LOOK_AHEAD_ORDER {
-                    let mut x = core::array::from_fn(|i| {
-                        state.x[i] + 0.5 * lead * (state.f[i] + ahead.f[i])
-                    });
-                    let f = (lead != 0.0)
-                        .then(|| admitted_field(&self.scene(), &mut { ahead.clock.t }, &mut x))
-                        .flatten();
-                    (ahead.x, ahead.f) = (x, f.filter(|f| all_finite(f)).unwrap_or(ahead.f));
-                }
-                let change = FieldChange::beside(&self.scene(), ahead.borrowed(), surface);
-                change.map_or(lead != 0.0, |change| change.is_continuous(motion.stepper.pace()))
-            },
-        )
+    /// Whether the fields meet on a surface for steps of this `pace`, here and a little way on. A friction whose load only starts here has no jump yet.
+    fn is_continuous(&self, surface: usize, pace: f64) -> bool {
+        [0.0, self.look_ahead()].into_iter().all(|lead| {
+            let change = FieldChange::beside(&self.scene(), self.ahead(lead).borrowed(), surface);
+            change.map_or(lead != 0.0, |change| change.is_continuous(pace))
+        })
+    }
+
+    /// A short time, with the sign of the run.
+    fn look_ahead(&self) -> f64 {
+        LOOK_AHEAD * self.engine.motion.stepper.natural() * self.engine.motion.span.direction()
+    }
+
+    /// The state a short `lead` later.
+    fn ahead(&self, lead: f64) -> State<N> {
+        let state = self.engine.state();
+        let mut ahead = State { clock: state.clock.plus(lead), ..*state };
+        for _ in (0..LOOK_AHEAD_ORDER).take_while(|_| lead != 0.0) {
+            let mut x =
+                core::array::from_fn(|i| state.x[i] + 0.5 * lead * (state.f[i] + ahead.f[i]));
+            let f = admitted_field(&self.scene(), &mut { ahead.clock.t }, &mut x);
+            (ahead.x, ahead.f) = (x, f.filter(|f| all_finite(f)).unwrap_or(ahead.f));
+        }
+        ahead
     }
 
     /// Whether the field is the same on both sides of a surface that the run slides on.

@@ -211,19 +211,20 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
     ) -> P::PerCoefficient<D> {
         if const { P::BLENDS } {
             with_seen_slides(scene, (state.clock.t, &state.x), branches, |scene| {
-                self.blended_coefficients(scene, state, branches)
+                self.blended_coefficients(scene, state, branches, Pulls::share)
             })
         } else {
-            self.blended_coefficients(scene, state, branches)
+            self.blended_coefficients(scene, state, branches, Pulls::share)
         }
     }
 
-    /// The same, with the slides of the `scene` as they are.
+    /// The same, with the slides of the `scene` as they are, and this `weight` for the pulls on each.
     fn blended_coefficients(
         &self,
         scene: &Scene<P, N>,
         state: &State<N>,
         branches: &Branches<P, N>,
+        weight: fn(&Pulls<D>) -> D,
     ) -> P::PerCoefficient<D> {
         let problem = scene.system.problem;
         let Some(SlidingValues { formula, count, .. }) =
@@ -234,7 +235,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         let ((t, x), mut weights) = (self.duals(state), P::PerSlide::filled(D::constant(f64::NAN)));
         let coefficients = |branches: &Branches<P, N>| self.coefficients(problem, branches);
         sliding_field(scene, &coefficients, t, &x, &mut |position, pulls| {
-            weights.as_mut()[position] = pulls.share()
+            weights.as_mut()[position] = weight(&pulls)
         });
         let values = sliding_values::<D, P, N>(
             &weights.as_ref()[..scene.sliders.len()],
@@ -265,7 +266,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         let (c, (t, x)) = (
             match observed {
                 Some(observed) => self.observed_coefficients(scene, state, observed),
-                None => self.blended_coefficients(scene, state, scene.system.branches),
+                None => {
+                    self.blended_coefficients(scene, state, scene.system.branches, Pulls::weight)
+                }
             },
             self.duals(state),
         );
@@ -281,8 +284,10 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
         surface: usize,
         timing: Timing,
     ) -> (D, u8) {
-        let (c, (t, x)) =
-            (self.blended_coefficients(scene, state, scene.system.branches), self.duals(state));
+        let (c, (t, x)) = (
+            self.blended_coefficients(scene, state, scene.system.branches, Pulls::weight),
+            self.duals(state),
+        );
         let (c, mut sizes) = (c.as_ref(), self.t.slopes().map(f64::abs));
         let since = |earlier: D| t - earlier;
         let change = match (timing, P::SURFACES[surface].role, P::clock_of(surface)) {

@@ -70,19 +70,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         self.grazed = None;
         match jump {
             Jump::Switch { surface, arrived, .. } => self.turn_to(surface, &arrived.f),
-            Jump::Breakaway { surface, arrived } => {
-                let is_first = self.is_first_of_its_part(surface);
-                self.turn_to(surface, &arrived.f);
-                if is_first {
-                    self.blocks_mut()
-                        .iter_mut()
-                        .for_each(|block| block.delay(-block.t, &arrived.f));
-                }
-            }
-            Jump::Event { surface, onward, .. } => {
-                self.turn_to(surface, onward.unwrap_or(&state.f))
-            }
-            Jump::Trigger(surface) => self.turn_to(surface, &state.f),
+            Jump::Breakaway { surface, arrived } => self.turn_anew_to(surface, &arrived.f),
+            Jump::Event { surface, onward: Some(_), .. } => self.turn_anew_to(surface, &state.f),
+            Jump::Event { surface, .. } | Jump::Trigger(surface) => self.turn_to(surface, &state.f),
             _ => {}
         }
         match jump {
@@ -166,6 +156,16 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             self.blocks_mut().iter_mut().zip(own.iter().flat_map(|own| own.times.as_ref()))
         {
             block.delay(*time - block.t, f);
+        }
+    }
+
+    /// [`turn_to`](Self::turn_to) a part whose field is about to be other than `f`. If nothing has happened in it yet, that is back
+    /// to the fixed time, since the shifts of the other parts have been along `f`.
+    fn turn_anew_to(&mut self, surface: usize, f: &[f64; N]) {
+        let is_first = self.is_first_of_its_part(surface);
+        self.turn_to(surface, f);
+        if is_first {
+            self.blocks_mut().iter_mut().for_each(|block| block.delay(-block.t, f));
         }
     }
 

@@ -16,14 +16,15 @@ const INSET: f64 = 1e-12;
 /// A jump that grows from zero, as that of a friction whose load sets in, is taken this share of a step later.
 const LOADED: f64 = 1e-6;
 
-/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks or its jump only sets in. `theta` is 0 for the start of the
-/// `path`, and 1 for its end. It changes the `ahead` of each block.
+/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks or the step `is_first` after an instant. A slide
+/// that has begun too faintly for a shift in time has left dg as it was. `theta` is 0 for the start of the `path`, and 1 for its end. It changes the `ahead` of each block.
 #[inline(never)]
 pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize, D: Differential>(
     blocks: &mut [Block<P, N, D>],
     scene: &Scene<P, N>,
     path: &Path<N>,
     theta: f64,
+    is_first: bool,
 ) {
     let is_void = |theta: f64| {
         let ((t, x), mut jump) = (path.at(theta), [0.0; N]);
@@ -33,10 +34,8 @@ pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize, D: Differential
     };
     let (t, x) = if theta == 0.0 && is_void(0.0) && !is_void(LOADED) {
         path.at(LOADED)
-    } else if scene
-        .sliders
-        .iter()
-        .any(|slider| P::SURFACES[slider.surface()].shape == Shape::Kinked)
+    } else if (is_first && scene.is_sliding())
+        || scene.sliders.iter().any(|slider| P::SURFACES[slider.surface()].shape == Shape::Kinked)
     {
         path.at(theta.clamp(INSET, 1.0 - INSET))
     } else {

@@ -2,7 +2,7 @@
 //! its values on the two sides of each surface, with the weights of Filippov's motion. On a threshold it is the tie as
 //! written.
 
-use super::{Slider, with_pulls};
+use super::{Pulls, Slider, with_pulls};
 use crate::model::{Array, Branches, Cells, Edge, Model, Role, SlidingValues, System, Uses};
 use crate::number::Scalar;
 use crate::surface::Scene;
@@ -36,13 +36,24 @@ pub(crate) fn set_sliding_values<P: Model<N>, const N: usize>(
     x: &[f64; N],
     branches: &mut Branches<P, N>,
 ) {
+    set_mixed_values(scene, t, x, branches, Pulls::weight);
+}
+
+/// The same, with the `weight` that goes with the pulls on each surface.
+fn set_mixed_values<P: Model<N>, const N: usize>(
+    scene: &Scene<P, N>,
+    t: f64,
+    x: &[f64; N],
+    branches: &mut Branches<P, N>,
+    weight: fn(&Pulls) -> f64,
+) {
     let Some(SlidingValues { formula, first_cell, count }) = P::LAYOUT.sliding_values else {
         return;
     };
     let mut values = P::PerSwitch::filled(f64::NAN);
     if scene.is_sliding() {
         let mut weights = P::PerSlide::filled(f64::NAN);
-        with_pulls(scene, t, x, &mut |position, pulls| weights.as_mut()[position] = pulls.share());
+        with_pulls(scene, t, x, &mut |position, pulls| weights.as_mut()[position] = weight(&pulls));
         values =
             sliding_values::<f64, P, N>(&weights.as_ref()[..scene.sliders.len()], |above, out| {
                 let branches = scene.branches_above(above);
@@ -88,7 +99,7 @@ pub(crate) fn observed<P: Model<N>, const N: usize>(
         follow_jumps(scene, (t, x), seen);
         if P::BLENDS {
             with_seen_slides(scene, (t, x), &{ *seen }, |scene| {
-                set_sliding_values(scene, t, x, seen)
+                set_mixed_values(scene, t, x, seen, Pulls::share)
             });
             follow_jumps(scene, (t, x), seen);
         }

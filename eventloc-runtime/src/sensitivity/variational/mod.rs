@@ -37,10 +37,12 @@ const SQUARED_TAIL: f64 = 0.005;
 /// That of a Radau step is this share of its last coefficient, where stiffness does not damp it.
 const RADAU_TAIL: f64 = 0.01;
 
-/// An error of this size holds the steps back. It may be round-off, which no shorter step mends, if both hL and the state's share of
-/// that error are below `UNEXPLAINED`. It is taken for that up to `NOISE_GAIN` times what a second try shows, as the estimate magnifies it.
+/// An error of this size holds the steps back. It may be round-off, which no shorter step mends, if the state's share of that error is below
+/// `UNEXPLAINED` and hL is below `RESOLVED`, which leaves a Gauss step no error of its own. It is taken for that up to `NOISE_GAIN` times
+/// what a second try shows, as the estimate magnifies it.
 const LIMITING_ERROR: f64 = 0.01;
 const UNEXPLAINED: f64 = 1e-3;
+const RESOLVED: f64 = 0.25;
 const NOISE_GAIN: f64 = 32.0;
 
 /// Differences have no more digits than this.
@@ -141,8 +143,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         }
         let Followed { mut error, h_lipschitz, mut evaluations } =
             self.look_ahead(follower, course);
-        let is_unexplained =
-            error > LIMITING_ERROR && larger(h_lipschitz, estimate.error / error) < UNEXPLAINED;
+        let is_unexplained = error > LIMITING_ERROR
+            && h_lipschitz < RESOLVED
+            && estimate.error / error < UNEXPLAINED;
         if is_unexplained && F::forward(self).is_some() {
             let (noise, more) = self.round_off(follower, course);
             (error, evaluations) =
@@ -212,7 +215,8 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             (block.ahead, block.spoilt) = (block.x, 0);
         }
         if const { P::SLIDES } {
-            keep_on_kinked_slides(self.blocks_mut(), course.scene, course.path, 0.0);
+            let is_first = self.acceleration.1 == 0.0;
+            keep_on_kinked_slides(self.blocks_mut(), course.scene, course.path, 0.0, is_first);
         }
         let moved = beside_kinks(course.scene, course.path);
         let path = moved.as_ref().unwrap_or(course.path);
@@ -221,7 +225,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
 
     fn step_ahead(&mut self, &Course { scene, path, scheme }: &Course<P, N>) {
         if const { P::SLIDES } {
-            keep_on_kinked_slides(self.blocks_mut(), scene, path, 1.0);
+            keep_on_kinked_slides(self.blocks_mut(), scene, path, 1.0, false);
         }
         let mut largest = 0.0;
         for block in self.blocks_mut() {
