@@ -339,3 +339,20 @@ fn a_barrier_at_zero_speed_is_reached_as_the_body_comes_to_rest() {
     assert_close(run.advance(2.0).unwrap().expect("the barrier").t, 1.0, 1e-9);
     assert_eq!(run.x().as_slice(), [0.0, 0.0]);
 }
+
+#[test]
+fn a_body_that_is_overloaded_at_the_start_has_no_peak_there() {
+    for rtol in [1e-6, 1e-10] {
+        let block = event_problem! {
+            state: [x, v],
+            f: [v, 2.75 - x - dot([0.6, 0.8], friction([0.6, 0.8] * v, 0.6))],
+            events: { peak: { g: der(v), record: falling } },
+        };
+        let events = events_until(&mut block.solver().tolerance(rtol).start(0.0, [0.0; 2]), 3.0);
+        assert_all_close(
+            &Vec::from_iter(events.iter().map(|event| event.t)),
+            [std::f64::consts::FRAC_PI_2],
+            1e-5,
+        );
+    }
+}

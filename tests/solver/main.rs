@@ -14,6 +14,7 @@ mod derivatives;
 mod direct;
 mod edges;
 mod errors;
+mod faint;
 mod foreign;
 mod frames;
 mod hard_cases;

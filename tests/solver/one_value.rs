@@ -100,3 +100,15 @@ fn frictions_that_share_a_load_at_the_start_add_up_to_it() {
     };
     assert_close(chain.start(0.0, [0.0; 2]).get("ground").unwrap(), 0.5, 1e-12);
 }
+
+#[test]
+fn a_block_that_sticks_past_its_kinetic_friction_has_its_peak_as_it_gives_way() {
+    let block = event_problem! {
+        state: [v],
+        let: { pull: 0.5 - t * t, force: if v > 0 { 1 } else if v < 0 { -1 } else { clamp(pull, -1.5, 1.5) } },
+        f: [pull - force],
+        events: { peak: { g: der(v), record: falling } },
+    };
+    let events = events_until(&mut block.start(0.0, [-0.1]), 2.0);
+    assert_all_close(&times(&events, "peak"), [2f64.sqrt()], 1e-9);
+}

@@ -311,6 +311,10 @@ impl Disturbance<'_> {
         for _ in 0..MAX_SECANTS {
             let (tried, motion) = (time, (time * drive).copysign(direction));
             self.response(here, |j| if j == i { motion } else { 0.0 }, column);
+            if column[i] == 0.0 {
+                // A rectifier at its kink is damped on one side only, and the drive may take it there.
+                self.response(here, |j| if j == i { -motion } else { 0.0 }, column);
+            }
             time = (motion / column[i]).abs();
             if OVERREACH * time >= tried {
                 let lead = smaller(time, tried);

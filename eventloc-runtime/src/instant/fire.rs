@@ -11,7 +11,6 @@ use crate::path::State;
 use crate::report::{Cause, Event, EventKind, name};
 use crate::run::{Access, Context, Engine, Options, Phase, checks, event, hash};
 use crate::sensitivity::{Influence, Jump, Timing};
-use crate::slide::jump_across;
 use crate::surface::{Scene, SurfaceSet, snap, solve_equations};
 
 /// At a multiple root the gradient underrates what round-off in the state does to g. This covers that, and a corner with a barrier.
@@ -594,12 +593,8 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
                     // An action has turned the run back, so its event may come again.
                     self.engine.regime.contacts[layout.surface(edge.opposite())].expect_crossing();
                 }
-                if O::DERIVATIVES
-                    && kind == EventKind::SlideStart
-                    && before == 0.0
-                    && P::has_tie(switch)
-                {
-                    self.tell_of_rest(switch);
+                if kind == EventKind::SlideStart && before == 0.0 && P::has_tie(switch) {
+                    // No field has led to the surface, so this has no time of its own.
                     self.announce(layout.upper, kind, &arrived);
                 } else if kind == EventKind::SlideStart || is_crossing {
                     let has_moved = self.engine.branches().cell(switch) != before;
@@ -623,17 +618,6 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         } else {
             Ok(())
         }
-    }
-
-    /// Tells the derivatives of a slide that has begun from the tie of a `switch`, where no field has led to the surface.
-    fn tell_of_rest(&mut self, switch: usize) {
-        let (scene, mut below, mut jump) =
-            (self.engine.scene(self.context()), *self.engine.state(), [0.0; N]);
-        let position = scene.sliders.iter().position(|slider| slider.switch == switch);
-        position
-            .and_then(|position| jump_across(&scene, position, below.clock.t, &below.x, &mut jump));
-        (0..N).for_each(|i| below.f[i] -= jump[i]);
-        self.tell(Jump::Rest { surface: P::LAYOUT.switches[switch].upper, below: &below });
     }
 
     /// Ends a slide that a flight has come to the end of, and looks at what that does to the instant.

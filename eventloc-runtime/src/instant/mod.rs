@@ -325,9 +325,7 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// derivatives do: a push that would move it off the tie meets the fields on both sides.
     fn slide_on_ties(&mut self) {
         for switch in 0..if P::SLIDES { P::LAYOUT.switches.len() } else { 0 } {
-            if let Some(below) = self.switching().slide_on_resting_tie(switch) {
-                self.tell(Jump::Rest { surface: P::LAYOUT.switches[switch].upper, below: &below });
-            }
+            self.switching().slide_on_resting_tie(switch);
         }
     }
 }

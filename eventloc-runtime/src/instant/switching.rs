@@ -235,22 +235,21 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
     }
 
     /// [`slide_on_tie`](Self::slide_on_tie) for a switch that may be at its tie, unless the slides would then not add up.
-    pub fn slide_on_resting_tie(&mut self, switch: usize) -> Option<State<N>> {
+    pub fn slide_on_resting_tie(&mut self, switch: usize) {
         let (layout, phase) = (&P::LAYOUT.switches[switch], self.engine.phase);
         if !(layout.steers
             && P::has_tie(switch)
             && self.engine.branches().cell(switch) == 0.0
             && self.engine.regime.contacts.is_in_force(layout.upper))
         {
-            return None;
+            return;
         }
         let (threshold, sideless) = (&self.threshold(switch), self.sideless());
-        let below = self.try_regime(|this| {
+        self.try_regime(|this| {
             this.slide_on_tie(threshold).filter(|_| this.check_additive().is_ok())
         });
         self.engine.phase = phase;
         self.keep_sideless(sideless);
-        below
     }
 
     /// The field beyond these `surfaces` of switches, if there is one. The run stays as it is.
@@ -413,34 +412,42 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                     || (contacts.is_in_force(other) && contacts[other].is_in_band()))
         });
         // A jump that is too small to measure shows all the same, once each side has turned the run back within a step.
-        let (motion, is_idle) = (&self.engine.motion, contacts[surface].rate() == 0.0);
+        let motion = &self.engine.motion;
         let since = self.engine.agenda.time_since(surface, motion.state.clock);
         let has_returned = since.is_some_and(|since| since <= motion.stepper.natural());
-        // A load that only starts here may have to grow for a while, before it is more than a rounding.
-        let presses_later = || {
-            let ahead = self.ahead(self.look_ahead());
-            let reading = self.scene().system.reading_at(surface, &ahead);
-            contacts[surface].side().sign() * motion.span.direction() * reading.rate(&ahead.f)
-                > reading.rate_noise(&ahead.f)
+        let step = motion.stepper.natural() * motion.span.direction();
+        let pressing = self.presses(surface, jump).then_some(LOOK_AHEAD * step);
+        let Some(lead) = pressing.or_else(|| self.pressing_lead(surface, step)) else {
+            return false;
         };
         // A jump that grows from zero is harmless at first, but does not stay so.
-        let pace = if is_idle { f64::MAX } else { motion.stepper.pace() };
-        (self.presses(surface, jump) || (is_idle && (since == Some(0.0) || presses_later())))
-            && !(self.has_void_slide() && self.ending_slide().is_some())
-            && (has_returned || steering.any(|other| !self.is_continuous(other, pace)))
+        let pace = if contacts[surface].rate() == 0.0 { f64::MAX } else { motion.stepper.pace() };
+        !(self.has_void_slide() && self.ending_slide().is_some())
+            && (has_returned || steering.any(|other| !self.is_continuous(other, lead, pace)))
     }
 
-    /// Whether the fields meet on a surface for steps of this `pace`, here and a little way on. A friction whose load only starts here has no jump yet.
-    fn is_continuous(&self, surface: usize, pace: f64) -> bool {
-        [0.0, self.look_ahead()].into_iter().all(|lead| {
+    /// For a `surface` whose rate is zero, a time after which the motion presses on it. A load that only starts here may take up to
+    /// a whole `step` to grow by a rounding.
+    fn pressing_lead(&self, surface: usize, step: f64) -> Option<f64> {
+        let contact = &self.engine.regime.contacts[surface];
+        let leads = [LOOK_AHEAD * step, step].into_iter().take_while(|_| contact.rate() == 0.0);
+        let mut rates = leads.map(|lead| {
+            let ahead = self.ahead(lead);
+            let reading = self.scene().system.reading_at(surface, &ahead);
+            let rate = contact.side().sign() * step.signum() * reading.rate(&ahead.f);
+            (lead, rate, reading.rate_noise(&ahead.f))
+        });
+        let (lead, rate, _) = rates.find(|&(_, rate, noise)| rate.abs() > noise)?;
+        (rate > 0.0).then_some(lead)
+    }
+
+    /// Whether the fields meet on a surface for steps of this `pace`, here and a `lead` later. A friction whose load only starts here has no
+    /// jump yet.
+    fn is_continuous(&self, surface: usize, lead: f64, pace: f64) -> bool {
+        [0.0, lead].into_iter().all(|lead| {
             let change = FieldChange::beside(&self.scene(), self.ahead(lead).borrowed(), surface);
             change.map_or(lead != 0.0, |change| change.is_continuous(pace))
         })
-    }
-
-    /// A short time, with the sign of the run.
-    fn look_ahead(&self) -> f64 {
-        LOOK_AHEAD * self.engine.motion.stepper.natural() * self.engine.motion.span.direction()
     }
 
     /// The state a short `lead` later.
@@ -531,14 +538,12 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
         held.is_some()
     }
 
-    /// Turns a tie into a slide, if both sides push on the surface and that is the same motion. Returns the
-    /// state with the field below the surface. Jumps that do not add up cannot be weighed, so those slide
-    /// too, and the slide reports them.
-    fn slide_on_tie(&mut self, threshold: &Threshold) -> Option<State<N>> {
+    /// Turns a tie into a slide, if both sides push on the surface and that is the same motion. Jumps that do not add up cannot be
+    /// weighed, so those slide too, and the slide reports them.
+    fn slide_on_tie(&mut self, threshold: &Threshold) -> Option<()> {
         let tie = *self.engine.state();
         self.try_regime(|this| {
             this.go_on_in(threshold, -1.0)?;
-            let below = *this.engine.state();
             this.engine.regime.start_slide(threshold.switch()).ok()?;
             this.admit(threshold).ok()?.is_none().then(|| this.update_field())??;
             let (scene, sliding, motion) = (this.scene(), this.engine.state(), &this.engine.motion);
@@ -547,7 +552,7 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
                 && (holds_firmly(&scene, sliding.borrowed(), motion.span.direction())
                     || this.check_additive().is_err());
             let change = scene.tolerance.norm(&tie.x, |i| sliding.f[i] - tie.f[i]);
-            (is_held && change * motion.stepper.natural() <= 1.0).then_some(below)
+            (is_held && change * motion.stepper.natural() <= 1.0).then_some(())
         })
     }
 

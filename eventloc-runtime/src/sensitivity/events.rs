@@ -112,7 +112,6 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             Jump::SlideEnd { switch, side } if const { P::SLIDES } => {
                 self.end_slide(scene, state, switch, side)
             }
-            Jump::Rest { surface, below } => self.enter_slide(scene, below, surface),
             Jump::Constraints if const { P::CONSTRAINED } => {
                 self.blocks_mut().iter_mut().for_each(|block| block.constrain(scene, state))
             }
@@ -260,15 +259,6 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
     fn pass_with(&mut self, shift: &Shift<P, N, D>, f: &[f64; N], surface: usize) {
         if matches!(self.status, Status::Flowing) && !shift.grazes {
             self.apply(shift, f, surface, None, |_| true);
-        }
-    }
-
-    /// Takes up a slide that begins on its surface. An input that would move the run off that is undone in
-    /// no time, by the field of `beside`.
-    fn enter_slide(&mut self, scene: &Scene<P, N>, beside: &State<N>, surface: usize) {
-        let shift = Shift { grazes: false, ..self.shift(scene, beside, surface, Timing::Own) };
-        if shift.rate != 0.0 && !self.is_lost() {
-            self.apply(&shift, &beside.f, surface, None, |_| true);
         }
     }
 

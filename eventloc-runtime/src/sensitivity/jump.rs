@@ -26,8 +26,6 @@ pub(crate) enum Jump<'a, P: Model<N>, const N: usize> {
     Breakaway { surface: usize, arrived: &'a State<N> },
     /// A slide is about to end, to this side of a switch.
     SlideEnd { switch: usize, side: Side },
-    /// The run has begun to slide on a surface that it was resting on. `below` has the field below that.
-    Rest { surface: usize, below: &'a State<N> },
     /// The constraints have been solved.
     Constraints,
     /// The run leaves the instant.

@@ -1,13 +1,13 @@
-//! The derivatives of a slide across a kink of its surface, as where a relay tracks `clamp(r, -1, 1)`.
+//! Keeping the derivatives of a slide on its surfaces, where no shift in time does that.
 //!
-//! ∇g jumps at the kink, so the sliding field jumps too, by a multiple of the jump Δ between the two sides' fields. The
-//! saltation matrix of that therefore adds a multiple of Δ to each derivative: the one that keeps dg = 0 on the new
-//! side of the kink.
+//! A slide may begin from rest on its surface, and an input that would move the run off is then undone in no time. Or the surface has
+//! a kink, as where a relay tracks `clamp(r, -1, 1)`, and the sliding field jumps there. Either adds to each derivative a multiple
+//! of the jump Δ between the two sides' fields: the one that makes dg = 0.
 
 use super::{Block, Differential, Timing};
 use crate::model::{Array, Model, Shape, Uses};
 use crate::path::{Clock, Path, State};
-use crate::slide::{combine, jump_across};
+use crate::slide::{Slider, combine, jump_across};
 use crate::surface::Scene;
 
 /// ∇g is taken this share of a step inside it, so that it is that of the step's own side of a kink at either end.
@@ -16,31 +16,37 @@ const INSET: f64 = 1e-12;
 /// A jump that grows from zero, as that of a friction whose load sets in, is taken this share of a step later.
 const LOADED: f64 = 1e-6;
 
-/// Restores dg = 0 on each surface that the run slides on, if one of them has kinks or the step `is_first` after an instant. A slide
-/// that has begun too faintly for a shift in time has left dg as it was. `theta` is 0 for the start of the `path`, and 1 for its end. It changes the `ahead` of each block.
+/// Restores dg = 0 on each surface that the run slides on. `theta` is 0 for the start of the `path`, and 1 for its end. It changes the
+/// `ahead` of each block.
 #[inline(never)]
-pub(super) fn keep_on_kinked_slides<P: Model<N>, const N: usize, D: Differential>(
+pub(super) fn keep_on_slides<P: Model<N>, const N: usize, D: Differential>(
     blocks: &mut [Block<P, N, D>],
     scene: &Scene<P, N>,
     path: &Path<N>,
     theta: f64,
-    is_first: bool,
 ) {
-    let is_void = |theta: f64| {
-        let ((t, x), mut jump) = (path.at(theta), [0.0; N]);
-        (0..scene.sliders.len()).any(|position| {
-            jump_across(scene, position, t, &x, &mut jump).is_some() && jump == [0.0; N]
-        })
+    let start = State { clock: path.start, x: path.x0, f: [0.0; N] };
+    let needs_it = |slider: &Slider<P, N>| {
+        let is_off = |block: &Block<P, N, D>| {
+            block.change(scene, &start, slider.surface(), Timing::Own).1 != 0
+        };
+        P::SURFACES[slider.surface()].shape == Shape::Kinked
+            || (theta == 0.0 && blocks.iter().any(is_off))
     };
-    let (t, x) = if theta == 0.0 && is_void(0.0) && !is_void(LOADED) {
-        path.at(LOADED)
-    } else if (is_first && scene.is_sliding())
-        || scene.sliders.iter().any(|slider| P::SURFACES[slider.surface()].shape == Shape::Kinked)
-    {
-        path.at(theta.clamp(INSET, 1.0 - INSET))
-    } else {
+    if !scene.sliders.iter().any(needs_it) {
         return;
+    }
+    let size = |position: usize, theta: f64| {
+        let ((t, x), mut jump) = (path.at(theta), [0.0; N]);
+        jump_across(scene, position, t, &x, &mut jump);
+        scene.tolerance.norm(&x, |i| jump[i])
     };
+    let sets_in = |position: usize| size(position, 0.0) < 0.5 * size(position, LOADED);
+    let (t, x) = path.at(if theta == 0.0 && (0..scene.sliders.len()).any(sets_in) {
+        LOADED
+    } else {
+        theta.clamp(INSET, 1.0 - INSET)
+    });
     let (state, mut jumps) =
         (State { clock: Clock::at(t), x, f: [0.0; N] }, P::PerSlide::filled([0.0; N]));
     if (0..scene.sliders.len()).any(|position| {

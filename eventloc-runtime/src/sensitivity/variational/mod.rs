@@ -11,7 +11,7 @@ use core::marker::PhantomData;
 use super::hidden_jumps::has_moving_jump;
 use super::jacobians::Jacobians;
 use super::rests::beside_kinks;
-use super::slides::keep_on_kinked_slides;
+use super::slides::keep_on_slides;
 use super::tracker::{Course, Followed, Follower, Tracked};
 use super::{Block, Derivatives, Differential, MAX_COMPONENTS, Status};
 use crate::control::Scheme;
@@ -44,6 +44,8 @@ const LIMITING_ERROR: f64 = 0.01;
 const UNEXPLAINED: f64 = 1e-3;
 const RESOLVED: f64 = 0.25;
 const NOISE_GAIN: f64 = 32.0;
+/// A relative error above this is never taken for round-off, since the second try may be as wild as the first.
+const MOST_NOISE: f64 = 1e-4;
 
 /// Differences have no more digits than this.
 const DIFFERENCED_TOLERANCE: f64 = 1e-9;
@@ -143,7 +145,8 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         }
         let Followed { mut error, h_lipschitz, mut evaluations } =
             self.look_ahead(follower, course);
-        let is_unexplained = error > LIMITING_ERROR
+        let is_unexplained = (LIMITING_ERROR..MOST_NOISE / scene.tolerance.relative)
+            .contains(&error)
             && h_lipschitz < RESOLVED
             && estimate.error / error < UNEXPLAINED;
         if is_unexplained && F::forward(self).is_some() {
@@ -201,8 +204,12 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
         };
         let (before, mut path) = (total(self.blocks()), *course.path);
         path.x0.iter_mut().for_each(|x| *x *= 1.0 + 4.0 * f64::EPSILON);
-        let evaluations = self.look_ahead(follower, &Course { path: &path, ..*course }).evaluations;
-        ((total(self.blocks()) - before).abs(), evaluations)
+        let second = self.look_ahead(follower, &Course { path: &path, ..*course });
+        if second.error < Estimate::DIVERGED {
+            ((total(self.blocks()) - before).abs(), second.evaluations)
+        } else {
+            (0.0, second.evaluations + self.look_ahead(follower, course).evaluations)
+        }
     }
 
     /// Gives each block its `ahead`, from its `x`.
@@ -215,8 +222,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
             (block.ahead, block.spoilt) = (block.x, 0);
         }
         if const { P::SLIDES } {
-            let is_first = self.acceleration.1 == 0.0;
-            keep_on_kinked_slides(self.blocks_mut(), course.scene, course.path, 0.0, is_first);
+            keep_on_slides(self.blocks_mut(), course.scene, course.path, 0.0);
         }
         let moved = beside_kinks(course.scene, course.path);
         let path = moved.as_ref().unwrap_or(course.path);
@@ -225,7 +231,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
 
     fn step_ahead(&mut self, &Course { scene, path, scheme }: &Course<P, N>) {
         if const { P::SLIDES } {
-            keep_on_kinked_slides(self.blocks_mut(), scene, path, 1.0, false);
+            keep_on_slides(self.blocks_mut(), scene, path, 1.0);
         }
         let mut largest = 0.0;
         for block in self.blocks_mut() {

@@ -455,7 +455,6 @@ impl<'a> Simulation<'a> {
         let is_reached = |(watch, role): (usize, Role)| {
             matches!(role, Role::Record { .. })
                 && self.was_off[watch]
-                && guards[watch] != 0.0
                 && guards[watch].abs() < CONDITION_BAND
         };
         self.course.has_double_tie |= ticks && self.roles().any(is_reached);
