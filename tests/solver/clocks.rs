@@ -85,9 +85,19 @@ fn a_period_that_is_not_positive_names_its_event() {
 }
 
 #[test]
-fn a_list_that_is_worked_out_through_zero_has_a_tick_there() {
+fn a_series_of_times_that_is_worked_out_through_zero_has_a_tick_there() {
     let times = Vec::from_iter((0..15).map(|k| -2.8 + 0.2 * f64::from(k)));
     assert!(times[14] > 0.0);
     let sampled = event_problem! { state: [x], data: { times: Vec<f64> = times }, f: [1], events: { sample: { at: times } } };
     assert_eq!(events_until(&mut sampled.start(-3.0, [0.0]), 0.0).len(), 15);
+    let timed = event_problem! {
+        state: [x],
+        params: { count: 0 },
+        f: [1],
+        events: { sample: { at: -2.8 + 0.2 * count, reset: { count: count + 1 } } },
+    };
+    let mut run = timed.start(-3.0, [0.0]);
+    events_until(&mut run, -1e-3);
+    run.problem_mut();
+    assert_eq!(events_until(&mut run, 0.0).len(), 1);
 }

@@ -119,3 +119,46 @@ fn a_tick_at_the_start_gives_a_block_that_breaks_away_no_derivative() {
     events_until(&mut run, 0.95);
     assert_all_close(run.dx_dp("first").unwrap().as_slice(), [0.0; 3], 1e-9);
 }
+
+#[test]
+fn a_slow_peak_of_a_locked_clutch_survives_saving_in_its_band() {
+    let clutch = event_problem! {
+        state: [a, b],
+        let: { torque: friction(a - b, 1) },
+        f: [0.01 * (1 - t) - torque, torque],
+        events: { peak: { g: der(b), record: falling } },
+    };
+    let solver = clutch.solver().tolerance(1e-4);
+    let (mut run, mut events) = (solver.start(0.0, [1.0; 2]), Vec::new());
+    for end in [0.5, 0.99, 2.0] {
+        events.extend(events_until(&mut run, end));
+        run = solver.resume(&run.snapshot()).unwrap();
+    }
+    assert_all_close(&all_times(&events), [1.0], 1e-4);
+}
+
+#[test]
+fn a_block_that_sticks_from_the_start_has_no_peak_from_a_hair_of_load() {
+    let block = event_problem! {
+        state: [heat, x, v],
+        f: [293 - heat, v, heat - 293 - x - sign(v - 0.5)],
+        events: { peak: { g: der(v), record: falling } },
+    };
+    let mut run = block.solver().tolerance(1e-6).start(0.0, [293.0 + 1e-12, 0.0, 0.5]);
+    assert_eq!(names(&events_until(&mut run, 4.0)), [""; 0]);
+}
+
+#[test]
+fn an_end_stop_has_derivatives_by_a_tiny_unit_of_time() {
+    let stop = event_problem! {
+        state: [x, v],
+        params: { unit: 1e-11 },
+        f: [v / unit, (if x >= 1 { 0 } else { 1.7 - x }) / unit],
+        events: { hit: { g: x - 1, when: v > 0, reset: { v: 0 } } },
+    };
+    for start in (1..20).map(|k| 0.047 * f64::from(k)) {
+        let mut run = stop.start(0.0, [start, 0.0]).with_sensitivities();
+        let hit = run.advance(3e-11).unwrap().unwrap();
+        assert_close(run.dt_dp("unit").unwrap(), hit.t / 1e-11, 1e-8);
+    }
+}

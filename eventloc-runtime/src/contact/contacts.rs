@@ -357,9 +357,11 @@ impl<P: Model<N>, const N: usize> Gauge<'_, P, N> {
     #[inline(always)]
     pub fn take_up(&self, surface: usize, contact: &mut Contact, measure: Measure) {
         let layout = &P::SURFACES[surface];
-        if layout.role == Role::Kink && contact.standing() == Standing::Bound && measure.rate <= 0.0
+        if layout.role == Role::Kink
+            && contact.standing() == Standing::Bound
+            && (measure.rate <= 0.0 || measure.gap > contact.gap())
         {
-            // The attempt that showed the crossing had the Jacobian of one side only.
+            // The attempt that showed the crossing had the Jacobian of one side only, or was too long for a stiff one.
             contact.set_standing(Standing::Resting);
         }
         let was_blocked = contact.standing() == Standing::Bound;

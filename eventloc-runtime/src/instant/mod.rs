@@ -196,8 +196,11 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
             let contact = &mut engine.regime.contacts[surface];
             let is_lingering =
                 P::SURFACES[surface].is_record() && !contact.is_fast(engine.motion.stepper.pace());
-            if contact.is_in_band() {
-                contact.set_standing(if contact.is_at_zero(0.0) || is_lingering {
+            // The field that gives a `der` its sign may not be the one that the run goes on with.
+            let is_faint_rate =
+                P::SURFACES[surface].rate_of.is_some() && contact.gap().abs() <= contact.band();
+            if contact.is_in_band() || is_faint_rate {
+                contact.set_standing(if contact.is_at_zero(0.0) || is_lingering || is_faint_rate {
                     Standing::Placed
                 } else {
                     Standing::Clear

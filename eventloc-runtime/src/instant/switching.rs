@@ -83,6 +83,11 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
     /// 3. a slide, if the field jumps and the one beyond leads straight back;
     /// 4. the field beyond.
     pub fn cross(&mut self, switch: usize, edge: Edge) -> Result<Passage, Cause> {
+        let sideless = self.sideless();
+        self.try_fields(switch, edge).inspect(|_| self.keep_sideless(sideless))
+    }
+
+    fn try_fields(&mut self, switch: usize, edge: Edge) -> Result<Passage, Cause> {
         let (layout, arrived) = (&P::LAYOUT.switches[switch], *self.engine.state());
         let (surface, opposite, before) = (
             layout.surface(edge),

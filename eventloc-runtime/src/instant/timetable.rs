@@ -159,6 +159,9 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
                     next_listed(system.problem.eval_times(list), entry, now, direction)
                 }
             };
+            if let (Some(Tick { time, .. }), Some(last)) = (&mut entry.next, last) {
+                *time = time.in_series(last);
+            }
         }
         Ok(())
     }
@@ -337,16 +340,14 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
 /// The first of the sorted `times` that is not behind `now`. Of those at the instant of the last tick of its `entry`, only the ones
 /// after that count, so that two equal times are two ticks.
 fn next_listed(times: &[f64], entry: &Entry, now: Moment, direction: f64) -> Option<Tick> {
-    // A list is as a rule worked out from its first time, so one that passes through zero has the round-off of that.
-    let origin = Moment::at(times.first().map_or(0.0, |&first| first.min(0.0)));
-    let moment = |time: f64| Moment::at(time).widened(origin.width());
-    let is_behind = |time: f64| !now.is_not_after(moment(time), direction);
+    let is_behind = |time: f64| !now.is_not_after(Moment::at(time), direction);
     let border = times.partition_point(|&time| is_behind(time) == (direction > 0.0));
     let indices = (0..).map_while(|step| {
         if direction > 0.0 { Some(border + step) } else { border.checked_sub(step + 1) }
     });
-    let mut ticks = indices
-        .map_while(|index| Some(Tick { time: moment(*times.get(index)?), count: index as f64 }));
+    let mut ticks = indices.map_while(|index| {
+        Some(Tick { time: Moment::at(*times.get(index)?), count: index as f64 })
+    });
     let follows =
         |tick: &Tick| entry.count.is_some_and(|count| (tick.count - count) * direction > 0.0);
     ticks.find(|tick| entry.last.is_none_or(|last| !last.is(tick.time) || follows(tick)))

@@ -3,6 +3,9 @@
 /// Two ways to compute one time, such as 3 × 0.1 and 0.3, differ by up to this share of their terms.
 const SAME_TIME: f64 = 4.0 * f64::EPSILON;
 
+/// A series of times that comes to zero has the round-off of its first. That is taken to be up to this many gaps back.
+const SERIES_GAPS: f64 = 64.0;
+
 /// A time, together with all that differ from it by no more than the round-off of computing them.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Moment {
@@ -27,6 +30,12 @@ impl Moment {
     #[inline]
     pub fn widened(self, width: f64) -> Self {
         Self { width: self.width.max(width), ..self }
+    }
+
+    /// As the time that follows this `last` one of a series.
+    #[inline]
+    pub fn in_series(self, last: Self) -> Self {
+        self.widened(Self::at(SERIES_GAPS * (self.t - last.t)).width)
     }
 
     pub fn width(self) -> f64 {

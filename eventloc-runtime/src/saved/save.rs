@@ -1,6 +1,7 @@
 //! Turning a run into the numbers of a snapshot.
 
 use super::{FIELDS, Field, Key, REASONS, SCALARS, STANDINGS, Stage};
+use crate::contact::Standing;
 use crate::instant::{History, Origin};
 use crate::model::{Array, Edge, Model, Role, Times, Uses};
 use crate::path::Clock;
@@ -126,8 +127,11 @@ fn save_contact<P: Model<N>, const N: usize>(
     }
     // Clear of the band, the state itself says which side it is on.
     let contact = &regime.contacts[surface];
+    // A run that comes in steadily is clear right up to the zero. The band of the resumed run may be a little wider.
+    let is_near = P::SURFACES[surface].is_two_sided() && contact.gap() <= 2.0 * contact.band();
+    let standing = if contact.is_clear() && is_near { Standing::Bound } else { contact.standing() };
     if let Some(standing) =
-        code(&STANDINGS, Some(contact.standing())).filter(|_| regime.contacts.is_in_force(surface))
+        code(&STANDINGS, Some(standing)).filter(|_| regime.contacts.is_in_force(surface))
     {
         save(Field::Side, -contact.side().sign());
         save(Field::Standing, standing);

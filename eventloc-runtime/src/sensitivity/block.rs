@@ -304,7 +304,7 @@ impl<P: Model<N>, const N: usize, D: Differential> Block<P, N, D> {
                 let reading = scene.system.reading_at(surface, state);
                 for (lane, size) in sizes.iter_mut().enumerate() {
                     let usual = |i: usize| scene.tolerance.size(i, state.x[i]) / self.scales[lane];
-                    *size = reading.dt.abs() * *size
+                    *size = reading.rate_terms(&state.f) * *size
                         + reading.spread(|i| self.x[i].slopes()[lane].abs() + usual(i));
                 }
                 P::eval_level(surface, c, t, &x)

@@ -364,7 +364,8 @@ pub(super) fn weights<P: Model<N>, const N: usize, D: Differential>(
             // The largest entry may be large only in its unit, or only beside a component that happens to be tiny. A slide leaves the
             // round-off of its forces in each entry, in that entry's own unit.
             let scaled = smaller(largest_share[lane], MAX_GAIN / block.scales[lane]) * sizes[i];
-            let column = if is_sliding || scaled < largest[lane] { scaled } else { largest[lane] };
+            let is_scaled = sizes[i] > 0.0 && (is_sliding || scaled < largest[lane]);
+            let column = if is_scaled { scaled } else { largest[lane] };
             weights[i][lane] = 1.0
                 / (relative
                     * (sizes[i] / block.scales[lane]

@@ -200,6 +200,7 @@ impl<'a> Simulation<'a> {
         let is_off = guards.map(|guard| guard.abs() >= CONDITION_BAND);
         let ticks = self.roles().filter(|&(_, role)| role == Role::Clock).map(|(i, _)| guards[i]);
         let horizon = ticks.chain(self.waiting.iter().map(|&(_, t)| t)).fold(end, f64::min);
+        let horizon = if end <= horizon * (1.0 + 4.0 * f64::EPSILON) { end } else { horizon };
         let (h, mut to) = loop {
             let h = self.next_step.min(horizon - self.point.t);
             let (to, error) = self.step(h)?;
