@@ -356,3 +356,63 @@ fn a_body_that_is_overloaded_at_the_start_has_no_peak_there() {
         );
     }
 }
+
+#[test]
+fn a_breakaway_after_a_long_wait_is_accurate() {
+    let puck = event_problem! { state: [r; 2, v; 2], f: { r: v, v: 0.001 * t * [cos(t), sin(t)] - friction(v, 1) } };
+    let mut run = puck.solver().tolerance(1e-6).start(0.0, [0.0; 4]);
+    run.advance(1005.0).unwrap();
+    // From SciPy's Radau method.
+    assert_all_close(&run.x().as_slice()[..2], [0.001947, -0.013052], 5e-6);
+}
+
+event_problem! {
+    struct Stack;
+    state: [a; 2, b; 2],
+    params: { push: 1, top: 1, ground: 1 },
+    let: { between: friction(a - b, 1, top) },
+    f: { a: push * t * [cos(1), sin(1)] - between, b: between - friction(b, 1, ground) },
+}
+
+#[test]
+fn a_ground_holds_a_load_that_equals_its_friction() {
+    let mut run = Stack::default().solver().max_steps(STEPS).start(0.0, [0.0; 4]);
+    for end in [0.0, 0.5, 1.0, 1.5, 2.0] {
+        run.advance(end).unwrap();
+    }
+    assert_all_close(run.x().as_slice(), [0.5 * 1f64.cos(), 0.5 * 1f64.sin(), 0.0, 0.0], 1e-9);
+}
+
+#[test]
+fn a_breakaway_on_a_block_that_holds_has_derivatives() {
+    let mut run = Stack { push: 1.0, top: 2.0, ground: 3.0 }
+        .start(0.0, [0.0; 4])
+        .with_sensitivities_by(["push"])
+        .unwrap();
+    run.advance(5.82).unwrap();
+    assert_close(run.dx_dp("push").unwrap()[0], 1f64.cos() * 5.82 * 5.82 / 2.0, 1e-7);
+}
+
+#[test]
+fn a_slip_on_a_belt_ends_without_passing_through_zero() {
+    let block = event_problem! {
+        state: [x, v],
+        f: [v, 1 - x - dot([0.6, 0.8], friction([0.6, 0.8] * (v - 0.5), 0.4))],
+        events: { overtaken: { g: v - 0.5, record: both } },
+    };
+    assert!(
+        events_until(&mut block.solver().tolerance(1e-6).start(0.0, [0.0, 0.5]), 2.0).is_empty()
+    );
+}
+
+#[test]
+fn a_spring_pulls_a_body_across_a_belt_at_a_tight_tolerance() {
+    let body = event_problem! { state: [r; 2, v; 2], f: { r: v, v: -r - friction(v - [1, 0], 1) } };
+    let [loose, tight] = [1e-8, 1e-12].map(|rtol| {
+        let mut run =
+            body.solver().tolerance(rtol).max_steps(STEPS).start(0.0, [0.0, 0.5, 1.0, 0.0]);
+        run.advance(3.0).unwrap();
+        run.x()
+    });
+    assert!(tight[1] < 0.25 && (loose - tight).amax() < 1e-7, "{loose} {tight}");
+}

@@ -89,7 +89,7 @@ pub struct Model {
     pub tolerance: Option<usize>,
     /// The events whose actions take the slip away from the frictions in a plane that hold.
     pub impulses: Vec<usize>,
-    /// For each component, the most that such frictions add to its rate. It is empty if there are none.
+    /// For each component, the most that such frictions add to its rate, and the size that their slips give it. It is empty if there are none.
     pub rubbing: Vec<Id>,
     pub limits: Vec<Limit>,
     pub frictions: Vec<Friction>,

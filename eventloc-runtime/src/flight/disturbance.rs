@@ -100,6 +100,12 @@ impl Disturbance<'_> {
             for (i, found) in found.iter_mut().enumerate().filter(|_| counts_motion) {
                 *found = smaller(*found, larger(ceilings[i], *found * (round_off[i] / drives[i])));
             }
+            // The direction of a slow slip in a plane is all round-off, and its slope is huge. But the friction damps that at once,
+            // and can at most turn round. What counts is the round-off in the size of its force, and the speed of the surface.
+            let noise = self.noise_margin() * f64::EPSILON * self.longest;
+            self.for_each_rubbed(|i, [rate, size]| {
+                found[i] = smaller(found[i], 2.0 * self.pace * rate).max(noise * rate).max(size);
+            });
         });
     }
 
@@ -199,11 +205,16 @@ impl Disturbance<'_> {
         }
     }
 
-    /// Raises `drives` to the rate whose tolerance covers the round-off in each.
+    /// The size whose tolerance covers a unit of round-off.
+    fn noise_margin(&self) -> f64 {
+        NOISE_MARGIN / larger(self.equations.units().relative, LEAST_RTOL)
+    }
+
+    /// Raises `drives` to the rate whose tolerance covers the round-off in each, unless a friction in a plane drives it.
     fn add_round_off(&mut self, drives: &mut [f64]) {
         let (StateRef { clock, x, f }, tolerance, longest) =
             (self.state, self.equations.units(), self.longest);
-        let margin = NOISE_MARGIN / larger(tolerance.relative, LEAST_RTOL);
+        let margin = self.noise_margin();
         let pace = self.pace;
         let reach = |i: usize| larger(pace * f[i].abs(), smaller(x[i].abs(), longest * f[i].abs()));
         let fine = |i: usize| FINE_SPACING * reach(i) + NOISE_ROUNDINGS * f64::EPSILON * x[i].abs();
@@ -243,16 +254,20 @@ impl Disturbance<'_> {
                 raise(drives, |i| if are_stairs(i) { margin * noises[i] } else { 0.0 });
             }
         });
-        // The direction of a slow slip in a plane is all round-off, but the friction damps that at once. So only the round-off in the
-        // size of its force counts, which may be all that is left of the load.
-        if let Some(formula) = self.equations.layout().rubbing {
-            let mut slots = drives.iter_mut();
-            self.equations.formula(formula, clock.t, x, &mut |size| {
-                if let Some(drive) = slots.next().filter(|_| size > 0.0) {
-                    *drive = margin * f64::EPSILON * size;
-                }
-            });
-        }
+        self.for_each_rubbed(|i, _| drives[i] = 0.0);
+    }
+
+    /// Gives `visit` each component that frictions in a plane drive, and its [two values](crate::model::Layout::rubbing).
+    fn for_each_rubbed(&self, mut visit: impl FnMut(usize, [f64; 2])) {
+        let Some(formula) = self.equations.layout().rubbing else { return };
+        let (mut values, mut count) = ([0.0; 2], 0);
+        self.equations.formula(formula, self.state.clock.t, self.state.x, &mut |value| {
+            values[count % 2] = value;
+            if count % 2 == 1 && values[0] > 0.0 {
+                visit(count / 2, values);
+            }
+            count += 1;
+        });
     }
 
     /// Samples the rates along a line with these `spacings`, and a `tick` in time. Puts the round-off in each into `noises`, and

@@ -92,7 +92,7 @@ pub(super) fn apply<P: Model<N>, const N: usize>(
             .clocks
             .iter()
             .filter(|&clock| !agenda.contains(clock))
-            .for_each(|clock| timetable.rearm(clock));
+            .for_each(|clock| timetable.rearm(clock, regime.branches().coefficients()));
     }
     admitted
 }

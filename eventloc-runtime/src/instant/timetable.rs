@@ -29,7 +29,7 @@ pub(crate) enum Origin {
 pub(crate) struct Entry {
     /// The clock's next tick in the direction of the run, if it is in force and has one.
     next: Option<Tick>,
-    /// The time of the last tick that has been due or has passed silently, unless the clock has been set anew since.
+    /// The time of the last tick that has been due or has passed silently, unless the clock has been set anew to that time.
     pub last: Option<Moment>,
     /// The number of the last tick that has been due.
     pub count: Option<f64>,
@@ -208,12 +208,12 @@ impl<P: Model<N>, const N: usize> Timetable<P, N> {
         clock.and_then(|clock| self.entries.as_ref()[clock].count).unwrap_or(0.0)
     }
 
-    /// Lets a clock whose one time has been set anew tick again at the instant of its last tick.
-    pub fn rearm(&mut self, surface: usize) {
-        if let (Some(clock), Role::Clock(Times::Once { .. })) =
+    /// Lets a clock whose one time has been set anew tick again at the instant of its last tick. `c` are the coefficients.
+    pub fn rearm(&mut self, surface: usize, c: &[f64]) {
+        if let (Some(clock), Role::Clock(Times::Once { at })) =
             (P::clock_of(surface), P::SURFACES[surface].role)
         {
-            self.entries.as_mut()[clock].last = None;
+            self.entries.as_mut()[clock].last.take_if(|last| last.is(Moment::at(c[at])));
         }
     }
 

@@ -41,7 +41,7 @@ pub struct Layout {
     pub tolerance: Option<usize>,
     /// The surfaces of the events whose actions take the slip away from the frictions in a plane that hold.
     pub impulses: &'static [usize],
-    /// The formula of the most that such frictions add to the rate of each component.
+    /// The formula of two values for each component: the most that such frictions add to its rate, and the size that their slips give it.
     pub rubbing: Option<usize>,
     /// From this cell on, the action of a delayed event finds the values that were kept for it. The coefficients read each as the
     /// parameter whose number, after those of the sliding values, is its place among the delays.

@@ -42,7 +42,9 @@ impl<P: Model<N>, const N: usize, D: Differential> Derivatives<P, N, D> {
                     Some(fields) if fields.is_none() && held.cell(switch) == 0.0 => {
                         let mut beyond = *held;
                         beyond.set_cell(switch, P::LAYOUT.switches[switch].cells.beyond(0.0, edge));
-                        block.parting_lanes(scene, &end, [held, &beyond])
+                        let (t, x) = path.at(0.5);
+                        let middle = State { clock: Clock::at(t), x, ..end };
+                        block.parting_lanes(scene, &middle, [held, &beyond])
                     }
                     Some(_) if held.cell(switch) == 0.0 => lanes,
                     // A run that has settled on the switch of a continuous field has the slopes of the side that it has come from.

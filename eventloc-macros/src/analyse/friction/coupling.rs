@@ -2,11 +2,11 @@
 
 use syn::{Error, Result};
 
-use super::Contact;
+use super::{Contact, TINY};
 use crate::analyse::differentiate::Rules;
 use crate::analyse::rates::{along, rates_in_force};
 use crate::check::{Field, Model};
-use crate::graph::{Graph, Id, Leaf, Unary};
+use crate::graph::{Binary, Graph, Id, Leaf, Unary};
 
 pub(super) struct Coupling {
     /// For each force, the derivative of the field by it.
@@ -17,6 +17,8 @@ pub(super) struct Coupling {
     pub accelerations: Vec<Id>,
     /// For each slip, x·∂s/∂x for each component x that the forces drive.
     pub terms: Vec<Vec<Id>>,
+    /// For each component that the forces drive, ∂s/∂x. Zero for the others.
+    slopes: Vec<Vec<Id>>,
 }
 
 impl Coupling {
@@ -57,6 +59,7 @@ impl Coupling {
             directions: Vec::new(),
             matrix: Vec::new(),
             terms: vec![Vec::new(); slips.len()],
+            slopes: vec![vec![zero; slips.len()]; count],
             accelerations: along(graph, &slips, one, &|component| rates[component], at)?,
         };
         for &force in contacts.iter().flat_map(|contact| &contact.friction.forces) {
@@ -79,6 +82,8 @@ impl Coupling {
         }
         for own in graph.components(&slips) {
             if coupling.directions.iter().any(|direction| direction[own] != zero) {
+                coupling.slopes[own] =
+                    along(graph, &slips, zero, &|other| if other == own { one } else { zero }, at)?;
                 let x = graph.leaf(Leaf::State(own));
                 let terms =
                     along(graph, &slips, zero, &|other| if other == own { x } else { zero }, at)?;
@@ -92,20 +97,31 @@ impl Coupling {
         Ok(coupling)
     }
 
-    /// For each component, the most that the kinetic forces add to its rate.
+    /// Two values for each component: the most that the kinetic forces add to its rate, and the size at which it would add as much
+    /// to the slips as their other terms do.
     pub fn rubbing(&self, graph: &mut Graph, contacts: &[Contact]) -> Vec<Id> {
-        let (mut sizes, mut rules) =
-            (vec![graph.integer(0); self.directions[0].len()], Rules(graph));
-        for contact in contacts {
-            for direction in &self.directions[contact.axes()] {
-                for (size, &gain) in sizes.iter_mut().zip(direction) {
-                    let term = rules.mul(gain, contact.friction.kinetic);
-                    let term = rules.0.unary(Unary::Abs, term);
-                    *size = rules.add(*size, term);
+        let (zero, tiny, mut values) = (graph.integer(0), graph.irrational(TINY), Vec::new());
+        let mut rules = Rules(graph);
+        let add_size = |rules: &mut Rules, sum: Id, [a, b]: [Id; 2]| {
+            let product = rules.mul(a, b);
+            let size = rules.0.unary(Unary::Abs, product);
+            rules.add(sum, size)
+        };
+        for (component, slopes) in self.slopes.iter().enumerate() {
+            let [mut rate, mut weighted, mut weight] = [zero, zero, tiny];
+            for contact in contacts {
+                for axis in contact.axes() {
+                    let force = [self.directions[axis][component], contact.friction.kinetic];
+                    rate = add_size(&mut rules, rate, force);
+                    weight = add_size(&mut rules, weight, [slopes[axis]; 2]);
+                    for &term in self.terms[contact.axes()].iter().flatten() {
+                        weighted = add_size(&mut rules, weighted, [slopes[axis], term]);
+                    }
                 }
             }
+            values.extend([rate, rules.0.binary(Binary::Div, weighted, weight)]);
         }
-        sizes
+        values
     }
 
     /// The sets of contacts whose forces act on each other's slips.

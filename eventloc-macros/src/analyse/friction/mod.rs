@@ -30,7 +30,12 @@ enum Phase {
 
 /// The direction of s turns ever faster as s vanishes. A slip has ended once its friction would stop it within this many
 /// relative tolerances of the time since the slip before it. An impulse of the friction then takes away what is left.
+/// Contacts that share a load need that much, for their offsets to outweigh the round-off in their forces.
 const ARRIVAL: f64 = 1.0;
+/// The same for a contact that is alone. A body may hold a thousand times as long as it then slips.
+const LONE_ARRIVAL: f64 = 1e-4;
+/// The share is at least this, so that the steps resolve the end of the slip.
+const FINEST_ARRIVAL: f64 = 4e-12;
 /// Or within this share of the time itself, which is a thousand roundings of the clock.
 const RESOLUTION: f64 = 1e3 * f64::EPSILON;
 /// A slip that starts from rest is offset by that threshold and this share more, so that it has a direction and has not ended. If
@@ -39,6 +44,8 @@ const RESOLUTION: f64 = 1e3 * f64::EPSILON;
 const MARGIN: f64 = 1e-3;
 /// The feet of a body stop together. So the end of one slip takes along those that are within this many of their thresholds.
 const COMPANY: f64 = 100.0;
+/// A slip is plainly one once it is this many thresholds. The errors of the steps leave a few in that of a contact which holds.
+const MOVED: f64 = 16.0;
 /// It stands for zero in a divisor. Its square is still a normal number.
 const TINY: f64 = 1e-40;
 
@@ -218,6 +225,11 @@ impl Group<'_> {
             (contact.friction, self.square(needed));
         let (direction, graph) = (self.direction(needed), &mut *self.graph);
         let (limit, rests) = (graph.unary(Unary::Powi(2), *holding), graph.not(slip.is_kinetic));
+        // A load that equals the limit, as that of another contact with the same friction does, is held whatever its errors.
+        let [one, least] = [1.0, RESOLUTION].map(|value| graph.irrational(value));
+        let room =
+            [least, self.tolerance].into_iter().fold(one, |a, b| graph.binary(Binary::Add, a, b));
+        let limit = graph.binary(Binary::Mul, limit, room);
         let gives = contact.less(graph, limit, load);
         for (axis, &placeholder) in forces.iter().enumerate() {
             // An action may read the force at the instant at which the load jumps, before the breakaway has fired.
@@ -229,13 +241,13 @@ impl Group<'_> {
         values.insert(*sticks, graph.and(rests, holds));
 
         let (always, t) = (graph.integer(1), graph.leaf(Leaf::Time));
-        let (offset, is_held, slips) = (
+        let (speed, is_held, slips) = (
             graph.binary(Binary::Mul, slip.threshold, shared.offset),
             contact.is(graph, Phase::Held),
             contact.enters(graph, Phase::Slipping),
         );
         let offsets = direction.iter().enumerate().map(|(axis, &part)| {
-            (Target::Memory(contact.offset(axis)), graph.binary(Binary::Mul, offset, part))
+            (Target::Memory(contact.offset(axis)), graph.binary(Binary::Mul, speed, part))
         });
         let breakaway = offsets.chain([slips]).chain(shared.reweighted.iter().copied()).collect();
         events.extend([
@@ -253,6 +265,12 @@ impl Group<'_> {
     /// The offset of a slip that starts, in thresholds, where these forces are `needed` to hold the contacts. If all are at their limits,
     /// none can keep the slip still. It then gets room, since at the start of a run its threshold grows faster than it does.
     fn offset(&mut self, needed: &[Vec<Id>]) -> Id {
+        if self.contacts.len() == 1 {
+            // It only has to outweigh round-off. A slip whose offset still exceeds its threshold passes through zero before it ends.
+            let [one, resolution] = [1.0, RESOLUTION].map(|value| self.graph.irrational(value));
+            let margin = self.graph.binary(Binary::Div, resolution, self.tolerance);
+            return self.graph.binary(Binary::Add, one, margin);
+        }
         let [narrow, wide] = [1.0 + MARGIN, 2.0].map(|value| self.graph.irrational(value));
         let mut all_give = self.graph.integer(1);
         for (contact, needed) in self.contacts.iter().zip(needed) {
@@ -266,17 +284,20 @@ impl Group<'_> {
         self.graph.select(all_give, wide, narrow)
     }
 
-    /// A vector whose length is the speed below which a slip has ended: what the friction soon stops, and the tolerance of each term.
+    /// The parts of the speed below which a slip has ended: the tolerance of each term, and last what the friction soon stops.
     fn threshold(&mut self, contact: &Contact) -> Vec<Id> {
         let began = self.graph.leaf(Leaf::Mode(contact.began()));
+        let arrival = if self.contacts.len() == 1 { LONE_ARRIVAL } else { ARRIVAL };
         let (mobility, graph) = (self.trace(contact), &mut *self.graph);
         let (t, [factor, resolution, tiny]) = (
             graph.leaf(Leaf::Time),
-            [ARRIVAL, RESOLUTION, TINY].map(|value| graph.irrational(value)),
+            [arrival, RESOLUTION, TINY].map(|value| graph.irrational(value)),
         );
         let (elapsed, start) =
             (graph.binary(Binary::Sub, t, began), graph.unary(Unary::Abs, began));
         let share = graph.binary(Binary::Mul, factor, self.tolerance);
+        let finest = graph.irrational(FINEST_ARRIVAL);
+        let share = graph.binary(Binary::Max, share, finest);
         let [lasted, least] =
             [(share, elapsed), (resolution, start)].map(|(a, b)| graph.binary(Binary::Mul, a, b));
         let (time, braking) = (
@@ -296,8 +317,10 @@ impl Group<'_> {
                 self.graph.binary(Binary::Add, part, offset)
             }));
         let parts = self.threshold(contact);
+        let (&stopped, terms) = parts.split_last().expect("a threshold has the part that stops");
+        let tolerance = self.length(terms);
         let (threshold, least, square, speed, direction, graph) = (
-            self.length(&parts),
+            self.graph.binary(Binary::Add, tolerance, stopped),
             self.square(&parts),
             self.square(&shifted),
             self.length(&shifted),
@@ -305,6 +328,8 @@ impl Group<'_> {
             &mut *self.graph,
         );
         // A slip ends at a steady rate in its speed. One that is held stays at the tip of that cone, where only its square is smooth.
+        let factor = graph.irrational(MOVED * MOVED);
+        let least = graph.binary(Binary::Mul, factor, least);
         let (is_slow, is_fast) =
             (contact.less(graph, speed, threshold), contact.less(graph, least, square));
         let (is_held, is_slipping) =
