@@ -35,7 +35,7 @@ const COARSE_SPACINGS: [f64; 2] = [1e-5, 1.0 / 64.0];
 /// Stairs are round-off if a line of points climbs this many, and not a few edges of the model's own.
 const LEAST_STAIRS: f64 = 32.0;
 
-/// And it is at least this many roundings of the component or of the clock.
+/// And it is at least this many roundings of the component or of the clock. The forces of frictions that share a load have as many.
 const NOISE_ROUNDINGS: f64 = 61.7;
 
 /// A secant is taken again if it was this many times longer than the response that it has shown, this often.
@@ -82,7 +82,7 @@ impl Disturbance<'_> {
         Sizes { own, ceilings, motion, with_round_off }: Sizes,
         found: &mut [f64],
     ) {
-        with_vectors(own.len(), |[here, drives, round_off]| {
+        with_vectors(own.len(), |[here, drives, round_off, sizes]| {
             if self.sample(here, |_| 0.0, 0.0).is_none() || !self.is_repeatable(here) {
                 return;
             }
@@ -96,13 +96,16 @@ impl Disturbance<'_> {
                 // A component without a size of its own also goes on at its own rate.
                 raise(drives, |i| if own[i] == 0.0 { here[i].abs() } else { 0.0 });
             }
-            self.spread(here, drives, own, found);
+            // The round-off of a friction reaches a position by way of its speed, whatever floor that has.
+            sizes.copy_from_slice(own);
+            self.for_each_rubbed(|i, _| sizes[i] = 0.0);
+            self.spread(here, drives, sizes, found);
             for (i, found) in found.iter_mut().enumerate().filter(|_| counts_motion) {
                 *found = smaller(*found, larger(ceilings[i], *found * (round_off[i] / drives[i])));
             }
             // The direction of a slow slip in a plane is all round-off, and its slope is huge. But the friction damps that at once,
             // and can at most turn round. What counts is the round-off in the size of its force, and the speed of the surface.
-            let noise = self.noise_margin() * f64::EPSILON * self.longest;
+            let noise = self.rubbing_noise() * self.longest;
             self.for_each_rubbed(|i, [rate, size]| {
                 found[i] = smaller(found[i], 2.0 * self.pace * rate).max(noise * rate).max(size);
             });
@@ -210,7 +213,12 @@ impl Disturbance<'_> {
         NOISE_MARGIN / larger(self.equations.units().relative, LEAST_RTOL)
     }
 
-    /// Raises `drives` to the rate whose tolerance covers the round-off in each, unless a friction in a plane drives it.
+    /// The share of the force of a friction in a plane whose tolerance covers its round-off. That stands for what a survey finds.
+    fn rubbing_noise(&self) -> f64 {
+        self.noise_margin() * NOISE_ROUNDINGS * f64::EPSILON
+    }
+
+    /// Raises `drives` to the rate whose tolerance covers the round-off in each.
     fn add_round_off(&mut self, drives: &mut [f64]) {
         let (StateRef { clock, x, f }, tolerance, longest) =
             (self.state, self.equations.units(), self.longest);
@@ -254,7 +262,7 @@ impl Disturbance<'_> {
                 raise(drives, |i| if are_stairs(i) { margin * noises[i] } else { 0.0 });
             }
         });
-        self.for_each_rubbed(|i, _| drives[i] = 0.0);
+        self.for_each_rubbed(|i, [rate, _]| drives[i] = self.rubbing_noise() * rate);
     }
 
     /// Gives `visit` each component that frictions in a plane drive, and its [two values](crate::model::Layout::rubbing).

@@ -456,7 +456,8 @@ impl<'a> Simulation<'a> {
         let is_reached = |(watch, role): (usize, Role)| {
             matches!(role, Role::Record { .. })
                 && self.was_off[watch]
-                && guards[watch].abs() < CONDITION_BAND
+                && guards[watch] != 0.0
+                && guards[watch].abs() < RECORD_BAND
         };
         self.course.has_double_tie |= ticks && self.roles().any(is_reached);
     }
