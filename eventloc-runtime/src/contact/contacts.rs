@@ -98,6 +98,16 @@ impl<P: Model<N>, const N: usize> Contacts<P, N> {
         Watched::new(self.bounds.near().union(self.records()).union(self.blended()))
     }
 
+    /// The [near](Self::near) surfaces that pass a `test`, which gets each one and its contact.
+    #[inline]
+    pub fn near_where(&self, test: impl Fn(usize, &Contact) -> bool) -> SurfaceSet<P, N> {
+        let mut found = SurfaceSet::empty();
+        self.near()
+            .filter(|&surface| test(surface, &self[surface]))
+            .for_each(|surface| found.insert(surface));
+        found
+    }
+
     #[inline]
     pub fn is_in_force(&self, surface: usize) -> bool {
         self.in_force.contains(surface)

@@ -31,18 +31,16 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// Queues the crossings that have [waited](Self::waits_for_switch) for switches, if those have made a condition due. Its action
     /// might take the state away.
     pub(super) fn collect_waiting_crossings(&mut self) -> Result<(), Cause> {
-        let (contacts, mut due) = (&self.engine.regime.contacts, SurfaceSet::empty());
         let is_next = |(first, _): (usize, Reason)| P::SURFACES[first].is_condition();
-        if self.engine.phase == Phase::Arrived && self.engine.agenda.first().is_some_and(is_next) {
-            contacts
-                .near()
-                .filter(|&surface| matches!(P::SURFACES[surface].role, Role::Section { .. }))
-                .filter(|&surface| {
-                    contacts[surface].standing() == Standing::Arrived
-                        && !contacts[surface].is_beyond()
-                })
-                .for_each(|surface| due.insert(surface));
+        if !(self.engine.phase == Phase::Arrived && self.engine.agenda.first().is_some_and(is_next))
+        {
+            return Ok(());
         }
+        let due = self.engine.regime.contacts.near_where(|surface, contact| {
+            matches!(P::SURFACES[surface].role, Role::Section { .. })
+                && contact.standing() == Standing::Arrived
+                && !contact.is_beyond()
+        });
         self.queue(due, SurfaceSet::empty())
     }
 

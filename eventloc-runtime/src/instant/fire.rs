@@ -113,16 +113,12 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
         if !(O::DERIVATIVES && P::SWITCHED && self.derivatives.as_ref()?.is_at_event()) {
             return None;
         }
-        let (contacts, mut left) = (&self.engine.regime.contacts, SurfaceSet::empty());
-        contacts
-            .near()
-            .filter(|&surface| {
-                P::LAYOUT.steers(surface) && (self.is_tie(surface) || !contacts[surface].has_side())
-            })
-            .filter(|&surface| {
-                P::SURFACES[surface].group == P::SURFACES[event].group && self.is_due(surface)
-            })
-            .for_each(|surface| left.insert(surface));
+        let left = self.engine.regime.contacts.near_where(|surface, contact| {
+            P::LAYOUT.steers(surface)
+                && (self.is_tie(surface) || !contact.has_side())
+                && P::SURFACES[surface].group == P::SURFACES[event].group
+                && self.is_due(surface)
+        });
         (!left.is_empty()).then(|| O::if_tracked(|| self.switching().field_beyond(left)))??
     }
 
@@ -485,30 +481,22 @@ impl<P: Model<N>, O: Options, const N: usize> Instant<'_, P, O, N> {
     /// The sections and kinks that the run has crossed at this instant.
     #[cfg_attr(optimised, inline(always))]
     fn passed_sections(&self) -> SurfaceSet<P, N> {
-        let (contacts, mut passed) = (&self.engine.regime.contacts, SurfaceSet::empty());
-        let is_passed = |&surface: &usize| {
-            P::SURFACES[surface].is_two_sided() && contacts[surface].standing() == Standing::Crossed
-        };
-        contacts
-            .near()
-            .take_while(|_| P::TWO_SIDED)
-            .filter(is_passed)
-            .for_each(|surface| passed.insert(surface));
-        passed
+        self.engine.regime.contacts.near_where(|surface, contact| {
+            P::TWO_SIDED
+                && P::SURFACES[surface].is_two_sided()
+                && contact.standing() == Standing::Crossed
+        })
     }
 
     /// The barriers of the user's that the run is heading for, and has yet to reach.
     fn approached_barriers(&self) -> SurfaceSet<P, N> {
-        let (contacts, mut approached) = (&self.engine.regime.contacts, SurfaceSet::empty());
-        let is_approached = |&surface: &usize| {
+        self.engine.regime.contacts.near_where(|surface, contact| {
             P::SURFACES[surface].is_barrier()
                 && !P::SURFACES[surface].silent
-                && contacts[surface].standing() == Standing::Clear
-                && contacts[surface].rate() > 0.0
+                && contact.standing() == Standing::Clear
+                && contact.rate() > 0.0
                 && !self.engine.agenda.contains(surface)
-        };
-        contacts.near().filter(is_approached).for_each(|surface| approached.insert(surface));
-        approached
+        })
     }
 
     /// Decides on which side of the `crossed` surface the action of an `event` has left the run, which stood to it as in

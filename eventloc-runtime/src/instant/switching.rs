@@ -276,13 +276,10 @@ impl<P: Model<N>, const N: usize> Switching<'_, P, N> {
 
     /// The surfaces on which the run has no side yet.
     fn sideless(&self) -> SurfaceSet<P, N> {
-        let (contacts, mut sideless) = (&self.engine.regime.contacts, SurfaceSet::empty());
-        contacts
-            .near()
-            .take_while(|_| P::BLENDS || P::RATES)
-            .filter(|&surface| !contacts[surface].has_side())
-            .for_each(|surface| sideless.insert(surface));
-        sideless
+        self.engine
+            .regime
+            .contacts
+            .near_where(|_, contact| (P::BLENDS || P::RATES) && !contact.has_side())
     }
 
     /// A field that has only been tried gives the run no side of those surfaces.

@@ -269,6 +269,7 @@ impl Group<'_> {
             // It only has to outweigh round-off. A slip whose offset still exceeds its threshold passes through zero before it ends.
             let [one, resolution] = [1.0, RESOLUTION].map(|value| self.graph.irrational(value));
             let margin = self.graph.binary(Binary::Div, resolution, self.tolerance);
+            let margin = self.graph.binary(Binary::Min, margin, one);
             return self.graph.binary(Binary::Add, one, margin);
         }
         let [narrow, wide] = [1.0 + MARGIN, 2.0].map(|value| self.graph.irrational(value));
