@@ -121,23 +121,6 @@ fn a_tick_at_the_start_gives_a_block_that_breaks_away_no_derivative() {
 }
 
 #[test]
-fn a_slow_peak_of_a_locked_clutch_survives_saving_in_its_band() {
-    let clutch = event_problem! {
-        state: [a, b],
-        let: { torque: friction(a - b, 1) },
-        f: [0.01 * (1 - t) - torque, torque],
-        events: { peak: { g: der(b), record: falling } },
-    };
-    let solver = clutch.solver().tolerance(1e-4);
-    let (mut run, mut events) = (solver.start(0.0, [1.0; 2]), Vec::new());
-    for end in [0.5, 0.99, 2.0] {
-        events.extend(events_until(&mut run, end));
-        run = solver.resume(&run.snapshot()).unwrap();
-    }
-    assert_all_close(&all_times(&events), [1.0], 1e-4);
-}
-
-#[test]
 fn a_block_that_sticks_from_the_start_has_no_peak_from_a_hair_of_load() {
     let block = event_problem! {
         state: [heat, x, v],
@@ -146,65 +129,4 @@ fn a_block_that_sticks_from_the_start_has_no_peak_from_a_hair_of_load() {
     };
     let mut run = block.solver().tolerance(1e-6).start(0.0, [293.0 + 1e-12, 0.0, 0.5]);
     assert_eq!(names(&events_until(&mut run, 4.0)), [""; 0]);
-}
-
-#[test]
-fn an_end_stop_has_derivatives_by_a_tiny_unit_of_time() {
-    let stop = event_problem! {
-        state: [x, v],
-        params: { unit: 1e-11 },
-        f: [v / unit, (if x >= 1 { 0 } else { 1.7 - x }) / unit],
-        events: { hit: { g: x - 1, when: v > 0, reset: { v: 0 } } },
-    };
-    for start in (1..20).map(|k| 0.047 * f64::from(k)) {
-        let mut run = stop.start(0.0, [start, 0.0]).with_sensitivities();
-        let hit = run.advance(3e-11).unwrap().unwrap();
-        assert_close(run.dt_dp("unit").unwrap(), hit.t / 1e-11, 1e-8);
-    }
-}
-
-#[test]
-fn derivatives_get_on_where_a_power_of_a_depth_moves_in_roundings() {
-    let body = event_problem! {
-        state: [lag, y, w],
-        let: { depth: max(-5 - y, 0) },
-        f: [1.5 - lag, w, 100 * depth * sqrt(abs(depth))],
-    };
-    let mut run = body
-        .solver()
-        .tolerance(1e-8)
-        .max_steps(500)
-        .start(0.0, [0.0, -5.0, -1e-12])
-        .with_sensitivities();
-    run.advance(3.0).unwrap();
-    assert_close(run.dx_dx0()[(1, 2)], 3.0, 1e-3);
-}
-
-#[test]
-fn a_component_that_stays_at_zero_does_not_hold_back_stiff_derivatives() {
-    let body = event_problem! {
-        state: [y, w, charge],
-        f: [w, -100 * min(0, y - 1), (y - charge + abs(y - charge)) / 2e-5 - charge],
-    };
-    let mut run =
-        body.solver().stiff().max_steps(500).start(0.0, [1.0, 0.0, 1.0]).with_sensitivities();
-    run.advance(3.0).unwrap();
-    assert_close(run.x()[2], 1.0 / (1.0 + 1e-5), 1e-9);
-}
-
-#[test]
-fn a_sample_of_a_constraint_has_its_derivative_in_tiny_units_of_time() {
-    let circuit = event_problem! {
-        state: [q, i],
-        params: { unit: 1e-11, cubic: 0.6527465270565261, height: 1.3231824869052584 },
-        f: { q: i / unit },
-        constraints: { i: i + cubic * i^3 + q - height * pow(t / (unit + t), 2) },
-    };
-    let end = |q: f64| {
-        let mut run = circuit.start(0.0, [q, 0.0]).with_sensitivities();
-        run.advance(1.37e-12).unwrap();
-        [run.x()[0], run.dx_dx0()[(0, 0)]]
-    };
-    let q = 0.42755604719018736;
-    assert_close(end(q)[1], (end(q + 1e-5)[0] - end(q - 1e-5)[0]) / 2e-5, 1e-5);
 }

@@ -12,6 +12,8 @@ use std::ops::Range;
 
 /// The models of the quick part: enough for each plant to be dealt, and one smooth model.
 const QUICK_MODELS: Range<u64> = 0..11;
+/// It also has these, for their hard cases.
+const HARD_MODELS: [u64; 5] = [19, 28, 36, 37, 41];
 /// The twins of a model differ wherever there is a choice. More models find more than more twins do.
 const TWINS: usize = 2;
 
@@ -22,10 +24,13 @@ fn setting(name: &str) -> Option<String> {
 
 fn main() {
     println!("cargo::rerun-if-changed=generator");
-    let models = setting("EVENTLOC_MODELS").map_or(QUICK_MODELS, |range| {
-        let (first, end) = range.split_once("..").expect("a range such as 0..30");
-        first.parse().unwrap()..end.parse().unwrap()
-    });
+    let models = setting("EVENTLOC_MODELS").map_or(
+        Vec::from_iter(QUICK_MODELS.chain(HARD_MODELS)),
+        |range| {
+            let (first, end) = range.split_once("..").expect("a range such as 0..30");
+            (first.parse().unwrap()..end.parse().unwrap()).collect()
+        },
+    );
     let has_units = setting("EVENTLOC_UNITS").is_some();
 
     let (mut code, mut families) = (String::new(), String::new());

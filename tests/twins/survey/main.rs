@@ -26,9 +26,25 @@ use crate::twin::{Family, Twin};
 
 /// The seeds of the quick part.
 const QUICK_SEEDS: Range<u64> = 0..12;
-/// It also runs these models and seeds, which have derivatives at a tie or beside a tiny component, or slow crossings of a switch.
-const HARD_CASES: [(u64, u64); 7] =
-    [(2, 48), (2, 84), (2, 116), (4, 44), (5, 77), (7, 112), (8, 45)];
+/// It also runs these models and seeds, which have derivatives at a tie or beside a tiny component, slow crossings of a switch, or
+/// motions that are hardly more than round-off.
+const HARD_CASES: [(u64, u64); 15] = [
+    (2, 48),
+    (2, 84),
+    (2, 116),
+    (4, 44),
+    (5, 77),
+    (7, 112),
+    (8, 45),
+    (8, 248),
+    (19, 206),
+    (19, 394),
+    (28, 402),
+    (36, 339),
+    (36, 380),
+    (37, 288),
+    (41, 359),
+];
 /// Unoptimised, a stiff twin with a copy and derivatives needs more than the 2 MiB of a test's thread.
 const STACK: usize = 64 << 20;
 
