@@ -129,7 +129,11 @@ fn save_contact<P: Model<N>, const N: usize>(
     let contact = &regime.contacts[surface];
     // A run that comes in steadily is clear right up to the zero. The band of the resumed run may be a little wider.
     let is_near = P::SURFACES[surface].is_two_sided() && contact.gap() <= 2.0 * contact.band();
-    let standing = if contact.is_clear() && is_near { Standing::Bound } else { contact.standing() };
+    let standing = if contact.standing() == Standing::Clear && is_near {
+        Standing::Resting
+    } else {
+        contact.standing()
+    };
     if let Some(standing) =
         code(&STANDINGS, Some(standing)).filter(|_| regime.contacts.is_in_force(surface))
     {
