@@ -288,7 +288,11 @@ impl<const N: usize> Floors<N> {
                     larger(share * tolerance.absolute[i], sighted(tolerance, state, i).size);
             }
         }
-        rejections == 2 && self.note_signs(SIGNS + 4 * N as u32)
+        match rejections {
+            1 => self.note_accurate_step(tolerance, state, length),
+            2 => self.note_signs(SIGNS + 4 * N as u32),
+            _ => false,
+        }
     }
 
     fn note_signs(&mut self, count: u32) -> bool {

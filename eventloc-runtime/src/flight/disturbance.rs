@@ -69,7 +69,7 @@ pub(crate) struct Sizes<'a> {
     pub own: &'a [f64],
     /// The most that the motion of the others may make of it. Only round-off makes it larger.
     pub ceilings: &'a [f64],
-    /// How far it moves in a step.
+    /// How far it moves in a step, and which way. A contact may push on one side only.
     pub motion: &'a [f64],
     /// Whether to measure round-off too, which takes five times as many evaluations as the rest.
     pub with_round_off: bool,
@@ -165,11 +165,17 @@ impl Disturbance<'_> {
     /// Raises `drives` to the change in each rate that a step's motion could make, if its terms did not cancel.
     fn add_motion(&mut self, here: &[f64], motion: &[f64], drives: &mut [f64]) {
         let pace = self.pace;
+        let x = self.state.x;
+        // A step that is too short to change a component would hide what its stages see.
+        let visible = |i: usize| match motion[i] {
+            0.0 => 0.0,
+            own => larger(own.abs(), NOISE_ROUNDINGS * f64::EPSILON * x[i].abs()).copysign(own),
+        };
         with_vectors(here.len(), |[change]| {
             // Terms that cancel in one pattern of signs hardly do in the other.
             for odd_sign in [1.0, -1.0] {
                 let sign = |i: usize| if i % 2 == 1 { odd_sign } else { 1.0 };
-                self.response(here, |i| sign(i) * uneven(i) * motion[i], change);
+                self.response(here, |i| sign(i) * uneven(i) * visible(i), change);
                 raise(drives, |i| change[i].abs());
             }
             self.add_jumps(here, drives, change);

@@ -156,8 +156,9 @@ fn review<P: Model<N>, const N: usize>(
         // A component has yet to go the rest of the way to its guess. But a guess under review must not confirm itself.
         let is_rising = floor.is_guess() && !floor.is_presumed() && (!open[i] || state.x[i] == 0.0);
         let rise = if is_rising { size - state.x[i].abs() } else { 0.0 };
-        let shown = reached.map_or(0.0, |reached| (reached[i] - state.x[i]).abs());
-        moves[i] = larger(pace * state.f[i].abs(), larger(rise, shown));
+        let (flown, shown) = (pace * state.f[i], reached.map_or(0.0, |end| end[i] - state.x[i]));
+        let way = if flown == 0.0 { shown } else { flown * motion.span.direction() };
+        moves[i] = larger(flown.abs(), larger(rise, shown.abs())).copysign(way + 0.0);
     }
     if needs_measure {
         let ahead = Clock::at(end).since(state.clock);
